@@ -1,0 +1,305 @@
+//! A map as it is written. The comments here become the JSON Schema's descriptions.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Evidence, LineHints, NeverRead, OrderChoice, Protocol, Rate, Severity, Simulator, Table};
+use crate::codec::First;
+use crate::source::Period;
+
+pub type Labels = BTreeMap<String, String>;
+
+/// A cellbus device map.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MapFile {
+    /// What the device is called.
+    pub title: String,
+    #[serde(default)]
+    pub protocol: Protocol,
+    /// Protocols that a config may choose instead.
+    #[serde(default)]
+    pub also_speaks: Vec<Protocol>,
+    /// How the map is known.
+    pub evidence: Option<Evidence>,
+    /// The unit id when the config gives none.
+    pub unit: Option<u8>,
+    #[serde(default)]
+    pub line: LineHints,
+    /// What to check when the device is silent.
+    pub hint: Option<String>,
+    /// The order of the registers of a long value.
+    pub word_order: Option<OrderChoice>,
+    /// The order of the bytes in each register of a number.
+    #[serde(default)]
+    pub byte_order: First,
+    /// The order of the bytes in each register of a string.
+    pub text_order: Option<OrderChoice>,
+    #[serde(default)]
+    pub addressing: Addressing,
+    /// Registers per request.
+    pub max_read: Option<u16>,
+    /// Coils per request.
+    pub max_read_bits: Option<u16>,
+    /// The longest run of unmapped registers or coils that a request may bridge.
+    pub max_gap: Option<u16>,
+    /// Coil requests start and end on a multiple of this.
+    pub bit_alignment: Option<u16>,
+    #[serde(default)]
+    pub never_read: Vec<NeverRead>,
+    /// Expressions by which `scan` knows the device.
+    #[serde(default)]
+    pub signatures: Vec<String>,
+    /// In listen mode, how long a bank's master may take to come round.
+    pub cycle: Option<Period>,
+    #[serde(default)]
+    pub parameters: BTreeMap<String, Parameter>,
+    #[serde(default)]
+    pub detect: Detect,
+    #[serde(default)]
+    pub simulator: Simulator,
+    pub block: Vec<BlockFile>,
+    #[serde(default)]
+    pub command: Vec<super::Command>,
+}
+
+/// What an address counts.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Addressing {
+    #[default]
+    Register,
+    Byte,
+}
+
+/// A number that the config may set.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Parameter {
+    pub default: Scalar,
+    pub choices: Option<Vec<Scalar>>,
+    pub range: Option<[f64; 2]>,
+    pub description: Option<String>,
+}
+
+/// A number, or true or false for 1 or 0.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a number, true or false")]
+pub enum Scalar {
+    Integer(i64),
+    Unsigned(u64),
+    Float(f64),
+    Flag(bool),
+}
+
+impl Scalar {
+    pub fn value(self) -> f64 {
+        match self {
+            Self::Integer(value) => value as f64,
+            Self::Unsigned(value) => value as f64,
+            Self::Float(value) => value,
+            Self::Flag(flag) => flag.into(),
+        }
+    }
+}
+
+/// A number, or a text or expression.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a number or an expression in quotes")]
+pub enum Formula {
+    Scalar(Scalar),
+    Text(String),
+}
+
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a value or a list of values")]
+pub enum OneOrMany<T> {
+    One(T),
+    Many(Vec<T>),
+}
+
+impl<T> OneOrMany<T> {
+    pub fn as_slice(&self) -> &[T] {
+        match self {
+            Self::One(one) => std::slice::from_ref(one),
+            Self::Many(many) => many,
+        }
+    }
+}
+
+/// Tests that are true only with the right word order.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Detect {
+    pub integers: Vec<String>,
+    pub floats: Vec<String>,
+}
+
+/// A range that the device is believed to serve whole.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BlockFile {
+    pub name: String,
+    pub table: Option<Table>,
+    #[serde(default)]
+    pub rate: Rate,
+    /// The default for the block's points.
+    #[serde(rename = "type")]
+    pub kind: Option<Type>,
+    /// The default for the block's points.
+    pub repeat: Option<Repeat>,
+    /// A condition on every point.
+    pub when: Option<String>,
+    /// An expression of parameters.
+    pub enabled: Option<Formula>,
+    /// The first and last address that the device serves here.
+    pub range: Option<[u16; 2]>,
+    pub unasked: Option<UnaskedFile>,
+    pub points: Vec<PointFile>,
+}
+
+/// The range that a reply with no request holds.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UnaskedFile {
+    pub address: u16,
+    pub count: u16,
+    /// Units for which the reply counts only straight after another unasked one.
+    #[serde(default)]
+    pub doubtful_units: Vec<u8>,
+}
+
+/// A repeated record.
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Repeat {
+    pub count: Formula,
+    pub stride: Option<Formula>,
+    /// The label that numbers the records from 1.
+    pub index: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Type {
+    #[serde(alias = "uint8", alias = "U8", alias = "UINT8")]
+    U8,
+    #[serde(alias = "int8", alias = "s8", alias = "I8", alias = "INT8")]
+    I8,
+    #[serde(alias = "uint16", alias = "U16", alias = "UINT16")]
+    U16,
+    #[serde(alias = "int16", alias = "s16", alias = "I16", alias = "INT16")]
+    I16,
+    #[serde(alias = "uint32", alias = "U32", alias = "UINT32")]
+    U32,
+    #[serde(alias = "int32", alias = "s32", alias = "I32", alias = "INT32")]
+    I32,
+    #[serde(alias = "uint64", alias = "U64", alias = "UINT64")]
+    U64,
+    #[serde(alias = "int64", alias = "s64", alias = "I64", alias = "INT64")]
+    I64,
+    #[serde(alias = "float32", alias = "float", alias = "F32", alias = "FLOAT32")]
+    F32,
+    #[serde(alias = "float64", alias = "double", alias = "F64", alias = "FLOAT64")]
+    F64,
+    #[serde(alias = "boolean", alias = "BOOL")]
+    Bool,
+    Bcd8,
+    Bcd16,
+    Bcd32,
+    String,
+    Char,
+    Time32,
+    Time64,
+    Datetime,
+    Duration,
+}
+
+/// Where a value starts in its register or object.
+#[derive(Debug, Clone, Copy, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected \"high\", \"low\" or a byte number")]
+pub enum Byte {
+    Number(u8),
+    Half(Half),
+}
+
+#[derive(Debug, Clone, Copy, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Half {
+    High = 0,
+    Low = 1,
+}
+
+/// A value: `raw * scale + offset`, in `unit`.
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct PointFile {
+    /// Published as `battery_<name>_<unit>`.
+    pub name: Option<String>,
+    pub labels: Labels,
+    /// Short for `name = "setting"` with the label `setting`.
+    pub setting: Option<String>,
+    /// The setting moves by itself or differs between packs, so a change is no event.
+    pub volatile: bool,
+    /// Short for `name = "alarm"` with the label `alarm`.
+    pub alarm: Option<String>,
+    pub severity: Option<Severity>,
+    /// The maker's own term.
+    pub description: Option<String>,
+    /// The point's name in expressions and address sheets.
+    pub id: Option<String>,
+    /// The address on the wire, counted from 0.
+    pub address: Option<i64>,
+    /// Instead of `address`: 40001 is holding register 0.
+    pub reference: Option<u32>,
+    #[serde(rename = "type")]
+    pub kind: Option<Type>,
+    /// A string's length in registers, or in bytes with byte addressing.
+    pub length: Option<u16>,
+    /// A letter per byte of a `datetime` or `duration`.
+    pub layout: Option<String>,
+    pub byte: Option<Byte>,
+    /// The length in bytes of an EA object.
+    pub size: Option<u8>,
+    /// 0 is the least significant.
+    pub bit: Option<u8>,
+    /// The lowest and highest bit of a field.
+    pub bits: Option<[u8; 2]>,
+    pub word_order: Option<First>,
+    pub byte_order: Option<First>,
+    pub scale: Option<f64>,
+    pub offset: Option<f64>,
+    pub unit: Option<String>,
+    /// Raw values that mean "no reading".
+    pub missing: Vec<Scalar>,
+    /// Raw values outside this range are no reading.
+    pub valid: Option<[f64; 2]>,
+    pub counter: Option<bool>,
+    /// How many copies of the point there are.
+    pub count: Option<Formula>,
+    /// The label that numbers the copies from 1.
+    pub index: Option<String>,
+    /// The address step between copies.
+    pub stride: Option<Formula>,
+    /// One copy per set of labels.
+    pub each: Option<Vec<Labels>>,
+    pub repeat: Option<Repeat>,
+    /// An enum: the code of each state.
+    pub states: Option<BTreeMap<String, i64>>,
+    /// The raw value that makes the point 1, or one per copy.
+    pub equals: Option<OneOrMany<i64>>,
+    /// The severities of an alarm's stages.
+    pub stages: Option<Vec<Severity>>,
+    /// The point is withheld unless this holds.
+    pub when: Option<String>,
+    /// An expression that the value is multiplied by.
+    pub factor: Option<Formula>,
+    /// What expressions use when the device will not give this point.
+    pub assume: Option<Formula>,
+    /// What the simulator serves.
+    pub simulate: Option<OneOrMany<Formula>>,
+    /// Keys that an address sheet must state.
+    pub needs: Vec<String>,
+}

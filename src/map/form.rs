@@ -1,0 +1,222 @@
+//! The keys of a point that say how its bytes become a value.
+
+use super::Table;
+use super::file::{Byte, Formula, OneOrMany, PointFile, Scalar, Type};
+use super::point::{Assumed, Form};
+use crate::codec::{BaseUnit, Bits, Encoding, First, Layout, Number, Raw, Scale, Unit};
+use crate::source::{Place, Problem};
+
+/// What a point inherits from its map and block.
+#[derive(Clone, Copy)]
+pub struct Surroundings {
+    pub table: Table,
+    pub kind: Option<Type>,
+    pub byte_order: First,
+    pub byte_addressed: bool,
+}
+
+impl Surroundings {
+    pub fn bytes_per_address(self) -> usize {
+        if self.byte_addressed { 1 } else { self.table.bytes_per_item() }
+    }
+}
+
+/// A form without its expressions, and where in its address the first copy lies.
+pub struct Shape {
+    pub form: Form,
+    pub byte: usize,
+    pub bits: Option<Bits>,
+}
+
+pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<Shape, Problem> {
+    let fail = |key: &str, message: &str| Err(place.key(key).problem(message));
+    let has_bits = point.bit.is_some() || point.bits.is_some();
+    let kind = match point.kind.or(around.kind) {
+        Some(kind) => kind,
+        None if around.table.has_bits() || has_bits => Type::Bool,
+        None => return fail("type", "missing key `type`, such as \"u16\", \"i32\" or \"f32\""),
+    };
+    if around.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
+        return fail("type", "a coil or discrete input is one `bool` at its own address, with no `bit`");
+    }
+    let encoding = encoding(point, kind, around, place)?;
+    let bits = bit_field(point, &encoding, place)?;
+    let byte = match point.byte {
+        Some(Byte::Number(number)) => number.into(),
+        Some(Byte::Half(half)) => half as usize,
+        None => {
+            usize::from(encoding.width() == 1 && around.bytes_per_address() == 2 && point.count.is_none())
+        }
+    };
+    if around.table.has_registers() && byte > 1 {
+        return fail("byte", "a register has only bytes 0 (\"high\") and 1 (\"low\")");
+    }
+
+    let is_time = matches!(kind, Type::Time32 | Type::Time64 | Type::Datetime | Type::Duration);
+    let unit = match &point.unit {
+        Some(text) => Unit::parse(text).map_err(|why| place.key("unit").problem(why))?,
+        None if is_time => Unit::of(BaseUnit::Seconds),
+        None => Unit::NONE,
+    };
+    let (scale, offset) = (point.scale.unwrap_or(1.0), point.offset.unwrap_or(0.0));
+    if !scale.is_normal() {
+        return fail("scale", "`scale` must be a finite number other than 0");
+    }
+    if !offset.is_finite() {
+        return fail("offset", "`offset` must be a finite number");
+    }
+    if point.valid.is_some_and(|[low, high]| low.partial_cmp(&high).is_none_or(|order| order.is_gt())) {
+        return fail("valid", "`valid` is the lowest and then the highest raw value");
+    }
+    let is_text = matches!(encoding, Encoding::Text { .. });
+    let is_enum = point.states.is_some() || point.equals.is_some();
+    if (is_text || is_enum) && (point.scale.is_some() || point.offset.is_some() || unit != Unit::NONE) {
+        return fail("scale", "a text or an enum takes no `scale`, `offset` or `unit`");
+    }
+    if is_text && (is_enum || point.factor.is_some()) {
+        return fail("type", "a text takes no `states`, `equals` or `factor`");
+    }
+    let assume = match (&point.assume, is_text) {
+        (None, _) => None,
+        (Some(Formula::Text(text)), true) => Some(Assumed::Text(text.clone())),
+        (Some(Formula::Scalar(value)), false) => {
+            Some(Assumed::Number(value.value() * unit.factor + unit.shift))
+        }
+        _ => return fail("assume", "`assume` is a text for a text point and a number otherwise"),
+    };
+    let form = Form {
+        missing: markers(point, &encoding, bits, place)?,
+        encoding,
+        word_order: point.word_order,
+        byte_order: point.byte_order.unwrap_or(around.byte_order),
+        flag: kind == Type::Bool && point.bits.is_none(),
+        unit,
+        scale: Scale::new(scale, offset, unit),
+        valid: point.valid,
+        codes: codes(point),
+        when: None,
+        factor: None,
+        assume,
+        simulate: Vec::new(),
+        volatile: point.volatile,
+    };
+    Ok(Shape { form, byte, bits })
+}
+
+fn encoding(point: &PointFile, kind: Type, around: Surroundings, place: &Place) -> Result<Encoding, Problem> {
+    if point.length.is_some() && kind != Type::String {
+        return Err(place.key("length").problem("only a `string` has a `length`; `count` repeats a point"));
+    }
+    if point.layout.is_some() && !matches!(kind, Type::Datetime | Type::Duration) {
+        return Err(place.key("layout").problem("only a `datetime` or `duration` has a `layout`"));
+    }
+    let time = |make: fn(&str) -> Result<Layout, String>| {
+        let letters = point.layout.as_deref().unwrap_or_default();
+        make(letters).map(Encoding::Time).map_err(|why| place.key("layout").problem(why))
+    };
+    let number = match kind {
+        Type::Bool if around.table.has_bits() || point.byte.is_some() => Number::Unsigned { bytes: 1 },
+        Type::U8 => Number::Unsigned { bytes: 1 },
+        Type::I8 => Number::Signed { bytes: 1 },
+        Type::U16 | Type::Bool => Number::Unsigned { bytes: 2 },
+        Type::I16 => Number::Signed { bytes: 2 },
+        Type::U32 | Type::Time32 => Number::Unsigned { bytes: 4 },
+        Type::I32 => Number::Signed { bytes: 4 },
+        Type::U64 => Number::Unsigned { bytes: 8 },
+        Type::I64 | Type::Time64 => Number::Signed { bytes: 8 },
+        Type::F32 => Number::F32,
+        Type::F64 => Number::F64,
+        Type::Bcd8 => Number::Bcd { bytes: 1 },
+        Type::Bcd16 => Number::Bcd { bytes: 2 },
+        Type::Bcd32 => Number::Bcd { bytes: 4 },
+        Type::Char => return Ok(Encoding::Text { bytes: 1 }),
+        Type::Datetime => return time(Layout::calendar),
+        Type::Duration => return time(Layout::duration),
+        Type::String => {
+            let length = point.length.filter(|&length| length > 0);
+            let length =
+                length.ok_or_else(|| place.key("length").problem("a `string` needs a `length` above 0"))?;
+            return Ok(Encoding::Text { bytes: usize::from(length) * around.bytes_per_address() });
+        }
+    };
+    Ok(Encoding::Number(number))
+}
+
+fn bit_field(point: &PointFile, encoding: &Encoding, place: &Place) -> Result<Option<Bits>, Problem> {
+    let (key, [lowest, highest]) = match (point.bit, point.bits) {
+        (None, None) => return Ok(None),
+        (Some(bit), None) => ("bit", [bit, bit]),
+        (None, Some([a, b])) => ("bits", [a.min(b), a.max(b)]),
+        (Some(_), Some(_)) => return Err(place.key("bits").problem("give `bit` or `bits`, not both")),
+    };
+    match encoding {
+        Encoding::Number(Number::Signed { .. }) if lowest == highest => {
+            Err(place.key(key).problem("a single bit has no sign; use an unsigned `type`"))
+        }
+        Encoding::Number(number) if !number.is_float() => {
+            let size = number.bit_count(None);
+            if u32::from(highest) >= size {
+                return Err(place.key(key).problem(format_args!(
+                    "`{key}` {highest} is outside this {size}-bit value, whose bits are 0 to {}",
+                    size - 1
+                )));
+            }
+            Ok(Some(Bits { lowest, count: highest - lowest + 1 }))
+        }
+        _ => Err(place.key(key).problem(format_args!("only an integer has `{key}`"))),
+    }
+}
+
+/// The bit patterns of the "no reading" values, which may be written signed or unsigned.
+fn markers(
+    point: &PointFile,
+    encoding: &Encoding,
+    bits: Option<Bits>,
+    place: &Place,
+) -> Result<Vec<u64>, Problem> {
+    let place = place.key("missing");
+    let mut patterns = Vec::new();
+    if point.missing.len() > 64 {
+        return Err(place.problem("too many `missing` values; the limit is 64, and `valid` gives a range"));
+    }
+    for &marker in &point.missing {
+        let &Encoding::Number(number) = encoding else {
+            return Err(place.problem("only a number has `missing` values"));
+        };
+        let whole = match marker {
+            Scalar::Integer(value) => Some(i128::from(value)),
+            Scalar::Unsigned(value) => Some(value.into()),
+            other => (other.value().fract() == 0.0).then(|| other.value() as i128),
+        };
+        let span = 1_i128 << number.bit_count(bits);
+        let pattern = whole
+            .filter(|whole| (-span / 2..span).contains(whole))
+            .map(|whole| whole.rem_euclid(span) as u64);
+        if number.is_float() {
+            patterns.push(number.pattern_of(Raw::Float(marker.value()), None));
+            if marker.value() == 0.0 {
+                patterns.push(number.pattern_of(Raw::Float(-0.0), None));
+            } else if !matches!(marker, Scalar::Float(_)) {
+                patterns.extend(pattern);
+            }
+            continue;
+        }
+        patterns.push(pattern.ok_or_else(|| {
+            let value = marker.value();
+            place.problem(format_args!(
+                "`missing` lists raw values, before scaling, and this type cannot hold {value}"
+            ))
+        })?);
+    }
+    Ok(patterns)
+}
+
+fn codes(point: &PointFile) -> Vec<i64> {
+    match (&point.states, &point.equals) {
+        (Some(states), _) => states.values().copied().collect(),
+        (_, Some(OneOrMany::Many(codes))) => {
+            codes.iter().copied().chain(point.stages.as_ref().map(|_| 0)).collect()
+        }
+        _ => Vec::new(),
+    }
+}

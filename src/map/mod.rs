@@ -1,0 +1,164 @@
+//! Device maps: TOML to a flat list of points and the spans of memory that hold them.
+
+pub mod builtin;
+mod compile;
+mod expand;
+pub mod expr;
+pub mod file;
+mod form;
+mod layout;
+mod point;
+mod series;
+pub mod sheet;
+mod terms;
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+pub use point::{Assumed, Form, Orders, Point, Simulated};
+pub use series::{RESERVED_LABELS, Series, check_label_name};
+pub use terms::{
+    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Protocol, Rate, Reaction, Read,
+    Severity, Simulator, Table,
+};
+
+use crate::codec::First;
+use crate::source::Source;
+use expr::Expr;
+
+/// What a config may change about a map.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Options {
+    pub parameters: BTreeMap<String, f64>,
+    pub word_order: Option<OrderChoice>,
+    pub text_order: Option<OrderChoice>,
+    pub max_read: Option<u16>,
+    pub max_read_bits: Option<u16>,
+    pub max_gap: Option<u16>,
+    pub sheet: Option<Source>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Limits {
+    pub registers: u16,
+    pub bits: u16,
+    pub gap: u16,
+}
+
+/// A compiled map, shared by all its devices.
+#[derive(Debug)]
+pub struct Map {
+    pub title: String,
+    /// The same for the same text and options, so that a reload can tell what changed.
+    pub fingerprint: u64,
+    pub protocol: Protocol,
+    pub also_speaks: Vec<Protocol>,
+    pub evidence: Option<Evidence>,
+    pub unit: u8,
+    pub line: LineHints,
+    pub hint: Option<String>,
+    /// `None` is detected from the device.
+    pub word_order: Option<First>,
+    pub text_order: Option<First>,
+    pub byte_addressed: bool,
+    pub limits: Limits,
+    pub never_read: Vec<NeverRead>,
+    pub signatures: Vec<Expr>,
+    pub integer_order_tests: Vec<Expr>,
+    pub float_order_tests: Vec<Expr>,
+    pub cycle: Option<Duration>,
+    pub simulator: Simulator,
+    pub commands: Vec<Command>,
+    pub blocks: Vec<Block>,
+    /// By block, then by address.
+    pub spans: Vec<Span>,
+    pub points: Vec<Point>,
+    /// The bytes that all the spans take, end to end.
+    pub image_size: usize,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Block {
+    pub name: String,
+    pub table: Table,
+    pub rate: Rate,
+    /// The addresses that the device is believed to serve.
+    pub range: RangeInclusive<u16>,
+    pub unasked: Option<Unasked>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Unasked {
+    pub read: Read,
+    pub doubtful_units: Vec<u8>,
+}
+
+/// The smallest piece that a request may fetch: one value, or several that overlap.
+#[derive(Debug)]
+pub struct Span {
+    pub block: usize,
+    pub read: Read,
+    /// Where its bytes are in a device's image.
+    pub offset: usize,
+    /// One request may hold this span and the one before.
+    pub joinable: bool,
+    /// Points elsewhere need this span for their conditions, factors or byte order.
+    pub depended_on: bool,
+    pub has_text: bool,
+    /// Its points that have a `when`.
+    pub conditional: Vec<usize>,
+}
+
+impl Map {
+    /// How many addresses one register, coil or object byte takes.
+    pub fn address_step(&self, table: Table) -> u32 {
+        if self.byte_addressed && table.has_registers() { 2 } else { 1 }
+    }
+
+    /// The address after the last one that `read` covers.
+    pub fn end_of(&self, read: Read) -> u32 {
+        let covered = if read.table == Table::Object { 1 } else { read.count.into() };
+        u32::from(read.address) + covered * self.address_step(read.table)
+    }
+
+    /// The one request that fetches these spans and what lies between them.
+    pub fn read_of(&self, first: usize, last: usize) -> Read {
+        let (first, last) = (self.spans[first].read, self.spans[last].read);
+        let lead = u32::from(last.address - first.address) / self.address_step(first.table);
+        Read { count: (lead + u32::from(last.count)).min(u16::MAX.into()) as u16, ..first }
+    }
+
+    /// Where `part` starts in the data of a reply to `whole`, if the reply holds all of it.
+    pub fn position_in(&self, whole: Read, part: Read) -> Option<usize> {
+        let inside = whole.table == part.table
+            && whole.address <= part.address
+            && self.end_of(part) <= self.end_of(whole);
+        let bytes_per_address = whole.table.bytes_per_item() / self.address_step(whole.table) as usize;
+        inside.then(|| usize::from(part.address - whole.address) * bytes_per_address)
+    }
+
+    /// The most that one request may ask for.
+    pub fn limit(&self, table: Table) -> u16 {
+        if table.has_bits() { self.limits.bits } else { self.limits.registers }
+    }
+
+    pub fn may_read(&self, read: Read) -> bool {
+        let end = self.end_of(read);
+        end <= 0x1_0000
+            && !self.never_read.iter().any(|range| range.overlaps(read.table, read.address.into()..end))
+    }
+
+    pub fn block_of(&self, span: usize) -> &Block {
+        &self.blocks[self.spans[span].block]
+    }
+
+    /// The published points, with their index.
+    pub fn series(&self) -> impl Iterator<Item = (usize, &Series)> {
+        self.points.iter().enumerate().filter_map(|(index, point)| Some((index, point.series.as_ref()?)))
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests;

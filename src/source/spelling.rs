@@ -1,0 +1,183 @@
+//! How people spell durations, addresses, unit ranges and names.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Deserializer, de};
+
+const LONGEST_PERIOD: Duration = Duration::from_secs(7 * 86_400);
+
+/// A length of time as written in a file: `500ms`, `0.5s`, `1m 30s`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Period(pub Duration);
+
+impl FromStr for Period {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let wrong = |why: &str| format!("`{text}` {why}; write a time such as \"500ms\", \"2s\" or \"1min\"");
+        let lower = text.trim().to_lowercase();
+        if lower == "0" {
+            return Ok(Self(Duration::ZERO));
+        }
+        let (mut rest, mut seconds) = (lower.as_str(), 0.0);
+        loop {
+            let (number, tail) =
+                rest.split_at(rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len()));
+            if tail.starts_with(',') {
+                return Err(wrong("has a comma, which could be a decimal point or a thousands separator"));
+            }
+            let number: f64 = number.parse().map_err(|_| wrong("is not a length of time"))?;
+            let tail = tail.trim_start();
+            let (unit, tail) = tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
+            seconds += number
+                * match unit {
+                    "us" | "µs" | "μs" | "мкс" => 1e-6,
+                    "ms" | "msec" | "millisecond" | "milliseconds" | "мс" => 1e-3,
+                    "s" | "sec" | "secs" | "second" | "seconds" | "с" | "сек" => 1.0,
+                    "m" | "min" | "mins" | "minute" | "minutes" | "мин" => 60.0,
+                    "h" | "hr" | "hour" | "hours" | "ч" => 3600.0,
+                    "d" | "day" | "days" => 86_400.0,
+                    "" => return Err(wrong("has no unit, so it could be seconds or milliseconds")),
+                    _ => return Err(wrong("has an unknown unit")),
+                };
+            rest = tail.trim_start();
+            if rest.is_empty() {
+                break;
+            }
+        }
+        let period = Duration::from_micros((seconds * 1e6).round() as u64);
+        if period > LONGEST_PERIOD { Err(wrong("is longer than a week")) } else { Ok(Self(period)) }
+    }
+}
+
+impl<'de> Deserialize<'de> for Period {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor;
+        impl de::Visitor<'_> for Visitor {
+            type Value = Period;
+            fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+                out.write_str("a time with its unit, in quotes, such as \"500ms\" or \"2s\"")
+            }
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<Period, E> {
+                text.parse().map_err(E::custom)
+            }
+            fn visit_i64<E: de::Error>(self, number: i64) -> Result<Period, E> {
+                self.visit_str(&number.to_string())
+            }
+        }
+        deserializer.deserialize_any(Visitor)
+    }
+}
+
+impl JsonSchema for Period {
+    fn schema_name() -> Cow<'static, str> {
+        "Period".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "pattern": "^ *[0-9.]", "examples": ["500ms", "2s", "1min"] })
+    }
+}
+
+/// Parses `0x10`, `10h` or `16`.
+pub fn parse_address(text: &str) -> Result<u16, String> {
+    let lower = text.trim().to_ascii_lowercase();
+    match lower.strip_prefix("0x").or_else(|| lower.strip_suffix('h')) {
+        Some(hex) => u16::from_str_radix(hex, 16),
+        None => lower.parse(),
+    }
+    .map_err(|_| format!("`{text}` is not an address from 0 to 65535 (0xFFFF)"))
+}
+
+/// Parses unit ids such as `1-16` or `0,2,5-7`, keeping their order.
+pub fn parse_units(text: &str) -> Result<Vec<u8>, String> {
+    let wrong =
+        || format!("`{text}` is not a list of unit ids from 0 to 255, such as \"1-16\" or \"0,2,5-7\"");
+    let mut units = Vec::new();
+    for part in text.split(',') {
+        let (first, last) =
+            part.split_once(['-', '–']).or_else(|| part.split_once("..")).unwrap_or((part, part));
+        let (Ok(first), Ok(last)) = (first.trim().parse::<u8>(), last.trim().parse::<u8>()) else {
+            return Err(wrong());
+        };
+        if first > last {
+            return Err(wrong());
+        }
+        for unit in first..=last {
+            if units.contains(&unit) {
+                return Err(format!("`{text}` names unit {unit} twice"));
+            }
+            units.push(unit);
+        }
+    }
+    Ok(units)
+}
+
+/// The end of a message about an unknown name: the nearest known one, or else the first few.
+pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    let unknown: String = unknown.to_lowercase().chars().take(100).collect();
+    let nearest = known
+        .iter()
+        .map(|name| (strsim::jaro_winkler(&unknown, &name.to_lowercase()), name))
+        .filter(|(likeness, _)| *likeness > 0.75)
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    match nearest {
+        Some((_, name)) => format!("; did you mean `{name}`?"),
+        None if known.is_empty() => "; there are none".to_owned(),
+        None => format!("; expected one of `{}`", known[..known.len().min(40)].join("`, `")),
+    }
+}
+
+/// Rewrites serde's "unknown field `x`, expected one of ..." with a suggestion.
+pub(super) fn with_suggestion(message: &str) -> String {
+    for (theirs, ours) in [("unknown field `", "unknown key"), ("unknown variant `", "unknown value")] {
+        if let Some((name, known)) =
+            message.strip_prefix(theirs).and_then(|rest| rest.rsplit_once("`, expected"))
+        {
+            return format!("{ours} `{name}`{}", suggest(name, known.split('`').skip(1).step_by(2)));
+        }
+    }
+    message.replace("missing field", "missing key")
+}
+
+/// Spells out characters that would move a cursor or start a new log line.
+pub fn escape_controls(text: &str) -> Cow<'_, str> {
+    let disruptive =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(disruptive) {
+        return text.into();
+    }
+    text.chars().map(|c| if disruptive(c) { c.escape_default().to_string() } else { c.into() }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ordinary_spellings_of_time_agree() {
+        for text in ["500ms", "0.5s", "500 ms", ".5 S", "500000us", "500 мс"] {
+            assert_eq!(text.parse(), Ok(Period(Duration::from_millis(500))), "{text}");
+        }
+        assert_eq!("1m 30s".parse(), Ok(Period(Duration::from_secs(90))));
+    }
+
+    #[test]
+    fn an_ambiguous_time_names_the_cause() {
+        assert!("500".parse::<Period>().unwrap_err().contains("no unit"));
+        assert!("1,500s".parse::<Period>().unwrap_err().contains("comma"));
+        assert!("-1s".parse::<Period>().is_err() && "".parse::<Period>().is_err());
+        assert!("99999999999999999999h".parse::<Period>().unwrap_err().contains("week"));
+    }
+
+    #[test]
+    fn unit_lists_expand() {
+        assert_eq!(parse_units("0, 2-4"), Ok(vec![0, 2, 3, 4]));
+        assert!(parse_units("4-2").is_err() && parse_units("1-256").is_err() && parse_units("1,1").is_err());
+    }
+}
