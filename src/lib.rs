@@ -2,5 +2,9 @@
 #![doc(hidden)]
 
 pub mod codec;
+pub mod config;
+pub mod link;
 pub mod map;
+pub mod plan;
+pub mod protocol;
 pub mod source;

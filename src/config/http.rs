@@ -1,0 +1,101 @@
+//! Where the daemon serves, and to whom.
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use subtle::ConstantTimeEq;
+
+use super::file::HttpFile;
+use crate::source::{Place, Problem, Source};
+
+#[derive(Debug, Clone)]
+pub struct Http {
+    pub listen: SocketAddr,
+    pub token: Option<Token>,
+    pub command_token: Option<Token>,
+    pub tls: Option<TlsFiles>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct TlsFiles {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    pub client_authorities: Option<PathBuf>,
+}
+
+/// A secret that can be compared, and never shown.
+#[derive(Clone)]
+pub struct Token(Box<[u8]>);
+
+impl Token {
+    pub fn matches(&self, offered: &[u8]) -> bool {
+        self.0.ct_eq(offered).into()
+    }
+
+    fn read(path: &Path, key: &str, place: &Place) -> Result<Self, Problem> {
+        let place = place.key(key);
+        let source = Source::read(path)
+            .map_err(|problem| problem.followed_by(&place.problem(format_args!("`{key}` is unusable"))))?;
+        match source.text.trim() {
+            "" => Err(place.problem(format_args!("`{key}`: {} is empty", source.name))),
+            token if token.contains(char::is_control) => {
+                Err(place.problem(format_args!("`{key}`: {} must hold one line of text", source.name)))
+            }
+            token => Ok(Self(token.as_bytes().into())),
+        }
+    }
+}
+
+impl fmt::Debug for Token {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("Token(hidden)")
+    }
+}
+
+impl Http {
+    pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9742);
+
+    pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
+        text.trim().replace("localhost:", "127.0.0.1:").parse().map_err(|_| {
+            format!("`listen` is `{text}`, but must be an address and a port: 127.0.0.1:9742, or 0.0.0.0:9742 for every interface")
+        })
+    }
+}
+
+pub fn settings(
+    file: &HttpFile,
+    place: &Place,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<Http, Problem> {
+    let listen = file
+        .listen
+        .as_deref()
+        .map(Http::parse_listen)
+        .transpose()
+        .map_err(|why| place.key("listen").problem(why))?;
+    let listen = listen.unwrap_or(Http::DEFAULT_LISTEN);
+    let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
+    let token = |path, key| in_folder(path).map(|path| Token::read(&path, key, place)).transpose();
+    let (token, command_token) =
+        (token(&file.token_file, "token_file")?, token(&file.command_token_file, "command_token_file")?);
+    if token.as_ref().zip(command_token.as_ref()).is_some_and(|(read, command)| read.matches(&command.0)) {
+        warnings.push(
+            "`token_file` and `command_token_file` hold the same token, so every reader can send commands"
+                .into(),
+        );
+    }
+    let client_authorities = in_folder(&file.tls_client_ca_file);
+    let tls = match (in_folder(&file.tls_cert_file), in_folder(&file.tls_key_file)) {
+        (Some(certificate), Some(key)) => Some(TlsFiles { certificate, key, client_authorities }),
+        (None, None) if client_authorities.is_none() => None,
+        _ => return Err(place.problem("HTTPS needs both `tls_cert_file` and `tls_key_file`")),
+    };
+    if !listen.ip().is_loopback() && token.is_none() && file.tls_client_ca_file.is_none() {
+        warnings.push(format!(
+            "listening on {listen} with no token: anyone who can reach it can read it; set `token_file`"
+        ));
+    }
+    Ok(Http { listen, token, command_token, tls })
+}

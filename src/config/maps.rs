@@ -1,0 +1,87 @@
+//! Finds each device's map and compiles it once for all the devices that use it alike.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::file::DeviceFile;
+use crate::map::{Map, Options, builtin};
+use crate::source::{Place, Problem, Source, suggest};
+
+/// Bounds what compiling costs when every device has options of its own.
+const MAX_COMPILED_POINTS: usize = 1_000_000;
+
+/// A built-in map by name, or a file by its path.
+pub fn map_source(name: &str, folder: &Path) -> Result<Source, Problem> {
+    if name.to_ascii_lowercase().ends_with(".toml") {
+        return Source::read(&folder.join(name));
+    }
+    builtin::source(name).ok_or_else(|| {
+        Problem::new(format_args!(
+            "unknown map `{name}` (a file's name ends in .toml){}",
+            suggest(name, builtin::names())
+        ))
+    })
+}
+
+pub struct Compiled {
+    pub map: Arc<Map>,
+    /// The labels of its points.
+    pub labels: BTreeSet<Arc<str>>,
+}
+
+#[derive(Default)]
+pub struct Maps {
+    compiled: HashMap<String, Compiled>,
+    points: usize,
+}
+
+impl Maps {
+    pub fn get(
+        &mut self,
+        device: &DeviceFile,
+        place: &Place,
+        folder: &Path,
+        warnings: &mut Vec<String>,
+    ) -> Result<&Compiled, Problem> {
+        for (key, value, most) in
+            [("max_read", device.max_read, 125), ("max_read_bits", device.max_read_bits, 2000)]
+        {
+            if value.is_some_and(|value| !(1..=most).contains(&value)) {
+                return Err(place.key(key).problem(format_args!("`{key}` must be from 1 to {most}")));
+            }
+        }
+        let mut options = Options {
+            parameters: device.parameters.iter().map(|(name, value)| (name.clone(), value.value())).collect(),
+            word_order: device.word_order,
+            text_order: device.text_order,
+            max_read: device.max_read,
+            max_read_bits: device.max_read_bits,
+            max_gap: device.max_gap,
+            sheet: None,
+        };
+        let key = format!("{:?}", (&device.map, &device.addresses, &options));
+        if !self.compiled.contains_key(&key) {
+            let used_here = |problem: Problem| {
+                problem.followed_by(
+                    &place.key("map").problem(format_args!("device `{}` cannot use its map", device.name)),
+                )
+            };
+            let source = map_source(&device.map, folder).map_err(used_here)?;
+            let sheet = device.addresses.as_ref().map(|path| Source::read(&folder.join(path)));
+            options.sheet = sheet.transpose().map_err(used_here)?;
+            let map = Arc::new(Map::compile(&source, &options).map_err(used_here)?);
+            self.points += map.points.len();
+            if self.points > MAX_COMPILED_POINTS {
+                return Err(place.key("map").problem(format_args!(
+                    "too many points in differing maps; the limit is {MAX_COMPILED_POINTS}"
+                )));
+            }
+            warnings.extend(map.warnings.iter().map(|warning| format!("{}: {warning}", source.name)));
+            let labels =
+                map.series().flat_map(|(_, series)| &series.labels).map(|(name, _)| name.clone()).collect();
+            self.compiled.insert(key.clone(), Compiled { map, labels });
+        }
+        Ok(&self.compiled[&key])
+    }
+}

@@ -1,0 +1,141 @@
+//! The config: TOML to validated buses and devices.
+
+mod bus;
+mod device;
+pub mod file;
+mod http;
+mod maps;
+mod port;
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use bus::{BusSettings, Framing, Line, Mode, Rs485};
+pub use http::{Http, TlsFiles, Token};
+pub use maps::map_source;
+pub use port::Port;
+
+use crate::map::{Map, Protocol};
+use crate::source::{Place, Problem, Source};
+use file::ConfigFile;
+
+pub const MAX_BUSES: usize = 10_000;
+pub const MAX_DEVICES: usize = 50_000;
+pub const MAX_POINTS: usize = 5_000_000;
+const MAX_NAME_BYTES: usize = 256;
+
+#[derive(Debug)]
+pub struct Config {
+    pub http: Http,
+    pub buses: Vec<Bus>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Bus {
+    pub settings: Arc<BusSettings>,
+    pub devices: Vec<Device>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Device {
+    pub map: Arc<Map>,
+    pub settings: DeviceSettings,
+    /// Its place in the file, which is the order that devices are listed in.
+    pub rank: usize,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct DeviceSettings {
+    pub name: String,
+    /// As the config names it.
+    pub map_name: String,
+    pub unit: u8,
+    pub protocol: Protocol,
+    pub interval: Duration,
+    pub slow_interval: Duration,
+    pub labels: BTreeMap<String, String>,
+    pub bank: Option<String>,
+    pub allow_commands: Vec<String>,
+}
+
+impl Device {
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.settings == other.settings && self.map.fingerprint == other.map.fingerprint
+    }
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, Problem> {
+        Self::parse(&Source::read(path)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Paths in the config are relative to `folder`.
+    pub fn parse(source: &Source, folder: &Path) -> Result<Self, Problem> {
+        if source.text.trim().is_empty() {
+            return Err(Problem::new(format_args!(
+                "{} is empty; it needs a [[bus]] and a [[device]]",
+                source.name
+            )));
+        }
+        Self::validate(&source.parse()?, &source.root(), folder)
+    }
+
+    pub fn validate(file: &ConfigFile, root: &Place, folder: &Path) -> Result<Self, Problem> {
+        if file.bus.len() > MAX_BUSES {
+            return Err(root.key("bus").problem(format_args!("too many buses; the limit is {MAX_BUSES}")));
+        }
+        let mut bus_numbers = HashMap::new();
+        for (index, bus) in file.bus.iter().enumerate() {
+            let place = root.key("bus").item(index).key("name");
+            check_name(&bus.name, &place)?;
+            if bus_numbers.insert(bus.name.as_str(), index).is_some() {
+                return Err(place.problem(format_args!("duplicate bus name `{}`", bus.name)));
+            }
+        }
+        let mut warnings = Vec::new();
+        let devices = device::by_bus(file, &bus_numbers, root, folder, &mut warnings)?;
+        let (mut buses, mut serial_ports) = (Vec::new(), HashMap::new());
+        for (index, (bus, devices)) in file.bus.iter().zip(devices).enumerate() {
+            let place = root.key("bus").item(index);
+            let settings = bus::settings(bus, &devices, &place, folder, &mut warnings)?;
+            if let Some(other) =
+                settings.port.device_node().and_then(|node| serial_ports.insert(node, &bus.name))
+            {
+                return Err(place.key("port").problem(format_args!(
+                    "buses `{other}` and `{}` are both on the serial port {}; put their devices on one bus",
+                    bus.name, bus.port
+                )));
+            }
+            buses.push(Bus { settings: Arc::new(settings), devices });
+        }
+        let http = http::settings(&file.http, &root.key("http"), folder, &mut warnings)?;
+        if file.device.is_empty() {
+            warnings.push("the config has no [[device]]".into());
+        } else if http.command_token.is_none()
+            && file.device.iter().any(|device| !device.allow_commands.is_empty())
+        {
+            warnings.push("`allow_commands` has no effect without `command_token_file` in [http]".into());
+        }
+        Ok(Self { http, buses, warnings })
+    }
+
+    pub fn devices(&self) -> impl Iterator<Item = &Device> {
+        self.buses.iter().flat_map(|bus| &bus.devices)
+    }
+}
+
+fn check_name(name: &str, place: &Place) -> Result<(), Problem> {
+    match name.trim() {
+        "" | "." | ".." => Err(place.problem("a `name` cannot be empty, `.` or `..`")),
+        _ if name.len() > MAX_NAME_BYTES => {
+            Err(place.problem(format_args!("the `name` is too long; the limit is {MAX_NAME_BYTES} bytes")))
+        }
+        _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests;

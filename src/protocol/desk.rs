@@ -1,0 +1,367 @@
+//! Decides what every received byte is, and whether the request in flight has its answer. No I/O.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::ledger::{Ledger, Owner, Standing, fits_refusal};
+use super::wire::{self, Dialect, Found, Frame, Kind, Shape, tcp};
+use super::{Failure, Refusal, Verdict, Witness};
+use crate::config::BusSettings;
+use crate::map::Read;
+
+/// How long a sign of another master, or of late replies, colours what follows.
+const MEMORY: Duration = Duration::from_secs(15);
+/// What a device may take beyond twice its usual time and still be on time.
+const JITTER: Duration = Duration::from_millis(100);
+/// Fewer stray bytes than this are a glitch as a driver turns on, not an attempt at a reply.
+const LEAST_GARBAGE: usize = 4;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Question {
+    pub dialect: Dialect,
+    pub unit: u8,
+    pub shape: Shape,
+    pub read: Option<Read>,
+    /// Its data is not wanted: it only shows that the unit is in step, which any frame from it helps.
+    pub is_probe: bool,
+    pub timeout: Duration,
+    pub reply_time: Duration,
+}
+
+struct InFlight {
+    question: Question,
+    sent_at: Instant,
+    /// A prompt answer has arrived by this time.
+    due: Instant,
+    doubts_data: bool,
+    doubts_refusals: bool,
+    answer: Option<Kind>,
+    /// Another frame could still show that the answer was not ours.
+    provisional: bool,
+    spoiled: Option<Failure>,
+    clue: Option<Failure>,
+    echoes: u32,
+    junk: usize,
+}
+
+pub struct Desk {
+    pub witness: Witness,
+    /// The last request, to know its echo by.
+    pub sent: Vec<u8>,
+    /// The payload of the last answer.
+    pub answer: Vec<u8>,
+    /// Whether the adapter returns what is sent; `None` until an answer has shown it.
+    pub echoes: Option<bool>,
+    /// Cleared only by the test that shows the simulation can fail.
+    pub remembers_debts: bool,
+    ledgers: BTreeMap<(bool, u8), Ledger>,
+    in_flight: Option<InFlight>,
+    dialect: Dialect,
+    /// The last query was an EA broadcast, which a device answers under its own node number.
+    broadcast: bool,
+    checks_transactions: bool,
+    horizon: Duration,
+    other_master_at: Option<Instant>,
+}
+
+fn is_recent(at: Option<Instant>, now: Instant) -> bool {
+    at.is_some_and(|at| now < at + MEMORY)
+}
+
+impl Desk {
+    pub fn new(settings: &BusSettings, witness: Witness) -> Self {
+        let dialect = Dialect::of(crate::map::Protocol::Modbus, settings.framing);
+        Self {
+            witness,
+            sent: Vec::new(),
+            answer: Vec::new(),
+            echoes: None,
+            remembers_debts: true,
+            ledgers: BTreeMap::new(),
+            in_flight: None,
+            dialect,
+            broadcast: false,
+            checks_transactions: dialect == Dialect::Tcp && !settings.relaxed_transaction_id,
+            horizon: (settings.timeout * 30).max(Duration::from_secs(30)),
+            other_master_at: None,
+        }
+    }
+
+    pub fn checks_transactions(&self) -> bool {
+        self.checks_transactions
+    }
+
+    pub fn hears_other_master(&self, now: Instant) -> bool {
+        is_recent(self.other_master_at, now)
+    }
+
+    pub fn ledger(&mut self, dialect: Dialect, unit: u8, now: Instant) -> &mut Ledger {
+        let ledger = self.ledgers.entry((dialect == Dialect::Ea, unit)).or_default();
+        ledger.age(now, self.horizon);
+        ledger
+    }
+
+    /// A short timeout for a unit that is probably dead, unless it has just shown itself to be slow.
+    pub fn brief_timeout(&mut self, dialect: Dialect, unit: u8, now: Instant) -> Option<Duration> {
+        let slowest = self.ledgers.values().map(|ledger| ledger.latency).max().unwrap_or_default();
+        (!is_recent(self.ledger(dialect, unit, now).last_late_reply, now)).then_some(slowest * 2 + JITTER / 2)
+    }
+
+    /// Call once `sent` is on its way; its last byte leaves at `sent_at`.
+    pub fn begin(&mut self, question: Question, sent_at: Instant) {
+        if !self.remembers_debts {
+            self.ledgers.clear();
+        }
+        (self.dialect, self.broadcast) =
+            (question.dialect, question.dialect == Dialect::Ea && question.unit == 0);
+        self.witness.note(question.dialect, Verdict::Sent, &self.sent, None, question.read);
+        let crowded = self.hears_other_master(sent_at);
+        let ledger = self.ledger(question.dialect, question.unit, sent_at);
+        let doubts_data = crowded || ledger.standing(question.shape) != Standing::Clear;
+        let doubts_refusals = ledger.doubts_refusals(question.shape);
+        let due = sent_at + (ledger.latency * 2 + JITTER).min(question.timeout) + question.reply_time * 2;
+        ledger.begin(question.shape, sent_at);
+        self.in_flight = Some(InFlight {
+            question,
+            sent_at,
+            due,
+            doubts_data,
+            doubts_refusals,
+            answer: None,
+            provisional: false,
+            spoiled: None,
+            clue: None,
+            echoes: 0,
+            junk: 0,
+        });
+    }
+
+    /// Until when to keep listening; `None` once the outcome is certain.
+    pub fn deadline(&self) -> Option<Instant> {
+        let flight = self.in_flight.as_ref()?;
+        match flight.answer {
+            None => Some(flight.sent_at + flight.question.timeout + flight.question.reply_time),
+            Some(_) => flight.provisional.then_some(flight.due),
+        }
+    }
+
+    /// Consumes what can be understood of `inbox`, or all of it if no more is to be waited for.
+    pub fn feed(&mut self, inbox: &mut Vec<u8>, now: Instant, is_last: bool) {
+        let mut used = 0;
+        while used < inbox.len() {
+            let rest = &inbox[used..];
+            let search = wire::search(
+                self.dialect,
+                rest,
+                self.echo_pattern(),
+                &|unit, shape| self.awaits(unit, shape),
+                !is_last,
+            );
+            let junk = if is_last && search.found == Found::Nothing { rest.len() } else { search.junk };
+            self.witness.note_junk(self.dialect, &rest[..junk], search.damaged);
+            if let Some(flight) = &mut self.in_flight {
+                flight.junk += junk;
+                if search.damaged {
+                    flight.saw_damage(Failure::Crc);
+                } else if search.unfinished && is_last {
+                    flight.saw_damage(Failure::Truncated);
+                }
+            }
+            used += junk;
+            let rest = &rest[junk..];
+            match search.found {
+                Found::Nothing => break,
+                Found::Echo => {
+                    self.witness.note(self.dialect, Verdict::Echo, &self.sent, None, None);
+                    self.in_flight.iter_mut().for_each(|flight| flight.echoes += 1);
+                    used += self.sent.len();
+                }
+                Found::Frame(frame) => {
+                    let verdict = self.judge(&frame, rest, now);
+                    let read = self
+                        .in_flight
+                        .as_ref()
+                        .and_then(|flight| flight.question.read)
+                        .filter(|_| verdict == Verdict::Accepted);
+                    self.witness.note(self.dialect, verdict, &rest[..frame.length], Some(&frame), read);
+                    used += frame.length;
+                }
+            }
+        }
+        inbox.drain(..used);
+    }
+
+    /// Functions 5 and 6 are acknowledged by a copy of the request, so the first copy is the echo unless
+    /// the adapter is known to have none.
+    fn echo_pattern(&self) -> &[u8] {
+        let is_acknowledgement = self.in_flight.as_ref().is_some_and(|flight| {
+            matches!(flight.question.shape.function, 5 | 6)
+                && (flight.echoes > 0 || self.echoes == Some(false))
+        });
+        if is_acknowledgement { &[] } else { &self.sent }
+    }
+
+    /// A frame's unit and shape as the ledgers know them.
+    fn filed_as(&self, unit: u8, shape: Shape) -> (u8, Shape) {
+        let transaction = if self.checks_transactions { shape.transaction } else { 0 };
+        (if self.broadcast { 0 } else { unit }, Shape { transaction, ..shape })
+    }
+
+    fn awaits(&self, unit: u8, shape: Shape) -> bool {
+        let (unit, shape) = self.filed_as(unit, shape);
+        self.ledgers
+            .get(&(self.dialect == Dialect::Ea, unit))
+            .is_some_and(|ledger| ledger.standing(shape) >= Standing::Overtaken)
+    }
+
+    /// `bytes` starts with the frame and runs to the end of what has arrived.
+    fn judge(&mut self, frame: &Frame, bytes: &[u8], now: Instant) -> Verdict {
+        let (unit, shape) = self.filed_as(frame.unit, frame.shape);
+        let is_refusal = matches!(frame.kind, Kind::Refusal(_));
+        let ledger = self.ledgers.entry((self.dialect == Dialect::Ea, unit)).or_default();
+        let flight = self.in_flight.as_mut();
+        let fits = flight.as_ref().is_some_and(|InFlight { question, .. }| {
+            question.unit == unit
+                && if is_refusal { fits_refusal(question.shape, shape) } else { question.shape == shape }
+        });
+        if frame.kind == Kind::Request {
+            self.other_master_at = Some(now);
+            ledger.add(shape, Standing::Owed, now);
+            flight
+                .into_iter()
+                .filter(|_| fits)
+                .for_each(|flight| flight.spoiled = Some(Failure::OtherMaster));
+            return Verdict::Request;
+        }
+        // An EA device also complains unasked, after noise; that settles no debt, and the answer may follow.
+        if let (Dialect::Ea, Kind::Refusal(code)) = (self.dialect, frame.kind)
+            && Refusal::ea(code) == Refusal::Other
+        {
+            let complaint = Failure::Refused(Refusal::Other, code);
+            flight.into_iter().filter(|_| code != 0).for_each(|flight| flight.clue = Some(complaint.clone()));
+            return Verdict::Foreign;
+        }
+        let spliced = self.checks_transactions && is_spliced(frame, bytes, ledger);
+        let owner = ledger.credit(shape, is_refusal);
+        let otherwise = match owner {
+            Owner::Nobody => {
+                if !is_refusal {
+                    ledger.add(shape, Standing::Stray, now);
+                }
+                if matches!(frame.kind, Kind::JkBlock(_)) {
+                    self.other_master_at = Some(now);
+                }
+                Verdict::Foreign
+            }
+            Owner::Earlier => {
+                ledger.last_late_reply = Some(now);
+                Verdict::Late
+            }
+            Owner::Current => Verdict::Accepted,
+        };
+        let Some(flight) = flight else { return otherwise };
+        if !fits {
+            if owner == Owner::Nobody {
+                flight.clue = Some(mismatch(&flight.question, unit, shape));
+            }
+            return otherwise;
+        }
+        if spliced {
+            flight.spoiled = Some(Failure::Truncated);
+            return Verdict::Ambiguous;
+        }
+        if owner == Owner::Current {
+            let latency = now.saturating_duration_since(flight.sent_at + flight.question.reply_time);
+            ledger.latency = latency.max(ledger.latency * 15 / 16);
+        }
+        flight.offer(frame, owner, now, &mut self.answer).unwrap_or(otherwise)
+    }
+
+    /// Ends the request in flight. On success, its payload is in `answer`.
+    pub fn finish(&mut self, now: Instant) -> Result<Kind, Failure> {
+        let Some(flight) = self.in_flight.take() else { return Err(Failure::Silence) };
+        let Question { dialect, unit, shape, .. } = flight.question;
+        let (crowded, has_transaction) = (self.hears_other_master(now), self.checks_transactions);
+        let ledger = self.ledger(dialect, unit, now);
+        let still_owed = ledger.end();
+        let failure = match (flight.spoiled, flight.answer) {
+            (None, Some(Kind::Refusal(code))) => {
+                if !has_transaction {
+                    ledger.add(shape, Standing::Stray, now);
+                }
+                let meaning = if dialect == Dialect::Ea { Refusal::ea(code) } else { Refusal::modbus(code) };
+                return Err(Failure::Refused(meaning, code));
+            }
+            (None, Some(kind)) => {
+                self.echoes = Some(flight.echoes > 0 || self.echoes == Some(true));
+                return Ok(kind);
+            }
+            (Some(failure), _) => failure,
+            (None, None) => match flight.clue {
+                Some(clue) => clue,
+                None if flight.junk >= LEAST_GARBAGE => Failure::Garbage,
+                None if is_recent(ledger.last_late_reply, now) => Failure::Late,
+                None if flight.echoes > 0 => Failure::EchoOnly,
+                None => Failure::Silence,
+            },
+        };
+        // What was credited to this request may have been another's.
+        if !still_owed {
+            ledger.add(shape, Standing::Owed, now);
+        }
+        Err(if crowded { Failure::OtherMaster } else { failure })
+    }
+}
+
+impl InFlight {
+    /// With an old reply at large, a damaged frame may have been the real answer, and the whole one the old.
+    fn saw_damage(&mut self, failure: Failure) {
+        if self.doubts_data && !self.question.is_probe {
+            self.spoiled = Some(failure.clone());
+        }
+        self.clue = Some(failure);
+    }
+
+    /// Considers a frame that fits the request; `None` if it changes nothing.
+    fn offer(&mut self, frame: &Frame, owner: Owner, now: Instant, payload: &mut Vec<u8>) -> Option<Verdict> {
+        let is_refusal = matches!(frame.kind, Kind::Refusal(_));
+        let has_data = matches!(self.answer, Some(Kind::Reply | Kind::JkBlock(_)));
+        let has_rival = has_data && (is_refusal || *payload != *frame.payload);
+        let is_overdue = !is_refusal && self.doubts_data && now > self.due;
+        let follows_refusal = !is_refusal && self.answer.is_some() && !has_data && owner != Owner::Current;
+        if self.question.is_probe {
+            self.answer = Some(frame.kind);
+            return Some(Verdict::Accepted);
+        }
+        if has_rival || is_overdue || follows_refusal {
+            self.spoiled = Some(Failure::Ambiguous);
+            self.answer = Some(frame.kind);
+            return Some(Verdict::Ambiguous);
+        }
+        if has_data || (owner != Owner::Current && !is_refusal) {
+            return None;
+        }
+        self.answer = Some(frame.kind);
+        self.provisional = if is_refusal { self.doubts_refusals } else { self.doubts_data };
+        payload.clear();
+        payload.extend_from_slice(&frame.payload);
+        Some(Verdict::Accepted)
+    }
+}
+
+fn mismatch(question: &Question, unit: u8, shape: Shape) -> Failure {
+    match (question.shape.transaction, shape.transaction) {
+        (sent, received) if sent != received => Failure::WrongTransaction { sent, received },
+        _ if unit != question.unit => Failure::WrongUnit(unit),
+        _ => Failure::WrongLength,
+    }
+}
+
+/// Modbus TCP has no checksum, so a reply that broke off would be made whole by the start of a late one.
+fn is_spliced(frame: &Frame, bytes: &[u8], ledger: &Ledger) -> bool {
+    ledger.unanswered_transactions().any(|transaction| {
+        let [high, low] = transaction.to_be_bytes();
+        let mut headers = bytes.windows(tcp::HEADER_BYTES).take(frame.length).skip(1);
+        headers.any(|header| header[..5] == [high, low, 0, 0, 0] && header[6] == frame.unit)
+    })
+}

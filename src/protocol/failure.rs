@@ -1,0 +1,144 @@
+//! Why a request got no usable reply, as a label and in plain words.
+
+use std::fmt;
+
+use crate::link::LinkError;
+
+/// The values of the `result` label of `cellbus_requests_total`.
+pub const RESULTS: [&str; 6] = ["ok", "timeout", "crc", "exception", "malformed", "io"];
+
+/// The finer causes, each with its index in [`RESULTS`].
+pub const CAUSES: [(&str, usize); 16] = [
+    ("silence", 1),
+    ("echo_only", 1),
+    ("late", 1),
+    ("crc", 2),
+    ("refused", 3),
+    ("busy", 3),
+    ("gateway", 3),
+    ("device_failure", 3),
+    ("garbage", 4),
+    ("truncated", 4),
+    ("wrong_length", 4),
+    ("wrong_unit", 4),
+    ("wrong_transaction", 4),
+    ("ambiguous", 4),
+    ("other_master", 4),
+    ("link", 5),
+];
+
+/// What an exception or an error telegram means for the one who asked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    /// It does not have this function, so no smaller request will do.
+    Function,
+    /// It will not serve this range.
+    Address,
+    Busy,
+    /// Something on the way answers for a device that does not.
+    Gateway,
+    Other,
+}
+
+impl Refusal {
+    pub fn modbus(code: u8) -> Self {
+        match code {
+            1 => Self::Function,
+            2 | 3 => Self::Address,
+            5 | 6 => Self::Busy,
+            0x0A | 0x0B => Self::Gateway,
+            _ => Self::Other,
+        }
+    }
+
+    pub fn ea(code: u8) -> Self {
+        match code {
+            0x07 | 0x08 | 0x09 | 0x38 => Self::Address,
+            0x0B | 0x0D | 0x14 => Self::Busy,
+            0x06 => Self::Gateway,
+            _ => Self::Other,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Failure {
+    Silence,
+    EchoOnly,
+    Late,
+    Crc,
+    Refused(Refusal, u8),
+    Garbage,
+    Truncated,
+    WrongLength,
+    WrongUnit(u8),
+    WrongTransaction { sent: u16, received: u16 },
+    Ambiguous,
+    OtherMaster,
+    Link(LinkError),
+}
+
+impl Failure {
+    /// Its index in [`CAUSES`].
+    pub fn cause(&self) -> usize {
+        match self {
+            Self::Silence => 0,
+            Self::EchoOnly => 1,
+            Self::Late => 2,
+            Self::Crc => 3,
+            Self::Refused(Refusal::Function | Refusal::Address, _) => 4,
+            Self::Refused(Refusal::Busy, _) => 5,
+            Self::Refused(Refusal::Gateway, _) => 6,
+            Self::Refused(Refusal::Other, _) => 7,
+            Self::Garbage => 8,
+            Self::Truncated => 9,
+            Self::WrongLength => 10,
+            Self::WrongUnit(_) => 11,
+            Self::WrongTransaction { .. } => 12,
+            Self::Ambiguous => 13,
+            Self::OtherMaster => 14,
+            Self::Link(_) => 15,
+        }
+    }
+
+    /// Whether nothing at all came from the device.
+    pub fn is_silence(&self) -> bool {
+        matches!(self, Self::Silence | Self::EchoOnly | Self::Refused(Refusal::Gateway, _))
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        const NOISE: &str = "check the baud rate and parity, the wiring and termination, and that no two devices share a unit id";
+        const SILENT: &str =
+            "check the device's power, the unit id, the baud rate, and whether wires A and B are swapped";
+        match self {
+            Self::Silence => write!(out, "nothing heard before the timeout: {SILENT}"),
+            Self::EchoOnly => write!(out, "nothing heard before the timeout but the adapter's echo: {SILENT}"),
+            Self::Late => out.write_str("replies arrive after the timeout: raise the bus's `timeout`"),
+            Self::Crc => write!(out, "garbage heard, a reply with a bad CRC or checksum: {NOISE}"),
+            Self::Garbage => write!(out, "garbage heard instead of a reply: {NOISE}"),
+            Self::Truncated => write!(out, "garbage heard, a reply that broke off: {NOISE}"),
+            Self::Refused(refusal, code) => {
+                let (what, advice) = match refusal {
+                    Refusal::Function => ("refused function", "check the map and its `table`"),
+                    Refusal::Address => ("refused address", "check that the map fits this model and firmware"),
+                    Refusal::Busy => ("the device stays busy", "another client may be using it, or it needs a longer `gap`"),
+                    Refusal::Gateway => ("the gateway hears nothing from the device", SILENT),
+                    Refusal::Other => ("the device reports an error", "look the code up in its manual, and check the line for noise"),
+                };
+                write!(out, "{what} (exception 0x{code:02X}): {advice}")
+            }
+            Self::WrongLength => out.write_str("the reply does not fit the request in length or function: check the map, or lower `max_read`"),
+            Self::WrongUnit(unit) => write!(out, "the reply came from unit {unit}: check the unit id and the gateway's settings"),
+            Self::WrongTransaction { sent, received } => write!(
+                out,
+                "sent transaction id {sent} (0x{sent:04X}) and got {received} (0x{received:04X}): if the device \
+                 always does this, set `relaxed_transaction_id = true` on the bus"
+            ),
+            Self::Ambiguous => out.write_str("a reply could have belonged to an earlier request: if this keeps happening, raise the bus's `timeout`"),
+            Self::OtherMaster => out.write_str("another master is talking on the line: set `mode = \"listen\"` on the bus, or use a port of its own"),
+            Self::Link(error) => error.fmt(out),
+        }
+    }
+}

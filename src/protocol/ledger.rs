@@ -1,0 +1,184 @@
+//! The replies that one unit still owes.
+//!
+//! Without a transaction id, a reply tells only its [`Shape`], so a late one can pass for the answer to a
+//! later request. A device answers in order: once a request of another shape has its reply, the earlier
+//! ones are overtaken. A gateway might still deliver them out of order, so they stay in doubt for a while.
+
+use std::time::{Duration, Instant};
+
+use super::wire::Shape;
+
+const MAX_ENTRIES: usize = 64;
+
+/// How far a reply of some shape could be trusted; later is worse.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Standing {
+    Clear,
+    /// Such a request was refused, or such a reply came unasked; another might follow.
+    Stray,
+    /// Such a reply never came, but a later request has been answered.
+    Overtaken,
+    /// Such a reply may still be on its way.
+    Owed,
+}
+
+#[derive(Debug)]
+struct Entry {
+    shape: Shape,
+    standing: Standing,
+    since: Instant,
+    /// It is the request in flight.
+    current: bool,
+}
+
+/// Whose a reply is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    Current,
+    Earlier,
+    Nobody,
+}
+
+#[derive(Debug, Default)]
+pub struct Ledger {
+    /// Oldest first.
+    entries: Vec<Entry>,
+    /// The slowest of its recent answers.
+    pub latency: Duration,
+    pub last_late_reply: Option<Instant>,
+}
+
+impl Ledger {
+    /// A reply that has not come in one `horizon` is in doubt, and in two is forgotten.
+    pub fn age(&mut self, now: Instant, horizon: Duration) {
+        self.entries.retain_mut(|entry| {
+            if now > entry.since + horizon {
+                entry.standing = entry.standing.min(Standing::Overtaken);
+            }
+            now <= entry.since + horizon * 2
+        });
+    }
+
+    pub fn standing(&self, shape: Shape) -> Standing {
+        self.entries
+            .iter()
+            .filter(|entry| entry.shape == shape)
+            .map(|entry| entry.standing)
+            .max()
+            .unwrap_or(Standing::Clear)
+    }
+
+    /// Whether a refusal, which names only its function, could be meant for an earlier request.
+    pub fn doubts_refusals(&self, shape: Shape) -> bool {
+        self.entries
+            .iter()
+            .any(|entry| entry.standing >= Standing::Overtaken && fits_refusal(entry.shape, shape))
+    }
+
+    /// Whether a reply of shape `probe` could only come after every owed reply of shape `blocked`.
+    pub fn would_prove(&self, probe: Shape, blocked: Shape) -> bool {
+        let owed =
+            |shape: Shape| move |entry: &Entry| entry.standing == Standing::Owed && entry.shape == shape;
+        let first_probe = self.entries.iter().position(owed(probe)).unwrap_or(usize::MAX);
+        self.entries.iter().rposition(owed(blocked)).is_none_or(|last_blocked| last_blocked < first_probe)
+    }
+
+    /// The transaction ids of earlier requests that went unanswered.
+    pub fn unanswered_transactions(&self) -> impl Iterator<Item = u16> {
+        self.entries.iter().filter(|entry| !entry.current).map(|entry| entry.shape.transaction)
+    }
+
+    pub fn add(&mut self, shape: Shape, standing: Standing, now: Instant) {
+        self.push(Entry { shape, standing, since: now, current: false });
+    }
+
+    pub fn begin(&mut self, shape: Shape, now: Instant) {
+        self.push(Entry { shape, standing: Standing::Owed, since: now, current: true });
+    }
+
+    /// Ends the request in flight, and says whether its reply is still owed.
+    pub fn end(&mut self) -> bool {
+        self.entries.iter_mut().any(|entry| std::mem::take(&mut entry.current))
+    }
+
+    fn push(&mut self, entry: Entry) {
+        if entry.standing == Standing::Stray {
+            self.entries.retain(|known| known.standing != Standing::Stray || known.shape != entry.shape);
+        }
+        if self.entries.len() == MAX_ENTRIES {
+            let least =
+                self.entries.iter().enumerate().min_by_key(|(_, entry)| (entry.current, entry.standing));
+            self.entries.remove(least.map_or(0, |(oldest, _)| oldest));
+        }
+        self.entries.push(entry);
+    }
+
+    /// Credits a reply to the oldest request that it fits, which is the cautious choice.
+    pub fn credit(&mut self, shape: Shape, is_refusal: bool) -> Owner {
+        let fits =
+            |entry: &Entry| if is_refusal { fits_refusal(entry.shape, shape) } else { entry.shape == shape };
+        let oldest =
+            |standing| self.entries.iter().position(|entry| entry.standing == standing && fits(entry));
+        let Some(index) = oldest(Standing::Owed).or_else(|| oldest(Standing::Overtaken)) else {
+            return Owner::Nobody;
+        };
+        let entry = self.entries.remove(index);
+        for earlier in self.entries[..index].iter_mut().filter(|earlier| !earlier.current) {
+            earlier.standing = earlier.standing.min(Standing::Overtaken);
+        }
+        if entry.current { Owner::Current } else { Owner::Earlier }
+    }
+}
+
+pub fn fits_refusal(request: Shape, refusal: Shape) -> bool {
+    (request.function, request.transaction) == (refusal.function, refusal.transaction)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LONG: Shape = Shape { function: 3, size: 20, transaction: 0 };
+    const SHORT: Shape = Shape { function: 3, size: 2, transaction: 0 };
+
+    fn unanswered(shapes: &[Shape], now: Instant) -> Ledger {
+        let mut ledger = Ledger::default();
+        for &shape in shapes {
+            ledger.begin(shape, now);
+            assert!(ledger.end());
+        }
+        ledger
+    }
+
+    #[test]
+    fn a_reply_of_another_shape_overtakes_and_the_late_reply_itself_clears() {
+        let now = Instant::now();
+        let mut ledger = unanswered(&[LONG], now);
+        assert_eq!(ledger.standing(LONG), Standing::Owed);
+        ledger.begin(SHORT, now);
+        assert_eq!((ledger.credit(SHORT, false), ledger.end()), (Owner::Current, false));
+        assert_eq!(ledger.standing(LONG), Standing::Overtaken);
+        assert_eq!(ledger.credit(LONG, false), Owner::Earlier);
+        assert_eq!(ledger.standing(LONG), Standing::Clear);
+    }
+
+    #[test]
+    fn a_probe_that_is_itself_owed_proves_nothing() {
+        let now = Instant::now();
+        let mut ledger = unanswered(&[SHORT, LONG], now);
+        assert!(!ledger.would_prove(SHORT, LONG));
+        ledger.begin(SHORT, now);
+        assert_eq!(ledger.credit(SHORT, false), Owner::Earlier);
+        assert_eq!(ledger.standing(LONG), Standing::Owed);
+    }
+
+    #[test]
+    fn debts_age_into_doubt_and_are_then_forgotten() {
+        let (now, horizon) = (Instant::now(), Duration::from_secs(30));
+        let mut ledger = unanswered(&[LONG], now);
+        for (seconds, standing) in [(29, Standing::Owed), (31, Standing::Overtaken), (61, Standing::Clear)] {
+            ledger.age(now + Duration::from_secs(seconds), horizon);
+            assert_eq!(ledger.standing(LONG), standing);
+        }
+    }
+}

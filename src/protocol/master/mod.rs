@@ -1,0 +1,256 @@
+//! The bus master: reads and writes, each checked, for every protocol.
+
+mod carrier;
+
+use std::borrow::Cow;
+use std::time::{Duration, Instant};
+
+use tokio_modbus::{Request, Response};
+
+use super::client::Client;
+use super::desk::{Desk, Question};
+use super::wire::{self, Dialect, Kind, Shape, ea, jk};
+use super::{Failure, Refusal, Standing, Tally, Witness};
+use crate::config::BusSettings;
+use crate::link::{Link, Receiver, now};
+use crate::map::{Command, Protocol, Read, Table};
+use carrier::Carrier;
+
+const PROBES_PER_READ: usize = 4;
+
+/// Whom a request is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Target {
+    pub protocol: Protocol,
+    pub unit: u8,
+    pub timeout: Duration,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Written {
+    Acknowledged,
+    /// It was not sent, or the device turned it down.
+    Refused(Failure),
+    /// It was sent, and may or may not have taken effect.
+    Unknown(Failure),
+}
+
+pub struct Master {
+    carrier: Carrier,
+    client: Client,
+    data: Vec<u8>,
+    probes_sent: usize,
+}
+
+impl Master {
+    pub fn new(receiver: Receiver, witness: Witness) -> Self {
+        let desk = Desk::new(&receiver.settings, witness);
+        Self {
+            carrier: Carrier::new(Link { receiver }, desk),
+            client: Client::new(),
+            data: Vec::new(),
+            probes_sent: 0,
+        }
+    }
+
+    /// Makes it believe any reply that fits, so that a test can show what resynchronising prevents.
+    pub fn without_resynchronisation(mut self) -> Self {
+        self.carrier.desk.remembers_debts = false;
+        self
+    }
+
+    pub fn receiver(&self) -> &Receiver {
+        &self.carrier.link.receiver
+    }
+
+    pub fn settings(&self) -> &BusSettings {
+        &self.receiver().settings
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.carrier.desk.witness.tally
+    }
+
+    pub fn hears_other_master(&self) -> bool {
+        self.carrier.desk.hears_other_master(now())
+    }
+
+    /// Whether a lost connection has been replaced since the last call.
+    pub fn take_reconnected(&mut self) -> bool {
+        std::mem::take(&mut self.carrier.reconnected)
+    }
+
+    /// Closes the connection until the next request.
+    pub fn release(&mut self) {
+        self.carrier.release();
+    }
+
+    /// Waits, taking in late replies and noticing a closed connection. Safe to cancel.
+    pub async fn idle_until(&mut self, deadline: Instant) {
+        // The next request opens the link again.
+        while self.carrier.listen_until(deadline, false).await.is_err() {}
+    }
+
+    fn dialect(&self, target: Target) -> Dialect {
+        Dialect::of(target.protocol, self.settings().framing)
+    }
+
+    /// The same target with a timeout that wastes little time on a dead unit.
+    pub fn briefly(&mut self, target: Target) -> Target {
+        let brief = self.carrier.desk.brief_timeout(self.dialect(target), target.unit, now());
+        Target { timeout: brief.map_or(target.timeout, |brief| brief.min(target.timeout)), ..target }
+    }
+
+    /// How far a reply to `read` could be trusted now.
+    pub fn standing(&mut self, target: Target, read: Read) -> Standing {
+        if self.carrier.desk.checks_transactions() || !self.carrier.desk.remembers_debts {
+            return Standing::Clear;
+        }
+        self.carrier
+            .desk
+            .ledger(self.dialect(target), target.unit, now())
+            .standing(Shape::of(target.protocol, read))
+    }
+
+    /// The data of the last successful read: registers as on the wire, a byte per coil, an EA object (which
+    /// may be shorter than asked), or a JK block.
+    pub fn data(&self) -> &[u8] {
+        &self.data
+    }
+
+    /// Reads once. If an earlier reply could pass for this one, it first shows that the unit is in step
+    /// with one of `probes`: other reads that the unit is likely to answer, best first.
+    pub async fn read(
+        &mut self,
+        target: Target,
+        read: Read,
+        probes: &(dyn Fn() -> Vec<Read> + Sync),
+    ) -> Result<(), Failure> {
+        for _ in 0..PROBES_PER_READ {
+            self.carrier.prepare().await.map_err(Failure::Link)?;
+            if self.standing(target, read) != Standing::Owed {
+                return self.ask(target, read, false).await;
+            }
+            let probe = self.choose_probe(target, read, probes()).ok_or(Failure::Silence)?;
+            self.carrier.desk.witness.tally.resynchronisations += 1;
+            match self.ask(target, probe, true).await {
+                Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => {
+                    self.probes_sent = 0
+                }
+                Err(failure) => {
+                    self.probes_sent += 1;
+                    return Err(failure);
+                }
+            }
+        }
+        Err(Failure::Ambiguous)
+    }
+
+    fn choose_probe(&mut self, target: Target, read: Read, mut probes: Vec<Read>) -> Option<Read> {
+        let (shape, dialect) = (|read| Shape::of(target.protocol, read), self.dialect(target));
+        probes.retain(|&probe| shape(probe) != shape(read));
+        let ledger = self.carrier.desk.ledger(dialect, target.unit, now());
+        if probes.iter().any(|&probe| ledger.would_prove(shape(probe), shape(read))) {
+            probes.retain(|&probe| ledger.would_prove(shape(probe), shape(read)));
+        }
+        // Taking turns gets past a probe that this device happens to ignore.
+        probes.get(self.probes_sent.checked_rem(probes.len().min(3))?).copied()
+    }
+
+    async fn ask(&mut self, target: Target, read: Read, is_probe: bool) -> Result<(), Failure> {
+        let question = Question {
+            dialect: self.dialect(target),
+            unit: target.unit,
+            shape: Shape::of(target.protocol, read),
+            read: Some(read),
+            is_probe,
+            timeout: target.timeout,
+            reply_time: self.settings().wire_time(wire::frame_sizes(target.protocol, read).1),
+        };
+        self.data.clear();
+        match target.protocol {
+            Protocol::Modbus => return self.ask_modbus(question, read).await,
+            Protocol::Ea => drop(self.carrier.exchange(question, &ea::query(target.unit, read)).await?),
+            Protocol::JkFrames => {
+                let block = jk::Block::holding(read).ok_or(Failure::WrongLength)?;
+                // A bare acknowledgement means that the frame before it was lost or damaged.
+                if self.carrier.exchange(question, &block.trigger_pdu()).await? != Kind::JkBlock(block) {
+                    return Err(Failure::Crc);
+                }
+            }
+        }
+        self.data.extend_from_slice(&self.carrier.desk.answer);
+        Ok(())
+    }
+
+    async fn ask_modbus(
+        &mut self,
+        question: Question,
+        Read { table, address, count }: Read,
+    ) -> Result<(), Failure> {
+        let request = match table {
+            Table::Coil => Request::ReadCoils(address, count),
+            Table::Discrete => Request::ReadDiscreteInputs(address, count),
+            Table::Holding => Request::ReadHoldingRegisters(address, count),
+            Table::Input => Request::ReadInputRegisters(address, count),
+            Table::Object => return Err(Failure::WrongLength),
+        };
+        let call = self.client.call(request).ok_or(Failure::WrongLength)?;
+        self.carrier.exchange(question, call.request()).await?;
+        if question.is_probe {
+            return Ok(());
+        }
+        match call.answer(&self.carrier.desk.answer) {
+            Some(Response::ReadCoils(coils) | Response::ReadDiscreteInputs(coils))
+                if coils.len() >= count.into() =>
+            {
+                self.data.extend(coils[..count.into()].iter().map(|&coil| u8::from(coil)));
+            }
+            Some(Response::ReadHoldingRegisters(words) | Response::ReadInputRegisters(words))
+                if words.len() == usize::from(count) =>
+            {
+                self.data.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+            }
+            _ => return Err(Failure::WrongLength),
+        }
+        Ok(())
+    }
+
+    /// Sends a command once and never again. A read just before tells whether the adapter echoes; without
+    /// that, one copy of a function 5 or 6 request is not taken for its acknowledgement.
+    pub async fn write(&mut self, target: Target, command: &Command) -> Written {
+        let &Command { function, address, ref values, .. } = command;
+        let coils: Vec<bool> = values.iter().map(|&value| value != 0).collect();
+        let request = match (function, &values[..]) {
+            (5, &[value]) => Request::WriteSingleCoil(address, value != 0),
+            (6, &[value]) => Request::WriteSingleRegister(address, value),
+            (15, _) => Request::WriteMultipleCoils(address, Cow::Borrowed(&coils)),
+            (16, _) => Request::WriteMultipleRegisters(address, Cow::Borrowed(values)),
+            _ => return Written::Refused(Failure::WrongLength),
+        };
+        let question = Question {
+            dialect: Dialect::of(Protocol::Modbus, self.settings().framing),
+            unit: target.unit,
+            shape: Shape::new(function, address),
+            read: None,
+            is_probe: false,
+            timeout: target.timeout,
+            reply_time: self.settings().wire_time(8),
+        };
+        if let Err(error) = self.carrier.prepare().await {
+            return Written::Refused(Failure::Link(error));
+        }
+        let Some(call) = self.client.call(request) else { return Written::Refused(Failure::WrongLength) };
+        let repeated = call.request().get(..5).unwrap_or_default().to_vec();
+        match self.carrier.exchange(question, call.request()).await {
+            Ok(_) if self.carrier.desk.answer == repeated && call.answer(&repeated).is_some() => {
+                Written::Acknowledged
+            }
+            Ok(_) => Written::Unknown(Failure::WrongLength),
+            // Exception 5 means "accepted, wait", and a gateway's timeout says nothing of the device.
+            Err(failure @ Failure::Refused(_, 5 | 0x0B)) => Written::Unknown(failure),
+            Err(failure @ Failure::Refused(..)) => Written::Refused(failure),
+            Err(failure) => Written::Unknown(failure),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! What passes on a bus, counted for metrics and shown to traces and recordings.
+
+use std::sync::Arc;
+
+use super::wire::{Dialect, Frame};
+use crate::map::Read;
+
+/// What became of some bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Sent,
+    Accepted,
+    /// The adapter's copy of what was sent.
+    Echo,
+    /// Bytes that form no frame.
+    Junk,
+    /// The same, where a reply seemed to start and failed its check.
+    Damaged,
+    /// It answers an earlier request.
+    Late,
+    /// Nobody asked for it: another unit, length, function or transaction id.
+    Foreign,
+    /// Another master's request.
+    Request,
+    /// It could belong to two requests.
+    Ambiguous,
+}
+
+/// One frame or run of junk. The bytes are as they were on the wire and may hold a device's secrets.
+pub struct Seen<'a> {
+    pub bus: &'a str,
+    pub dialect: Dialect,
+    pub verdict: Verdict,
+    pub bytes: &'a [u8],
+    pub frame: Option<&'a Frame<'a>>,
+    /// The read that it makes or answers, where that is known.
+    pub read: Option<Read>,
+}
+
+pub trait Observer: Send + Sync {
+    fn saw(&self, seen: &Seen);
+}
+
+/// What a bus has carried besides requests and their replies.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub sent_bytes: u64,
+    pub received_bytes: u64,
+    pub junk_bytes: u64,
+    pub echoes: u64,
+    pub late: u64,
+    pub foreign: u64,
+    pub other_requests: u64,
+    pub ambiguous: u64,
+    pub resynchronisations: u64,
+    pub connections: u64,
+}
+
+/// Keeps a bus's tally and tells its observer.
+pub struct Witness {
+    pub tally: Tally,
+    bus: Box<str>,
+    observer: Option<Arc<dyn Observer>>,
+}
+
+impl Witness {
+    pub fn new(bus: &str, observer: Option<Arc<dyn Observer>>) -> Self {
+        Self { tally: Tally::default(), bus: bus.into(), observer }
+    }
+
+    pub(super) fn note(
+        &mut self,
+        dialect: Dialect,
+        verdict: Verdict,
+        bytes: &[u8],
+        frame: Option<&Frame>,
+        read: Option<Read>,
+    ) {
+        if bytes.is_empty() {
+            return;
+        }
+        let (tally, length) = (&mut self.tally, bytes.len() as u64);
+        *if verdict == Verdict::Sent { &mut tally.sent_bytes } else { &mut tally.received_bytes } += length;
+        match verdict {
+            Verdict::Sent | Verdict::Accepted => {}
+            Verdict::Echo => tally.echoes += 1,
+            Verdict::Junk | Verdict::Damaged => tally.junk_bytes += length,
+            Verdict::Late => tally.late += 1,
+            Verdict::Foreign => tally.foreign += 1,
+            Verdict::Request => tally.other_requests += 1,
+            Verdict::Ambiguous => tally.ambiguous += 1,
+        }
+        if let Some(observer) = &self.observer {
+            observer.saw(&Seen { bus: &self.bus, dialect, verdict, bytes, frame, read });
+        }
+    }
+
+    pub(super) fn note_junk(&mut self, dialect: Dialect, bytes: &[u8], damaged: bool) {
+        self.note(dialect, if damaged { Verdict::Damaged } else { Verdict::Junk }, bytes, None, None);
+    }
+}
