@@ -3,6 +3,7 @@
 
 pub mod codec;
 pub mod config;
+pub mod import;
 pub mod link;
 pub mod map;
 pub mod plan;
