@@ -8,4 +8,5 @@ pub mod link;
 pub mod map;
 pub mod plan;
 pub mod protocol;
+pub mod simulate;
 pub mod source;

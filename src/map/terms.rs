@@ -247,6 +247,7 @@ pub struct Simulator {
     pub cell_voltage: Option<f64>,
     pub capacity: Option<f64>,
     pub charger: bool,
+    pub fill: Option<bool>,
     pub max_read: Option<u16>,
     pub too_long: Option<u8>,
     pub unknown_function: Option<Reaction>,

@@ -1,0 +1,110 @@
+//! Plausible values for the points that neither the map nor the battery has one for.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::Traits;
+use super::script::{Origin, Script};
+use super::values::Snapshot;
+use crate::codec::{BaseUnit as B, Encoding, Order, Raw};
+use crate::map::{Assumed, Point};
+use crate::simulate::Battery;
+
+/// 1 January 2025.
+const SOME_DATE: f64 = 1_735_689_600.0;
+
+pub fn fill(script: &mut Script) {
+    let map = script.map.clone();
+    let mut image = vec![0; map.image_size];
+    let mut holds = |point: &Point, value: f64| {
+        point.encode(value, &mut image, Order::BIG);
+        let allowance = point.form.scale.resolution().max(value.abs() * 1e-6);
+        point.decode(&image, Order::BIG).is_some_and(|read| (read - value).abs() < allowance)
+    };
+    let mut conditional: BTreeMap<usize, Vec<&Point>> = BTreeMap::new();
+    for (index, point) in map.points.iter().enumerate() {
+        if script.origins[index] == Origin::Blank && !point.is_text() {
+            let value =
+                candidates(point, index, &script.battery).into_iter().find(|&value| holds(point, value));
+            script.origins[index] = value.map_or(Origin::Blank, Origin::Filler);
+        }
+        if let Some(when) = &point.form.when {
+            when.visit_points(point.position, &mut |needed| {
+                conditional.entry(needed).or_default().push(point)
+            });
+        }
+    }
+
+    // A count, a mask or a flag gets the value under which the most points are published.
+    for (index, dependents) in conditional {
+        let point = &map.points[index];
+        if !matches!(script.origins[index], Origin::Blank | Origin::Filler(_)) || point.is_text() {
+            continue;
+        }
+        let mut best = (published(script, &dependents), script.origins[index]);
+        let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
+        for value in [0.0, script.battery.cells.into()].into_iter().chain(masks) {
+            script.origins[index] = Origin::Filler(value);
+            let count = published(script, &dependents);
+            if count > best.0 && holds(point, value) {
+                best = (count, script.origins[index]);
+            }
+        }
+        script.origins[index] = best.1;
+    }
+}
+
+fn published(script: &Script, points: &[&Point]) -> usize {
+    let (traits, pins) = (Traits::default(), BTreeMap::new());
+    let snapshot = Snapshot::new(script, &traits, &pins, Duration::ZERO);
+    points.iter().filter(|point| snapshot.is_present(point)).count()
+}
+
+/// Best first. Alarms and single bits stay off, and an enum is in its first state.
+fn candidates(point: &Point, index: usize, battery: &Battery) -> Vec<f64> {
+    let form = &point.form;
+    if let Some(Assumed::Number(value)) = form.assume {
+        return vec![value];
+    }
+    let is_bit = form.flag || point.bits.is_some_and(|bits| bits.count == 1);
+    if point.series.as_ref().is_some_and(|series| series.is_alarm()) {
+        return Vec::new();
+    } else if let Some(code) = point.equals {
+        return if form.codes.first() == Some(&code) { vec![1.0] } else { Vec::new() };
+    } else if is_bit {
+        return Vec::new();
+    }
+    let middle = form.valid.map(|[low, high]| (low + high) / 2.0);
+    // Neighbours differ, so that a value read from the wrong address shows.
+    let raw = [Some(100.0 + (index % 900) as f64), middle, Some(1.0), Some(2.0)];
+    let scaled = raw.into_iter().flatten().map(|raw| form.scale.apply(Raw::Integer(raw as i128)));
+    typical(point, battery).into_iter().chain(scaled).collect()
+}
+
+fn typical(point: &Point, battery: &Battery) -> Option<f64> {
+    let series = point.series.as_ref()?;
+    let name = series.setting().unwrap_or(&series.name);
+    let by_name = |low: f64, usual: f64, high: f64| {
+        if name.contains("under") || name.contains("min") {
+            low
+        } else if name.contains("over") || name.contains("max") {
+            high
+        } else {
+            usual
+        }
+    };
+    let pack_voltage = battery.nominal_cell_voltage * f64::from(battery.cells);
+    Some(match series.unit {
+        B::Volts if name.contains("cell") => battery.nominal_cell_voltage * by_name(0.85, 1.03, 1.14),
+        B::Volts => pack_voltage * by_name(0.85, 1.03, 1.14),
+        B::Amperes => battery.capacity * by_name(0.1, 0.5, 1.0),
+        B::Watts => pack_voltage * battery.capacity / 2.0,
+        B::Celsius => by_name(5.0, 25.0, 55.0),
+        B::Ratio => by_name(0.1, 0.5, 0.9),
+        B::AmpereHours => battery.capacity,
+        B::WattHours => pack_voltage * battery.capacity,
+        B::Hertz => 50.0,
+        _ if name.ends_with("timestamp") || matches!(point.form.encoding, Encoding::Time(_)) => SOME_DATE,
+        _ => return None,
+    })
+}

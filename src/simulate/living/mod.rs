@@ -1,0 +1,243 @@
+//! The memory of a device with a living battery, filled from its map as it is read.
+
+mod filler;
+mod pin;
+mod role;
+mod script;
+mod values;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+pub use pin::Pin;
+pub use script::Script;
+
+use super::{Memory, Style};
+use crate::codec::{Encoding, First, Number, Order, Raw, encode_text};
+use crate::map::{Map, Orders, Point, Read, Table};
+use values::{Content, Held, Snapshot};
+
+/// Repeated to fill each `secret` range, so that a leak is easy to search for.
+pub const MADE_UP_PASSWORD: &str = "SESAME";
+
+/// Which addresses without a point are served, as zeros.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Gaps {
+    /// None
+    Strict,
+    /// Those inside a block's range
+    #[default]
+    Blocks,
+    /// All
+    Zero,
+}
+
+/// What a sensor that is not there reads.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Absent {
+    #[default]
+    Zero,
+    /// NaN, or the point's `missing` marker
+    Nan,
+    /// A plausible value that never changes
+    Last,
+}
+
+/// How one device differs from others of its map.
+#[derive(Debug, Clone, Default)]
+pub struct Traits {
+    pub seed: u64,
+    /// What the device's clock reads at time 0, since 1970.
+    pub started: Duration,
+    /// The orders where the map leaves them to be detected; low first by default.
+    pub word_order: Option<First>,
+    pub text_order: Option<First>,
+    pub gaps: Gaps,
+    pub absent: Absent,
+}
+
+impl Traits {
+    /// With a clock that is right.
+    pub fn seeded(seed: u64) -> Self {
+        Self { seed, started: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), ..Self::default() }
+    }
+}
+
+pub struct Living {
+    script: Arc<Script>,
+    traits: Traits,
+    pins: BTreeMap<usize, Held>,
+    /// The latest write to each place, oldest first.
+    written: Vec<(Read, Vec<u8>)>,
+    image: Vec<u8>,
+}
+
+/// The bytes that a read covers, counted from the start of its table. Objects are far apart.
+fn bytes_of(map: &Map, read: Read) -> Range<usize> {
+    let start = usize::from(read.address) * bytes_per_address(map, read.table);
+    start..start + read.bytes()
+}
+
+fn bytes_per_address(map: &Map, table: Table) -> usize {
+    if table == Table::Object { 256 } else { table.bytes_per_item() / map.address_step(table) as usize }
+}
+
+fn bytes_between(map: &Map, table: Table, first: u16, last: u16) -> Range<usize> {
+    let size = bytes_per_address(map, table);
+    usize::from(first) * size..(usize::from(last) + 1) * size
+}
+
+fn shared(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
+    a.start.max(b.start)..a.end.min(b.end)
+}
+
+/// Copies the bytes that two places have in common.
+fn copy_shared(source: &[u8], from: &Range<usize>, target: &mut [u8], to: &Range<usize>) {
+    for byte in shared(from, to) {
+        target[byte - to.start] = source[byte - from.start];
+    }
+}
+
+/// The bit pattern by which a point says "no reading", if it has one.
+fn marker(point: &Point) -> Option<(Number, u64)> {
+    let Encoding::Number(number) = point.form.encoding else { return None };
+    let nan = number.is_float().then(|| number.pattern_of(Raw::Float(f64::NAN), None));
+    Some((number, point.form.missing.first().copied().or(nan)?))
+}
+
+fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
+    let order = point.order(orders).unwrap_or(Order::BIG);
+    let place = point.offset..point.offset + point.form.encoding.width();
+    match (content, &point.form.encoding) {
+        // Zeros would make an active-low flag true.
+        (Content::Zeros | Content::Number(0.0), Encoding::Number(number))
+            if point.equals == Some(0) && point.form.codes.is_empty() =>
+        {
+            number.encode(Raw::Integer(1), &mut image[place], order, point.bits);
+        }
+        (Content::Zeros, _) => {}
+        (Content::Number(value), _) => point.encode(value, image, order),
+        (Content::Text(text), _) => encode_text(text, &mut image[place], orders.text.unwrap_or_default()),
+        (Content::NoValue, _) => {
+            if let Some((number, pattern)) = marker(point) {
+                number.put_pattern(pattern, &mut image[place], order, point.bits);
+            }
+        }
+    }
+}
+
+impl Living {
+    pub fn new(script: Arc<Script>, traits: Traits) -> Self {
+        let image = vec![0; script.map.image_size];
+        Self { script, traits, pins: BTreeMap::new(), written: Vec::new(), image }
+    }
+
+    /// Holds the points that `pin` names at its value.
+    pub fn pin(&mut self, pin: &Pin) -> Result<(), String> {
+        self.pins.extend(pin.resolve(&self.script.map)?);
+        Ok(())
+    }
+
+    fn orders(&self, style: Style) -> Orders {
+        let map = &self.script.map;
+        let words = self.traits.word_order.or(map.word_order).or(Some(First::Low));
+        let text = self.traits.text_order.or(map.text_order).or(Some(First::Low));
+        Orders { integers: words, floats: words, text, little_endian: style.little_endian }
+    }
+
+    fn secrets(&self, table: Table) -> impl Iterator<Item = Range<usize>> {
+        let map = &self.script.map;
+        let secret = map.never_read.iter().filter(move |range| range.secret && range.table == table);
+        secret.map(move |range| bytes_between(map, table, range.from, range.to))
+    }
+
+    /// The spans that a read touches, with their bytes.
+    fn spans(map: &Map, read: Read) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let wanted = bytes_of(map, read);
+        (map.spans.iter().enumerate())
+            .filter(move |(_, span)| span.read.table == read.table)
+            .map(|(index, span)| (index, bytes_of(map, span.read)))
+            .filter(move |(_, bytes)| !shared(bytes, &wanted).is_empty())
+    }
+
+    fn serves(&self, read: Read) -> bool {
+        let map = &*self.script.map;
+        let mut served: Vec<_> = match self.traits.gaps {
+            Gaps::Zero => return true,
+            Gaps::Strict => Self::spans(map, read).map(|(_, bytes)| bytes).collect(),
+            Gaps::Blocks => (map.blocks.iter().filter(|block| block.table == read.table))
+                .map(|block| bytes_between(map, read.table, *block.range.start(), *block.range.end()))
+                .collect(),
+        };
+        served.extend(self.secrets(read.table));
+        let written = self.written.iter().filter(|(place, _)| place.table == read.table);
+        served.extend(written.map(|(place, _)| bytes_of(map, *place)));
+        served.sort_by_key(|bytes| bytes.start);
+        let wanted = bytes_of(map, read);
+        let reach = |reach: usize, bytes: &Range<usize>| {
+            if bytes.start <= reach { reach.max(bytes.end) } else { reach }
+        };
+        served.iter().fold(wanted.start, reach) >= wanted.end
+    }
+}
+
+impl Memory for Living {
+    fn read(&mut self, read: Read, style: Style, now: Duration) -> Option<Vec<u8>> {
+        // A frame is a whole block, whatever requests the device would refuse.
+        if !style.little_endian && !self.serves(read) {
+            return None;
+        }
+        let (map, orders) = (&*self.script.map, self.orders(style));
+        let (wanted, mut data) = (bytes_of(map, read), vec![0; read.bytes()]);
+        for secret in self.secrets(read.table) {
+            for byte in shared(&secret, &wanted) {
+                data[byte - wanted.start] =
+                    MADE_UP_PASSWORD.as_bytes()[(byte - secret.start) % MADE_UP_PASSWORD.len()];
+            }
+        }
+        let snapshot = Snapshot::new(&self.script, &self.traits, &self.pins, now);
+        for (span, bytes) in Self::spans(map, read) {
+            let place = map.spans[span].offset..map.spans[span].offset + bytes.len();
+            self.image[place.clone()].fill(0);
+            for pinned in [false, true] {
+                let points = self.script.points_of(span).iter();
+                for &index in points.filter(|index| self.pins.contains_key(index) == pinned) {
+                    let point = &map.points[index];
+                    let has_no_value = style.no_values && marker(point).is_some();
+                    let content = if has_no_value { Content::NoValue } else { snapshot.content(index) };
+                    put(point, content, &mut self.image, orders);
+                }
+            }
+            // Two blocks may map different bits of one register.
+            for byte in shared(&bytes, &wanted) {
+                let (old, new) =
+                    (&mut data[byte - wanted.start], self.image[place.start + byte - bytes.start]);
+                *old = if new == 0 { *old } else { new };
+            }
+        }
+        for (place, bytes) in &self.written {
+            if place.table == read.table && !style.little_endian {
+                copy_shared(bytes, &bytes_of(map, *place), &mut data, &wanted);
+            }
+        }
+        Some(data)
+    }
+
+    fn write(&mut self, place: Read, data: &[u8]) {
+        self.written.retain(|(earlier, _)| *earlier != place);
+        self.written.push((place, data.to_vec()));
+        // The points there keep the new value, so that expressions and frames follow it too.
+        let (map, orders) = (&*self.script.map, self.orders(Style::default()));
+        let target = bytes_of(map, place);
+        for (span, bytes) in Self::spans(map, place).filter(|(_, bytes)| shared(bytes, &target) == *bytes) {
+            copy_shared(data, &target, &mut self.image[map.spans[span].offset..], &bytes);
+            for &index in self.script.points_of(span) {
+                let point = &map.points[index];
+                let value = point.order(orders).and_then(|order| point.decode(&self.image, order));
+                self.pins.extend(value.map(|value| (index, Held::Number(value))));
+            }
+        }
+    }
+}

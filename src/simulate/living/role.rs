@@ -1,0 +1,138 @@
+//! Which quantity of the battery a point shows, going by its name in the vocabulary.
+
+use crate::codec::BaseUnit as B;
+use crate::map::Point;
+use crate::simulate::Moment;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Voltage,
+    Current,
+    Power,
+    StateOfCharge,
+    StateOfHealth,
+    CapacityRemaining,
+    CapacityFull,
+    Cycles,
+    CellCount,
+    CellVoltage(u32),
+    CellVoltageFromMean { cell: u32, relative: bool },
+    VoltageMin,
+    VoltageMax,
+    VoltageMean,
+    VoltageSpread,
+    CellTemperature(u32),
+    CellTemperatureFromMean(u32),
+    TemperatureMin,
+    TemperatureMax,
+    TemperatureMean,
+    Probe(u32),
+    Air,
+    Switch,
+    Clock,
+    Charging,
+    Discharging,
+    Standby,
+    OtherState,
+}
+
+impl Role {
+    pub fn of(point: &Point) -> Option<Self> {
+        let series = point.series.as_ref().filter(|_| !point.is_text())?;
+        let cell = series.label("cell").and_then(|cell| cell.parse().ok()).unwrap_or(point.position.copy);
+        Some(match (&*series.name, series.unit) {
+            ("voltage", B::Volts) => Self::Voltage,
+            ("current", B::Amperes) => Self::Current,
+            ("power", B::Watts) => Self::Power,
+            ("state_of_charge", B::Ratio) => Self::StateOfCharge,
+            ("state_of_health", B::Ratio) => Self::StateOfHealth,
+            ("capacity_remaining", B::AmpereHours) => Self::CapacityRemaining,
+            ("capacity_full", B::AmpereHours) => Self::CapacityFull,
+            ("cycles", B::None) => Self::Cycles,
+            (name, B::None) if series.setting().unwrap_or(name) == "cell_count" => Self::CellCount,
+            ("cell_voltage", B::Volts) => Self::CellVoltage(cell),
+            ("cell_voltage_from_mean", unit @ (B::Volts | B::Ratio)) => {
+                Self::CellVoltageFromMean { cell, relative: unit == B::Ratio }
+            }
+            ("cell_voltage_min", B::Volts) => Self::VoltageMin,
+            ("cell_voltage_max", B::Volts) => Self::VoltageMax,
+            ("cell_voltage_mean", B::Volts) => Self::VoltageMean,
+            ("cell_voltage_spread", B::Volts) => Self::VoltageSpread,
+            ("cell_temperature", B::Celsius) => Self::CellTemperature(cell),
+            ("cell_temperature_from_mean", B::Celsius) => Self::CellTemperatureFromMean(cell),
+            ("cell_temperature_min", B::Celsius) => Self::TemperatureMin,
+            ("cell_temperature_max", B::Celsius) => Self::TemperatureMax,
+            ("cell_temperature_mean", B::Celsius) => Self::TemperatureMean,
+            ("temperature", B::Celsius) => match series.label("sensor").unwrap_or_default() {
+                "mosfet" => Self::Switch,
+                "battery" => Self::TemperatureMean,
+                sensor => sensor
+                    .strip_prefix("probe")
+                    .and_then(|probe| probe.parse().ok())
+                    .map_or(Self::Air, Self::Probe),
+            },
+            ("clock_timestamp", B::Seconds) => Self::Clock,
+            ("state", B::None) => match series.label("state")? {
+                "charging" => Self::Charging,
+                "discharging" => Self::Discharging,
+                "standby" | "idle" => Self::Standby,
+                _ => Self::OtherState,
+            },
+            _ => return None,
+        })
+    }
+
+    pub fn cell(self) -> Option<u32> {
+        match self {
+            Self::CellVoltage(cell)
+            | Self::CellVoltageFromMean { cell, .. }
+            | Self::CellTemperature(cell)
+            | Self::CellTemperatureFromMean(cell) => Some(cell),
+            _ => None,
+        }
+    }
+
+    /// Whether it comes from one sensor, which may be absent.
+    pub fn is_sensor(self) -> bool {
+        self.cell().is_some() || matches!(self, Self::Probe(_) | Self::Air | Self::Switch)
+    }
+
+    /// In the base unit. `clock` is in seconds since 1970.
+    pub fn value(self, moment: &Moment, clock: f64) -> f64 {
+        let battery = &moment.battery;
+        match self {
+            Self::Voltage => moment.voltage(),
+            Self::Current => moment.current,
+            Self::Power => moment.voltage() * moment.current,
+            Self::StateOfCharge => moment.state_of_charge,
+            Self::StateOfHealth => battery.state_of_health(),
+            Self::CapacityRemaining => battery.capacity * moment.state_of_charge,
+            Self::CapacityFull => battery.capacity,
+            Self::Cycles => battery.cycles(),
+            Self::CellCount => battery.cells.into(),
+            Self::CellVoltage(cell) => moment.cell_voltage(cell),
+            Self::CellVoltageFromMean { cell, relative } => {
+                let mean = moment.cell_voltages().mean;
+                (moment.cell_voltage(cell) - mean) / if relative { mean } else { 1.0 }
+            }
+            Self::VoltageMin => moment.cell_voltages().min,
+            Self::VoltageMax => moment.cell_voltages().max,
+            Self::VoltageMean => moment.cell_voltages().mean,
+            Self::VoltageSpread => moment.cell_voltages().max - moment.cell_voltages().min,
+            Self::CellTemperature(cell) | Self::Probe(cell) => moment.cell_temperature(cell),
+            Self::CellTemperatureFromMean(cell) => {
+                moment.cell_temperature(cell) - moment.cell_temperatures().mean
+            }
+            Self::TemperatureMin => moment.cell_temperatures().min,
+            Self::TemperatureMax => moment.cell_temperatures().max,
+            Self::TemperatureMean => moment.cell_temperatures().mean,
+            Self::Air => moment.air_temperature(),
+            Self::Switch => moment.switch_temperature(),
+            Self::Clock => clock,
+            Self::Charging => (moment.current > 0.0).into(),
+            Self::Discharging => (moment.current < 0.0).into(),
+            Self::Standby => (moment.current == 0.0).into(),
+            Self::OtherState => 0.0,
+        }
+    }
+}

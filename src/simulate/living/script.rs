@@ -1,0 +1,110 @@
+//! Where each point of a map gets its simulated value. Made once for all the devices of a map.
+
+use std::sync::Arc;
+
+use super::filler;
+use super::role::Role;
+use crate::map::{Assumed, Map, Point, Simulated};
+use crate::simulate::Battery;
+
+const DEFAULT_CELLS: u32 = 16;
+const DEFAULT_CELL_VOLTAGE: f64 = 3.2;
+const DEFAULT_CAPACITY: f64 = 100.0;
+/// Each reading of the pack's voltage sums the cells.
+const MAX_CELLS: u32 = 10_000;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// Its bytes are zeros.
+    Blank,
+    /// Made up, in the base unit.
+    Filler(f64),
+    Model(Role),
+    /// The point's `simulate`.
+    Stated,
+}
+
+#[derive(Debug)]
+pub struct Script {
+    pub map: Arc<Map>,
+    pub battery: Battery,
+    pub(super) origins: Vec<Origin>,
+    /// Points by span. Where points share bytes, the one that knows best comes last.
+    by_span: Vec<usize>,
+}
+
+pub fn stated(point: &Point) -> Option<&Simulated> {
+    match &point.form.simulate[..] {
+        [for_all] => Some(for_all),
+        each => each.get(point.copy),
+    }
+}
+
+impl Script {
+    pub fn new(map: Arc<Map>) -> Arc<Self> {
+        let roles: Vec<_> = map.points.iter().map(Role::of).collect();
+        let origin = |(point, role): (&Point, &Option<Role>)| match (stated(point), role) {
+            (Some(_), _) => Origin::Stated,
+            (None, Some(role)) => Origin::Model(*role),
+            (None, None) => Origin::Blank,
+        };
+        let origins = map.points.iter().zip(&roles).map(origin).collect();
+        let mut script = Self { battery: battery(&map, &roles), origins, by_span: Vec::new(), map };
+        if script.fills() {
+            filler::fill(&mut script);
+        }
+        let mut by_span: Vec<_> = (0..script.origins.len()).collect();
+        by_span.sort_by_key(|&point| {
+            let rank = match script.origins[point] {
+                Origin::Blank => 0,
+                Origin::Filler(_) => 1,
+                Origin::Model(_) => 2,
+                Origin::Stated => 3,
+            };
+            (script.map.points[point].span, rank)
+        });
+        Arc::new(Self { by_span, ..script })
+    }
+
+    fn fills(&self) -> bool {
+        self.map.simulator.fill.unwrap_or(true)
+    }
+
+    pub(super) fn points_of(&self, span: usize) -> &[usize] {
+        let before = |span: usize| self.by_span.partition_point(|&point| self.map.points[point].span < span);
+        &self.by_span[before(span)..before(span + 1)]
+    }
+
+    pub(super) fn text<'a>(&self, point: &'a Point) -> &'a str {
+        match (stated(point), &point.form.assume) {
+            (Some(Simulated::Text(text)), _) => text,
+            _ if !self.fills() => "",
+            (_, Some(Assumed::Text(text))) if !text.is_empty() => text,
+            _ => "SIMULATED",
+        }
+    }
+
+    /// Whether the map has room for this cell and the battery does not have it.
+    pub(super) fn is_unfitted(&self, role: Role) -> bool {
+        role.cell().zip(self.map.simulator.cells).is_some_and(|(cell, fitted)| cell > fitted)
+    }
+}
+
+fn battery(map: &Map, roles: &[Option<Role>]) -> Battery {
+    let highest = |number: fn(Role) -> Option<u32>| roles.iter().filter_map(|role| number((*role)?)).max();
+    let mapped_cells = highest(|role| role.cell().filter(|_| matches!(role, Role::CellVoltage(_))));
+    let probes = highest(|role| match role {
+        Role::CellTemperature(number) | Role::Probe(number) => Some(number),
+        _ => None,
+    });
+    let simulator = &map.simulator;
+    let positive = |value: Option<f64>| value.filter(|value| value.is_normal() && *value > 0.0);
+    Battery {
+        cells: simulator.cells.or(mapped_cells).unwrap_or(DEFAULT_CELLS).clamp(1, MAX_CELLS),
+        probes: probes.unwrap_or(1).min(simulator.cells.unwrap_or(u32::MAX)).clamp(1, MAX_CELLS),
+        nominal_cell_voltage: positive(simulator.cell_voltage).unwrap_or(DEFAULT_CELL_VOLTAGE),
+        capacity: positive(simulator.capacity).unwrap_or(DEFAULT_CAPACITY),
+        charger: simulator.charger,
+        seed: 0,
+    }
+}
