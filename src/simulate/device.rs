@@ -66,7 +66,7 @@ impl Device {
 
     /// A healthy device, whose battery is seeded by its unit id.
     pub fn living(script: &Arc<Script>, unit: u8) -> Self {
-        Self::new(script.map.clone(), unit, Living::new(script.clone(), Traits::seeded(unit.into())))
+        Self::new(script.map.clone(), unit, Living::new(script.clone(), Traits::of_unit(unit)))
     }
 
     pub fn speaks_ea(&self) -> bool {

@@ -35,29 +35,30 @@ pub fn fill(script: &mut Script) {
         }
     }
 
-    // A count, a mask or a flag gets the value under which the most points are published.
-    for (index, dependents) in conditional {
-        let point = &map.points[index];
-        if !matches!(script.origins[index], Origin::Blank | Origin::Filler(_)) || point.is_text() {
-            continue;
-        }
-        let mut best = (published(script, &dependents), script.origins[index]);
-        let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
-        for value in [0.0, script.battery.cells.into()].into_iter().chain(masks) {
-            script.origins[index] = Origin::Filler(value);
-            let count = published(script, &dependents);
-            if count > best.0 && holds(point, value) {
-                best = (count, script.origins[index]);
-            }
-        }
-        script.origins[index] = best.1;
+    // A count, a mask or a flag gets the value under which the most points can be published.
+    conditional.retain(|&index, _| {
+        matches!(script.origins[index], Origin::Blank | Origin::Filler(_)) && !map.points[index].is_text()
+    });
+    let usual: Vec<_> = conditional
+        .keys()
+        .map(|&index| std::mem::replace(&mut script.origins[index], Origin::Undecided))
+        .collect();
+    let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
+    for ((index, dependents), usual) in conditional.into_iter().zip(usual) {
+        let others = [0.0, script.battery.cells.into()].into_iter().chain(masks);
+        let others = others.filter(|&value| holds(&map.points[index], value)).map(Origin::Filler);
+        let best = [usual].into_iter().chain(others).min_by_key(|&origin| {
+            script.origins[index] = origin;
+            withheld(script, &dependents)
+        });
+        script.origins[index] = best.unwrap_or(usual);
     }
 }
 
-fn published(script: &Script, points: &[&Point]) -> usize {
+fn withheld(script: &Script, points: &[&Point]) -> usize {
     let (traits, pins) = (Traits::default(), BTreeMap::new());
     let snapshot = Snapshot::new(script, &traits, &pins, Duration::ZERO);
-    points.iter().filter(|point| snapshot.is_present(point)).count()
+    points.iter().filter(|point| !snapshot.is_present(point)).count()
 }
 
 /// Best first. Alarms and single bits stay off, and an enum is in its first state.

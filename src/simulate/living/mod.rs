@@ -48,6 +48,7 @@ pub enum Absent {
 /// How one device differs from others of its map.
 #[derive(Debug, Clone, Default)]
 pub struct Traits {
+    pub unit: u8,
     pub seed: u64,
     /// What the device's clock reads at time 0, since 1970.
     pub started: Duration,
@@ -59,9 +60,10 @@ pub struct Traits {
 }
 
 impl Traits {
-    /// With a clock that is right.
-    pub fn seeded(seed: u64) -> Self {
-        Self { seed, started: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), ..Self::default() }
+    /// With a clock that is right, and a battery unlike that of other units.
+    pub fn of_unit(unit: u8) -> Self {
+        let started = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Self { unit, seed: unit.into(), started, ..Self::default() }
     }
 }
 

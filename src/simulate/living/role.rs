@@ -15,6 +15,7 @@ pub enum Role {
     CapacityFull,
     Cycles,
     CellCount,
+    UnitId,
     CellVoltage(u32),
     CellVoltageFromMean { cell: u32, relative: bool },
     VoltageMin,
@@ -50,6 +51,7 @@ impl Role {
             ("capacity_full", B::AmpereHours) => Self::CapacityFull,
             ("cycles", B::None) => Self::Cycles,
             (name, B::None) if series.setting().unwrap_or(name) == "cell_count" => Self::CellCount,
+            ("setting", B::None) if series.setting() == Some("unit_address") => Self::UnitId,
             ("cell_voltage", B::Volts) => Self::CellVoltage(cell),
             ("cell_voltage_from_mean", unit @ (B::Volts | B::Ratio)) => {
                 Self::CellVoltageFromMean { cell, relative: unit == B::Ratio }
@@ -98,7 +100,7 @@ impl Role {
     }
 
     /// In the base unit. `clock` is in seconds since 1970.
-    pub fn value(self, moment: &Moment, clock: f64) -> f64 {
+    pub fn value(self, moment: &Moment, clock: f64, unit: u8) -> f64 {
         let battery = &moment.battery;
         match self {
             Self::Voltage => moment.voltage(),
@@ -109,6 +111,7 @@ impl Role {
             Self::CapacityRemaining => battery.capacity * moment.state_of_charge,
             Self::CapacityFull => battery.capacity,
             Self::Cycles => battery.cycles(),
+            Self::UnitId => unit.into(),
             Self::CellCount => battery.cells.into(),
             Self::CellVoltage(cell) => moment.cell_voltage(cell),
             Self::CellVoltageFromMean { cell, relative } => {

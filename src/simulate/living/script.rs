@@ -17,6 +17,8 @@ const MAX_CELLS: u32 = 10_000;
 pub enum Origin {
     /// Its bytes are zeros.
     Blank,
+    /// Unknown to expressions while its filler is being chosen.
+    Undecided,
     /// Made up, in the base unit.
     Filler(f64),
     Model(Role),
@@ -56,7 +58,7 @@ impl Script {
         let mut by_span: Vec<_> = (0..script.origins.len()).collect();
         by_span.sort_by_key(|&point| {
             let rank = match script.origins[point] {
-                Origin::Blank => 0,
+                Origin::Blank | Origin::Undecided => 0,
                 Origin::Filler(_) => 1,
                 Origin::Model(_) => 2,
                 Origin::Stated => 3,

@@ -81,9 +81,11 @@ impl<'a> Snapshot<'a> {
                 return match self.traits.absent {
                     Absent::Zero => Content::Zeros,
                     Absent::Nan => Content::NoValue,
-                    Absent::Last => {
-                        Content::Number(role.value(&self.moment.battery.at(Duration::ZERO), self.clock))
-                    }
+                    Absent::Last => Content::Number(role.value(
+                        &self.moment.battery.at(Duration::ZERO),
+                        self.clock,
+                        self.traits.unit,
+                    )),
                 };
             }
             _ => {}
@@ -120,11 +122,11 @@ impl Values for Snapshot<'_> {
         let point = &self.script.map.points[index];
         let published = match (self.pins.get(&index), self.script.origins[index]) {
             (Some(&Held::Number(value)), _) => value,
-            (Some(_), _) => return None,
+            (Some(_), _) | (None, Origin::Undecided) => return None,
             (None, Origin::Blank) => return Some(point.form.scale.apply(Raw::Integer(0))),
             (None, Origin::Filler(value)) => return Some(value),
             (None, Origin::Model(role)) if self.script.is_unfitted(role) => 0.0,
-            (None, Origin::Model(role)) => role.value(&self.moment, self.clock),
+            (None, Origin::Model(role)) => role.value(&self.moment, self.clock, self.traits.unit),
             (None, Origin::Stated) => self.stated(point)?,
         };
         let factor = point.form.factor.as_ref().and_then(|factor| self.evaluate(factor, point));
