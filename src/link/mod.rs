@@ -50,6 +50,7 @@ pub struct Receiver {
     opened_node: Option<PathBuf>,
     failure: Option<(Instant, LinkError)>,
     quiet_since: Instant,
+    has_received: bool,
     timer: Timer,
 }
 
@@ -70,6 +71,7 @@ impl Receiver {
             opened_node: None,
             failure: None,
             quiet_since: now(),
+            has_received: false,
             timer: Timer::new(false),
         }
     }
@@ -88,6 +90,11 @@ impl Receiver {
         self.quiet_since
     }
 
+    /// Whether any byte has come since the port was opened.
+    pub fn has_received(&self) -> bool {
+        self.has_received
+    }
+
     pub async fn open(&mut self) -> Result<(), LinkError> {
         if let Some((_, error)) = self.failure.as_ref().filter(|(at, _)| now() < *at + REOPEN_PAUSE) {
             return Err(error.clone());
@@ -97,7 +104,7 @@ impl Receiver {
         self.failure = opened.as_ref().err().map(|error| (now(), error.clone()));
         self.stream = Some(opened?);
         self.opened_node = self.settings.port.device_node();
-        self.quiet_since = now();
+        (self.quiet_since, self.has_received) = (now(), false);
         Ok(())
     }
 
@@ -142,7 +149,7 @@ impl Receiver {
         });
         match received.await {
             Ok(true) => {
-                self.quiet_since = now();
+                (self.quiet_since, self.has_received) = (now(), true);
                 Ok(true)
             }
             other => other.map_err(|error| self.lost(&error)),

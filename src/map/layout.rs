@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::expr::Position;
-use super::{Map, Read, Span, Table};
+use super::{Map, Read, Series, Span, Table};
 
 /// The bytes that one point takes in its table.
 pub struct Footprint {
@@ -80,7 +80,7 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             let offset = offset + footprints[index].bytes(map, table).start - start;
             let point = &mut map.points[index];
             (point.span, point.offset) = (map.spans.len(), offset);
-            span.has_text |= point.is_text();
+            span.has_text |= point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
             if point.form.when.is_some() {
                 span.conditional.push(index);
             }

@@ -107,6 +107,7 @@ pub struct Span {
     pub joinable: bool,
     /// Points elsewhere need this span for their conditions, factors or byte order.
     pub depended_on: bool,
+    /// It holds a text or a part of the identity.
     pub has_text: bool,
     /// Its points that have a `when`.
     pub conditional: Vec<usize>,

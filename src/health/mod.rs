@@ -1,0 +1,171 @@
+//! Values derived from readings, the same way for every map that uses the vocabulary. No I/O.
+
+pub mod bank;
+mod extremes;
+mod flow;
+mod headroom;
+mod resistance;
+mod watch;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::codec::{BaseUnit, Encoding};
+use crate::map::{Map, Series};
+use crate::store::{Catalog, Change, DeviceState, Quality, Reading};
+
+/// Where a derived value goes; `None` if the device has its own.
+type Output = Option<usize>;
+
+/// Which readings each formula takes and gives, for one map.
+pub struct Formulas {
+    pub catalog: Arc<Catalog>,
+    voltages: extremes::Extremes,
+    temperatures: extremes::Extremes,
+    flow: flow::Flow,
+    headroom: Vec<headroom::Headroom>,
+    resistances: Vec<resistance::Inputs>,
+    watched: watch::Watched,
+}
+
+/// Collects the derived series of a map.
+struct Builder<'a> {
+    map: &'a Map,
+    own_metrics: HashSet<String>,
+    derived: Vec<Series>,
+}
+
+impl Builder<'_> {
+    fn all(&self) -> impl Iterator<Item = (usize, &Series)> {
+        self.map.series().chain((self.map.points.len()..).zip(&self.derived))
+    }
+
+    /// The series of this name without labels, whether read or already derived.
+    fn find(&self, name: &str, unit: BaseUnit) -> Option<usize> {
+        self.all()
+            .find(|(_, series)| series.is(name, unit) && series.labels.is_empty())
+            .map(|(index, _)| index)
+    }
+
+    fn derive(&mut self, mut series: Series, about: &Arc<str>) -> Output {
+        series.description = Some(about.clone());
+        (!self.own_metrics.contains(&series.metric())).then(|| {
+            self.derived.push(series);
+            self.map.points.len() + self.derived.len() - 1
+        })
+    }
+
+    fn gauge(&mut self, name: &str, unit: BaseUnit, about: &str) -> Output {
+        self.derive(Series::new(name, unit), &about.into())
+    }
+
+    /// One series for each of `inputs`, with its labels.
+    fn per_input(&mut self, inputs: &[usize], name: &str, unit: BaseUnit, about: &str) -> Vec<Output> {
+        let (map, template, about) = (self.map, Series::new(name, unit), about.into());
+        let labels = |input: usize| {
+            map.points[input].series.as_ref().map(|series| series.labels.clone()).unwrap_or_default()
+        };
+        inputs
+            .iter()
+            .map(|&input| self.derive(Series { labels: labels(input), ..template.clone() }, &about))
+            .collect()
+    }
+
+    /// What one count of a point is worth; a float does not say, so `otherwise` stands in.
+    fn resolution(&self, point: usize, otherwise: f64) -> f64 {
+        match self.map.points.get(point).map(|point| &point.form) {
+            Some(form)
+                if form.factor.is_none()
+                    && matches!(form.encoding, Encoding::Number(number) if !number.is_float()) =>
+            {
+                form.scale.resolution()
+            }
+            _ => otherwise,
+        }
+    }
+}
+
+impl Formulas {
+    pub fn new(map: Arc<Map>) -> Self {
+        let own_metrics = map.series().map(|(_, series)| series.metric()).collect();
+        let mut builder = Builder { map: &map, own_metrics, derived: Vec::new() };
+        let voltages = extremes::Extremes::of_voltages(&mut builder);
+        let temperatures = extremes::Extremes::of_temperatures(&mut builder);
+        let flow = flow::Flow::new(&mut builder);
+        let headroom = headroom::all(&mut builder);
+        let resistances = resistance::Inputs::all(&mut builder, &voltages.inputs);
+        let watched = watch::Watched::new(&mut builder);
+        let derived = builder.derived;
+        Self {
+            catalog: Arc::new(Catalog::new(map, derived)),
+            voltages,
+            temperatures,
+            flow,
+            headroom,
+            resistances,
+            watched,
+        }
+    }
+}
+
+/// What one device's derived values remember between polls.
+pub struct Health {
+    formulas: Arc<Formulas>,
+    scratch: Vec<f64>,
+    totals: flow::Totals,
+    estimators: Vec<resistance::Estimator>,
+    watch: watch::Watch,
+}
+
+impl Health {
+    pub fn new(formulas: Arc<Formulas>, interval: Duration) -> Self {
+        Self {
+            scratch: Vec::new(),
+            totals: flow::Totals::new(interval),
+            estimators: formulas.resistances.iter().map(resistance::Estimator::new).collect(),
+            watch: watch::Watch::new(&formulas.watched),
+            formulas,
+        }
+    }
+
+    /// Brings the derived readings up to date with the map's, and reports what has changed.
+    pub fn update(&mut self, state: &mut DeviceState, now: Instant, report: &mut dyn FnMut(Change)) {
+        let (formulas, readings) = (&*self.formulas, &mut state.readings[..]);
+        formulas.voltages.update(readings, &mut self.scratch);
+        formulas.temperatures.update(readings, &mut self.scratch);
+        formulas.flow.update(readings, &mut self.totals);
+        formulas.headroom.iter().for_each(|headroom| headroom.update(readings));
+        for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
+            estimator.update(inputs, readings, now);
+        }
+        self.watch.update(&formulas.watched, &formulas.catalog.map, state, now, report);
+    }
+}
+
+/// The values of some readings if all are good, and the time of the oldest.
+fn good<const N: usize>(
+    readings: &[Reading],
+    inputs: [Option<usize>; N],
+) -> Option<([f64; N], Option<Instant>)> {
+    let mut values = [0.0; N];
+    for (value, input) in values.iter_mut().zip(inputs) {
+        *value = readings[input?].value()?;
+    }
+    Some((values, inputs.into_iter().filter_map(|input| readings[input?].at).min()))
+}
+
+/// Sets a derived reading, or withdraws it.
+fn put(readings: &mut [Reading], output: Output, value: Option<(f64, Option<Instant>)>) {
+    if let Some(reading) = output.map(|output| &mut readings[output]) {
+        *reading = value.map_or(reading.withdrawn(), |(value, at)| Reading::good(value, at));
+    }
+}
+
+/// Marks a derived reading as having no meaning now, although its inputs are good.
+fn put_absent(readings: &mut [Reading], output: Output) {
+    output.into_iter().for_each(|output| readings[output] = Reading::without_value(Quality::Absent, None));
+}
+
+#[cfg(test)]
+mod tests;

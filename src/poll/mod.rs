@@ -1,0 +1,123 @@
+//! What is due next, back-off, up or down. The cores take the time as an argument; one task per bus
+//! drives them.
+
+mod command;
+mod detour;
+mod keeper;
+mod listen;
+mod meter;
+mod rhythm;
+mod schedule;
+mod slots;
+mod task;
+mod track;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, oneshot};
+
+pub use command::CommandResult;
+pub use detour::probes;
+pub use track::Goal;
+
+use crate::config::{self, BusSettings, Mode};
+use crate::health::Formulas;
+use crate::link::Receiver;
+use crate::plan::{Cost, Plan};
+use crate::protocol::{Master, Observer, Witness};
+use crate::store::{Bus, Device, Events};
+
+/// A device with what its bus needs to poll it.
+#[derive(Clone)]
+pub struct Assignment {
+    pub device: Arc<Device>,
+    pub plan: Arc<Plan>,
+    pub formulas: Arc<Formulas>,
+}
+
+/// Makes assignments, working out each plan and set of formulas once.
+#[derive(Default)]
+pub struct Assigner {
+    formulas: HashMap<u64, Arc<Formulas>>,
+    plans: HashMap<(u64, Cost), Arc<Plan>>,
+}
+
+impl Assigner {
+    /// Lets new devices share with one that is already running.
+    pub fn adopt(&mut self, running: &Assignment) {
+        let fingerprint = running.device.config.map.fingerprint;
+        self.formulas.insert(fingerprint, running.formulas.clone());
+        self.plans.insert((fingerprint, running.plan.cost), running.plan.clone());
+    }
+
+    pub fn assign(&mut self, config: &config::Device, bus: &BusSettings) -> Assignment {
+        let (fingerprint, cost) = (config.map.fingerprint, Cost::on(bus, config.settings.protocol));
+        let formulas = self
+            .formulas
+            .entry(fingerprint)
+            .or_insert_with(|| Arc::new(Formulas::new(config.map.clone())))
+            .clone();
+        let map = formulas.catalog.map.clone();
+        let plan =
+            self.plans.entry((fingerprint, cost)).or_insert_with(|| Arc::new(Plan::new(&map, cost))).clone();
+        let device =
+            Device::new(config::Device { map, ..config.clone() }, &bus.name, formulas.catalog.clone());
+        Assignment { device: Arc::new(device), plan, formulas }
+    }
+}
+
+pub enum Control {
+    /// The bus's devices from now on. Those that it already has carry on undisturbed.
+    Devices(Vec<Assignment>),
+    Command {
+        device: String,
+        command: String,
+        result: oneshot::Sender<CommandResult>,
+    },
+}
+
+/// What the task of one bus is given.
+pub struct BusTask {
+    pub bus: Arc<Bus>,
+    pub devices: Vec<Assignment>,
+    pub events: Arc<Events>,
+    pub goal: Goal,
+    pub observer: Option<Arc<dyn Observer>>,
+    /// The task ends when this closes.
+    pub control: mpsc::Receiver<Control>,
+}
+
+impl BusTask {
+    pub async fn run(self) {
+        let receiver = Receiver::new(self.bus.settings.clone());
+        self.run_on(receiver).await;
+    }
+
+    pub async fn run_on(self, receiver: Receiver) {
+        let witness = Witness::new(&self.bus.settings.name, self.observer.clone());
+        match self.bus.settings.mode {
+            Mode::Poll => self.poll_with(Master::new(receiver, witness)).await,
+            Mode::Listen => Box::pin(listen::run(self, receiver, witness)).await,
+        }
+    }
+
+    pub async fn poll_with(self, master: Master) {
+        task::run(self, master).await;
+    }
+}
+
+/// Keeps the state of the devices that stay, and makes it for those that are new.
+fn carry_over<T>(
+    old: Vec<T>,
+    device_of: impl Fn(&T) -> &Arc<Device>,
+    wanted: &[Assignment],
+    mut make: impl FnMut(&Assignment) -> T,
+) -> Vec<T> {
+    let mut old: HashMap<_, _> =
+        old.into_iter().map(|state| (Arc::as_ptr(device_of(&state)), state)).collect();
+    wanted
+        .iter()
+        .map(|assignment| old.remove(&Arc::as_ptr(&assignment.device)).unwrap_or_else(|| make(assignment)))
+        .collect()
+}

@@ -1,0 +1,196 @@
+//! The requests that one device is really asked: its plan, reshaped around what it refuses.
+//!
+//! A refused request is halved until what is left is served or is one value. Served neighbours are then
+//! joined again where the device allows, and the whole result is reviewed at growing intervals.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::map::{Map, Rate, Read};
+use crate::plan::Plan;
+
+/// A refusal of what was served before is more likely a passing state than a fact about the firmware.
+const REVIEW_AFTER_CHANGE: Duration = Duration::from_secs(5);
+const FIRST_REVIEW: Duration = Duration::from_secs(120);
+const RAREST_REVIEW: Duration = Duration::from_secs(3600);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Regular,
+    /// Part of a refused request, not yet tried.
+    Trial,
+    Unsupported,
+}
+
+#[derive(Debug, Clone)]
+pub struct Slot {
+    request: usize,
+    /// Which of the planned request's spans it fetches.
+    part: Range<usize>,
+    pub read: Read,
+    pub rate: Rate,
+    pub role: Role,
+    pub depended_on: bool,
+    pub ever_served: bool,
+    /// In a row.
+    pub failures: u8,
+    pub refused_once: bool,
+    /// It is yet to be asked in the poll under way.
+    pub in_poll: bool,
+    /// When to ask it outside a poll.
+    pub due: Option<Instant>,
+    /// That should not wait for spare time.
+    pub urgent: bool,
+    /// One request for it and the slot before is yet to be tried.
+    may_join: bool,
+}
+
+pub struct Slots {
+    pub map: Arc<Map>,
+    pub plan: Arc<Plan>,
+    pub all: Vec<Slot>,
+    review: Option<(Instant, Duration)>,
+}
+
+impl Slots {
+    pub fn new(map: Arc<Map>, plan: Arc<Plan>) -> Self {
+        let mut slots = Self { map, plan, all: Vec::new(), review: None };
+        slots.forget();
+        slots
+    }
+
+    /// Goes back to the plan.
+    pub fn forget(&mut self) {
+        self.all = self
+            .plan
+            .requests
+            .iter()
+            .enumerate()
+            .map(|(index, request)| self.slot(index, 0..request.spans.len()))
+            .collect();
+        self.review = None;
+    }
+
+    fn slot(&self, request: usize, part: Range<usize>) -> Slot {
+        let planned = &self.plan.requests[request];
+        let spans = &planned.spans[part.clone()];
+        Slot {
+            request,
+            part,
+            read: if planned.divisible {
+                self.map.read_of(spans[0], spans[spans.len() - 1])
+            } else {
+                planned.read
+            },
+            rate: planned.rate,
+            role: Role::Regular,
+            depended_on: spans.iter().any(|&span| self.map.spans[span].depended_on),
+            ever_served: false,
+            failures: 0,
+            refused_once: false,
+            in_poll: false,
+            due: None,
+            urgent: false,
+            may_join: false,
+        }
+    }
+
+    pub fn spans(&self, slot: usize) -> &[usize] {
+        let slot = &self.all[slot];
+        &self.plan.requests[slot.request].spans[slot.part.clone()]
+    }
+
+    pub fn is_divisible(&self, slot: usize) -> bool {
+        self.all[slot].part.len() > 1 && self.plan.requests[self.all[slot].request].divisible
+    }
+
+    pub fn all_unsupported(&self) -> bool {
+        self.all.iter().all(|slot| slot.role == Role::Unsupported)
+    }
+
+    /// Replaces a slot by two trials, cut at the hole nearest its middle: holes are refused most often.
+    pub fn split(&mut self, index: usize, now: Instant) {
+        let (spans, whole) = (self.spans(index), self.all[index].clone());
+        let is_hole = |&cut: &usize| {
+            self.map.end_of(self.map.spans[spans[cut - 1]].read)
+                < self.map.spans[spans[cut]].read.address.into()
+        };
+        let middle = spans.len() / 2;
+        let cut = whole.part.start
+            + (1..spans.len()).filter(is_hole).min_by_key(|cut| cut.abs_diff(middle)).unwrap_or(middle);
+        let halves =
+            [(whole.part.start..cut, whole.may_join), (cut..whole.part.end, true)].map(|(part, may_join)| {
+                Slot {
+                    role: Role::Trial,
+                    ever_served: whole.ever_served,
+                    due: Some(now),
+                    urgent: true,
+                    may_join,
+                    ..self.slot(whole.request, part)
+                }
+            });
+        self.all.splice(index..=index, halves);
+        self.plan_review(whole.ever_served, now);
+    }
+
+    pub fn give_up(&mut self, index: usize, now: Instant) {
+        let slot = &mut self.all[index];
+        (slot.role, slot.due, slot.failures) = (Role::Unsupported, None, 0);
+        let was_served = std::mem::take(&mut slot.ever_served);
+        self.plan_review(was_served, now);
+    }
+
+    fn plan_review(&mut self, was_served: bool, now: Instant) {
+        let wait = if was_served { REVIEW_AFTER_CHANGE } else { FIRST_REVIEW };
+        if was_served || self.review.is_none() {
+            self.review = Some((now + wait, wait));
+        }
+    }
+
+    pub fn review_at(&self) -> Option<Instant> {
+        self.review.map(|(at, _)| at)
+    }
+
+    /// Has everything that was refused tried once more.
+    pub fn review(&mut self, now: Instant) {
+        for slot in &mut self.all {
+            slot.may_join = slot.part.start > 0;
+            if slot.role == Role::Unsupported {
+                (slot.due, slot.urgent) = (Some(now), false);
+            }
+        }
+        let is_reshaped = self.all.iter().any(|slot| slot.may_join || slot.role == Role::Unsupported);
+        let longer = self.review.map(|(_, wait)| (wait * 3).min(RAREST_REVIEW));
+        self.review = longer.filter(|_| is_reshaped).map(|wait| (now + wait, wait));
+    }
+
+    /// A slot that might be fetched together with the one before, and the request for both.
+    pub fn next_join(&self) -> Option<(usize, Read)> {
+        self.review?;
+        let is_served = |slot: &Slot| slot.role == Role::Regular && slot.failures == 0;
+        let second = (1..self.all.len())
+            .find(|&at| self.all[at].may_join && self.all[at - 1..=at].iter().all(is_served))?;
+        let is_searching = self.all.iter().any(|slot| slot.role == Role::Trial);
+        (!is_searching).then(|| (second, self.joined(second).read))
+    }
+
+    fn joined(&self, second: usize) -> Slot {
+        let (first, second) = (&self.all[second - 1], &self.all[second]);
+        let whole = self.slot(first.request, first.part.start..second.part.end);
+        Slot {
+            ever_served: true,
+            due: first.due.into_iter().chain(second.due).min(),
+            may_join: first.may_join,
+            ..whole
+        }
+    }
+
+    pub fn finish_join(&mut self, second: usize, served: bool) {
+        self.all[second].may_join = false;
+        if served {
+            let whole = self.joined(second);
+            self.all.splice(second - 1..=second, [whole]);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Every series that the devices of one map have, with its name and labels rendered once.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use crate::codec::BaseUnit;
+use crate::map::{Map, Series};
+
+/// The series of one metric.
+pub struct Family {
+    pub metric: String,
+    /// Each one's index among a device's readings, and its labels as [`render_labels`] gives them.
+    pub members: Vec<(usize, Box<str>)>,
+}
+
+/// A device's readings are the map's points and then the derived series.
+pub struct Catalog {
+    pub map: Arc<Map>,
+    pub families: Vec<Family>,
+    derived: Vec<Series>,
+    unlabelled: HashMap<(Arc<str>, BaseUnit), usize>,
+}
+
+impl Catalog {
+    pub fn new(map: Arc<Map>, derived: Vec<Series>) -> Self {
+        let mut catalog = Self { map, derived, families: Vec::new(), unlabelled: HashMap::new() };
+        let (mut families, mut unlabelled) = (BTreeMap::<_, Vec<_>>::new(), HashMap::new());
+        for (index, series) in catalog.all().filter(|(_, series)| !series.is_identity()) {
+            let labels = render_labels(series.labels.iter().map(|(name, value)| (&**name, &**value)));
+            families.entry(series.metric()).or_default().push((index, labels.into()));
+            if series.labels.is_empty() && !series.text {
+                unlabelled.insert((series.name.clone(), series.unit), index);
+            }
+        }
+        catalog.families = families.into_iter().map(|(metric, members)| Family { metric, members }).collect();
+        catalog.unlabelled = unlabelled;
+        catalog
+    }
+
+    /// How many readings a device has.
+    pub fn size(&self) -> usize {
+        self.map.points.len() + self.derived.len()
+    }
+
+    pub fn is_derived(&self, index: usize) -> bool {
+        index >= self.map.points.len()
+    }
+
+    pub fn series(&self, index: usize) -> Option<&Series> {
+        match self.map.points.get(index) {
+            Some(point) => point.series.as_ref(),
+            None => self.derived.get(index - self.map.points.len()),
+        }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (usize, &Series)> {
+        self.map.series().chain((self.map.points.len()..).zip(&self.derived))
+    }
+
+    /// The series of this name that has no labels, whether read or derived.
+    pub fn find(&self, name: &str, unit: BaseUnit) -> Option<usize> {
+        self.unlabelled.get(&(name.into(), unit)).copied()
+    }
+}
+
+/// `,name="value"` for each label, escaped for Prometheus's text format.
+pub fn render_labels<'a>(labels: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    let mut out = String::new();
+    for (name, value) in labels {
+        out.extend([",", name, "=\""]);
+        for character in value.chars() {
+            match character {
+                '\\' => out.push_str("\\\\"),
+                '"' => out.push_str("\\\""),
+                '\n' => out.push_str("\\n"),
+                // The format has no escape for these, and many readers split lines at them.
+                '\u{2028}' | '\u{2029}' => out.push('\u{fffd}'),
+                other if other.is_control() && other != '\t' => out.push('\u{fffd}'),
+                other => out.push(other),
+            }
+        }
+        out.push('"');
+    }
+    out
+}

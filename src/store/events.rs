@@ -1,0 +1,62 @@
+//! Recent changes, so that what lasts less than a scrape is still seen.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use super::lock;
+use crate::map::Series;
+
+const KEPT: usize = 1000;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Change {
+    Up,
+    Down { cause: Arc<str> },
+    AlarmRaised(Series),
+    AlarmCleared(Series),
+    Setting { series: Series, old: f64, new: f64 },
+    Firmware { old: String, new: String },
+    Command { name: String, result: &'static str },
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Event {
+    /// Counts from 1 since the daemon started.
+    pub id: u64,
+    pub at: Instant,
+    pub device: String,
+    pub change: Change,
+}
+
+#[derive(Default)]
+pub struct Events(Mutex<VecDeque<Arc<Event>>>);
+
+impl Events {
+    pub fn push(&self, device: &str, at: Instant, change: Change) {
+        let mut events = lock(&self.0);
+        let id = events.back().map_or(1, |last| last.id + 1);
+        if events.len() == KEPT {
+            events.pop_front();
+        }
+        events.push_back(Arc::new(Event { id, at, device: device.into(), change }));
+    }
+
+    /// Oldest first.
+    pub fn recent(&self) -> Vec<Arc<Event>> {
+        lock(&self.0).iter().cloned().collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_newest_are_kept() {
+        let events = Events::default();
+        (0..KEPT + 5).for_each(|_| events.push("pack", Instant::now(), Change::Up));
+        let ids: Vec<_> = events.recent().iter().map(|event| event.id).collect();
+        assert_eq!((ids.len(), ids[0], ids[KEPT - 1]), (KEPT, 6, KEPT as u64 + 5));
+    }
+}
