@@ -1,8 +1,11 @@
 //! cellbus is a program, not a library: what is public here serves its own tests and benchmarks.
 #![doc(hidden)]
+#![deny(clippy::unwrap_used)]
 
+pub mod cli;
 pub mod codec;
 pub mod config;
+pub mod daemon;
 pub mod health;
 pub mod import;
 pub mod link;
@@ -10,6 +13,7 @@ pub mod map;
 pub mod plan;
 pub mod poll;
 pub mod protocol;
+pub mod publish;
 pub mod simulate;
 pub mod source;
 pub mod store;

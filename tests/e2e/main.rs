@@ -1,5 +1,7 @@
 //! The one end-to-end test binary: each extra one costs a link.
 
+mod cli;
 mod coverage;
 mod manual;
+pub mod support;
 mod vocabulary;

@@ -1,0 +1,121 @@
+//! `cellbus check`
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::table::table;
+use super::{Failure, print, tell};
+use crate::config::{Config, Mode};
+use crate::daemon::{self, Crew};
+use crate::map::{Protocol, Rate};
+use crate::plan::Request;
+use crate::poll::Assignment;
+use crate::protocol::wire::jk;
+use crate::publish::http::tls_acceptor;
+use crate::source::escape_controls;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The config to check; no port is opened
+    #[arg(long, short, value_name = "FILE")]
+    config: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<(), Failure> {
+    let config = Config::load(&args.config)?;
+    config.http.tls.as_ref().map(tls_acceptor).transpose()?;
+    let crews = daemon::crews(&config.buses, &[]);
+    for crew in &crews {
+        print(escape_controls(&bus_line(crew)).into_owned() + "\n")?;
+        crew.devices
+            .iter()
+            .try_for_each(|assignment| print(device_lines(assignment, crew.bus.settings.mode)))?;
+    }
+    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(warnings)) {
+        tell(format_args!("warning: {warning}"));
+    }
+    Ok(())
+}
+
+fn load(crew: &Crew) -> f64 {
+    let load = |Assignment { device, plan, .. }: &Assignment| {
+        plan.load(device.settings().interval, device.settings().slow_interval)
+    };
+    crew.devices.iter().map(load).fold(0.0, |sum, load| sum + load)
+}
+
+fn milliseconds(time: Duration) -> String {
+    format!("{:.1} ms", time.as_secs_f64() * 1000.0)
+}
+
+fn bus_line(crew: &Crew) -> String {
+    let bus = &crew.bus.settings;
+    let line = bus.line.map(|line| format!(", {line}")).unwrap_or_default();
+    let work = match bus.mode {
+        Mode::Listen => "listens only".to_owned(),
+        Mode::Poll => {
+            format!("timeout {:?}, gap {:?}, load {:.1} %", bus.timeout, bus.gap, load(crew) * 100.0)
+        }
+    };
+    format!("bus {}: {}{line}, {work}", bus.name, bus.port)
+}
+
+fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> String {
+    let (settings, map) = (device.settings(), &device.config.map);
+    let mut head = format!(
+        "  device {}: {}, unit {}, {} points",
+        settings.name,
+        settings.map_name,
+        settings.unit,
+        map.series().count()
+    );
+    if mode == Mode::Listen {
+        return escape_controls(&head).into_owned() + "\n";
+    }
+    head += &format!(", {} every {:?}", milliseconds(plan.time(Rate::Live)), settings.interval);
+    let row = |Request { read, rate, spans, .. }: &Request| {
+        let what = match (settings.protocol, read.table.function(), jk::Block::holding(*read)) {
+            (Protocol::JkFrames, _, Some(block)) => format!("trigger 0x{:04X}", block.trigger),
+            (_, Some(function), _) => format!("function {function} ({})", read.table.name()),
+            _ => "query".to_owned(),
+        };
+        [
+            format!("{rate:?}").to_lowercase(),
+            what,
+            format!("address 0x{0:04X} ({0})", read.address),
+            format!("count {}", read.count),
+            milliseconds(plan.cost.of(*read)),
+            map.block_of(spans[0]).name.clone(),
+        ]
+    };
+    format!("{}\n{}", escape_controls(&head), table("    ", plan.requests.iter().map(row)))
+}
+
+/// What a polled bus will not manage.
+pub fn warnings(crew: &Crew) -> Vec<String> {
+    let (bus, mut warnings) = (&crew.bus.settings, Vec::new());
+    if bus.mode == Mode::Listen {
+        return warnings;
+    }
+    if load(crew) > 1.0 {
+        let round: Duration = crew.devices.iter().map(|assignment| assignment.plan.time(Rate::Live)).sum();
+        warnings.push(format!(
+            "bus `{}` is overloaded ({:.0} %), so its intervals cannot be met: one round of its devices takes {}; \
+             raise `interval` or `baud`, or split the bus",
+            bus.name,
+            load(crew) * 100.0,
+            milliseconds(round)
+        ));
+    }
+    for Assignment { device, plan, .. } in &crew.devices {
+        if let Some(&span) = plan.unreachable.first() {
+            warnings.push(format!(
+                "device `{}`: no request within its limits can fetch {} of its values, such as {}; they are unsupported",
+                device.name(),
+                plan.unreachable.len(),
+                device.config.map.spans[span].read
+            ));
+        }
+    }
+    warnings
+}

@@ -1,0 +1,143 @@
+//! The command line: one file per subcommand. Results go to standard output, all else to standard error.
+
+mod check;
+mod generate;
+mod maps;
+mod read;
+mod run;
+mod table;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::daemon::{self, logging};
+use crate::source::{Problem, escape_controls};
+
+/// Polls battery monitors, BMSs and chargers, and publishes Prometheus metrics and a REST API.
+#[derive(Parser)]
+#[command(
+    name = "cellbus",
+    version,
+    after_help = "Exit status: 0 fine, 1 a device or port failed, 2 bad usage, config or map."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// How log lines are written
+    #[arg(long, global = true, value_enum, default_value_t, help_heading = "Logs")]
+    log_format: logging::Format,
+    /// The least that is logged: error, warn, info or debug
+    #[arg(long, global = true, value_name = "LEVEL", help_heading = "Logs")]
+    log_level: Option<tracing::Level>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the daemon
+    Run(run::Args),
+    /// Validate a config and its maps, and print each device's requests and each bus's load
+    Check(check::Args),
+    /// Poll once and print the readings
+    Read(read::Args),
+    /// List, show and import device maps
+    #[command(subcommand)]
+    Maps(maps::Command),
+    /// Print a JSON Schema, a man page or shell completions
+    #[command(subcommand)]
+    Generate(generate::Command),
+}
+
+/// Why a command failed, which decides the exit status.
+#[derive(Debug)]
+pub enum Failure {
+    /// Bad usage, config or map: 2.
+    Usage(Problem),
+    /// A device or port failed: 1.
+    Device(String),
+}
+
+impl Failure {
+    pub fn usage(message: impl std::fmt::Display) -> Self {
+        Self::Usage(Problem::new(message))
+    }
+
+    pub fn device(message: impl std::fmt::Display) -> Self {
+        Self::Device(message.to_string())
+    }
+}
+
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        Self::Usage(problem)
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::device(error)
+    }
+}
+
+impl From<daemon::Error> for Failure {
+    fn from(error: daemon::Error) -> Self {
+        match error {
+            daemon::Error::Config(problem) => Self::Usage(problem),
+            other => Self::device(other),
+        }
+    }
+}
+
+/// Runs a command's future on this thread alone.
+pub fn block_on<T>(future: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let outcome = runtime.block_on(future);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Writes a result to standard output. A reader that has seen enough, such as `head`, is no error.
+pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_ref()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::device(format_args!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes one line to standard error, whatever the text holds.
+pub fn tell(line: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{}", escape_controls(&line.to_string()));
+}
+
+fn dispatch(cli: Cli) -> Result<(), Failure> {
+    let is_service = matches!(cli.command, Command::Run(_));
+    let level =
+        cli.log_level.unwrap_or(if is_service { tracing::Level::INFO } else { tracing::Level::ERROR });
+    let _logging = logging::start(cli.log_format, level)?;
+    match cli.command {
+        Command::Run(args) => run::run(args),
+        Command::Check(args) => check::run(&args),
+        Command::Read(args) => read::run(args),
+        Command::Maps(command) => maps::run(command),
+        Command::Generate(command) => generate::run(command),
+    }
+}
+
+pub fn main() -> ExitCode {
+    match dispatch(Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure::Usage(problem)) => {
+            let _ = writeln!(io::stderr(), "{problem}");
+            ExitCode::from(2)
+        }
+        Err(Failure::Device(message)) => {
+            tell(format_args!("error: {message}"));
+            ExitCode::from(1)
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! `cellbus run`
+
+use std::path::PathBuf;
+
+use super::{Failure, block_on, check};
+use crate::config::Config;
+use crate::daemon;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The config; SIGHUP rereads it
+    #[arg(long, short, value_name = "FILE")]
+    config: PathBuf,
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let mut config = Config::load(&args.config)?;
+    config.warnings.extend(daemon::crews(&config.buses, &[]).iter().flat_map(check::warnings));
+    let options = daemon::Options { config_path: Some(args.config), ..daemon::Options::default() };
+    block_on(async { Ok(daemon::run(config, options).await?) })
+}

@@ -1,0 +1,211 @@
+//! The daemon: buses on this thread, publishers on another, and signals and systemd between them.
+
+mod fleet;
+pub mod logging;
+
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use sd_notify::NotifyState;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::{oneshot, watch};
+use tokio::time::MissedTickBehavior;
+
+pub use fleet::{Crew, Fleet, crews};
+
+use crate::config::Config;
+use crate::link::now;
+use crate::poll::Goal;
+use crate::protocol::Observer;
+use crate::publish::metrics::{Exposition, OwnMetrics};
+use crate::publish::{Edition, Editions, http};
+use crate::source::Problem;
+use crate::store::Events;
+
+const CHECK_INTERVAL: Duration = Duration::from_secs(10);
+/// How long publishers get to say goodbye.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Options {
+    /// What SIGHUP rereads.
+    pub config_path: Option<PathBuf>,
+    pub observer: Option<Arc<dyn Observer>>,
+    /// Called with the address served on, once it is.
+    pub on_ready: Option<Box<dyn FnOnce(SocketAddr)>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Config(#[from] Problem),
+    #[error("cannot listen on {0} ({1}): stop what uses that port, or choose another `listen` address")]
+    Listen(SocketAddr, io::Error),
+    #[error("{0}; stopping, so that nothing looks healthier than it is")]
+    Broken(&'static str),
+    #[error(transparent)]
+    System(#[from] io::Error),
+}
+
+/// SIGTERM and Ctrl-C.
+pub struct StopSignals([Signal; 2]);
+
+impl StopSignals {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
+    }
+
+    pub async fn received(&mut self) {
+        let [terminate, interrupt] = &mut self.0;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    }
+}
+
+/// All of a config's start that can fail or take long, done before anything running is touched.
+fn prepare(
+    config: Config,
+    running: &[Crew],
+    before: Option<&Edition>,
+    events: Arc<Events>,
+) -> Result<(Vec<Crew>, Edition), Error> {
+    let tls = config.http.tls.as_ref().map(http::tls_acceptor).transpose()?;
+    let address = config.http.listen;
+    let listener = match before.filter(|before| before.http.listen == address) {
+        Some(before) => before.listener.clone(),
+        None => Arc::new(listen(address).map_err(|error| Error::Listen(address, error))?),
+    };
+    let own_metrics = match before {
+        Some(before) => before.own_metrics.clone(),
+        None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
+    };
+    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    let crews = fleet::crews(&config.buses, running);
+    let site = Arc::new(fleet::site(&config.buses, &crews, events));
+    let exposition = Arc::new(Exposition::new(site.clone()));
+    Ok((
+        crews,
+        Edition {
+            site,
+            exposition,
+            own_metrics,
+            http: config.http,
+            listener,
+            tls,
+            controls: Default::default(),
+        },
+    ))
+}
+
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let listener = TcpListener::bind(address)?;
+    listener.set_nonblocking(true)?;
+    Ok(listener)
+}
+
+async fn launch(fleet: &mut Fleet, (crews, edition): (Vec<Crew>, Edition)) -> Arc<Edition> {
+    fleet.apply(crews).await;
+    Arc::new(Edition { controls: fleet.controls(), ..edition })
+}
+
+/// Starts the publishers' thread; the receiver resolves when it ends.
+fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let (ended, receiver) = oneshot::channel();
+    std::thread::Builder::new()
+        .name("publish".into())
+        .spawn(move || ended.send(runtime.block_on(http::serve(editions))))?;
+    Ok(receiver)
+}
+
+/// Without systemd there is nobody to tell.
+fn notify(states: &[NotifyState]) {
+    let _ = sd_notify::notify(states);
+}
+
+async fn reload(path: PathBuf, fleet: &mut Fleet, editions: &watch::Sender<Arc<Edition>>) {
+    notify(
+        &[NotifyState::Reloading]
+            .into_iter()
+            .chain(NotifyState::monotonic_usec_now().ok())
+            .collect::<Vec<_>>(),
+    );
+    let (running, before, events) = (fleet.crews(), editions.borrow().clone(), fleet.events.clone());
+    let own_metrics = before.own_metrics.clone();
+    let prepared =
+        tokio::task::spawn_blocking(move || prepare(Config::load(&path)?, &running, Some(&before), events))
+            .await;
+    match prepared.unwrap_or(Err(Error::Broken("reading the config failed"))) {
+        Ok(prepared) => {
+            let edition = launch(fleet, prepared).await;
+            tracing::info!(
+                buses = edition.site.buses.len(),
+                devices = edition.site.devices.len(),
+                "reloaded the config"
+            );
+            editions.send_replace(edition);
+            own_metrics.record_reload(true);
+        }
+        Err(error) => {
+            tracing::error!(error = error.to_string(), "reload failed; the old config keeps running");
+            own_metrics.record_reload(false);
+        }
+    }
+    notify(&[NotifyState::Ready]);
+}
+
+/// Runs until SIGTERM or Ctrl-C.
+pub async fn run(config: Config, options: Options) -> Result<(), Error> {
+    // A connection per bus can outgrow the usual soft limit of 1,024.
+    let most_files = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most_files, maximum: most_files });
+    let (mut stop, mut hangup) = (StopSignals::new()?, signal(SignalKind::hangup())?);
+    let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
+    let prepared = prepare(config, &[], None, fleet.events.clone())?;
+    let edition = launch(&mut fleet, prepared).await;
+    let (address, scheme) =
+        (edition.listener.local_addr()?, if edition.tls.is_some() { "https" } else { "http" });
+    tracing::info!(
+        buses = edition.site.buses.len(),
+        devices = edition.site.devices.len(),
+        "listening on {scheme}://{address}"
+    );
+    let editions = watch::Sender::new(edition);
+    let mut publishers = start_publishers(editions.subscribe())?;
+    notify(&[NotifyState::Ready]);
+    options.on_ready.into_iter().for_each(|on_ready| on_ready(address));
+
+    let watchdog = sd_notify::watchdog_enabled();
+    let mut checks = tokio::time::interval(
+        watchdog.map_or(CHECK_INTERVAL, |limit| (limit / 3).clamp(Duration::from_millis(1), CHECK_INTERVAL)),
+    );
+    checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let outcome = loop {
+        tokio::select! {
+            () = stop.received() => break Ok(()),
+            true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
+            _ = &mut publishers => return Err(Error::Broken("the HTTP server died")),
+            _ = hangup.recv() => match options.config_path.clone() {
+                Some(path) => reload(path, &mut fleet, &editions).await,
+                None => break Ok(()),
+            },
+            _ = checks.tick() => match editions.borrow().site.buses.iter().find(|bus| bus.is_stalled(now())) {
+                Some(bus) => tracing::error!(bus = bus.settings.name, "the bus task has stopped making progress"),
+                None if watchdog.is_some() => notify(&[NotifyState::Watchdog]),
+                None => {}
+            },
+        }
+    };
+    notify(&[NotifyState::Stopping]);
+    tracing::info!("stopping");
+    fleet.stop().await;
+    drop(editions);
+    let _ = tokio::time::timeout(SHUTDOWN_GRACE, publishers).await;
+    outcome
+}

@@ -1,0 +1,198 @@
+//! Devices, their points and their alarms as JSON.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::codec::BaseUnit;
+use crate::map::Series;
+use crate::publish::clock::Clock;
+use crate::store::{self, DeviceState, Site};
+
+pub type Labels = BTreeMap<String, String>;
+
+pub fn labels_of(series: &Series) -> Labels {
+    series.labels.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect()
+}
+
+pub fn unit_name(unit: BaseUnit) -> Option<&'static str> {
+    (unit != BaseUnit::None).then(|| unit.suffix())
+}
+
+const SUMMARY: [(&str, BaseUnit); 10] = [
+    ("voltage", BaseUnit::Volts),
+    ("current", BaseUnit::Amperes),
+    ("power", BaseUnit::Watts),
+    ("state_of_charge", BaseUnit::Ratio),
+    ("cell_voltage_min", BaseUnit::Volts),
+    ("cell_voltage_max", BaseUnit::Volts),
+    ("cell_voltage_spread", BaseUnit::Volts),
+    ("cell_voltage_min_cell", BaseUnit::None),
+    ("cell_voltage_max_cell", BaseUnit::None),
+    ("cell_temperature_max", BaseUnit::Celsius),
+];
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Device {
+    pub name: String,
+    pub map: String,
+    /// The map's title.
+    pub title: String,
+    pub bus: String,
+    pub unit: u8,
+    pub up: bool,
+    /// What to check, in plain words. A device that is up may have one too.
+    pub error: Option<String>,
+    pub bank: Option<String>,
+    pub labels: Labels,
+    pub interval_seconds: f64,
+    #[schema(format = DateTime)]
+    pub last_success: Option<String>,
+    /// Those of `model`, `serial` and `firmware` that the device has told.
+    pub info: Labels,
+    /// The main points that the device has, by name; null unless good.
+    pub summary: BTreeMap<String, Option<f64>>,
+    /// The commands that the config allows.
+    pub commands: Vec<String>,
+    /// Left out of the list of devices.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub points: Option<Vec<Point>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Quality {
+    Good,
+    /// It was good, and its device or request has since failed.
+    Stale,
+    /// It has not been read, or the device says that there is no such reading.
+    Missing,
+    /// The device refuses the request for it.
+    Unsupported,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Point {
+    pub name: String,
+    pub labels: Labels,
+    /// In `unit`, and null unless `quality` is good. A text's is 1.
+    pub value: Option<f64>,
+    /// The base unit, as in the metric's name.
+    pub unit: Option<&'static str>,
+    pub quality: Quality,
+    /// When the device last sent it.
+    #[schema(format = DateTime)]
+    pub time: Option<String>,
+    pub metric: String,
+    /// Worked out by cellbus, not sent by the device.
+    pub derived: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+    /// The maker's own term.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+}
+
+impl Device {
+    pub fn brief(device: &store::Device) -> Self {
+        let state = device.state().clone();
+        Self::without_points(device, &state, Clock::now())
+    }
+
+    pub fn whole(device: &store::Device) -> Self {
+        let (state, clock) = (device.state().clone(), Clock::now());
+        let point = |(index, series): (usize, &Series)| {
+            let reading = state.readings[index];
+            Point {
+                name: series.name.to_string(),
+                labels: labels_of(series),
+                value: reading.value().map(|value| value + 0.0),
+                unit: unit_name(series.unit),
+                quality: match reading.quality {
+                    store::Quality::Good => Quality::Good,
+                    store::Quality::Stale => Quality::Stale,
+                    store::Quality::Unread | store::Quality::Absent => Quality::Missing,
+                    store::Quality::Unsupported => Quality::Unsupported,
+                },
+                time: reading.at.map(|at| clock.rfc3339(at)),
+                metric: series.metric(),
+                derived: device.catalog.is_derived(index),
+                text: reading.value().and(state.texts.by_point.get(&index)).cloned(),
+                description: series.description.as_deref().map(str::to_owned),
+            }
+        };
+        Self {
+            points: Some(device.catalog.all().map(point).collect()),
+            ..Self::without_points(device, &state, clock)
+        }
+    }
+
+    fn without_points(device: &store::Device, state: &DeviceState, clock: Clock) -> Self {
+        let settings = device.settings();
+        let identity = ["model", "serial", "firmware"].into_iter().zip(state.texts.identity.iter().flatten());
+        let summary = |(name, unit): (&str, BaseUnit)| {
+            Some((name.to_owned(), state.readings[device.catalog.find(name, unit)?].value()))
+        };
+        Self {
+            name: settings.name.clone(),
+            map: settings.map_name.clone(),
+            title: device.config.map.title.clone(),
+            bus: device.bus.clone(),
+            unit: settings.unit,
+            up: state.up,
+            error: state.error.as_deref().map(str::to_owned),
+            bank: settings.bank.clone(),
+            labels: settings.labels.clone(),
+            interval_seconds: settings.interval.as_secs_f64(),
+            last_success: state.last_success.map(|at| clock.rfc3339(at)),
+            info: identity
+                .filter(|(_, text)| !text.is_empty())
+                .map(|(name, text)| (name.to_owned(), text.clone()))
+                .collect(),
+            summary: SUMMARY.into_iter().filter_map(summary).collect(),
+            commands: settings.allow_commands.clone(),
+            points: None,
+        }
+    }
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Alarm {
+    pub device: String,
+    pub alarm: String,
+    /// `info`, `warning`, `protection` or `fault`.
+    pub severity: &'static str,
+    /// All the labels of its series, such as `cell`.
+    pub labels: Labels,
+    pub description: Option<String>,
+    /// When cellbus first saw it.
+    #[schema(format = DateTime)]
+    pub since: String,
+}
+
+impl Alarm {
+    /// The worst first.
+    pub fn active(site: &Site) -> Vec<Self> {
+        let (clock, mut active) = (Clock::now(), Vec::new());
+        for device in &site.devices {
+            let state = device.state();
+            let confirmed =
+                state.alarms_since.iter().filter(|(index, _)| state.readings[**index].value().is_some());
+            active.extend(
+                confirmed.filter_map(|(&index, &since)| Some((device, device.catalog.series(index)?, since))),
+            );
+        }
+        active.sort_by_key(|(_, series, _)| Reverse(series.severity()));
+        let alarm = |(device, series, since): (&std::sync::Arc<store::Device>, &Series, _)| Self {
+            device: device.name().to_owned(),
+            alarm: series.label("alarm").unwrap_or_default().to_owned(),
+            severity: series.severity().name(),
+            labels: labels_of(series),
+            description: series.description.as_deref().map(str::to_owned),
+            since: clock.rfc3339(since),
+        };
+        active.into_iter().map(alarm).collect()
+    }
+}

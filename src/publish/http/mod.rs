@@ -1,0 +1,12 @@
+//! The HTTP server, on a thread of its own so that no client can delay a poll.
+
+mod access;
+mod command;
+mod error;
+mod routes;
+mod scrape;
+mod server;
+mod tls;
+
+pub use server::serve;
+pub use tls::{crypto_provider, tls_acceptor};

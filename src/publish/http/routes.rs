@@ -1,0 +1,143 @@
+//! The routes, and the OpenAPI description that is made from them.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::routing::{get, post};
+use axum::{Json, Router, middleware};
+use serde::Deserialize;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::{IntoParams, OpenApi};
+
+use super::error::{self, Error};
+use super::{access, command, scrape};
+use crate::link::now;
+use crate::publish::{Editions, api};
+use crate::store::{Device, Site};
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "cellbus"),
+    paths(scrape::metrics, healthz, devices, device, alarms, events, buses, banks, command::run_command, openapi),
+    security((), ("token" = [])),
+)]
+struct Description;
+
+pub fn router(editions: Editions) -> Router {
+    let for_readers = Router::new()
+        .route("/metrics", get(scrape::metrics))
+        .route("/api/v1/devices", get(devices))
+        .route("/api/v1/devices/{name}", get(device))
+        .route("/api/v1/alarms", get(alarms))
+        .route("/api/v1/events", get(events))
+        .route("/api/v1/buses", get(buses))
+        .route("/api/v1/banks", get(banks))
+        .route("/api/v1/openapi.json", get(openapi))
+        .fallback(|| async {
+            Error::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them")
+        })
+        .layer(middleware::from_fn_with_state(editions.clone(), access::require_reader));
+    for_readers
+        .route("/healthz", get(healthz))
+        // It checks the token itself, so that a refused attempt is logged too.
+        .route("/api/v1/devices/{name}/commands/{command}", post(command::run_command))
+        .layer(middleware::map_response(error::finish))
+        .with_state(editions)
+}
+
+fn site(editions: &Editions) -> Arc<Site> {
+    editions.borrow().site.clone()
+}
+
+pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Error> {
+    site.device(name).ok_or_else(|| {
+        Error::new(StatusCode::NOT_FOUND, format!("no device `{name}`; /api/v1/devices lists them"))
+    })
+}
+
+/// Whether the daemon works, whatever its devices do. It needs no token.
+#[utoipa::path(get, path = "/healthz", security(()), responses(
+    (status = 200, description = "It works", content_type = "text/plain", body = String),
+    (status = 503, description = "A bus task is stuck", body = Error),
+))]
+async fn healthz(State(editions): State<Editions>) -> Result<&'static str, Error> {
+    let is_stalled = site(&editions).buses.iter().any(|bus| bus.is_stalled(now()));
+    if is_stalled {
+        Err(Error::new(StatusCode::SERVICE_UNAVAILABLE, "a bus task has stopped making progress"))
+    } else {
+        Ok("ok\n")
+    }
+}
+
+/// Every device, without its points.
+#[utoipa::path(get, path = "/api/v1/devices", responses((status = 200, description = "In the config's order", body = [api::Device])))]
+async fn devices(State(editions): State<Editions>) -> Json<Vec<api::Device>> {
+    Json(site(&editions).devices.iter().map(|device| api::Device::brief(device)).collect())
+}
+
+/// One device with its points.
+#[utoipa::path(get, path = "/api/v1/devices/{name}", params(("name" = String, Path)), responses(
+    (status = 200, description = "The device", body = api::Device),
+    (status = 404, description = "No such device", body = Error),
+))]
+async fn device(
+    State(editions): State<Editions>,
+    Path(name): Path<String>,
+) -> Result<Json<api::Device>, Error> {
+    Ok(Json(api::Device::whole(find_device(&site(&editions), &name)?)))
+}
+
+/// The active alarms of the devices that answer.
+#[utoipa::path(get, path = "/api/v1/alarms", responses((status = 200, description = "The worst first", body = [api::Alarm])))]
+async fn alarms(State(editions): State<Editions>) -> Json<Vec<api::Alarm>> {
+    Json(api::Alarm::active(&site(&editions)))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct EventFilter {
+    /// Only events with a higher `id`.
+    after: Option<u64>,
+    /// Only this device's.
+    device: Option<String>,
+}
+
+/// The last 1,000 changes.
+#[utoipa::path(get, path = "/api/v1/events", params(EventFilter), responses(
+    (status = 200, description = "The oldest first", body = [api::Event]),
+    (status = 400, description = "A bad filter", body = Error),
+))]
+async fn events(
+    State(editions): State<Editions>,
+    Query(filter): Query<EventFilter>,
+) -> Json<Vec<api::Event>> {
+    let mut events = site(&editions).events.recent();
+    events.retain(|event| {
+        Some(event.id) > filter.after && filter.device.as_ref().is_none_or(|device| *device == event.device)
+    });
+    Json(events.iter().map(|event| api::Event::new(event)).collect())
+}
+
+/// The health of each bus.
+#[utoipa::path(get, path = "/api/v1/buses", responses((status = 200, description = "In the config's order", body = [api::Bus])))]
+async fn buses(State(editions): State<Editions>) -> Json<Vec<api::Bus>> {
+    Json(api::Bus::all(&site(&editions)))
+}
+
+/// Packs in parallel, each bank as one.
+#[utoipa::path(get, path = "/api/v1/banks", responses((status = 200, description = "By name", body = [api::Bank])))]
+async fn banks(State(editions): State<Editions>) -> Json<Vec<api::Bank>> {
+    Json(site(&editions).banks.iter().map(|(name, members)| api::Bank::new(name, members)).collect())
+}
+
+/// This description.
+#[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
+async fn openapi() -> Json<utoipa::openapi::OpenApi> {
+    let mut description = Description::openapi();
+    description
+        .components
+        .get_or_insert_default()
+        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    Json(description)
+}

@@ -1,0 +1,89 @@
+//! Accepts connections and bounds what they can cost.
+
+use std::collections::VecDeque;
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::AbortHandle;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+
+use super::routes::router;
+use crate::link::Stream;
+use crate::publish::Editions;
+use crate::store::Site;
+
+/// For a TLS handshake, for a request's head, and between requests.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// After this a connection is asked to end, and after as long again it is dropped.
+const LIFETIME: Duration = Duration::from_secs(120);
+const BUFFER_BYTES: usize = 64 * 1024;
+/// What clients that never read may hold between them, unless the site is so large that eight exceed it.
+const MEMORY_BUDGET: usize = 48 << 20;
+
+/// How many connections may be open. Past that the oldest is dropped, so stalled ones lock nobody out.
+fn connection_limit(site: &Site) -> usize {
+    let sizes = || site.devices.iter().map(|device| device.catalog.size());
+    let scrape = sizes().sum::<usize>() * size_of::<f64>();
+    let json = (sizes().max().unwrap_or(0) * 400).max(site.devices.len() * 800);
+    (MEMORY_BUDGET / (scrape.max(json) + BUFFER_BYTES * 2)).clamp(8, 256)
+}
+
+/// Serves until the daemon stops publishing.
+pub async fn serve(mut editions: Editions) -> io::Result<()> {
+    let (router, mut connections) = (router(editions.clone()), VecDeque::<AbortHandle>::new());
+    loop {
+        let edition = Arc::clone(&editions.borrow_and_update());
+        let (listener, limit) =
+            (TcpListener::from_std(edition.listener.try_clone()?)?, connection_limit(&edition.site));
+        loop {
+            let accepted = tokio::select! {
+                accepted = listener.accept() => accepted,
+                changed = editions.changed() => if changed.is_ok() { break } else { return Ok(()) },
+            };
+            connections.retain(|connection| !connection.is_finished());
+            if connections.len() >= limit || accepted.is_err() {
+                connections.pop_front().inspect(AbortHandle::abort);
+            }
+            match accepted {
+                Ok((stream, _)) => connections.push_back(
+                    tokio::spawn(connection(stream, edition.tls.clone(), router.clone())).abort_handle(),
+                ),
+                // Out of descriptors, most likely: trying again at once would spin.
+                Err(_) => sleep(Duration::from_millis(50)).await,
+            }
+            // Lets the new connection be served before a burst of others can push it out.
+            tokio::task::yield_now().await;
+        }
+    }
+}
+
+async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router) {
+    let _ = stream.set_nodelay(true);
+    let stream: Box<dyn Stream> = match tls {
+        None => Box::new(stream),
+        Some(tls) => match timeout(PATIENCE, tls.accept(stream)).await {
+            Ok(Ok(stream)) => Box::new(stream),
+            _ => return,
+        },
+    };
+    let mut builder = http1::Builder::new();
+    builder
+        .timer(TokioTimer::new())
+        .header_read_timeout(PATIENCE)
+        .max_buf_size(BUFFER_BYTES)
+        .half_close(true);
+    let mut connection =
+        pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));
+    if timeout(LIFETIME, connection.as_mut()).await.is_err() {
+        connection.as_mut().graceful_shutdown();
+        let _ = timeout(LIFETIME, connection).await;
+    }
+}
