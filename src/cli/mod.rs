@@ -1,10 +1,12 @@
 //! The command line: one file per subcommand. Results go to standard output, all else to standard error.
 
 mod check;
+mod demo;
 mod generate;
 mod maps;
 mod read;
 mod run;
+mod simulate;
 mod table;
 
 use std::io::{self, Write};
@@ -35,12 +37,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the daemon on simulated devices of every built-in map
+    Demo(demo::Args),
     /// Run the daemon
     Run(run::Args),
     /// Validate a config and its maps, and print each device's requests and each bus's load
     Check(check::Args),
     /// Poll once and print the readings
     Read(read::Args),
+    /// Imitate a device on a port
+    Simulate(Box<simulate::Args>),
     /// List, show and import device maps
     #[command(subcommand)]
     Maps(maps::Command),
@@ -115,11 +121,13 @@ pub fn tell(line: impl std::fmt::Display) {
 }
 
 fn dispatch(cli: Cli) -> Result<(), Failure> {
-    let is_service = matches!(cli.command, Command::Run(_));
+    let is_service = matches!(cli.command, Command::Run(_) | Command::Demo(_));
     let level =
         cli.log_level.unwrap_or(if is_service { tracing::Level::INFO } else { tracing::Level::ERROR });
     let _logging = logging::start(cli.log_format, level)?;
     match cli.command {
+        Command::Demo(args) => demo::run(args),
+        Command::Simulate(args) => simulate::run(&args),
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(&args),
         Command::Read(args) => read::run(args),

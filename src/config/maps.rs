@@ -68,7 +68,16 @@ impl Maps {
                 )
             };
             let source = map_source(&device.map, folder).map_err(used_here)?;
-            let sheet = device.addresses.as_ref().map(|path| Source::read(&folder.join(path)));
+            let sheet = device.addresses.as_ref().map(|path| match builtin::made_up_sheet(&device.map) {
+                Some(sheet) if path == builtin::MADE_UP => {
+                    warnings.push(format!(
+                        "`{}` uses made-up addresses, which fit only the simulator",
+                        device.name
+                    ));
+                    Ok(sheet)
+                }
+                _ => Source::read(&folder.join(path)),
+            });
             options.sheet = sheet.transpose().map_err(used_here)?;
             let map = Arc::new(Map::compile(&source, &options).map_err(used_here)?);
             self.points += map.points.len();

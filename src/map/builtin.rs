@@ -5,6 +5,8 @@ use crate::source::Source;
 /// File stems and texts of `device-maps/*.toml`, listed by the build script.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/device_maps.rs"));
 const MADE_UP_SHEET: &str = "-made-up-addresses";
+/// In place of an address sheet's path, this names the [`made_up_sheet`].
+pub const MADE_UP: &str = "made-up";
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     FILES.iter().map(|(name, _)| *name).filter(|name| !name.ends_with(MADE_UP_SHEET))

@@ -10,7 +10,7 @@ const RATES: [f64; 16] =
 /// Time 0 is in the middle of the second step.
 const HEAD_START_SECONDS: f64 = 30.0;
 /// The share of its nominal voltage that a sound cell loses at one capacity per hour.
-const DROP_AT_FULL_RATE: f64 = 0.04;
+const DROP_AT_FULL_RATE: f64 = 0.05;
 const WEAK_RESISTANCE: f64 = 2.0;
 const WEAK_SAG: f64 = 0.003;
 const AIR_CELSIUS: f64 = 22.0;
@@ -197,7 +197,7 @@ mod tests {
             for cell in 1..=16 {
                 let estimate = (read(&after, cell) - read(&before, cell)) / (after.current - before.current);
                 assert!((estimate / battery.resistance(cell) - 1.0).abs() < 0.03);
-                assert_eq!(estimate > 0.0006, cell == battery.weak_cell());
+                assert_eq!(estimate > 0.0008, cell == battery.weak_cell());
             }
             let discharging = at(battery, 180);
             assert_eq!(discharging.cell_voltages().min, discharging.cell_voltage(battery.weak_cell()));

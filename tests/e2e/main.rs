@@ -2,6 +2,8 @@
 
 mod cli;
 mod coverage;
+mod demo;
 mod manual;
+mod simulate;
 pub mod support;
 mod vocabulary;

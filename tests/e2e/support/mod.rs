@@ -3,6 +3,7 @@
 mod daemon;
 mod fake;
 mod process;
+mod simulator;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 pub use daemon::{Daemon, Metrics, Response, http};
 pub use fake::{Answer, Fake, Memory, Request, Transport, Wire, crc, rtu};
 pub use process::{Output, Process, cellbus, free_port, run};
+pub use simulator::Simulator;
 
 /// Generous, because the machine may be busy; a passing test never waits this long.
 pub const DEADLINE: Duration = Duration::from_secs(60);

@@ -1,0 +1,326 @@
+//! `cellbus simulate`: devices on a port.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::read::by_name;
+use super::{Failure, block_on, print, tell};
+use crate::codec::First;
+use crate::config::{Framing, Line, map_source};
+use crate::daemon::StopSignals;
+use crate::map::file::MapFile;
+use crate::map::{BankStyle, Evidence, Map, Options, Parity, Reaction, builtin};
+use crate::simulate::{
+    Absent, Bus, Device, Endpoint, Fault, Faults, Gaps, Living, Pin, Quirks, Script, Server, Settings,
+    Traits, fault_help,
+};
+use crate::source::{Period, Problem, Source, parse_units, suggest};
+
+#[derive(Debug, clap::Args)]
+#[command(after_long_help = format!("Faults, with their defaults:\n{}", fault_help()))]
+pub struct Args {
+    /// A built-in map or a .toml file; repeat as MAP@UNITS for several makes on one bus
+    #[arg(long, required = true, value_name = "MAP[@UNITS]")]
+    map: Vec<String>,
+    /// `pty`, a serial port, or tcp://HOST:PORT or rtu+tcp://HOST:PORT to listen on
+    #[arg(long, value_parser = Endpoint::parse)]
+    port: Endpoint,
+    /// Unit ids, such as 3 or 1-16 [default: the map's]
+    #[arg(long, alias = "units")]
+    unit: Option<Units>,
+    /// Set a parameter of the map
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parameter)]
+    parameter: Vec<(String, f64)>,
+    /// The address sheet, for a map that needs one [default: made-up addresses]
+    #[arg(long, value_name = "FILE")]
+    addresses: Option<PathBuf>,
+    /// Hold a value, in its metric's unit, such as 'alarm{alarm=cell_overvoltage}=1'
+    #[arg(long, value_name = "NAME{LABELS}=VALUE")]
+    set: Vec<Pin>,
+    /// The first unit is a master that polls the others, as in a chained bank
+    #[arg(long)]
+    bank: bool,
+    /// Another battery, and other junk
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    line: LineArgs,
+    #[command(flatten)]
+    quirks: QuirkArgs,
+    #[command(flatten)]
+    faults: FaultArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Line")]
+struct LineArgs {
+    /// If given, a pty is silent to a client at another rate [default: the map's]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(50..=12_000_000))]
+    baud: Option<u32>,
+    /// none, even or odd [default: the map's]
+    #[arg(long, value_parser = by_name::<Parity>)]
+    parity: Option<Parity>,
+    /// 1 or 2 [default: the map's]
+    #[arg(long, value_parser = clap::value_parser!(u8).range(1..=2))]
+    stop_bits: Option<u8>,
+    /// `ascii` for Modbus ASCII
+    #[arg(long, value_parser = by_name::<Framing>)]
+    framing: Option<Framing>,
+    /// Let every byte take its time at the baud rate
+    #[arg(long)]
+    pace: bool,
+    /// From request to reply [default: 0, or 3.5 characters with --pace]
+    #[arg(long, value_name = "TIME")]
+    turnaround: Option<Period>,
+    /// Make a symlink to the pty
+    #[arg(long, value_name = "PATH")]
+    link: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Quirks")]
+struct QuirkArgs {
+    /// high-first or low-first [default: the map's]
+    #[arg(long, value_name = "ORDER", value_parser = by_name::<First>)]
+    word_order: Option<First>,
+    /// high-first or low-first [default: the map's]
+    #[arg(long, value_name = "ORDER", value_parser = by_name::<First>)]
+    text_order: Option<First>,
+    /// Which addresses without a point read as zeros
+    #[arg(long, value_enum, default_value_t)]
+    gaps: Gaps,
+    /// What an absent sensor reads
+    #[arg(long, value_enum, default_value_t)]
+    absent: Absent,
+    /// More unit ids for the first device
+    #[arg(long, value_name = "UNITS")]
+    alias: Option<Units>,
+    /// The exception code for a damaged request, or `silence` [default: the map's]
+    #[arg(long, value_name = "CODE", value_parser = reaction)]
+    bad_crc: Option<Reaction>,
+    /// EA strings are not padded
+    #[arg(long)]
+    short_strings: bool,
+    /// EA error telegrams start with 0x80 instead of 0xC0
+    #[arg(long)]
+    errors_as_answers: bool,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Faults")]
+struct FaultArgs {
+    /// Inject a fault, such as late=2s; --help lists them
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    fault: Vec<Fault>,
+    /// Strike every Nth request [default: 1]
+    #[arg(long, value_name = "N", requires = "fault", value_parser = clap::value_parser!(u64).range(1..))]
+    fault_every: Option<u64>,
+    /// Start the faults this late
+    #[arg(long, value_name = "TIME", requires = "fault")]
+    fault_after: Option<Period>,
+    /// End them after this long
+    #[arg(long, value_name = "TIME", requires = "fault")]
+    fault_for: Option<Period>,
+    /// Strike only these units
+    #[arg(long, value_name = "UNITS", requires = "fault")]
+    fault_unit: Option<Units>,
+}
+
+/// The devices of one map.
+struct Make<'a> {
+    name: &'a str,
+    script: Arc<Script>,
+    units: Vec<u8>,
+}
+
+#[derive(Debug, Clone)]
+struct Units(Vec<u8>);
+
+impl std::str::FromStr for Units {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        parse_units(text).map(Self)
+    }
+}
+
+fn parameter(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed =
+        text.split_once('=').and_then(|(name, value)| Some((name.trim().into(), value.trim().parse().ok()?)));
+    parsed.ok_or("write NAME=NUMBER")
+}
+
+fn reaction(text: &str) -> Result<Reaction, &'static str> {
+    match text {
+        "silence" => Ok(Reaction::Silence),
+        code => code.parse().map(Reaction::Exception).map_err(|_| "give an exception code or `silence`"),
+    }
+}
+
+pub fn run(args: &Args) -> Result<(), Failure> {
+    let devices = args.devices()?;
+    let line = args.line.line(&devices[0].map);
+    let endpoint = args.endpoint(line).map_err(Problem::new)?;
+    let bus = args
+        .settings(line, &devices)
+        .and_then(|settings| Bus::new(devices, settings))
+        .map_err(Problem::new)?;
+    block_on(async {
+        // Whoever reads the port's name may send a signal straight away.
+        let mut stop = StopSignals::new()?;
+        let server = Server::open(endpoint).await.map_err(Failure::device)?;
+        print(format!("{}\n", server.port))?;
+        tokio::select! {
+            error = server.run(bus) => Err(Failure::device(error)),
+            () = stop.received() => Ok(()),
+        }
+    })
+}
+
+impl Args {
+    /// With several maps, a parameter or an address sheet is for those that have a use for it.
+    fn makes(&self) -> Result<Vec<Make<'_>>, Problem> {
+        let (mut makes, mut parameters, mut needs_sheet) = (Vec::new(), Vec::new(), false);
+        for entry in &self.map {
+            let (name, units) = match entry.rsplit_once('@').filter(|_| !entry.ends_with(".toml")) {
+                Some((name, units)) => (name, Some(units.parse().map_err(Problem::new)?)),
+                None => (entry.as_str(), self.unit.clone()),
+            };
+            let source = map_source(name, Path::new(""))?;
+            let file: MapFile = source.parse()?;
+            let own = self.parameter.iter().filter(|(name, _)| file.parameters.contains_key(name));
+            let mut options = Options { parameters: own.cloned().collect(), ..Options::default() };
+            if file.evidence == Some(Evidence::NeedsAddresses) {
+                (options.sheet, needs_sheet) = (self.sheet(name)?, true);
+            }
+            parameters.extend(file.parameters.into_keys());
+            let map = Map::compile(&source, &options)?;
+            let units = match (units, map.simulator.bank.filter(|_| self.bank)) {
+                (Some(Units(units)), _) => units,
+                (None, Some(BankStyle::UnaskedReplies)) => vec![1, 2],
+                (None, Some(BankStyle::JkFrames)) => vec![0, 1],
+                (None, None) => vec![map.unit],
+            };
+            makes.push(Make { name, script: Script::new(Arc::new(map)), units });
+        }
+        if let Some((name, _)) = self.parameter.iter().find(|(name, _)| !parameters.contains(name)) {
+            let nearest = suggest(name, parameters.iter().map(String::as_str));
+            return Err(Problem::new(format_args!("unknown parameter `{name}`{nearest}")));
+        }
+        if self.addresses.is_some() && !needs_sheet {
+            return Err(Problem::new("the map has its own addresses; remove --addresses"));
+        }
+        Ok(makes)
+    }
+
+    fn sheet(&self, map: &str) -> Result<Option<Source>, Problem> {
+        if let Some(path) = self.addresses.as_ref().filter(|path| *path != builtin::MADE_UP) {
+            return Source::read(path).map(Some);
+        }
+        Ok(builtin::made_up_sheet(map).inspect(|_| {
+            tell(format_args!(
+                "{map} is simulated at made-up addresses; read it with `--addresses {0}` or `addresses = \"{0}\"`",
+                builtin::MADE_UP
+            ));
+        }))
+    }
+
+    /// At least one.
+    fn devices(&self) -> Result<Vec<Device>, Problem> {
+        let makes = self.makes()?;
+        let mut devices = Vec::new();
+        for Make { name, script, units } in &makes {
+            // A pin is for the makes that have its point. If none has it, the first says why.
+            let is_known = |pin: &Pin| makes.iter().any(|make| pin.applies_to(&make.script.map));
+            let pins: Vec<_> =
+                self.set.iter().filter(|pin| pin.applies_to(&script.map) || !is_known(pin)).collect();
+            for &unit in units {
+                let mut memory = Living::new(script.clone(), self.traits(unit));
+                for pin in &pins {
+                    memory.pin(pin).map_err(|why| Problem::new(format_args!("--set on {name}: {why}")))?;
+                }
+                let mut device = Device::new(script.map.clone(), unit, memory);
+                device.quirks = self.quirks.of_device(devices.is_empty());
+                devices.push(device);
+            }
+        }
+        Ok(devices)
+    }
+
+    fn traits(&self, unit: u8) -> Traits {
+        let QuirkArgs { word_order, text_order, gaps, absent, .. } = self.quirks;
+        let usual = Traits::of_unit(unit);
+        Traits { seed: usual.seed ^ self.seed.rotate_left(8), word_order, text_order, gaps, absent, ..usual }
+    }
+
+    fn endpoint(&self, line: Line) -> Result<Endpoint, &'static str> {
+        let (faults, link) = (&self.faults.fault, self.line.link.clone());
+        if !self.port.is_socket() && faults.iter().any(Fault::needs_socket) {
+            return Err("a fault of connections needs a tcp:// or rtu+tcp:// port");
+        }
+        if !self.port.is_socket() && link.is_none() && faults.contains(&Fault::Unplug) {
+            return Err(
+                "`unplug` needs a socket, or `--port pty` with `--link PATH`: a new pty has a new path",
+            );
+        }
+        match &self.port {
+            Endpoint::Pty { .. } => Ok(Endpoint::Pty { baud: self.line.baud, link }),
+            _ if link.is_some() => Err("--link needs `--port pty`"),
+            Endpoint::Port(port, _) => Ok(Endpoint::Port(port.clone(), line)),
+        }
+    }
+
+    fn settings(&self, line: Line, devices: &[Device]) -> Result<Settings, String> {
+        let framing = self.line.framing.unwrap_or(self.port.framing());
+        if (framing == Framing::Tcp) != (self.port.framing() == Framing::Tcp) {
+            return Err("a tcp:// port has TCP framing; the others have `rtu` or `ascii`".into());
+        }
+        if framing != Framing::Rtu && devices.iter().any(Device::speaks_ea) {
+            return Err("EA telegrams need plain serial bytes: a pty, a serial port or rtu+tcp://".into());
+        }
+        let FaultArgs { fault, fault_every, fault_after, fault_for, fault_unit } = &self.faults;
+        let units = fault_unit.clone().map(|units| units.0).unwrap_or_default();
+        if let Some(unit) = units.iter().find(|&&unit| devices.iter().all(|device| device.unit != unit)) {
+            return Err(format!("--fault-unit names unit {unit}, which is not simulated"));
+        }
+        let usual_turnaround = if self.line.pace { line.silence() } else { Duration::ZERO };
+        Ok(Settings {
+            framing,
+            line,
+            pace: self.line.pace,
+            turnaround: self.line.turnaround.map_or(usual_turnaround, |period| period.0),
+            bank: self.bank,
+            faults: Faults {
+                kinds: fault.clone(),
+                every: fault_every.unwrap_or(1),
+                after: fault_after.map_or(Duration::ZERO, |period| period.0),
+                lasting: fault_for.map(|period| period.0),
+                units,
+            },
+            seed: self.seed,
+        })
+    }
+}
+
+impl LineArgs {
+    fn line(&self, map: &Map) -> Line {
+        Line {
+            baud: self.baud.or(map.line.baud).unwrap_or(Line::DEFAULT.baud),
+            parity: self.parity.or(map.line.parity).unwrap_or_default(),
+            stop_bits: self.stop_bits.or(map.line.stop_bits).unwrap_or(Line::DEFAULT.stop_bits),
+            ..Line::DEFAULT
+        }
+    }
+}
+
+impl QuirkArgs {
+    fn of_device(&self, is_first: bool) -> Quirks {
+        Quirks {
+            aliases: self.alias.clone().filter(|_| is_first).map(|units| units.0).unwrap_or_default(),
+            bad_crc: self.bad_crc,
+            short_strings: self.short_strings,
+            errors_as_answers: self.errors_as_answers,
+        }
+    }
+}
