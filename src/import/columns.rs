@@ -157,7 +157,10 @@ impl<'a> Chooser<'a> {
         let follows = |notation: Notation, per_register: i64, wrap: i64| {
             let pairs = self.pairs(address, offset, notation);
             let lead = |(address, offset): &(i64, i64)| address % wrap * per_register - offset;
-            pairs.iter().any(|pair| pair.1 != pairs[0].1)
+            // Two rows can be in step by chance, unless the offsets are what is left of 40001.
+            let is_enough = pairs.len() > 2 || pairs.iter().all(|pair| pair.0 > wrap && lead(pair) == 1);
+            is_enough
+                && pairs.iter().any(|pair| pair.1 != pairs[0].1)
                 && pairs.iter().all(|pair| lead(pair) == lead(&pairs[0]))
         };
         follows(Notation::Decimal, 1, 10_000)

@@ -140,6 +140,9 @@ fn split(text: &str, separator: u8) -> (Vec<Row>, Result<(), String>) {
 }
 
 fn delimited(text: &str, separator: u8, rows: &mut Vec<Row>) -> Result<(), String> {
+    // People type a space after the separator, but a quote counts only at the very start of a cell.
+    let mark = char::from(separator);
+    let text = text.replace(&format!("{mark} \""), &format!("{mark}\""));
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
@@ -153,7 +156,7 @@ fn delimited(text: &str, separator: u8, rows: &mut Vec<Row>) -> Result<(), Strin
         let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
         let number = line + text.as_bytes().iter().skip(byte).take_while(|&&byte| byte == b'\n').count();
         let width = rows.last().map_or(0, |above: &Row| above.cells.len());
-        if record.iter().any(|cell| holds_rows(cell, separator.into(), width)) {
+        if record.iter().any(|cell| holds_rows(cell, mark, width)) {
             return Err(format!(
                 "row {number}: a quote (\") is not closed, so the rows after it are lost; close it"
             ));

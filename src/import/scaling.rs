@@ -1,7 +1,8 @@
 //! A row's scale, offset and unit, from whichever columns hold them.
 
 use super::Options;
-use super::heading::Role;
+use super::heading::{Role, is_one_of};
+use super::names::words;
 use super::notes::{Fault, Notes};
 use super::number::{self, DecimalMark};
 use super::sections::Record;
@@ -78,9 +79,7 @@ impl Scaler {
             return Err(format!("a scale of {scale} would give no value").into());
         }
         let offset = self.offset(record, scale, unit, notes)?;
-        // A Latin B among Russian words is the Cyrillic symbol for volts.
-        let is_russian = record.get(Role::Name).is_some_and(|name| name.contains(|c| matches!(c, 'а'..='я')));
-        let unit = unit.map(|unit| if unit == "B" && is_russian { "V" } else { unit });
+        let unit = unit.map(|unit| respelled(unit, record));
         let known = unit.filter(|unit| Unit::parse(unit).is_ok());
         let unknown_unit = unit.filter(|_| known.is_none()).map(str::to_owned);
         Ok(Scaling { scale, offset, unit: known.map(str::to_owned), unknown_unit })
@@ -167,4 +166,21 @@ fn per_count(unit: &str) -> &str {
         .find_map(|ending| unit.strip_suffix(ending))
         .unwrap_or(unit)
         .trim()
+}
+
+/// Spellings that makers use and maps do not take.
+fn respelled<'a>(unit: &'a str, record: &Record) -> &'a str {
+    let is_russian = record.get(Role::Name).is_some_and(|name| name.contains(|c| matches!(c, 'а'..='я')));
+    match unit {
+        // A Latin B stands for the Cyrillic symbol that looks the same.
+        "B" if is_russian => "V",
+        _ if is_one_of(
+            &words(unit).concat(),
+            "oc ос degc degreec degreesc degreescelsius градc градс градц",
+        ) && Unit::parse(unit).is_err() =>
+        {
+            "°C"
+        }
+        _ => unit,
+    }
 }

@@ -56,6 +56,7 @@ fn every_way_of_saving_gives_the_same_points() {
     let texts = [
         PLAIN.to_owned(),
         PLAIN.replace(',', "\t"),
+        PLAIN.replace("°C", "Deg. C").replace(',', ", ").replace("Pack voltage", "\"Pack, voltage\""),
         PLAIN.replace("0.01", "０．０１"),
         PLAIN.replace(',', " ; ").replace('.', ","),
         PLAIN.replace("0.01", "\"0,01\"").replace('\n', "\r\n,,,,,,\r\n\r\n"),
@@ -183,6 +184,8 @@ fn spellings_of_a_scale() {
         points("Address,Name,Type,Decimals\n1,a,u16,3\n2,b,f32,3\n"),
         ["holding a 1 u16 scale=0.001", "holding b 2 f32"]
     );
+    assert_eq!(points("Address,Name,Offset\n10,a,0\n11,b,1\n")[1], "holding b 11 u16 offset=1");
+    assert_eq!(points("Address,Name,Offset\n10,a,0\n11,b,2\n14,c,8\n")[2], "holding c 14 u16");
     let options = Options { offset_before_scale: true, ..Options::default() };
     let imported = run("Address,Name,Scale,Offset\n1,a,0.1,−2731\n", &options);
     assert_eq!(points_of(&imported), ["holding a 1 u16 scale=0.1 offset=-273.1"]);
