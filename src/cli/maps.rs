@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::table::table;
-use super::{Failure, print};
+use super::{Failure, import, print};
 use crate::config::map_source;
 use crate::map::file::MapFile;
 use crate::map::{Evidence, builtin, sheet};
@@ -16,11 +16,14 @@ pub enum Command {
     Show { name: String },
     /// Print a blank address sheet for a map that needs one
     Sheet { name: String },
+    /// Print a map made from a maker's register table
+    Import(import::Args),
 }
 
 pub fn run(command: Command) -> Result<(), Failure> {
     match command {
         Command::List => list(),
+        Command::Import(args) => import::run(args),
         Command::Show { name } => print(map_source(&name, Path::new(""))?.text),
         Command::Sheet { name } => print(sheet::blank(&map_source(&name, Path::new(""))?)?),
     }

@@ -3,6 +3,7 @@
 mod check;
 mod demo;
 mod generate;
+mod import;
 mod maps;
 mod read;
 mod run;

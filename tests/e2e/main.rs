@@ -3,6 +3,7 @@
 mod cli;
 mod coverage;
 mod demo;
+mod import;
 mod manual;
 mod simulate;
 pub mod support;
