@@ -5,7 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::fault::{Fault, WrongId};
-use super::reply::Reply;
+use super::reply::{MAX_DATA_BYTES, MAX_TELEGRAM_BYTES, Reply};
 use super::request::Request;
 use crate::protocol::wire::Dialect;
 
@@ -19,17 +19,18 @@ pub type Piece = (Duration, Vec<u8>);
 /// The reply as a well-formed frame, which may answer something else.
 pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]) -> Vec<u8> {
     let mut transaction = request.transaction;
+    let has_length = !matches!(reply, Reply::Frame(..));
+    let longest = if request.dialect == Dialect::Ea { MAX_TELEGRAM_BYTES } else { MAX_DATA_BYTES };
     for fault in faults {
         match (fault, reply.data_mut()) {
-            (Fault::WrongLength(registers), Some(data)) => {
-                let longer = if data.len() > 248 || (request.dialect == Dialect::Ea && data.len() > 14) {
-                    data.len() - 2
-                } else {
-                    data.len() + 2
-                };
-                // Shifted as well, so that a client that believes it shows wrong numbers.
-                data.insert(0, 0x7F);
-                data.resize(registers.map_or(longer, |count| count * 2), 0x7F);
+            (Fault::WrongLength(registers), Some(data)) if has_length => {
+                let usual = if data.len() + 2 > longest { data.len() - 2 } else { data.len() + 2 };
+                let length = registers.map_or(usual, |count| (count * 2).min(longest));
+                if length != data.len() {
+                    // Shifted as well, so that a client that believes it shows wrong numbers.
+                    data.insert(0, 0x7F);
+                    data.resize(length, 0x7F);
+                }
             }
             (Fault::WrongUnit, data) => {
                 unit = unit.wrapping_add(1);

@@ -2,8 +2,8 @@
 
 use crate::protocol::wire::{Dialect, ea, jk};
 
-const MAX_DATA_BYTES: usize = 250;
-const MAX_TELEGRAM_BYTES: usize = 16;
+pub const MAX_DATA_BYTES: usize = 250;
+pub const MAX_TELEGRAM_BYTES: usize = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {

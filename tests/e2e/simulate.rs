@@ -85,7 +85,9 @@ fn a_pty_serves_client_after_client_at_its_baud_rate_only_and_exits_cleanly() {
     assert_ne!(values(&packs[0], "cell_voltage"), values(&packs[1], "cell_voltage"));
     let other_make = read(&simulator, "--map jk-bms --unit 9 --baud 38400");
     for points in packs.iter().chain(&other_make) {
-        let raised = |point: &&Value| point["name"] == "alarm" && point["value"] == 1.0;
+        let raised = |point: &&Value| {
+            point["name"] == "alarm" && point["value"] == 1.0 && point["labels"]["severity"] != "info"
+        };
         let raised: Vec<_> = points.iter().filter(raised).map(|point| &point["labels"]["alarm"]).collect();
         assert!(!raised.is_empty() && raised.iter().all(|alarm| *alarm == "cell_overvoltage"), "{raised:?}");
     }

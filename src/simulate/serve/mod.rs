@@ -82,17 +82,13 @@ impl Server {
             Endpoint::Port(Port::Serial(path), line) => {
                 (Port::Serial(path.clone()), Opened::Serial(Box::new(link::open_serial(path, *line)?)))
             }
-            Endpoint::Port(port, _) => {
-                let mut bound = port.clone();
-                let (Port::Tcp(address) | Port::RawTcp(address)) = &mut bound else {
-                    unreachable!("matched above")
-                };
-                let failed = |error| LinkError::new(format_args!("cannot listen on {port}: {error}"));
-                let listener = TcpListener::bind(&*address).await.map_err(failed)?;
-                *address = listener.local_addr().map_err(failed)?.to_string();
-                // After `unplug`, port 0 must come back as the same port.
-                *port = bound.clone();
-                (bound, Opened::Socket(listener))
+            Endpoint::Port(Port::Tcp(address), _) => {
+                let listener = listen(address).await?;
+                (Port::Tcp(address.clone()), listener)
+            }
+            Endpoint::Port(Port::RawTcp(address), _) => {
+                let listener = listen(address).await?;
+                (Port::RawTcp(address.clone()), listener)
             }
         };
         Ok(Self { port, endpoint, opened })
@@ -137,6 +133,14 @@ impl Server {
         let cause = outcome.map_or_else(|error| error.to_string(), |_| "it was closed".into());
         LinkError::new(format_args!("lost the port {}: {cause}", self.port))
     }
+}
+
+/// Leaves the bound address in `address`: after `unplug`, port 0 must come back as the same port.
+async fn listen(address: &mut String) -> Result<Opened, LinkError> {
+    let failed = |error| LinkError::new(format_args!("cannot listen on {address}: {error}"));
+    let listener = TcpListener::bind(&*address).await.map_err(failed)?;
+    *address = listener.local_addr().map_err(failed)?.to_string();
+    Ok(Opened::Socket(listener))
 }
 
 async fn accept(listener: TcpListener, running: &Arc<Running>) -> ! {

@@ -31,6 +31,7 @@ fn each_fault_changes_the_reply_as_it_says() {
         ("corrupt-length", [&bytes("01 03 44"), &good[3..]].concat()),
         ("wrong-length=1", framed("01 03 02 7F00")),
         ("wrong-length", framed("01 03 06 7F00 0100 027F")),
+        ("wrong-length=2", good.clone()),
         ("wrong-unit", framed("02 03 04 1514 1517")),
         ("busy", framed("01 83 06")),
         ("gateway", framed("01 83 0B")),
