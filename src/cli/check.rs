@@ -31,17 +31,10 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             .iter()
             .try_for_each(|assignment| print(device_lines(assignment, crew.bus.settings.mode)))?;
     }
-    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(warnings)) {
+    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(Crew::warnings)) {
         tell(format_args!("warning: {warning}"));
     }
     Ok(())
-}
-
-fn load(crew: &Crew) -> f64 {
-    let load = |Assignment { device, plan, .. }: &Assignment| {
-        plan.load(device.settings().interval, device.settings().slow_interval)
-    };
-    crew.devices.iter().map(load).fold(0.0, |sum, load| sum + load)
 }
 
 fn milliseconds(time: Duration) -> String {
@@ -54,7 +47,7 @@ fn bus_line(crew: &Crew) -> String {
     let work = match bus.mode {
         Mode::Listen => "listens only".to_owned(),
         Mode::Poll => {
-            format!("timeout {:?}, gap {:?}, load {:.1} %", bus.timeout, bus.gap, load(crew) * 100.0)
+            format!("timeout {:?}, gap {:?}, load {:.1} %", bus.timeout, bus.gap, crew.load() * 100.0)
         }
     };
     format!("bus {}: {}{line}, {work}", bus.name, bus.port)
@@ -89,33 +82,4 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> Str
         ]
     };
     format!("{}\n{}", escape_controls(&head), table("    ", plan.requests.iter().map(row)))
-}
-
-/// What a polled bus will not manage.
-pub fn warnings(crew: &Crew) -> Vec<String> {
-    let (bus, mut warnings) = (&crew.bus.settings, Vec::new());
-    if bus.mode == Mode::Listen {
-        return warnings;
-    }
-    if load(crew) > 1.0 {
-        let round: Duration = crew.devices.iter().map(|assignment| assignment.plan.time(Rate::Live)).sum();
-        warnings.push(format!(
-            "bus `{}` is overloaded ({:.0} %), so its intervals cannot be met: one round of its devices takes {}; \
-             raise `interval` or `baud`, or split the bus",
-            bus.name,
-            load(crew) * 100.0,
-            milliseconds(round)
-        ));
-    }
-    for Assignment { device, plan, .. } in &crew.devices {
-        if let Some(&span) = plan.unreachable.first() {
-            warnings.push(format!(
-                "device `{}`: no request within its limits can fetch {} of its values, such as {}; they are unsupported",
-                device.name(),
-                plan.unreachable.len(),
-                device.config.map.spans[span].read
-            ));
-        }
-    }
-    warnings
 }

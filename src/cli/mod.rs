@@ -121,12 +121,8 @@ pub fn tell(line: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{}", escape_controls(&line.to_string()));
 }
 
-fn dispatch(cli: Cli) -> Result<(), Failure> {
-    let is_service = matches!(cli.command, Command::Run(_) | Command::Demo(_));
-    let level =
-        cli.log_level.unwrap_or(if is_service { tracing::Level::INFO } else { tracing::Level::ERROR });
-    let _logging = logging::start(cli.log_format, level)?;
-    match cli.command {
+fn dispatch(command: Command) -> Result<(), Failure> {
+    match command {
         Command::Demo(args) => demo::run(args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Run(args) => run::run(args),
@@ -138,15 +134,22 @@ fn dispatch(cli: Cli) -> Result<(), Failure> {
 }
 
 pub fn main() -> ExitCode {
-    match dispatch(Cli::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure::Usage(problem)) => {
-            let _ = writeln!(io::stderr(), "{problem}");
-            ExitCode::from(2)
-        }
-        Err(Failure::Device(message)) => {
-            tell(format_args!("error: {message}"));
-            ExitCode::from(1)
-        }
+    let cli = Cli::parse();
+    let is_service = matches!(cli.command, Command::Run(_) | Command::Demo(_));
+    let level =
+        cli.log_level.unwrap_or(if is_service { tracing::Level::INFO } else { tracing::Level::ERROR });
+    let logs = logging::start(cli.log_format, level);
+    let outcome = logs.as_ref().map_err(Failure::device).and_then(|_| dispatch(cli.command));
+    let (code, problem) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Usage(problem)) => (2, problem),
+        Err(Failure::Device(message)) => (1, Problem::new(message)),
+    };
+    if is_service && logs.is_ok() && logging::is_structured(cli.log_format) {
+        tracing::error!(error = problem.to_string(), "cannot run");
+    } else {
+        drop(logs);
+        let _ = writeln!(io::stderr(), "{problem}");
     }
+    ExitCode::from(code)
 }

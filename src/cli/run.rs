@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Failure, block_on, check};
+use super::{Failure, block_on};
 use crate::config::Config;
 use crate::daemon;
 
@@ -14,8 +14,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
-    let mut config = Config::load(&args.config)?;
-    config.warnings.extend(daemon::crews(&config.buses, &[]).iter().flat_map(check::warnings));
+    let config = Config::load(&args.config)?;
     let options = daemon::Options { config_path: Some(args.config), ..daemon::Options::default() };
     block_on(async { Ok(daemon::run(config, options).await?) })
 }

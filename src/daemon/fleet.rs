@@ -2,16 +2,20 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{Instant, sleep_until};
 
-use crate::config;
+use crate::config::{self, BusSettings, Framing, Mode, Port};
 use crate::poll::{Assigner, Assignment, BusTask, Control, Goal};
 use crate::protocol::Observer;
 use crate::store::{Bus, Events, Site};
 
 const QUEUED_COMMANDS: usize = 8;
+const LONGEST_FRAME: usize = 320;
+const LONGEST_HANDOVER: Duration = Duration::from_secs(10);
 
 /// A bus and its devices.
 #[derive(Clone)]
@@ -48,6 +52,11 @@ pub fn site(buses: &[config::Bus], crews: &[Crew], events: Arc<Events>) -> Site 
     Site::new(devices, crews.iter().map(|crew| crew.bus.clone()).collect(), events)
 }
 
+/// The serial line that a bus is on, by whatever path it is reached.
+fn line_of(settings: &BusSettings) -> Port {
+    settings.port.device_node().map_or_else(|| settings.port.clone(), Port::Serial)
+}
+
 struct Running {
     crew: Crew,
     control: mpsc::Sender<Control>,
@@ -60,11 +69,20 @@ pub struct Fleet {
     observer: Option<Arc<dyn Observer>>,
     running: HashMap<String, Running>,
     tasks: JoinSet<()>,
+    /// Until when a stopped bus may still be answered. Its successor would take that reply for its own.
+    handovers: Vec<(Port, Instant)>,
 }
 
 impl Fleet {
     pub fn new(goal: Goal, observer: Option<Arc<dyn Observer>>) -> Self {
-        Self { events: Arc::default(), goal, observer, running: HashMap::new(), tasks: JoinSet::new() }
+        Self {
+            events: Arc::default(),
+            goal,
+            observer,
+            running: HashMap::new(),
+            tasks: JoinSet::new(),
+            handovers: Vec::new(),
+        }
     }
 
     pub fn crews(&self) -> Vec<Crew> {
@@ -103,10 +121,16 @@ impl Fleet {
                 self.running.insert(name, Running { crew, ..running });
             }
         }
+        self.handovers.retain(|(_, until)| Instant::now() < *until);
         // A port must be closed before another bus can open it.
         for stopped in before.into_values() {
             stopped.task.abort();
             stopped.control.closed().await;
+            let settings = &stopped.crew.bus.settings;
+            if settings.mode == Mode::Poll && settings.framing != Framing::Tcp {
+                let wait = (settings.timeout + settings.wire_time(LONGEST_FRAME)).min(LONGEST_HANDOVER);
+                self.handovers.push((line_of(settings), Instant::now() + wait));
+            }
         }
         for crew in new {
             let (sender, control) = mpsc::channel(QUEUED_COMMANDS);
@@ -119,7 +143,15 @@ impl Fleet {
                 observer,
                 control,
             };
-            let task = self.tasks.spawn(task.run());
+            let line = line_of(&crew.bus.settings);
+            let free_at =
+                self.handovers.iter().filter(|(used, _)| *used == line).map(|(_, until)| *until).max();
+            let task = self.tasks.spawn(async move {
+                if let Some(free_at) = free_at {
+                    sleep_until(free_at).await;
+                }
+                Box::pin(task.run()).await;
+            });
             self.running.insert(crew.bus.settings.name.clone(), Running { crew, control: sender, task });
         }
     }

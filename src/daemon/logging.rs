@@ -1,6 +1,8 @@
 //! Log lines for a terminal, for journald or as JSON, written so that a full pipe never holds up a poll.
 
 use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, SyncSender};
 use std::time::Duration;
 
@@ -9,7 +11,7 @@ use tracing_subscriber::fmt::MakeWriter;
 
 use crate::source::escape_controls;
 
-/// Past this many waiting lines, new ones are dropped.
+/// Past this many waiting lines, new ones are dropped and counted.
 const QUEUED_LINES: usize = 2048;
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -30,6 +32,8 @@ pub struct Logging(SyncSender<Message>);
 
 struct Queue {
     sender: SyncSender<Message>,
+    dropped: Arc<AtomicUsize>,
+    format: Format,
     /// Start each line with its syslog priority, which journald takes off again.
     for_journal: bool,
 }
@@ -59,11 +63,13 @@ impl Write for LineWriter<'_> {
             _ => "<7>",
         };
         let text = String::from_utf8_lossy(event);
-        let line = match text.trim_end() {
-            json if json.starts_with('{') => json.into(),
-            text => escape_controls(text),
+        let line = match self.0.format {
+            Format::Json => text.trim_end().into(),
+            Format::Text => escape_controls(text.trim_end()),
         };
-        let _ = self.0.sender.try_send(Message::Line(format!("{priority}{line}\n")));
+        if self.0.sender.try_send(Message::Line(format!("{priority}{line}\n"))).is_err() {
+            self.0.dropped.fetch_add(1, Ordering::Relaxed);
+        }
         Ok(event.len())
     }
 
@@ -78,21 +84,37 @@ fn is_journal() -> bool {
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
 }
 
-pub fn start(format: Format, level: Level) -> io::Result<Logging> {
-    let (sender, messages) = mpsc::sync_channel(QUEUED_LINES);
-    std::thread::Builder::new().name("log".into()).spawn(move || {
-        for message in messages {
+/// Whether a program reads standard error, so that even the last error must be a log line.
+pub fn is_structured(format: Format) -> bool {
+    format == Format::Json || is_journal()
+}
+
+fn write_out(messages: &mpsc::Receiver<Message>, dropped: &AtomicUsize) {
+    while let Ok(first) = messages.recv() {
+        for message in std::iter::once(first).chain(messages.try_iter()) {
             match message {
                 Message::Line(line) => drop(io::stderr().write_all(line.as_bytes())),
                 Message::Flush(done) => drop(done.send(())),
             }
         }
-    })?;
+        if let lines @ 1.. = dropped.swap(0, Ordering::Relaxed) {
+            tracing::warn!(lines, "dropped log lines that came faster than they were read");
+        }
+    }
+}
+
+pub fn start(format: Format, level: Level) -> io::Result<Logging> {
+    let (sender, messages) = mpsc::sync_channel(QUEUED_LINES);
+    let dropped = Arc::new(AtomicUsize::new(0));
+    let counted = dropped.clone();
+    std::thread::Builder::new().name("log".into()).spawn(move || write_out(&messages, &counted))?;
     let for_journal = is_journal();
-    let builder = tracing_subscriber::fmt()
-        .with_max_level(level)
-        .with_target(false)
-        .with_writer(Queue { sender: sender.clone(), for_journal });
+    let builder = tracing_subscriber::fmt().with_max_level(level).with_target(false).with_writer(Queue {
+        sender: sender.clone(),
+        dropped,
+        format,
+        for_journal,
+    });
     match format {
         Format::Json => builder.json().flatten_event(true).try_init(),
         Format::Text if for_journal => builder.without_time().with_level(false).try_init(),

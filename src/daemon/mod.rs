@@ -1,16 +1,18 @@
 //! The daemon: buses on this thread, publishers on another, and signals and systemd between them.
 
 mod fleet;
+mod listener;
+mod load;
 pub mod logging;
+mod systemd;
 
 use std::io;
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{oneshot, watch};
 use tokio::time::MissedTickBehavior;
@@ -18,15 +20,14 @@ use tokio::time::MissedTickBehavior;
 pub use fleet::{Crew, Fleet, crews};
 
 use crate::config::Config;
-use crate::link::now;
 use crate::poll::Goal;
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
 use crate::publish::{Edition, Editions, http};
 use crate::source::Problem;
 use crate::store::Events;
+use systemd::Systemd;
 
-const CHECK_INTERVAL: Duration = Duration::from_secs(10);
 /// How long publishers get to say goodbye.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
@@ -79,14 +80,18 @@ fn prepare(
     let address = config.http.listen;
     let listener = match before.filter(|before| before.http.listen == address) {
         Some(before) => before.listener.clone(),
-        None => Arc::new(listen(address).map_err(|error| Error::Listen(address, error))?),
+        None => listener::open(address, before.map(|before| &*before.listener))
+            .map_err(|error| Error::Listen(address, error))?
+            .into(),
     };
     let own_metrics = match before {
         Some(before) => before.own_metrics.clone(),
         None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
     };
-    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let crews = fleet::crews(&config.buses, running);
+    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(Crew::warnings)) {
+        tracing::warn!("{warning}");
+    }
     let site = Arc::new(fleet::site(&config.buses, &crews, events));
     let exposition = Arc::new(Exposition::new(site.clone()));
     Ok((
@@ -101,12 +106,6 @@ fn prepare(
             controls: Default::default(),
         },
     ))
-}
-
-fn listen(address: SocketAddr) -> io::Result<TcpListener> {
-    let listener = TcpListener::bind(address)?;
-    listener.set_nonblocking(true)?;
-    Ok(listener)
 }
 
 async fn launch(fleet: &mut Fleet, (crews, edition): (Vec<Crew>, Edition)) -> Arc<Edition> {
@@ -124,18 +123,13 @@ fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Resu
     Ok(receiver)
 }
 
-/// Without systemd there is nobody to tell.
-fn notify(states: &[NotifyState]) {
-    let _ = sd_notify::notify(states);
+fn url(edition: &Edition) -> String {
+    let scheme = if edition.tls.is_some() { "https" } else { "http" };
+    format!("{scheme}://{}", edition.listener.local_addr().unwrap_or(edition.http.listen))
 }
 
-async fn reload(path: PathBuf, fleet: &mut Fleet, editions: &watch::Sender<Arc<Edition>>) {
-    notify(
-        &[NotifyState::Reloading]
-            .into_iter()
-            .chain(NotifyState::monotonic_usec_now().ok())
-            .collect::<Vec<_>>(),
-    );
+async fn reload(path: PathBuf, fleet: &mut Fleet, editions: &watch::Sender<Arc<Edition>>, systemd: &Systemd) {
+    systemd.reloading();
     let (running, before, events) = (fleet.crews(), editions.borrow().clone(), fleet.events.clone());
     let own_metrics = before.own_metrics.clone();
     let prepared =
@@ -144,20 +138,19 @@ async fn reload(path: PathBuf, fleet: &mut Fleet, editions: &watch::Sender<Arc<E
     match prepared.unwrap_or(Err(Error::Broken("reading the config failed"))) {
         Ok(prepared) => {
             let edition = launch(fleet, prepared).await;
-            tracing::info!(
-                buses = edition.site.buses.len(),
-                devices = edition.site.devices.len(),
-                "reloaded the config"
-            );
-            editions.send_replace(edition);
+            editions.send_replace(edition.clone());
             own_metrics.record_reload(true);
+            let (buses, devices, url) = (edition.site.buses.len(), edition.site.devices.len(), url(&edition));
+            tracing::info!(buses, devices, url, "reloaded the config");
+            systemd.ready(&format!("listening on {url}"));
         }
         Err(error) => {
-            tracing::error!(error = error.to_string(), "reload failed; the old config keeps running");
+            const FAILED: &str = "reload failed; the old config keeps running";
             own_metrics.record_reload(false);
+            tracing::error!(error = error.to_string(), "{FAILED}");
+            systemd.ready(FAILED);
         }
     }
-    notify(&[NotifyState::Ready]);
 }
 
 /// Runs until SIGTERM or Ctrl-C.
@@ -169,22 +162,15 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
     let edition = launch(&mut fleet, prepared).await;
-    let (address, scheme) =
-        (edition.listener.local_addr()?, if edition.tls.is_some() { "https" } else { "http" });
-    tracing::info!(
-        buses = edition.site.buses.len(),
-        devices = edition.site.devices.len(),
-        "listening on {scheme}://{address}"
-    );
+    let (address, status) = (edition.listener.local_addr()?, format!("listening on {}", url(&edition)));
+    tracing::info!(buses = edition.site.buses.len(), devices = edition.site.devices.len(), "{status}");
     let editions = watch::Sender::new(edition);
     let mut publishers = start_publishers(editions.subscribe())?;
-    notify(&[NotifyState::Ready]);
+    let systemd = Systemd::from_environment();
+    systemd.ready(&status);
     options.on_ready.into_iter().for_each(|on_ready| on_ready(address));
 
-    let watchdog = sd_notify::watchdog_enabled();
-    let mut checks = tokio::time::interval(
-        watchdog.map_or(CHECK_INTERVAL, |limit| (limit / 3).clamp(Duration::from_millis(1), CHECK_INTERVAL)),
-    );
+    let mut checks = tokio::time::interval(systemd.check_interval());
     checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let outcome = loop {
         tokio::select! {
@@ -192,20 +178,19 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
             true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
             _ = &mut publishers => return Err(Error::Broken("the HTTP server died")),
             _ = hangup.recv() => match options.config_path.clone() {
-                Some(path) => reload(path, &mut fleet, &editions).await,
+                Some(path) => reload(path, &mut fleet, &editions, &systemd).await,
                 None => break Ok(()),
             },
-            _ = checks.tick() => match editions.borrow().site.buses.iter().find(|bus| bus.is_stalled(now())) {
-                Some(bus) => tracing::error!(bus = bus.settings.name, "the bus task has stopped making progress"),
-                None if watchdog.is_some() => notify(&[NotifyState::Watchdog]),
-                None => {}
-            },
+            _ = checks.tick() => systemd.check(&editions.borrow().site),
         }
     };
-    notify(&[NotifyState::Stopping]);
+    systemd.stopping();
     tracing::info!("stopping");
     fleet.stop().await;
     drop(editions);
     let _ = tokio::time::timeout(SHUTDOWN_GRACE, publishers).await;
     outcome
 }
+
+#[cfg(test)]
+mod tests;

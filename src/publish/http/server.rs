@@ -71,7 +71,8 @@ async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router)
         None => Box::new(stream),
         Some(tls) => match timeout(PATIENCE, tls.accept(stream)).await {
             Ok(Ok(stream)) => Box::new(stream),
-            _ => return,
+            Ok(Err(error)) => return tracing::debug!(%error, "a TLS handshake failed"),
+            Err(_) => return,
         },
     };
     let mut builder = http1::Builder::new();

@@ -11,7 +11,7 @@ use rustls::{RootCertStore, ServerConfig};
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::TlsFiles;
-use crate::source::{Problem, read_bounded};
+use crate::source::{Problem, decode_unicode, read_bounded};
 
 /// ring builds for any gateway with a plain C compiler. The price is no post-quantum key exchange.
 #[allow(deprecated)]
@@ -23,8 +23,14 @@ fn unusable(key: &str, path: &Path, why: impl std::fmt::Display) -> Problem {
     Problem::new(format_args!("`{key}`: cannot use {}: {why}", path.display()))
 }
 
+/// The PEM parser would skip a first block that follows a byte-order mark.
+fn read_pem(path: &Path) -> Result<Vec<u8>, Problem> {
+    let bytes = read_bounded(path)?;
+    Ok(decode_unicode(&bytes).map_or(bytes, String::into_bytes))
+}
+
 fn certificates(key: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, Problem> {
-    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read_bounded(path)?).collect();
+    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read_pem(path)?).collect();
     chain
         .ok()
         .filter(|chain| !chain.is_empty())
@@ -48,7 +54,7 @@ pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
         }
     };
     // The parser's own error could quote the key.
-    let key = PrivateKeyDer::from_pem_slice(&read_bounded(&files.key)?)
+    let key = PrivateKeyDer::from_pem_slice(&read_pem(&files.key)?)
         .map_err(|_| unusable("tls_key_file", &files.key, "it holds no unencrypted private key in PEM"))?;
     let config = builder.with_single_cert(certificates("tls_cert_file", &files.certificate)?, key);
     Ok(Arc::new(config.map_err(|error| {
