@@ -1,10 +1,13 @@
 //! The one end-to-end test binary: each extra one costs a link.
 
+mod access;
 mod cli;
 mod coverage;
 mod demo;
 mod import;
 mod manual;
+mod reload;
+mod service;
 mod simulate;
 pub mod support;
 mod vocabulary;

@@ -141,7 +141,7 @@ impl Daemon {
         )
     }
 
-    fn of(process: Process, folder: TempDir) -> Self {
+    pub fn of(process: Process, folder: TempDir) -> Self {
         let line = process.line_after("listening on http");
         let address = line.split_once("://").unwrap().1.split([' ', '"']).next().unwrap().parse().unwrap();
         Self { process, address, folder }
@@ -151,6 +151,34 @@ impl Daemon {
     pub fn reload(&self, config: &str) {
         write_config(&self.folder, config);
         self.process.signal(rustix::process::Signal::HUP);
+    }
+
+    /// Sends SIGHUP with the files as they are, and says whether the daemon took them.
+    #[track_caller]
+    pub fn hang_up(&self) -> bool {
+        self.await_reload(|| self.process.signal(rustix::process::Signal::HUP))
+    }
+
+    /// Like [`Self::reload`], but waits, and says whether the daemon took the config.
+    #[track_caller]
+    pub fn try_reload(&self, config: &str) -> bool {
+        self.await_reload(|| self.reload(config))
+    }
+
+    #[track_caller]
+    fn await_reload(&self, start: impl FnOnce()) -> bool {
+        let before = self.process.stderr().len();
+        start();
+        wait_for(|| match &self.process.stderr()[before..] {
+            log if log.contains("reloaded the config") => Ok(true),
+            log if log.contains("reload failed") => Ok(false),
+            log => Err(format!("no reload in:\n{log}")),
+        })
+    }
+
+    /// Replaces a file beside the config.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.folder.path().join(name), content).unwrap();
     }
 
     #[track_caller]

@@ -1,9 +1,11 @@
 //! What the end-to-end tests share. Nothing here uses cellbus's own code.
 
+pub mod acme;
 mod daemon;
 mod fake;
 mod process;
 mod simulator;
+pub mod tls;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
