@@ -1,0 +1,16 @@
+# One Prometheus that scrapes cellbus itself. See docs/alerts.md.
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: []  # your Alertmanager, as host:9093
+
+scrape_configs:
+  - job_name: cellbus
+    static_configs:
+      - targets: ["127.0.0.1:9742"]
