@@ -1,6 +1,8 @@
 //! Tokens, HTTPS and client certificates.
 
 use std::fs;
+use std::io::Read;
+use std::net::TcpStream;
 
 use crate::support::tls::{authority, certificate, curl};
 use crate::support::{Daemon, Output, cellbus, http, run};
@@ -120,6 +122,15 @@ fn a_reload_rotates_the_tokens_and_an_emptied_file_opens_nothing() {
     daemon.write("cmd.token", "cmd-2\n");
     assert!(daemon.hang_up());
     assert_eq!(statuses(), ([401, 200, 401], [401, 404]));
+}
+
+#[test]
+fn idle_connections_lock_nobody_out() {
+    let daemon = Daemon::start("", &[]);
+    let mut idle: Vec<_> = (0..300).map(|_| TcpStream::connect(daemon.address).unwrap()).collect();
+    assert_eq!(daemon.request("GET", "/metrics", &[]).status, 200);
+    idle[0].set_nonblocking(true).unwrap();
+    assert_eq!(idle[0].read(&mut [0]).ok(), Some(0), "the oldest was not displaced");
 }
 
 /// A daemon that has been reloaded into HTTPS, with a certificate from the authority `first`.

@@ -13,7 +13,8 @@ use serde_json::Value;
 
 use crate::support::acme::{self, MAP, VOLTS, bus, device};
 use crate::support::{
-    DEADLINE, Daemon, Fake, Process, Transport, cellbus, project, run, tls, wait_for, wait_until,
+    DEADLINE, Daemon, Fake, Process, Transport, cellbus, free_port, http, project, run, tls, wait_for,
+    wait_until,
 };
 
 const BINARY: &str = env!("CARGO_BIN_EXE_cellbus");
@@ -136,6 +137,22 @@ fn journal_logs_have_a_priority_and_no_time() {
     let script = r#"JOURNAL_STREAM=$(stat -L -c %d:%i /proc/self/fd/2) exec "$@""#;
     let log = log_of_an_outage(|command| wrap(command, &["sh", "-c", script, "sh"]));
     assert_one_line_each(&log, |line, (_, priority, text)| line.starts_with(&format!("{priority}{text}")));
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_nothing_up_and_its_loss_is_told() {
+    let folder = tempfile::tempdir().unwrap();
+    let address = ([127, 0, 0, 1], free_port()).into();
+    fs::write(folder.path().join("cellbus.toml"), format!("http.listen = '{address}'")).unwrap();
+    let mut command = cellbus(&["run", "--config", "cellbus.toml"]);
+    let script = r#"mkfifo log && exec "$@" 2<>log"#;
+    wrap(command.current_dir(&folder), &["sh", "-c", script, "sh"]);
+    let _daemon = Process::start(&mut command);
+    wait_until("the daemon", || http(address, "GET", "/healthz", &[]).is_ok());
+    // Each refusal is a long line; together they overfill the pipe and the queue.
+    let path = format!("/api/v1/devices/{0}/commands/{0}", "x".repeat(300));
+    (0..2400).for_each(|_| assert_eq!(http(address, "POST", &path, &[]).unwrap().status, 403));
+    Process::start(Command::new("cat").arg("log").current_dir(&folder)).line_after("dropped log lines");
 }
 
 #[test]
