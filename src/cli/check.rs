@@ -12,6 +12,7 @@ use crate::plan::Request;
 use crate::poll::Assignment;
 use crate::protocol::wire::jk;
 use crate::publish::http::tls_acceptor;
+use crate::publish::mqtt::Broker;
 use crate::source::escape_controls;
 
 #[derive(clap::Args)]
@@ -24,6 +25,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
     config.http.tls.as_ref().map(tls_acceptor).transpose()?;
+    config.mqtt.as_ref().map(Broker::new).transpose()?;
     let crews = daemon::crews(&config.buses, &[]);
     for crew in &crews {
         print(escape_controls(&bus_line(crew)).into_owned() + "\n")?;

@@ -16,6 +16,7 @@ use crate::source::Period;
 #[serde(deny_unknown_fields, default)]
 pub struct ConfigFile {
     pub http: HttpFile,
+    pub mqtt: Option<MqttFile>,
     pub bus: Vec<BusFile>,
     pub device: Vec<DeviceFile>,
 }
@@ -35,6 +36,32 @@ pub struct HttpFile {
     pub tls_key_file: Option<PathBuf>,
     /// If set, clients need a certificate signed by one of these authorities.
     pub tls_client_ca_file: Option<PathBuf>,
+}
+
+/// Publishing to an MQTT broker, with discovery for Home Assistant.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table with a `url`")]
+pub struct MqttFile {
+    /// mqtt://host:1883, or mqtts://host:8883 for TLS.
+    pub url: String,
+    pub username: Option<String>,
+    pub password_file: Option<PathBuf>,
+    /// The authorities that may sign the broker's certificate, in PEM; the system's by default.
+    pub tls_ca_file: Option<PathBuf>,
+    /// A client certificate, in PEM.
+    pub tls_cert_file: Option<PathBuf>,
+    /// Its private key, in PEM.
+    pub tls_key_file: Option<PathBuf>,
+    /// Tells this gateway from others; `cellbus/` and the client id or host name by default.
+    pub topic_prefix: Option<String>,
+    /// Made from the topic prefix by default.
+    pub client_id: Option<String>,
+    /// Whether to announce entities to Home Assistant; true by default.
+    pub discovery: Option<bool>,
+    /// "homeassistant" by default.
+    pub discovery_prefix: Option<String>,
+    /// The least time between two messages with a number's value; 1s by default.
+    pub interval: Option<Period>,
 }
 
 /// A serial line or a network connection, with one request in flight.

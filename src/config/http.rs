@@ -34,16 +34,21 @@ impl Token {
     }
 
     fn read(path: &Path, key: &str, place: &Place) -> Result<Self, Problem> {
-        let place = place.key(key);
-        let source = Source::read(path)
-            .map_err(|problem| problem.followed_by(&place.problem(format_args!("`{key}` is unusable"))))?;
-        match source.text.trim() {
-            "" => Err(place.problem(format_args!("`{key}`: {} is empty", source.name))),
-            token if token.contains(char::is_control) => {
-                Err(place.problem(format_args!("`{key}`: {} must hold one line of text", source.name)))
-            }
-            token => Ok(Self(token.as_bytes().into())),
+        Ok(Self(read_secret(path, key, place)?.into_bytes().into()))
+    }
+}
+
+/// The one line of a file, without the blanks around it.
+pub(super) fn read_secret(path: &Path, key: &str, place: &Place) -> Result<String, Problem> {
+    let place = place.key(key);
+    let source = Source::read(path)
+        .map_err(|problem| problem.followed_by(&place.problem(format_args!("`{key}` is unusable"))))?;
+    match source.text.trim() {
+        "" => Err(place.problem(format_args!("`{key}`: {} is empty", source.name))),
+        secret if secret.contains(char::is_control) => {
+            Err(place.problem(format_args!("`{key}`: {} must hold one line of text", source.name)))
         }
+        secret => Ok(secret.into()),
     }
 }
 

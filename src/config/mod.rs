@@ -5,6 +5,7 @@ mod device;
 pub mod file;
 mod http;
 mod maps;
+mod mqtt;
 mod port;
 
 use std::collections::{BTreeMap, HashMap};
@@ -15,6 +16,7 @@ use std::time::Duration;
 pub use bus::{BusSettings, Framing, Line, Mode, Rs485};
 pub use http::{Http, TlsFiles, Token};
 pub use maps::map_source;
+pub use mqtt::{Mqtt, MqttTls};
 pub use port::Port;
 
 use crate::map::{Map, Protocol};
@@ -29,6 +31,7 @@ const MAX_NAME_BYTES: usize = 256;
 #[derive(Debug)]
 pub struct Config {
     pub http: Http,
+    pub mqtt: Option<Mqtt>,
     pub buses: Vec<Bus>,
     pub warnings: Vec<String>,
 }
@@ -112,6 +115,8 @@ impl Config {
             buses.push(Bus { settings: Arc::new(settings), devices });
         }
         let http = http::settings(&file.http, &root.key("http"), folder, &mut warnings)?;
+        let mqtt =
+            file.mqtt.as_ref().map(|file| mqtt::settings(file, &root.key("mqtt"), folder)).transpose()?;
         if file.device.is_empty() {
             warnings.push("the config has no [[device]]".into());
         } else if http.command_token.is_none()
@@ -119,7 +124,7 @@ impl Config {
         {
             warnings.push("`allow_commands` has no effect without `command_token_file` in [http]".into());
         }
-        Ok(Self { http, buses, warnings })
+        Ok(Self { http, mqtt, buses, warnings })
     }
 
     pub fn devices(&self) -> impl Iterator<Item = &Device> {

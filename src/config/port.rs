@@ -1,6 +1,7 @@
 //! Where a bus is attached.
 
 use std::fmt;
+use std::num::ParseIntError;
 use std::path::{Path, PathBuf};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -10,6 +11,17 @@ pub enum Port {
     Tcp(String),
     /// Serial bytes over TCP at `host:port`.
     RawTcp(String),
+}
+
+/// The host, and the port number if there is one. `None` if the host is not valid.
+pub(super) fn split_address(address: &str) -> Option<(&str, Option<Result<u16, ParseIntError>>)> {
+    let (host, port) = match address.rsplit_once(':').filter(|_| !address.ends_with(']')) {
+        Some((host, port)) => (host, Some(port.parse())),
+        None => (address, None),
+    };
+    let bare_ipv6 = host.contains(':') && !host.starts_with('[');
+    let has_stray = host.contains(|c: char| c.is_whitespace() || c == '/' || c == '@');
+    (!host.is_empty() && !bare_ipv6 && !has_stray).then_some((host, port))
 }
 
 impl Port {
@@ -25,17 +37,9 @@ impl Port {
             return Ok(Self::Serial(folder.join(text)));
         };
         let address = address.trim_end_matches('/');
-        let (host, port) = match address.rsplit_once(':').filter(|_| !address.ends_with(']')) {
-            Some((host, port)) => (host, Some(port.parse::<u16>())),
-            None => (address, None),
-        };
-        let bare_ipv6 = host.contains(':') && !host.starts_with('[');
-        if host.is_empty() || bare_ipv6 || host.contains(|c: char| c.is_whitespace() || c == '/' || c == '@')
-        {
-            return Err(format!(
-                "the port `{text}` has no valid host; write it like tcp://host:502 or tcp://[::1]:502"
-            ));
-        }
+        let (host, port) = split_address(address).ok_or_else(|| {
+            format!("the port `{text}` has no valid host; write it like tcp://host:502 or tcp://[::1]:502")
+        })?;
         match (scheme.to_ascii_lowercase().as_str(), port) {
             ("tcp", None) => Ok(Self::Tcp(format!("{host}:502"))),
             ("tcp", Some(Ok(_))) => Ok(Self::Tcp(address.into())),

@@ -22,7 +22,7 @@ fn the_example_is_valid_with_and_without_its_commented_devices() {
     let everything: Vec<_> =
         example.lines().map(|line| if is_optional(&line) { &line[1..] } else { line }).collect();
     let file: ConfigFile = Source::new("example", everything.join("\n")).parse().unwrap();
-    assert!(file.device.len() > 1 && file.http.token_file.is_some());
+    assert!(file.device.len() > 1 && file.http.token_file.is_some() && file.mqtt.is_some());
 }
 
 #[test]

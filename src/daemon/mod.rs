@@ -23,7 +23,7 @@ use crate::config::Config;
 use crate::poll::Goal;
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
-use crate::publish::{Edition, Editions, http};
+use crate::publish::{Edition, Editions, http, mqtt};
 use crate::source::Problem;
 use crate::store::Events;
 use systemd::Systemd;
@@ -77,6 +77,7 @@ fn prepare(
     events: Arc<Events>,
 ) -> Result<(Vec<Crew>, Edition), Error> {
     let tls = config.http.tls.as_ref().map(http::tls_acceptor).transpose()?;
+    let mqtt = config.mqtt.as_ref().map(mqtt::Broker::new).transpose()?.map(Arc::new);
     let address = config.http.listen;
     let listener = match before.filter(|before| before.http.listen == address) {
         Some(before) => before.listener.clone(),
@@ -103,6 +104,7 @@ fn prepare(
             http: config.http,
             listener,
             tls,
+            mqtt,
             controls: Default::default(),
         },
     ))
@@ -117,9 +119,10 @@ async fn launch(fleet: &mut Fleet, (crews, edition): (Vec<Crew>, Edition)) -> Ar
 fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let (ended, receiver) = oneshot::channel();
-    std::thread::Builder::new()
-        .name("publish".into())
-        .spawn(move || ended.send(runtime.block_on(http::serve(editions))))?;
+    std::thread::Builder::new().name("publish".into()).spawn(move || {
+        let both = async { tokio::try_join!(http::serve(editions.clone()), mqtt::serve(editions)) };
+        ended.send(runtime.block_on(both).map(drop))
+    })?;
     Ok(receiver)
 }
 
@@ -176,7 +179,7 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
         tokio::select! {
             () = stop.received() => break Ok(()),
             true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
-            _ = &mut publishers => return Err(Error::Broken("the HTTP server died")),
+            _ = &mut publishers => return Err(Error::Broken("the HTTP server or the MQTT client died")),
             _ = hangup.recv() => match options.config_path.clone() {
                 Some(path) => reload(path, &mut fleet, &editions, &systemd).await,
                 None => break Ok(()),

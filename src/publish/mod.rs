@@ -4,6 +4,8 @@ pub mod api;
 mod clock;
 pub mod http;
 pub mod metrics;
+pub mod mqtt;
+pub mod tls;
 
 use std::collections::HashMap;
 use std::net::TcpListener;
@@ -24,6 +26,7 @@ pub struct Edition {
     pub http: Http,
     pub listener: Arc<TcpListener>,
     pub tls: Option<tokio_rustls::TlsAcceptor>,
+    pub mqtt: Option<Arc<mqtt::Broker>>,
     /// By bus name.
     pub controls: HashMap<String, mpsc::Sender<Control>>,
 }

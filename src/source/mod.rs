@@ -93,6 +93,9 @@ impl Source {
         let number = self.text[..line_start].matches('\n').count() + 1;
         let line = &self.text[line_start..line_end];
         let (name, message) = (escape_controls(&self.name), escape_controls(message));
+        if may_hold_password(line) {
+            return Problem::new(format_args!("{name}:{number}: {}", without_credentials(&message)));
+        }
         if line.len() > 2000 || line.trim().is_empty() || line.chars().any(|c| c.is_control() && c != '\t') {
             let message: String = message.chars().take(500).collect();
             return Problem::new(format_args!("{name}:{number}: {message}"));
@@ -103,6 +106,21 @@ impl Source {
             .path(&*name)
             .annotation(AnnotationKind::Primary.span(marked));
         Problem(Renderer::plain().render(&[Level::ERROR.primary_title(&*message).element(snippet)]))
+    }
+}
+
+/// Errors reach the log, so a line with `password = ` or `user:password@host` is never quoted.
+fn may_hold_password(line: &str) -> bool {
+    let sets_password = |(before, _): (&str, &str)| before.trim_end().to_lowercase().ends_with("password");
+    line.match_indices('=').map(|(at, _)| line.split_at(at)).take(20).any(sets_password)
+        || line.rsplit_once('@').is_some_and(|(before, _)| before.contains(':'))
+}
+
+/// A message about a value of the wrong type quotes it.
+fn without_credentials(message: &str) -> String {
+    match message.rsplit_once('@').and_then(|(before, after)| Some((before.split_once('"')?.0, after))) {
+        Some((before, after)) => format!("{before}\"...@{after}"),
+        None => message.into(),
     }
 }
 

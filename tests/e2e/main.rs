@@ -6,6 +6,7 @@ mod coverage;
 mod demo;
 mod import;
 mod manual;
+mod mqtt;
 mod reload;
 mod service;
 mod simulate;

@@ -9,4 +9,4 @@ mod server;
 mod tls;
 
 pub use server::serve;
-pub use tls::{crypto_provider, tls_acceptor};
+pub use tls::tls_acceptor;

@@ -1,0 +1,192 @@
+//! What is published of a map's series: under which key, in what form, and how prominently.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::topics::{AVAILABILITY, safe, with_checksum};
+use crate::codec::{BaseUnit, shortest, tidy};
+use crate::map::{Series, Severity};
+use crate::store::Catalog;
+
+/// With more series than this in one metric, its cells would swamp Home Assistant.
+const FEW_CELLS: usize = 64;
+/// The longest state or name that Home Assistant keeps.
+const MAX_TEXT_CHARS: usize = 255;
+
+const MAIN: [&str; 21] = [
+    "voltage",
+    "current",
+    "power",
+    "state_of_charge",
+    "state_of_health",
+    "state_of_energy",
+    "capacity_remaining",
+    "capacity_full",
+    "cycles",
+    "energy_charged",
+    "energy_discharged",
+    "cell_voltage",
+    "cell_voltage_min",
+    "cell_voltage_max",
+    "cell_voltage_spread",
+    "cell_temperature",
+    "cell_temperature_min",
+    "cell_temperature_max",
+    "temperature",
+    "insulation_resistance",
+    "state",
+];
+const DIAGNOSTIC: [&str; 11] = [
+    "alarm",
+    "switch",
+    "charge_stage",
+    "charge_current_limit",
+    "discharge_current_limit",
+    "charge_voltage_limit",
+    "discharge_voltage_limit",
+    "voltage_setpoint",
+    "current_setpoint",
+    "time_to_empty",
+    "time_to_full",
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Prominence {
+    Main,
+    Diagnostic,
+    /// Disabled in Home Assistant until someone enables it.
+    Disabled,
+    /// Published, but not announced to Home Assistant.
+    Unlisted,
+}
+
+impl Prominence {
+    /// `siblings` is how many series its metric has.
+    fn of(series: &Series, siblings: usize) -> Self {
+        let name = &*series.name;
+        match (MAIN.contains(&name), siblings > FEW_CELLS && series.label("cell").is_some()) {
+            (true, false) => Self::Main,
+            (true, true) => Self::Disabled,
+            (false, true) => Self::Unlisted,
+            _ if name == "alarms_raised" => Self::Unlisted,
+            _ if DIAGNOSTIC.contains(&name) && series.severity() != Severity::Info => Self::Diagnostic,
+            _ => Self::Disabled,
+        }
+    }
+
+    /// How often an unchanged value is sent again: none is retained, so a new subscriber waits for this.
+    pub fn repeat(self, interval: Duration) -> Duration {
+        interval.max(Duration::from_secs(match self {
+            Self::Main => 3,
+            Self::Diagnostic => 10,
+            Self::Disabled | Self::Unlisted => 60,
+        }))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Number,
+    Flag,
+    Time,
+    Text,
+}
+
+/// Where its value comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// An index among the device's readings, or the bank's values.
+    Reading(usize),
+    /// Whether any alarm above `info` is active.
+    Problem,
+    /// The names of those alarms.
+    Alarms,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Value {
+    Number(f64),
+    Text(Box<str>),
+}
+
+#[derive(Debug)]
+pub struct Entity {
+    /// Its topic level, unique within the device.
+    pub key: String,
+    pub series: Series,
+    pub origin: Origin,
+    pub shape: Shape,
+    pub prominence: Prominence,
+}
+
+pub fn shortened(text: &str) -> String {
+    match text.char_indices().nth(MAX_TEXT_CHARS) {
+        Some(_) => text.chars().take(MAX_TEXT_CHARS - 1).chain(['…']).collect(),
+        None => text.into(),
+    }
+}
+
+/// The series' name, and then its labels' values.
+pub fn words(series: &Series) -> Vec<&str> {
+    [&*series.name].into_iter().chain(series.labels.iter().map(|(_, value)| &**value)).collect()
+}
+
+impl Entity {
+    pub fn new(series: Series, index: usize, is_flag: bool, siblings: usize) -> Self {
+        let shape = match series.unit {
+            _ if series.text => Shape::Text,
+            BaseUnit::None if is_flag || series.is_alarm() => Shape::Flag,
+            BaseUnit::Seconds if series.name.ends_with("timestamp") => Shape::Time,
+            _ => Shape::Number,
+        };
+        let (key, prominence) = (safe(&words(&series).join("_")), Prominence::of(&series, siblings));
+        Self { key, series, origin: Origin::Reading(index), shape, prominence }
+    }
+
+    /// The most prominent come first, and so are sent first.
+    pub fn all_of(catalog: &Catalog) -> Vec<Self> {
+        let mut entities = Vec::new();
+        for family in &catalog.families {
+            entities.extend(family.members.iter().filter_map(|&(index, _)| {
+                let point = catalog.map.points.get(index);
+                let is_flag = point.is_some_and(|point| point.form.flag || point.equals.is_some());
+                Some(Self::new(catalog.series(index)?.clone(), index, is_flag, family.members.len()))
+            }));
+        }
+        let summaries = [("problem", Origin::Problem, Shape::Flag), ("alarms", Origin::Alarms, Shape::Text)];
+        let mut uses: HashMap<_, usize> = [(AVAILABILITY.to_owned(), 1)].into();
+        if entities.iter().any(|entity| entity.series.is_alarm()) {
+            entities.extend(summaries.map(|(key, origin, shape)| {
+                let series = Series::new(key, BaseUnit::None);
+                Self { key: key.into(), series, origin, shape, prominence: Prominence::Main }
+            }));
+        }
+        entities.iter().for_each(|entity| *uses.entry(entity.key.clone()).or_default() += 1);
+        for Self { key, series, origin, .. } in &mut entities {
+            if uses[key] > 1 && matches!(origin, Origin::Reading(_)) {
+                let labels = series.labels.iter().map(|(name, value)| format!("\0{name}={value}"));
+                *key = with_checksum(key, &(series.metric() + &labels.collect::<String>()));
+            }
+        }
+        entities.sort_by_key(|entity| entity.prominence);
+        entities
+    }
+
+    pub fn component(&self) -> &'static str {
+        if self.shape == Shape::Flag { "binary_sensor" } else { "sensor" }
+    }
+
+    /// `None` if the value cannot be written in this entity's form.
+    pub fn payload(&self, value: &Value) -> Option<String> {
+        let number = match *value {
+            Value::Text(ref text) => return Some(shortened(text)),
+            Value::Number(share) if self.series.unit == BaseUnit::Ratio => tidy(share * 100.0, 0.0),
+            Value::Number(number) => number,
+        };
+        match self.shape {
+            Shape::Flag => Some(if number == 0.0 { "OFF" } else { "ON" }.into()),
+            Shape::Time => jiff::Timestamp::from_second(number as i64).ok().map(|time| time.to_string()),
+            _ => number.is_finite().then(|| shortest(number, &mut ryu::Buffer::new()).into()),
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! MQTT, with discovery for Home Assistant. [`outbox`] decides what to say; [`session`] says it.
+
+mod broker;
+mod discovery;
+mod entity;
+mod feed;
+mod outbox;
+mod session;
+mod subject;
+mod topics;
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use prometheus::core::Collector;
+use prometheus::{IntCounter, IntGauge};
+use tokio::time::sleep;
+
+pub use broker::Broker;
+
+use super::Editions;
+use outbox::Outbox;
+use session::Session;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// After a connection that lasted this long, pauses start short again.
+const STEADY: Duration = Duration::from_secs(30);
+
+struct Meters {
+    connected: IntGauge,
+    connections: IntCounter,
+    messages: IntCounter,
+}
+
+impl Meters {
+    fn new() -> prometheus::Result<Self> {
+        Ok(Self {
+            connected: IntGauge::new("cellbus_mqtt_connected", "1 while connected to the MQTT broker.")?,
+            connections: IntCounter::new(
+                "cellbus_mqtt_connections_total",
+                "How often the MQTT broker has accepted a connection.",
+            )?,
+            messages: IntCounter::new("cellbus_mqtt_messages_total", "Messages that the MQTT broker took.")?,
+        })
+    }
+
+    fn collectors(&self) -> [Box<dyn Collector>; 3] {
+        [
+            Box::new(self.connected.clone()),
+            Box::new(self.connections.clone()),
+            Box::new(self.messages.clone()),
+        ]
+    }
+}
+
+/// Publishes to whichever broker the config names, until the daemon stops publishing.
+pub async fn serve(mut editions: Editions) -> io::Result<()> {
+    let (meters, mut outbox) = (Meters::new().map_err(io::Error::other)?, Outbox::default());
+    let own_metrics = editions.borrow().own_metrics.clone();
+    loop {
+        let broker = editions.borrow_and_update().mqtt.clone();
+        if let Some(broker) = broker {
+            let registry = &own_metrics.registry;
+            (meters.collectors().into_iter().try_for_each(|meter| registry.register(meter)))
+                .map_err(io::Error::other)?;
+            stay_connected(&broker, &meters, &mut outbox, &editions).await;
+            meters.collectors().into_iter().for_each(|meter| _ = registry.unregister(meter));
+        }
+        if editions.changed().await.is_err() {
+            return Ok(());
+        }
+    }
+}
+
+/// Resolves when the daemon stops, or its config no longer has this broker with these settings.
+async fn superseded(broker: &Broker, mut editions: Editions) {
+    let _ =
+        editions.wait_for(|edition| !edition.mqtt.as_ref().is_some_and(|new| new.is_same_as(broker))).await;
+}
+
+async fn stay_connected(broker: &Broker, meters: &Meters, outbox: &mut Outbox, editions: &Editions) {
+    let url = broker.settings.to_string();
+    let (mut pause, mut logged_cause) = (Duration::ZERO, String::new());
+    loop {
+        let attempt = tokio::select! {
+            biased;
+            () = superseded(broker, editions.clone()) => return,
+            attempt = async { sleep(pause).await; Session::connect(broker, meters).await } => attempt,
+        };
+        pause = (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
+        match attempt {
+            Ok((session, events)) => {
+                let (client_id, topic_prefix) = (&broker.client_id, &broker.gateway.prefix);
+                tracing::info!(broker = url, client_id, topic_prefix, "connected to the MQTT broker");
+                let since = Instant::now();
+                meters.connected.set(1);
+                meters.connections.inc();
+                let outcome = session.run(events, outbox, editions).await;
+                meters.connected.set(0);
+                let Err(failure) = outcome else { return };
+                tracing::warn!(broker = url, cause = failure.to_string(), "lost the MQTT broker");
+                logged_cause.clear();
+                if since.elapsed() >= STEADY {
+                    pause = FIRST_PAUSE;
+                }
+            }
+            Err(failure) if failure.to_string() == logged_cause => {}
+            Err(failure) => {
+                logged_cause = failure.to_string();
+                tracing::warn!(
+                    broker = url,
+                    cause = logged_cause,
+                    "cannot connect to the MQTT broker; retrying"
+                );
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,142 @@
+//! A device or a bank, as read from the store for MQTT.
+
+use std::sync::Arc;
+
+use super::discovery::Nameplate;
+use super::entity::{Entity, Origin, Value};
+use crate::codec::BaseUnit;
+use crate::map::{Series, Severity};
+use crate::publish::summarise_bank;
+use crate::store::{Device, DeviceState, Quality};
+
+/// More than fit in a text.
+const NAMED_ALARMS: usize = 32;
+
+pub enum Subject {
+    Device(Arc<Device>),
+    Bank { name: String, members: Vec<Arc<Device>> },
+}
+
+pub struct Sample {
+    pub up: bool,
+    /// One for each entity asked about; `None` is withheld.
+    pub values: Vec<Option<Value>>,
+}
+
+/// The active alarms above `info`, gravest first. `None` if there seem to be none but some are unknown.
+fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a Series>> {
+    let (mut active, mut any_read, mut is_complete) = (Vec::new(), false, true);
+    for (index, series) in device.catalog.map.series().filter(|(_, series)| series.is_alarm()) {
+        let reading = state.readings[index];
+        any_read |= reading.quality == Quality::Good;
+        match reading.value() {
+            _ if series.severity() == Severity::Info => {}
+            Some(0.0) => {}
+            Some(_) => active.push(series),
+            None => is_complete &= reading.quality == Quality::Absent,
+        }
+    }
+    active.sort_by_key(|series| std::cmp::Reverse(series.severity() as usize));
+    (!active.is_empty() || (any_read && is_complete)).then_some(active)
+}
+
+fn alarm_list(active: &[&Series]) -> String {
+    let describe = |series: &&Series| {
+        let cell = series.label("cell").map(|cell| format!(", cell {cell}")).unwrap_or_default();
+        format!("{} ({}{cell})", series.label("alarm").unwrap_or("alarm"), series.severity().name())
+    };
+    match active {
+        [] => "ok".into(),
+        _ => active.iter().take(NAMED_ALARMS).map(describe).collect::<Vec<_>>().join("; "),
+    }
+}
+
+fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option<Value> {
+    Some(match entity.origin {
+        Origin::Reading(index) if entity.series.text => {
+            state.readings[index].value()?;
+            Value::Text(state.texts.by_point.get(&index)?.as_str().into())
+        }
+        Origin::Reading(index) => Value::Number(state.readings[index].value()?),
+        Origin::Problem => Value::Number((!active_alarms(device, state)?.is_empty()).into()),
+        Origin::Alarms => Value::Text(alarm_list(&active_alarms(device, state)?).into()),
+    })
+}
+
+impl Subject {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Device(_) => "device",
+            Self::Bank { .. } => "bank",
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Device(device) => device.name(),
+            Self::Bank { name, .. } => name,
+        }
+    }
+
+    fn devices(&self) -> &[Arc<Device>] {
+        match self {
+            Self::Device(device) => std::slice::from_ref(device),
+            Self::Bank { members, .. } => members,
+        }
+    }
+
+    pub fn reads_the_same_as(&self, other: &Self) -> bool {
+        self.devices().iter().map(Arc::as_ptr).eq(other.devices().iter().map(Arc::as_ptr))
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.devices().iter().map(|device| device.state().revision).sum()
+    }
+
+    pub fn entities(&self) -> Vec<Entity> {
+        let entity = |(index, (name, unit, _)): (usize, (&str, BaseUnit, Option<f64>))| {
+            Entity::new(Series::new(name, unit), index, false, 1)
+        };
+        match self {
+            Self::Device(device) => Entity::all_of(&device.catalog),
+            Self::Bank { members, .. } => {
+                summarise_bank(members).values.into_iter().enumerate().map(entity).collect()
+            }
+        }
+    }
+
+    /// `None` while the device has not said what it is.
+    pub fn nameplate(&self) -> Option<Nameplate> {
+        let Self::Device(device) = self else { return None };
+        let [model, serial, firmware] = device.state().texts.identity.clone()?;
+        Some(Nameplate { model: if model.is_empty() { self.model() } else { model }, serial, firmware })
+    }
+
+    pub fn model(&self) -> String {
+        match self {
+            Self::Device(device) => device.config.map.title.clone(),
+            Self::Bank { .. } => "Bank".into(),
+        }
+    }
+
+    pub fn sample(&self, entities: &[Entity]) -> Sample {
+        match self {
+            Self::Device(device) => {
+                let state = device.state();
+                let value = |entity| state.up.then(|| device_value(device, &state, entity)).flatten();
+                Sample { up: state.up, values: entities.iter().map(value).collect() }
+            }
+            Self::Bank { members, .. } => {
+                let summary = summarise_bank(members);
+                let value = |entity: &Entity| match entity.origin {
+                    Origin::Reading(index) => summary.values.get(index)?.2.map(Value::Number),
+                    Origin::Problem | Origin::Alarms => None,
+                };
+                Sample {
+                    up: summary.members_up == members.len(),
+                    values: entities.iter().map(value).collect(),
+                }
+            }
+        }
+    }
+}
