@@ -14,6 +14,7 @@ pub mod plan;
 pub mod poll;
 pub mod protocol;
 pub mod publish;
+pub mod scan;
 pub mod simulate;
 pub mod source;
 pub mod store;

@@ -7,6 +7,7 @@ mod import;
 mod maps;
 mod read;
 mod run;
+mod scan;
 mod simulate;
 mod table;
 
@@ -46,6 +47,8 @@ enum Command {
     Check(check::Args),
     /// Poll once and print the readings
     Read(read::Args),
+    /// Find and identify the devices on a port, and print a config for them
+    Scan(scan::Args),
     /// Imitate a device on a port
     Simulate(Box<simulate::Args>),
     /// List, show and import device maps
@@ -128,6 +131,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(&args),
         Command::Read(args) => read::run(args),
+        Command::Scan(args) => scan::run(args),
         Command::Maps(command) => maps::run(command),
         Command::Generate(command) => generate::run(command),
     }

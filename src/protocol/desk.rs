@@ -91,6 +91,14 @@ impl Desk {
         self.checks_transactions
     }
 
+    pub fn relax_transaction_ids(&mut self) {
+        self.checks_transactions = false;
+    }
+
+    pub fn forget_debts(&mut self) {
+        self.ledgers.clear();
+    }
+
     pub fn hears_other_master(&self, now: Instant) -> bool {
         is_recent(self.other_master_at, now)
     }

@@ -19,6 +19,8 @@ pub struct Carrier {
     pub desk: Desk,
     /// A lost connection has been replaced since this was last cleared.
     pub reconnected: bool,
+    /// Whether a long silence is taken for a dead connection.
+    pub redials: bool,
     released: bool,
     transaction: u16,
     unanswered: Option<(Instant, u32)>,
@@ -31,6 +33,7 @@ impl Carrier {
             link,
             desk,
             reconnected: false,
+            redials: true,
             released: false,
             transaction: 0,
             unanswered: None,
@@ -62,7 +65,7 @@ impl Carrier {
             .is_some_and(|(since, count)| count >= UNANSWERED_LIMIT && now() >= since + self.patience)
         {
             (self.unanswered, self.patience) = (None, (self.patience * 2).min(MOST_PATIENCE));
-            if receiver.may_be_dead() {
+            if self.redials && receiver.may_be_dead() {
                 receiver.close();
             }
         }

@@ -12,7 +12,7 @@ use super::desk::{Desk, Question};
 use super::wire::{self, Dialect, Kind, Shape, ea, jk};
 use super::{Failure, Refusal, Standing, Tally, Witness};
 use crate::config::BusSettings;
-use crate::link::{Link, Receiver, now};
+use crate::link::{Link, LinkError, Receiver, now};
 use crate::map::{Command, Protocol, Read, Table};
 use carrier::Carrier;
 
@@ -57,6 +57,27 @@ impl Master {
     pub fn without_resynchronisation(mut self) -> Self {
         self.carrier.desk.remembers_debts = false;
         self
+    }
+
+    /// For a scan, where most requests go unanswered and dialling again would lose a late reply.
+    pub fn keeping_its_connection(mut self) -> Self {
+        self.carrier.redials = false;
+        self
+    }
+
+    /// Opens the port without sending anything.
+    pub async fn open(&mut self) -> Result<(), LinkError> {
+        self.carrier.prepare().await
+    }
+
+    /// Expects no more replies to earlier requests: only sound once the line has long been quiet.
+    pub fn forget_debts(&mut self) {
+        self.carrier.desk.feed(&mut self.carrier.link.receiver.inbox, now(), true);
+        self.carrier.desk.forget_debts();
+    }
+
+    pub fn relax_transaction_ids(&mut self) {
+        self.carrier.desk.relax_transaction_ids();
     }
 
     pub fn receiver(&self) -> &Receiver {

@@ -1,0 +1,117 @@
+//! `cellbus scan`
+
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::read::by_name;
+use super::table::table;
+use super::{Failure, block_on, print, tell};
+use crate::config::Port;
+use crate::daemon::StopSignals;
+use crate::map::Parity;
+use crate::scan::{Findings, Make, Progress, Scan, Wishes, ports};
+use crate::source::{Period, parse_units};
+
+const BAR_STEPS: u64 = 100;
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A serial port, tcp://host:502 or rtu+tcp://host:4196; without it, the serial ports are listed
+    #[arg(long)]
+    port: Option<String>,
+    /// The unit ids to ask
+    #[arg(long, default_value = "0-16", requires = "port")]
+    units: String,
+    /// Only this baud rate [default: those of the built-in maps]
+    #[arg(long, value_name = "N", requires = "port", value_parser = clap::value_parser!(u32).range(50..=12_000_000))]
+    baud: Option<u32>,
+    /// Only this parity: none, even or odd [default: each map's]
+    #[arg(long, requires = "port", value_parser = by_name::<Parity>)]
+    parity: Option<Parity>,
+    /// How long a device may take to answer [default: short, and longer once a late reply is seen]
+    #[arg(long, value_name = "TIME", requires = "port")]
+    timeout: Option<Period>,
+    /// Listen at least this long for another master at each bank's usual baud rate
+    #[arg(long, value_name = "TIME", requires = "port")]
+    listen: Option<Period>,
+}
+
+impl Progress for ProgressBar {
+    fn working(&self, step: &str, done: f64) {
+        self.set_message(step.to_owned());
+        self.set_position((done * BAR_STEPS as f64) as u64);
+    }
+
+    fn found(&self, finding: &str) {
+        self.suspend(|| tell(finding));
+    }
+}
+
+fn list_ports() -> Result<(), Failure> {
+    let ports = ports::list(Path::new("/"));
+    let row = |port: &ports::SerialPort| match &port.stable_name {
+        Some(name) => [name.display().to_string(), port.node.display().to_string()],
+        None => [port.node.display().to_string(), String::new()],
+    };
+    print(table("", ports.iter().map(row)))?;
+    tell(match ports.is_empty() {
+        true => {
+            "no serial port found: plug in the adapter, or give --port tcp://HOST:502 or rtu+tcp://HOST:PORT"
+        }
+        false => "scan one of these serial ports with `cellbus scan --port PORT > cellbus.toml`",
+    });
+    Ok(())
+}
+
+fn wait(flag: &str, period: Option<Period>) -> Result<Option<Duration>, Failure> {
+    match period.map(|period| period.0) {
+        Some(time) if time.is_zero() || time > LONGEST_WAIT => {
+            Err(Failure::usage(format_args!("{flag} must be above zero and at most 5min")))
+        }
+        time => Ok(time),
+    }
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let Some(port) = &args.port else { return list_ports() };
+    let wishes = Wishes {
+        port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
+        units: parse_units(&args.units).map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
+        baud: args.baud,
+        parity: args.parity,
+        timeout: wait("--timeout", args.timeout)?,
+        listen: wait("--listen", args.listen)?.unwrap_or_default(),
+    };
+    let style =
+        ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}").map_err(Failure::device)?;
+    let bar = ProgressBar::new(BAR_STEPS).with_style(style.progress_chars("=> "));
+    let (makes, mut findings) = (Make::built_in(), Findings::default());
+    let scan = Scan { wishes: &wishes, makes: &makes, observer: None, progress: &bar };
+    let ending = block_on(async {
+        let mut stop = StopSignals::new()?;
+        bar.found(&format!("scanning {}; Ctrl-C prints what has been found", wishes.port));
+        tokio::select! {
+            outcome = scan.run(&mut findings) => Ok(Some(outcome)),
+            () = stop.received() => Ok(None),
+        }
+    })?;
+    bar.finish_and_clear();
+    let failure = findings.failure(&scan);
+    if failure.is_none() {
+        findings.notes(&scan).iter().for_each(tell);
+        print(findings.config(&scan, port))?;
+    }
+    match (ending, failure) {
+        (Some(Err(error)), _) => Err(Failure::device(error)),
+        (Some(Ok(())), Some(failure)) => Err(Failure::Device(failure)),
+        (None, Some(_)) => Err(Failure::device("interrupted before any device was found")),
+        (None, None) => {
+            tell("interrupted: there may be more devices");
+            Ok(())
+        }
+        (Some(Ok(())), None) => Ok(()),
+    }
+}

@@ -1,0 +1,74 @@
+//! Names the units in another master's traffic. No I/O.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::Make;
+use super::make::Likeness;
+use crate::map::Protocol;
+use crate::protocol::{Heard, UnaskedRule};
+
+/// How long a master of an unknown kind is given to come round.
+const UNKNOWN_CYCLE: Duration = Duration::from_secs(6);
+/// Noise can pass for a short frame once.
+const REPLIES_TO_COUNT: u32 = 2;
+
+struct Unit<'a> {
+    replies: u32,
+    likenesses: Vec<Likeness>,
+    make: Option<&'a Make>,
+}
+
+pub struct Census<'a> {
+    makes: &'a [Make],
+    units: BTreeMap<u8, Unit<'a>>,
+    last_news: Instant,
+}
+
+impl<'a> Census<'a> {
+    pub fn new(makes: &'a [Make], now: Instant) -> Self {
+        Self { makes, units: BTreeMap::new(), last_news: now }
+    }
+
+    pub fn rules(&self) -> Vec<UnaskedRule> {
+        let blocks = self.makes.iter().flat_map(|make| &make.map.blocks);
+        blocks.filter_map(|block| Some(UnaskedRule { unit: None, unasked: block.unasked.clone()? })).collect()
+    }
+
+    /// Gives the unit and its make if either is news.
+    pub fn hear(&mut self, heard: &Heard, now: Instant) -> Option<(u8, Option<&'a Make>)> {
+        let (Heard::Data { unit: id, .. } | Heard::Dropped { unit: id } | Heard::Other { unit: id, .. }) =
+            *heard;
+        let unit = self.units.entry(id).or_insert_with(|| Unit {
+            replies: 0,
+            likenesses: self.makes.iter().map(Likeness::new).collect(),
+            make: None,
+        });
+        unit.replies = unit.replies.saturating_add(1);
+        if unit.make.is_some() {
+            return None;
+        }
+        if let Heard::Data { protocol, read, ref data, .. } = *heard {
+            let is_its = |(make, likeness): &mut (&Make, &mut Likeness)| {
+                likeness.take(protocol, read, data, now);
+                // A maker's own framing names the make as surely as a signature.
+                (protocol != Protocol::Modbus && make.map.also_speaks.contains(&protocol))
+                    || likeness.matches()
+            };
+            let mut candidates = self.makes.iter().zip(&mut unit.likenesses);
+            unit.make = candidates.find_map(|mut pair| { is_its }(&mut pair).then_some(pair.0));
+        }
+        (unit.make.is_some() || unit.replies == REPLIES_TO_COUNT).then(|| {
+            self.last_news = now;
+            (id, unit.make)
+        })
+    }
+
+    /// When a whole cycle will have passed with nothing new.
+    pub fn complete_at(&self) -> Instant {
+        let counted =
+            self.units.values().filter(|unit| unit.make.is_some() || unit.replies >= REPLIES_TO_COUNT);
+        let cycles = counted.map(|unit| unit.make.and_then(|make| make.map.cycle).unwrap_or(UNKNOWN_CYCLE));
+        self.last_news + cycles.max().unwrap_or(UNKNOWN_CYCLE)
+    }
+}

@@ -1,0 +1,127 @@
+//! The part of a scan that only listens. It holds a `Receiver`, so it cannot transmit.
+
+use std::time::Duration;
+
+use super::census::Census;
+use super::findings::{Findings, Found};
+use super::route::{listening_posts, usual_line};
+use super::{Scan, at};
+use crate::config::Line;
+use crate::link::{LinkError, now};
+use crate::protocol::Sniffer;
+use crate::protocol::wire::Dialect;
+
+const STALE: Duration = Duration::from_millis(10);
+const TICK: Duration = Duration::from_millis(100);
+/// A frame that has paused this long has broken off.
+const BROKEN_OFF: Duration = Duration::from_millis(400);
+/// Once something has been heard, each line setting gets at least this long to make sense of it.
+const CLOSER_LISTEN: Duration = Duration::from_millis(1200);
+/// This much with no frame in it is another baud rate.
+const HOPELESS_BYTES: u64 = 1000;
+const LONGEST_CENSUS: Duration = Duration::from_secs(25);
+/// A master that pauses can be missed at its own rate in one round.
+const ROUNDS: usize = 2;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Traffic {
+    None,
+    Garbage,
+    Frames,
+}
+
+/// Whether something else is talking. If it is, `findings` holds what it showed.
+pub async fn has_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool, LinkError> {
+    for (line, time, _) in listening_posts(scan.makes, scan.wishes).into_iter().filter(|post| post.2) {
+        match listen(scan, line, time, Some(findings)).await? {
+            Traffic::None => {}
+            Traffic::Garbage => return follow_master(scan, findings).await,
+            Traffic::Frames => return prefer_usual_line(scan, findings).await.map(|()| true),
+        }
+    }
+    Ok(false)
+}
+
+/// Looks for the line setting of what was heard, and names its units. False if the line stays silent.
+pub async fn follow_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool, LinkError> {
+    let posts = listening_posts(scan.makes, scan.wishes);
+    for _ in 0..ROUNDS {
+        let mut loudest = Traffic::None;
+        for &(line, time, _) in &posts {
+            loudest = loudest.max(listen(scan, line, (time * 2).max(CLOSER_LISTEN), Some(findings)).await?);
+            if loudest == Traffic::Frames {
+                return prefer_usual_line(scan, findings).await.map(|()| true);
+            }
+        }
+        if loudest == Traffic::None && !findings.only_garbage {
+            return Ok(false);
+        }
+        findings.only_garbage = true;
+    }
+    Ok(true)
+}
+
+/// A virtual port carries bytes at any rate; the config should then state the packs' own.
+async fn prefer_usual_line(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), LinkError> {
+    let Some(first) = findings.devices.iter().find(|found| found.make.is_some()) else { return Ok(()) };
+    let make = scan.makes.iter().find(|make| Some(make.name) == first.make);
+    let usual = make.and_then(|make| usual_line(make, scan.wishes));
+    if usual.is_some() && usual != first.line {
+        let time = make.and_then(|make| make.map.cycle).unwrap_or(CLOSER_LISTEN);
+        findings.ignores_line = listen(scan, usual, time, None).await? == Traffic::Frames;
+    }
+    Ok(())
+}
+
+/// Listens for `time`. If frames come and there are `findings` to fill, it stays until it has heard all units.
+async fn listen(
+    scan: &Scan<'_>,
+    line: Option<Line>,
+    time: Duration,
+    mut findings: Option<&mut Findings>,
+) -> Result<Traffic, LinkError> {
+    let (mut receiver, witness) = scan.connect(scan.settings(line));
+    receiver.open().await?;
+    // What a serial driver already holds was received at some other setting.
+    let stale_until = now() + STALE;
+    while line.is_some() && now() < stale_until && receiver.receive(stale_until, false).await? {
+        receiver.inbox.clear();
+    }
+    let (start, step) = (now(), format!("listening{}", at(line)));
+    let mut census = Census::new(scan.makes, start);
+    let mut sniffer = Sniffer::new(Dialect::Rtu, census.rules(), witness);
+    let (mut end, mut has_bytes, mut has_frames) = (start + time, false, false);
+    while now() < end {
+        scan.progress.working(&step, (now() - start).div_duration_f64(end - start));
+        has_bytes |= receiver.receive(end.min(now() + TICK), false).await?;
+        let (time, mut news) = (now(), Vec::new());
+        let is_patient = time < receiver.quiet_since() + BROKEN_OFF;
+        sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| news.extend(census.hear(&heard, time)));
+        let tally = sniffer.witness.tally;
+        has_frames |= !news.is_empty() || tally.other_requests >= 2;
+        if !has_frames {
+            if tally.junk_bytes >= HOPELESS_BYTES {
+                break;
+            }
+            continue;
+        }
+        let Some(findings) = findings.as_deref_mut() else { break };
+        if !std::mem::replace(&mut findings.listening, true) {
+            scan.progress.found(&format!("another master is talking{}: only listening", at(line)));
+            findings.other_master = true;
+            findings.devices.clear();
+        }
+        for (unit, make) in news {
+            let found = Found::new(unit, make, line);
+            scan.progress.found(&found.to_string());
+            findings.devices.retain(|known| known.unit != unit);
+            findings.devices.push(found);
+        }
+        end = census.complete_at().min(start + LONGEST_CENSUS.max(scan.wishes.listen));
+    }
+    Ok(match (has_frames, has_bytes) {
+        (true, _) => Traffic::Frames,
+        (false, true) => Traffic::Garbage,
+        (false, false) => Traffic::None,
+    })
+}

@@ -1,0 +1,105 @@
+//! What a scan needs of a map: where to knock, and what to read to be sure.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::map::expr::{Expr, Position};
+use crate::map::{Map, Options, Protocol, Rate, Read, builtin};
+use crate::store::{Image, Reading};
+
+pub struct Make {
+    pub name: &'static str,
+    pub map: Arc<Map>,
+    /// The shortest read that such a device is sure to answer.
+    pub knock: Read,
+    /// The spans of each signature; the one that holds the knock is first.
+    pub signatures: Vec<Vec<usize>>,
+}
+
+impl Make {
+    /// The built-in maps that have a signature. One that needs an address sheet has nothing to ask for.
+    pub fn built_in() -> Vec<Self> {
+        let compile = |name| Map::compile(&builtin::source(name)?, &Options::default()).ok();
+        builtin::names().filter_map(|name| Self::new(name, Arc::new(compile(name)?))).collect()
+    }
+
+    fn new(name: &'static str, map: Arc<Map>) -> Option<Self> {
+        let spans_of = |signature: &Expr| {
+            let mut spans = Vec::new();
+            signature.visit_points(Position::default(), &mut |point| spans.push(map.points[point].span));
+            in_order(spans)
+        };
+        // Some ports and firmwares serve the live values and little else.
+        let live =
+            |spans: &[usize]| spans.iter().copied().find(|&span| map.block_of(span).rate == Rate::Live);
+        let mut signatures: Vec<_> = map.signatures.iter().map(spans_of).collect();
+        signatures.sort_by_key(|spans| live(spans).is_none());
+        let first = signatures.first()?;
+        let knock = map.spans[live(first).or(first.first().copied())?].read;
+        Some(Self { name, map, knock, signatures })
+    }
+
+    /// The pause that it needs after another reply.
+    pub fn gap(&self) -> Duration {
+        self.map.line.gap.map(|gap| gap.0).unwrap_or_default()
+    }
+
+    /// One query reaches it whatever its unit id.
+    pub fn answers_broadcasts(&self) -> bool {
+        self.map.protocol == Protocol::Ea
+    }
+
+    pub fn identity_spans(&self) -> Vec<usize> {
+        let parts = self.map.series().filter(|(_, series)| series.is_identity());
+        in_order(parts.map(|(point, _)| self.map.points[point].span).collect())
+    }
+
+    /// Groups spans, which are in order, into runs that one request can fetch.
+    pub fn runs<'a>(&self, mut spans: &'a [usize]) -> Vec<&'a [usize]> {
+        let (map, mut runs) = (&self.map, Vec::new());
+        while let [first, ref others @ ..] = *spans {
+            let joins = |&&last: &&usize| {
+                map.spans[first + 1..=last].iter().all(|span| span.joinable)
+                    && map.read_of(first, last).count <= map.limit(map.spans[first].read.table)
+            };
+            let (run, rest) = spans.split_at(1 + others.iter().take_while(joins).count());
+            runs.push(run);
+            spans = rest;
+        }
+        runs
+    }
+}
+
+fn in_order(mut spans: Vec<usize>) -> Vec<usize> {
+    spans.sort_unstable();
+    spans.dedup();
+    spans
+}
+
+/// What one unit has said, read as one make.
+pub struct Likeness(Image);
+
+impl Likeness {
+    pub fn new(make: &Make) -> Self {
+        Self(Image::new(make.map.clone(), true))
+    }
+
+    pub fn take(&mut self, protocol: Protocol, read: Read, data: &[u8], at: Instant) {
+        let map = self.0.map();
+        let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
+        let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
+        self.0.store(&spans, protocol, read, data, at);
+    }
+
+    pub fn matches(&mut self) -> bool {
+        self.0.map().clone().signatures.iter().any(|signature| self.0.holds(signature) == Some(true))
+    }
+
+    /// Its model and serial number; empty where they are not known.
+    pub fn identity(mut self) -> [String; 2] {
+        let mut readings = vec![Reading::default(); self.0.map().points.len()];
+        let [model, serial, _] =
+            self.0.decode(&mut readings).and_then(|texts| texts.identity).unwrap_or_default();
+        [model, serial]
+    }
+}
