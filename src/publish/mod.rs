@@ -5,6 +5,7 @@ mod clock;
 pub mod http;
 pub mod metrics;
 pub mod mqtt;
+mod page;
 pub mod tls;
 
 use std::collections::HashMap;

@@ -7,6 +7,7 @@ mod demo;
 mod import;
 mod manual;
 mod mqtt;
+mod page;
 mod reload;
 mod service;
 mod simulate;

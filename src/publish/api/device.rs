@@ -54,6 +54,10 @@ pub struct Device {
     pub info: Labels,
     /// The main points that the device has, by name; null unless good.
     pub summary: BTreeMap<String, Option<f64>>,
+    /// Whether every alarm has a good reading, so that none active means none; null if the map has no alarms.
+    pub alarms_read: Option<bool>,
+    /// The voltage protection limits, such as `cell_undervoltage`, whose headroom is negative.
+    pub voltage_limits_passed: Vec<String>,
     /// The commands that the config allows.
     pub commands: Vec<String>,
     /// Left out of the list of devices.
@@ -135,6 +139,10 @@ impl Device {
         let summary = |(name, unit): (&str, BaseUnit)| {
             Some((name.to_owned(), state.readings[device.catalog.find(name, unit)?].value()))
         };
+        let named = |name: &'static str, unit| {
+            let all = device.catalog.all().filter(move |(_, series)| series.is(name, unit));
+            all.map(|(index, series)| (series, state.readings[index].value()))
+        };
         Self {
             name: settings.name.clone(),
             map: settings.map_name.clone(),
@@ -152,6 +160,13 @@ impl Device {
                 .map(|(name, text)| (name.to_owned(), text.clone()))
                 .collect(),
             summary: SUMMARY.into_iter().filter_map(summary).collect(),
+            alarms_read: named("alarms_active", BaseUnit::None)
+                .map(|(_, count)| count.is_some())
+                .reduce(|all, this| all && this),
+            voltage_limits_passed: named("headroom", BaseUnit::Volts)
+                .filter(|(_, headroom)| headroom.is_some_and(|headroom| headroom < 0.0))
+                .filter_map(|(series, _)| series.label("limit").map(str::to_owned))
+                .collect(),
             commands: settings.allow_commands.clone(),
             points: None,
         }

@@ -8,5 +8,6 @@ mod scrape;
 mod server;
 mod tls;
 
+pub use access::may_read;
 pub use server::serve;
 pub use tls::tls_acceptor;

@@ -13,13 +13,13 @@ use utoipa::{IntoParams, OpenApi};
 use super::error::{self, Error};
 use super::{access, command, scrape};
 use crate::link::now;
-use crate::publish::{Editions, api};
+use crate::publish::{Editions, api, page};
 use crate::store::{Device, Site};
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "cellbus"),
-    paths(scrape::metrics, healthz, devices, device, alarms, events, buses, banks, command::run_command, openapi),
+    paths(scrape::metrics, healthz, devices, device, alarms, events, buses, banks, command::run_command, openapi, page::page),
     security((), ("token" = [])),
 )]
 struct Description;
@@ -40,6 +40,7 @@ pub fn router(editions: Editions) -> Router {
         .layer(middleware::from_fn_with_state(editions.clone(), access::require_reader));
     for_readers
         .route("/healthz", get(healthz))
+        .route("/", get(page::page))
         // It checks the token itself, so that a refused attempt is logged too.
         .route("/api/v1/devices/{name}/commands/{command}", post(command::run_command))
         .layer(middleware::map_response(error::finish))
