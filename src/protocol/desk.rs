@@ -82,7 +82,7 @@ impl Desk {
             dialect,
             broadcast: false,
             checks_transactions: dialect == Dialect::Tcp && !settings.relaxed_transaction_id,
-            horizon: (settings.timeout * 30).max(Duration::from_secs(30)),
+            horizon: (settings.timeout * 20).max(Duration::from_secs(15)),
             other_master_at: None,
         }
     }
@@ -313,8 +313,8 @@ impl Desk {
                 None => Failure::Silence,
             },
         };
-        // What was credited to this request may have been another's.
-        if !still_owed {
+        // What was credited to this request may have been another's, unless every such reply has now come.
+        if !still_owed && ledger.standing(shape) != Standing::Clear {
             ledger.add(shape, Standing::Owed, now);
         }
         Err(if crowded { Failure::OtherMaster } else { failure })

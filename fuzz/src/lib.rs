@@ -1,0 +1,7 @@
+//! What the fuzz targets do with their input. Any panic is a finding.
+
+mod files;
+mod traffic;
+
+pub use files::{config, map};
+pub use traffic::{exchange, listen};

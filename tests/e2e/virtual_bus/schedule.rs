@@ -1,0 +1,173 @@
+//! What the scheduler promises, measured in virtual time.
+
+use std::time::Duration;
+
+use cellbus::link::now;
+use cellbus::store::Quality::{self, Good, Stale, Unsupported};
+
+use super::line::Asked;
+use super::{Rig, Setup, on_virtual_clock, pass};
+
+const BUS: &str = "port = 'rtu+tcp://virtual:1'\nbaud = 19200";
+const FOREVER: Duration = Duration::from_secs(100_000);
+
+/// Blocks of `(rate, address, count)`.
+fn map(blocks: &[(&str, u16, u16)]) -> String {
+    let block = |(rate, address, count): &(&str, u16, u16)| {
+        format!(
+            "[[block]]\nname = 'b{address}'\ntable = 'holding'\nrate = '{rate}'\npoints = [{{ name = 'p{address}', address = {address}, type = 'u16', count = {count}, index = 'n' }}]\n"
+        )
+    };
+    blocks.iter().map(block).collect()
+}
+
+fn start(map: &str, devices: &str) -> Rig {
+    Rig::start(&Setup { bus: BUS, map, devices, seed: 0, resynchronises: true })
+}
+
+/// The requests of the next `seconds`.
+async fn asked_in(rig: &Rig, seconds: f64) -> Vec<Asked> {
+    rig.world().asked.clear();
+    pass(seconds).await;
+    assert_eq!(rig.world().wrong, [""; 0]);
+    rig.world().asked.clone()
+}
+
+fn count(asked: &[Asked], unit: u8, address: u16) -> usize {
+    asked.iter().filter(|asked| (asked.unit, asked.address) == (unit, address)).count()
+}
+
+#[test]
+fn live_blocks_keep_their_interval_and_the_others_take_spare_time() {
+    on_virtual_clock(async {
+        let (rig, started) = (
+            start(
+                &map(&[("live", 0, 10), ("slow", 20, 30), ("once", 60, 2)]),
+                "unit = 1\ninterval = '700ms'",
+            ),
+            now(),
+        );
+        pass(0.2).await;
+        assert!(rig.qualities(0).iter().all(|quality| *quality == Good));
+        let asked = asked_in(&rig, 700.0).await;
+        assert_eq!([0, 20, 60].map(|address| count(&asked, 1, address)), [1000, 11, 0]);
+        assert_eq!(asked.len(), 1011, "a healthy bus carries nothing else");
+        assert!(
+            asked
+                .iter()
+                .filter(|asked| asked.address == 0)
+                .all(|asked| (asked.at - started).as_millis() % 700 <= 3)
+        );
+    });
+}
+
+#[test]
+fn an_overloaded_bus_is_shared_fairly_and_stays_published() {
+    on_virtual_clock(async {
+        let rig = start(
+            &map(&[("live", 0, 40), ("slow", 50, 5)]),
+            "units = '1-8'\ninterval = '100ms'\nslow_interval = '20s'",
+        );
+        pass(5.0).await;
+        let asked = asked_in(&rig, 100.0).await;
+        let polls: Vec<_> = (1..=8).map(|unit| count(&asked, unit, 0)).collect();
+        assert!(polls.iter().all(|polled| polled.abs_diff(polls[0]) <= 1 && *polled > 200), "{polls:?}");
+        assert!((1..=8).all(|unit| count(&asked, unit, 50) >= 4));
+        assert!((0..8).all(|device| rig.qualities(device).iter().all(|quality| *quality == Good)));
+        assert!(rig.devices[0].state().counts.missed_polls > 500);
+    });
+}
+
+#[test]
+fn two_dead_packs_of_sixteen_cost_the_rest_under_a_twentieth_and_come_back() {
+    let rate = |units: &'static str, dead: &'static [u8]| {
+        on_virtual_clock(async move {
+            let rig = start(
+                &map(&[("live", 0, 17), ("live", 20, 26)]),
+                &format!("units = '{units}'\ninterval = '1ms'"),
+            );
+            dead.iter().for_each(|&unit| _ = rig.world().dead_until.insert(unit, now() + FOREVER));
+            pass(10.0).await;
+            let asked = asked_in(&rig, 120.0).await;
+            assert!(
+                asked.iter().filter(|asked| dead.contains(&asked.unit)).all(|asked| asked.count <= 3),
+                "a probe is short"
+            );
+            rig.world().dead_until.clear();
+            pass(20.0).await;
+            assert!(rig.devices.iter().all(|device| device.state().up));
+            count(&asked, 1, 0) as f64
+        })
+    };
+    assert!(rate("1-16", &[15, 16]) / rate("1-14", &[]) > 0.95);
+}
+
+#[test]
+fn three_failed_polls_take_a_device_down_and_its_once_blocks_are_read_on_its_return() {
+    on_virtual_clock(async {
+        let rig = start(&map(&[("live", 0, 2), ("once", 9, 1)]), "unit = 1\ninterval = '1s'");
+        pass(0.9).await;
+        rig.world().dead_until.insert(1, now() + Duration::from_secs(600));
+        pass(2.0).await;
+        assert_eq!((rig.qualities(0), rig.devices[0].state().up), (vec![Good; 3], true));
+        pass(1.0).await;
+        assert_eq!((rig.qualities(0), rig.devices[0].state().up), (vec![Stale; 3], false));
+        pass(603.0).await;
+        assert_eq!(rig.qualities(0), [Good; 3]);
+    });
+}
+
+#[test]
+fn an_ignored_request_loses_only_its_own_readings() {
+    on_virtual_clock(async {
+        let rig = start(
+            &map(&[("live", 0, 2), ("live", 8, 2), ("live", 16, 2), ("live", 24, 2)]),
+            "unit = 1\ninterval = '1s'",
+        );
+        pass(0.9).await;
+        rig.world().ignores = |address, _| address < 24;
+        for _ in 0..120 {
+            pass(0.5).await;
+            assert_eq!(rig.qualities(0)[6..], [Good; 2]);
+        }
+        assert_eq!(rig.qualities(0)[..6], [Stale; 6]);
+        rig.world().ignores = |_, _| false;
+        pass(10.0).await;
+        assert_eq!(rig.qualities(0), [Good; 8]);
+    });
+}
+
+#[test]
+fn what_is_refused_is_found_remembered_and_tried_again_rarely() {
+    on_virtual_clock(async {
+        let rig = start(&map(&[("live", 0, 60)]), "unit = 1\ninterval = '1s'");
+        rig.world().refuses = |address, count| (address..address + count).contains(&37) || count > 20;
+        pass(3.0).await;
+        let expected: Vec<Quality> =
+            (0..60).map(|address| if address == 37 { Unsupported } else { Good }).collect();
+        assert_eq!(rig.qualities(0), expected);
+        let asked = asked_in(&rig, 100.0).await;
+        assert!(asked.len() <= 500 && asked.iter().all(|asked| !asked.refused), "{}", asked.len());
+        let in_an_hour = asked_in(&rig, 3600.0).await.iter().filter(|asked| asked.refused).count();
+        assert!((1..25).contains(&in_an_hour), "{in_an_hour}");
+
+        rig.world().refuses = |_, _| false;
+        pass(3700.0).await;
+        assert_eq!(rig.qualities(0), [Good; 60]);
+        assert_eq!(asked_in(&rig, 10.0).await.len(), 10);
+    });
+}
+
+#[test]
+fn a_device_that_refuses_everything_is_down_until_it_stops() {
+    on_virtual_clock(async {
+        let rig = start(&map(&[("live", 0, 4)]), "unit = 1\ninterval = '1s'");
+        rig.world().refuses = |_, _| true;
+        pass(30.0).await;
+        assert_eq!((rig.qualities(0), rig.devices[0].state().up), (vec![Unsupported; 4], false));
+        assert!(rig.devices[0].state().error.as_ref().unwrap().contains("refused address"));
+        rig.world().refuses = |_, _| false;
+        pass(6.0).await;
+        assert_eq!(rig.qualities(0), [Good; 4]);
+    });
+}
