@@ -51,3 +51,12 @@ pub fn config(input: &[u8]) {
         assert_eq!(crews(&config.buses, &[]).iter().map(|crew| crew.devices.len()).sum::<usize>(), config.devices().count());
     }
 }
+
+/// A table that imports gives a map that compiles.
+pub fn import(input: &[u8]) {
+    let Some((choice, table)) = input.split_first() else { return };
+    let name = ["table.csv", "table.md"][usize::from(choice & 1)];
+    if let Ok(imported) = cellbus::import::import(name, table, &Default::default()) {
+        Map::compile(&Source::new("map.toml", imported.map), &Options::default()).unwrap();
+    }
+}

@@ -3,5 +3,5 @@
 mod files;
 mod traffic;
 
-pub use files::{config, map};
+pub use files::{config, import, map};
 pub use traffic::{exchange, listen};

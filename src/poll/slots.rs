@@ -161,7 +161,7 @@ impl Slots {
             }
         }
         let is_reshaped = self.all.iter().any(|slot| slot.may_join || slot.role == Role::Unsupported);
-        let longer = self.review.map(|(_, wait)| (wait * 3).min(RAREST_REVIEW));
+        let longer = self.review.map(|(_, wait)| (wait * 2).min(RAREST_REVIEW));
         self.review = longer.filter(|_| is_reshaped).map(|wait| (now + wait, wait));
     }
 

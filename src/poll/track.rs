@@ -114,8 +114,8 @@ impl Track {
     fn wake(&mut self, now: Instant) {
         (self.poll_due, self.probe_due, self.waking, self.silences) = (Some(now), None, true, 0);
         for slot in self.slots.all.iter_mut().filter(|slot| slot.role != Role::Unsupported) {
-            (slot.due, slot.urgent) =
-                ((slot.rate != Rate::Live || slot.role == Role::Trial).then_some(now), true);
+            let is_polled = slot.rate == Rate::Live && slot.role == Role::Regular && slot.failures < STRIKES;
+            (slot.due, slot.urgent) = ((!is_polled).then_some(now), true);
         }
     }
 
@@ -316,11 +316,12 @@ impl Track {
 
     fn failed(&mut self, index: usize, image: &mut Image, now: Instant) {
         let slot = &mut self.slots.all[index];
+        slot.failures = slot.failures.saturating_add(1);
         if slot.role == Role::Unsupported {
-            slot.due = None;
+            slot.failures %= STRIKES;
+            slot.due = (slot.failures > 0).then(|| now + LONGEST_BACKOFF);
             return;
         }
-        slot.failures = slot.failures.saturating_add(1);
         let Some(doublings) = slot.failures.checked_sub(STRIKES) else {
             let is_polled = slot.rate == Rate::Live && slot.role == Role::Regular;
             let pause = if self.goal == Goal::ReadOnce {

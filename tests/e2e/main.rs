@@ -1,6 +1,7 @@
 //! The one end-to-end test binary: each extra one costs a link.
 
 mod access;
+mod api;
 mod cli;
 mod coverage;
 mod demo;
