@@ -4,6 +4,7 @@ pub mod acme;
 mod daemon;
 mod fake;
 mod process;
+pub mod prometheus;
 mod simulator;
 pub mod tls;
 
