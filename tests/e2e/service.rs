@@ -232,13 +232,20 @@ fn allowed_system_calls() -> BTreeSet<String> {
     allowed
 }
 
-/// What strace saw of a daemon that polled a serial port and a named host, reloaded, served HTTPS and stopped.
+/// What strace saw of a daemon that polled a serial port and a named host, dialled a broker, reloaded,
+/// served HTTPS and stopped.
 fn trace_of_a_whole_life() -> String {
     let (serial, network) = (acme::fake(Transport::Pty), acme::fake(Transport::Tcp));
+    let broker = Fake::start(Transport::RtuOverTcp, |_, _| {});
+    let mqtt = format!("[mqtt]\nurl = '{}'\n", broker.port.replace("rtu+tcp", "mqtt"));
     let config = |baud: u32| {
         let network =
             bus("network", &network.port.replace("127.0.0.1", "localhost")) + &device("far", "network", 1);
-        format!("{}baud = {baud}\n{}{network}", bus("serial", &serial.port), device("near", "serial", 1))
+        format!(
+            "{}baud = {baud}\n{}{network}{mqtt}",
+            bus("serial", &serial.port),
+            device("near", "serial", 1)
+        )
     };
     let folder = tempfile::tempdir().unwrap();
     let socket = UnixDatagram::bind(folder.path().join("notify")).unwrap();
@@ -249,6 +256,7 @@ fn trace_of_a_whole_life() -> String {
     });
     daemon.scrape_until(|metrics| metrics.all("battery_voltage_volts") == [VOLTS; 2]);
     assert!(receive(&socket).starts_with("READY=1"));
+    wait_until("an MQTT greeting", || !broker.received().is_empty());
     tls::authority(daemon.folder.path(), "authority");
     tls::certificate(daemon.folder.path(), "server", "authority");
     assert!(daemon.try_reload(&format!(
