@@ -71,9 +71,8 @@ struct Report {
 fn choose_faults(random: &mut fastrand::Rng, is_tcp: bool) -> Vec<(Fault, f64)> {
     let (share, strength) = (0.1 + random.f64() * 0.6, [0.02, 0.1, 0.4][random.usize(..3)]);
     let all = FREQUENT.map(|fault| (fault, strength)).into_iter().chain(RARE.map(|fault| (fault, 0.01)));
-    let mut faults: Vec<_> = all
-        .filter_map(|(fault, most)| (random.f64() < share).then(|| (fault, random.f64() * most)))
-        .collect();
+    let chosen: Vec<_> = all.filter(|_| random.f64() < share).collect();
+    let mut faults: Vec<_> = chosen.into_iter().map(|(fault, most)| (fault, random.f64() * most)).collect();
     // Modbus TCP has no checksum: stray bytes after a reply that broke off simply complete it.
     if is_tcp
         && faults
