@@ -18,3 +18,4 @@ pub mod scan;
 pub mod simulate;
 pub mod source;
 pub mod store;
+pub mod trace;

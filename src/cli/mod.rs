@@ -6,10 +6,12 @@ mod generate;
 mod import;
 mod maps;
 mod read;
+mod replay;
 mod run;
 mod scan;
 mod simulate;
 mod table;
+mod wire;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::wire::Wire;
 use super::{Failure, block_on};
 use crate::config::Config;
 use crate::daemon;
@@ -11,10 +12,18 @@ pub struct Args {
     /// The config; SIGHUP rereads it
     #[arg(long, short, value_name = "FILE")]
     config: PathBuf,
+    #[command(flatten)]
+    wire: Wire,
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
-    let options = daemon::Options { config_path: Some(args.config), ..daemon::Options::default() };
-    block_on(async { Ok(daemon::run(config, options).await?) })
+    let tap = args.wire.tap()?;
+    let options = daemon::Options {
+        config_path: Some(args.config),
+        observer: tap.observer(),
+        ..daemon::Options::default()
+    };
+    let outcome = block_on(async { Ok(daemon::run(config, options).await?) });
+    tap.finish(|| outcome)
 }

@@ -7,11 +7,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::read::by_name;
 use super::table::table;
+use super::wire::Wire;
 use super::{Failure, block_on, print, tell};
 use crate::config::Port;
 use crate::daemon::StopSignals;
+use crate::link::LinkError;
 use crate::map::Parity;
-use crate::scan::{Findings, Make, Progress, Scan, Wishes, ports};
+use crate::scan::{BUS_NAME, Findings, Make, Progress, Scan, Wishes, ports};
 use crate::source::{Period, parse_units};
 
 const BAR_STEPS: u64 = 100;
@@ -37,6 +39,8 @@ pub struct Args {
     /// Listen at least this long for another master at each bank's usual baud rate
     #[arg(long, value_name = "TIME", requires = "port")]
     listen: Option<Period>,
+    #[command(flatten)]
+    wire: Wire,
 }
 
 impl Progress for ProgressBar {
@@ -87,9 +91,12 @@ pub fn run(args: Args) -> Result<(), Failure> {
     };
     let style =
         ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}").map_err(Failure::device)?;
-    let bar = ProgressBar::new(BAR_STEPS).with_style(style.progress_chars("=> "));
+    let bar = if args.wire.trace { ProgressBar::hidden() } else { ProgressBar::new(BAR_STEPS) };
+    bar.set_style(style.progress_chars("=> "));
+    let tap = args.wire.tap()?;
+    tap.0.iter().for_each(|tap| tap.keep_built_in_secrets(BUS_NAME));
     let (makes, mut findings) = (Make::built_in(), Findings::default());
-    let scan = Scan { wishes: &wishes, makes: &makes, observer: None, progress: &bar };
+    let scan = Scan { wishes: &wishes, makes: &makes, observer: tap.observer(), progress: &bar };
     let ending = block_on(async {
         let mut stop = StopSignals::new()?;
         bar.found(&format!("scanning {}; Ctrl-C prints what has been found", wishes.port));
@@ -99,10 +106,23 @@ pub fn run(args: Args) -> Result<(), Failure> {
         }
     })?;
     bar.finish_and_clear();
-    let failure = findings.failure(&scan);
+    if let Some(observer) = &scan.observer {
+        findings.identified(&makes).for_each(|(unit, make)| observer.expect(BUS_NAME, unit, &make.map));
+    }
+    tap.finish(|| report(&scan, &findings, port, ending))
+}
+
+/// `ending` is `None` if the scan was interrupted.
+fn report(
+    scan: &Scan,
+    findings: &Findings,
+    port: &str,
+    ending: Option<Result<(), LinkError>>,
+) -> Result<(), Failure> {
+    let failure = findings.failure(scan);
     if failure.is_none() {
-        findings.notes(&scan).iter().for_each(tell);
-        print(findings.config(&scan, port))?;
+        findings.notes(scan).iter().for_each(tell);
+        print(findings.config(scan, port))?;
     }
     match (ending, failure) {
         (Some(Err(error)), _) => Err(Failure::device(error)),

@@ -5,24 +5,34 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::read::by_name;
-use super::{Failure, block_on, print, tell};
+use super::{Failure, block_on, print, replay, tell};
 use crate::codec::First;
 use crate::config::{Framing, Line, map_source};
 use crate::daemon::StopSignals;
 use crate::map::file::MapFile;
-use crate::map::{BankStyle, Evidence, Map, Options, Parity, Reaction, builtin};
+use crate::map::{BankStyle, Evidence, LineHints, Map, Options, Parity, Reaction, builtin};
 use crate::simulate::{
     Absent, Bus, Device, Endpoint, Fault, Faults, Gaps, Living, Pin, Quirks, Script, Server, Settings,
     Traits, fault_help,
 };
 use crate::source::{Period, Problem, Source, parse_units, suggest};
 
+/// Fast enough to keep the pace of any bank's recorded traffic.
+const REPLAY_BAUD: u32 = 115_200;
+
 #[derive(Debug, clap::Args)]
 #[command(after_long_help = format!("Faults, with their defaults:\n{}", fault_help()))]
 pub struct Args {
     /// A built-in map or a .toml file; repeat as MAP@UNITS for several makes on one bus
-    #[arg(long, required = true, value_name = "MAP[@UNITS]")]
+    #[arg(long, required_unless_present = "replay", value_name = "MAP[@UNITS]")]
     map: Vec<String>,
+    /// Instead of a map: answer as the devices in a file from --record
+    #[arg(long, value_name = "FILE")]
+    #[arg(conflicts_with_all = ["map", "unit", "parameter", "addresses", "set", "bank", "QuirkArgs", "FaultArgs"])]
+    replay: Option<PathBuf>,
+    /// Which bus of the recording, if it has several
+    #[arg(long, value_name = "NAME", conflicts_with = "map")]
+    replay_bus: Option<String>,
     /// `pty`, a serial port, or tcp://HOST:PORT or rtu+tcp://HOST:PORT to listen on
     #[arg(long, value_parser = Endpoint::parse)]
     port: Endpoint,
@@ -159,13 +169,8 @@ fn reaction(text: &str) -> Result<Reaction, &'static str> {
 }
 
 pub fn run(args: &Args) -> Result<(), Failure> {
-    let devices = args.devices()?;
-    let line = args.line.line(&devices[0].map);
-    let endpoint = args.endpoint(line).map_err(Problem::new)?;
-    let bus = args
-        .settings(line, &devices)
-        .and_then(|settings| Bus::new(devices, settings))
-        .map_err(Problem::new)?;
+    let bus = args.bus()?;
+    let endpoint = args.endpoint(bus.settings.line).map_err(Problem::new)?;
     block_on(async {
         // Whoever reads the port's name may send a signal straight away.
         let mut stop = StopSignals::new()?;
@@ -179,6 +184,17 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 }
 
 impl Args {
+    fn bus(&self) -> Result<Bus, Problem> {
+        if let Some(path) = &self.replay {
+            let line = self.line.line(&LineHints { baud: Some(REPLAY_BAUD), ..LineHints::default() });
+            let settings = self.settings(line, &[]).map_err(Problem::new)?;
+            return replay::bus(path, self.replay_bus.as_deref(), settings);
+        }
+        let devices = self.devices()?;
+        let settings = self.settings(self.line.line(&devices[0].map.line), &devices);
+        settings.and_then(|settings| Bus::new(devices, settings)).map_err(Problem::new)
+    }
+
     /// With several maps, a parameter or an address sheet is for those that have a use for it.
     fn makes(&self) -> Result<Vec<Make<'_>>, Problem> {
         let (mut makes, mut parameters, mut needs_sheet) = (Vec::new(), Vec::new(), false);
@@ -304,11 +320,11 @@ impl Args {
 }
 
 impl LineArgs {
-    fn line(&self, map: &Map) -> Line {
+    fn line(&self, hints: &LineHints) -> Line {
         Line {
-            baud: self.baud.or(map.line.baud).unwrap_or(Line::DEFAULT.baud),
-            parity: self.parity.or(map.line.parity).unwrap_or_default(),
-            stop_bits: self.stop_bits.or(map.line.stop_bits).unwrap_or(Line::DEFAULT.stop_bits),
+            baud: self.baud.or(hints.baud).unwrap_or(Line::DEFAULT.baud),
+            parity: self.parity.or(hints.parity).unwrap_or_default(),
+            stop_bits: self.stop_bits.or(hints.stop_bits).unwrap_or(Line::DEFAULT.stop_bits),
             ..Line::DEFAULT
         }
     }

@@ -106,6 +106,11 @@ impl Fleet {
         let mut new = Vec::new();
         for crew in crews {
             let name = crew.bus.settings.name.clone();
+            if let Some(observer) = &self.observer {
+                for config in crew.devices.iter().map(|assignment| &assignment.device.config) {
+                    observer.expect(&name, config.settings.unit, &config.map);
+                }
+            }
             if !before.get(&name).is_some_and(|running| Arc::ptr_eq(&running.crew.bus, &crew.bus)) {
                 new.push(crew);
             } else if let Some(running) = before.remove(&name) {

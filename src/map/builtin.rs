@@ -1,5 +1,6 @@
 //! The maps compiled into the binary.
 
+use super::{Map, Options};
 use crate::source::Source;
 
 /// File stems and texts of `device-maps/*.toml`, listed by the build script.
@@ -10,6 +11,11 @@ pub const MADE_UP: &str = "made-up";
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     FILES.iter().map(|(name, _)| *name).filter(|name| !name.ends_with(MADE_UP_SHEET))
+}
+
+/// Those that need no address sheet, with their default options.
+pub fn compiled() -> impl Iterator<Item = (&'static str, Map)> {
+    names().filter_map(|name| Some((name, Map::compile(&source(name)?, &Options::default()).ok()?)))
 }
 
 fn file(stem: &str) -> Option<Source> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::wire::{Dialect, Frame};
-use crate::map::Read;
+use crate::map::{Map, Read};
 
 /// What became of some bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,6 +38,9 @@ pub struct Seen<'a> {
 }
 
 pub trait Observer: Send + Sync {
+    /// Called for each configured device before its bus starts, and again on a reload.
+    fn expect(&self, _bus: &str, _unit: u8, _map: &Map) {}
+
     fn saw(&self, seen: &Seen);
 }
 

@@ -70,6 +70,11 @@ fn comment(text: impl fmt::Display) -> String {
 }
 
 impl Findings {
+    /// Each unit that has a map.
+    pub fn identified<'a>(&'a self, makes: &'a [Make]) -> impl Iterator<Item = (u8, &'a Make)> {
+        self.devices.iter().filter_map(|found| Some((found.unit, Make::named(makes, found.make)?)))
+    }
+
     /// Why there is no config to print, and what to try.
     pub fn failure(&self, scan: &Scan) -> Option<String> {
         let port = &scan.wishes.port;
@@ -105,7 +110,7 @@ impl Findings {
         let named = || self.devices.iter().filter(|found| found.make.is_some());
         let company = |found: &&Found| named().filter(|other| other.line == found.line).count();
         let chosen = named().rev().max_by_key(company).or(self.devices.first())?;
-        let make = scan.makes.iter().find(|make| self.ignores_line && Some(make.name) == chosen.make);
+        let make = Make::named(scan.makes, chosen.make).filter(|_| self.ignores_line);
         make.and_then(|make| usual_line(make, scan.wishes)).or(chosen.line)
     }
 
@@ -146,7 +151,7 @@ impl Findings {
     pub fn config(&self, scan: &Scan, port: &str) -> String {
         let line = self.line(scan);
         let is_on_bus = |found: &Found| self.ignores_line || found.line == line;
-        let make_of = |found: &Found| scan.makes.iter().find(|make| Some(make.name) == found.make);
+        let make_of = |found: &Found| Make::named(scan.makes, found.make);
         let mut text = comment("Written by `cellbus scan`. Start it with `cellbus run --config FILE`.");
         text.extend(self.notes(scan).iter().map(comment));
         let _ = write!(text, "\n[[bus]]\nname = {}\nport = {}\n", quoted(BUS_NAME), quoted(port));

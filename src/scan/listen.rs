@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::census::Census;
 use super::findings::{Findings, Found};
 use super::route::{listening_posts, usual_line};
-use super::{Scan, at};
+use super::{Make, Scan, at};
 use crate::config::Line;
 use crate::link::{LinkError, now};
 use crate::protocol::Sniffer;
@@ -64,7 +64,7 @@ pub async fn follow_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<b
 /// A virtual port carries bytes at any rate; the config should then state the packs' own.
 async fn prefer_usual_line(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), LinkError> {
     let Some(first) = findings.devices.iter().find(|found| found.make.is_some()) else { return Ok(()) };
-    let make = scan.makes.iter().find(|make| Some(make.name) == first.make);
+    let make = Make::named(scan.makes, first.make);
     let usual = make.and_then(|make| usual_line(make, scan.wishes));
     if usual.is_some() && usual != first.line {
         let time = make.and_then(|make| make.map.cycle).unwrap_or(CLOSER_LISTEN);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::map::expr::{Expr, Position};
-use crate::map::{Map, Options, Protocol, Rate, Read, builtin};
+use crate::map::{Map, Protocol, Rate, Read, builtin};
 use crate::store::{Image, Reading};
 
 pub struct Make {
@@ -19,8 +19,11 @@ pub struct Make {
 impl Make {
     /// The built-in maps that have a signature. One that needs an address sheet has nothing to ask for.
     pub fn built_in() -> Vec<Self> {
-        let compile = |name| Map::compile(&builtin::source(name)?, &Options::default()).ok();
-        builtin::names().filter_map(|name| Self::new(name, Arc::new(compile(name)?))).collect()
+        builtin::compiled().filter_map(|(name, map)| Self::new(name, Arc::new(map))).collect()
+    }
+
+    pub fn named<'a>(makes: &'a [Self], name: Option<&str>) -> Option<&'a Self> {
+        makes.iter().find(|make| Some(make.name) == name)
     }
 
     fn new(name: &'static str, map: Arc<Map>) -> Option<Self> {

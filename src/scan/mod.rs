@@ -19,7 +19,7 @@ use crate::link::{LinkError, Receiver};
 use crate::map::Parity;
 use crate::protocol::{Observer, Witness};
 
-const BUS_NAME: &str = "bus";
+pub const BUS_NAME: &str = "bus";
 
 /// What the user asked for.
 pub struct Wishes {

@@ -18,6 +18,8 @@ enum Speaker {
     Master(u8),
     /// The device with this index answers, asked or not.
     Pack(usize),
+    /// The turn's bytes are sent as they are.
+    Recording,
 }
 
 /// One frame of the cycle.
@@ -30,8 +32,13 @@ pub struct Turn {
 }
 
 impl Turn {
+    pub fn recorded(bytes: Vec<u8>, pause: Duration) -> Self {
+        Self { speaker: Speaker::Recording, request: bytes, pause }
+    }
+
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
         match self.speaker {
+            Speaker::Recording => self.request.clone(),
             Speaker::Master(unit) => {
                 let mut bytes = Vec::new();
                 rtu::wrap(unit, &self.request, &mut bytes);
@@ -46,7 +53,8 @@ impl Turn {
 
     /// The unit that sends it.
     pub fn sender(&self, devices: &[Device]) -> u8 {
-        devices[if let Speaker::Pack(index) = self.speaker { index } else { 0 }].unit
+        let index = if let Speaker::Pack(index) = self.speaker { index } else { 0 };
+        devices.get(index).map_or(0, |device| device.unit)
     }
 }
 

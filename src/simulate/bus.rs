@@ -6,11 +6,14 @@ use std::time::Duration;
 use super::bank::{self, Turn};
 use super::damage::{self, STRAGGLE};
 use super::device::{EA_UNKNOWN_OBJECT, ILLEGAL_ADDRESS};
+use super::replay::{self, Replay};
 use super::reply::Reply;
 use super::request::{self, Leftover, Request};
 use super::{Connection, Device, Ending, Fault, Faults, Style};
 use crate::config::{Framing, Line};
+use crate::map::Protocol;
 use crate::protocol::wire::{Dialect, pdu};
+use crate::trace::recording::Traffic;
 
 const GATEWAY_NO_ANSWER: u8 = 0x0B;
 const EA_PARITY_FAULT: u8 = 0x01;
@@ -51,6 +54,8 @@ impl Settings {
 pub struct Bus {
     pub settings: Settings,
     devices: Vec<Device>,
+    /// Answers instead of the devices.
+    replay: Option<Replay>,
     dialects: Vec<Dialect>,
     /// Empty unless it is a bank.
     turns: Vec<Turn>,
@@ -97,7 +102,26 @@ impl Bus {
         }
         let turns = if settings.bank { bank::cycle(&devices)? } else { Vec::new() };
         let random = fastrand::Rng::with_seed(settings.seed);
-        Ok(Self { settings, devices, dialects, turns, random, exposed: 0, replied: None })
+        Ok(Self { settings, devices, replay: None, dialects, turns, random, exposed: 0, replied: None })
+    }
+
+    /// The devices of a recording, or if it was only overheard, its traffic.
+    pub fn replaying(traffic: &Traffic, settings: Settings) -> Result<Self, String> {
+        let (mut bus, replay) = (Self::new(Vec::new(), settings)?, Replay::new(traffic));
+        let Settings { framing, line, .. } = bus.settings;
+        if replay::was_overheard(traffic) {
+            (bus.turns, bus.settings.bank) = (replay::turns(traffic, line), true);
+        } else {
+            bus.dialects = replay.dialects(Dialect::of(Protocol::Modbus, framing));
+            bus.replay = Some(replay);
+        }
+        if bus.dialects.is_empty() && !bus.settings.bank {
+            return Err("no device answered in this recording".into());
+        }
+        if framing == Framing::Tcp && (bus.settings.bank || bus.dialects.contains(&Dialect::Ea)) {
+            return Err("this recording needs plain serial bytes: a pty, a serial port or rtu+tcp://".into());
+        }
+        Ok(bus)
     }
 
     pub fn connect(&self, now: Duration) -> Connection {
@@ -218,6 +242,10 @@ impl Bus {
     }
 
     fn serve(&mut self, connection: &mut Connection, request: &Request, now: Duration) {
+        if let Some(replay) = &mut self.replay {
+            let reply = replay.answer(request).unwrap_or_default();
+            return connection.send(connection.heard + self.settings.turnaround, &reply);
+        }
         let is_ea = request.dialect == Dialect::Ea;
         let addressee = self.addressee(request.dialect, request.unit);
         let Some(index) = addressee.or_else(|| self.addressee(request.dialect, None).filter(|_| is_ea))

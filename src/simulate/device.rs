@@ -9,7 +9,7 @@ use crate::codec::Encoding;
 use crate::map::{Map, Protocol, Reaction, Read, Table};
 use crate::protocol::wire::{Kind, ea, jk, pdu};
 
-const ILLEGAL_FUNCTION: u8 = 1;
+pub const ILLEGAL_FUNCTION: u8 = 1;
 pub const ILLEGAL_ADDRESS: u8 = 2;
 const ILLEGAL_VALUE: u8 = 3;
 const MAX_REGISTERS: u16 = 125;
@@ -119,8 +119,7 @@ impl Device {
         }
         let mut data = self.memory.read(read, style, now).ok_or(ILLEGAL_ADDRESS)?;
         if read.table.has_bits() {
-            let pack = |coils: &[u8]| coils.iter().rfold(0, |byte, &coil| byte << 1 | u8::from(coil != 0));
-            data = data.chunks(8).map(pack).collect();
+            data = pack_coils(&data);
         }
         Ok(Reply::Data { function: request[0], data })
     }
@@ -177,6 +176,11 @@ impl Device {
         let class = if self.quirks.errors_as_answers { ea::ANSWER } else { ea::SEND };
         Reply::Telegram { class, object: ea::ERROR_OBJECT, data: vec![code] }
     }
+}
+
+pub fn pack_coils(coils: &[u8]) -> Vec<u8> {
+    let pack = |coils: &[u8]| coils.iter().rfold(0, |byte, &coil| byte << 1 | u8::from(coil != 0));
+    coils.chunks(8).map(pack).collect()
 }
 
 fn react(function: u8, reaction: Reaction) -> Option<Reply> {

@@ -11,6 +11,7 @@ mod damage;
 mod device;
 mod fault;
 mod living;
+mod replay;
 mod reply;
 mod request;
 mod serve;

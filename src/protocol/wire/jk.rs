@@ -58,6 +58,16 @@ fn sum(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }
 
+/// A frame as it was received, with other data in it.
+pub fn with_data(frame: &[u8], data: &[u8]) -> Vec<u8> {
+    let mut out = frame.to_vec();
+    if let Some((check, body)) = out.get_mut(..FRAME_BYTES).and_then(<[u8]>::split_last_mut) {
+        body[DATA].iter_mut().zip(data).for_each(|(byte, new)| *byte = *new);
+        *check = sum(body);
+    }
+    out
+}
+
 /// `None` if no such frame starts here.
 pub(super) fn scan(bytes: &[u8]) -> Option<Scan<'_>> {
     if bytes.len() <= MAGIC.len() {

@@ -64,8 +64,8 @@ impl Visit<'_> {
     /// Whether a device that was found at another setting answers at this one too, as on a virtual port.
     async fn is_same_line(&mut self) -> Result<bool, Stop> {
         let first = self.findings.devices.first().filter(|_| !self.findings.ignores_line);
-        if let Some((unit, Some(knocked))) = first.map(|found| (found.unit, found.knocked))
-            && let Some(make) = self.scan.makes.iter().find(|make| make.name == knocked)
+        if let Some(&Found { unit, knocked, .. }) = first
+            && let Some(make) = Make::named(self.scan.makes, knocked)
         {
             self.findings.ignores_line = self.caller.read(make, unit, make.knock).await? != Answer::None;
         }

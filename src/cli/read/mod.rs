@@ -1,0 +1,245 @@
+//! `cellbus read`
+
+mod raw;
+mod readings;
+mod screen;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::wire::Wire;
+use super::{Failure, block_on, print, tell};
+use crate::config::file::{BusFile, ConfigFile, DeviceFile, Units};
+use crate::config::{Bus, Config};
+use crate::daemon::{Fleet, StopSignals};
+use crate::link::Receiver;
+use crate::map::{Parity, Protocol, Read, Table};
+use crate::poll::Goal;
+use crate::protocol::{Master, Witness};
+use crate::publish::api;
+use crate::source::{Period, Source, escape_controls, suggest};
+use crate::store::{Device, Site};
+use raw::Raw;
+use readings::readings;
+use screen::{Manner, REDRAW_INTERVAL, Screen};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Read the devices of this config
+    #[arg(long, short, value_name = "FILE", required_unless_present = "port", conflicts_with = "Direct")]
+    config: Option<PathBuf>,
+    /// Only this device of the config
+    #[arg(long, value_name = "NAME", conflicts_with = "port")]
+    device: Option<String>,
+    /// Print a JSON array of the REST API's device objects
+    #[arg(long)]
+    json: bool,
+    /// Also show inactive alarms and states, and absent points
+    #[arg(long)]
+    all: bool,
+    /// Keep reading, and redraw the table until Ctrl-C
+    #[arg(long)]
+    watch: bool,
+    #[command(flatten)]
+    direct: Direct,
+    #[command(flatten)]
+    wire: Wire,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "With no config", group = clap::ArgGroup::new("what").args(["map", "raw"]))]
+struct Direct {
+    /// A serial port, tcp://host:502 or rtu+tcp://host:4196
+    #[arg(long, requires = "what")]
+    port: Option<String>,
+    /// A built-in map, or a path ending in .toml
+    #[arg(long, requires = "port")]
+    map: Option<String>,
+    /// The unit id, or a range such as 1-4 [default: the map's; 1 for --raw]
+    #[arg(long, value_name = "N")]
+    unit: Option<String>,
+    /// [default: the map's, or 9600]
+    #[arg(long, value_name = "N")]
+    baud: Option<u32>,
+    /// none, even or odd [default: the map's]
+    #[arg(long, value_parser = by_name::<Parity>)]
+    parity: Option<Parity>,
+    /// How long the device may take to answer [default: 500ms]
+    #[arg(long, value_name = "TIME")]
+    timeout: Option<Period>,
+    /// Another protocol that the map speaks, such as jk-frames
+    #[arg(long, value_parser = by_name::<Protocol>)]
+    protocol: Option<Protocol>,
+    /// The address sheet, for a map that needs one
+    #[arg(long, value_name = "FILE")]
+    addresses: Option<PathBuf>,
+    /// Instead of a map: show these registers or bits, each read in every plausible way
+    #[arg(long, value_name = "ADDRESS[:COUNT]", value_parser = raw::parse_range, requires = "port")]
+    #[arg(conflicts_with_all = ["json", "all", "protocol", "addresses"])]
+    raw: Option<(u16, u16)>,
+    /// For --raw: holding, input, coil or discrete [default: holding]
+    #[arg(long, value_parser = by_name::<Table>, conflicts_with = "map")]
+    table: Option<Table>,
+    /// For --raw: the device's addresses count bytes, two to a register
+    #[arg(long, conflicts_with = "map")]
+    byte_addresses: bool,
+}
+
+/// Parses a flag's value as a config would.
+pub fn by_name<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, serde::de::value::Error> {
+    T::deserialize(serde::de::value::StrDeserializer::new(text))
+}
+
+impl Direct {
+    /// One bus, with no device if there is no map.
+    fn config(&self) -> Result<Config, Failure> {
+        let (port, map) = (self.port.clone().unwrap_or_default(), self.map.clone().unwrap_or_default());
+        let name =
+            Path::new(&map).file_stem().map_or("device".into(), |stem| stem.to_string_lossy().into_owned());
+        let bus = BusFile {
+            name: "port".into(),
+            port,
+            baud: self.baud,
+            parity: self.parity,
+            timeout: self.timeout,
+            ..BusFile::default()
+        };
+        let (unit, protocol, addresses) =
+            (self.unit.clone().map(Units::Range), self.protocol, self.addresses.clone());
+        let device = DeviceFile {
+            name,
+            bus: bus.name.clone(),
+            map,
+            unit,
+            protocol,
+            addresses,
+            ..DeviceFile::default()
+        };
+        let device = self.map.is_some().then_some(device).into_iter().collect();
+        let file = ConfigFile { bus: vec![bus], device, ..ConfigFile::default() };
+        Ok(Config::validate(&file, &Source::new("command line", "").root(), Path::new(""))?)
+    }
+}
+
+/// The buses to open, with only the devices wanted.
+fn chosen(config: &Config, wanted: Option<&str>) -> Result<Vec<Bus>, Failure> {
+    if let Some(wanted) =
+        wanted.filter(|wanted| config.devices().all(|device| device.settings.name != *wanted))
+    {
+        let known = config.devices().map(|device| device.settings.name.as_str());
+        return Err(Failure::usage(format_args!("unknown device `{wanted}`{}", suggest(wanted, known))));
+    }
+    let mut buses = config.buses.clone();
+    buses.iter_mut().for_each(|bus| {
+        bus.devices.retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted))
+    });
+    buses.retain(|bus| !bus.devices.is_empty());
+    Ok(buses)
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    if let Some(range) = args.direct.raw {
+        return run_raw(&args, range);
+    }
+    let config = match &args.config {
+        Some(path) => Config::load(path)?,
+        None => args.direct.config()?,
+    };
+    config.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    let buses = chosen(&config, args.device.as_deref())?;
+    let tap = args.wire.tap()?;
+    if let Some(tap) = &tap.0 {
+        // The devices that are not read can still be heard.
+        for bus in &config.buses {
+            bus.devices.iter().for_each(|device| tap.keep_secrets(&bus.settings.name, &device.map));
+        }
+    }
+    if args.watch {
+        let outcome = until_stopped(watch(&args, &buses, Fleet::new(Goal::KeepPolling, tap.observer())));
+        return tap.finish(|| outcome);
+    }
+    let site = block_on(async {
+        let mut fleet = Fleet::new(Goal::ReadOnce, tap.observer());
+        let site = fleet.start(&buses).await;
+        fleet.finish().await;
+        Ok(site)
+    })?;
+    tap.finish(|| report(&args, &site))
+}
+
+fn report(args: &Args, site: &Site) -> Result<(), Failure> {
+    let devices = objects(site);
+    if args.json {
+        print(serde_json::to_string_pretty(&devices).map_err(Failure::device)? + "\n")?;
+    } else {
+        print(site.devices.iter().map(|device| readings(device, args.all)).collect::<Vec<_>>().join("\n"))?;
+    }
+    for device in &devices {
+        device.error.iter().for_each(|error| tell(format_args!("{}: {error}", device.name)));
+    }
+    match devices.iter().filter(|device| !device.up).count() {
+        0 => Ok(()),
+        failed => {
+            Err(Failure::device(format_args!("no readings from {failed} of {} devices", devices.len())))
+        }
+    }
+}
+
+fn objects(site: &Site) -> Vec<api::Device> {
+    site.devices.iter().map(|device| api::Device::whole(device)).collect()
+}
+
+fn until_stopped(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
+    block_on(async {
+        let mut stop = StopSignals::new()?;
+        tokio::select! {
+            outcome = work => outcome,
+            () = stop.received() => Ok(()),
+        }
+    })
+}
+
+async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failure> {
+    let mut screen = Screen::new(if args.json { Manner::Bare } else { Manner::for_tables(args.wire.trace) });
+    let site = fleet.start(buses).await;
+    let with_error = |device: &Arc<Device>| {
+        let error = api::Device::brief(device).error.map(|error| format!("  {}\n", escape_controls(&error)));
+        readings(device, args.all) + &error.unwrap_or_default()
+    };
+    loop {
+        tokio::time::sleep(REDRAW_INTERVAL).await;
+        let text = match args.json {
+            true => serde_json::to_string(&objects(&site)).map_err(Failure::device)? + "\n",
+            false => site.devices.iter().map(with_error).collect(),
+        };
+        if !screen.show(text)? {
+            return Ok(());
+        }
+    }
+}
+
+fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
+    let direct = &args.direct;
+    let unit = direct.unit.as_deref().map_or(Ok(1), |unit| unit.trim().parse());
+    let raw = Raw {
+        unit: unit.map_err(|_| Failure::usage("--raw reads one --unit, from 0 to 255"))?,
+        read: Read { table: direct.table.unwrap_or(Table::Holding), address, count },
+        byte_addressed: direct.byte_addresses,
+    };
+    raw.check()?;
+    let (config, tap) = (direct.config()?, args.wire.tap()?);
+    let settings = &config.buses[0].settings;
+    if let Some(tap) = &tap.0 {
+        tap.keep_built_in_secrets(&settings.name);
+        tap.note_device(&settings.name, raw.unit, raw.byte_addressed, "no map");
+    }
+    let master =
+        || Master::new(Receiver::new(settings.clone()), Witness::new(&settings.name, tap.observer()));
+    if args.watch {
+        let screen = Screen::new(Manner::for_tables(args.wire.trace));
+        let outcome = until_stopped(async { raw.watch(&mut master(), screen).await });
+        return tap.finish(|| outcome);
+    }
+    let (table, outcome) = block_on(async { Ok(raw.fetch(&mut master()).await) })?;
+    tap.finish(|| print(table).and(outcome.map_err(Failure::Device)))
+}

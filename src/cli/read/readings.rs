@@ -1,0 +1,48 @@
+//! A device's readings as text.
+
+use crate::cli::table::table;
+use crate::codec::{BaseUnit, tidy};
+use crate::publish::api::{self, Quality};
+use crate::source::escape_controls;
+use crate::store::Device;
+
+/// One device's readings as a table.
+pub fn readings(stored: &Device, all: bool) -> String {
+    let device = api::Device::whole(stored);
+    let head = format!(
+        "{} ({}, unit {} on {}): {}",
+        device.name,
+        device.title,
+        device.unit,
+        device.bus,
+        if device.up { "up" } else { "down" }
+    );
+    let (mut rows, mut hidden) = (Vec::new(), 0);
+    for (point, (_, series)) in device.points.iter().flatten().zip(stored.catalog.all()).filter(|_| device.up)
+    {
+        let is_flag = series.is_alarm() || series.label("state").is_some();
+        let is_dull = point.quality == Quality::Missing
+            || (is_flag && point.value == Some(0.0))
+            || (point.derived && (series.counter || !series.labels.is_empty()));
+        if is_dull && !all {
+            hidden += 1;
+            continue;
+        }
+        let value = match (&point.text, point.value) {
+            (Some(text), _) => text.clone(),
+            (_, Some(value)) if series.unit == BaseUnit::Ratio => format!("{} %", tidy(value * 100.0, 0.0)),
+            (_, Some(value)) => format!("{value} {}", series.unit.symbol()),
+            (_, None) => format!("({:?})", point.quality).to_lowercase(),
+        };
+        let label = |(name, value): &(std::sync::Arc<str>, Box<str>)| {
+            if point.name.ends_with(&**name) { format!(" {value}") } else { format!(" {name}={value}") }
+        };
+        rows.push([point.name.clone() + &series.labels.iter().map(label).collect::<String>(), value]);
+    }
+    let foot = if hidden > 0 {
+        format!("  ({hidden} more points, such as inactive alarms: --all shows them)\n")
+    } else {
+        String::new()
+    };
+    format!("{}\n{}{foot}", escape_controls(&head), table("  ", rows))
+}

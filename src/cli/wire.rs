@@ -1,0 +1,43 @@
+//! `--trace` and `--record`, for the commands that open ports.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::{Failure, tell};
+use crate::protocol::Observer;
+use crate::trace::Tap;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Seeing the wire")]
+pub struct Wire {
+    /// Show every frame on standard error, with its meaning or why it was rejected
+    #[arg(long)]
+    pub trace: bool,
+    /// Save the traffic for `cellbus simulate --replay`, with secrets blanked
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+}
+
+/// `None` if neither was asked for.
+pub struct Tapped(pub Option<Arc<Tap>>);
+
+impl Wire {
+    pub fn tap(&self) -> Result<Tapped, Failure> {
+        let is_wanted = self.trace || self.record.is_some();
+        Ok(Tapped(is_wanted.then(|| Tap::new(self.trace, self.record.as_deref())).transpose()?.map(Arc::new)))
+    }
+}
+
+impl Tapped {
+    pub fn observer(&self) -> Option<Arc<dyn Observer>> {
+        self.0.clone().map(|tap| tap as _)
+    }
+
+    /// Writes out what is queued, and then runs `report`, so that results follow the trace. A recording that
+    /// is not whole fails the command.
+    pub fn finish(self, report: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
+        let recorded = self.0.map_or(Ok(()), |tap| tap.finish());
+        report().inspect_err(|_| recorded.as_ref().err().into_iter().for_each(tell))?;
+        recorded.map_err(Failure::Device)
+    }
+}

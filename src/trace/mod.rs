@@ -1,0 +1,124 @@
+//! Shows what passes on the buses: as a trace for people, and as a recording that can be replayed.
+
+mod blank;
+mod meaning;
+pub mod recording;
+mod spool;
+
+use std::collections::HashMap;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use jiff::Timestamp;
+
+use crate::codec::hex;
+
+use crate::link::now;
+use crate::map::{Map, builtin};
+use crate::protocol::{Observer, Seen, Verdict};
+use crate::source::{MAX_FILE_BYTES, Problem, Source, escape_controls};
+use blank::Secrets;
+use recording::{Content, Entry};
+use spool::Spool;
+
+pub struct Tap {
+    started: Instant,
+    trace: Option<Spool>,
+    recording: Option<Spool>,
+    /// By bus. They are only ever added to, so that a reload cannot uncover a reply in flight.
+    secrets: Mutex<HashMap<String, Secrets>>,
+}
+
+impl Tap {
+    pub fn new(trace: bool, record: Option<&Path>) -> Result<Self, Problem> {
+        let trace = trace.then(|| Spool::start("the trace".into(), io::stderr(), u64::MAX));
+        let recording = record.map(create).transpose()?.zip(record).map(|(file, path)| {
+            Spool::start(format!("the recording {}", path.display()), file, MAX_FILE_BYTES)
+        });
+        Ok(Self {
+            started: now(),
+            trace: trace.transpose().map_err(Problem::new)?,
+            recording: recording.transpose().map_err(Problem::new)?,
+            secrets: Mutex::default(),
+        })
+    }
+
+    fn secrets(&self) -> MutexGuard<'_, HashMap<String, Secrets>> {
+        self.secrets.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn keep_secrets(&self, bus: &str, map: &Map) {
+        self.secrets().entry(bus.into()).or_default().add(map);
+    }
+
+    /// For a bus whose devices could be anything.
+    pub fn keep_built_in_secrets(&self, bus: &str) {
+        builtin::compiled().for_each(|(_, map)| self.keep_secrets(bus, &map));
+    }
+
+    /// Records how a unit counts its addresses, which its frames do not show.
+    pub fn note_device(&self, bus: &str, unit: u8, byte_addressed: bool, remark: &str) {
+        if let Some(recording) = &self.recording {
+            recording.send(recording::device_line(bus, unit, byte_addressed, remark));
+        }
+    }
+
+    /// Waits for what is queued. An error says why the recording is not whole.
+    pub fn finish(&self) -> Result<(), String> {
+        let recorded = self.recording.as_ref().map_or(Ok(()), Spool::finish);
+        // A trace that cannot be written has nowhere to complain.
+        let _ = self.trace.as_ref().map(Spool::finish);
+        recorded
+    }
+}
+
+/// Starts a recording. It replaces an earlier one, and nothing else.
+fn create(path: &Path) -> Result<File, Problem> {
+    let holds_something = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() > 0);
+    if holds_something && !Source::read(path).is_ok_and(|old| old.text.starts_with(recording::FORMAT)) {
+        return Err(Problem::new(format_args!(
+            "{} exists and is not a recording; give --record another name",
+            path.display()
+        )));
+    }
+    File::create(path)
+        .and_then(|mut file| file.write_all(recording::head(Timestamp::now()).as_bytes()).map(|()| file))
+        .map_err(|error| Problem::new(format_args!("cannot write the recording {}: {error}", path.display())))
+}
+
+impl Observer for Tap {
+    fn expect(&self, bus: &str, unit: u8, map: &Map) {
+        self.keep_secrets(bus, map);
+        self.note_device(bus, unit, map.byte_addressed, &map.title);
+    }
+
+    fn saw(&self, seen: &Seen) {
+        let shown = self.secrets().get(seen.bus).unwrap_or(&Secrets::default()).blank(seen);
+        if let Some(trace) = &self.trace {
+            let bytes = match &shown {
+                Some(bytes) if bytes == seen.bytes => hex(bytes),
+                Some(bytes) => format!("{} (secrets blanked)", hex(bytes)),
+                None => format!("{} bytes, not shown as they could hold a secret", seen.bytes.len()),
+            };
+            let direction = if seen.verdict == Verdict::Sent { "tx" } else { "rx" };
+            let (bus, meaning) = (escape_controls(seen.bus), meaning::of(seen));
+            trace.send(format!("{:.3} {bus} {direction} {meaning}: {bytes}\n", Timestamp::now()));
+        }
+        if let Some(recording) = &self.recording {
+            let entry = Entry {
+                time: now() - self.started,
+                dialect: seen.dialect,
+                verdict: seen.verdict,
+                read: seen.read,
+                content: shown.map_or(Content::Hidden(seen.bytes.len()), Content::Bytes),
+            };
+            recording.send(entry.line(seen.bus));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
