@@ -124,7 +124,7 @@ fn a_bank_gets_a_listen_config_that_runs() {
 #[test]
 fn sending_stops_when_another_master_begins() {
     let fake = Fake::start(Transport::RtuOverTcp, |_, wire| wire.send(&rtu(99, &[3, 0, 0, 0, 9])));
-    let output = scan(&fake.port, &["--timeout", "20s"]);
+    let output = scan(&fake.port, &["--timeout", "3s"]);
     assert!(output.code == Some(1) && output.stderr.contains("another master spoke"), "{output:?}");
     assert_eq!(fake.requests().len(), 1);
 }

@@ -107,11 +107,9 @@ impl Caller {
     }
 
     fn check(&self) -> Result<(), Stop> {
-        if self.is_shared_line() && self.master.hears_other_master() {
-            Err(Stop::OtherMaster)
-        } else {
-            Ok(())
-        }
+        // The bus forgets another master after a while, which a long timeout can outlast.
+        let was_heard = self.master.hears_other_master() || self.master.tally().other_requests > 0;
+        if self.is_shared_line() && was_heard { Err(Stop::OtherMaster) } else { Ok(()) }
     }
 
     pub async fn knock(&mut self, make: &Make, unit: u8) -> Result<Answer, Stop> {
