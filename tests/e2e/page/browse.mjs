@@ -76,10 +76,11 @@ async function device() {
   await page.getByRole("searchbox").fill("undervoltage prot");
   const [scrolled, [time]] = [await page.evaluate(() => scrollY), await texts(".live time")];
   await page.locator(".live time", { hasNotText: time }).waitFor();
+  assert.ok(scrolled > 0);
+  assert.equal(await page.evaluate(() => scrollY), scrolled);
   await page.keyboard.type("ection setting");
   assert.equal(await page.getByRole("searchbox").inputValue(), "undervoltage protection setting");
   assert.deepEqual(await texts(".points .value"), ["10.5\u00a0V"]);
-  assert.ok(scrolled > 0 && (await page.evaluate(() => scrollY)) > 0);
 
   step("the daemon hangs");
   await see("[role=alert]", "No connection");

@@ -26,7 +26,6 @@
  *   unconfigured_units: { unit: number }[] }} Bus
  */
 
-const PATIENCE_MS = 8000;
 const TOKEN_KEY = `cellbus token ${location.pathname}`;
 
 export class Refusal extends Error {
@@ -62,13 +61,13 @@ export function setToken(text) {
 /** By the daemon's clock, which may be far out on a gateway with no internet. @type {(time: string) => number} */
 export const secondsSince = (time) => Math.max(0, (Date.now() + clockOffsetMs - Date.parse(time)) / 1000);
 
-/** @type {<T>(path: string) => Promise<T>} */
-export async function get(path) {
+/** @type {<T>(path: string, patienceMs?: number) => Promise<T>} */
+export async function get(path, patienceMs = 8000) {
   // A header's characters are bytes, and the daemon compares UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token));
   const response = await fetch(`api/v1/${path}`, {
     headers: token ? { Authorization: `Bearer ${bytes}` } : {},
-    signal: AbortSignal.timeout(PATIENCE_MS),
+    signal: AbortSignal.timeout(patienceMs),
   });
   if (!response.ok) throw new Refusal(response.status);
   const offset = Date.parse(response.headers.get("Date") ?? "") - Date.now();

@@ -18,7 +18,7 @@ import {
   paged,
   panel,
 } from "./parts.js";
-import { judgeBus, worstFirst } from "./verdict.js";
+import { judgeBus, needsAttention, requestCount, worstFirst } from "./verdict.js";
 
 /** Those that are not zero. @type {(counts: Counts, prefix?: string) => [string, string][]} */
 const countFacts = (counts, prefix = "") =>
@@ -28,12 +28,18 @@ const countFacts = (counts, prefix = "") =>
 
 /** @type {(bus: Bus & Verdict, site: Site) => View} */
 function busPanel(bus, site) {
-  const total = Object.values(bus.requests).reduce((sum, count) => sum + count, 0);
+  const total = requestCount(bus);
   const failed = total - bus.requests.ok;
   const share = failed > 0 ? ` (${rounded(failed / total, "ratio")})` : "";
   const members = bus.devices.map((name) => {
-    const level = site.verdicts.get(name)?.level === "down" ? "down" : "ok";
-    return h("li", { key: name }, icon(level), deviceLink(name), level === "down" && note(levelName(level)));
+    const level = site.verdicts.get(name)?.level ?? "up";
+    return h(
+      "li",
+      { key: name },
+      icon(level),
+      deviceLink(name),
+      needsAttention({ level }) && note(levelName(level)),
+    );
   });
   return panel(
     bus.name,

@@ -75,7 +75,7 @@ function barChart(survey, picked) {
   const ends = [(median ?? 0) - reach, (median ?? 0) + reach, ...limits.map(({ value }) => value)];
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   /** The share of the plot's height, leaving room below and above. @type {(value: number) => string} */
-  const height = (value) => (0.14 + (0.76 * (value - low)) / (high - low)).toFixed(4);
+  const height = (value) => (0.2 + (0.73 * (value - low)) / (high - low)).toFixed(4);
   const column = (/** @type {Cell} */ cell) => {
     const { value, quality } = cell.point;
     const label = value === null ? quality : withoutUnit(rounded(value, quantity.unit));
@@ -123,13 +123,14 @@ function barChart(survey, picked) {
 
 /** @type {(survey: Survey, picked: Cell) => View} */
 function heatMap(survey, picked) {
-  const { cells, reach, quantity } = survey;
+  const { cells, usual, quantity } = survey;
   const isNarrow = innerWidth < 800;
   const columns = cells.length <= 256 ? 16 : cells.length <= 1024 || isNarrow ? 32 : 64;
   const hasRoom = columns === 16 && !isNarrow;
   const tiles = cells.flatMap((cell) => {
     const { value } = cell.point;
-    const shade = Math.round(((cell.deviation ?? 0) / reach) * SHADES);
+    // The scale is fixed, so that one dead cell does not make the weak ones look well.
+    const shade = Math.round(Math.max(-1, Math.min((cell.deviation ?? 0) / usual, 1)) * SHADES);
     const sign = Math.abs(shade) < SHADES / 2 || hasRoom ? "" : shade < 0 ? "−" : "+";
     const mark = cellMark(cell, survey) || (value === null ? "×" : sign);
     const label = hasRoom && value !== null ? ` ${withoutUnit(rounded(value, quantity.unit))}` : "";
@@ -147,7 +148,7 @@ function heatMap(survey, picked) {
 }
 
 /** @type {(survey: Survey, isHeatMap: boolean) => View} */
-function chartLegend({ quantity: { unit }, lowest, highest, median, limits, reach }, isHeatMap) {
+function chartLegend({ quantity: { unit, caveat }, lowest, highest, median, limits, usual }, isHeatMap) {
   /** @type {(sample: Child, text: string) => View} */
   const entry = (sample, text) => h("li", {}, sample, text);
   /** @type {(mark: string, word: string, cell?: Cell) => Child} */
@@ -170,8 +171,14 @@ function chartLegend({ quantity: { unit }, lowest, highest, median, limits, reac
     median !== null && entry(null, `Median ${rounded(median, unit)}`),
     isHeatMap &&
       median !== null &&
-      h("li", {}, signed(-reach, unit), h("span", { class: "ramp" }, shades), signed(reach, unit)),
-    limits.length > 0 ? limitEntries : entry(null, "No limits are known"),
+      h(
+        "li",
+        {},
+        `≤ ${signed(-usual, unit)}`,
+        h("span", { class: "ramp" }, shades),
+        `≥ ${signed(usual, unit)}`,
+      ),
+    limits.length > 0 ? limitEntries : entry(null, caveat ?? "No limits are known"),
   );
 }
 

@@ -9,11 +9,11 @@ import { groupBy, needsAttention, worstFirst } from "./verdict.js";
 /**
  * `usual` is the distance from the median that is no news; it keeps noise from looking dramatic.
  * @typedef {{ title: string, name: string, unit: string, usual: (median: number) => number,
- *   upper: string[], lower: string[] }} Quantity
+ *   upper: string[], lower: string[], caveat?: string }} Quantity
  * @typedef {{ value: number, side: 1 | -1, level: "warning" | "protection", name: string }} Limit
  * @typedef {{ level: Level, text: string }} Flag
  * @typedef {{ index: number, number: string, point: Point, deviation: number | null, flags: Flag[] }} Cell
- * @typedef {{ quantity: Quantity, cells: Cell[], limits: Limit[], median: number | null, reach: number,
+ * @typedef {{ quantity: Quantity, cells: Cell[], limits: Limit[], median: number | null, usual: number, reach: number,
  *   lowest?: Cell, highest?: Cell, oddest?: Cell }} Survey
  */
 
@@ -42,6 +42,7 @@ const QUANTITIES = [
     usual: (median) => median * 0.25,
     upper: [],
     lower: [],
+    caveat: "Estimated from steps in the current; checked only in simulation",
   },
 ];
 
@@ -101,12 +102,14 @@ export function surveyCells(device, alarms, quantity) {
     isLevel ? undefined : cells.find(({ point }) => point.value === end),
   );
   const [below, above] = [-(lowest?.deviation ?? 0), highest?.deviation ?? 0];
-  const reach = Math.max(below, above, Math.abs(quantity.usual(median ?? 0))) || 1;
+  const usual = Math.abs(quantity.usual(median ?? 0)) || 1;
+  const reach = Math.max(below, above, usual);
   return {
     quantity,
     cells,
     limits,
     median,
+    usual,
     reach,
     lowest,
     highest,

@@ -51,8 +51,8 @@ function valueCell({ values, places, lack }, [name, unit, heading]) {
 /** @type {(row: Row) => View} */
 function overviewRow(row) {
   const [worst, ...others] = row.findings.filter(needsAttention);
-  const more = others.length > 0 && `${others.length} more`;
-  const calm = row.level === "up" ? "Reports no alarm states" : "No alarms";
+  const more = others.length > 0 && `${others.length}\u00a0more`;
+  const calm = row.level === "up" ? "Answers; its map has no alarms" : "No alarms";
   return h(
     "tr",
     { key: row.name, class: row.level },

@@ -70,7 +70,12 @@ function topBar() {
   return h(
     "div",
     { class: "top-bar" },
-    h("span", { class: "brand" }, h("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, logo), "cellbus"),
+    h(
+      "span",
+      { class: "brand" },
+      h("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, logo),
+      h("span", {}, "cellbus"),
+    ),
     !state.needsToken &&
       h(
         "nav",
@@ -80,7 +85,6 @@ function topBar() {
         link("events", "Events"),
       ),
     state.site && isLive() && h("span", { class: "live" }, "Live", h("time", {}, clockTime(state.site.at))),
-    state.site && hasToken() && button("Forget token", () => useToken("")),
   );
 }
 
@@ -113,4 +117,5 @@ export function pageTitle() {
 export const wholePage = () => [
   h("header", {}, topBar(), lostBanner()),
   h("main", { key: String(route()), tabindex: -1, class: isLost() && "lost" }, currentView()),
+  h("footer", {}, state.site && hasToken() && button("Forget token", () => useToken(""))),
 ];

@@ -16,6 +16,8 @@ import { groupBy, judgeDevice } from "./verdict.js";
 const POLL_MS = 2000;
 /** Older values are not live, even if no request has failed: the laptop may have slept. */
 const LIVE_MS = 15_000;
+/** The points of 2,048 cells are megabytes, and the link may be slow. */
+const POINTS_PATIENCE_MS = 30_000;
 
 export const state = {
   /** @type {Site | null} */
@@ -48,7 +50,7 @@ export const isLive = () => state.site !== null && !state.failure && Date.now() 
 /** @type {(name: string | null) => Promise<WholeDevice | null>} */
 async function getOpened(name) {
   try {
-    return name ? await get(`devices/${encodeURIComponent(name)}`) : null;
+    return name ? await get(`devices/${encodeURIComponent(name)}`, POINTS_PATIENCE_MS) : null;
   } catch (error) {
     if (error instanceof Refusal && error.status === 404) return null;
     throw error;

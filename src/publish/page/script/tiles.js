@@ -22,6 +22,7 @@ const MAIN_VALUES = [
 function tile(title, { value, unit, quality }, samples, key) {
   const trend = trendOf(samples, key);
   const [low, high] = trend ? [rounded(trend.low, unit), rounded(trend.high, unit)] : [];
+  const range = low === high ? `steady at ${low}` : `${low} to ${high}`;
   return h(
     "div",
     { class: "tile" },
@@ -32,7 +33,7 @@ function tile(title, { value, unit, quality }, samples, key) {
       { class: "trend", viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": "true" },
       h("path", { d: trend?.path }),
     ),
-    note(trend && (low === high ? `steady at ${low}` : `${low} to ${high}`)),
+    note(trend && (value === null ? `was ${range}` : range)),
   );
 }
 

@@ -24,6 +24,7 @@ export const LEVELS = /** @type {const} */ ([
 /** A share of the cell voltage, so that it suits 3.2 V cells and 12 V blocks. */
 const WIDE_SPREAD = 0.04;
 const BUSY_BUS = 0.9;
+const MANY_FAILURES = 0.05;
 
 /** @type {(a: { level: Level }, b: { level: Level }) => number} */
 export const worstFirst = (a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level);
@@ -114,13 +115,16 @@ export function judgeDevice(device, alarms) {
 
 /** @type {(bank: Bank, verdicts: Map<string, Verdict>) => Verdict} */
 export function judgeBank(bank, verdicts) {
-  const members = bank.members.map((name) => ({ name, level: verdicts.get(name)?.level ?? "up" }));
+  const members = bank.members.flatMap((name) => {
+    const verdict = verdicts.get(name);
+    return verdict ? { name, ...verdict } : [];
+  });
   const differing = bank.differing_settings.length;
   return verdictOf(
     [
-      ...members.filter(needsAttention).map(({ name, level }) => ({
-        level,
-        text: level === "down" ? `No totals while ${name} is down` : `See ${name}`,
+      ...members.filter(needsAttention).map(({ name, findings: [worst] }) => ({
+        ...worst,
+        text: worst.level === "down" ? `No totals while ${name} is down` : `${name} · ${worst.text}`,
       })),
       differing > 0 && {
         level: "check",
@@ -131,11 +135,17 @@ export function judgeBank(bank, verdicts) {
   );
 }
 
+/** @type {(bus: Bus) => number} */
+export const requestCount = (bus) => Object.values(bus.requests).reduce((sum, count) => sum + count, 0);
+
 /** @type {(bus: Bus) => Verdict} */
 export function judgeBus(bus) {
   const silent = bus.devices.length - bus.devices_up;
   const strangers = bus.unconfigured_units.map(({ unit }) => unit).join(", ");
   const isPolled = bus.mode === "poll";
+  // An exception is the device's answer, so the wire did its part.
+  const lost = requestCount(bus) - bus.requests.ok - bus.requests.exception;
+  const isLossy = silent === 0 && lost > Math.max(10, MANY_FAILURES * requestCount(bus));
   return verdictOf(
     [
       !bus.connected &&
@@ -146,6 +156,7 @@ export function judgeBus(bus) {
       },
       isPolled && bus.other_master && { level: "warning", text: "Another master is sending on this bus" },
       isPolled && bus.utilization > BUSY_BUS && { level: "check", text: "The bus is nearly full" },
+      isLossy && { level: "check", text: `${counted(lost, "request")} got no usable reply` },
       strangers !== "" && { level: "info", text: `Units heard that are not in the config: ${strangers}` },
     ],
     "ok",
