@@ -1,0 +1,1 @@
+"""Starts the devices and each program under test, measures them, and prints the ratios."""

@@ -1,0 +1,1 @@
+"""The programs under test, each configured for a site and started."""
