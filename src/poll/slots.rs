@@ -14,6 +14,8 @@ use crate::plan::Plan;
 const REVIEW_AFTER_CHANGE: Duration = Duration::from_secs(5);
 const FIRST_REVIEW: Duration = Duration::from_secs(120);
 const RAREST_REVIEW: Duration = Duration::from_secs(3600);
+/// Single values refused, with none served, after which a block is probably not there at all.
+const DISCOURAGING: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
@@ -109,23 +111,48 @@ impl Slots {
         self.all.iter().all(|slot| slot.role == Role::Unsupported)
     }
 
-    /// Replaces a slot by two trials, cut at the hole nearest its middle: holes are refused most often.
-    pub fn split(&mut self, index: usize, now: Instant) {
-        let (spans, whole) = (self.spans(index), self.all[index].clone());
-        let is_hole = |&cut: &usize| {
+    /// Which of a slot's spans follow unmapped addresses.
+    fn holes(&self, index: usize) -> impl Iterator<Item = usize> {
+        let spans = self.spans(index);
+        (1..spans.len()).filter(|&cut| {
             self.map.end_of(self.map.spans[spans[cut - 1]].read)
                 < self.map.spans[spans[cut]].read.address.into()
-        };
-        let middle = spans.len() / 2;
-        let cut = whole.part.start
-            + (1..spans.len()).filter(is_hole).min_by_key(|cut| cut.abs_diff(middle)).unwrap_or(middle);
+        })
+    }
+
+    /// Whether searching a refused slot can wait: no live value needs it, no hole explains the refusal,
+    /// and all that was tried of its planned request was refused too.
+    pub fn is_unpromising(&self, index: usize) -> bool {
+        let slot = &self.all[index];
+        let kin = || self.all.iter().filter(|other| other.request == slot.request);
+        slot.rate != Rate::Live
+            && !slot.depended_on
+            && self.holes(index).next().is_none()
+            && kin().all(|other| !other.ever_served)
+            && kin().filter(|other| other.role == Role::Unsupported).count() >= DISCOURAGING
+    }
+
+    /// Part of a planned request was served, so the rest is worth searching at once.
+    pub fn encourage(&mut self, index: usize) {
+        let request = self.all[index].request;
+        let waiting =
+            |slot: &&mut Slot| slot.request == request && slot.role == Role::Trial && slot.failures == 0;
+        self.all.iter_mut().filter(waiting).for_each(|slot| slot.urgent = true);
+    }
+
+    /// Replaces a slot by two trials, cut at the hole nearest its middle: holes are refused most often.
+    pub fn split(&mut self, index: usize, now: Instant) {
+        let (whole, urgent) = (self.all[index].clone(), !self.is_unpromising(index));
+        let middle = whole.part.len() / 2;
+        let cut =
+            whole.part.start + self.holes(index).min_by_key(|cut| cut.abs_diff(middle)).unwrap_or(middle);
         let halves =
             [(whole.part.start..cut, whole.may_join), (cut..whole.part.end, true)].map(|(part, may_join)| {
                 Slot {
                     role: Role::Trial,
                     ever_served: whole.ever_served,
                     due: Some(now),
-                    urgent: true,
+                    urgent,
                     may_join,
                     ..self.slot(whole.request, part)
                 }

@@ -149,8 +149,11 @@ impl Track {
         }
         // Requests that keep failing go last, so that they cannot end a poll before the others had their turn.
         // Values go before the flags that they depend on, which then vouch for them.
+        // A stranger gets one chance to answer, so it is asked for its first live values.
+        let first_live = || Some(self.slots.all.iter().find(|slot| slot.rate == Rate::Live)?.read);
+        let anchor = self.anchor.or_else(first_live).filter(|_| !self.up);
         let order = |slot: &Slot| {
-            let is_anchor = !self.up && Some(slot.read) == self.anchor;
+            let is_anchor = Some(slot.read) == anchor && (self.anchor.is_some() || slot.failures == 0);
             (!is_anchor, slot.failures, slot.rate, slot.depended_on)
         };
         let waiting = self.slots.all.iter().enumerate().filter(|(_, slot)| slot.in_poll);
@@ -203,7 +206,9 @@ impl Track {
                 urgency,
                 may_time_out: slot.failures > 0,
             };
-            Some(((due.max(now), urgency, !slot.depended_on, slot.rate), chore))
+            // Identity goes before settings, and whole requests before the search of a refused one.
+            let rank = (!slot.depended_on, slot.rate == Rate::Slow, slot.role, slot.failures);
+            Some(((due.max(now), urgency, rank), chore))
         };
         let next = self
             .slots
@@ -304,6 +309,9 @@ impl Track {
     }
 
     fn served(&mut self, index: usize, now: Instant) {
+        if self.slots.all[index].role == Role::Trial {
+            self.slots.encourage(index);
+        }
         let slot = &mut self.slots.all[index];
         (slot.role, slot.ever_served, slot.failures, slot.refused_once, slot.urgent) =
             (Role::Regular, true, 0, false, false);
@@ -347,7 +355,8 @@ impl Track {
             slot.in_poll = self.poll.is_some();
             return;
         }
-        let status = if can_split { Status::Pending } else { Status::Unsupported };
+        let is_open = can_split && !self.slots.is_unpromising(index);
+        let status = if is_open { Status::Pending } else { Status::Unsupported };
         self.slots.spans(index).iter().for_each(|&span| image.mark(span, status));
         if can_split { self.slots.split(index, now) } else { self.slots.give_up(index, now) }
     }
@@ -375,7 +384,8 @@ impl Track {
                     slot.role == Role::Regular && slot.rate == Rate::Live && slot.failures < STRIKES
                 };
                 let unfinished = self.slots.all.iter().any(|slot| is_owed(slot) && !slot.ever_served);
-                (unfinished || !self.responsive).then_some(now)
+                let needs_votes = self.polls < 2 * u64::from(STRIKES) && image.is_weighing_orders();
+                (unfinished || needs_votes || !self.responsive).then_some(now)
             }
         };
     }

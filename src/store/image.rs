@@ -168,6 +168,12 @@ impl Image {
         changed
     }
 
+    /// Whether floats contradict the order believed so far, which a few more polls will settle.
+    pub fn is_weighing_orders(&mut self) -> bool {
+        self.texts_changed = self.settle();
+        self.detector.contradictions > 0
+    }
+
     /// Whether a test, such as a signature, holds for what has been read.
     pub fn holds(&mut self, test: &Expr) -> Option<bool> {
         self.texts_changed = self.settle();

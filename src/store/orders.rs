@@ -54,7 +54,7 @@ pub(super) struct Detector {
     pub has_news: bool,
     integers: Vote,
     floats: Vote,
-    contradictions: u8,
+    pub contradictions: u8,
     has_texts: bool,
 }
 
