@@ -148,6 +148,8 @@ fn every_documented_name_is_in_use() {
             settings.remove(series.setting().unwrap_or_default());
         }
     }
+    // No map gives this one: it is always derived.
+    metrics.remove("battery_cell_voltage_spread_volts");
     let unused: Vec<_> = metrics.iter().chain(&alarms).chain(&settings).collect();
     assert!(unused.is_empty(), "{unused:?}");
 }

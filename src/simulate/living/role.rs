@@ -41,7 +41,7 @@ impl Role {
     pub fn of(point: &Point) -> Option<Self> {
         let series = point.series.as_ref().filter(|_| !point.is_text())?;
         let cell = series.label("cell").and_then(|cell| cell.parse().ok()).unwrap_or(point.position.copy);
-        Some(match (&*series.name, series.unit) {
+        Some(match (series.name.trim_start_matches("reported_"), series.unit) {
             ("voltage", B::Volts) => Self::Voltage,
             ("current", B::Amperes) => Self::Current,
             ("power", B::Watts) => Self::Power,

@@ -48,7 +48,7 @@ fn a_map_that_says_nothing_of_the_simulator_gets_sensible_values() {
 #[test]
 fn what_follows_from_a_pinned_value_follows() {
     let value = decoded(built_in("seplos-v3"), &["battery_cell_voltage_volts{cell=\"3\"}=3.7", "current=-5"]);
-    assert_eq!([value("cell_voltage")[2], value("cell_voltage_max")[0]], [Some(3.7); 2]);
+    assert_eq!([value("cell_voltage")[2], value("reported_cell_voltage_max")[0]], [Some(3.7); 2]);
     assert_eq!(value("state")[..2], [Some(1.0), Some(0.0)], "discharging");
     assert_eq!(value("remaining_capacity"), value("capacity_remaining"));
     assert_eq!(decoded(built_in("seplos-v3"), &["cell_voltage{cell=1}=missing"])("cell_voltage")[0], None);
