@@ -41,6 +41,7 @@ pub struct Request {
     /// As on the wire.
     pub bytes: Vec<u8>,
     pub unit: u8,
+    /// 0 for an EA query, whose `address` is the object and `count` its length.
     pub function: u8,
     pub address: u16,
     /// For functions 5 and 6, the value.
@@ -249,6 +250,23 @@ fn serve(shared: Arc<Shared>, wire: Wire) {
 
 fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) -> Option<Request> {
     loop {
+        if let [start @ (0x50..=0x5F | 0x70..=0x7F), unit, object, high, low, ..] = pending[..]
+            && transport != Transport::Tcp
+            && u16::from(start) + u16::from(unit) + u16::from(object) == u16::from_be_bytes([high, low])
+        {
+            let (bytes, address, count) =
+                (pending.drain(..5).collect(), object.into(), (start % 16 + 1).into());
+            return Some(Request {
+                transport,
+                bytes,
+                unit,
+                function: 0,
+                address,
+                count,
+                at: Instant::now(),
+                connection,
+            });
+        }
         let (start, length) = match transport {
             Transport::Tcp => (6, 6 + usize::from(*pending.get(5)?)),
             _ if matches!(pending.get(1)?, 15 | 16) => (0, 9 + usize::from(*pending.get(6)?)),

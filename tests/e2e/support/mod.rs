@@ -1,7 +1,9 @@
 //! What the end-to-end tests share. Nothing here uses cellbus's own code.
 
 pub mod acme;
+pub mod capture;
 mod daemon;
+pub mod expect;
 mod fake;
 mod process;
 pub mod prometheus;
