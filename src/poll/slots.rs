@@ -27,6 +27,7 @@ pub enum Role {
 
 #[derive(Debug, Clone)]
 pub struct Slot {
+    block: usize,
     request: usize,
     /// Which of the planned request's spans it fetches.
     part: Range<usize>,
@@ -78,6 +79,7 @@ impl Slots {
         let planned = &self.plan.requests[request];
         let spans = &planned.spans[part.clone()];
         Slot {
+            block: self.map.spans[spans[0]].block,
             request,
             part,
             read: if planned.divisible {
@@ -121,10 +123,10 @@ impl Slots {
     }
 
     /// Whether searching a refused slot can wait: no live value needs it, no hole explains the refusal,
-    /// and all that was tried of its planned request was refused too.
+    /// and all that was tried of its block was refused too.
     pub fn is_unpromising(&self, index: usize) -> bool {
         let slot = &self.all[index];
-        let kin = || self.all.iter().filter(|other| other.request == slot.request);
+        let kin = || self.all.iter().filter(|other| other.block == slot.block);
         slot.rate != Rate::Live
             && !slot.depended_on
             && self.holes(index).next().is_none()
@@ -132,11 +134,11 @@ impl Slots {
             && kin().filter(|other| other.role == Role::Unsupported).count() >= DISCOURAGING
     }
 
-    /// Part of a planned request was served, so the rest is worth searching at once.
+    /// Part of a block was served, so the rest is worth searching at once.
     pub fn encourage(&mut self, index: usize) {
-        let request = self.all[index].request;
+        let block = self.all[index].block;
         let waiting =
-            |slot: &&mut Slot| slot.request == request && slot.role == Role::Trial && slot.failures == 0;
+            |slot: &&mut Slot| slot.block == block && slot.role == Role::Trial && slot.failures == 0;
         self.all.iter_mut().filter(waiting).for_each(|slot| slot.urgent = true);
     }
 
