@@ -186,9 +186,11 @@ impl Desk {
                 }
                 Found::Frame(frame) => {
                     let verdict = self.judge(&frame, rest, now);
+                    // A spoiled exchange may hold another master's reply, from any address.
                     let read = self
                         .in_flight
                         .as_ref()
+                        .filter(|flight| flight.spoiled.is_none())
                         .and_then(|flight| flight.question.read)
                         .filter(|_| verdict == Verdict::Accepted);
                     self.witness.note(self.dialect, verdict, &rest[..frame.length], Some(&frame), read);

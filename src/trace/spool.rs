@@ -48,7 +48,8 @@ impl Spool {
                     }
                 };
                 if let Err(error) = written {
-                    tracing::warn!("{}", failed.get_or_init(|| format!("{name} has stopped: {error}")));
+                    let failure = failed.get_or_init(|| format!("{name} has stopped: {error}"));
+                    tracing::warn!("{failure}");
                 }
             }
         })?;
