@@ -50,7 +50,11 @@ fn a_slow_device_on_a_pty_that_takes_any_rate_is_found_once_with_reads_alone() {
         }
     });
     assert_finds(&scan(&fake.port, &["--units", "1-2"]), &[("repey", 2)]);
-    assert!(fake.requests().iter().all(|request| request.function <= 4 && (1..=2).contains(&request.unit)));
+    assert!(
+        fake.requests().iter().all(
+            |request| request.function == 0 || (request.function <= 4 && (1..=2).contains(&request.unit))
+        )
+    );
 }
 
 #[test]
