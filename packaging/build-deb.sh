@@ -30,8 +30,8 @@ cd "$(dirname "$0")/.."
 target_dir=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 out=${out:-$target_dir/debian}
 maintainer="${DEBFULLNAME:-The cellbus authors} <${DEBEMAIL:-cellbus@example.org}>"
-SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
-export SOURCE_DATE_EPOCH
+# Not exported: cargo would rebuild ring, and all above it, whenever it changed.
+epoch=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 
 case $target in
 '') architecture=$(dpkg --print-architecture) ;;
@@ -131,7 +131,7 @@ cellbus ($version) unstable; urgency=medium
 
   * Package cellbus $version; the source repository's history lists the changes.
 
- -- $maintainer  $(date --utc --rfc-email --date "@$SOURCE_DATE_EPOCH")
+ -- $maintainer  $(date --utc --rfc-email --date "@$epoch")
 END
 
 size=$(du -sk --apparent-size "$root" | cut -f1)
@@ -156,5 +156,5 @@ END
 
 package=$out/cellbus_${version}_$architecture.deb
 mkdir -p "$out"
-dpkg-deb --root-owner-group -Zgzip --build "$root" "$package" >&2
+SOURCE_DATE_EPOCH=$epoch dpkg-deb --root-owner-group -Zgzip --build "$root" "$package" >&2
 echo "$package"
