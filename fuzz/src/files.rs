@@ -16,21 +16,32 @@ use cellbus::store::{DeviceState, Image, Reading};
 /// After a line of `---` comes an address sheet.
 pub fn map(input: &[u8]) {
     let Ok(source) = Source::from_bytes("map.toml".into(), input) else { return };
-    let (map, sheet) = source.text.split_once("\n---\n").map_or((&*source.text, None), |(map, sheet)| (map, Some(sheet)));
+    let (map, sheet) =
+        source.text.split_once("\n---\n").map_or((&*source.text, None), |(map, sheet)| (map, Some(sheet)));
     let (source, sheet) = (Source::new("map.toml", map), sheet.map(|sheet| Source::new("sheet.toml", sheet)));
     if sheet.is_some() {
         let _ = sheet::blank(&source);
     }
-    let Ok(map) = Map::compile(&source, &Options { sheet, ..Options::default() }).map(Arc::new) else { return };
+    let Ok(map) = Map::compile(&source, &Options { sheet, ..Options::default() }).map(Arc::new) else {
+        return;
+    };
     let bus = BusSettings::for_port("bus", Port::RawTcp(String::new()));
     let plan = Plan::new(&map, Cost::on(&bus, map.protocol));
     let formulas = Arc::new(Formulas::new(map.clone()));
-    let mut state = DeviceState { readings: vec![Reading::default(); formulas.catalog.size()], ..DeviceState::default() };
-    let (mut image, mut health) = (Image::new(map.clone(), false), Health::new(formulas, Duration::from_secs(1)));
+    let mut state =
+        DeviceState { readings: vec![Reading::default(); formulas.catalog.size()], ..DeviceState::default() };
+    let (mut image, mut health) =
+        (Image::new(map.clone(), false), Health::new(formulas, Duration::from_secs(1)));
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
-            let data: Vec<u8> = input.iter().cycle().skip(round).take(request.read.bytes()).map(|byte| byte.wrapping_mul(round as u8 * 7)).collect();
+            let data: Vec<u8> = input
+                .iter()
+                .cycle()
+                .skip(round)
+                .take(request.read.bytes())
+                .map(|byte| byte.wrapping_mul(round as u8 * 7))
+                .collect();
             image.store(&request.spans, map.protocol, request.read, &data, now);
         }
         image.decode(&mut state.readings);
@@ -43,12 +54,16 @@ pub fn map(input: &[u8]) {
 pub fn config(input: &[u8]) {
     let Ok(source) = Source::from_bytes("cellbus.toml".into(), input) else { return };
     // An absolute path or an escape could name a file of the fuzzing machine, such as a terminal.
-    let names_file = ["_file", "addresses", ".toml"].iter().any(|key| source.text.to_lowercase().contains(key));
+    let names_file =
+        ["_file", "addresses", ".toml"].iter().any(|key| source.text.to_lowercase().contains(key));
     if names_file && source.text.lines().any(|line| !line.starts_with("port") && line.contains(['/', '\\'])) {
         return;
     }
     if let Ok(config) = Config::parse(&source, Path::new("no-such-folder")) {
-        assert_eq!(crews(&config.buses, &[]).iter().map(|crew| crew.devices.len()).sum::<usize>(), config.devices().count());
+        assert_eq!(
+            crews(&config.buses, &[]).iter().map(|crew| crew.devices.len()).sum::<usize>(),
+            config.devices().count()
+        );
     }
 }
 

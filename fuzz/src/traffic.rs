@@ -18,7 +18,14 @@ fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
         match (style & 3, dialect) {
             (0, _) => piece.extend(body),
             (1, Dialect::Rtu) => piece = jk::Block::ALL[usize::from(style >> 4) % 3].encode(unit, body),
-            (_, Dialect::Ea) => piece = ea::telegram(*style, 1, *length >> 4, &body[..body.len().min(usize::from(style & 15) + 1)]),
+            (_, Dialect::Ea) => {
+                piece = ea::telegram(
+                    *style,
+                    1,
+                    *length >> 4,
+                    &body[..body.len().min(usize::from(style & 15) + 1)],
+                )
+            }
             _ => dialect.wrap((style >> 4).into(), unit, &body[..body.len().min(253)], &mut piece),
         }
         pieces.push(piece);
@@ -33,14 +40,21 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
     let pieces = pieces(Dialect::of(protocol, framing), input);
     let sent = pieces.concat();
     let read = |turn: u8| match protocol {
-        Protocol::Modbus => Read { table: Table::MODBUS[usize::from(choice & 3)], address: 0x400, count: u16::from(count % 124 + turn % 2 + 1) },
-        Protocol::Ea => Read { table: Table::Object, address: (turn % 2).into(), count: u16::from(count % 16 + 1) },
+        Protocol::Modbus => Read {
+            table: Table::MODBUS[usize::from(choice & 3)],
+            address: 0x400,
+            count: u16::from(count % 124 + turn % 2 + 1),
+        },
+        Protocol::Ea => {
+            Read { table: Table::Object, address: (turn % 2).into(), count: u16::from(count % 16 + 1) }
+        }
         Protocol::JkFrames => jk::Block::ALL[usize::from(turn) % 3].read(),
     };
     let defaults = BusSettings::for_port("bus", Port::RawTcp(String::new()));
     let settings = Arc::new(BusSettings { framing, relaxed_transaction_id: choice & 4 != 0, ..defaults });
     let target = Target { protocol, unit: choice >> 3 & 1, timeout: settings.timeout };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
     runtime.block_on(async {
         let (near, mut far) = tokio::io::duplex(1 << 20);
         tokio::spawn(async move {
@@ -63,7 +77,9 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
             if master.read(target, read(turn), &|| vec![read(turn + 1)]).await.is_ok() {
                 let data = master.data();
                 assert!(data.len() == read(turn).bytes() || protocol == Protocol::Ea);
-                let is_verbatim = framing != Framing::Ascii && !read(turn).table.has_bits() && read(turn) != jk::Block::INFO.read();
+                let is_verbatim = framing != Framing::Ascii
+                    && !read(turn).table.has_bits()
+                    && read(turn) != jk::Block::INFO.read();
                 assert!(!is_verbatim || sent.windows(data.len()).any(|window| window == data));
             }
             assert!(master.receiver().inbox.len() < 2048);
@@ -75,8 +91,10 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
 pub fn listen(input: &[u8]) {
     let Some((&choice, input)) = input.split_first() else { return };
     let dialect = if choice & 1 == 0 { Dialect::Rtu } else { Dialect::Ascii };
-    let unasked = Unasked { read: Read { table: Table::Input, address: 0x1000, count: 2 }, doubtful_units: vec![0] };
-    let mut sniffer = Sniffer::new(dialect, vec![UnaskedRule { unit: None, unasked }], Witness::new("bus", None));
+    let unasked =
+        Unasked { read: Read { table: Table::Input, address: 0x1000, count: 2 }, doubtful_units: vec![0] };
+    let mut sniffer =
+        Sniffer::new(dialect, vec![UnaskedRule { unit: None, unasked }], Witness::new("bus", None));
     let mut inbox = Vec::new();
     for chunk in pieces(dialect, input).concat().chunks(usize::from(choice >> 2) + 1) {
         inbox.extend(chunk);
