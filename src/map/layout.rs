@@ -73,6 +73,7 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             offset,
             joinable,
             depended_on: false,
+            is_vital: false,
             has_text: false,
             conditional: Vec::new(),
         };
@@ -80,6 +81,7 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             let offset = offset + footprints[index].bytes(map, table).start - start;
             let point = &mut map.points[index];
             (point.span, point.offset) = (map.spans.len(), offset);
+            span.is_vital |= point.series.as_ref().is_some_and(Series::is_vital);
             span.has_text |= point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
             if point.form.when.is_some() {
                 span.conditional.push(index);

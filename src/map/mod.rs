@@ -107,6 +107,8 @@ pub struct Span {
     pub joinable: bool,
     /// Points elsewhere need this span for their conditions, factors or byte order.
     pub depended_on: bool,
+    /// It holds the voltage, the current or the state of charge.
+    pub is_vital: bool,
     /// It holds a text or a part of the identity.
     pub has_text: bool,
     /// Its points that have a `when`.

@@ -59,6 +59,10 @@ impl Series {
         matches!(&*self.name, "model" | "serial" | "firmware") && self.labels.is_empty()
     }
 
+    pub fn is_vital(&self) -> bool {
+        matches!(&*self.name, "voltage" | "current" | "state_of_charge") && self.labels.is_empty()
+    }
+
     pub fn is_alarm(&self) -> bool {
         self.is("alarm", BaseUnit::None) || self.is("cell_alarm", BaseUnit::None)
     }

@@ -35,6 +35,7 @@ pub struct Slot {
     pub rate: Rate,
     pub role: Role,
     pub depended_on: bool,
+    pub is_vital: bool,
     pub ever_served: bool,
     /// In a row.
     pub failures: u8,
@@ -47,6 +48,13 @@ pub struct Slot {
     pub urgent: bool,
     /// One request for it and the slot before is yet to be tried.
     may_join: bool,
+}
+
+impl Slot {
+    /// How many spans it fetches.
+    pub fn values(&self) -> usize {
+        self.part.len()
+    }
 }
 
 pub struct Slots {
@@ -90,6 +98,7 @@ impl Slots {
             rate: planned.rate,
             role: Role::Regular,
             depended_on: spans.iter().any(|&span| self.map.spans[span].depended_on),
+            is_vital: spans.iter().any(|&span| self.map.spans[span].is_vital),
             ever_served: false,
             failures: 0,
             refused_once: false,

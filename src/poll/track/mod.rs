@@ -1,6 +1,10 @@
 //! One device's polls: what to ask next, what each outcome means, and whether it is up.
 
+mod chores;
+
 use std::time::{Duration, Instant};
+
+pub use chores::{Chore, Urgency};
 
 use super::slots::{Role, Slot, Slots};
 use crate::map::{Rate, Read};
@@ -28,23 +32,6 @@ pub enum Purpose {
     Chore(usize),
     Join(usize),
     Probe(usize),
-}
-
-/// How hard work outside polls may press when the bus has no spare time; earlier is harder.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Urgency {
-    Urgent,
-    Routine,
-    Probe,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Chore {
-    pub purpose: Purpose,
-    pub read: Read,
-    pub due: Instant,
-    pub urgency: Urgency,
-    pub may_time_out: bool,
 }
 
 #[derive(Debug, Default)]
@@ -182,67 +169,6 @@ impl Track {
                 .for_each(|slot| slot.in_poll = true);
         }
         self.poll = Some(Poll::default());
-    }
-
-    /// Its most pressing work outside polls.
-    pub fn next_chore(&mut self, now: Instant) -> Option<Chore> {
-        if let Some(due) = self.probe_due {
-            return self.probe(due);
-        }
-        if !self.responsive {
-            return None;
-        }
-        let keeps_polling = self.goal == Goal::KeepPolling;
-        if keeps_polling && self.slots.review_at().is_some_and(|at| now >= at) {
-            self.slots.review(now);
-        }
-        let chore = |(index, slot): (usize, &Slot)| {
-            let urgency = if slot.urgent { Urgency::Urgent } else { Urgency::Routine };
-            let due = slot.due.filter(|_| keeps_polling || slot.urgent)?;
-            let chore = Chore {
-                purpose: Purpose::Chore(index),
-                read: slot.read,
-                due,
-                urgency,
-                may_time_out: slot.failures > 0,
-            };
-            // Identity goes before settings, and whole requests before the search of a refused one.
-            let rank = (!slot.depended_on, slot.rate == Rate::Slow, slot.role, slot.failures);
-            Some(((due.max(now), urgency, rank), chore))
-        };
-        let next = self
-            .slots
-            .all
-            .iter()
-            .enumerate()
-            .filter_map(chore)
-            .min_by_key(|(order, _)| *order)
-            .map(|(_, chore)| chore);
-        let join = || {
-            let (second, read) = self.slots.next_join().filter(|_| keeps_polling)?;
-            Some(Chore {
-                purpose: Purpose::Join(second),
-                read,
-                due: now,
-                urgency: Urgency::Urgent,
-                may_time_out: false,
-            })
-        };
-        next.filter(|chore| chore.due <= now).or_else(join).or(next)
-    }
-
-    /// One short read: of what it served last, or for a stranger, of its first request and each other in turn.
-    fn probe(&self, due: Instant) -> Option<Chore> {
-        let (all, refuses_all) = (&self.slots.all, self.slots.all_unsupported());
-        let usable = || (0..all.len()).filter(|&index| refuses_all || all[index].role != Role::Unsupported);
-        let turn = if self.probes.is_multiple_of(2) { 0 } else { self.probes as usize / 2 + 1 };
-        let known = usable().find(|&index| Some(all[index].read) == self.anchor && self.probes % 4 != 3);
-        let index = known.or_else(|| usable().cycle().nth(turn.checked_rem(usable().count())?))?;
-        let read = match self.slots.spans(index) {
-            [first, ..] if self.slots.is_divisible(index) => self.slots.map.spans[*first].read,
-            _ => all[index].read,
-        };
-        Some(Chore { purpose: Purpose::Probe(index), read, due, urgency: Urgency::Probe, may_time_out: true })
     }
 
     /// Takes a request's outcome, and says whether the device's readings should now be published.
@@ -395,24 +321,5 @@ impl Track {
         (self.up, self.responsive, self.poll_due) = (false, false, None);
         self.probe_due = (self.goal == Goal::KeepPolling)
             .then(|| now + backoff(self.interval, self.probes / 2, LONGEST_BACKOFF));
-    }
-
-    fn finish_probe(&mut self, index: usize, outcome: Result<(), Failure>, is_refusal: bool, now: Instant) {
-        let refuses_all = self.slots.all_unsupported();
-        self.probes = self.probes.wrapping_add(1);
-        match outcome {
-            Err(failure) if !is_refusal || refuses_all => {
-                self.failures = self.failures.saturating_add(1);
-                self.trouble = Some((self.slots.all[index].read, failure));
-                self.probe_due = Some(now + backoff(self.interval, self.probes / 2, LONGEST_BACKOFF));
-            }
-            _ => {
-                self.anchor = Some(self.slots.all[index].read);
-                if refuses_all {
-                    self.slots.forget();
-                }
-                self.wake(now);
-            }
-        }
     }
 }
