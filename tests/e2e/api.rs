@@ -65,7 +65,7 @@ fn a_device_has_the_documented_fields_and_errors_are_json() {
     }
     let description = daemon.json("/api/v1/openapi.json");
     let paths = description["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 10);
+    assert_eq!(paths.len(), 11);
     for path in paths.keys().filter(|path| paths[*path].get("get").is_some()) {
         assert_eq!(daemon.request("GET", &path.replace("{name}", "pack"), &[]).status, 200, "{path}");
     }
