@@ -61,7 +61,13 @@ impl Number {
     pub fn pattern(self, bytes: &[u8], order: Order, bits: Option<Bits>) -> Option<u64> {
         let width = self.width();
         let bytes = bytes.get(..width)?;
-        let whole = (0..width).fold(0, |sum, rank| sum << 8 | u64::from(bytes[order.position(rank, width)]));
+        let at = |rank: usize| bytes[order.position(rank, width)];
+        let whole = match width {
+            // Spelling out the usual widths spares every value a loop.
+            2 => u16::from_be_bytes([at(0), at(1)]).into(),
+            4 => u32::from_be_bytes([at(0), at(1), at(2), at(3)]).into(),
+            _ => (0..width).fold(0, |sum, rank| sum << 8 | u64::from(at(rank))),
+        };
         Some(bits.map_or(whole, |bits| (whole >> bits.lowest) & mask(bits.count.into())))
     }
 
@@ -128,7 +134,27 @@ impl Number {
 
 /// The double that prints as this single does: 3.3, not 3.299999952316284.
 fn widen(single: f32) -> Option<f64> {
+    widen_by_rounding(single).or_else(|| widen_by_printing(single))
+}
+
+fn widen_by_printing(single: f32) -> Option<f64> {
     single.is_finite().then(|| ryu::Buffer::new().format_finite(single).parse().ok())?
+}
+
+/// Several times faster, for sizes from about 0.0001 to 16 million, where its products are exact.
+///
+/// Of the decimals that are at least as far apart as singles of this size, at most one reads back as
+/// `single`. If the nearest does not, the shortest has one more place.
+fn widen_by_rounding(single: f32) -> Option<f64> {
+    const POWERS: [f64; 13] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12];
+    /// Adding this leaves no room for a fraction, which rounds without a library call.
+    const WHOLE: f64 = (3_u64 << 51) as f64;
+    let binary_places = 150_usize.checked_sub((single.to_bits() >> 23) as usize & 0xFF)?;
+    // 1233 / 4096 is log10(2).
+    let powers = POWERS.get((binary_places * 1233) >> 12..)?.first_chunk::<2>()?;
+    let [short, long] = powers.map(|power| (f64::from(single) * power + WHOLE - WHOLE) / power);
+    let nearest = if short as f32 == single { short } else { long };
+    (nearest as f32 == single).then_some(nearest)
 }
 
 #[cfg(test)]
@@ -138,6 +164,17 @@ mod tests {
 
     const ORDERS: [Order; 4] =
         [Order::BIG, Order { words: Low, bytes: High }, Order { words: High, bytes: Low }, Order::LITTLE];
+
+    #[test]
+    fn rounding_gives_the_same_double_as_printing() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let edges =
+            (1..512_u32).flat_map(|exponent| [(exponent << 23) - 1, exponent << 23, (exponent << 23) + 1]);
+        for single in edges.chain((0..200_000).map(|_| random.u32(..))).map(f32::from_bits) {
+            assert_eq!(widen(single), widen_by_printing(single), "{single:e}");
+        }
+        assert_eq!([3.3, -230.45, 0.001].map(widen_by_rounding), [3.3, -230.45, 0.001].map(Some));
+    }
 
     #[test]
     fn the_four_orders_are_abcd_cdab_badc_and_dcba() {
