@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .. import process
-from ..bench import Bench, BenchError
+from ..bench import PATIENCE, Bench, BenchError
 from ..devices import Devices
 from ..layout import Point
 from .exporter import Exporter, config_folder, free_port
@@ -31,8 +31,8 @@ def name(point: Point) -> str:
 
 def config_text(devices: Devices, folder: Path, http_port: int) -> str:
     site = devices.site
-    # Timeout counts intervals. Polled flat out, a value would expire long before its next turn.
-    text = f'Hostname "bench"\nBaseDir "{folder}"\nTimeout {max(2, round(10 / site.interval))}\n{PLUGINS}'
+    # Timeout counts intervals. When collectd falls behind, values must not expire before their next turn.
+    text = f'Hostname "bench"\nBaseDir "{folder}"\nTimeout {max(2, round(PATIENCE / site.interval))}\n{PLUGINS}'
     text += f'<Plugin write_prometheus>\nHost "127.0.0.1"\nPort "{http_port}"\n</Plugin>\n<Plugin modbus>\n'
     for point in site.layout.points:
         text += f'<Data "{name(point)}">\nRegisterBase {point.address}\nRegisterType float\n'
