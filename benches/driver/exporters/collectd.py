@@ -32,7 +32,9 @@ def name(point: Point) -> str:
 def config_text(devices: Devices, folder: Path, http_port: int) -> str:
     site = devices.site
     # Timeout counts intervals. When collectd falls behind, values must not expire before their next turn.
-    text = f'Hostname "bench"\nBaseDir "{folder}"\nTimeout {max(2, round(PATIENCE / site.interval))}\n{PLUGINS}'
+    text = (
+        f'Hostname "bench"\nBaseDir "{folder}"\nTimeout {max(2, round(PATIENCE / site.interval))}\n{PLUGINS}'
+    )
     text += f'<Plugin write_prometheus>\nHost "127.0.0.1"\nPort "{http_port}"\n</Plugin>\n<Plugin modbus>\n'
     for point in site.layout.points:
         text += f'<Data "{name(point)}">\nRegisterBase {point.address}\nRegisterType float\n'

@@ -86,6 +86,8 @@ def measure(bench: Bench) -> list[Figure]:
     # The first quarter is the warm-up.
     quarter = max(1, len(memory) // 4)
     early, late = slice(min(quarter, len(memory) - 1), 2 * quarter), slice(-quarter, None)
+    # A single sample may catch a connection that is just closing.
+    descriptors_before, descriptors_after = median(descriptors[early]), median(descriptors[late])
     return [
         Figure("requests", requests),
         Figure("faults", faults),
@@ -94,10 +96,6 @@ def measure(bench: Bench) -> list[Figure]:
         Figure("memory in the second quarter", median(memory[early]), "MiB"),
         Figure("memory in the last quarter", median(memory[late]), "MiB"),
         Figure("memory: last / second quarter", median(memory[late]) / median(memory[early]), at_most=1.02),
-        Figure("most descriptors in the second quarter", max(descriptors[early])),
-        Figure(
-            "descriptors gained by the last quarter",
-            max(descriptors[late]) - max(descriptors[early]),
-            at_most=0,
-        ),
+        Figure("descriptors in the second quarter", descriptors_before),
+        Figure("descriptors gained by the last quarter", descriptors_after - descriptors_before, at_most=0),
     ]
