@@ -49,7 +49,12 @@ fn bus_line(crew: &Crew) -> String {
     let work = match bus.mode {
         Mode::Listen => "listens only".to_owned(),
         Mode::Poll => {
-            format!("timeout {:?}, gap {:?}, load {:.1} %", bus.timeout, bus.gap, crew.load() * 100.0)
+            format!(
+                "timeout {:?}, gap {}ms, load {:.1} %",
+                bus.timeout,
+                bus.gap.as_micros() as f64 / 1000.0,
+                crew.load() * 100.0
+            )
         }
     };
     format!("bus {}: {}{line}, {work}", bus.name, bus.port)

@@ -44,7 +44,8 @@ pub fn run(command: Command) -> Result<(), Failure> {
             clap_complete::generate(shell, &mut Cli::command(), "cellbus", &mut script);
             print(script)
         }
-        Command::Man { folder } => clap_mangen::generate_to(Cli::command(), &folder)
+        Command::Man { folder } => std::fs::create_dir_all(&folder)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
             .map_err(|error| Failure::usage(format_args!("cannot write to {}: {error}", folder.display()))),
     }
 }

@@ -164,9 +164,9 @@ impl<'a> Compiler<'a> {
             (Protocol::Ea, None | Some(Table::Object)) => Ok(Table::Object),
             (Protocol::Ea, _) => Err(place.key("table").problem("EA objects are in no `table`")),
             (_, Some(table)) if table != Table::Object => Ok(table),
-            _ => Err(place
-                .key("table")
-                .problem("`table` must be \"holding\", \"input\", \"coil\" or \"discrete\"")),
+            _ => Err(place.key("table").problem(
+                "a `table` is needed, and must be \"holding\", \"input\", \"coil\" or \"discrete\"",
+            )),
         }
     }
 

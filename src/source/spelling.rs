@@ -120,6 +120,9 @@ pub fn parse_units(text: &str) -> Result<Vec<u8>, String> {
 /// The end of a message about an unknown name: the nearest known one, or else the first few.
 pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();
+    if unknown.contains(['\u{a0}', '\u{202f}']) {
+        return "; it has a no-break space where a plain one may be meant".to_owned();
+    }
     let unknown: String = unknown.to_lowercase().chars().take(100).collect();
     let nearest = known
         .iter()
@@ -141,6 +144,12 @@ pub(super) fn with_suggestion(message: &str) -> String {
         {
             return format!("{ours} `{name}`{}", suggest(name, known.split('`').skip(1).step_by(2)));
         }
+    }
+    let is_quoted_number = |rest: &str| {
+        rest.split('"').next().is_some_and(|text| text.parse::<f64>().is_ok() || parse_address(text).is_ok())
+    };
+    if message.strip_prefix("invalid type: string \"").is_some_and(is_quoted_number) {
+        return format!("{message}; write a number without quotes");
     }
     message.replace("missing field", "missing key")
 }
