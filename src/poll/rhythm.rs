@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 /// Rounds that may be missed, as failed polls may on a polled bus.
 const ROUNDS: u32 = 3;
-const LONGEST_ROUND: Duration = Duration::from_secs(1200);
+/// Two outages close together look like a slow master, so only this much is learnt.
+const LONGEST_ROUND: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Rhythm {
@@ -49,5 +50,6 @@ mod tests {
         assert_eq!(seconds_believed(&[0, 1, 2]), 6);
         assert_eq!(seconds_believed(&[0, 15, 30]), 45);
         assert_eq!(seconds_believed(&[0, 1, 2, 900, 901]), 6);
+        assert_eq!(seconds_believed(&[0, 900, 1800]), 180);
     }
 }

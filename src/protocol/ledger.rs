@@ -122,11 +122,18 @@ impl Ledger {
         let Some(index) = oldest(Standing::Owed).or_else(|| oldest(Standing::Overtaken)) else {
             return Owner::Nobody;
         };
-        let entry = self.entries.remove(index);
+        let rivals = self.entries.iter().filter(|entry| entry.standing >= Standing::Overtaken && fits(entry));
+        let is_current = self.entries[index].current;
+        // A refusal that could be another request's shows that this one was passed, not that it was answered.
+        if is_refusal && !is_current && rivals.count() > 1 {
+            self.entries[index].standing = Standing::Overtaken;
+        } else {
+            self.entries.remove(index);
+        }
         for earlier in self.entries[..index].iter_mut().filter(|earlier| !earlier.current) {
             earlier.standing = earlier.standing.min(Standing::Overtaken);
         }
-        if entry.current { Owner::Current } else { Owner::Earlier }
+        if is_current { Owner::Current } else { Owner::Earlier }
     }
 }
 
@@ -170,6 +177,15 @@ mod tests {
         ledger.begin(SHORT, now);
         assert_eq!(ledger.credit(SHORT, false), Owner::Earlier);
         assert_eq!(ledger.standing(LONG), Standing::Owed);
+    }
+
+    #[test]
+    fn a_refused_probe_leaves_the_late_reply_in_doubt() {
+        let now = Instant::now();
+        let mut ledger = unanswered(&[LONG], now);
+        ledger.begin(SHORT, now);
+        assert_eq!(ledger.credit(Shape::new(3, 0), true), Owner::Earlier);
+        assert_eq!(ledger.standing(LONG), Standing::Overtaken);
     }
 
     #[test]

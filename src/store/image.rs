@@ -8,7 +8,7 @@ use super::orders::Detector;
 use super::{Quality, Reading, Texts};
 use crate::codec::{First, decode_text, shortest, tidy};
 use crate::map::expr::{Expr, Position, Values};
-use crate::map::{Assumed, Map, Orders, Point, Protocol, Read};
+use crate::map::{Assumed, Map, Orders, Point, Protocol, Rate, Read};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Status {
@@ -260,7 +260,10 @@ impl View<'_> {
     /// What an expression may use for a point: what was read, and what the map assumes failing that.
     fn usable<'p>(&self, point: &'p Point) -> (bool, Option<&'p Assumed>) {
         let SpanState { status, at, .. } = self.image.spans[point.span];
-        let given_up = status != Status::Pending || self.image.listening;
+        // A live value that the device does give, such as a fault flag, may have changed since it was lost.
+        let is_lost =
+            status != Status::Fresh && at.is_some() && self.image.map.block_of(point.span).rate == Rate::Live;
+        let given_up = !is_lost && (status != Status::Pending || self.image.listening);
         let assumed = point.form.assume.as_ref().filter(|_| given_up);
         // An old value is a better guess than the map's.
         (status == Status::Fresh || (assumed.is_some() && at.is_some()), assumed)

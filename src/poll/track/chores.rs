@@ -53,7 +53,9 @@ impl Track {
             let rank =
                 (!slot.depended_on && !slot.is_vital, slot.rate == Rate::Slow, slot.role, slot.failures);
             let breadth = (slot.role == Role::Trial).then_some((Reverse(slot.values()), slot.refused_once));
-            Some(((due.max(now), urgency, rank, breadth), chore))
+            // Routine work takes turns, or a request that keeps failing would starve the rest.
+            let turn = (urgency == Urgency::Routine).then_some(due);
+            Some(((due.max(now), urgency, turn, rank, breadth), chore))
         };
         let next = self
             .slots

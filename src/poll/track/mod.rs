@@ -15,6 +15,8 @@ use crate::store::{Image, Status};
 pub const STRIKES: u8 = 3;
 /// Unanswered requests in a row that end a poll, so that a dead device does not cost a timeout for each.
 const SILENCES: u8 = 2;
+/// Some devices close the connection after every reply.
+const REREAD_PAUSE: Duration = Duration::from_secs(10);
 const SHORTEST_BACKOFF: Duration = Duration::from_millis(200);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(4);
 
@@ -56,6 +58,8 @@ pub struct Track {
     pub poll_due: Option<Instant>,
     pub last_poll_end: Instant,
     probe_due: Option<Instant>,
+    /// A new connection has the once-only blocks read no sooner than this.
+    next_reread: Instant,
     pub probes: u32,
     poll: Option<Poll>,
     /// The first poll after waking also reads what the live values depend on.
@@ -86,6 +90,7 @@ impl Track {
             poll_due: None,
             last_poll_end: now,
             probe_due: None,
+            next_reread: now,
             probes: 0,
             poll: None,
             waking: true,
@@ -109,10 +114,13 @@ impl Track {
     /// The link is new: a dead device may be back, and a live one may be another.
     pub fn reconnected(&mut self, now: Instant) {
         self.probe_due = self.probe_due.map(|due| due.min(now + SHORTEST_BACKOFF));
+        let due = self.next_reread.max(now);
         for slot in
             self.slots.all.iter_mut().filter(|slot| slot.rate == Rate::Once && slot.role == Role::Regular)
         {
-            slot.due = slot.due.or(Some(now).filter(|_| self.goal == Goal::KeepPolling));
+            if slot.due.is_none() && self.goal == Goal::KeepPolling {
+                (slot.due, self.next_reread) = (Some(due), due + REREAD_PAUSE);
+            }
         }
     }
 

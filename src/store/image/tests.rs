@@ -51,20 +51,22 @@ fn a_value_needs_its_condition_both_before_and_after_it_was_read() {
 }
 
 #[test]
-fn an_assumption_is_used_only_once_the_device_will_not_tell_and_never_over_an_old_value() {
-    let map = || {
-        holding(
-            "{ name = 'v', address = 0, type = 'u16', factor = 'k' }, { id = 'k', address = 9, type = 'u16', assume = 10 }",
-        )
-    };
-    let mut rig = Rig::new(map().unwrap());
-    assert_eq!(rig.store(0, &[0]).first(), Ok(0.0));
-    assert_eq!(rig.store(0, &[2]).first(), Err(Quality::Stale));
-    rig.image.mark(1, Status::Unsupported);
-    assert_eq!(rig.first(), Ok(20.0));
-    assert_eq!(rig.store(9, &[3]).first(), Ok(6.0));
-    rig.image.mark(1, Status::Failed);
-    assert_eq!(rig.first(), Ok(6.0));
+fn an_assumption_is_used_only_once_the_device_will_not_tell_and_never_for_a_lost_live_value() {
+    for (rate, once_lost) in [("slow", Ok(6.0)), ("live", Err(Quality::Stale))] {
+        let map = compile(&format!(
+            "[[block]]\nname = 'a'\ntable = 'holding'\npoints = [{{ name = 'v', address = 0, type = 'u16', factor = 'k' }}]
+            [[block]]\nname = 'b'\ntable = 'holding'\nrate = '{rate}'
+            points = [{{ id = 'k', address = 9, type = 'u16', assume = 10 }}]"
+        ));
+        let mut rig = Rig::new(map.unwrap());
+        assert_eq!(rig.store(0, &[0]).first(), Ok(0.0));
+        assert_eq!(rig.store(0, &[2]).first(), Err(Quality::Stale));
+        rig.image.mark(1, Status::Unsupported);
+        assert_eq!(rig.first(), Ok(20.0));
+        assert_eq!(rig.store(9, &[3]).first(), Ok(6.0));
+        rig.image.mark(1, Status::Failed);
+        assert_eq!(rig.first(), once_lost);
+    }
 }
 
 fn detecting() -> Rig {

@@ -62,6 +62,7 @@ pub struct World {
     pub unplugged_until: Instant,
     pub refuses: fn(u16, u16) -> bool,
     pub ignores: fn(u16, u16) -> bool,
+    pub hangs_up_after_replies: bool,
     pub asked: Vec<Asked>,
     pub wrong: Vec<String>,
     pub values_checked: u64,
@@ -86,6 +87,7 @@ impl World {
             unplugged_until: now(),
             refuses: |_, _| false,
             ignores: |_, _| false,
+            hangs_up_after_replies: false,
             asked: Vec::new(),
             wrong: Vec::new(),
             values_checked: 0,
@@ -294,6 +296,7 @@ pub async fn run(world: Arc<Mutex<World>>, mut accepted: UnboundedReceiver<Duple
                         let _ = stream.write_all(&bytes).await;
                     }
                 }
+                connection.take_if(|_| lock().hangs_up_after_replies);
             }
             // A request is written whole, so it is read whole.
             read = async { connection.as_mut().unwrap().read_exact(&mut buffer).await }, if connection.is_some() => {

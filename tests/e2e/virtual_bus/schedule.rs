@@ -171,3 +171,27 @@ fn a_device_that_refuses_everything_is_down_until_it_stops() {
         assert_eq!(rig.qualities(0), [Good; 4]);
     });
 }
+
+#[test]
+fn requests_that_keep_failing_do_not_starve_a_slow_block() {
+    on_virtual_clock(async {
+        let blocks = [("live", 0, 30), ("live", 40, 2), ("live", 44, 3), ("slow", 50, 4)];
+        let rig = start(&map(&blocks), "unit = 1\ninterval = '1ms'\nslow_interval = '1s'");
+        rig.world().ignores = |address, _| (40..50).contains(&address);
+        pass(60.0).await;
+        assert!(count(&asked_in(&rig, 60.0).await, 1, 50) >= 5);
+    });
+}
+
+#[test]
+fn a_device_that_hangs_up_all_the_time_is_not_asked_for_its_identity_all_the_time() {
+    on_virtual_clock(async {
+        let rig = start(
+            &map(&[("live", 0, 2), ("once", 9, 1), ("slow", 20, 3)]),
+            "unit = 1\ninterval = '1s'\nslow_interval = '5s'",
+        );
+        rig.world().hangs_up_after_replies = true;
+        let asked = asked_in(&rig, 100.0).await;
+        assert!((5..25).contains(&count(&asked, 1, 9)) && count(&asked, 1, 20) >= 15, "{}", asked.len());
+    });
+}
