@@ -16,12 +16,8 @@ UNIT = 17
 
 
 def device() -> SimDevice:
-    coils = [
-        SimData(0, values=[bit == 10 for bit in range(16)], datatype=DataType.BITS)
-    ]
-    inputs = [
-        SimData(0, values=[bit == 3 for bit in range(16)], datatype=DataType.BITS)
-    ]
+    coils = [SimData(0, values=[bit == 10 for bit in range(16)], datatype=DataType.BITS)]
+    inputs = [SimData(0, values=[bit == 3 for bit in range(16)], datatype=DataType.BITS)]
     holding = [
         SimData(0, values=-12.3, datatype=DataType.FLOAT32),
         SimData(2, values=-70000, datatype=DataType.INT32),
@@ -51,9 +47,7 @@ def null_modem() -> tuple[str, str]:
 async def serve(link: str, framer: FramerType) -> None:
     if link == "pty":
         own, place = null_modem()
-        await ModbusSerialServer(device(), framer=framer, port=own).serve_forever(
-            background=True
-        )
+        await ModbusSerialServer(device(), framer=framer, port=own).serve_forever(background=True)
     else:
         server = ModbusTcpServer(device(), framer=framer, address=("127.0.0.1", 0))
         await server.serve_forever(background=True)
