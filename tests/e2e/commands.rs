@@ -115,7 +115,7 @@ fn nothing_is_written_without_the_token_and_the_allowance() {
         assert!(got == status && answer["error"].is_string(), "{command} {headers:?}: {got} {answer}");
     }
     assert_eq!(rig.daemon.request("GET", "/api/v1/devices/it/commands/register", &[OPERATOR]).status, 405);
-    let log = rig.daemon.process.stderr();
+    let log = rig.daemon.process.log_with("refused", 5);
     assert_eq!(log.matches("refused").count(), 5, "{log}");
     assert!(!log.contains("for-"), "{log}");
 
@@ -147,7 +147,7 @@ fn the_repey_commands_send_the_makers_codes_and_leave_a_trail() {
     let rig = Rig::ready(fake(Transport::Pty, working_memory(), false, acknowledge), "repey", &names);
     names.iter().for_each(|name| rig.expect(name, 200, "done"));
     assert_eq!(rig.writes(), ["06 0002 A081", "06 0001 A0A2", "06 0002 0001"].map(|pdu| rtu(1, &unhex(pdu))));
-    let (log, events) = (rig.daemon.process.stderr(), rig.daemon.json("/api/v1/events"));
+    let (log, events) = (rig.daemon.process.log_with("done", names.len()), rig.daemon.json("/api/v1/events"));
     for name in names {
         assert!(log.lines().any(|line| line.contains(name) && line.contains("done")), "{log}");
         let is_its = |event: &serde_json::Value| {

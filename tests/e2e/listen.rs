@@ -179,7 +179,7 @@ fn a_pack_that_falls_silent_goes_down_and_an_unlisted_one_is_reported() {
     assert_eq!((metrics.get("cellbus_device_up"), metrics.get("battery_voltage_volts")), (Some(0.0), None));
     assert_eq!(daemon.json("/api/v1/buses")[0]["unconfigured_units"][0]["unit"], 1);
     assert_eq!(
-        daemon.process.stderr().matches("not in the config").count(),
+        daemon.process.log_with("not in the config", 2).matches("not in the config").count(),
         2,
         "once as news, once as advice"
     );

@@ -62,6 +62,15 @@ impl Process {
         self.output("err")
     }
 
+    /// Standard error, once it holds `text` at least this many times: a thread of its own writes the log.
+    #[track_caller]
+    pub fn log_with(&self, text: &str, times: usize) -> String {
+        wait_for(|| {
+            let log = self.stderr();
+            if log.matches(text).count() >= times { Ok(log) } else { Err(log) }
+        })
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
     }
