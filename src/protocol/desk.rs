@@ -230,10 +230,12 @@ impl Desk {
         let is_refusal = matches!(frame.kind, Kind::Refusal(_));
         let ledger = self.ledgers.entry((self.dialect == Dialect::Ea, unit)).or_default();
         let flight = self.in_flight.as_mut();
-        let fits = flight.as_ref().is_some_and(|InFlight { question, .. }| {
-            question.unit == unit
-                && if is_refusal { fits_refusal(question.shape, shape) } else { question.shape == shape }
-        });
+        let has_its_shape = |InFlight { question, .. }: &InFlight| {
+            if is_refusal { fits_refusal(question.shape, shape) } else { question.shape == shape }
+        };
+        let asked_unit =
+            flight.as_deref().filter(|flight| has_its_shape(flight)).map(|flight| flight.question.unit);
+        let fits = asked_unit == Some(unit);
         if frame.kind == Kind::Request {
             self.other_master_at = Some(now);
             ledger.add(shape, Standing::Owed, now);
@@ -252,7 +254,11 @@ impl Desk {
             return Verdict::Foreign;
         }
         let spliced = self.checks_transactions && is_spliced(frame, bytes, ledger);
-        let owner = ledger.credit(shape, is_refusal);
+        // What may be the answer under a wrong unit id must not pay that unit's debt.
+        let owner = match asked_unit {
+            Some(_) if !fits && ledger.is_waiting_for(shape, is_refusal) => Owner::Earlier,
+            _ => ledger.credit(shape, is_refusal),
+        };
         let otherwise = match owner {
             Owner::Nobody => {
                 if !is_refusal {

@@ -75,6 +75,10 @@ impl Ledger {
             .any(|entry| entry.standing >= Standing::Overtaken && fits_refusal(entry.shape, shape))
     }
 
+    pub fn is_waiting_for(&self, shape: Shape, is_refusal: bool) -> bool {
+        if is_refusal { self.doubts_refusals(shape) } else { self.standing(shape) >= Standing::Overtaken }
+    }
+
     /// Whether a reply of shape `probe` could only come after every owed reply of shape `blocked`.
     pub fn would_prove(&self, probe: Shape, blocked: Shape) -> bool {
         let owed =

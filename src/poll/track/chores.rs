@@ -49,10 +49,11 @@ impl Track {
                 may_time_out: slot.failures > 0,
             };
             // Identity goes before settings, and whole requests before the search of a refused one. The
-            // search takes the largest parts first, which finds what is served before naming what is not.
+            // search for live values takes the largest parts first, which finds what is served soonest.
             let rank =
                 (!slot.depended_on && !slot.is_vital, slot.rate == Rate::Slow, slot.role, slot.failures);
-            let breadth = (slot.role == Role::Trial).then_some((Reverse(slot.values()), slot.refused_once));
+            let breadth = (slot.role == Role::Trial && slot.rate == Rate::Live)
+                .then_some((Reverse(slot.values()), slot.refused_once));
             // Routine work takes turns, or a request that keeps failing would starve the rest.
             let turn = (urgency == Urgency::Routine).then_some(due);
             Some(((due.max(now), urgency, turn, rank, breadth), chore))
