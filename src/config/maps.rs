@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::file::DeviceFile;
-use crate::map::{Map, Options, builtin};
+use crate::map::{Limits, Map, Options, builtin};
 use crate::source::{Place, Problem, Source, suggest};
 
 /// Bounds what compiling costs when every device has options of its own.
@@ -44,13 +44,7 @@ impl Maps {
         folder: &Path,
         warnings: &mut Vec<String>,
     ) -> Result<&Compiled, Problem> {
-        for (key, value, most) in
-            [("max_read", device.max_read, 125), ("max_read_bits", device.max_read_bits, 2000)]
-        {
-            if value.is_some_and(|value| !(1..=most).contains(&value)) {
-                return Err(place.key(key).problem(format_args!("`{key}` must be from 1 to {most}")));
-            }
-        }
+        Limits::check(device.max_read, device.max_read_bits, place)?;
         let mut options = Options {
             parameters: device.parameters.iter().map(|(name, value)| (name.clone(), value.value())).collect(),
             word_order: device.word_order,

@@ -87,9 +87,13 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
                 .max_read
                 .or(sheet.and_then(|sheet| sheet.max_read))
                 .or(file.max_read)
-                .unwrap_or(125),
-            bits: options.max_read_bits.or(file.max_read_bits).unwrap_or(2000),
-            gap: options.max_gap.or(sheet.map(|sheet| sheet.max_gap)).or(file.max_gap).unwrap_or(u16::MAX),
+                .unwrap_or(Limits::MODBUS.registers),
+            bits: options.max_read_bits.or(file.max_read_bits).unwrap_or(Limits::MODBUS.bits),
+            gap: options
+                .max_gap
+                .or(sheet.map(|sheet| sheet.max_gap))
+                .or(file.max_gap)
+                .unwrap_or(Limits::MODBUS.gap),
         },
         never_read: file.never_read.clone(),
         signatures: Vec::new(),

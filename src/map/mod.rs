@@ -25,7 +25,7 @@ pub use terms::{
 };
 
 use crate::codec::First;
-use crate::source::Source;
+use crate::source::{Place, Problem, Source};
 use expr::Expr;
 
 /// What a config may change about a map.
@@ -45,6 +45,24 @@ pub struct Limits {
     pub registers: u16,
     pub bits: u16,
     pub gap: u16,
+}
+
+impl Limits {
+    /// What one Modbus request can hold.
+    pub const MODBUS: Self = Self { registers: 125, bits: 2000, gap: u16::MAX };
+
+    /// Checks the keys `max_read` and `max_read_bits` of the table at `place`.
+    pub fn check(registers: Option<u16>, bits: Option<u16>, place: &Place) -> Result<(), Problem> {
+        check_up_to("max_read", registers, Self::MODBUS.registers, place)?;
+        check_up_to("max_read_bits", bits, Self::MODBUS.bits, place)
+    }
+}
+
+fn check_up_to(key: &str, value: Option<u16>, most: u16, place: &Place) -> Result<(), Problem> {
+    if value.is_some_and(|value| !(1..=most).contains(&value)) {
+        return Err(place.key(key).problem(format_args!("`{key}` must be from 1 to {most}")));
+    }
+    Ok(())
 }
 
 /// A compiled map, shared by all its devices.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::expand::Share;
 use super::file::{Byte, Formula, MapFile, OneOrMany, PointFile, Scalar, Type};
-use super::{Evidence, OrderChoice, Table};
+use super::{Evidence, Limits, OrderChoice, Table};
 use crate::source::{Place, Problem, Source, suggest};
 
 /// A cellbus address sheet.
@@ -102,9 +102,7 @@ impl<'a> Sheet<'a> {
             let place = sheet.root.key("points").key(id);
             return Err(place.problem(format_args!("unknown point `{id}`{}", suggest(id, ids(map)))));
         }
-        if sheet.file.max_read.is_some_and(|most| !(1..=125).contains(&most)) {
-            return Err(sheet.root.key("max_read").problem("`max_read` must be from 1 to 125"));
-        }
+        Limits::check(sheet.file.max_read, None, &sheet.root)?;
         Ok(sheet)
     }
 

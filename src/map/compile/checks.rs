@@ -5,23 +5,15 @@ use std::collections::HashSet;
 use crate::map::expand::{Copy, Line};
 use crate::map::file::{Addressing, MapFile};
 use crate::map::series::is_identifier;
-use crate::map::{Command, Map, Protocol, Table};
+use crate::map::{Command, Limits, Map, Protocol, Table, check_up_to};
 use crate::source::{Place, Problem};
 
 const LONGEST_OBJECT: usize = 16;
 const MAX_LISTED: usize = 1000;
 
 pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
-    let ranges = [
-        ("max_read", file.max_read, 125),
-        ("max_read_bits", file.max_read_bits, 2000),
-        ("bit_alignment", file.bit_alignment, 64),
-    ];
-    for (key, value, most) in ranges {
-        if value.is_some_and(|value| !(1..=most).contains(&value)) {
-            return Err(root.key(key).problem(format_args!("`{key}` must be from 1 to {most}")));
-        }
-    }
+    Limits::check(file.max_read, file.max_read_bits, root)?;
+    check_up_to("bit_alignment", file.bit_alignment, 64, root)?;
     if file.line.baud.iter().chain(&file.line.other_bauds).any(|&baud| baud == 0)
         || file.line.stop_bits.is_some_and(|bits| !(1..=2).contains(&bits))
     {
@@ -146,8 +138,8 @@ pub fn whole_map(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
         let read = map.spans[point.span].read;
         let (key, most) = match read.table {
             Table::Object => continue,
-            table if table.has_bits() => ("max_read_bits", file.max_read_bits.unwrap_or(2000)),
-            _ => ("max_read", file.max_read.unwrap_or(125)),
+            table if table.has_bits() => ("max_read_bits", file.max_read_bits.unwrap_or(Limits::MODBUS.bits)),
+            _ => ("max_read", file.max_read.unwrap_or(Limits::MODBUS.registers)),
         };
         if read.count > most {
             return Err((
