@@ -9,6 +9,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
 use crate::config::{self, BusSettings, Framing, Mode, Port};
+use crate::link::Receiver;
 use crate::poll::{Assigner, Assignment, BusTask, Control, Goal};
 use crate::protocol::Observer;
 use crate::store::{Bus, Events, Site};
@@ -63,8 +64,12 @@ struct Running {
     task: AbortHandle,
 }
 
+/// Gives a bus its port.
+type Attach = Box<dyn Fn(Arc<BusSettings>) -> Receiver>;
+
 pub struct Fleet {
     pub events: Arc<Events>,
+    attach: Attach,
     goal: Goal,
     observer: Option<Arc<dyn Observer>>,
     running: HashMap<String, Running>,
@@ -77,12 +82,18 @@ impl Fleet {
     pub fn new(goal: Goal, observer: Option<Arc<dyn Observer>>) -> Self {
         Self {
             events: Arc::default(),
+            attach: Box::new(Receiver::new),
             goal,
             observer,
             running: HashMap::new(),
             tasks: JoinSet::new(),
             handovers: Vec::new(),
         }
+    }
+
+    /// Takes the ports from `attach` instead of the system.
+    pub fn with_ports(self, attach: impl Fn(Arc<BusSettings>) -> Receiver + 'static) -> Self {
+        Self { attach: Box::new(attach), ..self }
     }
 
     pub fn crews(&self) -> Vec<Crew> {
@@ -151,11 +162,12 @@ impl Fleet {
             let line = line_of(&crew.bus.settings);
             let free_at =
                 self.handovers.iter().filter(|(used, _)| *used == line).map(|(_, until)| *until).max();
+            let receiver = (self.attach)(crew.bus.settings.clone());
             let task = self.tasks.spawn(async move {
                 if let Some(free_at) = free_at {
                     sleep_until(free_at).await;
                 }
-                Box::pin(task.run()).await;
+                Box::pin(task.run(receiver)).await;
             });
             self.running.insert(crew.bus.settings.name.clone(), Running { crew, control: sender, task });
         }

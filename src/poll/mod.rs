@@ -89,12 +89,7 @@ pub struct BusTask {
 }
 
 impl BusTask {
-    pub async fn run(self) {
-        let receiver = Receiver::new(self.bus.settings.clone());
-        self.run_on(receiver).await;
-    }
-
-    pub async fn run_on(self, receiver: Receiver) {
+    pub async fn run(self, receiver: Receiver) {
         let witness = Witness::new(&self.bus.settings.name, self.observer.clone());
         match self.bus.settings.mode {
             Mode::Poll => self.poll_with(Master::new(receiver, witness)).await,
