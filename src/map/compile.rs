@@ -97,6 +97,7 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
         },
         never_read: file.never_read.clone(),
         signatures: Vec::new(),
+        impossible: Vec::new(),
         integer_order_tests: Vec::new(),
         float_order_tests: Vec::new(),
         cycle: file.cycle.map(|cycle| cycle.0),
@@ -213,6 +214,7 @@ impl<'a> Compiler<'a> {
             });
         }
         map.signatures = scope.tests(&file.signatures, &root.key("signatures"))?;
+        map.impossible = scope.tests(&file.impossible, &root.key("impossible"))?;
         map.integer_order_tests = scope.tests(&file.detect.integers, &root.key("detect").key("integers"))?;
         map.float_order_tests = scope.tests(&file.detect.floats, &root.key("detect").key("floats"))?;
         if map.word_order.is_none() && map.integer_order_tests.is_empty() && map.float_order_tests.is_empty()

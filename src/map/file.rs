@@ -52,6 +52,9 @@ pub struct MapFile {
     /// Expressions by which `scan` knows the device.
     #[serde(default)]
     pub signatures: Vec<String>,
+    /// Conditions that no measurement meets; replies that make one true are withheld.
+    #[serde(default)]
+    pub impossible: Vec<String>,
     /// In listen mode, how long a bank's master may take to come round.
     pub cycle: Option<Period>,
     #[serde(default)]

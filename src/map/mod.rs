@@ -84,6 +84,8 @@ pub struct Map {
     pub limits: Limits,
     pub never_read: Vec<NeverRead>,
     pub signatures: Vec<Expr>,
+    /// When one is true, the replies that its points came from cannot be a measurement.
+    pub impossible: Vec<Expr>,
     pub integer_order_tests: Vec<Expr>,
     pub float_order_tests: Vec<Expr>,
     pub cycle: Option<Duration>,
