@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use cellbus::config::{BusSettings, Config, Port};
 use cellbus::daemon::crews;
@@ -10,7 +10,7 @@ use cellbus::health::{Formulas, Health};
 use cellbus::map::{Map, Options, sheet};
 use cellbus::plan::{Cost, Plan};
 use cellbus::source::Source;
-use cellbus::store::{DeviceState, Image, Reading};
+use cellbus::store::{self, DeviceState, Image, Lifetimes, Reading, Reply};
 
 /// A map that compiles can be planned, and gives only finite values whatever the device sends.
 /// After a line of `---` comes an address sheet.
@@ -31,7 +31,7 @@ pub fn map(input: &[u8]) {
     let mut state =
         DeviceState { readings: vec![Reading::default(); formulas.catalog.size()], ..DeviceState::default() };
     let (mut image, mut health) =
-        (Image::new(map.clone(), false), Health::new(formulas, Duration::from_secs(1)));
+        (Image::new(map.clone(), store::Source::Polled), Health::new(formulas));
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
@@ -42,9 +42,10 @@ pub fn map(input: &[u8]) {
                 .take(request.read.bytes())
                 .map(|byte| byte.wrapping_mul(round as u8 * 7))
                 .collect();
-            image.store(&request.spans, map.protocol, request.read, &data, now);
+            let (protocol, lifetimes) = (map.protocol, Lifetimes::default());
+            let _ = image.store(&request.spans, Reply { protocol, read: request.read, data: &data, at: now, lifetimes });
         }
-        image.decode(&mut state.readings);
+        image.decode(&mut state.readings, now);
         health.update(&mut state, now, &mut |_| {});
         assert!(state.readings.iter().filter_map(Reading::value).all(f64::is_finite));
     }

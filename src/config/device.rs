@@ -42,6 +42,12 @@ pub fn by_bus(
         })?;
         let compiled = maps.get(entry, &place, folder, warnings)?;
         let shared = settings(entry, compiled, &place)?;
+        if let Some(max_age) = shared.max_age.filter(|max_age| *max_age <= shared.interval) {
+            warnings.push(format!(
+                "device `{}`: its readings will expire between polls, since `max_age` ({max_age:?}) is not above its `interval` ({:?})",
+                entry.name, shared.interval
+            ));
+        }
         let map_identity =
             folder.join(&entry.map).canonicalize().unwrap_or_else(|_| entry.map.clone().into());
         for (unit, name) in units(entry, compiled.map.unit, &place)? {
@@ -110,6 +116,12 @@ fn settings(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<De
         period => Ok(period.map(|period| period.0)),
     };
     let interval = period("interval", entry.interval)?.unwrap_or(DEFAULT_INTERVAL);
+    let max_age = entry.max_age.map(|period| period.0);
+    if max_age == Some(Duration::ZERO) {
+        return Err(place
+            .key("max_age")
+            .problem("`max_age` must be above zero, or nothing would be published"));
+    }
     if entry.labels.len() > MAX_LABELS {
         return Err(place.key("labels").problem(format_args!("too many labels; the limit is {MAX_LABELS}")));
     }
@@ -150,6 +162,7 @@ fn settings(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<De
         interval,
         slow_interval: period("slow_interval", entry.slow_interval)?
             .unwrap_or(DEFAULT_SLOW_INTERVAL.max(interval)),
+        max_age,
         labels: entry.labels.clone(),
         bank: entry.bank.clone(),
         allow_commands: entry.allow_commands.clone(),

@@ -125,6 +125,8 @@ pub struct DeviceFile {
     pub interval: Option<Period>,
     /// For the map's slow blocks; 60s by default.
     pub slow_interval: Option<Period>,
+    /// How long a live reading stays published. By default three polls and the timeout.
+    pub max_age: Option<Period>,
     #[serde(default)]
     pub labels: BTreeMap<String, String>,
     /// Packs in parallel that are also reported as one.

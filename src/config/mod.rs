@@ -59,6 +59,8 @@ pub struct DeviceSettings {
     pub protocol: Protocol,
     pub interval: Duration,
     pub slow_interval: Duration,
+    /// Overrides the expiry of its live readings.
+    pub max_age: Option<Duration>,
     pub labels: BTreeMap<String, String>,
     pub bank: Option<String>,
     pub allow_commands: Vec<String>,

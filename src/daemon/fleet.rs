@@ -2,21 +2,17 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
-use tokio::time::{Instant, sleep_until};
 
-use crate::config::{self, BusSettings, Framing, Mode, Port};
-use crate::link::Receiver;
+use crate::config::{self, BusSettings, Port};
+use crate::link::{Receiver, now};
 use crate::poll::{Assigner, Assignment, BusTask, Control, Goal};
-use crate::protocol::Observer;
+use crate::protocol::{Debts, Observer};
 use crate::store::{Bus, Events, Site};
 
 const QUEUED_COMMANDS: usize = 8;
-const LONGEST_FRAME: usize = 320;
-const LONGEST_HANDOVER: Duration = Duration::from_secs(10);
 
 /// A bus and its devices.
 #[derive(Clone)]
@@ -25,10 +21,22 @@ pub struct Crew {
     pub devices: Vec<Assignment>,
 }
 
+/// What makes a device the same one after a reload, whatever its other settings.
+fn seat_of(device: &config::Device, bus: &BusSettings) -> (String, String, u8, String) {
+    let settings = &device.settings;
+    (settings.name.clone(), bus.port.to_string(), settings.unit, settings.map_name.clone())
+}
+
 /// The crews for a config, reusing each running bus and device that it does not change.
 pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
     let mut assigner = Assigner::default();
     running.iter().flat_map(|crew| &crew.devices).for_each(|assignment| assigner.adopt(assignment));
+    let earlier: HashMap<_, _> = running
+        .iter()
+        .flat_map(|crew| {
+            crew.devices.iter().map(|known| (seat_of(&known.device.config, &crew.bus.settings), known))
+        })
+        .collect();
     let running: HashMap<_, _> = running.iter().map(|crew| (&crew.bus.settings.name, crew)).collect();
     let crew = |wanted: &config::Bus| {
         let kept = running.get(&wanted.settings.name).filter(|crew| crew.bus.settings == wanted.settings);
@@ -36,7 +44,13 @@ pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
             kept.iter().flat_map(|crew| &crew.devices).map(|known| (known.device.name(), known)).collect();
         let assign = |device: &config::Device| match known.get(device.settings.name.as_str()) {
             Some(&known) if known.device.config.is_same_as(device) => known.clone(),
-            _ => assigner.assign(device, &wanted.settings),
+            _ => {
+                let new = assigner.assign(device, &wanted.settings);
+                match earlier.get(&seat_of(device, &wanted.settings)) {
+                    Some(earlier) => new.continuing(earlier),
+                    None => new,
+                }
+            }
         };
         let bus = kept.map_or_else(|| Arc::new(Bus::new(wanted.settings.clone())), |crew| crew.bus.clone());
         Crew { bus, devices: wanted.devices.iter().map(assign).collect() }
@@ -53,15 +67,23 @@ pub fn site(buses: &[config::Bus], crews: &[Crew], events: Arc<Events>) -> Site 
     Site::new(devices, crews.iter().map(|crew| crew.bus.clone()).collect(), events)
 }
 
-/// The serial line that a bus is on, by whatever path it is reached.
-fn line_of(settings: &BusSettings) -> Port {
-    settings.port.device_node().map_or_else(|| settings.port.clone(), Port::Serial)
+/// The line that a port is on, by whatever path it is reached.
+async fn line_of(port: &Port) -> Port {
+    if !port.is_serial() {
+        return port.clone();
+    }
+    // Following a path can block.
+    let path = port.clone();
+    let node = tokio::task::spawn_blocking(move || path.device_node()).await;
+    node.ok().flatten().map_or_else(|| port.clone(), Port::Serial)
 }
 
 struct Running {
     crew: Crew,
     control: mpsc::Sender<Control>,
     task: AbortHandle,
+    line: Port,
+    debts: Debts,
 }
 
 /// Gives a bus its port.
@@ -74,8 +96,8 @@ pub struct Fleet {
     observer: Option<Arc<dyn Observer>>,
     running: HashMap<String, Running>,
     tasks: JoinSet<()>,
-    /// Until when a stopped bus may still be answered. Its successor would take that reply for its own.
-    handovers: Vec<(Port, Instant)>,
+    /// The replies still owed to buses that have stopped. A successor would take them for its own.
+    debts: Vec<(Port, Debts)>,
 }
 
 impl Fleet {
@@ -87,7 +109,7 @@ impl Fleet {
             observer,
             running: HashMap::new(),
             tasks: JoinSet::new(),
-            handovers: Vec::new(),
+            debts: Vec::new(),
         }
     }
 
@@ -137,40 +159,35 @@ impl Fleet {
                 self.running.insert(name, Running { crew, ..running });
             }
         }
-        self.handovers.retain(|(_, until)| Instant::now() < *until);
         // A port must be closed before another bus can open it.
         for stopped in before.into_values() {
             stopped.task.abort();
             stopped.control.closed().await;
-            let settings = &stopped.crew.bus.settings;
-            if settings.mode == Mode::Poll && settings.framing != Framing::Tcp {
-                let wait = (settings.timeout + settings.wire_time(LONGEST_FRAME)).min(LONGEST_HANDOVER);
-                self.handovers.push((line_of(settings), Instant::now() + wait));
-            }
+            self.debts.push((stopped.line, stopped.debts));
         }
         for crew in new {
-            let (sender, control) = mpsc::channel(QUEUED_COMMANDS);
-            let (events, observer) = (self.events.clone(), self.observer.clone());
-            let task = BusTask {
-                bus: crew.bus.clone(),
-                devices: crew.devices.clone(),
-                events,
-                goal: self.goal,
-                observer,
-                control,
-            };
-            let line = line_of(&crew.bus.settings);
-            let free_at =
-                self.handovers.iter().filter(|(used, _)| *used == line).map(|(_, until)| *until).max();
-            let receiver = (self.attach)(crew.bus.settings.clone());
-            let task = self.tasks.spawn(async move {
-                if let Some(free_at) = free_at {
-                    sleep_until(free_at).await;
-                }
-                Box::pin(task.run(receiver)).await;
-            });
-            self.running.insert(crew.bus.settings.name.clone(), Running { crew, control: sender, task });
+            self.spawn(crew).await;
         }
+        self.debts.retain(|(_, debts)| debts.are_outstanding(now()));
+    }
+
+    async fn spawn(&mut self, crew: Crew) {
+        let line = line_of(&crew.bus.settings.port).await;
+        let inherited = self.debts.iter().position(|(used, _)| *used == line);
+        let debts = inherited.map(|index| self.debts.swap_remove(index).1).unwrap_or_default();
+        let (sender, control) = mpsc::channel(QUEUED_COMMANDS);
+        let task = BusTask {
+            bus: crew.bus.clone(),
+            devices: crew.devices.clone(),
+            events: self.events.clone(),
+            goal: self.goal,
+            observer: self.observer.clone(),
+            control,
+        };
+        let receiver = (self.attach)(crew.bus.settings.clone());
+        let task = self.tasks.spawn(Box::pin(task.run(receiver, debts.clone())));
+        let name = crew.bus.settings.name.clone();
+        self.running.insert(name, Running { crew, control: sender, task, line, debts });
     }
 
     /// Waits for a task to end without having been stopped, and says whether one did. Safe to cancel.

@@ -47,7 +47,7 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
     let (_control, control) = mpsc::channel(1);
     let task =
         BusTask { bus, devices, events: Arc::default(), goal: Goal::KeepPolling, observer: None, control };
-    tokio::spawn(task.run(receiver));
+    tokio::spawn(task.run(receiver, Default::default()));
     let (site, address) = (edition.site.clone(), edition.listener.local_addr().unwrap());
     let editions = watch::Sender::new(Arc::new(edition));
     tokio::spawn(http::serve(editions.subscribe()));

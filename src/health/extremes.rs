@@ -3,7 +3,7 @@
 use super::{Builder, Output, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
 use crate::map::Series;
-use crate::store::{Quality, Reading};
+use crate::store::{Age, Quality, Reading};
 
 #[derive(Default)]
 pub struct Extremes {
@@ -69,11 +69,12 @@ impl Extremes {
 
     pub fn update(&self, readings: &mut [Reading], values: &mut Vec<f64>) {
         values.clear();
-        let (mut lowest, mut highest, mut at) = ((f64::MAX, 0.0), (f64::MIN, 0.0), None);
+        let (mut lowest, mut highest, mut age) = ((f64::MAX, 0.0), (f64::MIN, 0.0), Age::default());
         for (&input, &number) in self.inputs.iter().zip(&self.numbers) {
             let reading = readings[input];
             let Some(value) = reading.value() else {
                 if reading.quality == Quality::Absent {
+                    age = age.until(reading.expiry);
                     continue;
                 }
                 // The cell that cannot be read might be the worst.
@@ -83,7 +84,7 @@ impl Extremes {
             values.push(value);
             lowest = if value < lowest.0 { (value, number) } else { lowest };
             highest = if value > highest.0 { (value, number) } else { highest };
-            at = at.into_iter().chain(reading.at).min();
+            age = age.and(reading.age());
         }
         if values.is_empty() {
             return self
@@ -96,12 +97,12 @@ impl Extremes {
         let mean = tidy(values.iter().sum::<f64>() / values.len() as f64, size);
         let results = [lowest.0, highest.0, mean, tidy(highest.0 - lowest.0, size), lowest.1, highest.1];
         for (output, result) in self.outputs.into_iter().zip(results) {
-            put(readings, output, Some((result, at)));
+            put(readings, output, Some((result, age)));
         }
         let median = median(values);
         for (&input, &output) in self.inputs.iter().zip(&self.deviations) {
             match readings[input].value() {
-                Some(value) => put(readings, output, Some((tidy(value - median, size), at))),
+                Some(value) => put(readings, output, Some((tidy(value - median, size), age))),
                 None => put_absent(readings, output),
             }
         }

@@ -1,14 +1,13 @@
 //! What follows from the current: power, charge and energy in and out, and time to empty or full.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::integral::Integral;
 use super::{Builder, Output, good, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
 use crate::map::Series;
 use crate::store::Reading;
 
-/// Readings further apart than this many usual steps have a gap between them.
-const GAP_STEPS: f64 = 2.5;
 /// A longer forecast only says that the current is about zero.
 const LONGEST_FORECAST_HOURS: f64 = 1000.0;
 
@@ -26,37 +25,13 @@ pub struct Flow {
     integrals: [(Option<usize>, [Output; 2]); 2],
 }
 
-#[derive(Clone, Copy)]
-struct Integral {
-    last: Option<(f64, Instant)>,
-    last_step: Duration,
-    sums: [f64; 2],
-}
-
-pub struct Totals {
-    interval: Duration,
-    integrals: [Integral; 2],
-}
+/// The charge and the energy.
+#[derive(Clone, Copy, Default)]
+pub struct Totals([Integral; 2]);
 
 impl Totals {
-    pub fn new(interval: Duration) -> Self {
-        Self { interval, integrals: [Integral { last: None, last_step: interval, sums: [0.0; 2] }; 2] }
-    }
-}
-
-impl Integral {
-    fn add(&mut self, rate: f64, at: Instant, interval: Duration) {
-        if let Some((before, then)) = self.last.filter(|(_, then)| at > *then) {
-            let step = at - then;
-            // The step before counts as usual too: an overloaded bus is slow, not interrupted.
-            if step <= interval.max(self.last_step).mul_f64(GAP_STEPS) {
-                let hours = step.as_secs_f64() / 3600.0;
-                self.sums[0] += before.max(0.0).midpoint(rate.max(0.0)) * hours;
-                self.sums[1] -= before.min(0.0).midpoint(rate.min(0.0)) * hours;
-            }
-            self.last_step = step;
-        }
-        self.last = Some((rate, at));
+    pub fn interrupt(&mut self, now: Instant) {
+        self.0.iter_mut().for_each(|integral| integral.update(Reading::default(), now));
     }
 }
 
@@ -103,33 +78,37 @@ impl Flow {
         flow
     }
 
-    pub fn update(&self, readings: &mut [Reading], totals: &mut Totals) {
+    pub fn update(&self, readings: &mut [Reading], totals: &mut Totals, now: Instant) {
         let power = good(readings, [self.voltage, self.current]);
-        put(readings, self.power, power.map(|([voltage, current], at)| (tidy(voltage * current, 0.0), at)));
-        for ((rate, outputs), integral) in self.integrals.into_iter().zip(&mut totals.integrals) {
-            let rate = good(readings, [rate]).and_then(|([rate], at)| Some((rate, at?)));
-            match rate {
-                Some((rate, at)) => integral.add(rate, at, totals.interval),
-                None => integral.last = None,
-            }
+        put(readings, self.power, power.map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age)));
+        for ((rate, outputs), integral) in self.integrals.into_iter().zip(&mut totals.0) {
+            let rate = rate.map(|rate| readings[rate]).unwrap_or_default();
+            integral.update(rate, now);
             for (output, sum) in outputs.into_iter().zip(integral.sums) {
-                put(readings, output, rate.map(|(_, at)| ((sum * 1e6).round() / 1e6, Some(at))));
+                put(readings, output, rate.value().map(|_| ((sum * 1e6).round() / 1e6, rate.age())));
             }
         }
+        self.forecast(readings);
+    }
+
+    fn forecast(&self, readings: &mut [Reading]) {
         let remaining = match self.remaining {
-            Some(_) => good(readings, [self.remaining]).map(|([remaining], _)| remaining),
-            None => good(readings, [self.full, self.state_of_charge]).map(|([full, share], _)| full * share),
+            Some(_) => good(readings, [self.remaining]).map(|([remaining], age)| (remaining, age)),
+            None => good(readings, [self.full, self.state_of_charge])
+                .map(|([full, share], age)| (full * share, age)),
         };
-        let room =
-            good(readings, [self.full]).zip(remaining).map(|(([full], _), remaining)| full - remaining);
+        let room = good(readings, [self.full])
+            .zip(remaining)
+            .map(|(([full], full_age), (remaining, age))| (full - remaining, age.and(full_age)));
         for (output, charge, direction) in [(self.to_empty, remaining, -1.0), (self.to_full, room, 1.0)] {
-            let Some((charge, ([current], at))) = charge.zip(good(readings, [self.current])) else {
+            let Some(((charge, charge_age), ([current], age))) = charge.zip(good(readings, [self.current]))
+            else {
                 put(readings, output, None);
                 continue;
             };
             let hours = charge.max(0.0) / (current * direction);
             if current * direction > 0.0 && hours <= LONGEST_FORECAST_HOURS {
-                put(readings, output, Some(((hours * 3600.0).round(), at)));
+                put(readings, output, Some(((hours * 3600.0).round(), age.until(charge_age.expiry))));
             } else {
                 put_absent(readings, output);
             }

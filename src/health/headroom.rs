@@ -54,10 +54,10 @@ pub fn all(builder: &mut Builder) -> Vec<Headroom> {
 
 impl Headroom {
     pub fn update(&self, readings: &mut [Reading]) {
-        let headroom = good(readings, [Some(self.worst), Some(self.limit)]).map(|([worst, limit], _)| {
+        let headroom = good(readings, [Some(self.worst), Some(self.limit)]).map(|([worst, limit], age)| {
             // A user's map may give the discharge limit as a magnitude.
             let limit = if self.is_discharge_current { -limit.abs() } else { limit };
-            (tidy((limit - worst) * self.side, limit), readings[self.worst].at)
+            (tidy((limit - worst) * self.side, limit), readings[self.worst].age().until(age.expiry))
         });
         put(readings, self.output, headroom);
     }

@@ -4,16 +4,17 @@ pub mod bank;
 mod extremes;
 mod flow;
 mod headroom;
+mod integral;
 mod resistance;
 mod watch;
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use crate::codec::{BaseUnit, Encoding};
 use crate::map::{Map, Series};
-use crate::store::{Catalog, Change, DeviceState, Quality, Reading};
+use crate::store::{Age, Catalog, Change, DeviceState, Quality, Reading};
 
 /// Where a derived value goes; `None` if the device has its own.
 type Output = Option<usize>;
@@ -119,14 +120,33 @@ pub struct Health {
 }
 
 impl Health {
-    pub fn new(formulas: Arc<Formulas>, interval: Duration) -> Self {
+    pub fn new(formulas: Arc<Formulas>) -> Self {
         Self {
             scratch: Vec::new(),
-            totals: flow::Totals::new(interval),
+            totals: flow::Totals::default(),
             estimators: formulas.resistances.iter().map(resistance::Estimator::new).collect(),
             watch: watch::Watch::new(&formulas.watched),
             formulas,
         }
+    }
+
+    /// Carries on after a reload, which ended the publication of its readings at `now`. Another map has
+    /// other alarms and settings, so then only the charge and energy are kept.
+    pub fn resume(&mut self, formulas: &Arc<Formulas>, now: Instant) {
+        self.totals.interrupt(now);
+        if self.formulas.catalog.map.fingerprint != formulas.catalog.map.fingerprint {
+            *self = Self { totals: self.totals, ..Self::new(formulas.clone()) };
+        }
+    }
+
+    /// For a device that may be another one by now.
+    pub fn forget_estimates(&mut self) {
+        self.estimators = self.formulas.resistances.iter().map(resistance::Estimator::new).collect();
+    }
+
+    /// Takes back the estimates while it is not known whose they are.
+    pub fn withhold_estimates(&self, readings: &mut [Reading]) {
+        self.formulas.resistances.iter().for_each(|inputs| inputs.withhold(readings));
     }
 
     /// Brings the derived readings up to date with the map's, and reports what has changed.
@@ -134,7 +154,7 @@ impl Health {
         let (formulas, readings) = (&*self.formulas, &mut state.readings[..]);
         formulas.voltages.update(readings, &mut self.scratch);
         formulas.temperatures.update(readings, &mut self.scratch);
-        formulas.flow.update(readings, &mut self.totals);
+        formulas.flow.update(readings, &mut self.totals, now);
         formulas.headroom.iter().for_each(|headroom| headroom.update(readings));
         for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
             estimator.update(inputs, readings, now);
@@ -143,28 +163,29 @@ impl Health {
     }
 }
 
-/// The values of some readings if all are good, and the time of the oldest.
-fn good<const N: usize>(
-    readings: &[Reading],
-    inputs: [Option<usize>; N],
-) -> Option<([f64; N], Option<Instant>)> {
-    let mut values = [0.0; N];
+/// The values of some readings if all are good, and the age of what is made from them.
+fn good<const N: usize>(readings: &[Reading], inputs: [Option<usize>; N]) -> Option<([f64; N], Age)> {
+    let (mut values, mut age) = ([0.0; N], Age::default());
     for (value, input) in values.iter_mut().zip(inputs) {
-        *value = readings[input?].value()?;
+        let reading = &readings[input?];
+        *value = reading.value()?;
+        age = age.and(reading.age());
     }
-    Some((values, inputs.into_iter().filter_map(|input| readings[input?].at).min()))
+    Some((values, age))
 }
 
 /// Sets a derived reading, or withdraws it.
-fn put(readings: &mut [Reading], output: Output, value: Option<(f64, Option<Instant>)>) {
+fn put(readings: &mut [Reading], output: Output, value: Option<(f64, Age)>) {
     if let Some(reading) = output.map(|output| &mut readings[output]) {
-        *reading = value.map_or(reading.withdrawn(), |(value, at)| Reading::good(value, at));
+        *reading = value.map_or(reading.withdrawn(), |(value, age)| Reading::good(value, age));
     }
 }
 
 /// Marks a derived reading as having no meaning now, although its inputs are good.
 fn put_absent(readings: &mut [Reading], output: Output) {
-    output.into_iter().for_each(|output| readings[output] = Reading::without_value(Quality::Absent, None));
+    if let Some(output) = output {
+        readings[output] = Reading::without_value(Quality::Absent, Age::default());
+    }
 }
 
 #[cfg(test)]

@@ -6,9 +6,9 @@
 use std::time::{Duration, Instant};
 
 use super::extremes::median;
-use super::{Builder, Output, put, put_absent};
+use super::{Builder, Output, good, put, put_absent};
 use crate::codec::BaseUnit;
-use crate::store::Reading;
+use crate::store::{Age, Reading};
 
 /// Over a longer time, the change in charge and in diffusion moves the voltage too.
 const LONGEST_STEP: Duration = Duration::from_secs(20);
@@ -52,6 +52,10 @@ impl Inputs {
             ("cell_internal_resistance_estimate", cells, 0.001),
         ];
         kinds.into_iter().filter_map(inputs).collect()
+    }
+
+    pub fn withhold(&self, readings: &mut [Reading]) {
+        self.outputs.iter().for_each(|&output| put(readings, output, None));
     }
 }
 
@@ -98,12 +102,13 @@ impl Estimator {
         for ((&input, &output), (product, square)) in
             inputs.voltages.iter().zip(&inputs.outputs).zip(&self.sums)
         {
-            if readings[input].value().and(readings[inputs.current].value()).is_none() {
-                put(readings, output, None);
-            } else if is_enough && *product > 0.0 {
-                put(readings, output, Some((three_digits(product / square), self.last_step)));
-            } else {
-                put_absent(readings, output);
+            match good(readings, [Some(input), Some(inputs.current)]) {
+                None => put(readings, output, None),
+                Some((_, age)) if is_enough && *product > 0.0 => {
+                    let age = Age { at: self.last_step, ..age };
+                    put(readings, output, Some((three_digits(product / square), age)));
+                }
+                Some(_) => put_absent(readings, output),
             }
         }
     }

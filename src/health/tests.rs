@@ -1,10 +1,11 @@
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use super::*;
 use crate::config::{self, DeviceSettings};
 use crate::map::Protocol;
 use crate::map::tests::holding;
-use crate::store::Device;
+use crate::store::{Device, Expiry};
 
 const PACK: &str = "
     { name = 'voltage', address = 0, type = 'u16', scale = 0.01, unit = 'V' },
@@ -21,6 +22,7 @@ const CAPACITY: usize = 6;
 const CHARGE: usize = 7;
 const LIMIT: usize = 8;
 const ALARM: usize = 9;
+const LIFETIME: Duration = Duration::from_secs(100);
 
 struct Rig {
     device: Device,
@@ -41,29 +43,30 @@ impl Rig {
             protocol: Protocol::Modbus,
             interval,
             slow_interval: interval,
+            max_age: None,
             labels: BTreeMap::new(),
             bank: None,
             allow_commands: Vec::new(),
         };
         let device = Device::new(config::Device { map, settings, rank: 0 }, "bus", formulas.catalog.clone());
         device.state().up = true;
-        Self { device, health: Health::new(formulas, interval), now: Instant::now(), changes: Vec::new() }
+        Self { device, health: Health::new(formulas), now: Instant::now(), changes: Vec::new() }
     }
 
     /// One second on, these points are read.
     fn poll(&mut self, values: &[(usize, f64)]) -> &mut Self {
         self.now += Duration::from_secs(1);
         let mut state = self.device.state();
-        values
-            .iter()
-            .for_each(|&(point, value)| state.readings[point] = Reading::good(value, Some(self.now)));
+        let age = Age { at: Some(self.now), expiry: Expiry::At(self.now + LIFETIME) };
+        values.iter().for_each(|&(point, value)| state.readings[point] = Reading::good(value, age));
         self.health.update(&mut state, self.now, &mut |change| self.changes.push(change));
+        state.mark_changed();
         drop(state);
         self
     }
 
     fn lose(&mut self, point: usize, quality: Quality) -> &mut Self {
-        self.device.state().readings[point] = Reading::without_value(quality, None);
+        self.device.state().readings[point] = Reading::without_value(quality, Age::default());
         self.poll(&[])
     }
 
@@ -110,7 +113,7 @@ fn a_devices_own_value_wins() {
 }
 
 #[test]
-fn totals_follow_the_current_and_skip_gaps() {
+fn totals_cover_the_time_for_which_the_current_was_published() {
     let mut rig = Rig::new("a", PACK);
     let discharging = [(VOLTAGE, 50.0), (CURRENT, -36.0), (CAPACITY, 100.0), (CHARGE, 0.72)];
     (0..11).for_each(|_| _ = rig.poll(&discharging));
@@ -121,8 +124,42 @@ fn totals_follow_the_current_and_skip_gaps() {
         [Some(-1800.0), Some(7200.0), None]
     );
     assert_eq!(totals(rig.lose(CURRENT, Quality::Stale)), [None; 3]);
-    rig.poll(&discharging).now += Duration::from_secs(600);
-    assert_eq!(totals(rig.poll(&discharging)), [Some(0.1), Some(5.0), Some(0.0)]);
+    assert_eq!(totals(rig.poll(&discharging)), [Some(0.11), Some(5.5), Some(0.0)]);
+    rig.now += Duration::from_secs(49);
+    assert_eq!(totals(rig.poll(&discharging)), [Some(0.61), Some(30.5), Some(0.0)]);
+    rig.now += LIFETIME * 6;
+    assert_eq!(totals(rig.poll(&discharging)), [Some(1.61), Some(80.5), Some(0.0)]);
+}
+
+#[test]
+fn a_derived_value_expires_with_the_first_of_its_inputs() {
+    let derived_from = [
+        (VOLTAGE, &["power", "energy_charged"][..]),
+        (CURRENT, &["power", "charge_in", "time_to_empty"]),
+        (CELLS + 1, &["cell_voltage_max", "cell_voltage_deviation", "headroom"]),
+        (CHARGE, &["time_to_empty"]),
+        (LIMIT, &["headroom"]),
+        (ALARM, &["alarms_active", "alarms_raised"]),
+    ];
+    for (oldest, names) in derived_from {
+        let mut rig = Rig::new("a", PACK);
+        let mut values = cells([3.3; 4]);
+        values.extend([
+            (VOLTAGE, 50.0),
+            (CURRENT, -9.0),
+            (CAPACITY, 99.0),
+            (CHARGE, 0.5),
+            (LIMIT, 3.6),
+            (ALARM, 0.0),
+        ]);
+        let expiry = rig.poll(&values).now + LIFETIME;
+        values.retain(|(point, _)| *point != oldest);
+        rig.poll(&values);
+        for (time, is_published) in [(expiry - Duration::from_millis(1), true), (expiry, false)] {
+            rig.device.state().expire(time);
+            assert!(names.iter().all(|name| rig.get(name).is_some() == is_published), "{names:?}");
+        }
+    }
 }
 
 const RESISTANCES: [f64; 4] = [0.0004, 0.00042, 0.0009, 0.00038];

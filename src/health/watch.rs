@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Builder, Output, put};
 use crate::codec::BaseUnit;
 use crate::map::{Map, Series, Severity};
-use crate::store::{Change, DeviceState, Quality};
+use crate::store::{Age, Change, DeviceState, Expiry, Quality};
 
 struct Alarm {
     point: usize,
@@ -84,10 +84,13 @@ impl Watch {
     ) {
         let DeviceState { readings, alarms_since, texts, up, .. } = state;
         let series = |point: usize| map.points[point].series.clone();
-        let (mut active, mut is_complete, mut any_read) = ([0_u32; 4], [true; 4], false);
+        let (mut active, mut is_complete) = ([0_u32; 4], [true; 4]);
+        // A count goes with the first alarm of its severity to expire, and all else with the last of any.
+        let (mut first_expiry, mut last_expiry) = ([Expiry::Never; 4], None);
         for &Alarm { point, severity, counter } in &watched.alarms {
             let reading = readings[point];
-            any_read |= reading.quality == Quality::Good;
+            first_expiry[severity as usize] = first_expiry[severity as usize].min(reading.expiry);
+            last_expiry = last_expiry.max(reading.value().map(|_| reading.expiry));
             if reading.value().is_some_and(|value| value != 0.0) {
                 active[severity as usize] += 1;
                 alarms_since.entry(point).or_insert_with(|| {
@@ -101,11 +104,13 @@ impl Watch {
                 series(point).map(Change::AlarmCleared).into_iter().for_each(&mut *report);
             }
         }
-        for ((output, count), is_complete) in watched.active.into_iter().zip(active).zip(is_complete) {
-            put(readings, output, (is_complete && any_read).then_some((count.into(), Some(now))));
+        let age = last_expiry.map(|expiry| Age { at: Some(now), expiry });
+        for (severity, output) in watched.active.into_iter().enumerate() {
+            let age = age.filter(|_| is_complete[severity]).map(|age| age.until(first_expiry[severity]));
+            put(readings, output, age.map(|age| (active[severity].into(), age)));
         }
         for (&output, &count) in watched.raised.iter().zip(&self.raised) {
-            put(readings, output, any_read.then_some((count as f64, Some(now))));
+            put(readings, output, age.map(|age| (count as f64, age)));
         }
 
         for (&point, known) in watched.settings.iter().zip(&mut self.settings) {
@@ -118,7 +123,8 @@ impl Watch {
                     .for_each(&mut *report);
             }
         }
-        put(readings, watched.setting_changes, up.then_some((self.setting_changes as f64, Some(now))));
+        let while_up = Age { at: Some(now), expiry: Expiry::Never };
+        put(readings, watched.setting_changes, up.then_some((self.setting_changes as f64, while_up)));
 
         if let Some([_, _, new]) =
             texts.identity.as_ref().filter(|[_, _, new]| !new.is_empty() && *new != self.firmware)

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::expr::Position;
-use super::{Map, Read, Series, Span, Table};
+use super::expr::{Expr, Position};
+use super::{Map, Need, NeededAs, Read, Series, Span, Table};
 
 /// The bytes that one point takes in its table.
 pub struct Footprint {
@@ -75,7 +75,12 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             depended_on: false,
             is_vital: false,
             has_text: false,
+            serves_live_values: false,
+            identifies: false,
+            is_tested: false,
             conditional: Vec::new(),
+            scaled: Vec::new(),
+            needs: Vec::new(),
         };
         for &(.., index) in &rest[..members] {
             let offset = offset + footprints[index].bytes(map, table).start - start;
@@ -83,6 +88,7 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             (point.span, point.offset) = (map.spans.len(), offset);
             span.is_vital |= point.series.as_ref().is_some_and(Series::is_vital);
             span.has_text |= point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
+            span.identifies |= point.series.as_ref().is_some_and(Series::identifies);
             if point.form.when.is_some() {
                 span.conditional.push(index);
             }
@@ -91,7 +97,8 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
         map.spans.push(span);
         rest = &rest[members..];
     }
-    mark_dependencies(map);
+    (0..map.points.len()).for_each(|point| mark_needs(map, point));
+    mark_tested(map);
 }
 
 fn can_bridge(map: &Map, before: Read, after: Read) -> bool {
@@ -101,17 +108,48 @@ fn can_bridge(map: &Map, before: Read, after: Read) -> bool {
         && !map.never_read.iter().any(|range| range.overlaps(after.table, gap.clone()))
 }
 
-fn mark_dependencies(map: &mut Map) {
-    let Map { points, spans, integer_order_tests, float_order_tests, word_order, .. } = map;
-    for point in points.iter() {
-        for expr in point.form.when.iter().chain(&point.form.factor) {
-            expr.visit_points(point.position, &mut |needed| {
-                let span = points[needed].span;
-                spans[span].depended_on |= span != point.span;
-            });
+/// The spans that these expressions may look at.
+fn spans_in<'a>(map: &Map, exprs: impl IntoIterator<Item = &'a Expr>, position: Position) -> Vec<usize> {
+    let mut spans = Vec::new();
+    for expr in exprs {
+        expr.visit_points(position, &mut |point| spans.push(map.points[point].span));
+    }
+    spans.sort_unstable();
+    spans.dedup();
+    spans
+}
+
+/// Notes which other spans a point rests on.
+fn mark_needs(map: &mut Map, index: usize) {
+    let point = &map.points[index];
+    let (own, position, form) = (point.span, point.position, point.form.clone());
+    let is_live = map.is_live(own);
+    for (expr, purpose) in [(&form.when, NeededAs::Condition), (&form.factor, NeededAs::Scale)] {
+        for span in spans_in(map, expr, position).into_iter().filter(|&span| span != own) {
+            map.spans[span].depended_on = true;
+            map.spans[span].serves_live_values |= is_live;
+            if !is_live || !map.is_live(span) {
+                continue;
+            }
+            let Span { needs, scaled, .. } = &mut map.spans[own];
+            if let Err(place) = needs.binary_search(&Need { span, purpose }) {
+                needs.insert(place, Need { span, purpose });
+            }
+            if purpose == NeededAs::Scale && scaled.last() != Some(&index) {
+                scaled.push(index);
+            }
         }
     }
-    for test in integer_order_tests.iter().chain(&*float_order_tests).filter(|_| word_order.is_none()) {
-        test.visit_points(Position::default(), &mut |needed| spans[points[needed].span].depended_on = true);
+}
+
+/// Notes which spans the map's own tests look at.
+fn mark_tested(map: &mut Map) {
+    let order_tests = map.integer_order_tests.iter().chain(&map.float_order_tests);
+    for span in spans_in(map, order_tests.filter(|_| map.word_order.is_none()), Position::default()) {
+        map.spans[span].depended_on = true;
+        map.spans[span].serves_live_values = true;
+    }
+    for span in spans_in(map, &map.impossible, Position::default()) {
+        map.spans[span].is_tested = true;
     }
 }

@@ -131,8 +131,33 @@ pub struct Span {
     pub is_vital: bool,
     /// It holds a text or a part of the identity.
     pub has_text: bool,
+    /// A live value needs it, to be published or to be put in the right byte order.
+    pub serves_live_values: bool,
+    /// It holds the model or the serial number.
+    pub identifies: bool,
+    /// One of the map's `impossible` tests looks at it.
+    pub is_tested: bool,
     /// Its points that have a `when`.
     pub conditional: Vec<usize>,
+    /// Its points whose `factor` rests on another live span.
+    pub scaled: Vec<usize>,
+    /// If it is live, the other live spans that its points rest on.
+    pub needs: Vec<Need>,
+}
+
+/// A live span that another one's points rest on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Need {
+    pub span: usize,
+    pub purpose: NeededAs,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum NeededAs {
+    /// In a `when`: a count or a fault flag.
+    Condition,
+    /// In a `factor`.
+    Scale,
 }
 
 impl Map {
@@ -176,6 +201,27 @@ impl Map {
 
     pub fn block_of(&self, span: usize) -> &Block {
         &self.blocks[self.spans[span].block]
+    }
+
+    pub fn is_live(&self, span: usize) -> bool {
+        self.block_of(span).rate == Rate::Live
+    }
+
+    /// For each way to cut these consecutive spans in two, by the length of the first part: how many values
+    /// it parts from a span that they need for `purpose`.
+    pub fn parted_by_cuts(&self, spans: &[usize], purpose: NeededAs) -> Vec<isize> {
+        let mut parted = vec![0; spans.len() + 1];
+        for (place, &span) in spans.iter().enumerate() {
+            let needs = self.spans[span].needs.iter().filter(|need| need.purpose == purpose);
+            for other in needs.filter_map(|need| spans.binary_search(&need.span).ok()) {
+                parted[place.min(other) + 1] += 1;
+                parted[place.max(other) + 1] -= 1;
+            }
+        }
+        for cut in 1..parted.len() {
+            parted[cut] += parted[cut - 1];
+        }
+        parted
     }
 
     /// The published points, with their index.

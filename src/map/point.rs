@@ -94,18 +94,23 @@ impl Point {
         Some(Order { words, bytes: self.form.byte_order })
     }
 
-    /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
-    pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
+    /// The number as the device sent it; `None` if that is one of its marks for "no reading".
+    pub fn raw(&self, image: &[u8], order: Order) -> Option<Raw> {
         let (form, bytes) = (&*self.form, self.bytes(image));
-        let raw = match &form.encoding {
+        match &form.encoding {
             Encoding::Number(number) => {
                 let pattern =
                     number.pattern(bytes, order, self.bits).filter(|p| !form.missing.contains(p))?;
-                number.interpret(pattern, self.bits)?
+                number.interpret(pattern, self.bits)
             }
-            Encoding::Time(layout) => Raw::Integer(layout.decode(bytes)?.into()),
-            Encoding::Text { .. } => return None,
-        };
+            Encoding::Time(layout) => Some(Raw::Integer(layout.decode(bytes)?.into())),
+            Encoding::Text { .. } => None,
+        }
+    }
+
+    /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
+    pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
+        let (form, raw) = (&*self.form, self.raw(image, order)?);
         if form.valid.is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64())) {
             return None;
         }

@@ -59,6 +59,11 @@ impl Series {
         matches!(&*self.name, "model" | "serial" | "firmware") && self.labels.is_empty()
     }
 
+    /// Whether it tells one device from another. The firmware does not, since it can be updated.
+    pub fn identifies(&self) -> bool {
+        self.is_identity() && &*self.name != "firmware"
+    }
+
     pub fn is_vital(&self) -> bool {
         matches!(&*self.name, "voltage" | "current" | "state_of_charge") && self.labels.is_empty()
     }

@@ -1,8 +1,10 @@
 //! A map to the set of requests with the least time on the wire.
 
+mod grouping;
+
 use std::time::Duration;
 
-use crate::config::BusSettings;
+use crate::config::{BusSettings, Framing};
 use crate::map::{Map, Protocol, Rate, Read};
 use crate::protocol::wire::{frame_sizes, jk};
 
@@ -17,6 +19,8 @@ pub struct Cost {
     pub protocol: Protocol,
     pub per_request: Duration,
     pub per_byte: Duration,
+    /// Replies say which request they answer, so requests of one length cannot be mixed up.
+    pub has_transaction_ids: bool,
 }
 
 impl Cost {
@@ -25,7 +29,8 @@ impl Cost {
             Some(line) => (TURNAROUND + line.silence().min(bus.pause()), bus.wire_time(1) - bus.wire_time(0)),
             None => (NETWORK_ROUND_TRIP, NETWORK_BYTE_TIME),
         };
-        Self { protocol, per_request: turnaround + bus.pause(), per_byte }
+        let has_transaction_ids = bus.framing == Framing::Tcp && !bus.relaxed_transaction_id;
+        Self { protocol, per_request: turnaround + bus.pause(), per_byte, has_transaction_ids }
     }
 
     pub fn of(self, read: Read) -> Duration {
@@ -58,7 +63,7 @@ impl Plan {
             Protocol::JkFrames => {
                 jk::Block::ALL.iter().filter_map(|block| fixed_request(map, block.read())).collect()
             }
-            Protocol::Modbus | Protocol::Ea => cheapest_requests(map, cost),
+            Protocol::Modbus | Protocol::Ea => grouping::requests(map, cost),
         };
         let mut reached = vec![false; map.spans.len()];
         requests.iter().flat_map(|request: &Request| &request.spans).for_each(|&span| reached[span] = true);
@@ -87,39 +92,6 @@ fn fixed_request(map: &Map, read: Read) -> Option<Request> {
         (0..map.spans.len()).filter(|&span| map.position_in(read, map.spans[span].read).is_some()).collect();
     let rate = spans.iter().map(|&span| map.block_of(span).rate).min()?;
     Some(Request { read, rate, spans, divisible: false })
-}
-
-/// Dynamic programming over the spans in order: the cheapest way to fetch the first n ends in one request.
-fn cheapest_requests(map: &Map, cost: Cost) -> Vec<Request> {
-    // For each n: the least cost, and the first span of the last request (`None` if span n-1 is left out).
-    let mut best: Vec<(Duration, Option<usize>)> = vec![(Duration::ZERO, None)];
-    for last in 0..map.spans.len() {
-        let mut cheapest = None;
-        for first in (0..=last).rev() {
-            let read = map.read_of(first, last);
-            if cost.protocol == Protocol::Modbus && read.count > map.limit(read.table) {
-                break;
-            }
-            let total = best[first].0 + cost.of(read);
-            if cheapest.is_none_or(|(least, _)| total < least) {
-                cheapest = Some((total, Some(first)));
-            }
-            if !map.spans[first].joinable {
-                break;
-            }
-        }
-        best.push(cheapest.unwrap_or((best[last].0, None)));
-    }
-    let (mut requests, mut end) = (Vec::new(), map.spans.len());
-    while end > 0 {
-        if let Some(first) = best[end].1 {
-            let (read, rate) = (map.read_of(first, end - 1), map.block_of(first).rate);
-            requests.push(Request { read, rate, spans: (first..end).collect(), divisible: true });
-        }
-        end = best[end].1.unwrap_or(end - 1);
-    }
-    requests.reverse();
-    requests
 }
 
 #[cfg(test)]

@@ -37,6 +37,36 @@ fn no_plan_touches_the_jk_passwords_however_cheap_bridging_is() {
     }
 }
 
+#[test]
+fn a_value_and_its_live_scale_share_a_request_wherever_the_limits_allow() {
+    let planned = |limit: u16| {
+        let map = compile(&format!(
+            "max_read = {limit}\n[[block]]\nname = 'b'\ntable = 'holding'\npoints = [
+            {{ name = 'a', address = 0, type = 'u16' }}, {{ name = 'b', address = 2, type = 'u16', factor = 'k' }},
+            {{ id = 'k', address = 60, type = 'u16' }}]"
+        ));
+        reads(&Plan::new(&map.unwrap(), serial(Protocol::Modbus)))
+    };
+    assert_eq!(planned(125), [(0, 61)]);
+    assert_eq!(planned(59), [(0, 1), (2, 59)]);
+    assert_eq!(planned(58), [(0, 3), (60, 1)]);
+}
+
+#[test]
+fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added() {
+    let planned = |values: u16, has_transaction_ids: bool| {
+        let map = compile(&format!(
+            "max_read = 10\n[[block]]\nname = 'b'\ntable = 'holding'
+            points = [{{ name = 'v', address = 0, type = 'u16', count = {values}, index = 'n' }}]"
+        ));
+        let plan = Plan::new(&map.unwrap(), Cost { has_transaction_ids, ..serial(Protocol::Modbus) });
+        reads(&plan).into_iter().map(|(_, count)| count).collect::<Vec<_>>()
+    };
+    assert_eq!(planned(24, true), [10, 10, 4]);
+    assert_eq!(planned(24, false), [10, 9, 5]);
+    assert_eq!(planned(20, false), [10, 10]);
+}
+
 /// The least cost of any grouping of `values` (address and length), found by trying them all.
 fn exhaustive(values: &[(u16, u16, usize)], allowed: &dyn Fn(u16, u16) -> bool, cost: Cost) -> Duration {
     let group_cost = |group: &[(u16, u16, usize)]| {
@@ -79,7 +109,11 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
             blocks += "]\n";
         }
         let map = compile(&format!("max_read = {max_read}\nnever_read = [{never_read}]\n{blocks}")).unwrap();
-        let cost = Cost { per_request: Duration::from_millis(random.u64(..40)), ..serial(Protocol::Modbus) };
+        let cost = Cost {
+            per_request: Duration::from_millis(random.u64(..40)),
+            has_transaction_ids: true,
+            ..serial(Protocol::Modbus)
+        };
         let plan = Plan::new(&map, cost);
         let allowed = |address: u16, count: u16| {
             count <= max_read && !forbidden.iter().any(|at| (address..address + count).contains(at))

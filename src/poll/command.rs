@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::task::Seat;
+use super::seat::Seat;
 use crate::link::now;
 use crate::map::{Command, Protocol};
 use crate::protocol::{Master, Target, Written};

@@ -1,22 +1,16 @@
 //! Turns one device's bytes into what the store shows: readings, derived values, events and log lines.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::Assignment;
-use crate::health::Health;
-use crate::map::Read;
+use super::history::History;
+use super::wording::{Grounds, Trouble};
+use crate::health::{Formulas, Health};
 use crate::protocol::Failure;
-use crate::store::{Change, Counts, Device, Events, Image, Quality, Status};
-
-const NAMED_POINTS: usize = 5;
-
-/// Why a device is down or unwell.
-#[derive(Debug, Clone, PartialEq)]
-pub enum Trouble {
-    Request(Read, Failure),
-    Other(Arc<str>),
-}
+use crate::store::{
+    Change, Counts, Device, Events, Expiry, Image, Reading, Recognition, Reply, Source, Status, Texts, lock,
+};
 
 /// A device's state as its bus sees it.
 pub struct Condition {
@@ -26,39 +20,50 @@ pub struct Condition {
     pub trouble: Option<Trouble>,
 }
 
-/// All that a device's `error` is made from, to tell when it needs wording anew.
-type ErrorParts = (bool, Option<Trouble>, usize, Option<&'static str>);
-
 pub struct Keeper {
     pub device: Arc<Device>,
     pub image: Image,
     pub counts: Counts,
     pub last_success: Option<Instant>,
-    health: Health,
+    up_until: Expiry,
+    was_up: bool,
+    source: Source,
+    texts: Arc<Texts>,
+    formulas: Arc<Formulas>,
+    history: Arc<Mutex<History>>,
     events: Arc<Events>,
-    error_parts: Option<ErrorParts>,
+    grounds: Option<Grounds>,
     logged_up: Option<bool>,
 }
 
 impl Keeper {
-    pub fn new(assignment: &Assignment, events: Arc<Events>, listening: bool) -> Self {
-        let device = assignment.device.clone();
-        let mut image = Image::new(device.config.map.clone(), listening);
-        assignment
-            .plan
-            .unreachable
-            .iter()
-            .filter(|_| !listening)
-            .for_each(|&span| image.mark(span, Status::Unsupported));
-        let health = Health::new(assignment.formulas.clone(), device.settings().interval);
+    pub fn new(assignment: &Assignment, events: Arc<Events>, source: Source, now: Instant) -> Self {
+        let Assignment { device, plan, formulas, history } = assignment.clone();
+        let mut image = Image::new(device.config.map.clone(), source);
+        if source == Source::Polled {
+            plan.unreachable.iter().for_each(|&span| image.mark(span, Status::Unreachable));
+        }
+        let mut known = lock(&history);
+        known.pass_to(&device, &formulas, now);
+        // The device may have been replaced just as the config was.
+        if known.identity.is_known() {
+            image.doubt();
+        }
+        drop(known);
+        let counts = device.state().counts;
         Self {
             device,
             image,
-            counts: Counts::default(),
+            counts,
             last_success: None,
-            health,
+            up_until: Expiry::Never,
+            was_up: false,
+            source,
+            texts: Arc::default(),
+            formulas,
+            history,
             events,
-            error_parts: None,
+            grounds: None,
             logged_up: None,
         }
     }
@@ -74,71 +79,89 @@ impl Keeper {
         self.events.push(self.device.name(), now, change);
     }
 
+    /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
+    pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Failure> {
+        self.image.store(spans, reply).map_err(|_| Failure::Impossible)?;
+        self.last_success = Some(reply.at);
+        self.up_until = reply.lifetimes.up_until(reply.at);
+        self.device.extend(self.up_until);
+        Ok(())
+    }
+
+    /// When it is down, unless it answers again.
+    pub fn up_until(&self) -> Expiry {
+        self.up_until
+    }
+
+    /// Looks at the identity if there is news of it. Another device inherits nothing.
+    pub fn recognise(&mut self) -> Option<Recognition> {
+        if !self.image.take_identity_news() {
+            return None;
+        }
+        let mut history = lock(&self.history);
+        let recognition = history.identity.compare(&self.image);
+        match recognition {
+            Recognition::Same => self.image.recognise(),
+            Recognition::Undecided => {}
+            Recognition::Another => {
+                self.image.forget_predecessor();
+                history.health = Health::new(self.formulas.clone());
+                let mut state = self.device.state();
+                state.readings.fill(Reading::default());
+                state.alarms_since.clear();
+                drop(state);
+                tracing::warn!(
+                    device = self.device.name(),
+                    "another device answers: its counters start at 0"
+                );
+            }
+        }
+        Some(recognition)
+    }
+
     pub fn publish(&mut self, condition: Condition, now: Instant) {
         let Condition { up, is_surely_down, trouble } = condition;
-        let (device, events) = (&self.device, &self.events);
         if up && self.logged_up != Some(true) {
             self.report(Change::Up, now);
         }
-        let mut state = device.state();
-        (state.up, state.counts, state.last_success) = (up, self.counts, self.last_success);
-        state.revision += 1;
-        if let Some(texts) = self.image.decode(&mut state.readings) {
-            state.texts = Arc::new(texts);
-        }
-        self.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
-        let parts = Some((up, trouble, self.image.unsupported(), self.image.order_trouble()));
-        if self.error_parts != parts {
-            let refused = device
-                .catalog
-                .all()
-                .filter(|(index, _)| state.readings[*index].quality == Quality::Unsupported);
-            let names: Vec<_> = refused
-                .map(|(_, series)| series.setting().or(series.label("alarm")).unwrap_or(&series.name))
-                .collect();
-            state.error = parts.as_ref().and_then(|parts| self.wording(parts, names)).map(Into::into);
-            self.error_parts = parts;
-        }
-        let cause = state.error.clone().unwrap_or_default();
-        drop(state);
-
+        let cause = self.update_state(up, trouble, now).unwrap_or_default();
         if (up || is_surely_down) && self.logged_up.replace(up) != Some(up) {
             if up {
-                tracing::info!(device = device.name(), "device is up");
+                tracing::info!(device = self.device.name(), "device is up");
             } else {
-                tracing::warn!(device = device.name(), cause = &*cause, "device is down");
+                tracing::warn!(device = self.device.name(), cause = &*cause, "device is down");
                 self.report(Change::Down { cause }, now);
             }
         }
     }
 
-    fn wording(
-        &self,
-        (up, trouble, _, order_trouble): &ErrorParts,
-        mut refused: Vec<&str>,
-    ) -> Option<String> {
-        let hint = self.device.config.map.hint.as_deref();
-        let mut parts: Vec<String> = Vec::new();
-        parts.extend(trouble.as_ref().map(|trouble| match (trouble, hint) {
-            (Trouble::Other(text), _) => text.to_string(),
-            (Trouble::Request(read, failure), _) if *up => format!("{read}: {failure}"),
-            (Trouble::Request(_, failure), Some(hint)) if failure.is_silence() => {
-                format!("{failure}; {hint}")
-            }
-            (Trouble::Request(_, failure), _) => failure.to_string(),
-        }));
-        if *up {
-            parts.extend(order_trouble.map(str::to_owned));
+    /// Gives the device's `error`.
+    fn update_state(&mut self, up: bool, trouble: Option<Trouble>, now: Instant) -> Option<Arc<str>> {
+        let (device, events, mut history) = (&self.device, &self.events, lock(&self.history));
+        let can_ask_for_serial = history.identity.has_serial() && self.source == Source::Polled;
+        if std::mem::replace(&mut self.was_up, up) && !up && !can_ask_for_serial {
+            history.health.forget_estimates();
         }
-        let count = refused.len();
-        refused.dedup();
-        if count > 0 && *up {
-            let more = if refused.len() > NAMED_POINTS { ", ..." } else { "" };
-            let names = refused[..refused.len().min(NAMED_POINTS)].join(", ");
-            parts.push(format!(
-                "refused address: {count} of its points are unsupported ({names}{more}); check that the map fits this model and firmware"
-            ));
+        let mut state = device.state();
+        let went_down_by_the_clock = up && !state.up;
+        state.up = up;
+        state.up_until = self.up_until;
+        state.counts = self.counts;
+        state.last_success = self.last_success;
+        if let Some(texts) = self.image.decode(&mut state.readings, now) {
+            self.texts = Arc::new(texts);
         }
-        if parts.is_empty() { (!up).then(|| "nothing heard yet".into()) } else { Some(parts.join(". ")) }
+        state.texts = self.texts.clone();
+        history.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
+        if self.image.is_in_doubt() && self.source == Source::Polled {
+            history.health.withhold_estimates(&mut state.readings);
+        }
+        state.mark_changed();
+        let grounds = Grounds::new(up, trouble, &self.image);
+        if went_down_by_the_clock || self.grounds.as_ref() != Some(&grounds) {
+            state.error = grounds.wording(device, &state.readings).map(Into::into);
+            self.grounds = Some(grounds);
+        }
+        state.error.clone()
     }
 }

@@ -3,30 +3,36 @@
 
 mod command;
 mod detour;
+mod ear;
+mod history;
 mod keeper;
 mod listen;
 mod meter;
+mod pace;
 mod rhythm;
 mod schedule;
+mod seat;
 mod slots;
 mod task;
+mod ties;
 mod track;
+mod wording;
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use tokio::sync::{mpsc, oneshot};
 
 pub use command::CommandResult;
-pub use detour::probes;
 pub use track::Goal;
 
 use crate::config::{self, BusSettings, Mode};
 use crate::health::Formulas;
 use crate::link::Receiver;
 use crate::plan::{Cost, Plan};
-use crate::protocol::{Master, Observer, Witness};
-use crate::store::{Bus, Device, Events};
+use crate::protocol::{Debts, Master, Observer, Witness};
+use crate::store::{Bus, Device, Events, lock};
+use history::History;
 
 /// A device with what its bus needs to poll it.
 #[derive(Clone)]
@@ -34,6 +40,15 @@ pub struct Assignment {
     pub device: Arc<Device>,
     pub plan: Arc<Plan>,
     pub formulas: Arc<Formulas>,
+    history: Arc<Mutex<History>>,
+}
+
+impl Assignment {
+    /// Carries on from the same device under an earlier config, with its counters.
+    pub fn continuing(self, earlier: &Self) -> Self {
+        lock(&earlier.history).copy_to(&self.device);
+        Self { history: earlier.history.clone(), ..self }
+    }
 }
 
 /// Makes assignments, working out each plan and set of formulas once.
@@ -63,7 +78,9 @@ impl Assigner {
             self.plans.entry((fingerprint, cost)).or_insert_with(|| Arc::new(Plan::new(&map, cost))).clone();
         let device =
             Device::new(config::Device { map, ..config.clone() }, &bus.name, formulas.catalog.clone());
-        Assignment { device: Arc::new(device), plan, formulas }
+        let device = Arc::new(device);
+        let history = Arc::new(Mutex::new(History::new(device.clone(), formulas.clone())));
+        Assignment { device, plan, formulas, history }
     }
 }
 
@@ -89,10 +106,11 @@ pub struct BusTask {
 }
 
 impl BusTask {
-    pub async fn run(self, receiver: Receiver) {
+    /// `debts` are those of the line that `receiver` is on.
+    pub async fn run(self, receiver: Receiver, debts: Debts) {
         let witness = Witness::new(&self.bus.settings.name, self.observer.clone());
         match self.bus.settings.mode {
-            Mode::Poll => self.poll_with(Master::new(receiver, witness)).await,
+            Mode::Poll => self.poll_with(Master::new(receiver, witness).owed(debts)).await,
             Mode::Listen => Box::pin(listen::run(self, receiver, witness)).await,
         }
     }

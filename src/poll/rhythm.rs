@@ -1,16 +1,14 @@
-//! How long to believe what was overheard, given how often the other master comes round to it.
+//! How often the other master comes round to something.
 
 use std::time::{Duration, Instant};
 
-/// Rounds that may be missed, as failed polls may on a polled bus.
-const ROUNDS: u32 = 3;
-/// Two outages close together look like a slow master, so only this much is learnt.
+/// Two like outages close together look like a slow master, so only this much is learnt.
 const LONGEST_ROUND: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Rhythm {
     last: Option<Instant>,
-    /// The latest gaps between hearings, newest first.
+    /// The latest gaps between its turns, newest first.
     gaps: [Duration; 4],
 }
 
@@ -22,11 +20,28 @@ impl Rhythm {
         }
     }
 
-    /// `shortest_round` holds until a longer round has been seen twice: once could be an outage.
-    pub fn is_overdue(&self, shortest_round: Duration, now: Instant) -> bool {
+    /// Its turn has come without an answer. The time that the master lost over it is not learnt.
+    pub fn missed(&mut self, now: Instant) {
+        self.last = Some(now);
+    }
+
+    pub fn last(&self) -> Option<Instant> {
+        self.last
+    }
+
+    /// The longest gap that has been seen about twice, or else the shorter of the others: a long one by
+    /// itself could be an outage. Zero until it is known.
+    pub fn period(&self) -> Duration {
         let mut gaps = self.gaps;
         gaps.sort_unstable();
-        self.last.is_none_or(|last| now > last + gaps[2].max(shortest_round) * ROUNDS)
+        let [_, third, second, longest] = gaps;
+        if longest * 2 <= second * 3 { second } else { third }
+    }
+
+    /// Whether a turn has gone by unheard.
+    pub fn has_skipped(&self, now: Instant) -> bool {
+        let usual = if self.period().is_zero() { self.gaps[0] } else { self.period() };
+        !usual.is_zero() && usual < LONGEST_ROUND && self.last.is_some_and(|last| now > last + usual * 3 / 2)
     }
 }
 
@@ -34,22 +49,28 @@ impl Rhythm {
 mod tests {
     use super::*;
 
-    fn seconds_believed(heard_at: &[u64]) -> u64 {
-        let (start, mut rhythm) = (Instant::now(), Rhythm::default());
-        let at = |second: u64| start + Duration::from_secs(second);
-        heard_at.iter().for_each(|&second| rhythm.heard(at(second)));
-        let last = heard_at[heard_at.len() - 1];
-        (0..)
-            .take_while(|&later| !rhythm.is_overdue(Duration::from_secs(2), at(last + later)))
-            .last()
-            .unwrap()
+    fn heard_at(seconds: &[u64], start: Instant) -> Rhythm {
+        let mut rhythm = Rhythm::default();
+        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second)));
+        rhythm
     }
 
     #[test]
-    fn patience_follows_the_cycle_but_not_an_outage() {
-        assert_eq!(seconds_believed(&[0, 1, 2]), 6);
-        assert_eq!(seconds_believed(&[0, 15, 30]), 45);
-        assert_eq!(seconds_believed(&[0, 1, 2, 900, 901]), 6);
-        assert_eq!(seconds_believed(&[0, 900, 1800]), 180);
+    fn the_period_follows_the_cycle_but_not_an_outage() {
+        let period = |seconds: &[u64]| heard_at(seconds, Instant::now()).period().as_secs();
+        assert_eq!(period(&[0, 15]), 0);
+        assert_eq!(period(&[0, 15, 30]), 15);
+        assert_eq!(period(&[0, 1, 15, 16, 30]), 14);
+        assert_eq!(period(&[0, 1, 2, 900, 901]), 1);
+        assert_eq!(period(&[0, 1, 11, 12, 42]), 1);
+        assert_eq!(period(&[0, 900, 1800]), 60);
+    }
+
+    #[test]
+    fn a_turn_that_went_by_unheard_is_noticed() {
+        let start = Instant::now();
+        let has_skipped =
+            |second| heard_at(&[0, 4, 8], start).has_skipped(start + Duration::from_secs(second));
+        assert_eq!([13, 16].map(has_skipped), [false, true]);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::seat::Seat;
 use super::track::{Chore, Purpose, Track, Urgency};
 use crate::map::Read;
 
@@ -12,9 +13,10 @@ const BRIEF_PROBE: Duration = Duration::from_millis(100);
 /// On a busy bus, one probe in this many waits the whole timeout, in case the device is merely slow.
 const FULL_PROBE_EVERY: u32 = 16;
 /// On a bus with no spare time, each urgency may take one part in this many.
-const SHARES: [u32; 3] = [2, 10, 40];
+const SHARES: [u32; 3] = [2, ROUTINE_SHARE, 40];
+pub const ROUTINE_SHARE: u32 = 10;
 /// Urgent work may run on this long before polls get their half.
-const URGENT_BURST: Duration = Duration::from_millis(500);
+pub const URGENT_BURST: Duration = Duration::from_millis(500);
 const LONGEST_DEBT: Duration = Duration::from_secs(6);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,22 +49,23 @@ impl Schedule {
         Self { timeout, free_at: [now; 3] }
     }
 
-    pub fn next(&self, devices: &mut [impl AsMut<Track>], now: Instant) -> Next {
-        let poll = |device: usize, track: &mut Track| {
-            let (purpose, read) = track.next_in_poll()?;
+    pub fn next(&self, devices: &mut [Seat], now: Instant) -> Next {
+        let poll = |device: usize, seat: &mut Seat| {
+            let (purpose, read) = seat.track.next_in_poll(&seat.keeper.image, now)?;
             Some(Next::Ask(Job { device, purpose, read, brief: false, intrusion: None }))
         };
         // The longest due goes first, and of those the longest unpolled, which is what makes overload fair.
         let mut first: Option<((Instant, Instant), usize)> = None;
-        for (device, track) in devices.iter_mut().map(AsMut::as_mut).enumerate() {
-            if let Some(next) = track.is_polling().then(|| poll(device, track)).flatten() {
+        for (device, seat) in devices.iter_mut().enumerate() {
+            if let Some(next) = seat.track.is_polling().then(|| poll(device, seat)).flatten() {
                 return next;
             }
+            let track = &seat.track;
             first =
                 first.into_iter().chain(track.poll_due.map(|due| ((due, track.last_poll_end), device))).min();
         }
         let poll_due = first.map(|((due, _), _)| due);
-        let chores = devices.iter_mut().map(AsMut::as_mut).enumerate().filter_map(|(device, track)| {
+        let chores = devices.iter_mut().enumerate().filter_map(|(device, Seat { track, .. })| {
             let chore = track.next_chore(now)?;
             let (start, job) = self.place(device, track, chore, poll_due, now);
             Some(((start, chore.urgency, chore.due), job))
@@ -71,7 +74,7 @@ impl Schedule {
         match (chore, first) {
             (Some((start, job)), _) if start <= now => Next::Ask(job),
             (_, Some(((due, _), device))) if due <= now => {
-                poll(device, devices[device].as_mut()).unwrap_or(Next::WaitUntil(now))
+                poll(device, &mut devices[device]).unwrap_or(Next::WaitUntil(now))
             }
             _ => chore
                 .map(|(start, _)| start)

@@ -7,8 +7,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::map::{Map, Rate, Read};
+use super::ties::{self, Tie};
+use crate::map::{Map, NeededAs, Rate, Read};
 use crate::plan::Plan;
+use crate::store::{Image, Status};
 
 /// A refusal of what was served before is more likely a passing state than a fact about the firmware.
 const REVIEW_AFTER_CHANGE: Duration = Duration::from_secs(5);
@@ -23,6 +25,17 @@ pub enum Role {
     /// Part of a refused request, not yet tried.
     Trial,
     Unsupported,
+}
+
+/// When a slot is next asked in the poll under way, in that order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Turn {
+    /// Ahead of the values that it scales, to be compared with what it reads after them.
+    Before,
+    Main,
+    /// Once more, since values that need it were read after it.
+    Again,
+    None,
 }
 
 #[derive(Debug, Clone)]
@@ -40,8 +53,19 @@ pub struct Slot {
     /// In a row.
     pub failures: u8,
     pub refused_once: bool,
-    /// It is yet to be asked in the poll under way.
-    pub in_poll: bool,
+    /// Polls in a row in which it got no answer at all.
+    pub ignored_polls: u8,
+    pub turn: Turn,
+    /// In its main turn of the poll under way.
+    pub was_served: bool,
+    /// It is to be asked in the next poll, whatever its rate.
+    pub waits_for_poll: bool,
+    /// It is asked after the slots of a lower rank, which may need it.
+    pub rank: usize,
+    /// It scales live values of another slot.
+    pub is_scale: bool,
+    /// The time that it takes when all goes well.
+    pub took: Option<Duration>,
     /// When to ask it outside a poll.
     pub due: Option<Instant>,
     /// That should not wait for spare time.
@@ -61,12 +85,16 @@ pub struct Slots {
     pub map: Arc<Map>,
     pub plan: Arc<Plan>,
     pub all: Vec<Slot>,
+    pub ties: Vec<Tie>,
+    /// How much longer than planned the last healthy request took.
+    pub excess: Duration,
     review: Option<(Instant, Duration)>,
 }
 
 impl Slots {
     pub fn new(map: Arc<Map>, plan: Arc<Plan>) -> Self {
-        let mut slots = Self { map, plan, all: Vec::new(), review: None };
+        let mut slots =
+            Self { map, plan, all: Vec::new(), ties: Vec::new(), excess: Duration::ZERO, review: None };
         slots.forget();
         slots
     }
@@ -81,6 +109,38 @@ impl Slots {
             .map(|(index, request)| self.slot(index, 0..request.spans.len()))
             .collect();
         self.review = None;
+        self.find_ties();
+    }
+
+    fn find_ties(&mut self) {
+        let spans: Vec<_> = (0..self.all.len()).map(|slot| self.spans(slot)).collect();
+        self.ties = ties::between(&self.map, &spans);
+        let ranks = ties::ranks(&self.ties, self.all.len());
+        for (slot, rank) in self.all.iter_mut().zip(ranks) {
+            slot.rank = rank;
+            slot.is_scale = false;
+        }
+        for tie in self.ties.iter().filter(|tie| tie.purpose == NeededAs::Scale) {
+            self.all[tie.needed].is_scale = true;
+        }
+    }
+
+    /// Notes the time that a request for a slot, or for a part of it, took when all went well.
+    pub fn measure(&mut self, index: usize, read: Read, took: Duration) {
+        self.excess = took.saturating_sub(self.plan.cost.of(read));
+        let slot = &mut self.all[index];
+        if slot.read == read {
+            slot.took = Some(took.max(slot.took.unwrap_or_default() * 3 / 4));
+        }
+    }
+
+    /// Changes the status of those of a slot's spans that have the status `from`.
+    pub fn mark(&self, index: usize, image: &mut Image, from: Status, to: Status) {
+        for &span in self.spans(index) {
+            if image.status(span) == from {
+                image.mark(span, to);
+            }
+        }
     }
 
     fn slot(&self, request: usize, part: Range<usize>) -> Slot {
@@ -102,7 +162,13 @@ impl Slots {
             ever_served: false,
             failures: 0,
             refused_once: false,
-            in_poll: false,
+            ignored_polls: 0,
+            turn: Turn::None,
+            was_served: false,
+            waits_for_poll: false,
+            rank: 0,
+            is_scale: false,
+            took: None,
             due: None,
             urgent: false,
             may_join: false,
@@ -151,12 +217,19 @@ impl Slots {
         self.all.iter_mut().filter(waiting).for_each(|slot| slot.urgent = true);
     }
 
-    /// Replaces a slot by two trials, cut at the hole nearest its middle: holes are refused most often.
+    /// Where to cut a refused slot: not between a value and its scale while there is another way, and then
+    /// at the hole nearest its middle, since holes are refused most often.
+    fn best_cut(&self, index: usize) -> usize {
+        let (spans, holes) = (self.spans(index), self.holes(index).collect::<Vec<_>>());
+        let (parted, middle) = (self.map.parted_by_cuts(spans, NeededAs::Scale), spans.len() / 2);
+        let harm = |cut: &usize| (parted[*cut], holes.binary_search(cut).is_err(), cut.abs_diff(middle));
+        (1..spans.len()).min_by_key(harm).unwrap_or(middle)
+    }
+
+    /// Replaces a slot by two trials.
     pub fn split(&mut self, index: usize, now: Instant) {
         let (whole, urgent) = (self.all[index].clone(), !self.is_unpromising(index));
-        let middle = whole.part.len() / 2;
-        let cut =
-            whole.part.start + self.holes(index).min_by_key(|cut| cut.abs_diff(middle)).unwrap_or(middle);
+        let cut = whole.part.start + self.best_cut(index);
         let halves =
             [(whole.part.start..cut, whole.may_join), (cut..whole.part.end, true)].map(|(part, may_join)| {
                 Slot {
@@ -169,6 +242,7 @@ impl Slots {
                 }
             });
         self.all.splice(index..=index, halves);
+        self.find_ties();
         self.plan_review(whole.ever_served, now);
     }
 
@@ -183,6 +257,13 @@ impl Slots {
         let wait = if was_served { REVIEW_AFTER_CHANGE } else { FIRST_REVIEW };
         if was_served || self.review.is_none() {
             self.review = Some((now + wait, wait));
+        }
+    }
+
+    /// Whatever answers next may refuse other things.
+    pub fn review_soon(&mut self, now: Instant) {
+        if let Some((at, _)) = &mut self.review {
+            *at = now;
         }
     }
 
@@ -229,6 +310,7 @@ impl Slots {
         if served {
             let whole = self.joined(second);
             self.all.splice(second - 1..=second, [whole]);
+            self.find_ties();
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::link::LinkError;
 pub const RESULTS: [&str; 6] = ["ok", "timeout", "crc", "exception", "malformed", "io"];
 
 /// The finer causes, each with its index in [`RESULTS`].
-pub const CAUSES: [(&str, usize); 16] = [
+pub const CAUSES: [(&str, usize); 17] = [
     ("silence", 1),
     ("echo_only", 1),
     ("late", 1),
@@ -25,6 +25,7 @@ pub const CAUSES: [(&str, usize); 16] = [
     ("ambiguous", 4),
     ("other_master", 4),
     ("link", 5),
+    ("impossible", 4),
 ];
 
 /// What an exception or an error telegram means for the one who asked.
@@ -72,10 +73,15 @@ pub enum Failure {
     Truncated,
     WrongLength,
     WrongUnit(u8),
-    WrongTransaction { sent: u16, received: u16 },
+    WrongTransaction {
+        sent: u16,
+        received: u16,
+    },
     Ambiguous,
     OtherMaster,
     Link(LinkError),
+    /// The reply is well formed, and the map says that it cannot be a measurement.
+    Impossible,
 }
 
 impl Failure {
@@ -98,7 +104,13 @@ impl Failure {
             Self::Ambiguous => 13,
             Self::OtherMaster => 14,
             Self::Link(_) => 15,
+            Self::Impossible => 16,
         }
+    }
+
+    /// Whether the device itself replied, clearly and in time.
+    pub fn is_answer(&self) -> bool {
+        matches!(self, Self::Refused(..) | Self::Impossible) && !self.is_silence()
     }
 
     /// Whether nothing at all came from the device.
@@ -139,6 +151,7 @@ impl fmt::Display for Failure {
             Self::Ambiguous => out.write_str("a reply could have belonged to an earlier request: if this keeps happening, raise the bus's `timeout`"),
             Self::OtherMaster => out.write_str("another master is talking on the line: set `mode = \"listen\"` on the bus, or use a port of its own"),
             Self::Link(error) => error.fmt(out),
+            Self::Impossible => out.write_str("the reply cannot be a measurement, such as one that is all zeros: if this keeps happening, check the device and that the map fits it"),
         }
     }
 }

@@ -6,6 +6,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::shift::Answers;
 use super::wire::Shape;
 
 const MAX_ENTRIES: usize = 64;
@@ -46,6 +47,16 @@ pub struct Ledger {
     /// The slowest of its recent answers.
     pub latency: Duration,
     pub last_late_reply: Option<Instant>,
+    /// The latest reply that came while no request of its shape was waiting.
+    pub overdue: Option<Overdue>,
+    pub answers: Answers,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Overdue {
+    pub at: Instant,
+    /// How long it had been owed.
+    pub took: Duration,
 }
 
 impl Ledger {
@@ -66,6 +77,19 @@ impl Ledger {
             .map(|entry| entry.standing)
             .max()
             .unwrap_or(Standing::Clear)
+    }
+
+    /// When each reply of this shape that may still be on its way was asked for, oldest first.
+    pub fn owed(&self, shape: Shape) -> impl DoubleEndedIterator<Item = Instant> {
+        let is_owed = move |entry: &&Entry| entry.standing == Standing::Owed && entry.shape == shape;
+        self.entries.iter().filter(is_owed).map(|entry| entry.since)
+    }
+
+    /// The replies of this shape are no longer waited for, although they stay in doubt.
+    pub fn overtake(&mut self, shape: Shape) {
+        for entry in self.entries.iter_mut().filter(|entry| entry.shape == shape) {
+            entry.standing = entry.standing.min(Standing::Overtaken);
+        }
     }
 
     /// Whether a refusal, which names only its function, could be meant for an earlier request.

@@ -1,16 +1,20 @@
 //! One request to one checked reply, and another master's traffic to readings.
 
 mod client;
+mod debts;
 mod desk;
 mod failure;
 mod ledger;
 mod master;
 mod observe;
+mod shift;
 mod sniffer;
 pub mod wire;
 
+pub use debts::Debts;
 pub use failure::{CAUSES, Failure, RESULTS, Refusal};
 pub use ledger::Standing;
 pub use master::{Master, Target, Written};
 pub use observe::{Observer, Seen, Tally, Verdict, Witness};
-pub use sniffer::{Heard, Sniffer, UnaskedRule};
+pub use shift::Shift;
+pub use sniffer::{Heard, Miss, Sniffer, UnaskedRule};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::wire::{self, Dialect, Found, Frame, Kind, Shape, pdu};
-use super::{Verdict, Witness};
+use super::{Refusal, Verdict, Witness};
 use crate::map::{Protocol, Read, Unasked};
 
 /// More junk than this between a request and a reply could have been another request.
@@ -28,6 +28,31 @@ pub enum Heard {
     Dropped { unit: u8 },
     /// An exception, or a write's acknowledgement.
     Other { unit: u8, refused: bool },
+    /// A read was asked for, and no data for it came.
+    Missed { unit: u8, read: Read, why: Miss },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Miss {
+    Silence,
+    Refusal,
+    /// Something came that could not be used, or the device was busy.
+    Damage,
+}
+
+impl Heard {
+    pub fn unit(&self) -> u8 {
+        let (Self::Data { unit, .. }
+        | Self::Dropped { unit }
+        | Self::Other { unit, .. }
+        | Self::Missed { unit, .. }) = *self;
+        unit
+    }
+
+    /// Whether the unit itself sent something.
+    pub fn is_reply(&self) -> bool {
+        !matches!(self, Self::Missed { .. })
+    }
 }
 
 /// What the master asks one unit for with one shape.
@@ -95,7 +120,15 @@ impl Sniffer {
             used += junk.len();
             let Some(frame) = found else { break };
             used += frame.length;
-            self.take(&frame, &rest[..frame.length]).into_iter().for_each(&mut *heard);
+            let asked =
+                self.request.as_ref().and_then(|asked| Some((asked.unit, asked.read?, asked.padding)));
+            let taken = self.take(&frame, &rest[..frame.length]);
+            if let Some((unit, read, padding)) = asked
+                && !matches!(taken, Some(Heard::Data { read: given, .. }) if given == read)
+            {
+                heard(Heard::Missed { unit, read, why: miss(&frame, unit, padding) });
+            }
+            taken.into_iter().for_each(&mut *heard);
         }
         inbox.drain(..used);
     }
@@ -160,7 +193,7 @@ impl Sniffer {
         };
         let (verdict, read) = match heard {
             Heard::Data { read, .. } => (Verdict::Accepted, Some(read)),
-            Heard::Dropped { .. } => (Verdict::Ambiguous, None),
+            Heard::Dropped { .. } | Heard::Missed { .. } => (Verdict::Ambiguous, None),
             Heard::Other { .. } => (Verdict::Accepted, None),
         };
         self.witness.note(self.dialect, verdict, bytes, Some(frame), read);
@@ -198,6 +231,20 @@ impl Sniffer {
                 .is_some_and(|habit| habit.mixed || habit.read.address != rule.read.address);
         let is_doubtful = rule.doubtful_units.contains(&unit) && announcing != Some(unit);
         (!has_rival && !is_doubtful).then_some(rule.read)
+    }
+}
+
+/// Why a request to `unit` brought no data, given the frame that followed it after `padding` stray bytes.
+fn miss(next: &Frame, unit: u8, padding: usize) -> Miss {
+    match next.kind {
+        _ if padding > MOST_PADDING => Miss::Damage,
+        Kind::Refusal(code) if next.unit == unit => match Refusal::modbus(code) {
+            Refusal::Address | Refusal::Function => Miss::Refusal,
+            Refusal::Gateway => Miss::Silence,
+            Refusal::Busy | Refusal::Other => Miss::Damage,
+        },
+        Kind::Request => Miss::Silence,
+        _ => Miss::Damage,
     }
 }
 
@@ -240,6 +287,7 @@ mod tests {
                     assert_eq!(read.address >> 8, u16::from(data[0]), "data under the wrong address");
                     all.push(Some(data[0]));
                 }
+                Heard::Missed { .. } => {}
                 _ => all.push(None),
             });
         }

@@ -37,8 +37,7 @@ impl<'a> Census<'a> {
 
     /// Gives the unit and its make if either is news.
     pub fn hear(&mut self, heard: &Heard, now: Instant) -> Option<(u8, Option<&'a Make>)> {
-        let (Heard::Data { unit: id, .. } | Heard::Dropped { unit: id } | Heard::Other { unit: id, .. }) =
-            *heard;
+        let id = heard.is_reply().then(|| heard.unit())?;
         let unit = self.units.entry(id).or_insert_with(|| Unit {
             replies: 0,
             likenesses: self.makes.iter().map(Likeness::new).collect(),

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::link::now;
 use crate::map::expr::{Expr, Position};
 use crate::map::{Map, Protocol, Rate, Read, builtin};
-use crate::store::{Image, Reading};
+use crate::store::{Image, Lifetimes, Reading, Reply, Source};
 
 pub struct Make {
     pub name: &'static str,
@@ -84,14 +85,15 @@ pub struct Likeness(Image);
 
 impl Likeness {
     pub fn new(make: &Make) -> Self {
-        Self(Image::new(make.map.clone(), true))
+        Self(Image::new(make.map.clone(), Source::Overheard))
     }
 
     pub fn take(&mut self, protocol: Protocol, read: Read, data: &[u8], at: Instant) {
         let map = self.0.map();
         let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
         let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
-        self.0.store(&spans, protocol, read, data, at);
+        // What cannot be a measurement shows no likeness either.
+        let _ = self.0.store(&spans, Reply { protocol, read, data, at, lifetimes: Lifetimes::default() });
     }
 
     pub fn matches(&mut self) -> bool {
@@ -102,7 +104,7 @@ impl Likeness {
     pub fn identity(mut self) -> [String; 2] {
         let mut readings = vec![Reading::default(); self.0.map().points.len()];
         let [model, serial, _] =
-            self.0.decode(&mut readings).and_then(|texts| texts.identity).unwrap_or_default();
+            self.0.decode(&mut readings, now()).and_then(|texts| texts.identity).unwrap_or_default();
         [model, serial]
     }
 }

@@ -4,9 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
-use super::{Catalog, Reading, lock, render_labels};
+use super::{Catalog, Expiry, Reading, lock, render_labels};
 use crate::config::{self, DeviceSettings};
+use crate::link::now;
 use crate::protocol::CAUSES;
+
+/// The `error` of a device that is down by the clock before any request to it has failed.
+pub const OVERDUE: &str =
+    "its readings expired before it answered again: check the bus, and the errors of the other devices on it";
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Texts {
@@ -28,6 +33,8 @@ pub struct Counts {
 #[derive(Debug, Clone, Default)]
 pub struct DeviceState {
     pub up: bool,
+    /// When it is down unless it has answered again.
+    pub up_until: Expiry,
     /// What to check, in plain words. A device that is up may have one too.
     pub error: Option<Arc<str>>,
     pub last_success: Option<Instant>,
@@ -37,8 +44,41 @@ pub struct DeviceState {
     pub texts: Arc<Texts>,
     /// When each active alarm was first seen, by its index among the readings.
     pub alarms_since: BTreeMap<usize, Instant>,
-    /// Grows whenever the readings are brought up to date.
+    /// Grows whenever the readings are brought up to date, or expire.
     pub revision: u64,
+    /// No reading expires before this. `None` if they have changed since it was worked out.
+    pub first_expiry: Option<Expiry>,
+}
+
+impl DeviceState {
+    /// Call after changing the readings.
+    pub fn mark_changed(&mut self) {
+        self.revision += 1;
+        self.first_expiry = None;
+    }
+
+    /// Withdraws what has expired by `now`.
+    pub fn expire(&mut self, now: Instant) {
+        if self.up && self.up_until.has_passed(now) {
+            self.up = false;
+            self.error.get_or_insert_with(|| OVERDUE.into());
+            self.readings.iter_mut().for_each(|reading| *reading = reading.withdrawn());
+            self.texts = Arc::default();
+            self.mark_changed();
+        }
+        if self.first_expiry.is_some_and(|first| !first.has_passed(now)) {
+            return;
+        }
+        let mut first = Expiry::Never;
+        for reading in &mut self.readings {
+            if reading.expiry.has_passed(now) {
+                *reading = reading.withdrawn();
+                self.revision += 1;
+            }
+            first = first.min(reading.expiry);
+        }
+        self.first_expiry = Some(first);
+    }
 }
 
 pub struct Device {
@@ -71,8 +111,16 @@ impl Device {
         &self.config.settings.name
     }
 
-    /// Its bus waits for this lock, so copy what is needed and let go.
+    /// The only way to its readings. It goes by the clock, so nobody sees one that has expired, whatever
+    /// its bus is doing. The bus waits for this lock, so copy what is needed and let go.
     pub fn state(&self) -> MutexGuard<'_, DeviceState> {
-        lock(&self.state)
+        let mut state = lock(&self.state);
+        state.expire(now());
+        state
+    }
+
+    /// It has answered. If it is up, it stays so until `up_until`.
+    pub fn extend(&self, up_until: Expiry) {
+        lock(&self.state).up_until = up_until;
     }
 }

@@ -6,6 +6,7 @@ mod bus;
 mod catalog;
 mod device;
 mod events;
+mod identity;
 mod image;
 mod orders;
 mod reading;
@@ -15,10 +16,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use bus::{Bus, BusState, UnknownUnit};
 pub use catalog::{Catalog, Family, render_labels};
-pub use device::{Counts, Device, DeviceState, Texts};
+pub use device::{Counts, Device, DeviceState, OVERDUE, Texts};
 pub use events::{Change, Event, Events};
-pub use image::{Image, Status};
-pub use reading::{Quality, Reading};
+pub use identity::{Identity, Recognition};
+pub use image::{Image, Impossible, Lifetimes, Reply, Source, Status, UnknownCode};
+pub use reading::{Age, Expiry, Quality, Reading};
 
 /// Everything that one config describes. A reload makes a new one around the parts that did not change.
 #[derive(Default)]
@@ -50,6 +52,6 @@ impl Site {
 }
 
 /// A panic ends the process, so a poisoned lock is never met by anything that matters.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -95,14 +95,15 @@ impl Detector {
             // ASCII can vote wrongly, when bytes are left over after its end; other scripts cannot.
             let vote = |ascii: bool| {
                 let texts =
-                    image.raw_texts().filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
+                    image.fresh_texts().filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
                 Vote::count(
                     texts
                         .map(|(_, bytes)| [First::High, First::Low].map(|first| is_clean_text(bytes, first))),
                 )
             };
             self.orders.text = vote(false).or(vote(true)).order();
-            self.has_texts = image.raw_texts().any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
+            self.has_texts =
+                image.fresh_texts().any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
         }
         self.trouble = match self.orders {
             Orders { integers: None, .. } | Orders { floats: None, .. } => Some(NO_WORD_ORDER),

@@ -5,7 +5,7 @@ use std::time::Instant;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Quality {
     Good,
-    /// It was good, and has not been confirmed since its device or request failed.
+    /// It was good, and has expired or been withdrawn.
     Stale,
     /// It has not been read, or what it rests on has not.
     #[default]
@@ -14,6 +14,49 @@ pub enum Quality {
     Absent,
     /// The device refuses the request for it.
     Unsupported,
+    /// An alarm whose code the map does not know. It is neither active nor cleared.
+    UnknownCode,
+}
+
+/// When something stops being true enough to publish. The earlier of two is the smaller.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Expiry {
+    At(Instant),
+    /// It lasts until it is withdrawn.
+    #[default]
+    Never,
+}
+
+impl Expiry {
+    pub fn has_passed(self, now: Instant) -> bool {
+        self <= Self::At(now)
+    }
+
+    pub fn instant(self) -> Option<Instant> {
+        match self {
+            Self::At(instant) => Some(instant),
+            Self::Never => None,
+        }
+    }
+}
+
+/// When the device sent something, and how long it may be shown.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Age {
+    pub at: Option<Instant>,
+    pub expiry: Expiry,
+}
+
+impl Age {
+    /// The age of what is made from both: as old as the older, and gone with the first.
+    pub fn and(self, other: Self) -> Self {
+        Self { at: self.at.into_iter().chain(other.at).min(), expiry: self.expiry.min(other.expiry) }
+    }
+
+    /// The same, but gone by `expiry` at the latest.
+    pub fn until(self, expiry: Expiry) -> Self {
+        Self { expiry: self.expiry.min(expiry), ..self }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -22,19 +65,20 @@ pub struct Reading {
     pub quality: Quality,
     /// When the device sent it.
     pub at: Option<Instant>,
+    pub expiry: Expiry,
 }
 
 impl Reading {
-    pub fn good(value: f64, at: Option<Instant>) -> Self {
+    pub fn good(value: f64, age: Age) -> Self {
         if value.is_finite() {
-            Self { value, quality: Quality::Good, at }
+            Self { value, quality: Quality::Good, at: age.at, expiry: age.expiry }
         } else {
-            Self::without_value(Quality::Absent, at)
+            Self::without_value(Quality::Absent, age)
         }
     }
 
-    pub fn without_value(quality: Quality, at: Option<Instant>) -> Self {
-        Self { value: 0.0, quality, at }
+    pub fn without_value(quality: Quality, age: Age) -> Self {
+        Self { value: 0.0, quality, at: age.at, expiry: age.expiry }
     }
 
     /// The only way to the number, so that none but a good one can be published.
@@ -42,11 +86,17 @@ impl Reading {
         (self.quality == Quality::Good).then_some(self.value)
     }
 
-    /// What it becomes when it can no longer be vouched for.
+    pub fn age(&self) -> Age {
+        Age { at: self.at, expiry: self.expiry }
+    }
+
+    /// What it becomes when it can no longer be vouched for. That goes for "no such reading" too.
     pub fn withdrawn(self) -> Self {
-        match self.quality {
-            Quality::Good => Self::without_value(Quality::Stale, self.at),
-            _ => self,
-        }
+        let quality = match self.quality {
+            Quality::Good => Quality::Stale,
+            Quality::Absent | Quality::UnknownCode => Quality::Unread,
+            other => other,
+        };
+        Self::without_value(quality, Age { at: self.at, expiry: Expiry::Never })
     }
 }

@@ -4,9 +4,9 @@
 use std::time::{Duration, Instant};
 
 use crate::link::{Link, LinkError, now};
-use crate::protocol::Failure;
 use crate::protocol::desk::{Desk, Question};
 use crate::protocol::wire::Kind;
+use crate::protocol::{Debts, Failure};
 
 /// A connection is given up after this many unanswered requests and at least the patience, which doubles
 /// while reconnecting does not help: some devices ignore the first seconds of each connection.
@@ -17,8 +17,10 @@ const MOST_PATIENCE: Duration = Duration::from_secs(8);
 pub struct Carrier {
     pub link: Link,
     pub desk: Desk,
-    /// A lost connection has been replaced since this was last cleared.
-    pub reconnected: bool,
+    /// How often a lost connection has been replaced.
+    pub reconnections: u64,
+    /// Where what is still owed goes in the end.
+    pub debts: Debts,
     /// Whether a long silence is taken for a dead connection.
     pub redials: bool,
     released: bool,
@@ -27,12 +29,19 @@ pub struct Carrier {
     patience: Duration,
 }
 
+impl Drop for Carrier {
+    fn drop(&mut self) {
+        self.desk.bequeath(&self.debts, now());
+    }
+}
+
 impl Carrier {
     pub fn new(link: Link, desk: Desk) -> Self {
         Self {
             link,
             desk,
-            reconnected: false,
+            reconnections: 0,
+            debts: Debts::default(),
             redials: true,
             released: false,
             transaction: 0,
@@ -46,11 +55,15 @@ impl Carrier {
         self.link.receiver.close();
     }
 
-    /// Takes in whatever arrives until `deadline`. Safe to cancel.
-    pub async fn listen_until(&mut self, deadline: Instant, exact: bool) -> Result<(), LinkError> {
-        while self.link.receiver.receive(deadline, exact).await? {
+    /// Takes in whatever arrives until `deadline`, or until `is_enough`. Safe to cancel.
+    pub async fn listen_until(
+        &mut self,
+        deadline: Instant,
+        mut is_enough: impl FnMut(&mut Desk) -> bool,
+    ) -> Result<(), LinkError> {
+        while self.link.receiver.receive(deadline, false).await? {
             self.desk.feed(&mut self.link.receiver.inbox, now(), false);
-            if now() >= deadline {
+            if now() >= deadline || is_enough(&mut self.desk) {
                 break;
             }
         }
@@ -73,11 +86,11 @@ impl Carrier {
             let was_released = std::mem::take(&mut self.released);
             let is_first_try = self.desk.witness.tally.connections == 0 && receiver.error().is_none();
             receiver.open().await?;
-            self.reconnected |= !was_released && !is_first_try;
+            self.reconnections += u64::from(!was_released && !is_first_try);
             self.desk.witness.tally.connections += 1;
             (self.desk.echoes, self.unanswered) = (None, None);
             let ready_at = now() + receiver.settings.connect_pause;
-            self.listen_until(ready_at, false).await?;
+            self.listen_until(ready_at, |_| false).await?;
         }
         let receiver = &mut self.link.receiver;
         let pause = receiver.settings.pause();

@@ -1,6 +1,7 @@
 //! The bus master: reads and writes, each checked, for every protocol.
 
 mod carrier;
+mod resynchronise;
 
 use std::borrow::Cow;
 use std::time::{Duration, Instant};
@@ -10,7 +11,7 @@ use tokio_modbus::{Request, Response};
 use super::client::Client;
 use super::desk::{Desk, Question};
 use super::wire::{self, Dialect, Kind, Shape, ea, jk};
-use super::{Failure, Refusal, Standing, Tally, Witness};
+use super::{Debts, Failure, Shift, Standing, Tally, Witness};
 use crate::config::BusSettings;
 use crate::link::{Link, LinkError, Receiver, now};
 use crate::map::{Command, Protocol, Read, Table};
@@ -40,6 +41,10 @@ pub struct Master {
     client: Client,
     data: Vec<u8>,
     probes_sent: usize,
+    reconnections_taken: u64,
+    /// The last read had to open the link.
+    has_dialled: bool,
+    healthy_time: Option<Duration>,
 }
 
 impl Master {
@@ -50,12 +55,16 @@ impl Master {
             client: Client::new(),
             data: Vec::new(),
             probes_sent: 0,
+            reconnections_taken: 0,
+            has_dialled: false,
+            healthy_time: None,
         }
     }
 
-    /// Makes it believe any reply that fits, so that a test can show what resynchronising prevents.
-    pub fn without_resynchronisation(mut self) -> Self {
-        self.carrier.desk.remembers_debts = false;
+    /// Takes over the replies that its line is owed, and leaves its own there when it is dropped.
+    pub fn owed(mut self, debts: Debts) -> Self {
+        self.carrier.desk.inherit(&debts);
+        self.carrier.debts = debts;
         self
     }
 
@@ -98,7 +107,22 @@ impl Master {
 
     /// Whether a lost connection has been replaced since the last call.
     pub fn take_reconnected(&mut self) -> bool {
-        std::mem::take(&mut self.carrier.reconnected)
+        std::mem::replace(&mut self.reconnections_taken, self.carrier.reconnections) != self.reconnections()
+    }
+
+    /// How often a lost connection has been replaced.
+    pub fn reconnections(&self) -> u64 {
+        self.carrier.reconnections
+    }
+
+    /// A sign that a unit's replies were one request behind.
+    pub fn take_shift(&mut self) -> Option<Shift> {
+        self.carrier.desk.shifts.pop()
+    }
+
+    /// The time that the last successful read took, unless an earlier fault made it longer.
+    pub fn healthy_time(&self) -> Option<Duration> {
+        self.healthy_time
     }
 
     /// Closes the connection until the next request.
@@ -109,7 +133,12 @@ impl Master {
     /// Waits, taking in late replies and noticing a closed connection. Safe to cancel.
     pub async fn idle_until(&mut self, deadline: Instant) {
         // The next request opens the link again.
-        while self.carrier.listen_until(deadline, false).await.is_err() {}
+        while self.carrier.listen_until(deadline, |_| false).await.is_err() {}
+    }
+
+    /// The same, but ends early once there is a shift to take.
+    pub async fn watch_until(&mut self, deadline: Instant) {
+        while self.carrier.listen_until(deadline, |desk| !desk.shifts.is_empty()).await.is_err() {}
     }
 
     fn dialect(&self, target: Target) -> Dialect {
@@ -124,7 +153,7 @@ impl Master {
 
     /// How far a reply to `read` could be trusted now.
     pub fn standing(&mut self, target: Target, read: Read) -> Standing {
-        if self.carrier.desk.checks_transactions() || !self.carrier.desk.remembers_debts {
+        if self.carrier.desk.checks_transactions() {
             return Standing::Clear;
         }
         self.carrier
@@ -147,35 +176,28 @@ impl Master {
         read: Read,
         probes: &(dyn Fn() -> Vec<Read> + Sync),
     ) -> Result<(), Failure> {
-        for _ in 0..PROBES_PER_READ {
-            self.carrier.prepare().await.map_err(Failure::Link)?;
-            if self.standing(target, read) != Standing::Owed {
-                return self.ask(target, read, false).await;
-            }
-            let probe = self.choose_probe(target, read, probes()).ok_or(Failure::Silence)?;
-            self.carrier.desk.witness.tally.resynchronisations += 1;
-            match self.ask(target, probe, true).await {
-                Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => {
-                    self.probes_sent = 0
-                }
-                Err(failure) => {
-                    self.probes_sent += 1;
-                    return Err(failure);
+        for tries in 0..PROBES_PER_READ {
+            let started = self.prepare().await?;
+            match self.standing(target, read) {
+                Standing::Owed => self.resynchronise(target, read, probes()).await?,
+                standing => {
+                    self.ask(target, read, false).await?;
+                    self.healthy_time = (standing == Standing::Clear && tries == 0).then(|| now() - started);
+                    return Ok(());
                 }
             }
         }
         Err(Failure::Ambiguous)
     }
 
-    fn choose_probe(&mut self, target: Target, read: Read, mut probes: Vec<Read>) -> Option<Read> {
-        let (shape, dialect) = (|read| Shape::of(target.protocol, read), self.dialect(target));
-        probes.retain(|&probe| shape(probe) != shape(read));
-        let ledger = self.carrier.desk.ledger(dialect, target.unit, now());
-        if probes.iter().any(|&probe| ledger.would_prove(shape(probe), shape(read))) {
-            probes.retain(|&probe| ledger.would_prove(shape(probe), shape(read)));
-        }
-        // Taking turns gets past a probe that this device happens to ignore.
-        probes.get(self.probes_sent.checked_rem(probes.len().min(3))?).copied()
+    /// Gets ready to send, and gives the time from which the request is taken to have used the bus.
+    /// Connecting counts only for a device that needs it every time.
+    async fn prepare(&mut self) -> Result<Instant, Failure> {
+        let (started, connections) = (now(), self.tally().connections);
+        self.carrier.prepare().await.map_err(Failure::Link)?;
+        let has_dialled = self.tally().connections != connections;
+        let had_dialled = std::mem::replace(&mut self.has_dialled, has_dialled);
+        Ok(if has_dialled && !had_dialled { now() } else { started })
     }
 
     async fn ask(&mut self, target: Target, read: Read, is_probe: bool) -> Result<(), Failure> {

@@ -117,7 +117,9 @@ impl Device {
                 quality: match reading.quality {
                     store::Quality::Good => Quality::Good,
                     store::Quality::Stale => Quality::Stale,
-                    store::Quality::Unread | store::Quality::Absent => Quality::Missing,
+                    store::Quality::Unread | store::Quality::Absent | store::Quality::UnknownCode => {
+                        Quality::Missing
+                    }
                     store::Quality::Unsupported => Quality::Unsupported,
                 },
                 time: reading.at.map(|at| clock.rfc3339(at)),

@@ -68,14 +68,14 @@ impl Rig {
     fn set(&self, index: usize, value: Option<f64>) {
         let mut state = self.site.devices[0].state();
         state.readings[index] =
-            value.map_or(state.readings[index].withdrawn(), |new| Reading::good(new, None));
+            value.map_or(state.readings[index].withdrawn(), |new| Reading::good(new, Default::default()));
         (state.up, state.revision) = (true, state.revision + 1);
     }
 
     fn fill(&self) {
         let fill = |device: &Device| {
             let mut state = device.state();
-            state.readings.fill(Reading::good(1.0, None));
+            state.readings.fill(Reading::good(1.0, Default::default()));
             state.up = true;
         };
         self.site.devices.iter().for_each(|device| fill(device));

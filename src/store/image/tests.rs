@@ -1,8 +1,12 @@
 use std::time::Duration;
 
 use super::*;
-use crate::map::Table;
 use crate::map::tests::{compile, holding};
+use crate::map::{Read, Table};
+use crate::store::{Expiry, Quality, Reading};
+
+const LIVE: Duration = Duration::from_secs(3);
+const SLOW: Duration = Duration::from_secs(60);
 
 struct Rig {
     image: Image,
@@ -12,61 +16,149 @@ struct Rig {
 
 impl Rig {
     fn new(map: Map) -> Self {
+        Self::from(map, Source::Polled)
+    }
+
+    fn from(map: Map, source: Source) -> Self {
         Self {
             readings: vec![Reading::default(); map.points.len()],
-            image: Image::new(Arc::new(map), false),
+            image: Image::new(Arc::new(map), source),
             now: Instant::now(),
         }
     }
 
-    fn store(&mut self, address: u16, registers: &[u16]) -> &mut Self {
+    fn offer(&mut self, address: u16, registers: &[u16]) -> Result<(), Impossible> {
         let data: Vec<u8> = registers.iter().flat_map(|register| register.to_be_bytes()).collect();
-        let spans: Vec<_> = (0..self.image.map().spans.len()).collect();
+        let (map, count) = (self.image.map(), registers.len() as u16);
+        let read = Read { table: Table::Holding, address, count };
+        let spans: Vec<_> = (0..map.spans.len())
+            .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
+            .collect();
         self.now += Duration::from_millis(1);
-        let read = Read { table: Table::Holding, address, count: registers.len() as u16 };
-        self.image.store(&spans, Protocol::Modbus, read, &data, self.now);
+        let lifetimes = Lifetimes { live: Some(LIVE), slow: Some(SLOW), device: Some(LIVE) };
+        self.image
+            .store(&spans, Reply { protocol: Protocol::Modbus, read, data: &data, at: self.now, lifetimes })
+    }
+
+    fn store(&mut self, address: u16, registers: &[u16]) -> &mut Self {
+        self.offer(address, registers).unwrap();
+        self
+    }
+
+    fn poll(&mut self) -> &mut Self {
+        self.image.begin_round();
         self
     }
 
     /// The first point's value, or else its quality.
     fn first(&mut self) -> Result<f64, Quality> {
-        self.image.decode(&mut self.readings);
+        self.image.decode(&mut self.readings, self.now);
         self.readings[0].value().ok_or(self.readings[0].quality)
     }
 }
 
-#[test]
-fn a_value_needs_its_condition_both_before_and_after_it_was_read() {
-    let map = holding(
+fn flagged() -> Map {
+    holding(
         "{ name = 'v', address = 0, type = 'u16', when = 'not lost' }, { id = 'lost', address = 9, bit = 0 }",
+    )
+    .unwrap()
+}
+
+/// `v` is scaled by `k`, which is in a block of this rate.
+fn scaled(rate: &str) -> Map {
+    let text = format!(
+        "[[block]]\nname = 'a'\ntable = 'holding'\npoints = [{{ name = 'v', address = 0, type = 'u16', factor = 'k' }}]
+        [[block]]\nname = 'b'\ntable = 'holding'\nrate = '{rate}'
+        points = [{{ id = 'k', address = 9, type = 'u16', assume = 10 }}]"
     );
-    let mut rig = Rig::new(map.unwrap());
-    assert_eq!(rig.store(0, &[12]).first(), Err(Quality::Unread));
-    assert_eq!(rig.store(9, &[0]).first(), Ok(12.0));
-    assert_eq!(rig.store(0, &[0]).store(9, &[1]).first(), Err(Quality::Absent));
-    assert_eq!(rig.store(0, &[0]).store(9, &[0]).first(), Err(Quality::Absent));
-    assert_eq!(rig.store(0, &[13]).store(9, &[0]).first(), Ok(13.0));
-    rig.image.mark(1, Status::Failed);
-    assert_eq!(rig.first(), Err(Quality::Stale));
+    compile(&text).unwrap()
 }
 
 #[test]
-fn an_assumption_is_used_only_once_the_device_will_not_tell_and_never_for_a_lost_live_value() {
-    for (rate, once_lost) in [("slow", Ok(6.0)), ("live", Err(Quality::Stale))] {
-        let map = compile(&format!(
-            "[[block]]\nname = 'a'\ntable = 'holding'\npoints = [{{ name = 'v', address = 0, type = 'u16', factor = 'k' }}]
-            [[block]]\nname = 'b'\ntable = 'holding'\nrate = '{rate}'
-            points = [{{ id = 'k', address = 9, type = 'u16', assume = 10 }}]"
-        ));
-        let mut rig = Rig::new(map.unwrap());
+fn a_value_needs_its_condition_both_before_and_after_it_was_read() {
+    let mut rig = Rig::new(flagged());
+    assert_eq!(rig.store(0, &[12]).first(), Err(Quality::Unread));
+    assert_eq!(rig.store(9, &[0]).first(), Ok(12.0));
+    assert_eq!(rig.poll().store(0, &[0]).store(9, &[1]).first(), Err(Quality::Absent));
+    assert_eq!(rig.poll().store(0, &[0]).store(9, &[0]).first(), Err(Quality::Absent));
+    assert_eq!(rig.poll().store(0, &[13]).store(9, &[0]).first(), Ok(13.0));
+}
+
+#[test]
+fn a_flag_of_another_poll_vouches_for_nothing_and_the_reading_before_runs_out() {
+    let mut rig = Rig::new(flagged());
+    rig.store(0, &[53]).store(9, &[0]).first().unwrap();
+    let before = rig.readings[0];
+    assert_eq!(rig.poll().store(0, &[600]).first(), Ok(53.0));
+    assert_eq!(rig.poll().store(9, &[0]).first(), Ok(53.0));
+    assert_eq!(rig.readings[0], before);
+}
+
+#[test]
+fn overheard_a_value_waits_for_the_next_hearing_of_its_flag_unless_one_was_missed() {
+    let mut rig = Rig::from(flagged(), Source::Overheard);
+    assert_eq!(rig.store(9, &[0]).store(0, &[53]).first(), Err(Quality::Unread));
+    assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
+    rig.store(0, &[600]).image.miss(1);
+    assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
+    assert_eq!(rig.store(0, &[54]).store(9, &[0]).first(), Ok(54.0));
+}
+
+#[test]
+fn a_scale_in_another_request_must_read_the_same_before_and_after_in_one_poll() {
+    let mut rig = Rig::new(scaled("live"));
+    assert_eq!(rig.store(9, &[1]).store(0, &[300]).first(), Err(Quality::Unread));
+    assert_eq!(rig.store(9, &[1]).first(), Ok(300.0));
+    assert_eq!(rig.poll().store(0, &[31]).store(9, &[1]).first(), Ok(300.0));
+    assert_eq!(rig.poll().store(9, &[1]).store(0, &[310]).store(9, &[10]).first(), Ok(300.0));
+    assert_eq!(rig.poll().store(9, &[10]).store(0, &[32]).store(9, &[10]).first(), Ok(320.0));
+}
+
+#[test]
+fn a_slow_scale_counts_until_it_expires_and_takes_the_value_with_it() {
+    let mut rig = Rig::new(scaled("slow"));
+    let expiry = rig.store(9, &[3]).now + SLOW;
+    rig.now = expiry - LIVE / 2;
+    assert_eq!(rig.poll().store(0, &[2]).first(), Ok(6.0));
+    assert_eq!(rig.readings[0].expiry, Expiry::At(expiry));
+    rig.now = expiry;
+    assert_eq!(rig.poll().store(0, &[5]).first(), Ok(6.0));
+}
+
+#[test]
+fn an_assumption_needs_a_refusal_and_never_overrules_what_the_device_gave() {
+    for (rate, given, once_refused) in [("slow", 3, None), ("slow", 10, Some(50.0)), ("live", 10, None)] {
+        let mut rig = Rig::new(scaled(rate));
         assert_eq!(rig.store(0, &[0]).first(), Ok(0.0));
-        assert_eq!(rig.store(0, &[2]).first(), Err(Quality::Stale));
+        rig.image.mark(1, Status::Failed);
+        assert_eq!(rig.poll().store(0, &[2]).first(), Ok(0.0));
         rig.image.mark(1, Status::Unsupported);
         assert_eq!(rig.first(), Ok(20.0));
-        assert_eq!(rig.store(9, &[3]).first(), Ok(6.0));
-        rig.image.mark(1, Status::Failed);
-        assert_eq!(rig.first(), once_lost);
+        let known = rig.poll().store(9, &[given]).store(0, &[2]).store(9, &[given]).first();
+        assert_eq!(known, Ok(f64::from(given * 2)));
+        rig.image.mark(1, Status::Unsupported);
+        assert_eq!(rig.poll().store(0, &[5]).first().ok().filter(|&value| Ok(value) != known), once_refused);
     }
+}
+
+#[test]
+fn zeros_around_an_impossible_reply_are_not_believed_and_others_are() {
+    let text = "impossible = ['v == 0 and t == 0']\n[[block]]\nname = 'a'\ntable = 'holding'
+        points = [{ name = 'v', address = 0, type = 'u16' }, { id = 't', address = 1, type = 'u16' },
+        { alarm = 'hot', address = 5, bit = 0 }]
+        [[block]]\nname = 'b'\ntable = 'holding'\nrate = 'slow'\npoints = [{ setting = 's', address = 9, type = 'u16' }]";
+    let mut rig = Rig::new(compile(text).unwrap());
+    assert_eq!(rig.store(0, &[0, 300]).store(5, &[1]).store(9, &[7]).first(), Ok(0.0));
+    rig.poll().store(0, &[53, 300]).first().unwrap();
+    rig.poll().store(5, &[0]);
+    assert_eq!([rig.offer(0, &[0, 0]), rig.offer(5, &[0])], [Err(Impossible); 2]);
+    assert_eq!((rig.first(), rig.readings[2].value()), (Ok(53.0), Some(1.0)));
+    rig.poll().store(0, &[54, 300]).store(5, &[0]);
+    assert_eq!([rig.offer(9, &[0]), rig.offer(9, &[0])], [Err(Impossible), Ok(())]);
+    assert_eq!(
+        (rig.first(), rig.readings[2].value(), rig.readings[3].value()),
+        (Ok(54.0), Some(0.0), Some(0.0))
+    );
 }
 
 fn detecting() -> Rig {

@@ -1,48 +1,27 @@
 //! Decides what every received byte is, and whether the request in flight has its answer. No I/O.
 
-use std::collections::BTreeMap;
+mod flight;
+
 use std::time::{Duration, Instant};
 
-use super::ledger::{Ledger, Owner, Standing, fits_refusal};
+pub use flight::Question;
+
+use super::debts::{Debts, Ledgers};
+use super::ledger::{Ledger, Overdue, Owner, Standing, fits_refusal};
+use super::shift::{self, Shift};
 use super::wire::{self, Dialect, Found, Frame, Kind, Shape, tcp};
 use super::{Failure, Refusal, Verdict, Witness};
 use crate::config::BusSettings;
-use crate::map::Read;
+use flight::InFlight;
 
 /// How long a sign of another master, or of late replies, colours what follows.
-const MEMORY: Duration = Duration::from_secs(15);
+pub const MEMORY: Duration = Duration::from_secs(15);
 /// What a device may take beyond twice its usual time and still be on time.
 const JITTER: Duration = Duration::from_millis(100);
+/// What a surplus reply may take beyond a little more than the unit's usual time.
+const SURPLUS_JITTER: Duration = Duration::from_millis(10);
 /// Fewer stray bytes than this are a glitch as a driver turns on, not an attempt at a reply.
 const LEAST_GARBAGE: usize = 4;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Question {
-    pub dialect: Dialect,
-    pub unit: u8,
-    pub shape: Shape,
-    pub read: Option<Read>,
-    /// Its data is not wanted: it only shows that the unit is in step, which any frame from it helps.
-    pub is_probe: bool,
-    pub timeout: Duration,
-    pub reply_time: Duration,
-}
-
-struct InFlight {
-    question: Question,
-    sent_at: Instant,
-    /// A prompt answer has arrived by this time.
-    due: Instant,
-    doubts_data: bool,
-    doubts_refusals: bool,
-    answer: Option<Kind>,
-    /// Another frame could still show that the answer was not ours.
-    provisional: bool,
-    spoiled: Option<Failure>,
-    clue: Option<Failure>,
-    echoes: u32,
-    junk: usize,
-}
 
 pub struct Desk {
     pub witness: Witness,
@@ -52,9 +31,9 @@ pub struct Desk {
     pub answer: Vec<u8>,
     /// Whether the adapter returns what is sent; `None` until an answer has shown it.
     pub echoes: Option<bool>,
-    /// Cleared only by the test that shows the simulation can fail.
-    pub remembers_debts: bool,
-    ledgers: BTreeMap<(bool, u8), Ledger>,
+    /// Noticed, and yet to be acted on.
+    pub shifts: Vec<Shift>,
+    ledgers: Ledgers,
     in_flight: Option<InFlight>,
     dialect: Dialect,
     /// The last query was an EA broadcast, which a device answers under its own node number.
@@ -68,6 +47,16 @@ fn is_recent(at: Option<Instant>, now: Instant) -> bool {
     at.is_some_and(|at| now < at + MEMORY)
 }
 
+/// How long after a request has left a prompt answer has arrived.
+pub fn prompt_time(ledger: &Ledger, timeout: Duration, reply_time: Duration) -> Duration {
+    (ledger.latency * 2 + JITTER).min(timeout) + reply_time * 2
+}
+
+/// How long after an answer a surplus reply has arrived, if there is one.
+fn surplus_time(ledger: &Ledger, question: &Question) -> Duration {
+    ledger.latency * 5 / 4 + question.reply_time + SURPLUS_JITTER
+}
+
 impl Desk {
     pub fn new(settings: &BusSettings, witness: Witness) -> Self {
         let dialect = Dialect::of(crate::map::Protocol::Modbus, settings.framing);
@@ -76,8 +65,8 @@ impl Desk {
             sent: Vec::new(),
             answer: Vec::new(),
             echoes: None,
-            remembers_debts: true,
-            ledgers: BTreeMap::new(),
+            shifts: Vec::new(),
+            ledgers: Ledgers::new(),
             in_flight: None,
             dialect,
             broadcast: false,
@@ -99,6 +88,21 @@ impl Desk {
         self.ledgers.clear();
     }
 
+    /// Takes over what an earlier master on this line is still owed. A transaction id makes that needless.
+    pub fn inherit(&mut self, debts: &Debts) {
+        if !self.checks_transactions {
+            self.ledgers = debts.take();
+        }
+    }
+
+    /// Leaves what is still owed, the request in flight included, to the next master on this line.
+    pub fn bequeath(&mut self, debts: &Debts, now: Instant) {
+        if !self.checks_transactions {
+            self.ledgers.values_mut().for_each(|ledger| _ = ledger.end());
+            debts.leave(std::mem::take(&mut self.ledgers), now + self.horizon * 2);
+        }
+    }
+
     pub fn hears_other_master(&self, now: Instant) -> bool {
         is_recent(self.other_master_at, now)
     }
@@ -117,9 +121,6 @@ impl Desk {
 
     /// Call once `sent` is on its way; its last byte leaves at `sent_at`.
     pub fn begin(&mut self, question: Question, sent_at: Instant) {
-        if !self.remembers_debts {
-            self.ledgers.clear();
-        }
         (self.dialect, self.broadcast) =
             (question.dialect, question.dialect == Dialect::Ea && question.unit == 0);
         self.witness.note(question.dialect, Verdict::Sent, &self.sent, None, question.read);
@@ -127,7 +128,7 @@ impl Desk {
         let ledger = self.ledger(question.dialect, question.unit, sent_at);
         let doubts_data = crowded || ledger.standing(question.shape) != Standing::Clear;
         let doubts_refusals = ledger.doubts_refusals(question.shape);
-        let due = sent_at + (ledger.latency * 2 + JITTER).min(question.timeout) + question.reply_time * 2;
+        let due = sent_at + prompt_time(ledger, question.timeout, question.reply_time);
         ledger.begin(question.shape, sent_at);
         self.in_flight = Some(InFlight {
             question,
@@ -137,6 +138,7 @@ impl Desk {
             doubts_refusals,
             answer: None,
             provisional: false,
+            taken: None,
             spoiled: None,
             clue: None,
             echoes: 0,
@@ -228,6 +230,7 @@ impl Desk {
     fn judge(&mut self, frame: &Frame, bytes: &[u8], now: Instant) -> Verdict {
         let (unit, shape) = self.filed_as(frame.unit, frame.shape);
         let is_refusal = matches!(frame.kind, Kind::Refusal(_));
+        let may_shift = !self.checks_transactions && !is_refusal && !self.hears_other_master(now);
         let ledger = self.ledgers.entry((self.dialect == Dialect::Ea, unit)).or_default();
         let flight = self.in_flight.as_mut();
         let has_its_shape = |InFlight { question, .. }: &InFlight| {
@@ -254,6 +257,7 @@ impl Desk {
             return Verdict::Foreign;
         }
         let spliced = self.checks_transactions && is_spliced(frame, bytes, ledger);
+        let owed_since = ledger.owed(shape).next();
         // What may be the answer under a wrong unit id must not pay that unit's debt.
         let owner = match asked_unit {
             Some(_) if !fits && ledger.is_waiting_for(shape, is_refusal) => Owner::Earlier,
@@ -264,6 +268,8 @@ impl Desk {
                 if !is_refusal {
                     ledger.add(shape, Standing::Stray, now);
                 }
+                let since = may_shift.then(|| ledger.answers.surplus(shape, shift::digest(&frame.payload)));
+                self.shifts.extend(since.flatten().map(|since| Shift { unit, since }));
                 if matches!(frame.kind, Kind::JkBlock(_)) {
                     self.other_master_at = Some(now);
                 }
@@ -271,6 +277,12 @@ impl Desk {
             }
             Owner::Earlier => {
                 ledger.last_late_reply = Some(now);
+                let may_answer = |flight: &InFlight| flight.question.is_probe && flight.answer.is_none();
+                if let Some(since) =
+                    owed_since.filter(|_| !fits || !flight.as_deref().is_some_and(may_answer))
+                {
+                    ledger.overdue = Some(Overdue { at: now, took: now.saturating_duration_since(since) });
+                }
                 Verdict::Late
             }
             Owner::Current => Verdict::Accepted,
@@ -290,7 +302,11 @@ impl Desk {
             let latency = now.saturating_duration_since(flight.sent_at + flight.question.reply_time);
             ledger.latency = latency.max(ledger.latency * 15 / 16);
         }
-        flight.offer(frame, owner, now, &mut self.answer).unwrap_or(otherwise)
+        let verdict = flight.offer(frame, owner, now, &mut self.answer);
+        if verdict == Some(Verdict::Accepted) && may_shift && !flight.question.is_probe {
+            flight.guard_against_shift(frame, &ledger.answers, surplus_time(ledger, &flight.question), now);
+        }
+        verdict.unwrap_or(otherwise)
     }
 
     /// Ends the request in flight. On success, its payload is in `answer`.
@@ -309,6 +325,10 @@ impl Desk {
                 return Err(Failure::Refused(meaning, code));
             }
             (None, Some(kind)) => {
+                if let Some(answer) = flight.taken {
+                    let pause = surplus_time(ledger, &flight.question);
+                    ledger.answers.accept(answer, pause, flight.provisional, now);
+                }
                 self.echoes = Some(flight.echoes > 0 || self.echoes == Some(true));
                 return Ok(kind);
             }
@@ -326,42 +346,6 @@ impl Desk {
             ledger.add(shape, Standing::Owed, now);
         }
         Err(if crowded { Failure::OtherMaster } else { failure })
-    }
-}
-
-impl InFlight {
-    /// With an old reply at large, a damaged frame may have been the real answer, and the whole one the old.
-    fn saw_damage(&mut self, failure: Failure) {
-        if self.doubts_data && !self.question.is_probe {
-            self.spoiled = Some(failure.clone());
-        }
-        self.clue = Some(failure);
-    }
-
-    /// Considers a frame that fits the request; `None` if it changes nothing.
-    fn offer(&mut self, frame: &Frame, owner: Owner, now: Instant, payload: &mut Vec<u8>) -> Option<Verdict> {
-        let is_refusal = matches!(frame.kind, Kind::Refusal(_));
-        let has_data = matches!(self.answer, Some(Kind::Reply | Kind::JkBlock(_)));
-        let has_rival = has_data && (is_refusal || *payload != *frame.payload);
-        let is_overdue = !is_refusal && self.doubts_data && now > self.due;
-        let follows_refusal = !is_refusal && self.answer.is_some() && !has_data && owner != Owner::Current;
-        if self.question.is_probe {
-            self.answer = Some(frame.kind);
-            return Some(Verdict::Accepted);
-        }
-        if has_rival || is_overdue || follows_refusal {
-            self.spoiled = Some(Failure::Ambiguous);
-            self.answer = Some(frame.kind);
-            return Some(Verdict::Ambiguous);
-        }
-        if has_data || (owner != Owner::Current && !is_refusal) {
-            return None;
-        }
-        self.answer = Some(frame.kind);
-        self.provisional = if is_refusal { self.doubts_refusals } else { self.doubts_data };
-        payload.clear();
-        payload.extend_from_slice(&frame.payload);
-        Some(Verdict::Accepted)
     }
 }
 

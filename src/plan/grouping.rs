@@ -1,0 +1,111 @@
+//! Groups spans into requests: values with their scales first, then the least time on the wire, and then
+//! different lengths for neighbours.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::{Cost, Request};
+use crate::map::{Map, NeededAs, Protocol, Rate, Read};
+use crate::protocol::wire::Shape;
+
+/// How far a boundary is moved to make two requests differ in length, in spans. Sixteen coils are two bytes.
+const MOST_MOVED: usize = 16;
+
+/// What fetching some spans is worth; less is better.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Price {
+    /// Less one for each live scale that is in the request of its value.
+    parted: isize,
+    time: Duration,
+}
+
+pub fn requests(map: &Map, cost: Cost) -> Vec<Request> {
+    let mut groups = cheapest_groups(map, cost);
+    if !cost.has_transaction_ids && cost.protocol == Protocol::Modbus {
+        vary_lengths(map, &mut groups);
+    }
+    let request = |group: Range<usize>| Request {
+        read: read_of(map, &group),
+        rate: map.block_of(group.start).rate,
+        spans: group.collect(),
+        divisible: true,
+    };
+    groups.into_iter().map(request).collect()
+}
+
+fn read_of(map: &Map, group: &Range<usize>) -> Read {
+    map.read_of(group.start, group.end - 1)
+}
+
+/// For each span, the later spans that it scales or is scaled by.
+fn scale_partners(map: &Map) -> Vec<Vec<usize>> {
+    let mut partners = vec![Vec::new(); map.spans.len()];
+    for (value, span) in map.spans.iter().enumerate() {
+        for need in span.needs.iter().filter(|need| need.purpose == NeededAs::Scale) {
+            partners[value.min(need.span)].push(value.max(need.span));
+        }
+    }
+    partners.iter_mut().for_each(|later| later.sort_unstable());
+    partners
+}
+
+/// Dynamic programming over the spans in order: the cheapest way to fetch the first n ends in one request.
+fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
+    let partners = scale_partners(map);
+    // For each n: the least price, and the first span of the last request (`None` if span n-1 is left out).
+    let mut best: Vec<(Price, Option<usize>)> = vec![(Price::default(), None)];
+    for last in 0..map.spans.len() {
+        let (mut cheapest, mut kept_together) = (None, 0);
+        for first in (0..=last).rev() {
+            let read = map.read_of(first, last);
+            if cost.protocol == Protocol::Modbus && read.count > map.limit(read.table) {
+                break;
+            }
+            kept_together += partners[first].partition_point(|&partner| partner <= last) as isize;
+            let before = best[first].0;
+            let total = Price { parted: before.parted - kept_together, time: before.time + cost.of(read) };
+            if cheapest.is_none_or(|(least, _)| total < least) {
+                cheapest = Some((total, Some(first)));
+            }
+            if !map.spans[first].joinable {
+                break;
+            }
+        }
+        best.push(cheapest.unwrap_or((best[last].0, None)));
+    }
+    let (mut groups, mut end) = (Vec::new(), map.spans.len());
+    while end > 0 {
+        groups.extend(best[end].1.map(|first| first..end));
+        end = best[end].1.unwrap_or(end - 1);
+    }
+    groups.reverse();
+    groups
+}
+
+/// Moves the boundary between two live requests of one shape, where that tells their replies apart.
+fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
+    let shape = |group: &Range<usize>| Shape::of(Protocol::Modbus, read_of(map, group));
+    let fits = |group: &Range<usize>| read_of(map, group).count <= map.limit(read_of(map, group).table);
+    for second in 1..groups.len() {
+        let (left, right) = (groups[second - 1].clone(), groups[second].clone());
+        let can_move = left.end == right.start && map.spans[right.start].joinable;
+        if !can_move || map.block_of(left.start).rate != Rate::Live || shape(&left) != shape(&right) {
+            continue;
+        }
+        let parted = map.parted_by_cuts(&(left.start..right.end).collect::<Vec<_>>(), NeededAs::Scale);
+        let before = second.checked_sub(2).map(|before| shape(&groups[before]));
+        let is_better = |&cut: &usize| {
+            let (new_left, new_right) = (left.start..cut, cut..right.end);
+            parted[cut - left.start] <= parted[left.len()]
+                && fits(&new_left)
+                && fits(&new_right)
+                && shape(&new_left) != shape(&new_right)
+                && Some(shape(&new_left)) != before
+        };
+        let nearby = (1..=MOST_MOVED).flat_map(|by| [left.end.saturating_sub(by), left.end + by]);
+        if let Some(cut) = nearby.filter(|&cut| left.start < cut && cut < right.end).find(is_better) {
+            groups[second - 1].end = cut;
+            groups[second].start = cut;
+        }
+    }
+}

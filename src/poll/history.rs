@@ -1,0 +1,46 @@
+//! What is remembered of a device beyond its readings, and outlasts a reload that leaves it the same.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::health::{Formulas, Health};
+use crate::store::{Device, Identity};
+
+pub struct History {
+    pub health: Health,
+    pub identity: Identity,
+    /// The device as it was last configured.
+    device: Arc<Device>,
+}
+
+impl History {
+    pub fn new(device: Arc<Device>, formulas: Arc<Formulas>) -> Self {
+        Self { health: Health::new(formulas), identity: Identity::default(), device }
+    }
+
+    /// Gives the device as it is configured now the counts and active alarms that it had before.
+    pub fn copy_to(&self, device: &Arc<Device>) {
+        if Arc::ptr_eq(&self.device, device) {
+            return;
+        }
+        let (before, mut state) = (self.device.state().clone(), device.state());
+        state.counts = before.counts;
+        if self.has_same_points(device) {
+            state.alarms_since = before.alarms_since;
+        }
+    }
+
+    /// From `now` on it is the history of `device`.
+    pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>, now: Instant) {
+        self.copy_to(device);
+        self.health.resume(formulas, now);
+        if !self.has_same_points(device) || self.device.settings().protocol != device.settings().protocol {
+            self.identity = Identity::default();
+        }
+        self.device = device.clone();
+    }
+
+    fn has_same_points(&self, device: &Device) -> bool {
+        self.device.config.map.fingerprint == device.config.map.fingerprint
+    }
+}

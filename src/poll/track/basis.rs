@@ -1,0 +1,177 @@
+//! Keeps what live values rest on known, and known of the device that answers now.
+
+use std::time::{Duration, Instant};
+
+use super::{Goal, STRIKES, Track, backoff};
+use crate::map::Rate;
+use crate::poll::slots::{Role, Turn};
+use crate::protocol::Failure;
+use crate::store::{Image, Status};
+
+/// Polls in a row in which a device answers all but one request, before that counts as a refusal. It is
+/// more than the strikes, so that what is merely a bad moment never does.
+const IGNORED: u8 = STRIKES + 1;
+/// Failures after which only what a live value waits for is still asked for at every poll.
+const PATIENCE: u8 = 2 * IGNORED;
+/// Some devices close the connection after every reply. After the first few times, they are asked who
+/// they are only this often.
+const REREAD_PAUSE: Duration = Duration::from_secs(10);
+const PROMPT_REREADS: u32 = 2;
+
+impl Track {
+    /// Whether a slot holds something that others rest on, and that is neither known nor refused.
+    fn is_awaited(&self, index: usize, image: &Image, now: Instant) -> bool {
+        let slot = &self.slots.all[index];
+        let matters = |span: usize| {
+            let span = &self.slots.map.spans[span];
+            let is_basis = span.depended_on || (span.identifies && image.is_in_doubt());
+            span.serves_live_values || (is_basis && slot.failures < PATIENCE)
+        };
+        (slot.depended_on || image.is_in_doubt())
+            && self.slots.spans(index).iter().any(|&span| matters(span) && image.is_wanting(span, now))
+    }
+
+    /// Puts all that is awaited into the poll.
+    pub(super) fn add_awaited(&mut self, image: &Image, now: Instant) {
+        for index in 0..self.slots.all.len() {
+            if self.slots.all[index].turn == Turn::None && self.is_awaited(index, image, now) {
+                self.slots.all[index].turn = Turn::Main;
+            }
+        }
+    }
+
+    /// The device has answered, on a link that has been replaced `reconnections` times so far. Call before
+    /// its data is stored.
+    pub fn answered(&mut self, reconnections: u64, image: &mut Image, now: Instant) {
+        let is_new_link = std::mem::replace(&mut self.reconnections, reconnections) != reconnections;
+        let was_silent = std::mem::take(&mut self.was_silent);
+        if !self.up || self.goal == Goal::ReadOnce {
+            return;
+        }
+        if was_silent {
+            self.reread(&[Rate::Slow, Rate::Once], now);
+        } else if !is_new_link || !self.reread_on_new_link(now) {
+            return;
+        }
+        image.doubt();
+        self.question_refusals(image, now);
+    }
+
+    /// Has the once-only blocks read again, and says whether that is now.
+    fn reread_on_new_link(&mut self, now: Instant) -> bool {
+        let earliest = self.rereads_paid_at.checked_sub(REREAD_PAUSE * PROMPT_REREADS).unwrap_or(now);
+        let is_prompt = earliest <= now && self.poll.as_ref().is_none_or(|poll| !poll.has_doubted);
+        self.reread(&[Rate::Once], if is_prompt { now } else { earliest.max(now) + REREAD_PAUSE });
+        if is_prompt {
+            self.rereads_paid_at = self.rereads_paid_at.max(now) + REREAD_PAUSE;
+            self.poll.iter_mut().for_each(|poll| poll.has_doubted = true);
+        }
+        is_prompt
+    }
+
+    /// Has the blocks of these rates read by `due`.
+    pub fn reread(&mut self, rates: &[Rate], due: Instant) {
+        for slot in self.slots.all.iter_mut().filter(|slot| slot.role == Role::Regular) {
+            if rates.contains(&slot.rate) {
+                slot.due = Some(slot.due.map_or(due, |sooner| sooner.min(due)));
+            }
+        }
+    }
+
+    /// Another device need not refuse the same, so what others rest on must be refused twice anew.
+    fn question_refusals(&mut self, image: &mut Image, now: Instant) {
+        for slot in self.slots.all.iter_mut().filter(|slot| slot.role == Role::Unsupported) {
+            slot.refused_once = false;
+        }
+        self.judge_ignored(image, now);
+        if self.poll.is_some() {
+            self.add_awaited(image, now);
+        }
+    }
+
+    /// Its last answer has expired. Whatever answers next has everything read again.
+    pub fn expire(&mut self, image: &mut Image, now: Instant) {
+        self.lapse(image, now);
+        self.read_all_again(now);
+    }
+
+    pub(super) fn lapse(&mut self, image: &mut Image, now: Instant) {
+        self.up = false;
+        image.lapse();
+        self.question_refusals(image, now);
+        self.slots.review_soon(now);
+    }
+
+    /// It is another device, which may refuse other things.
+    pub fn start_afresh(&mut self, now: Instant) {
+        self.slots.forget();
+        self.poll = None;
+        self.anchor = None;
+        self.trouble = None;
+        self.wake(now);
+    }
+
+    /// Has what the image has thrown away read again.
+    pub fn read_discarded_again(&mut self, image: &Image, now: Instant) {
+        for index in 0..self.slots.all.len() {
+            let is_pending =
+                self.slots.spans(index).iter().any(|&span| image.status(span) == Status::Pending);
+            let slot = &mut self.slots.all[index];
+            if is_pending && slot.rate != Rate::Live && slot.role == Role::Regular && slot.failures == 0 {
+                slot.due = Some(now);
+                slot.urgent = true;
+            }
+        }
+    }
+
+    /// Keeps count of the polls in which a request alone went unanswered.
+    pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image) {
+        // Some devices hang up on a request that they do not know.
+        if !failure.is_silence() && !matches!(failure, Failure::Link(_)) {
+            self.slots.all[index].ignored_polls = 0;
+            self.slots.mark(index, image, Status::Ignored, Status::Failed);
+            return;
+        }
+        let slot = &mut self.slots.all[index];
+        let ignored_polls = slot.ignored_polls.saturating_add(self.poll.is_some().into());
+        // A device that drops what it used to serve is not answering all else.
+        if slot.ever_served && slot.failures < STRIKES {
+            let unjudged = self.slots.all.iter_mut().filter(|other| other.ignored_polls < IGNORED);
+            unjudged.for_each(|other| other.ignored_polls = 0);
+        }
+        self.slots.all[index].ignored_polls = ignored_polls;
+    }
+
+    /// Marks what has been ignored often enough as refused.
+    pub(super) fn judge_ignored(&mut self, image: &mut Image, now: Instant) {
+        for index in 0..self.slots.all.len() {
+            if self.slots.all[index].ignored_polls < IGNORED {
+                continue;
+            }
+            for &span in self.slots.spans(index) {
+                if image.is_wanting(span, now) {
+                    image.mark(span, Status::Ignored);
+                }
+            }
+            if !self.waking {
+                self.slots.all[index].turn = Turn::None;
+            }
+        }
+    }
+
+    /// While a request seems to be ignored, the polls follow each other at once and it is asked only in
+    /// them, so that the values that wait for it do not wait long. Says whether that is so.
+    pub(super) fn hurry(&mut self, image: &Image, now: Instant) -> bool {
+        let mut is_hurried = false;
+        for index in 0..self.slots.all.len() {
+            let slot = &self.slots.all[index];
+            if slot.ignored_polls > 0 && slot.failures < PATIENCE && self.is_awaited(index, image, now) {
+                self.slots.all[index].due =
+                    Some(now + backoff(self.interval, IGNORED.into(), self.slow_interval));
+                self.slots.all[index].urgent = false;
+                is_hurried = true;
+            }
+        }
+        is_hurried
+    }
+}

@@ -1,0 +1,95 @@
+//! A device's `error` in plain words.
+
+use std::sync::Arc;
+
+use crate::map::{Read, Series};
+use crate::protocol::Failure;
+use crate::store::{Device, Image, Quality, Reading, UnknownCode};
+
+const NAMED_POINTS: usize = 5;
+
+/// Why a device is down or unwell.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Trouble {
+    Request(Read, Failure),
+    Other(Arc<str>),
+}
+
+/// All that a device's `error` is made from, to tell when it needs wording anew.
+#[derive(PartialEq)]
+pub struct Grounds {
+    up: bool,
+    trouble: Option<Trouble>,
+    unsupported: usize,
+    order_trouble: Option<&'static str>,
+    unknown_codes: Vec<UnknownCode>,
+}
+
+fn short_name(series: &Series) -> &str {
+    series.setting().or(series.label("alarm")).unwrap_or(&series.name)
+}
+
+/// The first few, without repeats.
+fn list(mut items: Vec<String>) -> String {
+    items.dedup();
+    let more = if items.len() > NAMED_POINTS { ", ..." } else { "" };
+    items[..items.len().min(NAMED_POINTS)].join(", ") + more
+}
+
+impl Grounds {
+    pub fn new(up: bool, trouble: Option<Trouble>, image: &Image) -> Self {
+        Self {
+            up,
+            trouble,
+            unsupported: image.unsupported(),
+            order_trouble: image.order_trouble(),
+            unknown_codes: image.unknown_codes().to_vec(),
+        }
+    }
+
+    pub fn wording(&self, device: &Device, readings: &[Reading]) -> Option<String> {
+        let trouble = self.trouble(device);
+        if !self.up {
+            return trouble.or_else(|| Some("nothing heard yet".into()));
+        }
+        let order_trouble = self.order_trouble.map(str::to_owned);
+        let parts = [trouble, order_trouble, self.unknown_codes(device), refusals(device, readings)];
+        parts.into_iter().flatten().reduce(|all, part| format!("{all}. {part}"))
+    }
+
+    fn trouble(&self, device: &Device) -> Option<String> {
+        Some(match (self.trouble.as_ref()?, &device.config.map.hint) {
+            (Trouble::Other(text), _) => text.to_string(),
+            (Trouble::Request(read, failure), _) if self.up => format!("{read}: {failure}"),
+            (Trouble::Request(_, failure), Some(hint)) if failure.is_silence() => {
+                format!("{failure}; {hint}")
+            }
+            (Trouble::Request(_, failure), _) => failure.to_string(),
+        })
+    }
+
+    fn unknown_codes(&self, device: &Device) -> Option<String> {
+        let describe = |unknown: &UnknownCode| {
+            Some(format!("code {} for {}", unknown.code, short_name(device.catalog.series(unknown.point)?)))
+        };
+        let codes: Vec<_> = self.unknown_codes.iter().filter_map(describe).collect();
+        (!codes.is_empty()).then(|| {
+            format!(
+                "unknown alarm code: the device gives {}, which the map does not know; treat the alarm as active, and look the code up in the device's manual",
+                list(codes)
+            )
+        })
+    }
+}
+
+fn refusals(device: &Device, readings: &[Reading]) -> Option<String> {
+    let refused = device.catalog.all().filter(|(index, _)| readings[*index].quality == Quality::Unsupported);
+    let names: Vec<_> = refused.map(|(_, series)| short_name(series).to_owned()).collect();
+    let count = names.len();
+    (count > 0).then(|| {
+        format!(
+            "refused address: {count} of its points are unsupported ({}); check that the map fits this model and firmware",
+            list(names)
+        )
+    })
+}
