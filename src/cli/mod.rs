@@ -107,6 +107,7 @@ pub fn block_on<T>(future: impl Future<Output = Result<T, Failure>>) -> Result<T
     let outcome = runtime.block_on(future);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
+    crate::link::wait_for_closes();
     outcome
 }
 

@@ -43,6 +43,12 @@ pub fn enable_rs485(port: &impl AsRawFd, rs485: Rs485) -> io::Result<()> {
     call(port, libc::TIOCSRS485, &mut serial_rs485(rs485))
 }
 
+/// Whether the kernel switches the direction, be it by our wish or the board's.
+pub fn is_rs485(port: &impl AsRawFd) -> bool {
+    let mut rs485 = Argument::default();
+    call(port, libc::TIOCGRS485, &mut rs485).is_ok() && rs485.0[0] & SER_RS485_ENABLED != 0
+}
+
 /// Cuts an FTDI adapter's latency timer from 16 ms to 1 ms.
 pub fn prefer_low_latency(port: &impl AsRawFd) -> io::Result<()> {
     let mut serial = Argument::default();

@@ -1,13 +1,15 @@
 //! Serial ports and sockets: opening, reopening, and reading against a deadline.
 
+mod aside;
 mod ioctl;
-mod open;
+mod route;
+mod serial;
+mod socket;
 mod timer;
 
 use std::future::poll_fn;
 use std::io;
 use std::mem::MaybeUninit;
-use std::path::PathBuf;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Poll;
@@ -15,10 +17,12 @@ use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
-pub use open::open_serial;
+pub use serial::{open_serial, wait_for_closes};
 pub use timer::{Timer, now};
 
-use crate::config::BusSettings;
+use crate::config::{BusSettings, Port};
+use route::Route;
+use serial::Tty;
 
 /// A port that would not open is left alone this long, however many devices ask for it.
 const REOPEN_PAUSE: Duration = Duration::from_millis(250);
@@ -40,14 +44,21 @@ impl LinkError {
     }
 }
 
+/// Where a receiver's streams come from.
+enum Dial {
+    System,
+    Given(Box<dyn FnMut() -> Opening + Send>),
+}
+
 /// The receiving half of a port. It has no way to transmit, which is what listen mode rests on.
 pub struct Receiver {
     pub settings: Arc<BusSettings>,
     /// Bytes that have arrived and are not yet understood.
     pub inbox: Vec<u8>,
-    dial: Box<dyn FnMut() -> Opening + Send>,
+    dial: Dial,
     stream: Option<Box<dyn Stream>>,
-    opened_node: Option<PathBuf>,
+    /// Of an open serial port of the system.
+    route: Option<Route>,
     failure: Option<(Instant, LinkError)>,
     quiet_since: Instant,
     has_received: bool,
@@ -56,23 +67,26 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn new(settings: Arc<BusSettings>) -> Self {
-        let dialled = settings.clone();
         let timer = Timer::new(settings.port.is_serial());
-        Self { timer, ..Self::with_dial(settings, move || Box::pin(open::open(dialled.clone()))) }
+        Self::closed(settings, Dial::System, timer)
     }
 
     /// A receiver whose streams come from `dial`, on tokio's clock alone.
     pub fn with_dial(settings: Arc<BusSettings>, dial: impl FnMut() -> Opening + Send + 'static) -> Self {
+        Self::closed(settings, Dial::Given(Box::new(dial)), Timer::new(false))
+    }
+
+    fn closed(settings: Arc<BusSettings>, dial: Dial, timer: Timer) -> Self {
         Self {
             settings,
             inbox: Vec::new(),
-            dial: Box::new(dial),
+            dial,
             stream: None,
-            opened_node: None,
+            route: None,
             failure: None,
             quiet_since: now(),
             has_received: false,
-            timer: Timer::new(false),
+            timer,
         }
     }
 
@@ -100,23 +114,37 @@ impl Receiver {
             return Err(error.clone());
         }
         self.close();
-        let opened = (self.dial)().await;
+        let opened = Box::pin(self.dial()).await;
         self.failure = opened.as_ref().err().map(|error| (now(), error.clone()));
         self.stream = Some(opened?);
-        self.opened_node = self.settings.port.device_node();
         (self.quiet_since, self.has_received) = (now(), false);
         Ok(())
     }
 
+    async fn dial(&mut self) -> Result<Box<dyn Stream>, LinkError> {
+        match (&mut self.dial, &self.settings.port) {
+            (Dial::Given(dial), _) => dial().await,
+            (Dial::System, Port::Serial(path)) => {
+                let tty = Tty::open(path, self.settings.clone()).await?;
+                self.route = Some(Route::new(path.clone(), tty.node.clone()));
+                Ok(Box::new(tty))
+            }
+            (Dial::System, Port::Tcp(address) | Port::RawTcp(address)) => {
+                Ok(Box::new(socket::open(address, &self.settings).await?))
+            }
+        }
+    }
+
     pub fn close(&mut self) {
-        self.stream = None;
+        (self.stream, self.route) = (None, None);
         self.inbox.clear();
     }
 
-    /// Whether opening afresh could cure a long silence: always for a socket, whose peer may be gone
-    /// without a word, and for a serial port if its path now leads elsewhere.
-    pub fn may_be_dead(&self) -> bool {
-        self.opened_node.is_none() || self.opened_node != self.settings.port.device_node()
+    /// Whether opening afresh could cure a long silence: only for a socket, whose peer may be gone without
+    /// a word. A serial port's path is checked instead, and if it now leads elsewhere the port is lost.
+    pub fn may_be_dead(&mut self) -> bool {
+        self.route.iter_mut().for_each(Route::doubt);
+        !self.settings.port.is_serial()
     }
 
     /// Waits for bytes and says whether any came. Safe to cancel. `exact` spends system calls on waking
@@ -124,6 +152,9 @@ impl Receiver {
     pub async fn receive(&mut self, deadline: Instant, exact: bool) -> Result<bool, LinkError> {
         let mut armed = false;
         let received = poll_fn(|context| {
+            if self.route.as_mut().is_some_and(|route| route.has_moved(context)) {
+                return Poll::Ready(Err(io::ErrorKind::NotFound.into()));
+            }
             if let Some(stream) = &mut self.stream {
                 let mut space = [MaybeUninit::uninit(); 1024];
                 let mut buffer = ReadBuf::uninit(&mut space);
@@ -158,7 +189,7 @@ impl Receiver {
 
     /// Closes at once: while a dead descriptor is held, a replugged adapter gets another name.
     fn lost(&mut self, error: &io::Error) -> LinkError {
-        self.stream = None;
+        (self.stream, self.route) = (None, None);
         let port = &self.settings.port;
         LinkError::new(match error.kind() {
             _ if port.is_serial() => format!("lost the port {port}: check that the adapter is plugged in"),
@@ -176,8 +207,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// Gives the time at which the last byte will have left. There is no flush: on a serial port that is
-    /// a blocking `tcdrain`, which would hold up every other bus.
+    /// Gives the time at which the last byte will have left, which is not waited for.
     pub async fn send(&mut self, bytes: &[u8]) -> Result<Instant, LinkError> {
         let receiver = &mut self.receiver;
         let written = match &mut receiver.stream {

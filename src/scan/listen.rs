@@ -6,7 +6,7 @@ use super::census::Census;
 use super::findings::{Findings, Found};
 use super::route::{listening_posts, usual_line};
 use super::{Make, Scan, at};
-use crate::config::Line;
+use crate::config::{BusSettings, Line, Mode};
 use crate::link::{LinkError, now};
 use crate::protocol::Sniffer;
 use crate::protocol::wire::Dialect;
@@ -80,7 +80,7 @@ async fn listen(
     time: Duration,
     mut findings: Option<&mut Findings>,
 ) -> Result<Traffic, LinkError> {
-    let (mut receiver, witness) = scan.connect(scan.settings(line));
+    let (mut receiver, witness) = scan.connect(BusSettings { mode: Mode::Listen, ..scan.settings(line) });
     receiver.open().await?;
     // What a serial driver already holds was received at some other setting.
     let stale_until = now() + STALE;
