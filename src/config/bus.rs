@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::file::{BusFile, Rs485File};
-use super::{Device, Port};
+use super::{Device, DeviceSettings, Port};
 use crate::map::{LineHints, Parity, Protocol};
 use crate::source::{Period, Place, Problem};
 
@@ -171,6 +171,9 @@ pub fn settings(
             return fail("mode", &format!("`{name}` speaks ea, which listen mode does not decode"));
         }
     }
+    if file.mode == Mode::Poll {
+        warnings.extend(devices.iter().flat_map(|device| broadcast_warnings(&file.name, device, devices)));
+    }
     let wait = |key: &str, period: Option<Period>| match period.map(|period| period.0) {
         Some(wait) if wait > LONGEST_WAIT => {
             Err(place.key(key).problem(format_args!("`{key}` is past the limit of 5min")))
@@ -195,6 +198,36 @@ pub fn settings(
         rs485: file.rs485.as_ref().map(|rs485| kernel_rs485(rs485, &place.key("rs485"))).transpose()?,
         ..defaults
     })
+}
+
+/// What is sent to unit 0 reaches every device on the line.
+fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<String> {
+    let DeviceSettings { name, unit: 0, protocol, allow_commands, .. } = &device.settings else {
+        return Vec::new();
+    };
+    let others = || devices.iter().map(|other| &other.settings).filter(|other| other.name != *name);
+    let warning = |other: &DeviceSettings, what: &str, advice: &str| {
+        format!(
+            "device `{name}` is unit 0 and shares bus `{bus}` with `{}`: {what}; give it another address or a \
+             bus of its own, or {advice}",
+            other.name
+        )
+    };
+    let polling = match protocol {
+        Protocol::Modbus => None,
+        Protocol::JkFrames => others().next().map(|other| {
+            let what = "each JK frame is asked for with a write, which other devices take as a broadcast";
+            warning(other, what, "poll it with `protocol = \"modbus\"`, which only reads")
+        }),
+        Protocol::Ea => others().find(|other| other.protocol == Protocol::Ea).map(|other| {
+            let what = "its queries are a broadcast, which either of them may answer";
+            warning(other, what, "set `unit` to its node number")
+        }),
+    };
+    let commands = others().next().filter(|_| !allow_commands.is_empty()).map(|other| {
+        warning(other, "other devices take its commands as a broadcast write", "remove `allow_commands`")
+    });
+    polling.into_iter().chain(commands).collect()
 }
 
 fn line(
