@@ -15,6 +15,7 @@ use std::time::Duration;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{oneshot, watch};
+use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::MissedTickBehavior;
 
 pub use fleet::{Crew, Fleet, crews};
@@ -36,8 +37,8 @@ pub struct Options {
     /// What SIGHUP rereads.
     pub config_path: Option<PathBuf>,
     pub observer: Option<Arc<dyn Observer>>,
-    /// Called with the address served on, once it is.
-    pub on_ready: Option<Box<dyn FnOnce(SocketAddr)>>,
+    /// Called with the address served on, once it is. It may block.
+    pub on_ready: Option<Box<dyn FnOnce(SocketAddr) + Send>>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -69,13 +70,10 @@ impl StopSignals {
     }
 }
 
+type Prepared = Result<(Vec<Crew>, Edition), Error>;
+
 /// All of a config's start that can fail or take long, done before anything running is touched.
-fn prepare(
-    config: Config,
-    running: &[Crew],
-    before: Option<&Edition>,
-    events: Arc<Events>,
-) -> Result<(Vec<Crew>, Edition), Error> {
+fn prepare(config: Config, running: &[Crew], before: Option<&Edition>, events: Arc<Events>) -> Prepared {
     let tls = config.http.tls.as_ref().map(http::tls_acceptor).transpose()?;
     let mqtt = config.mqtt.as_ref().map(mqtt::Broker::new).transpose()?.map(Arc::new);
     let address = config.http.listen;
@@ -131,14 +129,20 @@ fn url(edition: &Edition) -> String {
     format!("{scheme}://{}", edition.listener.local_addr().unwrap_or(edition.http.listen))
 }
 
-async fn reload(path: PathBuf, fleet: &mut Fleet, editions: &watch::Sender<Arc<Edition>>, systemd: &Systemd) {
-    systemd.reloading();
-    let (running, before, events) = (fleet.crews(), editions.borrow().clone(), fleet.events.clone());
-    let own_metrics = before.own_metrics.clone();
-    let prepared =
-        tokio::task::spawn_blocking(move || prepare(Config::load(&path)?, &running, Some(&before), events))
-            .await;
-    match prepared.unwrap_or(Err(Error::Broken("reading the config failed"))) {
+/// Work for another thread. A file can take for ever, and signals and the watchdog must not wait for it.
+fn reread(path: PathBuf, fleet: &Fleet, before: Arc<Edition>) -> impl FnOnce() -> Prepared + use<> {
+    let (running, events) = (fleet.crews(), fleet.events.clone());
+    move || prepare(Config::load(&path)?, &running, Some(&before), events)
+}
+
+async fn reload(
+    prepared: Prepared,
+    fleet: &mut Fleet,
+    editions: &watch::Sender<Arc<Edition>>,
+    systemd: &Systemd,
+) {
+    let own_metrics = editions.borrow().own_metrics.clone();
+    match prepared {
         Ok(prepared) => {
             let edition = launch(fleet, prepared).await;
             editions.send_replace(edition.clone());
@@ -171,19 +175,26 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let mut publishers = start_publishers(editions.subscribe())?;
     let systemd = Systemd::from_environment();
     systemd.ready(&status);
-    options.on_ready.into_iter().for_each(|on_ready| on_ready(address));
+    options.on_ready.into_iter().for_each(|on_ready| drop(spawn_blocking(move || on_ready(address))));
 
     let mut checks = tokio::time::interval(systemd.check_interval());
     checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut rereading = JoinSet::new();
     let outcome = loop {
         tokio::select! {
             () = stop.received() => break Ok(()),
             true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
             _ = &mut publishers => return Err(Error::Broken("the HTTP server or the MQTT client died")),
-            _ = hangup.recv() => match options.config_path.clone() {
-                Some(path) => reload(path, &mut fleet, &editions, &systemd).await,
-                None => break Ok(()),
-            },
+            _ = hangup.recv(), if rereading.is_empty() => {
+                let Some(path) = options.config_path.clone() else { break Ok(()) };
+                systemd.reloading();
+                rereading.spawn_blocking(reread(path, &fleet, editions.borrow().clone()));
+            }
+            Some(prepared) = rereading.join_next() => {
+                let prepared = prepared.unwrap_or(Err(Error::Broken("reading the config failed")));
+                reload(prepared, &mut fleet, &editions, &systemd).await;
+            }
+            () = systemd.catch_up(), if systemd.is_behind() => {}
             _ = checks.tick() => systemd.check(&editions.borrow().site),
         }
     };

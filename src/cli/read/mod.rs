@@ -212,7 +212,7 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
             true => serde_json::to_string(&objects(&site)).map_err(Failure::device)? + "\n",
             false => site.devices.iter().map(with_error).collect(),
         };
-        if !screen.show(text)? {
+        if !screen.show(text).await? {
             return Ok(());
         }
     }

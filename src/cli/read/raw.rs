@@ -63,7 +63,7 @@ impl Raw {
     pub async fn watch(&self, master: &mut Master, mut screen: Screen) -> Result<(), Failure> {
         loop {
             let (table, outcome) = self.fetch(master).await;
-            if !screen.show(table + &outcome.err().map(|why| why + "\n").unwrap_or_default())? {
+            if !screen.show(table + &outcome.err().map(|why| why + "\n").unwrap_or_default()).await? {
                 return Ok(());
             }
             master.idle_until(now() + REDRAW_INTERVAL).await;

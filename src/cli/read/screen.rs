@@ -41,7 +41,7 @@ impl Screen {
     }
 
     /// False once nobody is reading.
-    pub fn show(&mut self, text: String) -> Result<bool, Failure> {
+    pub async fn show(&mut self, text: String) -> Result<bool, Failure> {
         let time = Timestamp::now();
         let output = match self.manner {
             Manner::InPlace => {
@@ -55,8 +55,12 @@ impl Screen {
             Manner::Bare => text.clone(),
         };
         self.shown = Some(text);
-        let mut out = io::stdout().lock();
-        match out.write_all(output.as_bytes()).and_then(|()| out.flush()) {
+        // A reader that pauses must not stop the buses.
+        let writing = tokio::task::spawn_blocking(move || {
+            let mut out = io::stdout().lock();
+            out.write_all(output.as_bytes()).and_then(|()| out.flush())
+        });
+        match writing.await.map_err(Failure::device)? {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
             written => Ok(written.map(|()| true)?),
         }
