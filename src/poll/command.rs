@@ -24,6 +24,14 @@ pub enum CommandResult {
 }
 
 impl CommandResult {
+    pub fn bus_stopped() -> Self {
+        Self::Refused("a reload or a stop ended the bus before it was sent".into())
+    }
+
+    fn withdrawn() -> Self {
+        Self::Refused("the caller left or was turned away before it was sent".into())
+    }
+
     pub fn name(&self) -> &'static str {
         match self {
             Self::Done => "done",
@@ -37,6 +45,54 @@ impl CommandResult {
             Self::Done => None,
             Self::Refused(reason) | Self::Unknown(reason) => Some(reason),
         }
+    }
+}
+
+/// How far a command has got.
+#[derive(Clone, Copy)]
+enum Stage {
+    Waiting,
+    Sent,
+}
+
+/// A command that the bus has taken up. It is logged and answered even if the bus is stopped meanwhile, so a
+/// caller that gets no answer knows that nothing was sent.
+struct Errand<'a> {
+    device: String,
+    name: &'a str,
+    stage: Stage,
+    /// `None` once it has been answered.
+    caller: Option<oneshot::Sender<CommandResult>>,
+}
+
+impl Errand<'_> {
+    fn is_wanted(&self) -> bool {
+        self.caller.as_ref().is_some_and(|caller| !caller.is_closed())
+    }
+
+    /// Whether it may go on the wire; if so, it counts as sent.
+    fn commit(&mut self) -> bool {
+        let is_wanted = self.is_wanted();
+        if is_wanted {
+            self.stage = Stage::Sent;
+        }
+        is_wanted
+    }
+
+    fn answer(&mut self, result: CommandResult) {
+        let Some(caller) = self.caller.take() else { return };
+        let (device, command) = (self.device.as_str(), self.name);
+        tracing::warn!(device, command, result = result.name(), reason = result.reason(), "command");
+        let _ = caller.send(result);
+    }
+}
+
+impl Drop for Errand<'_> {
+    fn drop(&mut self) {
+        self.answer(match self.stage {
+            Stage::Waiting => CommandResult::bus_stopped(),
+            Stage::Sent => CommandResult::Unknown("sent, but a reload or a stop ended the bus".into()),
+        });
     }
 }
 
@@ -56,18 +112,23 @@ pub async fn serve(
     let Some((seat, command)) = allowed else {
         return drop(caller.send(CommandResult::Refused("the config no longer allows this command".into())));
     };
-    let result = match caller.is_closed() {
-        true => CommandResult::Refused("the caller left before it was sent".into()),
-        false => send(master, seat, &command).await,
+    let device = seat.keeper.device.name().to_owned();
+    let mut errand = Errand { device, name, stage: Stage::Waiting, caller: Some(caller) };
+    let result = match errand.is_wanted() {
+        true => send(master, seat, &command, &mut errand).await,
+        false => CommandResult::withdrawn(),
     };
-    let device = seat.keeper.device.name();
-    tracing::warn!(device, command = name, result = result.name(), reason = result.reason(), "command");
     seat.keeper.report(Change::Command { name: name.into(), result: result.name() }, now());
     seat.track.reread_settings(now());
-    let _ = caller.send(result);
+    errand.answer(result);
 }
 
-async fn send(master: &mut Master, seat: &mut Seat, command: &Command) -> CommandResult {
+async fn send(
+    master: &mut Master,
+    seat: &mut Seat,
+    command: &Command,
+    errand: &mut Errand<'_>,
+) -> CommandResult {
     let polled = seat.target(master);
     // This read shows whether the adapter echoes, and overtakes any acknowledgement still owed.
     let served = seat.track.slots.all.iter().filter(|slot| slot.ever_served).map(|slot| slot.read);
@@ -75,7 +136,8 @@ async fn send(master: &mut Master, seat: &mut Seat, command: &Command) -> Comman
         let _ = seat.read(master, polled, read, 0).await;
     }
     let target = Target { protocol: Protocol::Modbus, ..polled };
-    let unacknowledged = match master.write(target, command).await {
+    let unacknowledged = match master.write(target, command, || errand.commit()).await {
+        Written::Withdrawn => return CommandResult::withdrawn(),
         Written::Refused(failure) => return CommandResult::Refused(failure.to_string()),
         Written::Acknowledged => None,
         Written::Unknown(failure) => Some(format!("sent, but not acknowledged: {failure}")),

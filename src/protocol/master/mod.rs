@@ -33,6 +33,8 @@ pub enum Written {
     Refused(Failure),
     /// It was sent, and may or may not have taken effect.
     Unknown(Failure),
+    /// It was no longer wanted when the line was ready, and was not sent.
+    Withdrawn,
 }
 
 pub struct Master {
@@ -239,7 +241,13 @@ impl Master {
 
     /// Sends a command once and never again. A read just before tells whether the adapter echoes; without
     /// that, one copy of a function 5 or 6 request is not taken for its acknowledgement.
-    pub async fn write(&mut self, target: Target, command: &Command) -> Written {
+    /// `may_send` has the last word: nothing may be waited for between it and the wire.
+    pub async fn write(
+        &mut self,
+        target: Target,
+        command: &Command,
+        may_send: impl FnOnce() -> bool,
+    ) -> Written {
         let &Command { function, address, ref values, .. } = command;
         let coils: Vec<bool> = values.iter().map(|&value| value != 0).collect();
         let request = match (function, &values[..]) {
@@ -263,6 +271,9 @@ impl Master {
         }
         let Some(call) = self.client.call(request) else { return Written::Refused(Failure::WrongLength) };
         let repeated = call.request().get(..5).unwrap_or_default().to_vec();
+        if !may_send() {
+            return Written::Withdrawn;
+        }
         match self.carrier.exchange(question, call.request()).await {
             Ok(_) if self.carrier.desk.answer == repeated && call.answer(&repeated).is_some() => {
                 Written::Acknowledged

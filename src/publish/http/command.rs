@@ -1,20 +1,24 @@
 //! The one route that can make cellbus write to a device.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode};
+use axum::{Extension, Json};
+use futures_util::FutureExt;
 use serde::Serialize;
 use tokio::sync::oneshot;
 use utoipa::ToSchema;
 
 use super::access::may_command;
+use super::caller::Caller;
 use super::error::Error;
 use super::routes::find_device;
 use crate::config::Mode;
 use crate::poll::{CommandResult, Control};
 use crate::publish::{Edition, Editions};
+use crate::store::Device;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -28,8 +32,14 @@ pub struct CommandAnswer {
     error: Option<String>,
 }
 
+/// A command that its bus has been given. Dropping this keeps it from being sent.
+struct Queued {
+    device: Arc<Device>,
+    answer: oneshot::Receiver<CommandResult>,
+}
+
 /// Hands the command to its bus, if all the guards allow it.
-fn queue(edition: &Edition, name: &str, command: &str) -> Result<oneshot::Receiver<CommandResult>, Error> {
+fn queue(edition: &Edition, name: &str, command: &str, caller: &Caller) -> Result<Queued, Error> {
     let device = find_device(&edition.site, name)?;
     let is_listening = edition
         .site
@@ -42,11 +52,13 @@ fn queue(edition: &Edition, name: &str, command: &str) -> Result<oneshot::Receiv
         Error::new(StatusCode::FORBIDDEN, format!("`allow_commands` of `{name}` does not name `{command}`"))
     } else if is_listening {
         Error::new(StatusCode::CONFLICT, format!("bus `{}` only listens", device.bus))
+    } else if caller.left().now_or_never().is_some() {
+        Error::new(StatusCode::BAD_GATEWAY, "the caller closed the connection before it was sent")
     } else {
         let (result, answer) = oneshot::channel();
         let message = Control::Command { device: name.into(), command: command.into(), result };
         if edition.controls.get(&device.bus).is_some_and(|bus| bus.try_send(message).is_ok()) {
-            return Ok(answer);
+            return Ok(Queued { device: device.clone(), answer });
         }
         Error::new(
             StatusCode::SERVICE_UNAVAILABLE,
@@ -54,6 +66,50 @@ fn queue(edition: &Edition, name: &str, command: &str) -> Result<oneshot::Receiv
         )
     };
     Err(refusal)
+}
+
+impl Queued {
+    /// Waits for the result for as long as the caller does, and may.
+    async fn result(
+        mut self,
+        command: &str,
+        caller: &Caller,
+        editions: Editions,
+        headers: &HeaderMap,
+    ) -> CommandResult {
+        let why = tokio::select! {
+            biased;
+            answer = &mut self.answer => return answer.unwrap_or_else(|_| never_taken_up(&self.device, command)),
+            () = caller.left() => "the caller closed the connection",
+            () = revoked(editions, &self.device, headers) => "a reload changed the device or the token",
+            () = tokio::time::sleep(LONGEST_WAIT) => "the bus did not report back",
+        };
+        CommandResult::Unknown(format!("{why}; if it has not been sent yet, it never will be"))
+    }
+}
+
+/// A bus answers and logs every command that it takes from its queue.
+fn never_taken_up(device: &Device, command: &str) -> CommandResult {
+    let result = CommandResult::bus_stopped();
+    tracing::warn!(
+        device = device.name(),
+        command,
+        result = result.name(),
+        reason = result.reason(),
+        "command"
+    );
+    result
+}
+
+/// Waits for a reload that takes away what the command was allowed by.
+async fn revoked(mut editions: Editions, device: &Device, headers: &HeaderMap) {
+    let still_holds = |edition: &Edition| {
+        may_command(&edition.http, headers).is_ok()
+            && edition.site.device(device.name()).is_some_and(|now| now.config.is_same_as(&device.config))
+    };
+    if editions.wait_for(|edition| !still_holds(edition)).await.is_err() {
+        std::future::pending().await
+    }
 }
 
 /// Runs an allowed command, once.
@@ -75,6 +131,7 @@ fn queue(edition: &Edition, name: &str, command: &str) -> Result<oneshot::Receiv
 pub async fn run_command(
     State(editions): State<Editions>,
     Path((device, command)): Path<(String, String)>,
+    Extension(caller): Extension<Caller>,
     headers: HeaderMap,
 ) -> Result<(StatusCode, Json<CommandAnswer>), Error> {
     let edition = editions.borrow().clone();
@@ -89,11 +146,10 @@ pub async fn run_command(
         );
     };
     may_command(&edition.http, &headers).inspect_err(log_refusal)?;
-    let result = match queue(&edition, &device, &command).inspect_err(log_refusal) {
-        Ok(answer) => {
+    let result = match queue(&edition, &device, &command, &caller).inspect_err(log_refusal) {
+        Ok(queued) => {
             drop(edition);
-            let answer = tokio::time::timeout(LONGEST_WAIT, answer).await.ok().and_then(Result::ok);
-            answer.unwrap_or_else(|| CommandResult::Unknown("the bus did not report back".into()))
+            queued.result(&command, &caller, editions, &headers).await
         }
         Err(Error { status, error }) => {
             return Ok((

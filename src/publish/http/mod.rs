@@ -1,6 +1,7 @@
 //! The HTTP server, on a thread of its own so that no client can delay a poll.
 
 mod access;
+mod caller;
 mod command;
 mod error;
 mod routes;

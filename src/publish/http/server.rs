@@ -7,7 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
@@ -15,6 +18,7 @@ use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
+use super::caller::Caller;
 use super::routes::router;
 use crate::link::Stream;
 use crate::publish::Editions;
@@ -46,7 +50,14 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
         loop {
             let accepted = tokio::select! {
                 accepted = listener.accept() => accepted,
-                changed = editions.changed() => if changed.is_ok() { break } else { return Ok(()) },
+                changed = editions.changed() => match changed {
+                    Ok(()) => break,
+                    Err(_) => {
+                        // Lets the callers of commands hear that their bus has stopped.
+                        tokio::task::yield_now().await;
+                        return Ok(());
+                    }
+                },
             };
             connections.retain(|connection| !connection.is_finished());
             if connections.len() >= limit || accepted.is_err() {
@@ -81,8 +92,12 @@ async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router)
         .header_read_timeout(PATIENCE)
         .max_buf_size(BUFFER_BYTES)
         .half_close(true);
-    let mut connection =
-        pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));
+    let (caller, routes) = (Caller::new(stream), TowerToHyperService::new(router));
+    let service = service_fn(|mut request: Request<Incoming>| {
+        request.extensions_mut().insert(caller.clone());
+        routes.call(request)
+    });
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(caller.clone()), service));
     if timeout(LIFETIME, connection.as_mut()).await.is_err() {
         connection.as_mut().graceful_shutdown();
         let _ = timeout(LIFETIME, connection).await;
