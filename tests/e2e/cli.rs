@@ -5,7 +5,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use crate::support::{Daemon, Fake, Memory, Output, Transport, cellbus, project, run};
+use crate::support::{
+    Daemon, Fake, Memory, Output, Process, Transport, acme, cellbus, project, run, wait_until,
+};
 
 #[test]
 fn read_prints_a_table_or_json_and_exits_1_for_a_silent_unit() {
@@ -158,4 +160,68 @@ fn the_published_schemas_are_those_of_the_code() {
         let made = run(&mut cellbus(&["generate", "schema", kind])).stdout;
         assert!(made == published, "run: cellbus generate schema {kind} > docs/schema/{kind}.json");
     }
+}
+
+/// A bus with two devices, of which the first is unit 0.
+fn shared_bus(port: &str, bus_keys: &str, first: &str, second: &str) -> String {
+    format!(
+        "[[bus]]\nname = 'line'\nport = '{port}'\nbaud = 115200\ntimeout = '20ms'\n{bus_keys}\n\
+         [[device]]\nname = 'zero'\nbus = 'line'\nunit = 0\n{first}\n\
+         [[device]]\nname = 'other'\nbus = 'line'\nunit = 1\n{second}\n"
+    )
+}
+
+const JK: &str = "map = 'jk-bms'";
+const JK_FRAMES: &str = "map = 'jk-bms'\nprotocol = 'jk-frames'";
+
+#[test]
+fn check_warns_of_each_broadcast_on_a_shared_bus_and_of_nothing_else() {
+    let config = |bus_keys, first, second| shared_bus("rtu+tcp://127.0.0.1:1", bus_keys, first, second);
+    let (ea, commanded) = ("map = 'ea-bci-800r'", "map = 'jk-bms'\nallow_commands = ['charge_off']");
+    let alone = config("", JK_FRAMES, JK).split("[[device]]\nname = 'other'").next().unwrap().to_owned();
+    for (config, advice) in [
+        (config("", JK_FRAMES, JK), Some("protocol = \"modbus\"")),
+        (config("", JK_FRAMES, JK_FRAMES), Some("another address")),
+        (config("", commanded, JK), Some("remove `allow_commands`")),
+        (config("", ea, ea), Some("its node number")),
+        (config("", ea, JK), None),
+        (config("", JK, JK_FRAMES), None),
+        (config("", JK, commanded), None),
+        (config("mode = 'listen'", JK_FRAMES, JK), None),
+        (alone, None),
+    ] {
+        let output = run_with(&[("c.toml", &config)], &mut cellbus(&["check", "--config", "c.toml"]));
+        let warning = output.stderr.lines().find(|line| line.contains("broadcast"));
+        assert_eq!((output.code, warning.is_some()), (Some(0), advice.is_some()), "{config}\n{output:?}");
+        assert!(warning.zip(advice).is_none_or(|(line, advice)| line.contains(advice)), "{output:?}");
+    }
+}
+
+#[test]
+fn run_reload_and_read_warn_of_a_broadcast_too() {
+    let fake = Fake::start(Transport::RtuOverTcp, |_, _| {});
+    let config = shared_bus(&fake.port, "", JK_FRAMES, JK);
+    let read =
+        run_with(&[("c.toml", &config)], &mut cellbus(&["read", "--config", "c.toml", "--device", "zero"]));
+    assert!(read.stderr.contains("broadcast"), "{read:?}");
+    let daemon = Daemon::start(&config, &[]);
+    assert!(daemon.hang_up());
+    assert_eq!(daemon.process.stderr().matches("broadcast").count(), 2);
+}
+
+#[test]
+fn a_watch_that_nobody_reads_goes_on_polling() {
+    let (fake, folder) = (acme::fake(Transport::Tcp), tempfile::tempdir().unwrap());
+    std::fs::write(folder.path().join(acme::MAP.0), acme::MAP.1).unwrap();
+    let output = folder.path().join("output");
+    assert_eq!(run(Command::new("mkfifo").arg(&output)).code, Some(0));
+    let mut pipe = std::fs::File::options().read(true).write(true).open(output).unwrap();
+    rustix::fs::fcntl_setfl(&pipe, rustix::fs::OFlags::NONBLOCK).unwrap();
+    while std::io::Write::write_all(&mut pipe, &[0; 4096]).is_ok() {}
+    let script = r#"exec "$0" read --watch --map acme.toml --port "$1" >output"#;
+    let mut command = Command::new("sh");
+    let _watch = Process::start(
+        command.args(["-c", script, env!("CARGO_BIN_EXE_cellbus"), &fake.port]).current_dir(&folder),
+    );
+    wait_until("polls after the first redraw", || fake.requests().len() >= 3);
 }

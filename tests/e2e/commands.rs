@@ -1,8 +1,17 @@
 //! Commands: who may send one, what goes on the wire, and what the caller is told.
 
+use std::io::{self, Write};
+use std::net::{Shutdown, TcpStream};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustix::process::Signal;
+
 use crate::repey::working_memory;
 use crate::support::expect::{QUICK, bus, device, values};
-use crate::support::{Daemon, Fake, Memory, Request, Transport, Wire, cellbus, rtu, run, unhex, wait_until};
+use crate::support::{
+    DEADLINE, Daemon, Fake, Memory, Request, Transport, Wire, cellbus, rtu, run, unhex, wait_until,
+};
 
 const TOKENS: &str = "token_file = 'read.token'\ncommand_token_file = 'command.token'\n";
 const COMMAND_TOKEN_ONLY: &str = "command_token_file = 'command.token'\n";
@@ -251,5 +260,171 @@ fn the_other_built_in_maps_declare_none() {
         let text: toml::Table = run(&mut cellbus(&["maps", "show", map])).stdout.parse().unwrap();
         assert!(text.contains_key("title"));
         assert_eq!(text.get("command").map_or(0, |all| all.as_array().unwrap().len()), count, "{map}");
+    }
+}
+
+/// An idle bus, whose device can keep a command waiting by not answering the read before it.
+struct Slow {
+    rig: Rig,
+    is_holding: Arc<AtomicBool>,
+}
+
+impl Slow {
+    fn config(port: &str, baud: u32, allowed: &[&str]) -> String {
+        let bus = bus("line", port, &format!("timeout = '5min'\nbaud = {baud}"));
+        format!(
+            "{COMMAND_TOKEN_ONLY}{bus}[[device]]\nname = 'it'\nbus = 'line'\nmap = 'acme.toml'\n\
+             interval = '1h'\nallow_commands = {allowed:?}"
+        )
+    }
+
+    /// It acknowledges `register`, and never `coil`.
+    fn start(transport: Transport) -> Self {
+        let is_holding = Arc::new(AtomicBool::new(false));
+        let holds = is_holding.clone();
+        let fake = Fake::start(transport, move |request, wire| match request.function {
+            6 => wire.send(&acknowledgement(request)),
+            3 if !holds.load(Ordering::SeqCst) => wire.send(&acme_memory().reply(request)),
+            _ => {}
+        });
+        let files = [("command.token", "for-commands"), ("acme.toml", ACME)];
+        let daemon = Daemon::start(&Self::config(&fake.port, 9600, &["register", "coil"]), &files);
+        daemon.wait_for_value("cellbus_device_up", 1.0);
+        Self { rig: Rig { fake, daemon }, is_holding }
+    }
+
+    fn call(&self, bytes: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(self.rig.daemon.address).unwrap();
+        stream.set_read_timeout(Some(DEADLINE)).unwrap();
+        stream.write_all(bytes.as_bytes()).unwrap();
+        stream
+    }
+
+    fn post(&self, command: &str) -> TcpStream {
+        let stream =
+            self.call(&format!("POST /api/v1/devices/it/commands/{command} HTTP/1.0\r\n{OPERATOR}\r\n\r\n"));
+        self.let_the_server_catch_up();
+        stream
+    }
+
+    /// One thread serves all connections, in the order of their events.
+    fn let_the_server_catch_up(&self) {
+        (0..2).for_each(|_| assert_eq!(self.rig.daemon.request("GET", "/healthz", &[]).status, 200));
+    }
+
+    /// Gives the caller of a command that the bus has taken up and not yet written.
+    fn hold(&self) -> TcpStream {
+        self.is_holding.store(true, Ordering::SeqCst);
+        let asked = self.rig.fake.requests().len();
+        let caller = self.post("register");
+        wait_until("the read before the write", || self.rig.fake.requests().len() > asked);
+        caller
+    }
+
+    fn release(&self) {
+        self.let_the_server_catch_up();
+        self.is_holding.store(false, Ordering::SeqCst);
+        let held = self.rig.fake.requests().pop().unwrap();
+        self.rig.fake.wires()[held.connection].send(&acme_memory().reply(&held));
+    }
+
+    #[track_caller]
+    fn expect_unsent(&self, commands: usize) {
+        let log = self.rig.daemon.process.log_with("command=", commands);
+        assert_eq!(
+            (self.rig.writes(), log.matches("before it was sent").count()),
+            (vec![], commands),
+            "{log}"
+        );
+    }
+}
+
+#[track_caller]
+fn expect_answer(caller: TcpStream, status: &str, text: &str) {
+    let answer = io::read_to_string(caller).unwrap();
+    assert!(answer.get(9..12) == Some(status) && answer.contains(text), "{answer}");
+}
+
+#[test]
+fn a_command_whose_caller_has_left_is_never_sent() {
+    for transport in Transport::ALL {
+        let slow = Slow::start(transport);
+        let (taken_up, queued, mut talkative) = (slow.hold(), slow.post("register"), slow.post("register"));
+        // Unread bytes must not hide the end that follows them.
+        talkative.write_all(&[b' '; 5000]).unwrap();
+        drop((taken_up, queued, talkative));
+        slow.release();
+        slow.expect_unsent(3);
+        slow.rig.expect("register", 200, "done");
+    }
+}
+
+#[test]
+fn a_client_that_shuts_its_sending_side_may_read_but_has_left_its_command() {
+    let slow = Slow::start(Transport::Tcp);
+    let reader = slow.call("GET /metrics HTTP/1.0\r\n\r\n");
+    reader.shutdown(Shutdown::Write).unwrap();
+    let caller = slow.hold();
+    caller.shutdown(Shutdown::Write).unwrap();
+    expect_answer(reader, "200", "cellbus_device_up");
+    expect_answer(caller, "504", "closed the connection");
+    slow.release();
+    slow.expect_unsent(1);
+}
+
+#[test]
+fn a_request_that_follows_a_waiting_command_is_answered_too() {
+    let slow = Slow::start(Transport::Tcp);
+    let first = slow.hold();
+    let mut second =
+        slow.call(&format!("POST /api/v1/devices/it/commands/register HTTP/1.1\r\n{OPERATOR}\r\n\r\n"));
+    slow.let_the_server_catch_up();
+    second.write_all(b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n").unwrap();
+    slow.release();
+    expect_answer(first, "200", "done");
+    expect_answer(second, "200", "\r\nok\n");
+}
+
+#[test]
+fn a_reload_that_takes_the_permission_away_stops_a_waiting_command() {
+    for (allowed, token) in [(&[][..], "for-commands"), (&["register", "coil"], "another")] {
+        let slow = Slow::start(Transport::Tcp);
+        let caller = slow.hold();
+        slow.rig.daemon.write("command.token", token);
+        assert!(slow.rig.daemon.try_reload(&Slow::config(&slow.rig.fake.port, 9600, allowed)));
+        slow.release();
+        slow.expect_unsent(1);
+        expect_answer(caller, "504", "a reload");
+    }
+}
+
+#[test]
+fn a_reload_that_changes_nothing_keeps_a_waiting_command() {
+    let slow = Slow::start(Transport::Tcp);
+    let caller = slow.hold();
+    assert!(slow.rig.daemon.hang_up());
+    slow.release();
+    expect_answer(caller, "200", "done");
+}
+
+#[test]
+fn a_bus_that_ends_tells_each_caller_whether_its_command_was_sent() {
+    let endings: [fn(&Rig); 2] = [
+        |rig| rig.daemon.reload(&Slow::config(&rig.fake.port, 19200, &["register", "coil"])),
+        |rig| rig.daemon.process.signal(Signal::TERM),
+    ];
+    for end in endings {
+        let slow = Slow::start(Transport::Tcp);
+        let callers = [slow.hold(), slow.post("register")];
+        end(&slow.rig);
+        callers.into_iter().for_each(|caller| expect_answer(caller, "502", "before it was sent"));
+        slow.expect_unsent(2);
+
+        let slow = Slow::start(Transport::Tcp);
+        let caller = slow.post("coil");
+        wait_until("the write", || !slow.rig.writes().is_empty());
+        end(&slow.rig);
+        expect_answer(caller, "504", "sent, but");
+        slow.rig.daemon.process.log_with("unknown", 1);
     }
 }

@@ -19,6 +19,7 @@ mod manual;
 mod monitoring;
 mod mqtt;
 mod page;
+mod ports;
 mod reload;
 mod repey;
 mod scan;

@@ -63,6 +63,24 @@ fn systemd_hears_of_readiness_reloads_and_the_stop_and_its_watchdog_is_fed_with_
     }
 }
 
+#[test]
+fn a_reload_that_hangs_on_a_file_holds_up_neither_the_watchdog_nor_the_stop() {
+    let folder = tempfile::tempdir().unwrap();
+    let socket = UnixDatagram::bind(folder.path().join("notify")).unwrap();
+    let mut daemon = Daemon::start_with("", &[], |command| {
+        command.env("NOTIFY_SOCKET", folder.path().join("notify")).env("WATCHDOG_USEC", "300000");
+    });
+    assert!(next_change(&socket).starts_with("READY=1"));
+    let config = daemon.folder.path().join("cellbus.toml");
+    fs::remove_file(&config).unwrap();
+    assert_eq!(run(Command::new("mkfifo").arg(config)).code, Some(0));
+    daemon.process.signal(Signal::HUP);
+    assert!(next_change(&socket).starts_with("RELOADING=1"));
+    assert_eq!(receive(&socket), "WATCHDOG=1\n");
+    daemon.process.signal(Signal::TERM);
+    assert_eq!(daemon.process.wait().code, Some(0));
+}
+
 const HOSTILE: &str = "a\n<0>forged \u{1b}[2J\"\u{2028}";
 
 /// The log of a device with a hostile name that comes up, goes down and comes back, then of a failed reload.
@@ -125,7 +143,7 @@ fn json_logs_keep_a_hostile_name_as_a_value() {
 }
 
 /// Runs `command` through `wrapper`, which takes it as its last arguments.
-fn wrap(command: &mut Command, wrapper: &[&str]) {
+pub fn wrap(command: &mut Command, wrapper: &[&str]) {
     let mut outer = Command::new(wrapper[0]);
     outer.args(&wrapper[1..]).arg(command.get_program()).args(command.get_args());
     outer.current_dir(command.get_current_dir().unwrap());
