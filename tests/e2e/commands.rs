@@ -428,3 +428,14 @@ fn a_bus_that_ends_tells_each_caller_whether_its_command_was_sent() {
         slow.rig.daemon.process.log_with("unknown", 1);
     }
 }
+
+#[test]
+#[ignore = "takes a minute"]
+fn a_command_whose_wait_has_timed_out_is_never_sent() {
+    let slow = Slow::start(Transport::Tcp);
+    let caller = slow.hold();
+    caller.set_read_timeout(Some(DEADLINE * 2)).unwrap();
+    expect_answer(caller, "504", "did not report back");
+    slow.release();
+    slow.expect_unsent(1);
+}
