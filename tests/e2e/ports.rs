@@ -143,16 +143,12 @@ fn is_mute(terminal: &File) -> bool {
 
 #[test]
 fn a_listener_switches_off_echo_and_flow_control_and_leaves_them_off() {
-    let listeners: [fn(&str) -> (Process, Option<tempfile::TempDir>); 2] = [
-        |port| {
-            let daemon = Daemon::start(&listening(port), &[MAP]);
-            (daemon.process, Some(daemon.folder))
-        },
-        |port| (Process::start(&mut cellbus(&["scan", "--port", port, "--listen", "5min"])), None),
-    ];
-    for start in listeners {
+    for scans in [false, true] {
         let (fake, terminal) = talkative_pty();
-        let (mut process, _folder) = start(&fake.port);
+        let mut process = match scans {
+            true => Process::start(&mut cellbus(&["scan", "--port", &fake.port, "--listen", "5min"])),
+            false => Daemon::start(&listening(&fake.port), &[MAP]).process,
+        };
         wait_until("a mute port", || is_mute(&terminal));
         wait_until("the traffic to be heard", || {
             fake.wires()[0].send(&[rtu(9, &[4, 0, 7, 0, 1]), rtu(9, &[4, 2, 0x13, 0x0A])].concat());
