@@ -1,9 +1,13 @@
 //! A map file and a device's options to a checked [`Map`].
 
 mod checks;
+mod impossible;
+mod reach;
 mod scope;
 
+use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::expand::{self, Copy, Line, MAX_POINTS, Share};
@@ -14,6 +18,7 @@ use super::point::Form;
 use super::sheet::Sheet;
 use super::{Block, Evidence, Limits, Map, Options, OrderChoice, Point, Protocol, Read, Table, Unasked};
 use crate::source::{Place, Problem, Source};
+use reach::Reach;
 use scope::Scope;
 
 /// One line of the map with its copies, waiting for its expressions.
@@ -35,6 +40,8 @@ struct Compiler<'a> {
     map: Map,
     drafts: Vec<Draft<'a>>,
     point_count: usize,
+    /// The points of each block of the file.
+    blocks: HashMap<String, Range<usize>>,
 }
 
 impl Map {
@@ -55,9 +62,12 @@ impl Map {
         };
         let scope = Scope::new(&file, sheet.as_ref(), options, &root)?;
         let map = header(&file, sheet.as_ref(), options, source);
-        let mut compiler = Compiler { file: &file, sheet, scope, map, drafts: Vec::new(), point_count: 0 };
+        let (drafts, blocks) = Default::default();
+        let mut compiler = Compiler { file: &file, sheet, scope, map, drafts, point_count: 0, blocks };
         for (index, block) in file.block.iter().enumerate() {
+            let first = compiler.point_count;
             compiler.add_block(block, &root.key("block").item(index))?;
+            compiler.blocks.insert(block.name.clone(), first..compiler.point_count);
         }
         compiler.finish(&root)
     }
@@ -122,6 +132,7 @@ impl<'a> Compiler<'a> {
             point.repeat = point.repeat.or_else(|| block.repeat.clone());
             let extent =
                 expand::extent(&point, &|formula, place| self.scope.whole(formula, place), &point_place)?;
+            self.scope.declare_records(&point, extent.0);
             let bound = match &self.sheet {
                 _ if !enabled => Vec::new(),
                 Some(sheet) => sheet.bind(&point, extent)?,
@@ -206,17 +217,21 @@ impl<'a> Compiler<'a> {
     }
 
     fn finish(self, root: &Place) -> Result<Map, Problem> {
-        let Self { file, scope, mut map, drafts, point_count, sheet } = self;
+        let Self { file, scope, mut map, drafts, point_count, sheet, blocks } = self;
         if drafts.is_empty() {
             return Err(match sheet {
                 Some(sheet) => sheet.binds_nothing(),
                 None => root.key("block").problem("the map has no points"),
             });
         }
-        map.signatures = scope.tests(&file.signatures, &root.key("signatures"))?;
-        map.impossible = scope.tests(&file.impossible, &root.key("impossible"))?;
-        map.integer_order_tests = scope.tests(&file.detect.integers, &root.key("detect").key("integers"))?;
-        map.float_order_tests = scope.tests(&file.detect.floats, &root.key("detect").key("floats"))?;
+        let mut reach = Reach::default();
+        let mut tests = |key: &str, texts: &[String], table: &Place| {
+            let (tests, place) = (scope.tests(texts, &table.key(key))?, table.key(key));
+            reach.check_tests(key, texts, &tests, &place).map(|()| tests)
+        };
+        map.signatures = tests("signatures", &file.signatures, root)?;
+        map.integer_order_tests = tests("integers", &file.detect.integers, &root.key("detect"))?;
+        map.float_order_tests = tests("floats", &file.detect.floats, &root.key("detect"))?;
         if map.word_order.is_none() && map.integer_order_tests.is_empty() && map.float_order_tests.is_empty()
         {
             return Err(root
@@ -227,6 +242,7 @@ impl<'a> Compiler<'a> {
         map.points.reserve_exact(point_count);
         for mut draft in drafts {
             scope.complete(&mut draft)?;
+            reach.check_point(&draft)?;
             places.push((map.points.len(), draft.address_place));
             let (form, size) = (Arc::new(draft.form), draft.point.size.map_or(0, usize::from));
             for Copy { address, byte, bits, equals, position, copy, series } in draft.copies {
@@ -258,6 +274,9 @@ impl<'a> Compiler<'a> {
         }
         let place_of = |point: usize| &places[places.partition_point(|(first, _)| *first <= point) - 1].1;
         checks::whole_map(&map, file).map_err(|(point, why)| place_of(point).problem(why))?;
+        let place = root.key("impossible");
+        map.impossible = impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
+        map.warnings.append(&mut reach.warnings);
         Ok(map)
     }
 }

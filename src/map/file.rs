@@ -306,3 +306,11 @@ pub struct PointFile {
     /// Keys that an address sheet must state.
     pub needs: Vec<String>,
 }
+
+impl PointFile {
+    /// What messages call it.
+    pub fn title(&self) -> &str {
+        let names = [&self.setting, &self.alarm, &self.name, &self.id];
+        names.into_iter().find_map(Option::as_deref).unwrap_or_default()
+    }
+}

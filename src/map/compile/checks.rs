@@ -80,10 +80,7 @@ fn check_command(command: &Command, protocol: Protocol) -> Result<(), (&'static 
 pub fn placement(map: &Map, line: &Line, copies: &[Copy]) -> Result<(), Problem> {
     let (table, width) = (line.around.table, line.shape.form.encoding.width());
     let point = line.point;
-    let name = [&point.setting, &point.alarm, &point.name, &point.id].into_iter().find_map(Option::as_deref);
-    let fail = |why: &str| {
-        Err(line.place.key("address").problem(format_args!("`{}` {why}", name.unwrap_or_default())))
-    };
+    let fail = |why: &str| Err(line.place.key("address").problem(format_args!("`{}` {why}", point.title())));
     for copy in copies {
         if table == Table::Object {
             if copy.address > 254

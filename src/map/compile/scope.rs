@@ -23,6 +23,8 @@ struct Id {
 pub struct Scope {
     parameters: BTreeMap<String, f64>,
     ids: HashMap<String, Id>,
+    /// The most records that each `index` of a `repeat` numbers.
+    records: HashMap<String, usize>,
 }
 
 fn check_value(name: &str, parameter: &Parameter, value: f64) -> Result<f64, String> {
@@ -71,7 +73,7 @@ impl Scope {
         for (name, value) in &options.parameters {
             set(name, *value).map_err(Problem::new)?;
         }
-        Ok(Self { parameters, ids: HashMap::new() })
+        Ok(Self { parameters, ids: HashMap::new(), records: HashMap::new() })
     }
 
     /// Gives the points of one line their id.
@@ -99,6 +101,18 @@ impl Scope {
         Ok(())
     }
 
+    pub fn declare_records(&mut self, point: &PointFile, count: usize) {
+        if let Some(label) = point.repeat.as_ref().and_then(|repeat| repeat.index.clone()) {
+            let most = self.records.entry(label).or_default();
+            *most = count.max(*most);
+        }
+    }
+
+    /// The label, if it numbers records, with how many there are.
+    pub fn records(&self, label: &str) -> Option<(&str, usize)> {
+        self.records.get_key_value(label).map(|(label, &count)| (label.as_str(), count))
+    }
+
     /// A count, a stride or a switch, which may depend on parameters only.
     pub fn whole(&self, formula: &Formula, place: &Place) -> Result<usize, Problem> {
         let parameter = |name: &str| match self.parameters.get(name) {
@@ -122,10 +136,11 @@ impl Scope {
         })
     }
 
-    fn parse(&self, text: &str, point: Option<&PointFile>, place: &Place) -> Result<Expr, Problem> {
+    /// What a name means in an expression of `point`, or of the whole map.
+    pub fn resolve(&self, name: &str, point: Option<&PointFile>) -> Result<Name, String> {
         let index = point.and_then(|point| point.index.as_deref());
         let record_index = point.and_then(|point| point.repeat.as_ref()?.index.as_deref());
-        let resolve = |name: &str| match (self.parameters.get(name), self.ids.get(name)) {
+        match (self.parameters.get(name), self.ids.get(name)) {
             _ if index == Some(name) => Ok(Name::CopyNumber),
             _ if record_index == Some(name) => Ok(Name::RecordNumber),
             (Some(&value), _) => Ok(Name::Constant(value)),
@@ -137,8 +152,11 @@ impl Scope {
                 known.sort_unstable();
                 Err(format!("unknown name `{name}`{}", suggest(name, known)))
             }
-        };
-        expr::parse(text, &resolve).map_err(|why| place.problem(why))
+        }
+    }
+
+    fn parse(&self, text: &str, point: Option<&PointFile>, place: &Place) -> Result<Expr, Problem> {
+        expr::parse(text, &|name| self.resolve(name, point)).map_err(|why| place.problem(why))
     }
 
     pub fn tests(&self, texts: &[String], place: &Place) -> Result<Vec<Expr>, Problem> {

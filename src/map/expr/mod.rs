@@ -1,8 +1,14 @@
 //! The small language of conditions, factors and counts.
 
+mod blank;
+mod outlook;
 mod parse;
 
-pub use parse::parse;
+use std::ops::Range;
+
+pub use blank::{Blank, Blanks};
+pub use outlook::Outlook;
+pub use parse::{parse, parse_test};
 
 /// The points that an `id` stands for: one, or the copies of an array.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -11,6 +17,22 @@ pub struct Target {
     pub copies: usize,
     pub array: bool,
     pub text: bool,
+}
+
+impl Target {
+    fn points(self) -> Range<usize> {
+        self.first..self.first + self.copies
+    }
+
+    /// `number` counts from 1.
+    fn copy(self, number: usize) -> Option<usize> {
+        (1..=self.copies).contains(&number).then(|| self.first + number - 1)
+    }
+
+    /// The point meant when no index is given.
+    fn unpicked(self, at: Position) -> Option<usize> {
+        self.copy(if self.array { at.copy as usize } else { 1 })
+    }
 }
 
 /// What a name in an expression means.
@@ -78,19 +100,18 @@ pub enum Expr {
     Point(Reference),
     /// The text is in lower case.
     Contains(Reference, String),
+    Blank(Box<Blank>),
     Abs(Box<Expr>),
     Binary(Operator, Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
 }
 
 impl Reference {
-    fn point(&self, at: Position) -> Option<usize> {
-        let number = match &self.pick {
-            Some(pick) => pick.evaluate(at, &NothingRead)? as usize,
-            None if self.target.array => at.copy as usize,
-            None => 1,
-        };
-        (1..=self.target.copies).contains(&number).then(|| self.target.first + number - 1)
+    fn point(&self, at: Position, values: &dyn Values) -> Option<usize> {
+        match &self.pick {
+            Some(pick) => self.target.copy(pick.evaluate(at, values)? as usize),
+            None => self.target.unpicked(at),
+        }
     }
 }
 
@@ -117,15 +138,16 @@ impl Expr {
             Self::Constant(value) => Some(*value),
             Self::CopyNumber => Some(at.copy.into()),
             Self::RecordNumber => Some(at.record.into()),
-            Self::Point(reference) => values.number(reference.point(at)?),
+            Self::Point(reference) => values.number(reference.point(at, values)?),
             Self::Contains(reference, part) => {
-                let (text, part) = (values.text(reference.point(at)?)?, part.chars());
+                let (text, part) = (values.text(reference.point(at, values)?)?, part.chars());
                 let starts_at = |start: usize| {
                     let mut rest = text[start..].chars().flat_map(char::to_lowercase);
                     part.clone().all(|wanted| rest.next() == Some(wanted))
                 };
                 Some(text.char_indices().any(|(start, _)| starts_at(start)).into())
             }
+            Self::Blank(blank) => blank.holds(values).map(f64::from),
             Self::Abs(inner) => inner.evaluate(at, values).map(f64::abs),
             Self::If(parts) => parts[if parts[0].holds(at, values)? { 1 } else { 2 }].evaluate(at, values),
             Self::Binary(operator @ (Operator::And | Operator::Or), parts) => {
@@ -148,8 +170,10 @@ impl Expr {
         match self {
             Self::Constant(_) | Self::CopyNumber | Self::RecordNumber => {}
             Self::Point(reference) | Self::Contains(reference, _) => {
-                reference.point(at).into_iter().for_each(found)
+                reference.pick.iter().for_each(|pick| pick.visit_points(at, found));
+                reference.candidates(at).for_each(found)
             }
+            Self::Blank(blank) => blank.zeros().for_each(|(point, _)| found(point)),
             Self::Abs(inner) => inner.visit_points(at, found),
             Self::Binary(_, parts) => parts.iter().for_each(|part| part.visit_points(at, found)),
             Self::If(parts) => parts.iter().for_each(|part| part.visit_points(at, found)),
@@ -218,6 +242,7 @@ mod tests {
             ("1 or 1 and 0", 1.0),
             ("bit(5, cell) + min(3, 4) + max(3, 4) + abs(-1e1)", 18.0),
             ("if(cells == 20, cells[cell + 1], 0)", 30.0),
+            ("cells[cells[3] / 10] + cells[cells[cells / 20] / 10]", 40.0),
             ("contains(model, 'pb') and contains(model, 'шкаф') and not contains(model, 'BD')", 1.0),
         ] {
             assert_eq!(value(text), Ok(Some(expected)), "{text}");
@@ -227,6 +252,9 @@ mod tests {
     #[test]
     fn unknown_spreads_unless_the_rest_decides() {
         for text in ["unread + 1", "unread and 1", "0 or unread", "not unread", "cells[4]", "1 / 0"] {
+            assert_eq!(value(text), Ok(None), "{text}");
+        }
+        for text in ["cells[unread]", "cells[cells[1]]", "cells[0 - cells[1]]", "cells[cells * 1e300]"] {
             assert_eq!(value(text), Ok(None), "{text}");
         }
         assert_eq!(value("unread and 0"), Ok(Some(0.0)));

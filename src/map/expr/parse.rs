@@ -1,6 +1,9 @@
 //! Text to [`Expr`], by precedence climbing.
 
-use super::{Expr, Name, Operator, Reference};
+use std::ops::Range;
+
+use super::{Blanks, Expr, Name, Operator, Reference};
+use crate::source::suggest;
 
 const MAX_LENGTH: usize = 1000;
 const MAX_DEPTH: usize = 32;
@@ -26,10 +29,19 @@ const INFIX: [(&str, Operator, u8); 12] = [
 type Resolve<'a> = &'a dyn Fn(&str) -> Result<Name, String>;
 
 pub fn parse(text: &str, resolve: Resolve) -> Result<Expr, String> {
+    parse_with(text, resolve, None)
+}
+
+/// A test of `impossible`, which may also use `blank`.
+pub fn parse_test(text: &str, resolve: Resolve, blanks: &Blanks) -> Result<Expr, String> {
+    parse_with(text, resolve, Some(blanks))
+}
+
+fn parse_with(text: &str, resolve: Resolve, blanks: Option<&Blanks>) -> Result<Expr, String> {
     if text.len() > MAX_LENGTH {
         return Err(format!("the expression is too long; the limit is {MAX_LENGTH} characters"));
     }
-    let mut parser = Parser { rest: text.trim(), resolve, depth: 0 };
+    let mut parser = Parser { rest: text.trim(), resolve, blanks, depth: 0 };
     let expr = parser.expression(0)?;
     if parser.rest.is_empty() { Ok(expr) } else { Err(parser.expected("an operator")) }
 }
@@ -37,6 +49,7 @@ pub fn parse(text: &str, resolve: Resolve) -> Result<Expr, String> {
 struct Parser<'a> {
     rest: &'a str,
     resolve: Resolve<'a>,
+    blanks: Option<&'a Blanks>,
     depth: usize,
 }
 
@@ -157,6 +170,7 @@ impl<'a> Parser<'a> {
             "abs" => return self.arguments().map(|[inner]| Expr::Abs(Box::new(inner))),
             "if" => return Ok(Expr::If(Box::new(self.arguments()?))),
             "contains" => return self.contains(),
+            "blank" => return self.blank(),
             _ => {
                 return Err(format!(
                     "unknown function `{function}`; there are bit, abs, min, max, if and contains"
@@ -174,11 +188,51 @@ impl<'a> Parser<'a> {
         };
         let reference = Reference { target, pick: self.pick()? };
         self.require(",")?;
-        let quoted =
-            ['\'', '"'].into_iter().find_map(|quote| self.rest.strip_prefix(quote)?.split_once(quote));
-        let (part, rest) = quoted.ok_or_else(|| self.expected("a text in quotes"))?;
-        self.rest = rest.trim_start();
+        let part = self.quoted().ok_or_else(|| self.expected("a text in quotes"))?;
         self.require(")")?;
         Ok(Expr::Contains(reference, part.to_lowercase()))
+    }
+
+    fn quoted(&mut self) -> Option<&'a str> {
+        let (text, rest) =
+            ['\'', '"'].into_iter().find_map(|quote| self.rest.strip_prefix(quote)?.split_once(quote))?;
+        self.rest = rest.trim_start();
+        Some(text)
+    }
+
+    fn blank(&mut self) -> Result<Expr, String> {
+        let blanks = self.blanks.ok_or("`blank` is only for the tests in `impossible`")?;
+        let points = match self.quoted() {
+            Some(name) => blanks.blocks.get(name).cloned().ok_or_else(|| {
+                let mut known: Vec<_> = blanks.blocks.keys().map(String::as_str).collect();
+                known.sort_unstable();
+                format!("unknown block `{name}`{}", suggest(name, known))
+            })?,
+            None => self.copies()?,
+        };
+        self.require(")")?;
+        Ok(Expr::Blank(Box::new(blanks.of(points))))
+    }
+
+    /// `id`, or `id, first, last`; no points if the array has no such copies.
+    fn copies(&mut self) -> Result<Range<usize>, String> {
+        let target = match self.word() {
+            "" => return Err(self.expected("an id, or a block's name in quotes")),
+            id => match (self.resolve)(id)? {
+                Name::Point(target) if !target.text => target,
+                _ => return Err(format!("`{id}` is not a point that holds a number")),
+            },
+        };
+        if !self.rest.starts_with(',') {
+            return Ok(target.points());
+        }
+        let (first, last) = (target.copy(self.bound()?), target.copy(self.bound()?));
+        Ok(first.zip(last).map_or(0..0, |(first, last)| first..last + 1))
+    }
+
+    fn bound(&mut self) -> Result<usize, String> {
+        self.require(",")?;
+        let number = self.expression(0)?.constant();
+        Ok(number.ok_or("the first and last copy in `blank` cannot depend on a point")? as usize)
     }
 }
