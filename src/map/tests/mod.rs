@@ -1,3 +1,5 @@
+mod expressions;
+
 use super::*;
 use crate::codec::Order;
 use crate::source::Problem;
