@@ -6,9 +6,9 @@ use cellbus::link::now;
 use cellbus::store::Quality::{self, Good, Stale, Unsupported};
 
 use super::line::Asked;
-use super::{Rig, Setup, on_virtual_clock, pass};
+use super::rig::Rig;
+use super::{on_virtual_clock, pass};
 
-const BUS: &str = "port = 'rtu+tcp://virtual:1'\nbaud = 19200";
 const FOREVER: Duration = Duration::from_secs(100_000);
 
 /// Blocks of `(rate, address, count)`.
@@ -21,15 +21,11 @@ fn map(blocks: &[(&str, u16, u16)]) -> String {
     blocks.iter().map(block).collect()
 }
 
-fn start(map: &str, devices: &str) -> Rig {
-    Rig::start(&Setup { bus: BUS, map, devices, seed: 0, resynchronises: true })
-}
-
 /// The requests of the next `seconds`.
 async fn asked_in(rig: &Rig, seconds: f64) -> Vec<Asked> {
     rig.world().asked.clear();
     pass(seconds).await;
-    assert_eq!(rig.world().wrong, [""; 0]);
+    rig.assert_values_are_right();
     rig.world().asked.clone()
 }
 
@@ -41,10 +37,11 @@ fn count(asked: &[Asked], unit: u8, address: u16) -> usize {
 fn live_blocks_keep_their_interval_and_the_others_take_spare_time() {
     on_virtual_clock(async {
         let (rig, started) = (
-            start(
+            Rig::start(
                 &map(&[("live", 0, 10), ("slow", 20, 30), ("once", 60, 2)]),
                 "unit = 1\ninterval = '700ms'",
-            ),
+            )
+            .await,
             now(),
         );
         pass(0.2).await;
@@ -64,10 +61,11 @@ fn live_blocks_keep_their_interval_and_the_others_take_spare_time() {
 #[test]
 fn an_overloaded_bus_is_shared_fairly_and_stays_published() {
     on_virtual_clock(async {
-        let rig = start(
+        let rig = Rig::start(
             &map(&[("live", 0, 40), ("slow", 50, 5)]),
             "units = '1-8'\ninterval = '100ms'\nslow_interval = '20s'",
-        );
+        )
+        .await;
         pass(5.0).await;
         let asked = asked_in(&rig, 100.0).await;
         let polls: Vec<_> = (1..=8).map(|unit| count(&asked, unit, 0)).collect();
@@ -82,10 +80,11 @@ fn an_overloaded_bus_is_shared_fairly_and_stays_published() {
 fn two_dead_packs_of_sixteen_cost_the_rest_under_a_twentieth_and_come_back() {
     let rate = |units: &'static str, dead: &'static [u8]| {
         on_virtual_clock(async move {
-            let rig = start(
+            let rig = Rig::start(
                 &map(&[("live", 0, 17), ("live", 20, 26)]),
                 &format!("units = '{units}'\ninterval = '1ms'"),
-            );
+            )
+            .await;
             dead.iter().for_each(|&unit| _ = rig.world().dead_until.insert(unit, now() + FOREVER));
             pass(10.0).await;
             let asked = asked_in(&rig, 120.0).await;
@@ -105,7 +104,7 @@ fn two_dead_packs_of_sixteen_cost_the_rest_under_a_twentieth_and_come_back() {
 #[test]
 fn three_failed_polls_take_a_device_down_and_its_once_blocks_are_read_on_its_return() {
     on_virtual_clock(async {
-        let rig = start(&map(&[("live", 0, 2), ("once", 9, 1)]), "unit = 1\ninterval = '1s'");
+        let rig = Rig::start(&map(&[("live", 0, 2), ("once", 9, 1)]), "unit = 1\ninterval = '1s'").await;
         pass(0.9).await;
         rig.world().dead_until.insert(1, now() + Duration::from_secs(600));
         pass(2.0).await;
@@ -120,10 +119,11 @@ fn three_failed_polls_take_a_device_down_and_its_once_blocks_are_read_on_its_ret
 #[test]
 fn an_ignored_request_loses_only_its_own_readings() {
     on_virtual_clock(async {
-        let rig = start(
+        let rig = Rig::start(
             &map(&[("live", 0, 2), ("live", 8, 2), ("live", 16, 2), ("live", 24, 2)]),
             "unit = 1\ninterval = '1s'",
-        );
+        )
+        .await;
         pass(0.9).await;
         rig.world().ignores = |address, _| address < 24;
         for _ in 0..120 {
@@ -140,7 +140,7 @@ fn an_ignored_request_loses_only_its_own_readings() {
 #[test]
 fn what_is_refused_is_found_remembered_and_tried_again_rarely() {
     on_virtual_clock(async {
-        let rig = start(&map(&[("live", 0, 60)]), "unit = 1\ninterval = '1s'");
+        let rig = Rig::start(&map(&[("live", 0, 60)]), "unit = 1\ninterval = '1s'").await;
         rig.world().refuses = |address, count| (address..address + count).contains(&37) || count > 20;
         pass(3.0).await;
         let expected: Vec<Quality> =
@@ -161,7 +161,7 @@ fn what_is_refused_is_found_remembered_and_tried_again_rarely() {
 #[test]
 fn a_device_that_refuses_everything_is_down_until_it_stops() {
     on_virtual_clock(async {
-        let rig = start(&map(&[("live", 0, 4)]), "unit = 1\ninterval = '1s'");
+        let rig = Rig::start(&map(&[("live", 0, 4)]), "unit = 1\ninterval = '1s'").await;
         rig.world().refuses = |_, _| true;
         pass(30.0).await;
         assert_eq!((rig.qualities(0), rig.devices[0].state().up), (vec![Unsupported; 4], false));
@@ -176,7 +176,7 @@ fn a_device_that_refuses_everything_is_down_until_it_stops() {
 fn requests_that_keep_failing_do_not_starve_a_slow_block() {
     on_virtual_clock(async {
         let blocks = [("live", 0, 30), ("live", 40, 2), ("live", 44, 3), ("slow", 50, 4)];
-        let rig = start(&map(&blocks), "unit = 1\ninterval = '1ms'\nslow_interval = '1s'");
+        let rig = Rig::start(&map(&blocks), "unit = 1\ninterval = '1ms'\nslow_interval = '1s'").await;
         rig.world().ignores = |address, _| (40..50).contains(&address);
         pass(60.0).await;
         assert!(count(&asked_in(&rig, 60.0).await, 1, 50) >= 5);
@@ -186,10 +186,11 @@ fn requests_that_keep_failing_do_not_starve_a_slow_block() {
 #[test]
 fn a_device_that_hangs_up_all_the_time_is_not_asked_for_its_identity_all_the_time() {
     on_virtual_clock(async {
-        let rig = start(
+        let rig = Rig::start(
             &map(&[("live", 0, 2), ("once", 9, 1), ("slow", 20, 3)]),
             "unit = 1\ninterval = '1s'\nslow_interval = '5s'",
-        );
+        )
+        .await;
         rig.world().hangs_up_after_replies = true;
         let asked = asked_in(&rig, 100.0).await;
         assert!((5..25).contains(&count(&asked, 1, 9)) && count(&asked, 1, 20) >= 15, "{}", asked.len());

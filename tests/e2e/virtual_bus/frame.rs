@@ -1,0 +1,53 @@
+//! Modbus framing as a device does it, independently of the code under test.
+
+use cellbus::config::Framing;
+
+use crate::support::{rtu, unhex};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Request {
+    pub transaction: [u8; 2],
+    pub unit: u8,
+    pub function: u8,
+    pub address: u16,
+    pub count: u16,
+}
+
+impl Request {
+    /// Of a read, in bytes.
+    pub fn length(framing: Framing) -> usize {
+        match framing {
+            Framing::Rtu => 8,
+            Framing::Tcp => 12,
+            Framing::Ascii => 17,
+        }
+    }
+
+    pub fn parse(framing: Framing, bytes: &[u8]) -> Self {
+        let message = match framing {
+            Framing::Rtu => bytes.to_vec(),
+            Framing::Tcp => bytes[6..].to_vec(),
+            Framing::Ascii => unhex(str::from_utf8(&bytes[1..]).unwrap()),
+        };
+        let word = |at: usize| u16::from_be_bytes([message[at], message[at + 1]]);
+        let transaction = [bytes[0], bytes[1]];
+        Self { transaction, unit: message[0], function: message[1], address: word(2), count: word(4) }
+    }
+
+    pub fn addresses(self) -> std::ops::Range<u16> {
+        self.address..self.address + self.count
+    }
+
+    pub fn reply(self, framing: Framing, unit: u8, pdu: &[u8]) -> Vec<u8> {
+        match framing {
+            Framing::Rtu => rtu(unit, pdu),
+            Framing::Tcp => [&self.transaction[..], &[0, 0, 0, pdu.len() as u8 + 1, unit], pdu].concat(),
+            Framing::Ascii => {
+                let check = pdu.iter().fold(unit, |sum, byte| sum.wrapping_add(*byte)).wrapping_neg();
+                let digits: String =
+                    [&[unit], pdu, &[check]].concat().iter().map(|byte| format!("{byte:02X}")).collect();
+                format!(":{digits}\r\n").into_bytes()
+            }
+        }
+    }
+}

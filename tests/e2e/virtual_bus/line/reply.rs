@@ -1,0 +1,143 @@
+//! What a unit answers, and when.
+
+use std::time::{Duration, Instant};
+
+use cellbus::link::now;
+
+use super::{Connection, Content, Line};
+use crate::virtual_bus::fault::Fault;
+use crate::virtual_bus::frame::Request;
+use crate::virtual_bus::pack::{MODEL, VOLTAGE};
+use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
+
+const ILLEGAL_ADDRESS: u8 = 2;
+const ILLEGAL_VALUE: u8 = 3;
+const BUSY: u8 = 6;
+const NO_TARGET: u8 = 0x0B;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Answer {
+    Data,
+    Zeros,
+    Exception(u8),
+    /// The data of this other request.
+    Stray(Request),
+    Silence,
+}
+
+impl Line {
+    pub(super) fn answer(&mut self, request: Request) {
+        let answer = self.choose_answer(request);
+        self.remember(request, answer);
+        let (from, pdu) = match answer {
+            Answer::Data => (request, self.data(request, 0xFFFF)),
+            Answer::Zeros => (request, self.data(request, 0)),
+            Answer::Exception(code) => (request, vec![request.function | 0x80, code]),
+            Answer::Stray(other) => (other, self.data(other, 0xFFFF)),
+            Answer::Silence => return,
+        };
+        let frame = request.reply(self.settings.framing, from.unit, &pdu);
+        let due = now() + self.reply_time((pdu.len() as u16 - 2) / 2);
+        self.dispatch(request, answer, frame, due);
+    }
+
+    fn choose_answer(&mut self, request: Request) -> Answer {
+        let (pack, is_prompt) =
+            (self.seat(request.unit).pack(), now() > self.seat(request.unit).stalled_until);
+        // A model that is denied again and again has been refused, and may rightly be assumed.
+        let may_deny = !(self.seat(request.unit).model_was_denied && asks_for_model(request));
+        let other_unit = request.unit % self.seats.len() as u8 + 1;
+        if may_deny && self.strikes(Fault::Lost) {
+            Answer::Silence
+        // A frame that nobody asked for, at a time when it could be asked for, is beyond any poller.
+        } else if may_deny && is_prompt && other_unit != request.unit && self.strikes(Fault::WrongUnit) {
+            Answer::Stray(Request { unit: other_unit, ..request })
+        } else if is_prompt && self.strikes(Fault::WrongLength) {
+            Answer::Stray(Request { count: request.count + self.random.u16(30..60), ..request })
+        } else if self.strikes(Fault::Busy) {
+            Answer::Exception(BUSY)
+        } else if may_deny && self.strikes(Fault::Gateway) {
+            Answer::Exception(NO_TARGET)
+        } else if may_deny && self.strikes(Fault::Refusal) {
+            Answer::Exception(ILLEGAL_VALUE)
+        } else if (self.refuses)(request.address, request.count)
+            || request.addresses().any(|address| pack.refuses(address))
+        {
+            Answer::Exception(ILLEGAL_ADDRESS)
+        } else if request.addresses().contains(&VOLTAGE) && self.strikes(Fault::Zeros) {
+            Answer::Zeros
+        } else {
+            Answer::Data
+        }
+    }
+
+    fn remember(&mut self, request: Request, answer: Answer) {
+        let seat = self.seat(request.unit);
+        if matches!(answer, Answer::Exception(ILLEGAL_ADDRESS | ILLEGAL_VALUE)) {
+            seat.refused.extend(request.addresses());
+        }
+        if asks_for_model(request) {
+            seat.model_was_denied = answer != Answer::Data;
+        }
+    }
+
+    fn data(&mut self, request: Request, mask: u16) -> Vec<u8> {
+        let pack = self.seat(request.unit).pack();
+        let data =
+            request.addresses().flat_map(|address| (pack.register(address, now()) & mask).to_be_bytes());
+        [request.function, request.count as u8 * 2].into_iter().chain(data).collect()
+    }
+
+    fn dispatch(&mut self, request: Request, answer: Answer, frame: Vec<u8>, prompt: Instant) {
+        let has_data = matches!(answer, Answer::Data | Answer::Zeros);
+        let content = if has_data { Content::Data(request) } else { Content::Other };
+        let is_own = !matches!(answer, Answer::Stray(_));
+        let all_is_quiet =
+            self.queue.is_empty() && self.all_are_present() && self.connection == Connection::Working;
+        if is_own && all_is_quiet && self.strikes(Fault::Overtaken) {
+            let delay = self.several_timeouts();
+            self.spared_until = prompt + delay + LONGEST_TIMEOUT;
+            self.note_delay(request, delay);
+            return self.send(prompt + delay, content, vec![(Duration::ZERO, frame)]);
+        }
+        if answer == Answer::Data && all_is_quiet {
+            self.duplicate(request, &frame, prompt);
+        }
+        let stall =
+            if is_own && self.strikes(Fault::Stall) { self.several_timeouts() } else { Duration::ZERO };
+        let seat = self.seat(request.unit);
+        seat.stalled_until = seat.stalled_until.max(prompt + stall);
+        let (due, pieces) = (seat.stalled_until, self.add_noise(frame, request.unit));
+        self.note_delay(request, due - prompt + pieces.iter().map(|(pause, _)| *pause).sum());
+        self.send(due, content, pieces);
+    }
+
+    fn duplicate(&mut self, request: Request, frame: &[u8], first: Instant) {
+        let latest = if self.strikes(Fault::EarlyDuplicate) {
+            first - now()
+        } else if self.strikes(Fault::LateDuplicate) {
+            TIMEOUT * 2
+        } else {
+            return;
+        };
+        let due = first + Duration::from_millis(1) + latest.mul_f64(self.random.f64());
+        // The answer that it displaces is a stray too, and so on for a while.
+        self.spared_until = due + LONGEST_TIMEOUT * 2;
+        self.send(due, Content::Duplicate(request), vec![(Duration::ZERO, frame.to_vec())]);
+    }
+
+    /// A reply that surely timed out is a failure, which may stretch nothing.
+    fn note_delay(&mut self, request: Request, delay: Duration) {
+        if delay <= LONGEST_TIMEOUT {
+            self.seat(request.unit).note_delay(request.address, delay);
+        }
+    }
+
+    fn several_timeouts(&mut self) -> Duration {
+        TIMEOUT.mul_f64(0.9 + self.random.f64() * 5.0)
+    }
+}
+
+fn asks_for_model(request: Request) -> bool {
+    request.addresses().contains(&MODEL.start)
+}

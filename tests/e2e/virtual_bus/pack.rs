@@ -1,0 +1,179 @@
+//! A device's registers as a function of time, and what each truly means under `pack.toml`.
+//!
+//! A register with no role holds a stamp of its unit, its address and the time, so any mix-up shows.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use cellbus::link::now;
+
+/// How long a register holds still.
+pub const TICK: Duration = Duration::from_millis(40);
+
+pub const VOLTAGE: u16 = 64;
+const CURRENT: u16 = 65;
+const CELLS: Range<u16> = 66..68;
+const NEAR_SCALED: u16 = 72;
+const NEAR_SCALE: u16 = 73;
+const NEAR_GUARDED: u16 = 74;
+const NEAR_FAULTY: u16 = 75;
+const FAR_SCALED: u16 = 80;
+const FAR_SCALE: u16 = 84;
+const FAR_GUARDED: u16 = 88;
+const METERED: u16 = 89;
+const OPTIONAL: u16 = 90;
+const FAR_FAULTY: u16 = 94;
+pub const ALARM_LEVEL: u16 = 95;
+const SHUNT: u16 = 100;
+pub const MODEL: Range<u16> = 108..111;
+const SERIAL: Range<u16> = 111..113;
+
+const GARBAGE: u16 = 0xFFFF;
+const UNKNOWN_LEVEL: u16 = 4;
+const LEVELS: [u16; 8] = [0, 1, 3, 3, UNKNOWN_LEVEL, UNKNOWN_LEVEL, 3, 2];
+/// In ticks of each cycle. The flag outlasts the garbage by more than a poll takes: a flag that has come
+/// and gone between two reads is beyond any poller.
+const FAR_CYCLE: u64 = 400;
+const FAR_FLAGGED: u64 = 150;
+const FAR_GARBLED: u64 = 50;
+
+/// What a value needs besides its own register.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Basis {
+    Nothing,
+    LiveScale,
+    LiveFlag,
+    Identity,
+    KnownCode,
+}
+
+pub fn basis(address: u16) -> Basis {
+    match address {
+        NEAR_SCALED | FAR_SCALED => Basis::LiveScale,
+        NEAR_GUARDED | FAR_GUARDED => Basis::LiveFlag,
+        CURRENT | METERED | SHUNT => Basis::Identity,
+        ALARM_LEVEL => Basis::KnownCode,
+        _ => Basis::Nothing,
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    /// Its model says that the current is in tenths of an ampere.
+    Large,
+    RefusesModel,
+    RefusesOptional,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Pack {
+    pub since: Instant,
+    unit: u8,
+    number: u16,
+    /// So that packs do not change in step with each other or with the polls.
+    head_start: Duration,
+}
+
+impl Pack {
+    pub fn first(unit: u8, random: &mut fastrand::Rng) -> Self {
+        let head_start = Duration::from_millis(random.u64(..60_000));
+        Self { since: now(), unit, number: random.u16(..300), head_start }
+    }
+
+    /// Of another kind, with another serial number and shunt.
+    pub fn successor(self, random: &mut fastrand::Rng) -> Self {
+        Self { number: self.number + random.u16(1..=2), ..Self::first(self.unit, random) }
+    }
+
+    fn kind(self) -> Kind {
+        [Kind::Large, Kind::RefusesModel, Kind::RefusesOptional][usize::from(self.number % 3)]
+    }
+
+    pub fn model(self) -> &'static str {
+        match self.kind() {
+            Kind::Large => "BIG300",
+            Kind::RefusesModel => "",
+            Kind::RefusesOptional => "LOW100",
+        }
+    }
+
+    pub fn serial(self) -> String {
+        format!("{:04}", self.number % 10_000)
+    }
+
+    pub fn refuses(self, address: u16) -> bool {
+        match self.kind() {
+            Kind::Large => false,
+            Kind::RefusesModel => MODEL.contains(&address),
+            Kind::RefusesOptional => address == OPTIONAL,
+        }
+    }
+
+    fn tick(self, at: Instant) -> u64 {
+        ((at.saturating_duration_since(self.since) + self.head_start).as_millis() / TICK.as_millis()) as u64
+    }
+
+    /// Climbs to 400 and falls again, by one each tick.
+    fn wave(self, at: Instant) -> u16 {
+        (self.tick(at) % 800).abs_diff(400) as u16
+    }
+
+    fn deciamperes(self, at: Instant) -> i16 {
+        (800 + self.wave(at) as i16) * if self.unit.is_multiple_of(2) { -1 } else { 1 }
+    }
+
+    pub fn register(self, address: u16, at: Instant) -> u16 {
+        let tick = self.tick(at);
+        let text = |text: &str, start: u16| {
+            let pair = text.as_bytes().chunks(2).nth(usize::from(address - start));
+            pair.map_or(0, |pair| u16::from_be_bytes([pair[0], pair[1]]))
+        };
+        match address {
+            VOLTAGE => 4000 + 500 * u16::from(self.unit) + self.wave(at),
+            CURRENT => (self.deciamperes(at) * if self.kind() == Kind::Large { 1 } else { 10 }) as u16,
+            NEAR_SCALE => 1 + (tick / 3 % 7) as u16,
+            FAR_SCALE => 1 + (tick / 100 % 7) as u16,
+            NEAR_FAULTY => (tick % 200 < 20).into(),
+            FAR_FAULTY => (tick % FAR_CYCLE < FAR_FLAGGED).into(),
+            NEAR_GUARDED if self.register(NEAR_FAULTY, at) == 1 => GARBAGE,
+            FAR_GUARDED if tick % FAR_CYCLE < FAR_GARBLED => GARBAGE,
+            ALARM_LEVEL => LEVELS[(tick / 50 % 8) as usize],
+            SHUNT => 1 + self.number % 5,
+            _ if MODEL.contains(&address) => text(self.model(), MODEL.start),
+            _ if SERIAL.contains(&address) => text(&self.serial(), SERIAL.start),
+            _ => u16::from(self.unit & 3) << 14 | (address & 63) << 8 | u16::from(tick as u8),
+        }
+    }
+
+    /// The right value in its base unit, if there is one.
+    pub fn truth(self, address: u16, at: Instant) -> Option<f64> {
+        let register = |address| f64::from(self.register(address, at));
+        let raw = register(address);
+        match address {
+            _ if self.refuses(address) => None,
+            VOLTAGE => Some(raw / 100.0),
+            CURRENT => Some(self.amperes(at)),
+            _ if CELLS.contains(&address) => Some(raw / 1000.0),
+            NEAR_SCALED => Some(raw * register(NEAR_SCALE)),
+            FAR_SCALED => Some(raw * register(FAR_SCALE)),
+            METERED => Some(raw * register(SHUNT)),
+            NEAR_GUARDED => (register(NEAR_FAULTY) == 0.0).then_some(raw),
+            FAR_GUARDED => (register(FAR_FAULTY) == 0.0).then_some(raw),
+            ALARM_LEVEL => (raw != f64::from(UNKNOWN_LEVEL)).then_some(raw),
+            _ => Some(raw),
+        }
+    }
+
+    pub fn amperes(self, at: Instant) -> f64 {
+        f64::from(self.deciamperes(at)) / 10.0
+    }
+
+    pub fn watts(self, at: Instant) -> f64 {
+        self.amperes(at) * f64::from(self.register(VOLTAGE, at)) / 100.0
+    }
+}
+
+/// A moment in every tick from `from` to `to`, the latest first.
+pub fn moments(from: Instant, to: Instant) -> impl Iterator<Item = Instant> {
+    std::iter::successors(Some(to), move |&at| (at > from).then(|| at - TICK))
+}

@@ -1,0 +1,45 @@
+//! Random mixes of faults and reloads on several buses: nothing wrong or old is ever published, and
+//! everything recovers.
+//!
+//! `STORM_SEED=7` runs that seed alone. `STORM_TRAFFIC=serial` adds to each finding on the bus of that
+//! name what last passed on its wire.
+
+mod oracle;
+mod report;
+mod run;
+mod site;
+mod weather;
+
+use std::ops::Range;
+
+use report::{Report, Rule};
+
+use super::fault::Fault;
+use super::on_virtual_clock;
+
+fn survive(seeds: Range<u64>, transactions_each: usize) {
+    let only = std::env::var("STORM_SEED").ok().map(|seed| seed.parse::<u64>().unwrap());
+    let mut report = Report::default();
+    for seed in only.map_or(seeds, |seed| seed..seed + 1) {
+        on_virtual_clock(run::storms(seed, transactions_each, &mut report));
+    }
+    println!("{report}");
+    assert!(
+        report.findings.is_empty(),
+        "STORM_SEED=<seed> STORM_TRAFFIC=<bus> shows the wire before a finding"
+    );
+    let unused: Vec<_> = Fault::ALL.iter().filter(|fault| !report.injected.contains(fault)).collect();
+    let idle: Vec<_> = Rule::ALL.iter().filter(|&&rule| report.checks[rule as usize] == 0).collect();
+    assert!(unused.is_empty() && idle.is_empty(), "never injected: {unused:?}; never checked: {idle:?}");
+}
+
+#[test]
+fn nothing_wrong_is_published_and_everything_recovers() {
+    survive(0..1, 50_000);
+}
+
+#[test]
+#[ignore = "takes a few minutes"]
+fn nor_in_a_million_transactions() {
+    survive(1..21, 50_000);
+}

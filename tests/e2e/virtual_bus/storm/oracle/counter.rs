@@ -1,0 +1,110 @@
+//! From one reading to the next, a counter grows by the true rate times the time that the first was published.
+
+use std::time::{Duration, Instant};
+
+use cellbus::codec::BaseUnit::{AmpereHours, Amperes, WattHours, Watts};
+use cellbus::link::now;
+use cellbus::store::{Device, DeviceState};
+
+use super::judge::{Judge, name};
+use super::values::sampled_from;
+use super::{GLANCE, published};
+use crate::virtual_bus::pack::{Pack, moments};
+use crate::virtual_bus::storm::report::Rule;
+
+/// Counters are published to six places.
+const ROUNDING: f64 = 2e-6;
+
+/// A reading of the rate, with the totals that came with it.
+#[derive(Clone, Copy)]
+struct Mark {
+    at: Instant,
+    last_seen: Instant,
+    totals: [f64; 2],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Continuity {
+    Kept,
+    MayRestart,
+}
+
+pub struct Counter {
+    rate: usize,
+    /// In and out.
+    totals: [usize; 2],
+    truth: fn(Pack, Instant) -> f64,
+    last: Option<Mark>,
+    continuity: Continuity,
+}
+
+impl Counter {
+    pub fn all(device: &Device) -> Vec<Self> {
+        let find = |name, unit| device.catalog.find(name, unit);
+        let counter = |rate: Option<usize>, names: [&'static str; 2], unit, truth| {
+            let (rate, totals) = (rate?, names.map(|name| find(name, unit).unwrap()));
+            Some(Self { rate, totals, truth, last: None, continuity: Continuity::Kept })
+        };
+        let charge =
+            counter(find("current", Amperes), ["charge_in", "charge_out"], AmpereHours, Pack::amperes);
+        let energy =
+            counter(find("power", Watts), ["energy_charged", "energy_discharged"], WattHours, Pack::watts);
+        charge.into_iter().chain(energy).collect()
+    }
+
+    pub fn may_restart(&mut self) {
+        self.continuity = Continuity::MayRestart;
+    }
+
+    /// What was summed from a wrong reading is not judged again.
+    pub fn check(&mut self, device: &Device, state: &DeviceState, is_trusted: bool, judge: &mut Judge) {
+        if !is_trusted {
+            self.last = None;
+            return;
+        }
+        let Some((_, at)) = published(&state.readings[self.rate]) else { return };
+        if let Some(last) = self.last.as_mut().filter(|last| last.at == at) {
+            last.last_seen = now();
+            return;
+        }
+        let [Some(taken), Some(given)] = self.totals.map(|total| state.readings[total].value()) else {
+            return judge.require(Rule::CounterCoversPublishedTime, false, || {
+                format!("{} is published without its counters", name(device, self.rate))
+            });
+        };
+        let mark = Mark { at, last_seen: now(), totals: [taken, given] };
+        if let Some(last) = self.last.replace(mark) {
+            self.check_step(device, last, mark, judge);
+        }
+        self.continuity = Continuity::Kept;
+    }
+
+    fn check_step(&self, device: &Device, last: Mark, mark: Mark, judge: &mut Judge) {
+        let pack = judge.seat(device).pack_at(mark.at);
+        let total = usize::from((self.truth)(pack, mark.at) < 0.0);
+        let rates =
+            || moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs());
+        let (lowest, highest) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
+        let hours = |until: Instant| (until.min(mark.at) - last.at).as_secs_f64() / 3600.0;
+        // It went at some time between the last look that saw it and the next.
+        let (least, most) = (lowest * hours(last.last_seen), highest * hours(last.last_seen + GLANCE));
+        let grown = mark.totals[total] - last.totals[total];
+        let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
+            && mark.totals[1 - total] == last.totals[1 - total];
+        let is_restarted = mark.totals.iter().sum::<f64>() <= highest * GLANCE.as_secs_f64() / 3600.0;
+        let (rule, holds) = match self.continuity {
+            _ if last.at < pack.since => (Rule::NothingOfTheOldDevice, is_restarted),
+            Continuity::MayRestart => (Rule::CounterCoversPublishedTime, is_continued || is_restarted),
+            Continuity::Kept => (Rule::CounterCoversPublishedTime, is_continued),
+        };
+        judge.require(rule, holds, || {
+            let (step, shown): (Duration, _) = (mark.at - last.at, last.last_seen - last.at);
+            format!(
+                "{} went from {:?} to {:?} in {step:?}; the first reading was seen for {shown:?}, worth {least:.6} to {most:.6}",
+                name(device, self.totals[total]),
+                last.totals,
+                mark.totals
+            )
+        });
+    }
+}

@@ -1,0 +1,55 @@
+//! The longest that a reading may last, worked out from the config and the line alone.
+
+use std::time::{Duration, Instant};
+
+use cellbus::link::now;
+use cellbus::map::Rate;
+use cellbus::store::Device;
+
+use crate::virtual_bus::line::Line;
+use crate::virtual_bus::storm::site::Timing;
+
+/// The virtual clock rounds each of a request's waits up to a millisecond.
+const ROUNDING: Duration = Duration::from_millis(3);
+/// A reading may be dated a little after the settings that it was asked under were replaced.
+const HANDOVER: Duration = Duration::from_secs(1);
+
+pub struct Lifetimes {
+    /// The most that a round of polls takes when every reply is prompt.
+    period: Duration,
+    /// Each with when it took effect.
+    timings: Vec<(Instant, Timing)>,
+}
+
+impl Lifetimes {
+    /// The devices of a bus share a map.
+    pub fn new(line: &Line, device: &Device, timing: Timing) -> Self {
+        let map = &device.config.map;
+        let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
+        // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
+        let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
+        Self { period: request * requests, timings: vec![(now(), timing)] }
+    }
+
+    /// Gives the timing before.
+    pub fn change(&mut self, timing: Timing) -> Timing {
+        let before = self.timings.last().unwrap().1;
+        self.timings.push((now(), timing));
+        before
+    }
+
+    /// Of what was read `at`; a `once` value has none.
+    pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
+        let period = self.period + line.seats.values().map(|seat| seat.slowness()).sum::<Duration>();
+        let first = self.timings.iter().rposition(|(since, _)| *since + HANDOVER <= at).unwrap_or(0);
+        let lifetime = |(_, timing): &(Instant, Timing)| {
+            let interval = match rate {
+                Rate::Live => timing.interval,
+                Rate::Slow => device.settings().slow_interval,
+                Rate::Once => return None,
+            };
+            Some(interval.max(period) * 3 + timing.timeout)
+        };
+        self.timings[first..].iter().filter_map(lifetime).max()
+    }
+}

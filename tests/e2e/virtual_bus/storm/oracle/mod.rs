@@ -1,0 +1,111 @@
+//! Reads the store as a publisher does, and holds it against what the packs truly are.
+
+mod age;
+mod bank;
+mod counter;
+mod derived;
+mod device;
+mod events;
+mod judge;
+mod lifetime;
+mod presence;
+mod requests;
+mod shift;
+mod swap;
+mod values;
+
+use std::time::{Duration, Instant};
+
+use cellbus::link::now;
+use device::Watcher;
+use events::Reader;
+use judge::{Judge, Origin};
+use lifetime::Lifetimes;
+use presence::Health;
+
+use super::report::Report;
+use super::site::Timing;
+use crate::virtual_bus::daemon::Daemon;
+
+/// The time from one look to the next; shorter than any poll, and in step with none.
+pub const GLANCE: Duration = Duration::from_millis(19);
+/// What is costly to read is read at one look in this many.
+const THOROUGH_EVERY: u64 = 8;
+
+struct BusWatcher {
+    name: String,
+    lifetimes: Lifetimes,
+    health: Health,
+    devices: Vec<Watcher>,
+}
+
+pub struct Oracle {
+    origin: Origin,
+    buses: Vec<BusWatcher>,
+    events: Reader,
+    looks: u64,
+}
+
+/// When a reading was read, and its value, if it is published.
+fn published(reading: &cellbus::store::Reading) -> Option<(f64, Instant)> {
+    reading.value().zip(reading.at)
+}
+
+fn is_close(value: f64, expected: f64) -> bool {
+    (value - expected).abs() <= 1e-9 * expected.abs().max(1.0)
+}
+
+impl Oracle {
+    pub fn new(seed: u64, daemon: &Daemon, timings: &[Timing]) -> Self {
+        let watch = |(index, (bus, timing)): (usize, (&std::sync::Arc<cellbus::store::Bus>, &Timing))| {
+            let devices = &daemon.site.banks[&bus.settings.name];
+            BusWatcher {
+                name: bus.settings.name.clone(),
+                lifetimes: Lifetimes::new(&daemon.ports[index].line(), &devices[0], *timing),
+                health: Health::Recovering { since: now() },
+                devices: devices.iter().map(|device| Watcher::new(device)).collect(),
+            }
+        };
+        let buses = daemon.site.buses.iter().zip(timings).enumerate().map(watch).collect();
+        Self { origin: Origin::new(seed, daemon.started), buses, events: Reader::default(), looks: 0 }
+    }
+
+    pub fn expect_reload(&mut self, timings: &[Timing]) {
+        for (bus, &timing) in self.buses.iter_mut().zip(timings) {
+            let before = bus.lifetimes.change(timing);
+            if before != timing {
+                bus.health = Health::Disturbed;
+            }
+            if before.interval != timing.interval {
+                bus.devices.iter_mut().for_each(Watcher::may_start_anew);
+            }
+        }
+    }
+
+    pub fn awaits_recovery(&self) -> bool {
+        self.buses.iter().any(|bus| !bus.health.is_settled())
+    }
+
+    pub fn look(&mut self, daemon: &Daemon, report: &mut Report) {
+        self.looks += 1;
+        let is_thorough = self.looks.is_multiple_of(THOROUGH_EVERY);
+        let events = if is_thorough { self.events.take_new(&daemon.site) } else { Vec::new() };
+        for (bus, port) in self.buses.iter_mut().zip(&daemon.ports) {
+            let (mut line, devices) = (port.line(), &daemon.site.banks[&bus.name]);
+            let asked = std::mem::take(&mut line.asked);
+            report.transactions += asked.len();
+            let mut judge = Judge { origin: &self.origin, line: &line, device: "", report };
+            requests::check(&asked, devices, &mut judge);
+            for (watcher, device) in bus.devices.iter_mut().zip(devices) {
+                judge.device = device.name();
+                watcher.look(device, &bus.lifetimes, &mut judge);
+                events::check(&events, device, watcher.shift(), &mut judge);
+            }
+            bus.health = bus.health.next(devices, &mut judge);
+            if is_thorough {
+                judge.device = "all";
+                bank::check(devices, &mut judge);
+            }
+        }
+    }
+}

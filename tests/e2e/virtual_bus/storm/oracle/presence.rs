@@ -1,0 +1,101 @@
+//! On a calm line everything comes back, and then stays.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cellbus::link::now;
+use cellbus::store::{Device, Quality};
+
+use super::judge::{Judge, name};
+use crate::virtual_bus::pack::{Basis, Pack, basis, moments};
+use crate::virtual_bus::storm::report::Rule;
+
+/// From the end of the last fault.
+const RECOVERY: Duration = Duration::from_secs(25);
+/// A refusal that a fault confirmed is believed for two minutes.
+const RECOVERY_FROM_REFUSALS: Duration = Duration::from_secs(150);
+/// A swap ends only when enough requests have been missed, at one probe every few seconds.
+const LONGEST_OUTAGE: Duration = Duration::from_secs(150);
+/// After its flag has gone or its code is known again, a value may take two of the slowest polls to show.
+const RETURN: Duration = Duration::from_millis(2500);
+
+#[derive(Clone, Copy)]
+pub enum Health {
+    Disturbed,
+    /// The storm is over, but an outage is not.
+    Subsiding {
+        since: Instant,
+    },
+    Recovering {
+        since: Instant,
+    },
+    Healthy,
+    /// It has been reported, and is not waited for.
+    Stuck,
+}
+
+/// A point that should be published and is not.
+struct Gap<'a> {
+    device: &'a Device,
+    point: usize,
+    quality: Quality,
+}
+
+fn is_due(pack: Pack, address: u16) -> bool {
+    let from =
+        if matches!(basis(address), Basis::LiveFlag | Basis::KnownCode) { now() - RETURN } else { now() };
+    moments(from, now()).all(|then| pack.truth(address, then).is_some())
+}
+
+/// What was read before `since` does not count, unless it is a text, which is read once.
+fn find_gap<'a>(devices: &'a [Arc<Device>], since: Option<Instant>, judge: &Judge) -> Option<Gap<'a>> {
+    devices.iter().find_map(|device| {
+        let (map, state, pack) = (&device.config.map, device.state(), judge.seat(device).pack());
+        let point = map.points.iter().zip(&state.readings).position(|(point, reading)| {
+            let is_shown = state.up && reading.value().is_some() && (reading.at > since || point.is_text());
+            !is_shown && is_due(pack, map.spans[point.span].read.address)
+        })?;
+        Some(Gap { device, point, quality: state.readings[point].quality })
+    })
+}
+
+fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
+    judge.device = gap.as_ref().map_or("all", |gap| gap.device.name());
+    judge.require(rule, gap.is_none(), || {
+        let Gap { device, point, quality } = gap.unwrap();
+        format!("{} is {quality:?}; the error is {:?}", name(device, point), device.state().error)
+    });
+}
+
+impl Health {
+    pub fn is_settled(self) -> bool {
+        matches!(self, Self::Healthy | Self::Stuck)
+    }
+
+    pub fn next<'a>(self, devices: &'a [Arc<Device>], judge: &mut Judge<'a>) -> Self {
+        match self {
+            _ if !judge.line.faults.is_empty() => Self::Disturbed,
+            Self::Disturbed => Self::Subsiding { since: now() },
+            Self::Subsiding { since } if judge.line.is_calm() || now() > since + LONGEST_OUTAGE => {
+                Self::Recovering { since: now() }
+            }
+            Self::Subsiding { .. } | Self::Stuck => self,
+            Self::Recovering { since } => recover(since, devices, judge),
+            Self::Healthy => {
+                require_none(Rule::HealthyBusStaysPublished, find_gap(devices, None, judge), judge);
+                self
+            }
+        }
+    }
+}
+
+fn recover<'a>(since: Instant, devices: &'a [Arc<Device>], judge: &mut Judge<'a>) -> Health {
+    let gap = find_gap(devices, Some(since), judge);
+    let is_refused = gap.as_ref().is_some_and(|gap| gap.quality == Quality::Unsupported);
+    if gap.is_some() && now() < since + if is_refused { RECOVERY_FROM_REFUSALS } else { RECOVERY } {
+        return Health::Recovering { since };
+    }
+    let health = if gap.is_none() { Health::Healthy } else { Health::Stuck };
+    require_none(Rule::Recovers, gap, judge);
+    health
+}

@@ -1,0 +1,101 @@
+//! The buses of a storm, and the config that describes them.
+
+use std::time::Duration;
+
+use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
+
+pub const MAPS: [(&str, &str); 2] =
+    [("pack.toml", include_str!("../pack.toml")), ("pair.toml", include_str!("../pair.toml"))];
+
+struct Layout {
+    name: &'static str,
+    keys: &'static str,
+    map: &'static str,
+    units: &'static str,
+    /// In milliseconds; a reload may go from one to the other. No bus manages a poll every millisecond.
+    intervals: [u64; 2],
+}
+
+const LAYOUTS: [Layout; 6] = [
+    Layout {
+        name: "serial",
+        keys: "port = './no-such-tty'\nbaud = 38400",
+        map: "pack.toml",
+        units: "1-3",
+        intervals: [500, 1000],
+    },
+    Layout {
+        name: "full",
+        keys: "port = 'rtu+tcp://virtual:1'\nbaud = 19200",
+        map: "pack.toml",
+        units: "1-2",
+        intervals: [1, 500],
+    },
+    Layout {
+        name: "tcp",
+        keys: "port = 'tcp://virtual:2'",
+        map: "pack.toml",
+        units: "1-3",
+        intervals: [250, 500],
+    },
+    Layout {
+        name: "relaxed",
+        keys: "port = 'tcp://virtual:3'\nrelaxed_transaction_id = true",
+        map: "pack.toml",
+        units: "1-2",
+        intervals: [250, 500],
+    },
+    Layout {
+        name: "ascii",
+        keys: "port = 'rtu+tcp://virtual:4'\nbaud = 115200\nframing = 'ascii'\nretries = 1",
+        map: "pack.toml",
+        units: "1-2",
+        intervals: [250, 500],
+    },
+    Layout {
+        name: "pair",
+        keys: "port = 'rtu+tcp://virtual:5'\nbaud = 4800",
+        map: "pair.toml",
+        units: "1",
+        intervals: [1, 2],
+    },
+];
+
+/// What a reload may change of a bus.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Timing {
+    pub timeout: Duration,
+    pub interval: Duration,
+}
+
+pub fn first_timings() -> Vec<Timing> {
+    let timing =
+        |layout: &Layout| Timing { timeout: TIMEOUT, interval: Duration::from_millis(layout.intervals[0]) };
+    LAYOUTS.iter().map(timing).collect()
+}
+
+impl Timing {
+    /// With another timeout, another interval, or as it is.
+    pub fn vary(self, bus: usize, random: &mut fastrand::Rng) -> Self {
+        match random.u8(..3) {
+            0 => Self { timeout: if self.timeout == TIMEOUT { LONGEST_TIMEOUT } else { TIMEOUT }, ..self },
+            1 => {
+                let [first, second] = LAYOUTS[bus].intervals.map(Duration::from_millis);
+                Self { interval: if self.interval == first { second } else { first }, ..self }
+            }
+            _ => self,
+        }
+    }
+}
+
+/// The devices of each bus form a bank of its name.
+pub fn config(timings: &[Timing]) -> String {
+    let bus = |(Layout { name, keys, map, units, .. }, Timing { timeout, interval }): (&Layout, &Timing)| {
+        format!(
+            "[[bus]]\nname = '{name}'\ntimeout = '{timeout:?}'\n{keys}\n\
+             [[device]]\nname = '{name}-{{unit}}'\nbus = '{name}'\nbank = '{name}'\nmap = '{map}'\n\
+             units = '{units}'\ninterval = '{interval:?}'\nslow_interval = '3s'\n"
+        )
+    };
+    LAYOUTS.iter().zip(timings).map(bus).collect()
+}
