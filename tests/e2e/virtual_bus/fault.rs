@@ -77,6 +77,14 @@ impl Fault {
         matches!(self, Junk | Padding | Echo | Fragments)
     }
 
+    /// The other master does not wait, so a reply that is held up would fall among its requests.
+    pub fn suits_listening(self) -> bool {
+        matches!(
+            self,
+            Lost | Junk | FlippedBit | Truncated | WrongUnit | Busy | Zeros | Hangup | Dead | Cut | Swap
+        )
+    }
+
     pub fn needs_a_socket(self) -> bool {
         matches!(self, Hangup | HalfDead)
     }

@@ -34,6 +34,14 @@ impl Request {
         Self { transaction, unit: message[0], function: message[1], address: word(2), count: word(4) }
     }
 
+    /// As another master sends it.
+    pub fn to_rtu(self) -> Vec<u8> {
+        rtu(
+            self.unit,
+            &[&[self.function][..], &self.address.to_be_bytes(), &self.count.to_be_bytes()].concat(),
+        )
+    }
+
     pub fn addresses(self) -> std::ops::Range<u16> {
         self.address..self.address + self.count
     }

@@ -4,6 +4,7 @@ mod daemon;
 mod fault;
 mod frame;
 mod line;
+mod other_master;
 mod pack;
 mod port;
 mod rig;

@@ -5,6 +5,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use cellbus::config::Mode;
 use cellbus::link::now;
 
 /// How long a register holds still.
@@ -69,24 +70,30 @@ enum Kind {
 pub struct Pack {
     pub since: Instant,
     unit: u8,
+    mode: Mode,
     number: u16,
     /// So that packs do not change in step with each other or with the polls.
     head_start: Duration,
 }
 
 impl Pack {
-    pub fn first(unit: u8, random: &mut fastrand::Rng) -> Self {
+    pub fn first(unit: u8, mode: Mode, random: &mut fastrand::Rng) -> Self {
         let head_start = Duration::from_millis(random.u64(..60_000));
-        Self { since: now(), unit, number: random.u16(..300), head_start }
+        Self { since: now(), unit, mode, number: random.u16(..300), head_start }
     }
 
     /// Of another kind, with another serial number and shunt.
     pub fn successor(self, random: &mut fastrand::Rng) -> Self {
-        Self { number: self.number + random.u16(1..=2), ..Self::first(self.unit, random) }
+        Self { number: self.number + random.u16(1..=2), ..Self::first(self.unit, self.mode, random) }
     }
 
     fn kind(self) -> Kind {
-        [Kind::Large, Kind::RefusesModel, Kind::RefusesOptional][usize::from(self.number % 3)]
+        match (self.mode, self.number % 3) {
+            (Mode::Poll, 0) => Kind::Large,
+            (Mode::Poll, 1) => Kind::RefusesModel,
+            // A listener assumes the model until it hears it, so an overheard pack must fit that.
+            _ => Kind::RefusesOptional,
+        }
     }
 
     pub fn model(self) -> &'static str {

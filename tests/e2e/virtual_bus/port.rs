@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use cellbus::config::BusSettings;
+use cellbus::config::{BusSettings, Mode};
 use cellbus::link::{LinkError, Receiver, Stream, now};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+use tokio::sync::Notify;
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 use tokio::time::{sleep, sleep_until};
 
 use super::frame::Request;
 use super::line::Line;
+use super::other_master;
 use super::traffic::Entry;
 
 type Shared = Arc<Mutex<Line>>;
@@ -18,13 +20,24 @@ type Shared = Arc<Mutex<Line>>;
 pub struct Port {
     line: Shared,
     connections: UnboundedSender<DuplexStream>,
+    /// The line has changed without a request from the bus task.
+    news: Arc<Notify>,
 }
 
 impl Port {
     pub fn open(line: Line) -> Self {
         let (line, (connections, accepted)) = (Arc::new(Mutex::new(line)), mpsc::unbounded_channel());
-        tokio::spawn(serve(line.clone(), accepted));
-        Self { line, connections }
+        let port = Self { line, connections, news: Arc::default() };
+        tokio::spawn(serve(port.line.clone(), accepted, port.news.clone()));
+        if port.line().settings.mode == Mode::Listen {
+            tokio::spawn(other_master::run(port.clone()));
+        }
+        port
+    }
+
+    pub fn overhear(&self, request: Request) {
+        self.line().overhear(request);
+        self.news.notify_one();
     }
 
     pub fn line(&self) -> MutexGuard<'_, Line> {
@@ -46,7 +59,7 @@ impl Port {
     }
 }
 
-async fn serve(line: Shared, mut accepted: UnboundedReceiver<DuplexStream>) {
+async fn serve(line: Shared, mut accepted: UnboundedReceiver<DuplexStream>, news: Arc<Notify>) {
     let lock = || line.lock().unwrap();
     let (mut connection, mut request) =
         (None::<DuplexStream>, vec![0; Request::length(lock().settings.framing)]);
@@ -65,6 +78,7 @@ async fn serve(line: Shared, mut accepted: UnboundedReceiver<DuplexStream>) {
             () = async { sleep_until(next_due.unwrap().into()).await }, if next_due.is_some() => {
                 transmit(&line, &mut connection).await;
             }
+            () = news.notified() => drop(connection.take_if(|_| lock().is_closing())),
             // A request is written whole, so it is read whole.
             read = async { connection.as_mut().unwrap().read_exact(&mut request).await }, if connection.is_some() => {
                 let mut line = lock();

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cellbus::config::{self, BusSettings};
+use cellbus::config::{self, BusSettings, Mode};
 use cellbus::link::now;
 
 use super::fault::Fault;
@@ -76,7 +76,9 @@ impl Line {
         let units = bus.devices.iter().map(|device| device.settings.unit);
         Self {
             settings: bus.settings.clone(),
-            seats: units.map(|unit| (unit, Seat::new(Pack::first(unit, &mut random)))).collect(),
+            seats: units
+                .map(|unit| (unit, Seat::new(Pack::first(unit, bus.settings.mode, &mut random))))
+                .collect(),
             faults: BTreeMap::new(),
             injected: BTreeSet::new(),
             dead_until: BTreeMap::new(),
@@ -128,14 +130,24 @@ impl Line {
         let Request { unit, function, address, count, .. } = request;
         let refused = (self.refuses)(address, count);
         self.asked.push(Asked { at: now(), unit, function, address, count, refused });
-        self.traffic.push(Entry::Asked(request));
-        self.awaited = Some(request);
-        self.note_misleading_duplicate();
         if self.strikes(Fault::Echo) {
             self.send(now(), Content::Other, vec![(Duration::ZERO, bytes.to_vec())]);
         }
+        self.carry(request);
+    }
+
+    pub fn overhear(&mut self, request: Request) {
+        let pieces = self.add_noise(request.to_rtu(), request.unit);
+        self.send(now(), Content::Other, pieces);
+        self.carry(request);
+    }
+
+    fn carry(&mut self, request: Request) {
+        self.traffic.push(Entry::Asked(request));
+        self.awaited = Some(request);
+        self.note_misleading_duplicate();
         self.break_connection();
-        self.silence_units(unit);
+        self.silence_units(request.unit);
         if self.is_heard(request) {
             self.answer(request);
         }
@@ -162,9 +174,13 @@ impl Line {
         if self.strikes(Fault::Cut) {
             self.dead_until.extend(self.seats.keys().map(|&unit| (unit, until)));
         }
-        if self.queue.is_empty() && self.strikes(Fault::Swap) {
-            // The poll under way may take two silences, and the next takes two more.
-            let missed = self.random.u32(4..10) * (1 + u32::from(self.settings.retries));
+        if self.seats.get(&unit).is_some_and(|seat| now() > seat.stalled_until) && self.strikes(Fault::Swap) {
+            let missed = match self.settings.mode {
+                // The poll under way may take two silences, and the next takes two more.
+                Mode::Poll => self.random.u32(4..10) * (1 + u32::from(self.settings.retries)),
+                // Enough rounds for a listener to take the pack for gone.
+                Mode::Listen => self.random.u32(50..100),
+            };
             self.seats.entry(unit).and_modify(|seat| seat.swap_after = Some(missed));
         }
     }

@@ -16,7 +16,7 @@ struct Layout {
     intervals: [u64; 2],
 }
 
-const LAYOUTS: [Layout; 6] = [
+const LAYOUTS: [Layout; 7] = [
     Layout {
         name: "serial",
         keys: "port = './no-such-tty'\nbaud = 38400",
@@ -58,6 +58,13 @@ const LAYOUTS: [Layout; 6] = [
         map: "pair.toml",
         units: "1",
         intervals: [1, 2],
+    },
+    Layout {
+        name: "overheard",
+        keys: "port = 'rtu+tcp://virtual:6'\nbaud = 19200\nmode = 'listen'",
+        map: "pack.toml",
+        units: "1-2",
+        intervals: [500, 2000],
     },
 ];
 

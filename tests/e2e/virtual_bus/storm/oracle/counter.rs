@@ -56,17 +56,23 @@ impl Counter {
         self.continuity = Continuity::MayRestart;
     }
 
+    /// Notes that the last reading is still published.
+    pub fn follow(&mut self, state: &DeviceState) {
+        let at = published(&state.readings[self.rate]).map(|(_, at)| at);
+        if let Some(last) = self.last.as_mut().filter(|last| Some(last.at) == at) {
+            last.last_seen = now();
+        }
+    }
+
     /// What was summed from a wrong reading is not judged again.
     pub fn check(&mut self, device: &Device, state: &DeviceState, is_trusted: bool, judge: &mut Judge) {
         if !is_trusted {
             self.last = None;
             return;
         }
-        let Some((_, at)) = published(&state.readings[self.rate]) else { return };
-        if let Some(last) = self.last.as_mut().filter(|last| last.at == at) {
-            last.last_seen = now();
-            return;
-        }
+        self.follow(state);
+        let is_new = |(_, at): &(f64, Instant)| self.last.is_none_or(|last| last.at != *at);
+        let Some((_, at)) = published(&state.readings[self.rate]).filter(is_new) else { return };
         let [Some(taken), Some(given)] = self.totals.map(|total| state.readings[total].value()) else {
             return judge.require(Rule::CounterCoversPublishedTime, false, || {
                 format!("{} is published without its counters", name(device, self.rate))

@@ -8,9 +8,10 @@ use super::judge::Judge;
 use super::lifetime::Lifetimes;
 use super::shift::Shift;
 use super::values::Values;
-use super::{derived, swap};
+use super::{Look, derived, swap};
 
 pub struct Watcher {
+    revision: u64,
     ages: Ages,
     values: Values,
     shift: Shift,
@@ -21,6 +22,7 @@ pub struct Watcher {
 impl Watcher {
     pub fn new(device: &Device) -> Self {
         Self {
+            revision: 0,
             ages: Ages::new(device),
             values: Values::new(device),
             shift: Shift::default(),
@@ -38,8 +40,11 @@ impl Watcher {
         self.counters.iter_mut().for_each(Counter::may_restart);
     }
 
-    pub fn look(&mut self, device: &Device, lifetimes: &Lifetimes, judge: &mut Judge) {
+    pub fn look(&mut self, device: &Device, lifetimes: &Lifetimes, look: Look, judge: &mut Judge) {
         let state = device.state();
+        if std::mem::replace(&mut self.revision, state.revision) == state.revision && look == Look::Quick {
+            return self.counters.iter_mut().for_each(|counter| counter.follow(&state));
+        }
         self.shift.follow(&state, judge.seat(device), &judge.line.settings);
         self.ages.check(device, &state, lifetimes, judge);
         let all_are_right = self.values.check(device, &state, &self.shift, judge);

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use cellbus::config::Mode;
 use cellbus::link::now;
 use cellbus::map::Rate;
 use cellbus::store::Device;
@@ -13,6 +14,9 @@ use crate::virtual_bus::storm::site::Timing;
 const ROUNDING: Duration = Duration::from_millis(3);
 /// A reading may be dated a little after the settings that it was asked under were replaced.
 const HANDOVER: Duration = Duration::from_secs(1);
+
+/// The other master is faster than this.
+const LEAST_OVERHEARD_PERIOD: Duration = Duration::from_secs(1);
 
 pub struct Lifetimes {
     /// The most that a round of polls takes when every reply is prompt.
@@ -28,7 +32,9 @@ impl Lifetimes {
         let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
         // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
         let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
-        Self { period: request * requests, timings: vec![(now(), timing)] }
+        let period =
+            if line.settings.mode == Mode::Listen { LEAST_OVERHEARD_PERIOD } else { request * requests };
+        Self { period, timings: vec![(now(), timing)] }
     }
 
     /// Gives the timing before.

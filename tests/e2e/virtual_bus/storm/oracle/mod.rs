@@ -29,8 +29,16 @@ use crate::virtual_bus::daemon::Daemon;
 
 /// The time from one look to the next; shorter than any poll, and in step with none.
 pub const GLANCE: Duration = Duration::from_millis(19);
-/// What is costly to read is read at one look in this many.
-const THOROUGH_EVERY: u64 = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Look {
+    /// At devices whose readings have been renewed.
+    Quick,
+    /// At every device, since the clock alone changes what is published.
+    Full,
+    /// At banks and events too, which are costly to read.
+    Thorough,
+}
 
 struct BusWatcher {
     name: String,
@@ -88,8 +96,12 @@ impl Oracle {
 
     pub fn look(&mut self, daemon: &Daemon, report: &mut Report) {
         self.looks += 1;
-        let is_thorough = self.looks.is_multiple_of(THOROUGH_EVERY);
-        let events = if is_thorough { self.events.take_new(&daemon.site) } else { Vec::new() };
+        let look = match self.looks % 15 {
+            0 => Look::Thorough,
+            5 | 10 => Look::Full,
+            _ => Look::Quick,
+        };
+        let events = if look == Look::Thorough { self.events.take_new(&daemon.site) } else { Vec::new() };
         for (bus, port) in self.buses.iter_mut().zip(&daemon.ports) {
             let (mut line, devices) = (port.line(), &daemon.site.banks[&bus.name]);
             let asked = std::mem::take(&mut line.asked);
@@ -98,11 +110,13 @@ impl Oracle {
             requests::check(&asked, devices, &mut judge);
             for (watcher, device) in bus.devices.iter_mut().zip(devices) {
                 judge.device = device.name();
-                watcher.look(device, &bus.lifetimes, &mut judge);
+                watcher.look(device, &bus.lifetimes, look, &mut judge);
                 events::check(&events, device, watcher.shift(), &mut judge);
             }
-            bus.health = bus.health.next(devices, &mut judge);
-            if is_thorough {
+            if look >= Look::Full || bus.health == Health::Healthy {
+                bus.health = bus.health.next(devices, &mut judge);
+            }
+            if look == Look::Thorough {
                 judge.device = "all";
                 bank::check(devices, &mut judge);
             }

@@ -16,10 +16,10 @@ const RECOVERY: Duration = Duration::from_secs(25);
 const RECOVERY_FROM_REFUSALS: Duration = Duration::from_secs(150);
 /// A swap ends only when enough requests have been missed, at one probe every few seconds.
 const LONGEST_OUTAGE: Duration = Duration::from_secs(150);
-/// After its flag has gone or its code is known again, a value may take two of the slowest polls to show.
-const RETURN: Duration = Duration::from_millis(2500);
+/// After its flag has gone or its code is known again, a value may take a few of the slowest polls to show.
+const RETURN: Duration = Duration::from_secs(4);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Health {
     Disturbed,
     /// The storm is over, but an outage is not.

@@ -1,7 +1,8 @@
-//! Every request is a read of a configured unit, within one block of its map and the map's limits.
+//! Every request is a read of a polled unit, within one block of its map and the map's limits.
 
 use std::sync::Arc;
 
+use cellbus::config::Mode;
 use cellbus::store::Device;
 
 use super::judge::Judge;
@@ -27,7 +28,8 @@ fn is_within_map(asked: &Asked, device: &Device) -> bool {
 
 pub fn check<'a>(requests: &[Asked], devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
     for asked in requests {
-        let device = devices.iter().find(|device| device.settings().unit == asked.unit);
+        let is_polled = judge.line.settings.mode == Mode::Poll;
+        let device = devices.iter().find(|device| is_polled && device.settings().unit == asked.unit);
         judge.device = device.map_or("none", |device| device.name());
         judge.require(
             Rule::RequestWithinMap,
