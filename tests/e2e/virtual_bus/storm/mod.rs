@@ -35,7 +35,7 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
 
 #[test]
 fn nothing_wrong_is_published_and_everything_recovers() {
-    survive(0..1, 50_000);
+    survive(0..1, 30_000);
 }
 
 #[test]

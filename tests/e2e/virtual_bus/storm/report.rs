@@ -25,13 +25,14 @@ pub enum Rule {
     ZerosAreWithheld,
     RequestWithinMap,
     HealthyBusStaysPublished,
+    RecoveredBusStaysPublished,
     Recovers,
 }
 
 use Rule::*;
 
 impl Rule {
-    pub const ALL: [Self; 18] = [
+    pub const ALL: [Self; 19] = [
         ReadingExpires,
         DerivedValueExpires,
         UpExpires,
@@ -49,6 +50,7 @@ impl Rule {
         ZerosAreWithheld,
         RequestWithinMap,
         HealthyBusStaysPublished,
+        RecoveredBusStaysPublished,
         Recovers,
     ];
 }
@@ -56,6 +58,7 @@ impl Rule {
 #[derive(Default)]
 pub struct Report {
     pub transactions: usize,
+    pub transactions_in_storms: usize,
     pub storms: usize,
     pub reloads: usize,
     pub slowest_recovery: Duration,
@@ -68,10 +71,10 @@ pub struct Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { transactions, storms, reloads, slowest_recovery, .. } = self;
+        let Self { transactions, transactions_in_storms, storms, reloads, slowest_recovery, .. } = self;
         writeln!(
             out,
-            "{transactions} transactions, {storms} storms, {reloads} reloads, slowest recovery {slowest_recovery:?}"
+            "{transactions} transactions, {transactions_in_storms} of them in {storms} storms, {reloads} reloads, slowest recovery {slowest_recovery:?}"
         )?;
         for (rule, checks) in Rule::ALL.iter().zip(self.checks) {
             writeln!(out, "{checks:>10} checks of {rule:?}")?;

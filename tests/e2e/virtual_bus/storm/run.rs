@@ -1,4 +1,5 @@
-//! One seed's course: storms, each followed by recovery and a calm.
+//! One seed's course. Each bus goes through storm, recovery and calm at its own pace, so that a calm one
+//! always has neighbours in trouble.
 
 use std::time::{Duration, Instant};
 
@@ -11,59 +12,75 @@ use super::weather;
 use crate::virtual_bus::daemon::Daemon;
 use crate::virtual_bus::traffic::Entry;
 
-const STORM: Duration = Duration::from_secs(20);
-const CALM: Duration = Duration::from_secs(4);
+const STORM: Duration = Duration::from_secs(25);
+/// In seconds. The longest outlasts the doubt that a storm leaves on a line without transaction ids.
+const CALMS: [u64; 5] = [2, 2, 2, 5, 45];
 /// Per glance.
-const RELOAD_CHANCES: [f64; 3] = [0.0, 0.002, 0.01];
+const RELOAD_CHANCE: f64 = 0.004;
+
+#[derive(Clone, Copy)]
+enum Phase {
+    Storm { until: Instant },
+    Recovery,
+    Calm { until: Instant },
+}
 
 struct Run<'a> {
     daemon: Daemon,
     oracle: Oracle,
     timings: Vec<Timing>,
+    phases: Vec<Phase>,
     random: fastrand::Rng,
     report: &'a mut Report,
 }
 
 pub async fn storms(seed: u64, transactions: usize, report: &mut Report) {
     let (mut random, timings) = (fastrand::Rng::with_seed(seed), site::first_timings());
-    let goal = report.transactions + transactions;
+    let (goal, phases) = (report.transactions + transactions, vec![Phase::Recovery; timings.len()]);
     let daemon = Daemon::start(&site::config(&timings), &MAPS, &mut random).await;
-    let mut run = Run { oracle: Oracle::new(seed, &daemon, &timings), daemon, timings, random, report };
-    run.recover().await;
+    let mut run =
+        Run { oracle: Oracle::new(seed, &daemon, &timings), daemon, timings, phases, random, report };
     while run.report.transactions < goal {
-        run.storm().await;
-        run.recover().await;
+        run.step().await;
     }
     run.daemon.ports.iter().for_each(|port| run.report.injected.append(&mut port.line().injected));
 }
 
 impl Run<'_> {
-    async fn glance(&mut self) {
+    async fn step(&mut self) {
         tokio::time::sleep(GLANCE).await;
         self.oracle.look(&self.daemon, self.report);
+        for bus in 0..self.phases.len() {
+            self.phases[bus] = self.next_phase(bus);
+        }
+        if self.random.f64() < RELOAD_CHANCE {
+            self.reload().await;
+        }
     }
 
-    /// One bus is spared, and must not feel the others' faults or reloads.
-    async fn storm(&mut self) {
-        let (spared, end) = (self.random.usize(..self.timings.len()), now() + STORM);
-        for (_, port) in self.daemon.ports.iter().enumerate().filter(|(bus, _)| *bus != spared) {
-            let mut line = port.line();
-            line.faults = weather::choose(&line.settings, &mut self.random);
-        }
-        let reload_chance = self.random.choice(RELOAD_CHANCES).unwrap();
-        while now() < end {
-            self.glance().await;
-            if self.random.f64() < reload_chance {
-                self.reload(spared).await;
+    fn next_phase(&mut self, bus: usize) -> Phase {
+        match self.phases[bus] {
+            Phase::Storm { until } if now() >= until => {
+                self.daemon.ports[bus].line().faults.clear();
+                self.report.storms += 1;
+                Phase::Recovery
             }
+            Phase::Recovery if self.oracle.is_settled(bus) => {
+                Phase::Calm { until: now() + Duration::from_secs(self.random.choice(CALMS).unwrap()) }
+            }
+            Phase::Calm { until } if now() >= until => {
+                let mut line = self.daemon.ports[bus].line();
+                line.faults = weather::choose(&line.settings, &mut self.random);
+                Phase::Storm { until: now() + STORM }
+            }
+            phase => phase,
         }
-        self.daemon.ports.iter().for_each(|port| port.line().faults.clear());
-        self.report.storms += 1;
     }
 
-    async fn reload(&mut self, spared: usize) {
+    /// It changes only buses that are in a storm; the others must not feel it.
+    async fn reload(&mut self) {
         for (bus, timing) in self.timings.iter_mut().enumerate() {
-            if bus != spared && self.random.bool() {
+            if matches!(self.phases[bus], Phase::Storm { .. }) && self.random.bool() {
                 *timing = timing.vary(bus, &mut self.random);
             }
             self.daemon.ports[bus].line().traffic.push(Entry::Note(format!("reload with {timing:?}")));
@@ -71,20 +88,5 @@ impl Run<'_> {
         self.oracle.expect_reload(&self.timings);
         self.daemon.reload(&site::config(&self.timings)).await;
         self.report.reloads += 1;
-    }
-
-    async fn recover(&mut self) {
-        let start = now();
-        while self.oracle.awaits_recovery() {
-            self.glance().await;
-        }
-        self.report.slowest_recovery = self.report.slowest_recovery.max(now() - start);
-        self.watch_until(now() + CALM).await;
-    }
-
-    async fn watch_until(&mut self, end: Instant) {
-        while now() < end {
-            self.glance().await;
-        }
     }
 }

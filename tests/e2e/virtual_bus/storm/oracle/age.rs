@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use cellbus::link::now;
-use cellbus::map::Rate;
+use cellbus::map::{Point, Rate};
 use cellbus::store::{Device, DeviceState};
 
 use super::judge::{Judge, name};
@@ -30,11 +30,8 @@ fn renew(lease: &mut Lease, at: Instant, lifetime: impl FnOnce() -> Option<Durat
 impl Ages {
     pub fn new(device: &Device) -> Self {
         let map = &device.config.map;
-        let rate = |index| {
-            map.points
-                .get(index)
-                .map_or(Rate::Live, |point: &cellbus::map::Point| map.block_of(point.span).rate)
-        };
+        let rate =
+            |index| map.points.get(index).map_or(Rate::Live, |point: &Point| map.block_of(point.span).rate);
         Self { readings: (0..device.catalog.size()).map(|index| (rate(index), None)).collect(), up: None }
     }
 

@@ -14,9 +14,11 @@ mod shift;
 mod swap;
 mod values;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cellbus::link::now;
+use cellbus::store::{Bus, Reading};
 use device::Watcher;
 use events::Reader;
 use judge::{Judge, Origin};
@@ -54,8 +56,8 @@ pub struct Oracle {
     looks: u64,
 }
 
-/// When a reading was read, and its value, if it is published.
-fn published(reading: &cellbus::store::Reading) -> Option<(f64, Instant)> {
+/// A reading's value and time, if it is published.
+fn published(reading: &Reading) -> Option<(f64, Instant)> {
     reading.value().zip(reading.at)
 }
 
@@ -65,7 +67,7 @@ fn is_close(value: f64, expected: f64) -> bool {
 
 impl Oracle {
     pub fn new(seed: u64, daemon: &Daemon, timings: &[Timing]) -> Self {
-        let watch = |(index, (bus, timing)): (usize, (&std::sync::Arc<cellbus::store::Bus>, &Timing))| {
+        let watch = |(index, (bus, timing)): (usize, (&Arc<Bus>, &Timing))| {
             let devices = &daemon.site.banks[&bus.settings.name];
             BusWatcher {
                 name: bus.settings.name.clone(),
@@ -90,8 +92,8 @@ impl Oracle {
         }
     }
 
-    pub fn awaits_recovery(&self) -> bool {
-        self.buses.iter().any(|bus| !bus.health.is_settled())
+    pub fn is_settled(&self, bus: usize) -> bool {
+        self.buses[bus].health.is_settled()
     }
 
     pub fn look(&mut self, daemon: &Daemon, report: &mut Report) {
@@ -106,6 +108,7 @@ impl Oracle {
             let (mut line, devices) = (port.line(), &daemon.site.banks[&bus.name]);
             let asked = std::mem::take(&mut line.asked);
             report.transactions += asked.len();
+            report.transactions_in_storms += if line.faults.is_empty() { 0 } else { asked.len() };
             let mut judge = Judge { origin: &self.origin, line: &line, device: "", report };
             requests::check(&asked, devices, &mut judge);
             for (watcher, device) in bus.devices.iter_mut().zip(devices) {
@@ -113,7 +116,7 @@ impl Oracle {
                 watcher.look(device, &bus.lifetimes, look, &mut judge);
                 events::check(&events, device, watcher.shift(), &mut judge);
             }
-            if look >= Look::Full || bus.health == Health::Healthy {
+            if look >= Look::Full || bus.health.is_settled() {
                 bus.health = bus.health.next(devices, &mut judge);
             }
             if look == Look::Thorough {

@@ -19,7 +19,10 @@ const LONGEST_OUTAGE: Duration = Duration::from_secs(150);
 /// After its flag has gone or its code is known again, a value may take a few of the slowest polls to show.
 const RETURN: Duration = Duration::from_secs(4);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// A line without transaction ids pays for its last fault for this long.
+const AFTERMATH: Duration = Duration::from_secs(35);
+
+#[derive(Clone, Copy)]
 pub enum Health {
     Disturbed,
     /// The storm is over, but an outage is not.
@@ -29,7 +32,10 @@ pub enum Health {
     Recovering {
         since: Instant,
     },
-    Healthy,
+    /// Everything is back, and the line has been calm `since`.
+    Recovered {
+        since: Instant,
+    },
     /// It has been reported, and is not waited for.
     Stuck,
 }
@@ -69,7 +75,7 @@ fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
 
 impl Health {
     pub fn is_settled(self) -> bool {
-        matches!(self, Self::Healthy | Self::Stuck)
+        matches!(self, Self::Recovered { .. } | Self::Stuck)
     }
 
     pub fn next<'a>(self, devices: &'a [Arc<Device>], judge: &mut Judge<'a>) -> Self {
@@ -81,8 +87,14 @@ impl Health {
             }
             Self::Subsiding { .. } | Self::Stuck => self,
             Self::Recovering { since } => recover(since, devices, judge),
-            Self::Healthy => {
-                require_none(Rule::HealthyBusStaysPublished, find_gap(devices, None, judge), judge);
+            Self::Recovered { since } => {
+                let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
+                let rule = if is_aftermath {
+                    Rule::RecoveredBusStaysPublished
+                } else {
+                    Rule::HealthyBusStaysPublished
+                };
+                require_none(rule, find_gap(devices, None, judge), judge);
                 self
             }
         }
@@ -95,7 +107,8 @@ fn recover<'a>(since: Instant, devices: &'a [Arc<Device>], judge: &mut Judge<'a>
     if gap.is_some() && now() < since + if is_refused { RECOVERY_FROM_REFUSALS } else { RECOVERY } {
         return Health::Recovering { since };
     }
-    let health = if gap.is_none() { Health::Healthy } else { Health::Stuck };
+    judge.report.slowest_recovery = judge.report.slowest_recovery.max(now() - since);
+    let health = if gap.is_none() { Health::Recovered { since } } else { Health::Stuck };
     require_none(Rule::Recovers, gap, judge);
     health
 }

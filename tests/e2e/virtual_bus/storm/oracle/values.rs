@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use cellbus::codec::BaseUnit;
+use cellbus::link::now;
 use cellbus::store::{Device, DeviceState};
 
 use super::judge::{Judge, name};
@@ -66,7 +67,7 @@ impl Values {
                 let rule =
                     if is_right || value != 0.0 { rule_for(address, shift) } else { rule_for_zero(address) };
                 judge.require(rule, is_right, || {
-                    let age = cellbus::link::now() - at;
+                    let age = now() - at;
                     format!(
                         "{} is {value}, read {age:?} ago, when it was {:?}",
                         name(device, index),
