@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::{Cost, Request};
-use crate::map::{Map, NeededAs, Protocol, Rate, Read};
+use crate::map::{Map, NeededAs, Protocol, Read};
 use crate::protocol::wire::Shape;
 
 /// How far a boundary is moved to make two requests differ in length, in spans. Sixteen coils are two bytes.
@@ -82,30 +82,39 @@ fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
     groups
 }
 
-/// Moves the boundary between two live requests of one shape, where that tells their replies apart.
+/// Moves boundaries between live requests, where that leaves fewer neighbours of one shape.
 fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
-    let shape = |group: &Range<usize>| Shape::of(Protocol::Modbus, read_of(map, group));
-    let fits = |group: &Range<usize>| read_of(map, group).count <= map.limit(read_of(map, group).table);
     for second in 1..groups.len() {
-        let (left, right) = (groups[second - 1].clone(), groups[second].clone());
-        let can_move = left.end == right.start && map.spans[right.start].joinable;
-        if !can_move || map.block_of(left.start).rate != Rate::Live || shape(&left) != shape(&right) {
-            continue;
-        }
-        let parted = map.parted_by_cuts(&(left.start..right.end).collect::<Vec<_>>(), NeededAs::Scale);
-        let before = second.checked_sub(2).map(|before| shape(&groups[before]));
-        let is_better = |&cut: &usize| {
-            let (new_left, new_right) = (left.start..cut, cut..right.end);
-            parted[cut - left.start] <= parted[left.len()]
-                && fits(&new_left)
-                && fits(&new_right)
-                && shape(&new_left) != shape(&new_right)
-                && Some(shape(&new_left)) != before
-        };
-        let nearby = (1..=MOST_MOVED).flat_map(|by| [left.end.saturating_sub(by), left.end + by]);
-        if let Some(cut) = nearby.filter(|&cut| left.start < cut && cut < right.end).find(is_better) {
+        if let Some(cut) = better_boundary(map, groups, second) {
             groups[second - 1].end = cut;
             groups[second].start = cut;
         }
     }
+}
+
+/// The nearest boundary between a group and the one before that tells that one from both its neighbours,
+/// or at least from the one before it.
+fn better_boundary(map: &Map, groups: &[Range<usize>], second: usize) -> Option<usize> {
+    let shape = |group: &Range<usize>| Shape::of(Protocol::Modbus, read_of(map, group));
+    let (left, right) = (&groups[second - 1], &groups[second]);
+    let before = second.checked_sub(2).map(|before| shape(&groups[before]));
+    let likeness = |cut: usize| {
+        let own = shape(&(left.start..cut));
+        (Some(own) == before, own == shape(&(cut..right.end)))
+    };
+    let can_move = left.end == right.start && map.spans[right.start].joinable && map.is_live(left.start);
+    if !can_move || likeness(left.end) == (false, false) {
+        return None;
+    }
+    let parted = map.parted_by_cuts(&(left.start..right.end).collect::<Vec<_>>(), NeededAs::Scale);
+    let fits =
+        |group: Range<usize>| read_of(map, &group).count <= map.limit(map.spans[group.start].read.table);
+    let is_allowed = |&cut: &usize| {
+        (left.start + 1..right.end).contains(&cut)
+            && parted[cut - left.start] <= parted[left.len()]
+            && fits(left.start..cut)
+            && fits(cut..right.end)
+    };
+    let nearby = (0..=MOST_MOVED).flat_map(|by| [left.end.saturating_sub(by), left.end + by]);
+    nearby.filter(is_allowed).min_by_key(|&cut| likeness(cut))
 }

@@ -64,6 +64,7 @@ fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added(
     };
     assert_eq!(planned(24, true), [10, 10, 4]);
     assert_eq!(planned(24, false), [10, 9, 5]);
+    assert_eq!(planned(35, false), [10, 9, 10, 6]);
     assert_eq!(planned(20, false), [10, 10]);
 }
 
