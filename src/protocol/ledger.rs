@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::shift::Answers;
 use super::wire::Shape;
+use crate::map::Read;
 
 const MAX_ENTRIES: usize = 64;
 
@@ -15,7 +16,9 @@ const MAX_ENTRIES: usize = 64;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
     Clear,
-    /// Such a request was refused, or such a reply came unasked; another might follow.
+    /// Such a request was refused. Noise can draw a refusal, and the real reply may then follow.
+    Refused,
+    /// Such a reply came unasked; another might follow.
     Stray,
     /// Such a reply never came, but a later request has been answered.
     Overtaken,
@@ -30,6 +33,8 @@ struct Entry {
     since: Instant,
     /// It is the request in flight.
     current: bool,
+    /// The read that was refused.
+    refused: Option<Read>,
 }
 
 /// Whose a reply is.
@@ -44,6 +49,8 @@ pub enum Owner {
 pub struct Ledger {
     /// Oldest first.
     entries: Vec<Entry>,
+    /// Oldest first.
+    refused_reads: Vec<Read>,
     /// The slowest of its recent answers.
     pub latency: Duration,
     pub last_late_reply: Option<Instant>,
@@ -117,11 +124,28 @@ impl Ledger {
     }
 
     pub fn add(&mut self, shape: Shape, standing: Standing, now: Instant) {
-        self.push(Entry { shape, standing, since: now, current: false });
+        self.push(Entry { shape, standing, since: now, current: false, refused: None });
+    }
+
+    /// A refusal leaves a doubt, unless the same read has been refused before: then the unit means it.
+    pub fn note_refusal(&mut self, shape: Shape, read: Option<Read>, now: Instant) {
+        if read.is_some_and(|read| self.refused_reads.contains(&read)) {
+            self.entries.retain(|entry| entry.refused != read);
+            return;
+        }
+        if self.refused_reads.len() == MAX_ENTRIES {
+            self.refused_reads.remove(0);
+        }
+        self.refused_reads.extend(read);
+        self.push(Entry { shape, standing: Standing::Refused, since: now, current: false, refused: read });
+    }
+
+    pub fn note_served(&mut self, read: Read) {
+        self.refused_reads.retain(|&refused| refused != read);
     }
 
     pub fn begin(&mut self, shape: Shape, now: Instant) {
-        self.push(Entry { shape, standing: Standing::Owed, since: now, current: true });
+        self.push(Entry { shape, standing: Standing::Owed, since: now, current: true, refused: None });
     }
 
     /// Ends the request in flight, and says whether its reply is still owed.
@@ -214,6 +238,18 @@ mod tests {
         ledger.begin(SHORT, now);
         assert_eq!(ledger.credit(Shape::new(3, 0), true), Owner::Earlier);
         assert_eq!(ledger.standing(LONG), Standing::Overtaken);
+    }
+
+    #[test]
+    fn a_refusal_leaves_a_doubt_until_it_is_repeated() {
+        let (now, mut ledger) = (Instant::now(), Ledger::default());
+        let read = |address| Read { table: crate::map::Table::Holding, address, count: 1 };
+        let mut refuse = |address| {
+            ledger.note_refusal(SHORT, Some(read(address)), now);
+            ledger.standing(SHORT)
+        };
+        assert_eq!([1, 2, 1].map(&mut refuse), [Standing::Refused; 3]);
+        assert_eq!([2, 1].map(refuse), [Standing::Clear; 2]);
     }
 
     #[test]

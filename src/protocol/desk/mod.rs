@@ -312,20 +312,23 @@ impl Desk {
     /// Ends the request in flight. On success, its payload is in `answer`.
     pub fn finish(&mut self, now: Instant) -> Result<Kind, Failure> {
         let Some(flight) = self.in_flight.take() else { return Err(Failure::Silence) };
-        let Question { dialect, unit, shape, .. } = flight.question;
+        let Question { dialect, unit, shape, read, .. } = flight.question;
         let (crowded, has_transaction) = (self.hears_other_master(now), self.checks_transactions);
         let ledger = self.ledger(dialect, unit, now);
         let still_owed = ledger.end();
         let failure = match (flight.spoiled, flight.answer) {
             (None, Some(Kind::Refusal(code))) => {
-                if !has_transaction {
-                    ledger.add(shape, Standing::Stray, now);
-                }
                 let meaning = if dialect == Dialect::Ea { Refusal::ea(code) } else { Refusal::modbus(code) };
+                match meaning {
+                    _ if has_transaction => {}
+                    Refusal::Address | Refusal::Function => ledger.note_refusal(shape, read, now),
+                    _ => ledger.add(shape, Standing::Stray, now),
+                }
                 return Err(Failure::Refused(meaning, code));
             }
             (None, Some(kind)) => {
                 if let Some(answer) = flight.taken {
+                    ledger.note_served(answer.read);
                     let pause = surplus_time(ledger, &flight.question);
                     ledger.answers.accept(answer, pause, flight.provisional, now);
                 }

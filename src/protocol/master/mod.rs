@@ -184,7 +184,8 @@ impl Master {
                 Standing::Owed => self.resynchronise(target, read, probes()).await?,
                 standing => {
                     self.ask(target, read, false).await?;
-                    self.healthy_time = (standing == Standing::Clear && tries == 0).then(|| now() - started);
+                    self.healthy_time =
+                        (standing <= Standing::Refused && tries == 0).then(|| now() - started);
                     return Ok(());
                 }
             }
