@@ -22,12 +22,12 @@ fn answer(object: u8, data: &[u8]) -> (u16, Vec<u8>) {
 }
 
 /// The 24 V model of the object list, charging at 90 % of its voltage and half its current.
-fn charger_with(more: &[(u8, &str)]) -> Objects {
+pub fn charger_with(more: &[(u8, &str)]) -> Objects {
     let always = [(2, "42000000"), (3, "41A00000"), (4, "44200000"), (71, "5A00 3200 2D00")];
     always.iter().chain(more).map(|&(object, hex)| answer(object, &unhex(hex))).collect()
 }
 
-fn serving(transport: Transport, objects: Objects) -> Fake {
+pub fn serving(transport: Transport, objects: Objects) -> Fake {
     Fake::start(transport, move |request, wire| {
         wire.send(objects.get(&request.address).unwrap_or(&unhex(UNKNOWN_OBJECT)));
     })

@@ -1,9 +1,19 @@
 //! The ways in which Modbus pollers have failed their users, against the real daemon.
 
+mod age;
 mod connections;
+mod counters;
+mod extremes;
 mod framing;
+mod identity;
+mod moment;
+mod packs;
 mod planning;
+mod rig;
 mod sharing;
+mod shifts;
+mod unknown;
+mod zeros;
 
 use crate::support::{Daemon, Fake, Metrics, Request};
 

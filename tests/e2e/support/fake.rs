@@ -17,6 +17,8 @@ pub enum Transport {
     Pty,
     Tcp,
     RtuOverTcp,
+    /// On a socket; the bus needs `framing = 'ascii'`.
+    Ascii,
 }
 
 impl Transport {
@@ -33,6 +35,12 @@ pub fn crc(bytes: &[u8]) -> [u8; 2] {
 pub fn rtu(unit: u8, pdu: &[u8]) -> Vec<u8> {
     let body = [&[unit], pdu].concat();
     [&body[..], &crc(&body)].concat()
+}
+
+fn ascii(unit: u8, pdu: &[u8]) -> Vec<u8> {
+    let check = pdu.iter().fold(unit, |sum, byte| sum.wrapping_add(*byte)).wrapping_neg();
+    let digits: String = [&[unit], pdu, &[check]].concat().iter().map(|byte| format!("{byte:02X}")).collect();
+    format!(":{digits}\r\n").into_bytes()
 }
 
 #[derive(Debug, Clone)]
@@ -52,10 +60,23 @@ pub struct Request {
 }
 
 impl Request {
+    /// A read as another master would send it on a serial line.
+    pub fn read(transport: Transport, unit: u8, function: u8, address: u16, count: u16) -> Self {
+        let (bytes, at) = (Vec::new(), Instant::now());
+        let request = Self { transport, bytes, unit, function, address, count, at, connection: 0 };
+        let pdu = [&[function][..], &address.to_be_bytes(), &count.to_be_bytes()].concat();
+        Self { bytes: request.frame(&pdu), ..request }
+    }
+
+    pub fn covers(&self, address: u16) -> bool {
+        address.checked_sub(self.address).is_some_and(|offset| offset < self.count)
+    }
+
     /// A reply frame with this PDU, as if from `unit`.
     pub fn frame_from(&self, unit: u8, pdu: &[u8]) -> Vec<u8> {
         match self.transport {
             Transport::Tcp => [&self.bytes[..5], &[pdu.len() as u8 + 1, unit], pdu].concat(),
+            Transport::Ascii => ascii(unit, pdu),
             _ => rtu(unit, pdu),
         }
     }
@@ -67,6 +88,23 @@ impl Request {
     pub fn registers(&self, values: impl IntoIterator<Item = u16>) -> Vec<u8> {
         let data: Vec<u8> = values.into_iter().flat_map(u16::to_be_bytes).collect();
         self.frame(&[&[self.function, data.len() as u8], &data[..]].concat())
+    }
+
+    /// A well-formed reply whose data is all zero.
+    pub fn zeros(&self) -> Vec<u8> {
+        let length = if self.function > 2 { self.count * 2 } else { self.count.div_ceil(8) };
+        self.frame(&[vec![self.function, length as u8], vec![0; length.into()]].concat())
+    }
+
+    /// `reply` with a wrong checksum. Modbus TCP has none, so there it has the wrong length.
+    pub fn damaged(&self, mut reply: Vec<u8>) -> Vec<u8> {
+        let end = reply.len();
+        match self.transport {
+            Transport::Tcp => return self.registers(0..=self.count),
+            Transport::Ascii => reply[end - 3] = if reply[end - 3] == b'0' { b'1' } else { b'0' },
+            _ => reply[end - 1] ^= 1,
+        }
+        reply
     }
 
     pub fn exception(&self, code: u8) -> Vec<u8> {
@@ -131,6 +169,13 @@ struct Shared {
     received: Mutex<Vec<u8>>,
     wires: Mutex<Vec<Wire>>,
     stopped: AtomicBool,
+}
+
+impl Shared {
+    fn take(&self, request: Request, wire: &Wire) {
+        self.requests.lock().unwrap().push(request.clone());
+        (self.answer.lock().unwrap())(&request, wire);
+    }
 }
 
 /// Stops, and closes its port, when dropped.
@@ -201,6 +246,22 @@ impl Fake {
         })
     }
 
+    /// Adds a master of its own, which makes these requests in a round that starts every `pause` or later.
+    pub fn with_master(self, round: Vec<Request>, pause: Duration) -> Self {
+        let shared = self.shared.clone();
+        thread::spawn(move || {
+            while !shared.stopped.load(Ordering::SeqCst) {
+                let wire = shared.wires.lock().unwrap().last().cloned();
+                for (request, wire) in round.iter().zip(wire.iter().cycle()) {
+                    wire.send(&request.bytes);
+                    shared.take(Request { at: Instant::now(), ..request.clone() }, wire);
+                }
+                thread::sleep(pause);
+            }
+        });
+        self
+    }
+
     pub fn requests(&self) -> Vec<Request> {
         self.shared.requests.lock().unwrap().clone()
     }
@@ -241,14 +302,16 @@ fn serve(shared: Arc<Shared>, wire: Wire) {
             pending.extend(&buffer[..count]);
             shared.received.lock().unwrap().extend(&buffer[..count]);
             while let Some(request) = take_request(shared.transport, &mut pending, connection) {
-                shared.requests.lock().unwrap().push(request.clone());
-                (shared.answer.lock().unwrap())(&request, &wire);
+                shared.take(request, &wire);
             }
         }
     });
 }
 
 fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) -> Option<Request> {
+    if transport == Transport::Ascii {
+        return take_ascii_request(pending, connection);
+    }
     loop {
         if let [start @ (0x50..=0x5F | 0x70..=0x7F), unit, object, high, low, ..] = pending[..]
             && transport != Transport::Tcp
@@ -291,6 +354,14 @@ fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) 
             connection,
         });
     }
+}
+
+fn take_ascii_request(pending: &mut Vec<u8>, connection: usize) -> Option<Request> {
+    let end = pending.iter().position(|&byte| byte == b'\n')?;
+    let bytes: Vec<u8> = pending.drain(..=end).collect();
+    let body = super::unhex(str::from_utf8(&bytes[1..]).unwrap());
+    let word = |at: usize| u16::from_be_bytes([body[at], body[at + 1]]);
+    Some(Request { bytes, connection, ..Request::read(Transport::Ascii, body[0], body[1], word(2), word(4)) })
 }
 
 /// What a device serves, by read function and address. Any other address draws exception 2.
