@@ -113,6 +113,7 @@ fn every_built_in_map_knows_an_image_of_zeros_for_impossible_and_draws_no_warnin
     for name in builtin::names() {
         let map = built_in(name);
         assert!(verdicts(&map, &vec![0; map.image_size.div_ceil(2)]).contains(&true), "{name}");
+        assert!(map.spans.iter().any(|span| span.is_tested), "{name}");
         assert_eq!(map.warnings, [""; 0], "{name}");
     }
 }
