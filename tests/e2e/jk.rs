@@ -156,6 +156,8 @@ fn every_register_capture_replays_with_only_its_own_ranges_served() {
 fn every_register_capture_replays_among_zeros() {
     let zeros =
         [0x1000, 0x1200, 0x1400].into_iter().fold(blank(), |memory, base| memory.with(3, base, [0; 0x92]));
+    // A live reply of nothing but zeros is no measurement, so the MOSFET has a temperature.
+    let zeros = zeros.with(3, 0x128A, [250]);
     for (name, transport) in captures("modbus-fc3").iter().zip(Transport::ALL.into_iter().rev().cycle()) {
         println!("{name} over {transport:?}");
         let capture = Capture::load(name);
