@@ -171,6 +171,15 @@ impl Pack {
         }
     }
 
+    /// Like the truth, but also what is sound under a flag that has not yet cleared: the flag is read
+    /// later, and may have cleared by then.
+    pub fn sound_value(self, address: u16, at: Instant) -> Option<f64> {
+        match address {
+            FAR_GUARDED => Some(self.register(address, at)).filter(|&raw| raw != GARBAGE).map(f64::from),
+            _ => self.truth(address, at),
+        }
+    }
+
     pub fn amperes(self, at: Instant) -> f64 {
         f64::from(self.deciamperes(at)) / 10.0
     }

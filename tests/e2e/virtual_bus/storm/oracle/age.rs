@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use cellbus::link::now;
-use cellbus::map::{Point, Rate};
-use cellbus::store::{Device, DeviceState};
+use cellbus::map::Rate;
+use cellbus::store::{Device, DeviceState, Expiry};
 
 use super::judge::{Judge, name};
 use super::lifetime::Lifetimes;
@@ -27,12 +27,27 @@ fn renew(lease: &mut Lease, at: Instant, lifetime: impl FnOnce() -> Option<Durat
     lease.get_or_insert_with(|| (at, lifetime())).1
 }
 
+fn length(from: Instant, expiry: Expiry) -> Duration {
+    expiry.instant().map_or(Duration::MAX, |end| end - from)
+}
+
+/// A tally or an estimate sums up the past, so like a `once` value it lasts while its device is up.
+fn rate(device: &Device, index: usize) -> Rate {
+    let map = &device.config.map;
+    match (map.points.get(index), device.catalog.series(index).map(|series| &*series.name)) {
+        (Some(point), _) => map.block_of(point.span).rate,
+        (_, Some("setting_changes" | "alarms_raised")) => Rate::Once,
+        (_, Some(name)) if name.ends_with("_estimate") => Rate::Once,
+        _ => Rate::Live,
+    }
+}
+
 impl Ages {
     pub fn new(device: &Device) -> Self {
-        let map = &device.config.map;
-        let rate =
-            |index| map.points.get(index).map_or(Rate::Live, |point: &Point| map.block_of(point.span).rate);
-        Self { readings: (0..device.catalog.size()).map(|index| (rate(index), None)).collect(), up: None }
+        Self {
+            readings: (0..device.catalog.size()).map(|index| (rate(device, index), None)).collect(),
+            up: None,
+        }
     }
 
     pub fn check(&mut self, device: &Device, state: &DeviceState, lifetimes: &Lifetimes, judge: &mut Judge) {
@@ -51,7 +66,11 @@ impl Ages {
                 Rule::ReadingExpires
             };
             judge.require(rule, now - at <= lifetime, || {
-                format!("{} is {:?} old and may last {lifetime:?}", name(device, index), now - at)
+                format!(
+                    "{} lasts {:?} and may last {lifetime:?}",
+                    name(device, index),
+                    length(at, reading.expiry)
+                )
             });
         }
     }
@@ -63,14 +82,15 @@ impl Ages {
                 format!("{} is published", name(device, shown.unwrap()))
             });
         }
-        // The wire's word bounds the store's own.
-        let served = judge.seat(device).last_served.map(|at| at + LONGEST_TRANSMISSION);
-        let Some(at) = served.min(state.last_success) else {
+        let Some(at) = judge.seat(device).last_served.map(|at| at + LONGEST_TRANSMISSION) else {
             return judge.require(Rule::UpExpires, false, || "up without a success".into());
         };
         let lifetime = renew(&mut self.up, at, || lifetimes.of(Rate::Live, at, device, judge.line)).unwrap();
         judge.require(Rule::UpExpires, now() - at <= lifetime, || {
-            format!("up {:?} after its last success, which may last {lifetime:?}", now() - at)
+            format!(
+                "up until {:?} after its last reply, which may last {lifetime:?}",
+                length(at, state.up_until)
+            )
         });
     }
 }

@@ -19,6 +19,7 @@ const ROUNDING: f64 = 2e-6;
 #[derive(Clone, Copy)]
 struct Mark {
     at: Instant,
+    first_seen: Instant,
     last_seen: Instant,
     totals: [f64; 2],
 }
@@ -36,6 +37,10 @@ pub struct Counter {
     truth: fn(Pack, Instant) -> f64,
     last: Option<Mark>,
     continuity: Continuity,
+}
+
+fn hours(time: Duration) -> f64 {
+    time.as_secs_f64() / 3600.0
 }
 
 impl Counter {
@@ -78,7 +83,7 @@ impl Counter {
                 format!("{} is published without its counters", name(device, self.rate))
             });
         };
-        let mark = Mark { at, last_seen: now(), totals: [taken, given] };
+        let mark = Mark { at, first_seen: now(), last_seen: now(), totals: [taken, given] };
         if let Some(last) = self.last.replace(mark) {
             self.check_step(device, last, mark, judge);
         }
@@ -91,22 +96,22 @@ impl Counter {
         let rates =
             || moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs());
         let (lowest, highest) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
-        let hours = |until: Instant| (until.min(mark.at) - last.at).as_secs_f64() / 3600.0;
-        // It went at some time between the last look that saw it and the next.
-        let (least, most) = (lowest * hours(last.last_seen), highest * hours(last.last_seen + GLANCE));
+        // It came and went at some time between two looks.
+        let seen = last.last_seen - last.first_seen;
+        let (least, most) = (lowest * hours(seen), highest * hours(seen + GLANCE * 2));
         let grown = mark.totals[total] - last.totals[total];
         let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
             && mark.totals[1 - total] == last.totals[1 - total];
-        let is_restarted = mark.totals.iter().sum::<f64>() <= highest * GLANCE.as_secs_f64() / 3600.0;
+        let is_restarted = mark.totals.iter().sum::<f64>() <= highest * hours(GLANCE);
         let (rule, holds) = match self.continuity {
             _ if last.at < pack.since => (Rule::NothingOfTheOldDevice, is_restarted),
             Continuity::MayRestart => (Rule::CounterCoversPublishedTime, is_continued || is_restarted),
             Continuity::Kept => (Rule::CounterCoversPublishedTime, is_continued),
         };
         judge.require(rule, holds, || {
-            let (step, shown): (Duration, _) = (mark.at - last.at, last.last_seen - last.at);
+
             format!(
-                "{} went from {:?} to {:?} in {step:?}; the first reading was seen for {shown:?}, worth {least:.6} to {most:.6}",
+                "{} went from {:?} to {:?}; the reading before was seen for {seen:?}, worth {least:.6} to {most:.6}",
                 name(device, self.totals[total]),
                 last.totals,
                 mark.totals

@@ -56,7 +56,7 @@ impl Values {
             };
             let (address, pack) = (map.spans[point.span].read.address, judge.seat(device).pack_at(at));
             let truth = |then| {
-                let truth = pack.truth(address, then)?;
+                let truth = pack.sound_value(address, then)?;
                 Some(point.equals.map_or(truth, |code| (truth == code as f64).into()))
             };
             let is_right =
