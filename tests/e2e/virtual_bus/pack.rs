@@ -32,11 +32,12 @@ const SERIAL: Range<u16> = 111..113;
 const GARBAGE: u16 = 0xFFFF;
 const UNKNOWN_LEVEL: u16 = 4;
 const LEVELS: [u16; 8] = [0, 1, 3, 3, UNKNOWN_LEVEL, UNKNOWN_LEVEL, 3, 2];
-/// In ticks of each cycle. The flag outlasts the garbage by more than a poll takes: a flag that has come
-/// and gone between two reads is beyond any poller.
+/// In ticks of each cycle. A flag outlasts the garbage by more than a poll takes: one that has come and
+/// gone between two reads is beyond any poller.
+const NEAR_CYCLE: u64 = 370;
 const FAR_CYCLE: u64 = 400;
-const FAR_FLAGGED: u64 = 150;
-const FAR_GARBLED: u64 = 50;
+const FLAGGED: u64 = 150;
+const GARBLED: u64 = 50;
 
 /// What a value needs besides its own register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -140,10 +141,10 @@ impl Pack {
             CURRENT => (self.deciamperes(at) * if self.kind() == Kind::Large { 1 } else { 10 }) as u16,
             NEAR_SCALE => 1 + (tick / 3 % 7) as u16,
             FAR_SCALE => 1 + (tick / 100 % 7) as u16,
-            NEAR_FAULTY => (tick % 200 < 20).into(),
-            FAR_FAULTY => (tick % FAR_CYCLE < FAR_FLAGGED).into(),
-            NEAR_GUARDED if self.register(NEAR_FAULTY, at) == 1 => GARBAGE,
-            FAR_GUARDED if tick % FAR_CYCLE < FAR_GARBLED => GARBAGE,
+            NEAR_FAULTY => (tick % NEAR_CYCLE < FLAGGED).into(),
+            FAR_FAULTY => (tick % FAR_CYCLE < FLAGGED).into(),
+            NEAR_GUARDED if tick % NEAR_CYCLE < GARBLED => GARBAGE,
+            FAR_GUARDED if tick % FAR_CYCLE < GARBLED => GARBAGE,
             ALARM_LEVEL => LEVELS[(tick / 50 % 8) as usize],
             SHUNT => 1 + self.number % 5,
             _ if MODEL.contains(&address) => text(self.model(), MODEL.start),
@@ -175,7 +176,9 @@ impl Pack {
     /// later, and may have cleared by then.
     pub fn sound_value(self, address: u16, at: Instant) -> Option<f64> {
         match address {
-            FAR_GUARDED => Some(self.register(address, at)).filter(|&raw| raw != GARBAGE).map(f64::from),
+            NEAR_GUARDED | FAR_GUARDED => {
+                Some(self.register(address, at)).filter(|&raw| raw != GARBAGE).map(f64::from)
+            }
             _ => self.truth(address, at),
         }
     }

@@ -12,7 +12,9 @@ pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Ju
     let times = || state.readings.iter().map(|reading| published(reading).map(|(_, at)| at));
     let pack = seat.pack();
     // A map without an identity gives no means to notice a swap.
-    if !times().flatten().any(|at| at >= pack.since) || !map.points.iter().any(|point| point.is_text()) {
+    if !times().take(map.points.len()).flatten().any(|at| at >= pack.since)
+        || !map.points.iter().any(|point| point.is_text())
+    {
         return;
     }
     let old = times().position(|at| at.is_some_and(|at| at < pack.since));
