@@ -130,10 +130,14 @@ impl Health {
         }
     }
 
-    /// Carries on after a reload, which ended the publication of its readings at `now`. Another map has
-    /// other alarms and settings, so then only the charge and energy are kept.
-    pub fn resume(&mut self, formulas: &Arc<Formulas>, now: Instant) {
-        self.totals.interrupt(now);
+    /// Its readings stopped being published `at` this time.
+    pub fn interrupt(&mut self, at: Instant) {
+        self.totals.interrupt(at);
+    }
+
+    /// Carries on after a reload. Another map has other alarms and settings, so then only the charge and the
+    /// energy are kept.
+    pub fn resume(&mut self, formulas: &Arc<Formulas>) {
         if self.formulas.catalog.map.fingerprint != formulas.catalog.map.fingerprint {
             *self = Self { totals: self.totals, ..Self::new(formulas.clone()) };
         }

@@ -33,7 +33,9 @@ impl History {
     /// From `now` on it is the history of `device`.
     pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>, now: Instant) {
         self.copy_to(device);
-        self.health.resume(formulas, now);
+        let down_at = self.device.state().up_until.instant();
+        self.health.interrupt(down_at.map_or(now, |down_at| down_at.min(now)));
+        self.health.resume(formulas);
         if !self.has_same_points(device) || self.device.settings().protocol != device.settings().protocol {
             self.identity = Identity::default();
         }

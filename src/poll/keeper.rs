@@ -142,6 +142,9 @@ impl Keeper {
         if std::mem::replace(&mut self.was_up, up) && !up && !can_ask_for_serial {
             history.health.forget_estimates();
         }
+        if let Some(down_at) = self.up_until.instant().filter(|&down_at| down_at <= now) {
+            history.health.interrupt(down_at);
+        }
         let mut state = device.state();
         let went_down_by_the_clock = up && !state.up;
         state.up = up;
@@ -152,6 +155,9 @@ impl Keeper {
             self.texts = Arc::new(texts);
         }
         state.texts = self.texts.clone();
+        if !up {
+            state.withdraw_all();
+        }
         history.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
         if self.image.is_in_doubt() && self.source == Source::Polled {
             history.health.withhold_estimates(&mut state.readings);

@@ -12,6 +12,22 @@ use crate::store::Lifetimes;
 /// A reading outlasts two lost polls, and not three.
 const PERIODS: u32 = 3;
 
+/// The last few times that something took. One slow reply counts for little, and is soon forgotten.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Recent(Option<[Duration; 4]>);
+
+impl Recent {
+    pub fn add(&mut self, time: Duration) {
+        let times = self.0.get_or_insert([time; 4]);
+        times.rotate_right(1);
+        times[0] = time;
+    }
+
+    pub fn mean(&self) -> Option<Duration> {
+        self.0.map(|times| times.iter().sum::<Duration>() / 4)
+    }
+}
+
 /// The time that some requests take.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Time {
@@ -51,7 +67,7 @@ pub struct Load {
     /// What is still to be read after a start: within the first polls, and between them.
     pub start_up_in_polls: Time,
     pub start_up_between_polls: Time,
-    /// The longest request outside polls.
+    /// The longest request outside polls, as planned.
     pub longest_chore: Duration,
 }
 
@@ -82,7 +98,7 @@ impl Load {
         let polls = self.live.estimate(excess) + self.start_up_in_polls.estimate(excess);
         // Start-up reads take at most half of a full bus.
         let between = self.start_up_between_polls.estimate(excess).min(polls + URGENT_BURST);
-        (polls + between).max(self.longest_chore)
+        (polls + between).max(self.longest_chore + excess)
     }
 
     /// The time in which all slow blocks get their turn: in the gaps between polls if they fit there,
@@ -90,7 +106,8 @@ impl Load {
     fn slow_period(&self, interval: Duration, excess: Duration) -> Duration {
         let spare = (1.0 - self.live_share).max(0.0);
         let least = 1.0 / f64::from(ROUTINE_SHARE);
-        let share = if self.longest_chore < interval.mul_f64(spare) { spare.max(least) } else { least };
+        let share =
+            if self.longest_chore + excess < interval.mul_f64(spare) { spare.max(least) } else { least };
         let reads = self.slow.estimate(excess) + self.start_up_between_polls.estimate(excess);
         reads.div_f64(share).max(self.live_period(excess)).max(interval)
     }

@@ -124,8 +124,9 @@ impl Seat {
             self.track.slots.measure(slot, read, took);
         }
         let settings = self.keeper.device.settings();
+        let excess = self.track.slots.excess.mean().unwrap_or_default();
         let lifetimes = match self.track.goal {
-            Goal::KeepPolling => load.lifetimes(settings, master.settings().timeout, self.track.slots.excess),
+            Goal::KeepPolling => load.lifetimes(settings, master.settings().timeout, excess),
             Goal::ReadOnce => Lifetimes::default(),
         };
         let reply = Reply { protocol: settings.protocol, read, data: master.data(), at, lifetimes };

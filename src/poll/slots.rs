@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::pace::Recent;
 use super::ties::{self, Tie};
 use crate::map::{Map, NeededAs, Rate, Read};
 use crate::plan::Plan;
@@ -64,8 +65,8 @@ pub struct Slot {
     pub rank: usize,
     /// It scales live values of another slot.
     pub is_scale: bool,
-    /// The time that it takes when all goes well.
-    pub took: Option<Duration>,
+    /// If it is live, the time that it takes when all goes well. Others are asked too seldom to tell.
+    pub took: Recent,
     /// When to ask it outside a poll.
     pub due: Option<Instant>,
     /// That should not wait for spare time.
@@ -86,15 +87,15 @@ pub struct Slots {
     pub plan: Arc<Plan>,
     pub all: Vec<Slot>,
     pub ties: Vec<Tie>,
-    /// How much longer than planned the last healthy request took.
-    pub excess: Duration,
+    /// How much longer than planned its healthy requests take.
+    pub excess: Recent,
     review: Option<(Instant, Duration)>,
 }
 
 impl Slots {
     pub fn new(map: Arc<Map>, plan: Arc<Plan>) -> Self {
         let mut slots =
-            Self { map, plan, all: Vec::new(), ties: Vec::new(), excess: Duration::ZERO, review: None };
+            Self { map, plan, all: Vec::new(), ties: Vec::new(), excess: Recent::default(), review: None };
         slots.forget();
         slots
     }
@@ -127,10 +128,10 @@ impl Slots {
 
     /// Notes the time that a request for a slot, or for a part of it, took when all went well.
     pub fn measure(&mut self, index: usize, read: Read, took: Duration) {
-        self.excess = took.saturating_sub(self.plan.cost.of(read));
+        self.excess.add(took.saturating_sub(self.plan.cost.of(read)));
         let slot = &mut self.all[index];
-        if slot.read == read {
-            slot.took = Some(took.max(slot.took.unwrap_or_default() * 3 / 4));
+        if slot.read == read && slot.rate == Rate::Live {
+            slot.took.add(took);
         }
     }
 
@@ -168,7 +169,7 @@ impl Slots {
             waits_for_poll: false,
             rank: 0,
             is_scale: false,
-            took: None,
+            took: Recent::default(),
             due: None,
             urgent: false,
             may_join: false,

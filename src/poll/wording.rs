@@ -41,7 +41,7 @@ impl Grounds {
         Self {
             up,
             trouble,
-            unsupported: image.unsupported(),
+            unsupported: if image.may_be_another() { 0 } else { image.unsupported() },
             order_trouble: image.order_trouble(),
             unknown_codes: image.unknown_codes().to_vec(),
         }

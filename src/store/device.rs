@@ -57,12 +57,16 @@ impl DeviceState {
         self.first_expiry = None;
     }
 
+    pub fn withdraw_all(&mut self) {
+        self.readings.iter_mut().for_each(|reading| *reading = reading.withdrawn());
+    }
+
     /// Withdraws what has expired by `now`.
     pub fn expire(&mut self, now: Instant) {
         if self.up && self.up_until.has_passed(now) {
             self.up = false;
             self.error.get_or_insert_with(|| OVERDUE.into());
-            self.readings.iter_mut().for_each(|reading| *reading = reading.withdrawn());
+            self.withdraw_all();
             self.texts = Arc::default();
             self.mark_changed();
         }

@@ -99,7 +99,7 @@ impl Track {
         let mut load = Load::default();
         let is_healthy = |slot: &&Slot| slot.role != Role::Unsupported && slot.failures < STRIKES;
         for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
-            let time = Time::of_request(slot.took, self.slots.plan.cost.of(slot.read));
+            let time = Time::of_request(slot.took.mean(), self.slots.plan.cost.of(slot.read));
             if slot.rate == Rate::Live {
                 (0..=u8::from(slot.is_scale)).for_each(|_| load.live += time);
                 continue;

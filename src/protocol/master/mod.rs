@@ -18,6 +18,7 @@ use crate::map::{Command, Protocol, Read, Table};
 use carrier::Carrier;
 
 const PROBES_PER_READ: usize = 4;
+const HABITUAL_DIALS: u8 = 2;
 
 /// Whom a request is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,8 +45,8 @@ pub struct Master {
     data: Vec<u8>,
     probes_sent: usize,
     reconnections_taken: u64,
-    /// The last read had to open the link.
-    has_dialled: bool,
+    /// Reads in a row that had to open the link.
+    dials_running: u8,
     healthy_time: Option<Duration>,
 }
 
@@ -58,7 +59,7 @@ impl Master {
             data: Vec::new(),
             probes_sent: 0,
             reconnections_taken: 0,
-            has_dialled: false,
+            dials_running: 0,
             healthy_time: None,
         }
     }
@@ -178,29 +179,30 @@ impl Master {
         read: Read,
         probes: &(dyn Fn() -> Vec<Read> + Sync),
     ) -> Result<(), Failure> {
-        for tries in 0..PROBES_PER_READ {
-            let started = self.prepare().await?;
-            match self.standing(target, read) {
-                Standing::Owed => self.resynchronise(target, read, probes()).await?,
-                standing => {
-                    self.ask(target, read, false).await?;
-                    self.healthy_time =
-                        (standing <= Standing::Refused && tries == 0).then(|| now() - started);
-                    return Ok(());
-                }
+        for _ in 0..PROBES_PER_READ {
+            let lead_time = self.prepare().await?;
+            let standing = self.standing(target, read);
+            if standing == Standing::Owed {
+                self.resynchronise(target, read, probes()).await?;
+                continue;
             }
+            let (started, before) = (now(), self.tally());
+            self.ask(target, read, false).await?;
+            let is_healthy = standing <= Standing::Refused && self.tally().late == before.late;
+            self.healthy_time = is_healthy.then(|| lead_time + (now() - started));
+            return Ok(());
         }
         Err(Failure::Ambiguous)
     }
 
-    /// Gets ready to send, and gives the time from which the request is taken to have used the bus.
-    /// Connecting counts only for a device that needs it every time.
-    async fn prepare(&mut self) -> Result<Instant, Failure> {
+    /// Gets ready to send, and gives the time that this takes on a healthy bus: the pause between requests,
+    /// and for a device that needs it every time, connecting.
+    async fn prepare(&mut self) -> Result<Duration, Failure> {
         let (started, connections) = (now(), self.tally().connections);
         self.carrier.prepare().await.map_err(Failure::Link)?;
         let has_dialled = self.tally().connections != connections;
-        let had_dialled = std::mem::replace(&mut self.has_dialled, has_dialled);
-        Ok(if has_dialled && !had_dialled { now() } else { started })
+        self.dials_running = if has_dialled { self.dials_running.saturating_add(1) } else { 0 };
+        Ok(if self.dials_running >= HABITUAL_DIALS { now() - started } else { self.settings().pause() })
     }
 
     async fn ask(&mut self, target: Target, read: Read, is_probe: bool) -> Result<(), Failure> {

@@ -65,7 +65,9 @@ impl Image {
         if presence == Some(0.0) {
             return absent(Age { at: state.age.at, expiry: basis.expiry });
         }
-        if matches!(state.status, Status::Unsupported | Status::Unreachable) {
+        if state.status == Status::Unreachable
+            || (state.status == Status::Unsupported && !self.may_be_another())
+        {
             return Outcome::New(Reading::without_value(Quality::Unsupported, Age::default()));
         }
         if !self.is_current(point.span) {

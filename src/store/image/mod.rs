@@ -218,6 +218,11 @@ impl Image {
         self.doubted_before.is_some()
     }
 
+    /// Whether something has answered since the doubt began, and is yet to be recognised.
+    pub fn may_be_another(&self) -> bool {
+        self.doubted_before.is_some_and(|first| first < self.next_reply)
+    }
+
     /// Whether its identity needs another look.
     pub fn take_identity_news(&mut self) -> bool {
         std::mem::take(&mut self.identity_changed)
