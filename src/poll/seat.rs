@@ -149,6 +149,9 @@ impl Seat {
     /// `load` is that of the whole bus.
     pub async fn perform(&mut self, master: &mut Master, job: Job, load: &Load) -> Result<(), Failure> {
         let target = self.target(master);
+        if self.track.is_trying_out(job.purpose) {
+            master.expect_refusal(target, job.read);
+        }
         let (Purpose::Poll(slot) | Purpose::Chore(slot)) = job.purpose else {
             let target = if job.brief { master.briefly(target) } else { target };
             return self.read(master, target, job.read, 0).await;

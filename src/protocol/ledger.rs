@@ -16,9 +16,7 @@ const MAX_ENTRIES: usize = 64;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
     Clear,
-    /// Such a request was refused. Noise can draw a refusal, and the real reply may then follow.
-    Refused,
-    /// Such a reply came unasked; another might follow.
+    /// Such a request was refused, or such a reply came unasked; another might follow.
     Stray,
     /// Such a reply never came, but a later request has been answered.
     Overtaken,
@@ -49,7 +47,7 @@ pub enum Owner {
 pub struct Ledger {
     /// Oldest first.
     entries: Vec<Entry>,
-    /// Oldest first.
+    /// Those whose refusal is expected, oldest first.
     refused_reads: Vec<Read>,
     /// The slowest of its recent answers.
     pub latency: Duration,
@@ -127,17 +125,22 @@ impl Ledger {
         self.push(Entry { shape, standing, since: now, current: false, refused: None });
     }
 
-    /// A refusal leaves a doubt, unless the same read has been refused before: then the unit means it.
+    /// Noise can draw a refusal, and the real reply may then follow. But a unit means one that is expected.
     pub fn note_refusal(&mut self, shape: Shape, read: Option<Read>, now: Instant) {
         if read.is_some_and(|read| self.refused_reads.contains(&read)) {
             self.entries.retain(|entry| entry.refused != read);
             return;
         }
+        read.into_iter().for_each(|read| self.expect_refusal(read));
+        self.push(Entry { shape, standing: Standing::Stray, since: now, current: false, refused: read });
+    }
+
+    pub fn expect_refusal(&mut self, read: Read) {
+        self.refused_reads.retain(|&refused| refused != read);
         if self.refused_reads.len() == MAX_ENTRIES {
             self.refused_reads.remove(0);
         }
-        self.refused_reads.extend(read);
-        self.push(Entry { shape, standing: Standing::Refused, since: now, current: false, refused: read });
+        self.refused_reads.push(read);
     }
 
     pub fn note_served(&mut self, read: Read) {
@@ -155,7 +158,8 @@ impl Ledger {
 
     fn push(&mut self, entry: Entry) {
         if entry.standing == Standing::Stray {
-            self.entries.retain(|known| known.standing != Standing::Stray || known.shape != entry.shape);
+            let key = |entry: &Entry| (entry.standing, entry.shape, entry.refused);
+            self.entries.retain(|known| key(known) != key(&entry));
         }
         if self.entries.len() == MAX_ENTRIES {
             let least =
@@ -248,7 +252,7 @@ mod tests {
             ledger.note_refusal(SHORT, Some(read(address)), now);
             ledger.standing(SHORT)
         };
-        assert_eq!([1, 2, 1].map(&mut refuse), [Standing::Refused; 3]);
+        assert_eq!([1, 2, 1].map(&mut refuse), [Standing::Stray; 3]);
         assert_eq!([2, 1].map(refuse), [Standing::Clear; 2]);
     }
 

@@ -79,6 +79,16 @@ impl Track {
         next.filter(|chore| chore.due <= now).or_else(join).or(next)
     }
 
+    /// Whether a request is a part of the search of what the device refuses.
+    pub fn is_trying_out(&self, purpose: Purpose) -> bool {
+        match purpose {
+            Purpose::Join(_) => true,
+            Purpose::Poll(slot) | Purpose::Chore(slot) | Purpose::Probe(slot) => {
+                self.slots.all[slot].role != Role::Regular
+            }
+        }
+    }
+
     /// One short read: of what it served last, or for a stranger, of its first request and each other in turn.
     fn probe(&self, due: Instant) -> Option<Chore> {
         let (all, refuses_all) = (&self.slots.all, self.slots.all_unsupported());

@@ -10,6 +10,7 @@ use tokio_modbus::{Request, Response};
 
 use super::client::Client;
 use super::desk::{Desk, Question};
+use super::ledger::Ledger;
 use super::wire::{self, Dialect, Kind, Shape, ea, jk};
 use super::{Debts, Failure, Shift, Standing, Tally, Witness};
 use crate::config::BusSettings;
@@ -159,10 +160,16 @@ impl Master {
         if self.carrier.desk.checks_transactions() {
             return Standing::Clear;
         }
-        self.carrier
-            .desk
-            .ledger(self.dialect(target), target.unit, now())
-            .standing(Shape::of(target.protocol, read))
+        self.ledger(target).standing(Shape::of(target.protocol, read))
+    }
+
+    /// `read` tries out what the unit refuses, so a refusal of it is no sign of noise.
+    pub fn expect_refusal(&mut self, target: Target, read: Read) {
+        self.ledger(target).expect_refusal(read);
+    }
+
+    fn ledger(&mut self, target: Target) -> &mut Ledger {
+        self.carrier.desk.ledger(self.dialect(target), target.unit, now())
     }
 
     /// The data of the last successful read: registers as on the wire, a byte per coil, an EA object (which
@@ -188,7 +195,7 @@ impl Master {
             }
             let (started, before) = (now(), self.tally());
             self.ask(target, read, false).await?;
-            let is_healthy = standing <= Standing::Refused && self.tally().late == before.late;
+            let is_healthy = standing == Standing::Clear && self.tally().late == before.late;
             self.healthy_time = is_healthy.then(|| lead_time + (now() - started));
             return Ok(());
         }

@@ -6,7 +6,6 @@ use super::{Master, Target};
 use crate::link::now;
 use crate::map::Read;
 use crate::protocol::desk::{MEMORY, prompt_time};
-use crate::protocol::ledger::Ledger;
 use crate::protocol::wire::{Shape, frame_sizes};
 use crate::protocol::{Failure, Refusal, Standing};
 
@@ -25,10 +24,6 @@ impl Master {
             Some(until) => self.wait_for_late_reply(target, read, until).await,
             None => self.probe_with_itself(target, read).await,
         }
-    }
-
-    fn ledger(&mut self, target: Target) -> &mut Ledger {
-        self.carrier.desk.ledger(self.dialect(target), target.unit, now())
     }
 
     fn choose_probe(&mut self, target: Target, read: Read, mut probes: Vec<Read>) -> Option<Read> {
