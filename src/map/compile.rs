@@ -265,9 +265,6 @@ impl<'a> Compiler<'a> {
                 });
             }
         }
-        let place = root.key("impossible");
-        map.impossible = impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
-        map.warnings.append(&mut reach.warnings);
         layout::lay_out(&mut map, &footprints, file.bit_alignment.unwrap_or(1).into());
         for span in 0..map.spans.len() {
             let read = map.spans[span].read;
@@ -277,6 +274,9 @@ impl<'a> Compiler<'a> {
         }
         let place_of = |point: usize| &places[places.partition_point(|(first, _)| *first <= point) - 1].1;
         checks::whole_map(&map, file).map_err(|(point, why)| place_of(point).problem(why))?;
+        let place = root.key("impossible");
+        map.impossible = impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
+        map.warnings.append(&mut reach.warnings);
         Ok(map)
     }
 }

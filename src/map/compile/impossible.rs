@@ -13,7 +13,7 @@ use crate::source::{Place, Problem};
 
 const MAX_TESTS: usize = 2000;
 
-/// `blocks` holds the points of each block of the file. The map's points must not be laid out yet.
+/// `blocks` holds the points of each block of the file. The map's points must have been laid out.
 pub fn compile(
     texts: &[String],
     map: &Map,
@@ -25,8 +25,7 @@ pub fn compile(
     if texts.is_empty() {
         return Ok(Vec::new());
     }
-    let widest = map.points.iter().map(|point| point.form.encoding.width()).max();
-    let image = vec![0; widest.unwrap_or(0)];
+    let image = vec![0; map.image_size];
     let zeros = map.points.iter().map(|point| point.decode(&image, Order::BIG)).collect();
     let (blanks, mut tests, mut made) = (Blanks { zeros, blocks }, Vec::new(), 0);
     for (index, text) in texts.iter().enumerate() {
