@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::{self, error::TrySendError};
 use tokio::task::{AbortHandle, JoinSet};
 
 use crate::config::{self, BusSettings, Port};
@@ -76,6 +76,14 @@ async fn line_of(port: &Port) -> Port {
     let path = port.clone();
     let node = tokio::task::spawn_blocking(move || path.device_node()).await;
     node.ok().flatten().map_or_else(|| port.clone(), Port::Serial)
+}
+
+/// A bus whose queue is full of commands must not hold up the others, so the message then waits by itself.
+fn hand_over(control: &mpsc::Sender<Control>, message: Control) {
+    if let Err(TrySendError::Full(message)) = control.try_send(message) {
+        let control = control.clone();
+        tokio::spawn(async move { control.send(message).await.is_ok() });
+    }
 }
 
 struct Running {
@@ -154,7 +162,7 @@ impl Fleet {
                         .collect::<Vec<_>>()
                 };
                 if devices(&running.crew) != devices(&crew) {
-                    let _ = running.control.send(Control::Devices(crew.devices.clone())).await;
+                    hand_over(&running.control, Control::Devices(crew.devices.clone()));
                 }
                 self.running.insert(name, Running { crew, ..running });
             }

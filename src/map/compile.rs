@@ -276,6 +276,7 @@ impl<'a> Compiler<'a> {
         checks::whole_map(&map, file).map_err(|(point, why)| place_of(point).problem(why))?;
         let place = root.key("impossible");
         map.impossible = impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
+        layout::mark_tested(&mut map);
         map.warnings.append(&mut reach.warnings);
         Ok(map)
     }

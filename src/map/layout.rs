@@ -98,7 +98,6 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
         rest = &rest[members..];
     }
     (0..map.points.len()).for_each(|point| mark_needs(map, point));
-    mark_tested(map);
 }
 
 fn can_bridge(map: &Map, before: Read, after: Read) -> bool {
@@ -142,8 +141,8 @@ fn mark_needs(map: &mut Map, index: usize) {
     }
 }
 
-/// Notes which spans the map's own tests look at.
-fn mark_tested(map: &mut Map) {
+/// Notes which spans the map's own tests look at, once they are all compiled.
+pub fn mark_tested(map: &mut Map) {
     let order_tests = map.integer_order_tests.iter().chain(&map.float_order_tests);
     for span in spans_in(map, order_tests.filter(|_| map.word_order.is_none()), Position::default()) {
         map.spans[span].depended_on = true;
