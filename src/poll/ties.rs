@@ -3,7 +3,7 @@
 use crate::map::{Map, NeededAs};
 
 /// A chain of flags is followed this far. Beyond that, and in a circle, a request is simply made again.
-const LONGEST_CHAIN: usize = 8;
+const LONGEST_CHAIN: usize = 32;
 
 /// The values of one slot need something live that another slot fetches.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

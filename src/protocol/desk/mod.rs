@@ -365,6 +365,23 @@ fn is_spliced(frame: &Frame, bytes: &[u8], ledger: &Ledger) -> bool {
     ledger.unanswered_transactions().any(|transaction| {
         let [high, low] = transaction.to_be_bytes();
         let mut headers = bytes.windows(tcp::HEADER_BYTES).take(frame.length).skip(1);
-        headers.any(|header| header[..5] == [high, low, 0, 0, 0] && header[6] == frame.unit)
+        // No reply is shorter than a refusal, and zeros in the data would otherwise pass for unit 0's header.
+        headers.any(|header| header[..5] == [high, low, 0, 0, 0] && header[5] >= 3 && header[6] == frame.unit)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn data_is_taken_for_the_start_of_a_late_reply_only_if_it_could_be_one() {
+        let mut ledger = Ledger::default();
+        ledger.add(Shape { function: 3, size: 2, transaction: 0x10 }, Standing::Owed, Instant::now());
+        for (length, expected) in [(0, false), (5, true)] {
+            let bytes = [0, 0x11, 0, 0, 0, 11, 0, 3, 8, 0, 0x10, 0, 0, 0, length, 0, 0];
+            let wire::Scan::Frame(frame) = Dialect::Tcp.scan(&bytes, &|_, _| true) else { panic!() };
+            assert_eq!(is_spliced(&frame, &bytes, &ledger), expected);
+        }
+    }
 }

@@ -51,7 +51,7 @@ fn what_follows_from_a_pinned_value_follows() {
     assert_eq!([value("cell_voltage")[2], value("reported_cell_voltage_max")[0]], [Some(3.7); 2]);
     assert_eq!(value("state")[..2], [Some(1.0), Some(0.0)], "discharging");
     assert_eq!(value("remaining_capacity"), value("capacity_remaining"));
-    assert_eq!(decoded(built_in("jk-bms"), &["temperature{sensor=mosfet}=missing"])("temperature")[0], None);
+    assert_eq!(decoded(built_in("seplos-v3"), &["cell_voltage{cell=1}=missing"])("cell_voltage")[0], None);
     let coarse = decoded(built_in("seplos-v3"), &["model=BMS16S300A", "current=-250"]);
     assert_eq!(coarse("current"), [Some(-25.0)], "this model counts tenths of an ampere");
 }
