@@ -26,7 +26,7 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
     println!("{report}");
     assert!(
         report.findings.is_empty(),
-        "STORM_SEED=<seed> STORM_TRAFFIC=<bus> shows the wire before a finding"
+        "run this test with STORM_SEED=<seed> STORM_TRAFFIC=<bus> to see the wire"
     );
     let unused: Vec<_> = Fault::ALL.iter().filter(|fault| !report.injected.contains(fault)).collect();
     let idle: Vec<_> = Rule::ALL.iter().filter(|&&rule| report.checks[rule as usize] == 0).collect();

@@ -101,9 +101,16 @@ impl Health {
     }
 }
 
+fn believes_false_refusal(device: &Device, judge: &Judge) -> bool {
+    let (map, pack) = (&device.config.map, judge.seat(device).pack());
+    map.points.iter().zip(&device.state().readings).any(|(point, reading)| {
+        reading.quality == Quality::Unsupported && !pack.refuses(map.spans[point.span].read.address)
+    })
+}
+
 fn recover<'a>(since: Instant, devices: &'a [Arc<Device>], judge: &mut Judge<'a>) -> Health {
     let gap = find_gap(devices, Some(since), judge);
-    let is_refused = gap.as_ref().is_some_and(|gap| gap.quality == Quality::Unsupported);
+    let is_refused = gap.as_ref().is_some_and(|gap| believes_false_refusal(gap.device, judge));
     if gap.is_some() && now() < since + if is_refused { RECOVERY_FROM_REFUSALS } else { RECOVERY } {
         return Health::Recovering { since };
     }

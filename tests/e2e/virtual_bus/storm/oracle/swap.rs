@@ -21,17 +21,25 @@ pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Ju
     judge.require(NothingOfTheOldDevice, old.is_none(), || {
         format!("{} is the old pack's, beside the new one's readings", name(device, old.unwrap()))
     });
-    let inherited = map.points.iter().zip(&state.readings).position(|(point, reading)| {
-        reading.quality == Quality::Unsupported && !seat.refused.contains(&map.spans[point.span].read.address)
-    });
-    judge.require(NothingOfTheOldDevice, inherited.is_none(), || {
-        format!("{} is unsupported, but this pack never refused it", name(device, inherited.unwrap()))
-    });
     if let Some([model, serial, _]) = state.texts.identity.as_ref().filter(|_| !shift.is_excused()) {
         let is_own =
             (model.is_empty() || model == pack.model()) && (serial.is_empty() || *serial == pack.serial());
         judge.require(NothingOfTheOldDevice, is_own, || {
             format!("`{model}` `{serial}` is published for `{}` `{}`", pack.model(), pack.serial())
         });
+        if *serial == pack.serial() {
+            check_refusals(device, state, judge);
+        }
     }
+}
+
+/// Only the serial number shows that it is another pack, so the old refusals may stand until that is read.
+fn check_refusals(device: &Device, state: &DeviceState, judge: &mut Judge) {
+    let (map, seat) = (&device.config.map, judge.seat(device));
+    let inherited = map.points.iter().zip(&state.readings).position(|(point, reading)| {
+        reading.quality == Quality::Unsupported && !seat.refused.contains(&map.spans[point.span].read.address)
+    });
+    judge.require(NothingOfTheOldDevice, inherited.is_none(), || {
+        format!("{} is unsupported, but this pack never refused it", name(device, inherited.unwrap()))
+    });
 }
