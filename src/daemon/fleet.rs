@@ -147,6 +147,7 @@ impl Fleet {
         let mut new = Vec::new();
         for crew in crews {
             let name = crew.bus.settings.name.clone();
+            crew.devices.iter().for_each(|assignment| assignment.take_effect(now()));
             if let Some(observer) = &self.observer {
                 for config in crew.devices.iter().map(|assignment| &assignment.device.config) {
                     observer.expect(&name, config.settings.unit, &config.map);

@@ -10,6 +10,7 @@ use crate::protocol::wire::Shape;
 
 /// How far a boundary is moved to make two requests differ in length, in spans. Sixteen coils are two bytes.
 const MOST_MOVED: usize = 16;
+const PASSES: usize = 8;
 
 /// What fetching some spans is worth; less is better.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -82,12 +83,15 @@ fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
     groups
 }
 
-/// Moves boundaries between live requests, where that leaves fewer neighbours of one shape.
+/// Moves boundaries between live requests, where that leaves fewer neighbours of one shape. Each pass
+/// carries spare room one request further back.
 fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
-    for second in 1..groups.len() {
-        if let Some(cut) = better_boundary(map, groups, second) {
-            groups[second - 1].end = cut;
-            groups[second].start = cut;
+    for _ in 0..PASSES {
+        for second in 1..groups.len() {
+            if let Some(cut) = better_boundary(map, groups, second) {
+                groups[second - 1].end = cut;
+                groups[second].start = cut;
+            }
         }
     }
 }

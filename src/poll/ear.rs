@@ -49,7 +49,7 @@ impl Ear {
     pub fn new(assignment: &Assignment, events: &Arc<Events>, timeout: Duration, now: Instant) -> Self {
         let (map, interval) = (&assignment.device.config.map, assignment.device.settings().interval);
         Self {
-            keeper: Keeper::new(assignment, events.clone(), Source::Overheard, now),
+            keeper: Keeper::new(assignment, events.clone(), Source::Overheard),
             turns: vec![Turns::default(); map.spans.len()],
             rhythm: Rhythm::default(),
             round: map.cycle.unwrap_or_default().max(interval).max(SHORTEST_ROUND),

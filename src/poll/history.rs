@@ -9,13 +9,20 @@ use crate::store::{Device, Identity};
 pub struct History {
     pub health: Health,
     pub identity: Identity,
-    /// The device as it was last configured.
+    /// The device as its bus knows it.
     device: Arc<Device>,
+    /// The device as it is published. After a reload, its bus may take a request's time to catch up.
+    published: Arc<Device>,
 }
 
 impl History {
     pub fn new(device: Arc<Device>, formulas: Arc<Formulas>) -> Self {
-        Self { health: Health::new(formulas), identity: Identity::default(), device }
+        Self {
+            health: Health::new(formulas),
+            identity: Identity::default(),
+            published: device.clone(),
+            device,
+        }
     }
 
     /// Gives the device as it is configured now the counts and active alarms that it had before.
@@ -30,11 +37,22 @@ impl History {
         }
     }
 
-    /// From `now` on it is the history of `device`.
-    pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>, now: Instant) {
+    /// From `now` on it is `device` that is published, so the readings before count no longer.
+    pub fn publish_as(&mut self, device: &Arc<Device>, now: Instant) {
+        if !self.is_published(device) {
+            let down_at = self.published.state().up_until.instant();
+            self.health.interrupt(down_at.map_or(now, |down_at| down_at.min(now)));
+            self.published = device.clone();
+        }
+    }
+
+    pub fn is_published(&self, device: &Arc<Device>) -> bool {
+        Arc::ptr_eq(&self.published, device)
+    }
+
+    /// Its bus now works with `device`.
+    pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>) {
         self.copy_to(device);
-        let down_at = self.device.state().up_until.instant();
-        self.health.interrupt(down_at.map_or(now, |down_at| down_at.min(now)));
         self.health.resume(formulas);
         if !self.has_same_points(device) || self.device.settings().protocol != device.settings().protocol {
             self.identity = Identity::default();

@@ -37,14 +37,14 @@ pub struct Keeper {
 }
 
 impl Keeper {
-    pub fn new(assignment: &Assignment, events: Arc<Events>, source: Source, now: Instant) -> Self {
+    pub fn new(assignment: &Assignment, events: Arc<Events>, source: Source) -> Self {
         let Assignment { device, plan, formulas, history } = assignment.clone();
         let mut image = Image::new(device.config.map.clone(), source);
         if source == Source::Polled {
             plan.unreachable.iter().for_each(|&span| image.mark(span, Status::Unreachable));
         }
         let mut known = lock(&history);
-        known.pass_to(&device, &formulas, now);
+        known.pass_to(&device, &formulas);
         // The device may have been replaced just as the config was.
         if known.identity.is_known() {
             image.doubt();
@@ -138,6 +138,9 @@ impl Keeper {
     /// Gives the device's `error`.
     fn update_state(&mut self, up: bool, trouble: Option<Trouble>, now: Instant) -> Option<Arc<str>> {
         let (device, events, mut history) = (&self.device, &self.events, lock(&self.history));
+        if !history.is_published(device) {
+            return None;
+        }
         let can_ask_for_serial = history.identity.has_serial() && self.source == Source::Polled;
         if std::mem::replace(&mut self.was_up, up) && !up && !can_ask_for_serial {
             history.health.forget_estimates();

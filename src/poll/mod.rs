@@ -20,6 +20,7 @@ mod wording;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use tokio::sync::{mpsc, oneshot};
 
@@ -48,6 +49,11 @@ impl Assignment {
     pub fn continuing(self, earlier: &Self) -> Self {
         lock(&earlier.history).copy_to(&self.device);
         Self { history: earlier.history.clone(), ..self }
+    }
+
+    /// It is published from `now` on, instead of any that it continues.
+    pub fn take_effect(&self, now: Instant) {
+        lock(&self.history).publish_as(&self.device, now);
     }
 }
 

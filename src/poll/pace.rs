@@ -23,6 +23,10 @@ impl Recent {
         times[0] = time;
     }
 
+    pub fn least(&self) -> Option<Duration> {
+        self.0?.into_iter().min()
+    }
+
     pub fn mean(&self) -> Option<Duration> {
         self.0.map(|times| times.iter().sum::<Duration>() / 4)
     }
@@ -60,6 +64,10 @@ impl AddAssign for Time {
 pub struct Load {
     /// One poll of each.
     pub live: Time,
+    /// What one poll of each takes on top, while answers are only believed after listening on.
+    pub caution: Duration,
+    /// The least that a request has been seen to take beyond the plan.
+    pub excess: Option<Duration>,
     /// The share of the bus that their polls take.
     pub live_share: f64,
     /// One read of each slow block.
@@ -84,6 +92,8 @@ impl Load {
         let mut total = Self::default();
         for load in loads {
             total.live += load.live;
+            total.caution += load.caution;
+            total.excess = total.excess.into_iter().chain(load.excess).min();
             total.live_share += load.live_share;
             total.slow += load.slow;
             total.start_up_in_polls += load.start_up_in_polls;
@@ -112,9 +122,18 @@ impl Load {
         reads.div_f64(share).max(self.live_period(excess)).max(interval)
     }
 
-    /// For a device on a polled bus that carries this load.
-    pub fn lifetimes(&self, device: &DeviceSettings, timeout: Duration, excess: Duration) -> Lifetimes {
-        let live = device.interval.max(self.live_period(excess));
+    /// For a device on a polled bus that carries this load, and whose own requests take `own_excess`.
+    pub fn lifetimes(
+        &self,
+        device: &DeviceSettings,
+        timeout: Duration,
+        own_excess: Option<Duration>,
+    ) -> Lifetimes {
+        let excess = self.excess.into_iter().chain(own_excess).min().unwrap_or_default();
+        let period = self.live_period(excess);
+        // Our own caution after a fault must not take down devices that answer every request, so a reading
+        // lasts at least one and a half of those rounds.
+        let live = device.interval.max(period).max((period + self.caution) / 2);
         let slow = device.slow_interval.max(self.slow_period(device.interval, excess));
         lifetimes(live, slow, timeout, device.max_age)
     }

@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-/// Two like outages close together look like a slow master, so only this much is learnt.
+/// Three like outages close together look like a slow master, so only this much is learnt.
 const LONGEST_ROUND: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Rhythm {
     last: Option<Instant>,
     /// The latest gaps between its turns, newest first.
-    gaps: [Duration; 4],
+    gaps: [Duration; 8],
 }
 
 impl Rhythm {
@@ -29,13 +29,13 @@ impl Rhythm {
         self.last
     }
 
-    /// The longest gap that has been seen about twice, or else the shorter of the others: a long one by
-    /// itself could be an outage. Zero until it is known.
+    /// The longest gap that keeps coming back: one or two long ones could be outages. Zero until it is known.
     pub fn period(&self) -> Duration {
         let mut gaps = self.gaps;
         gaps.sort_unstable();
-        let [_, third, second, longest] = gaps;
-        if longest * 2 <= second * 3 { second } else { third }
+        let times = if self.gaps[4].is_zero() { 2 } else { 3 };
+        let alike = gaps.windows(times).rfind(|gaps| gaps[times - 1] * 2 <= gaps[0] * 3);
+        alike.map_or(gaps[gaps.len() - times], |gaps| gaps[0])
     }
 
     /// Whether a turn has gone by unheard.
@@ -63,6 +63,8 @@ mod tests {
         assert_eq!(period(&[0, 1, 15, 16, 30]), 14);
         assert_eq!(period(&[0, 1, 2, 900, 901]), 1);
         assert_eq!(period(&[0, 1, 11, 12, 42]), 1);
+        assert_eq!(period(&[0, 1, 2, 3, 13, 14, 24]), 1);
+        assert_eq!(period(&[0, 1, 2, 3, 13, 23, 33]), 10);
         assert_eq!(period(&[0, 900, 1800]), 60);
     }
 

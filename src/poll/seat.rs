@@ -37,7 +37,7 @@ struct Destination<'a> {
 
 impl Seat {
     pub fn new(assignment: &Assignment, events: &Arc<Events>, goal: Goal, start: Instant) -> Self {
-        let keeper = Keeper::new(assignment, events.clone(), Source::Polled, start);
+        let keeper = Keeper::new(assignment, events.clone(), Source::Polled);
         let slots = Slots::new(assignment.device.config.map.clone(), assignment.plan.clone());
         let mut track = Track::new(slots, assignment.device.settings(), goal, start);
         track.polls = keeper.counts.polls;
@@ -120,11 +120,9 @@ impl Seat {
             self.track.answered(master.reconnections(), &mut self.keeper.image, at);
         }
         outcome?;
-        if let Some(took) = master.healthy_time() {
-            self.track.slots.measure(slot, read, took);
-        }
+        self.track.slots.measure(slot, read, master.took());
         let settings = self.keeper.device.settings();
-        let excess = self.track.slots.excess.mean().unwrap_or_default();
+        let excess = self.track.slots.excess.least();
         let lifetimes = match self.track.goal {
             Goal::KeepPolling => load.lifetimes(settings, master.settings().timeout, excess),
             Goal::ReadOnce => Lifetimes::default(),
@@ -197,7 +195,7 @@ impl Seat {
     pub fn discard_since(&mut self, since: Instant) {
         self.keeper.count(&Err(Failure::Ambiguous));
         self.keeper.image.discard_since(since);
-        self.track.read_discarded_again(&self.keeper.image, now());
+        self.track.read_discarded_again(&mut self.keeper.image, now());
         self.show(now());
     }
 

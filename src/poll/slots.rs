@@ -11,6 +11,7 @@ use super::pace::Recent;
 use super::ties::{self, Tie};
 use crate::map::{Map, NeededAs, Rate, Read};
 use crate::plan::Plan;
+use crate::protocol::{JITTER, Took};
 use crate::store::{Image, Status};
 
 /// A refusal of what was served before is more likely a passing state than a fact about the firmware.
@@ -67,6 +68,8 @@ pub struct Slot {
     pub is_scale: bool,
     /// If it is live, the time that it takes when all goes well. Others are asked too seldom to tell.
     pub took: Recent,
+    /// What its last answer took on top, because a late reply could have passed for it.
+    pub caution: Duration,
     /// When to ask it outside a poll.
     pub due: Option<Instant>,
     /// That should not wait for spare time.
@@ -126,12 +129,23 @@ impl Slots {
         }
     }
 
-    /// Notes the time that a request for a slot, or for a part of it, took when all went well.
-    pub fn measure(&mut self, index: usize, read: Read, took: Duration) {
-        self.excess.add(took.saturating_sub(self.plan.cost.of(read)));
+    /// Notes the time that a request for a slot, or for half of it, took to be answered.
+    pub fn measure(&mut self, index: usize, read: Read, took: Took) {
         let slot = &mut self.all[index];
-        if slot.read == read && slot.rate == Rate::Live {
-            slot.took.add(took);
+        match took {
+            Took::Plain(time) if slot.read == read => {
+                self.excess.add(time.saturating_sub(self.plan.cost.of(read)));
+                slot.caution = Duration::ZERO;
+                if slot.rate == Rate::Live {
+                    slot.took.add(time);
+                }
+            }
+            // After slow replies cellbus listens on for longer still, and that is the fault's doing.
+            Took::Plain(time) | Took::WithCaution(time) => {
+                let usual = slot.took.mean().unwrap_or(self.plan.cost.of(slot.read));
+                slot.caution = time.min(usual * 2 + JITTER);
+            }
+            Took::Disturbed => {}
         }
     }
 
@@ -170,6 +184,7 @@ impl Slots {
             rank: 0,
             is_scale: false,
             took: Recent::default(),
+            caution: Duration::ZERO,
             due: None,
             urgent: false,
             may_join: false,

@@ -69,6 +69,8 @@ struct Request {
     read: Option<Read>,
     bytes: Vec<u8>,
     padding: usize,
+    /// The padding is more than an idle line's, so it may be what is left of another request.
+    may_be_followed: bool,
 }
 
 pub struct Sniffer {
@@ -116,7 +118,10 @@ impl Sniffer {
                 Found::Nothing => None,
             };
             self.witness.note_junk(self.dialect, junk, search.damaged);
-            self.request.iter_mut().for_each(|request| request.padding += junk.len());
+            if let Some(request) = &mut self.request {
+                request.padding += junk.len();
+                request.may_be_followed |= junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
+            }
             used += junk.len();
             let Some(frame) = found else { break };
             used += frame.length;
@@ -169,7 +174,14 @@ impl Sniffer {
             Kind::Request => {
                 let read = pdu::requested(&frame.payload);
                 self.remember(unit, shape, read);
-                self.request = Some(Request { unit, shape, read, bytes: bytes.to_vec(), padding: 0 });
+                self.request = Some(Request {
+                    unit,
+                    shape,
+                    read,
+                    bytes: bytes.to_vec(),
+                    padding: 0,
+                    may_be_followed: false,
+                });
                 self.witness.note(self.dialect, Verdict::Request, bytes, Some(frame), read);
                 return None;
             }
@@ -181,7 +193,7 @@ impl Sniffer {
             },
             Kind::Reply if shape.function <= 4 => {
                 let read = match answered {
-                    Some(request) => request.read.filter(|_| self.trusts_pairing(unit, shape)),
+                    Some(request) => request.read.filter(|_| self.trusts_pairing(&request)),
                     None => self.unasked(unit, shape, announcing).inspect(|_| self.announcing = Some(unit)),
                 };
                 match read.and_then(|read| Some((read, pdu::reply_data(read, &frame.payload)?))) {
@@ -212,9 +224,9 @@ impl Sniffer {
         habit.mixed |= habit.read != read;
     }
 
-    fn trusts_pairing(&mut self, unit: u8, shape: Shape) -> bool {
-        self.habits.get_mut(&(unit, shape)).is_some_and(|habit| {
-            let in_doubt = habit.doubt > 0 && habit.mixed;
+    fn trusts_pairing(&mut self, request: &Request) -> bool {
+        self.habits.get_mut(&(request.unit, request.shape)).is_some_and(|habit| {
+            let in_doubt = (habit.doubt > 0 || request.may_be_followed) && habit.mixed;
             habit.doubt = habit.doubt.saturating_sub(1);
             !in_doubt
         })
@@ -322,6 +334,12 @@ mod tests {
         let mut damaged = ask(1, 2);
         damaged[7] ^= 1;
         assert_eq!(addresses(&[ask(1, 1), damaged, reply(1, 2)]), [None]);
+    }
+
+    #[test]
+    fn a_reply_after_the_stump_of_a_request_is_dropped() {
+        let frames = [ask(1, 2), reply(1, 2), ask(1, 1), ask(1, 2)[..3].to_vec(), reply(1, 2)];
+        assert_eq!(addresses(&frames), [Some(2), None]);
     }
 
     #[test]

@@ -112,7 +112,10 @@ impl Track {
     }
 
     /// Has what the image has thrown away read again.
-    pub fn read_discarded_again(&mut self, image: &Image, now: Instant) {
+    pub fn read_discarded_again(&mut self, image: &mut Image, now: Instant) {
+        if !image.take_discarded() {
+            return;
+        }
         for index in 0..self.slots.all.len() {
             let is_pending =
                 self.slots.spans(index).iter().any(|&span| image.status(span) == Status::Pending);

@@ -96,12 +96,15 @@ impl Track {
 
     /// What it asks of its bus while it is healthy.
     pub fn load(&self) -> Load {
-        let mut load = Load::default();
+        let mut load = Load { excess: self.slots.excess.least(), ..Load::default() };
         let is_healthy = |slot: &&Slot| slot.role != Role::Unsupported && slot.failures < STRIKES;
         for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
             let time = Time::of_request(slot.took.mean(), self.slots.plan.cost.of(slot.read));
             if slot.rate == Rate::Live {
-                (0..=u8::from(slot.is_scale)).for_each(|_| load.live += time);
+                for _ in 0..if slot.is_scale { 2 } else { 1 } {
+                    load.live += time;
+                    load.caution += slot.caution;
+                }
                 continue;
             }
             load.add_chore(time);

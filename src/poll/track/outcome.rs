@@ -32,6 +32,7 @@ impl Track {
         let was_searching = self.is_searching_live_values();
         self.note_in_poll(index, &outcome);
         self.note_in_slot(index, &outcome, image, now);
+        self.read_discarded_again(image, now);
         if self.has_more_in_poll() {
             // What the poll has brought so far should not wait for more timeouts.
             return self.up && outcome.is_err() && refusal(&outcome).is_none();
@@ -87,7 +88,7 @@ impl Track {
             None => self.failed(index, image, now),
         }
         if *failure == Failure::Impossible {
-            self.wait_for_real_values(index, image, now);
+            self.wait_for_real_values(index);
         }
         if self.silences >= SILENCES {
             self.slots.all.iter_mut().for_each(|slot| slot.turn = Turn::None);
@@ -139,8 +140,7 @@ impl Track {
     }
 
     /// Zeros for settings can be believed only right after live values that are real.
-    fn wait_for_real_values(&mut self, index: usize, image: &Image, now: Instant) {
-        self.read_discarded_again(image, now);
+    fn wait_for_real_values(&mut self, index: usize) {
         let slot = &mut self.slots.all[index];
         if slot.rate != Rate::Live && slot.failures < STRIKES {
             slot.waits_for_poll = true;

@@ -17,7 +17,7 @@ use flight::InFlight;
 /// How long a sign of another master, or of late replies, colours what follows.
 pub const MEMORY: Duration = Duration::from_secs(15);
 /// What a device may take beyond twice its usual time and still be on time.
-const JITTER: Duration = Duration::from_millis(100);
+pub const JITTER: Duration = Duration::from_millis(100);
 /// What a surplus reply may take beyond a little more than the unit's usual time.
 const SURPLUS_JITTER: Duration = Duration::from_millis(10);
 /// Fewer stray bytes than this are a glitch as a driver turns on, not an attempt at a reply.

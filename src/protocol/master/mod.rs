@@ -40,6 +40,16 @@ pub enum Written {
     Withdrawn,
 }
 
+/// The time that a read which was answered kept the bus busy, without any probes before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Took {
+    Plain(Duration),
+    /// Its shape was in doubt, so it was believed only after listening on.
+    WithCaution(Duration),
+    /// It waited behind a late reply.
+    Disturbed,
+}
+
 pub struct Master {
     carrier: Carrier,
     client: Client,
@@ -48,7 +58,7 @@ pub struct Master {
     reconnections_taken: u64,
     /// Reads in a row that had to open the link.
     dials_running: u8,
-    healthy_time: Option<Duration>,
+    took: Took,
 }
 
 impl Master {
@@ -61,7 +71,7 @@ impl Master {
             probes_sent: 0,
             reconnections_taken: 0,
             dials_running: 0,
-            healthy_time: None,
+            took: Took::Disturbed,
         }
     }
 
@@ -124,9 +134,9 @@ impl Master {
         self.carrier.desk.shifts.pop()
     }
 
-    /// The time that the last successful read took, unless an earlier fault made it longer.
-    pub fn healthy_time(&self) -> Option<Duration> {
-        self.healthy_time
+    /// Of the last successful read.
+    pub fn took(&self) -> Took {
+        self.took
     }
 
     /// Closes the connection until the next request.
@@ -195,8 +205,12 @@ impl Master {
             }
             let (started, before) = (now(), self.tally());
             self.ask(target, read, false).await?;
-            let is_healthy = standing == Standing::Clear && self.tally().late == before.late;
-            self.healthy_time = is_healthy.then(|| lead_time + (now() - started));
+            let time = lead_time + (now() - started);
+            self.took = match standing {
+                _ if self.tally().late != before.late => Took::Disturbed,
+                Standing::Clear => Took::Plain(time),
+                _ => Took::WithCaution(time),
+            };
             return Ok(());
         }
         Err(Failure::Ambiguous)

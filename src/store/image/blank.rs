@@ -3,9 +3,11 @@
 //! A map's `impossible` tests name them. A device that sends one sends zeros for everything, and zeros are
 //! a fine answer for alarms or settings, so blank replies around it are not believed either.
 
+use std::collections::BTreeMap;
+
 use super::span::ReplyNumber;
 use super::{Image, Reply, Status};
-use crate::map::expr::Position;
+use crate::map::expr::{Expr, Position};
 
 /// The reply was well formed, and cannot be a measurement.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,11 +54,7 @@ impl Image {
             }
             return Ok(());
         };
-        let mut condemned = vec![number];
-        test.visit_points(Position::default(), &mut |point| {
-            let span = map.points[point].span;
-            condemned.extend(map.is_live(span).then_some(self.spans[span].reply));
-        });
+        let condemned = self.replies_to_blame(test);
         for span in 0..self.spans.len() {
             let state = self.spans[span];
             let is_blank_too = state.blank && state.reply > self.screening.last_possible;
@@ -69,6 +67,23 @@ impl Image {
             }
         }
         self.screening.sends_zeros = true;
-        Err(Impossible)
+        let is_kept = |&span: &usize| self.spans[span].reply == number && self.status(span) == Status::Fresh;
+        if spans.iter().any(is_kept) { Ok(()) } else { Err(Impossible) }
+    }
+
+    /// The replies in which a test's points are zero, or else all that hold its points. The others only
+    /// showed that those zeros cannot be.
+    fn replies_to_blame(&self, test: &Expr) -> Vec<ReplyNumber> {
+        let mut is_all_zero = BTreeMap::new();
+        test.visit_points(Position::default(), &mut |point| {
+            let point = &self.map.points[point];
+            if self.status(point.span) == Status::Fresh {
+                let is_zero = point.bytes(&self.bytes).iter().all(|&byte| byte == 0);
+                *is_all_zero.entry(self.spans[point.span].reply).or_insert(true) &= is_zero;
+            }
+        });
+        let any_is_zero = is_all_zero.values().any(|&is_zero| is_zero);
+        is_all_zero.retain(|_, is_zero| *is_zero || !any_is_zero);
+        is_all_zero.into_keys().collect()
     }
 }

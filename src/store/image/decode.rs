@@ -81,7 +81,8 @@ impl Image {
             None if is_live && basis.is_waiting => Outcome::HeldBack,
             None => Outcome::Withdrawn,
             Some(_) if self.read_while_absent[index] => absent(state.age),
-            Some(_) if basis.other_round => Outcome::HeldBack,
+            // A flag vouches only for what was read before it, unless two values vouch for each other.
+            Some(_) if basis.other_round || (basis.earlier_reply && !state.second_look) => Outcome::HeldBack,
             Some(_) => self.value(index, point, state.age.until(basis.expiry)),
         }
     }

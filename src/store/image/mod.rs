@@ -32,6 +32,7 @@ pub struct Image {
     texts: BTreeMap<usize, String>,
     texts_changed: bool,
     identity_changed: bool,
+    has_discarded: bool,
     unsupported: usize,
     unknown_codes: Vec<UnknownCode>,
     /// A value has been read, and waits for a poll in which all that it rests on is read too.
@@ -57,6 +58,7 @@ impl Image {
             texts: BTreeMap::new(),
             texts_changed: true,
             identity_changed: false,
+            has_discarded: false,
             unsupported: 0,
             unknown_codes: Vec::new(),
             holds_back: false,
@@ -173,6 +175,7 @@ impl Image {
             shortfall: shortfall.try_into().unwrap_or(u16::MAX),
             blank,
             blank_before: false,
+            second_look: self.source == Source::Polled && before.round_start == self.round_start,
             missed: false,
             repeated: before.age.at.is_some(),
             ..before
@@ -199,9 +202,13 @@ impl Image {
         let can_be_recognised =
             map.spans.iter().zip(&self.spans).any(|(span, state)| span.identifies && state.age.at.is_some());
         for (index, span) in map.spans.iter().enumerate() {
-            let is_read_anyway = map.is_live(index) && self.status(index) == Status::Fresh;
-            let is_basis = span.identifies || (span.depended_on && !is_read_anyway);
-            if is_basis && self.status(index) != Status::Unreachable {
+            let state = self.spans[index];
+            if map.is_live(index) && state.status == Status::Fresh && !span.identifies {
+                // Bytes that were held back must not meet the next device's settings.
+                if state.reply < self.round_start {
+                    self.mark(index, Status::Pending);
+                }
+            } else if (span.identifies || span.depended_on) && state.status != Status::Unreachable {
                 self.mark(index, Status::Pending);
                 if !can_be_recognised && self.source == Source::Polled {
                     self.spans[index].age = Age::default();
@@ -273,7 +280,13 @@ impl Image {
         }
     }
 
+    /// Whether bytes have been thrown away since the last call, and so need reading again.
+    pub fn take_discarded(&mut self) -> bool {
+        std::mem::take(&mut self.has_discarded)
+    }
+
     fn discard(&mut self, span: usize) {
+        self.has_discarded = true;
         self.mark(span, Status::Pending);
         self.spans[span] = SpanState { void: true, missed: true, ..SpanState::default() };
     }

@@ -91,6 +91,7 @@ fn a_flag_of_another_poll_vouches_for_nothing_and_the_reading_before_runs_out() 
     let before = rig.readings[0];
     assert_eq!(rig.poll().store(0, &[600]).first(), Ok(53.0));
     assert_eq!(rig.poll().store(9, &[0]).first(), Ok(53.0));
+    assert_eq!(rig.store(0, &[600]).first(), Ok(53.0));
     assert_eq!(rig.readings[0], before);
 }
 

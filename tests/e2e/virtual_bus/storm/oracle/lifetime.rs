@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use cellbus::config::Mode;
+use cellbus::config::{Framing, Mode};
 use cellbus::link::now;
 use cellbus::map::Rate;
 use cellbus::store::Device;
@@ -15,12 +15,17 @@ const ROUNDING: Duration = Duration::from_millis(3);
 /// A reading may be dated a little after the settings that it was asked under were replaced.
 const HANDOVER: Duration = Duration::from_secs(1);
 
+/// After a fault, an answer with no transaction id is believed only after twice its time and this.
+const CAUTION: Duration = Duration::from_millis(100);
+
 /// The other master is faster than this.
 const LEAST_OVERHEARD_PERIOD: Duration = Duration::from_secs(1);
 
 pub struct Lifetimes {
     /// The most that a round of polls takes when every reply is prompt.
     period: Duration,
+    /// The most that listening on after every answer adds to that.
+    caution: Duration,
     /// Each with when it took effect.
     timings: Vec<(Instant, Timing)>,
 }
@@ -34,7 +39,10 @@ impl Lifetimes {
         let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
         let period =
             if line.settings.mode == Mode::Listen { LEAST_OVERHEARD_PERIOD } else { request * requests };
-        Self { period, timings: vec![(now(), timing)] }
+        let has_ids = line.settings.framing == Framing::Tcp && !line.settings.relaxed_transaction_id;
+        let is_cautious = line.settings.mode == Mode::Poll && !has_ids;
+        let caution = if is_cautious { (request * 2 + CAUTION) * requests } else { Duration::ZERO };
+        Self { period, caution, timings: vec![(now(), timing)] }
     }
 
     /// Gives the timing before.
@@ -47,6 +55,8 @@ impl Lifetimes {
     /// Of what was read `at`; a `once` value has none.
     pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
         let period = self.period + line.seats.values().map(|seat| seat.slowness()).sum::<Duration>();
+        let caution = if line.injected.is_empty() { Duration::ZERO } else { self.caution };
+        let period = period.max((period + caution) / 2);
         let first = self.timings.iter().rposition(|(since, _)| *since + HANDOVER <= at).unwrap_or(0);
         let lifetime = |(_, timing): &(Instant, Timing)| {
             let interval = match rate {
