@@ -132,8 +132,8 @@ impl Load {
         let excess = self.excess.into_iter().chain(own_excess).min().unwrap_or_default();
         let period = self.live_period(excess);
         // Our own caution after a fault must not take down devices that answer every request, so a reading
-        // lasts at least one and a half of those rounds.
-        let live = device.interval.max(period).max((period + self.caution) / 2);
+        // lasts at least two of those rounds.
+        let live = device.interval.max(period).max((period + self.caution) * 2 / PERIODS);
         let slow = device.slow_interval.max(self.slow_period(device.interval, excess));
         lifetimes(live, slow, timeout, device.max_age)
     }

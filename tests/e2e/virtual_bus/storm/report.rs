@@ -25,7 +25,7 @@ pub enum Rule {
     ZerosAreWithheld,
     RequestWithinMap,
     HealthyBusStaysPublished,
-    RecoveredBusStaysPublished,
+    RecoveredDeviceStaysUp,
     Recovers,
 }
 
@@ -50,7 +50,7 @@ impl Rule {
         ZerosAreWithheld,
         RequestWithinMap,
         HealthyBusStaysPublished,
-        RecoveredBusStaysPublished,
+        RecoveredDeviceStaysUp,
         Recovers,
     ];
 }

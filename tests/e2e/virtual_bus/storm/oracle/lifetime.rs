@@ -56,7 +56,7 @@ impl Lifetimes {
     pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
         let period = self.period + line.seats.values().map(|seat| seat.slowness()).sum::<Duration>();
         let caution = if line.injected.is_empty() { Duration::ZERO } else { self.caution };
-        let period = period.max((period + caution) / 2);
+        let period = period.max((period + caution) * 2 / 3);
         let first = self.timings.iter().rposition(|(since, _)| *since + HANDOVER <= at).unwrap_or(0);
         let lifetime = |(_, timing): &(Instant, Timing)| {
             let interval = match rate {

@@ -73,6 +73,15 @@ fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
     });
 }
 
+/// Listening on after slow replies can outlast a reading, but must not take its device down.
+fn require_up<'a>(devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
+    for device in devices {
+        judge.device = device.name();
+        let is_up = device.state().up;
+        judge.require(Rule::RecoveredDeviceStaysUp, is_up, || format!("down: {:?}", device.state().error));
+    }
+}
+
 impl Health {
     pub fn is_settled(self) -> bool {
         matches!(self, Self::Recovered { .. } | Self::Stuck)
@@ -89,12 +98,11 @@ impl Health {
             Self::Recovering { since } => recover(since, devices, judge),
             Self::Recovered { since } => {
                 let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
-                let rule = if is_aftermath {
-                    Rule::RecoveredBusStaysPublished
+                if is_aftermath {
+                    require_up(devices, judge);
                 } else {
-                    Rule::HealthyBusStaysPublished
-                };
-                require_none(rule, find_gap(devices, None, judge), judge);
+                    require_none(Rule::HealthyBusStaysPublished, find_gap(devices, None, judge), judge);
+                }
                 self
             }
         }
