@@ -91,6 +91,13 @@ impl Flow {
         self.forecast(readings);
     }
 
+    pub fn withhold_totals(&self, readings: &mut [Reading]) {
+        self.integrals
+            .iter()
+            .flat_map(|(_, outputs)| outputs)
+            .for_each(|&output| put(readings, output, None));
+    }
+
     fn forecast(&self, readings: &mut [Reading]) {
         let remaining = match self.remaining {
             Some(_) => good(readings, [self.remaining]).map(|([remaining], age)| (remaining, age)),

@@ -148,8 +148,9 @@ impl Health {
         self.estimators = self.formulas.resistances.iter().map(resistance::Estimator::new).collect();
     }
 
-    /// Takes back the estimates while it is not known whose they are.
-    pub fn withhold_estimates(&self, readings: &mut [Reading]) {
+    /// Takes back the estimates and the totals while it is not known whose they are.
+    pub fn withhold_learnt(&self, readings: &mut [Reading]) {
+        self.formulas.flow.withhold_totals(readings);
         self.formulas.resistances.iter().for_each(|inputs| inputs.withhold(readings));
     }
 

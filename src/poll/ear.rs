@@ -33,6 +33,8 @@ pub struct Ear {
     round: Duration,
     timeout: Duration,
     since: Instant,
+    /// When a reply of its last had to be dropped.
+    disturbed_at: Option<Instant>,
     /// It has been listened for long enough to have been heard.
     has_waited: bool,
     up: bool,
@@ -55,6 +57,7 @@ impl Ear {
             round: map.cycle.unwrap_or_default().max(interval).max(SHORTEST_ROUND),
             timeout,
             since: now,
+            disturbed_at: None,
             has_waited: false,
             up: false,
             is_complete: false,
@@ -82,7 +85,10 @@ impl Ear {
                 self.keeper.count(&outcome);
             }
             Heard::Missed { read, why, .. } => return self.miss(read, why, at),
-            Heard::Dropped { .. } => self.keeper.count(&Err(Failure::Ambiguous)),
+            Heard::Dropped { .. } => {
+                self.disturbed_at = Some(at);
+                self.keeper.count(&Err(Failure::Ambiguous));
+            }
             Heard::Other { refused: true, .. } => {
                 self.keeper.count(&Err(Failure::Refused(Refusal::Address, 0)))
             }
@@ -104,6 +110,7 @@ impl Ear {
             if self.turns[span].rhythm.has_skipped(at) {
                 self.keeper.image.miss(span);
             }
+            self.turns[span].rhythm.excuse(self.disturbed_at, at);
             self.turns[span].rhythm.heard(at);
             self.turns[span].unanswered = 0;
         }

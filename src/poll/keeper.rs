@@ -163,7 +163,7 @@ impl Keeper {
         }
         history.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
         if self.image.is_in_doubt() && self.source == Source::Polled {
-            history.health.withhold_estimates(&mut state.readings);
+            history.health.withhold_learnt(&mut state.readings);
         }
         state.mark_changed();
         let grounds = Grounds::new(up, trouble, &self.image);

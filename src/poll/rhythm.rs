@@ -25,6 +25,14 @@ impl Rhythm {
         self.last = Some(now);
     }
 
+    /// Something that could not be placed was heard `at` this time. If a turn seems to have been skipped since,
+    /// that was it.
+    pub fn excuse(&mut self, at: Option<Instant>, now: Instant) {
+        if at > self.last && !self.period().is_zero() && self.has_skipped(now) {
+            self.last = None;
+        }
+    }
+
     pub fn last(&self) -> Option<Instant> {
         self.last
     }

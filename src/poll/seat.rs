@@ -114,10 +114,9 @@ impl Seat {
         read: Read,
         Destination { slot, load }: Destination,
     ) -> Result<(), Failure> {
-        let at = now();
-        self.check_clock(at);
+        self.check_clock(now());
         if outcome.as_ref().err().is_none_or(Failure::is_answer) {
-            self.track.answered(master.reconnections(), &mut self.keeper.image, at);
+            self.track.answered(master.reconnections(), &mut self.keeper.image, now());
         }
         outcome?;
         self.track.slots.measure(slot, read, master.took());
@@ -127,6 +126,7 @@ impl Seat {
             Goal::KeepPolling => load.lifetimes(settings, master.settings().timeout, excess),
             Goal::ReadOnce => Lifetimes::default(),
         };
+        let at = master.answered_at();
         let reply = Reply { protocol: settings.protocol, read, data: master.data(), at, lifetimes };
         self.keeper.store(&self.wanted, reply)
     }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::pace::Recent;
-use super::ties::{self, Tie};
+use super::ties::{self, Places, Tie};
 use crate::map::{Map, NeededAs, Rate, Read};
 use crate::plan::Plan;
 use crate::protocol::{JITTER, Took};
@@ -29,8 +29,8 @@ pub enum Role {
     Unsupported,
 }
 
-/// When a slot is next asked in the poll under way, in that order.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// When a slot is next asked in the poll under way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Turn {
     /// Ahead of the values that it scales, to be compared with what it reads after them.
     Before,
@@ -62,10 +62,7 @@ pub struct Slot {
     pub was_served: bool,
     /// It is to be asked in the next poll, whatever its rate.
     pub waits_for_poll: bool,
-    /// It is asked after the slots of a lower rank, which may need it.
-    pub rank: usize,
-    /// It scales live values of another slot.
-    pub is_scale: bool,
+    pub places: Places,
     /// If it is live, the time that it takes when all goes well. Others are asked too seldom to tell.
     pub took: Recent,
     /// What its last answer took on top, because a late reply could have passed for it.
@@ -119,13 +116,9 @@ impl Slots {
     fn find_ties(&mut self) {
         let spans: Vec<_> = (0..self.all.len()).map(|slot| self.spans(slot)).collect();
         self.ties = ties::between(&self.map, &spans);
-        let ranks = ties::ranks(&self.ties, self.all.len());
-        for (slot, rank) in self.all.iter_mut().zip(ranks) {
-            slot.rank = rank;
-            slot.is_scale = false;
-        }
-        for tie in self.ties.iter().filter(|tie| tie.purpose == NeededAs::Scale) {
-            self.all[tie.needed].is_scale = true;
+        let places = ties::places(&self.ties, self.all.len());
+        for (slot, places) in self.all.iter_mut().zip(places) {
+            slot.places = places;
         }
     }
 
@@ -181,8 +174,7 @@ impl Slots {
             turn: Turn::None,
             was_served: false,
             waits_for_poll: false,
-            rank: 0,
-            is_scale: false,
+            places: Places::default(),
             took: Recent::default(),
             caution: Duration::ZERO,
             due: None,

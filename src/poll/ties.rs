@@ -32,13 +32,47 @@ pub fn between(map: &Map, slots: &[&[usize]]) -> Vec<Tie> {
     ties
 }
 
-/// For each slot, a rank above that of every slot that needs it.
-pub fn ranks(ties: &[Tie], slots: usize) -> Vec<usize> {
-    let mut ranks = vec![0; slots];
+/// A slot's place among those of its rank. A scale's two reads are kept close around its values, so that
+/// it has little time to change and change back.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    Scale,
+    #[default]
+    Plain,
+    ScaleBeforehand,
+    Scaled,
+}
+
+/// When in a poll a slot is asked; less is sooner.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    /// Above that of every slot that needs it.
+    rank: u8,
+    pub phase: Phase,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Places {
+    pub main: Place,
+    /// For a slot that scales another's values, that of its read before them.
+    pub before: Option<Place>,
+}
+
+pub fn places(ties: &[Tie], slots: usize) -> Vec<Places> {
+    let mut places = vec![Places::default(); slots];
     for _ in 0..LONGEST_CHAIN {
         for tie in ties {
-            ranks[tie.needed] = ranks[tie.needed].max(ranks[tie.values] + 1);
+            let least = places[tie.values].main.rank.saturating_add(1);
+            places[tie.needed].main.rank = places[tie.needed].main.rank.max(least);
         }
     }
-    ranks
+    let scales = || ties.iter().filter(|tie| tie.purpose == NeededAs::Scale);
+    for tie in scales() {
+        let before = Place { rank: places[tie.values].main.rank, phase: Phase::ScaleBeforehand };
+        let scale = &mut places[tie.needed];
+        scale.before = Some(scale.before.map_or(before, |sooner| sooner.min(before)));
+        scale.main.phase = Phase::Scale;
+    }
+    scales().for_each(|tie| places[tie.values].main.phase = Phase::Scaled);
+    places
 }

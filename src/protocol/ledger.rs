@@ -54,6 +54,8 @@ pub struct Ledger {
     pub last_late_reply: Option<Instant>,
     /// The latest reply that came while no request of its shape was waiting.
     pub overdue: Option<Overdue>,
+    /// If the unit sends nothing by then, the replies of that shape which it owes are lost.
+    pub lost_at: Option<(Shape, Instant)>,
     pub answers: Answers,
 }
 
@@ -148,6 +150,7 @@ impl Ledger {
     }
 
     pub fn begin(&mut self, shape: Shape, now: Instant) {
+        self.lost_at.take_if(|(awaited, _)| *awaited == shape);
         self.push(Entry { shape, standing: Standing::Owed, since: now, current: true, refused: None });
     }
 
@@ -171,6 +174,7 @@ impl Ledger {
 
     /// Credits a reply to the oldest request that it fits, which is the cautious choice.
     pub fn credit(&mut self, shape: Shape, is_refusal: bool) -> Owner {
+        self.lost_at = None;
         let fits =
             |entry: &Entry| if is_refusal { fits_refusal(entry.shape, shape) } else { entry.shape == shape };
         let oldest =

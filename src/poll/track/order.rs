@@ -6,6 +6,7 @@ use super::{Poll, Purpose, STRIKES, Track};
 use crate::map::{Rate, Read};
 use crate::poll::pace::{Load, Time};
 use crate::poll::slots::{Role, Slot, Turn};
+use crate::poll::ties::Phase;
 use crate::protocol::wire::Shape;
 use crate::store::Image;
 
@@ -21,15 +22,16 @@ impl Track {
         let last_shape = self.poll.as_ref().and_then(|poll| poll.last_read).map(shape);
         let order = |slot: &Slot| {
             let is_anchor = Some(slot.read) == anchor && (self.anchor.is_some() || slot.failures == 0);
+            let place = slot.places.before.filter(|_| slot.turn == Turn::Before).unwrap_or(slot.places.main);
             (
-                slot.turn,
+                slot.turn == Turn::Again,
                 // A stranger gets one chance to answer, so it is asked for its first live values.
-                !is_anchor,
+                !is_anchor || place.phase == Phase::Scaled,
                 // Requests that keep failing cannot end a poll before the others have had their turn.
                 slot.failures,
                 slot.rate,
                 // Values go before the flags that they depend on, which then vouch for them.
-                slot.rank,
+                place,
                 // A repeated reply cannot pass for one of another length.
                 Some(shape(slot.read)) == last_shape,
             )
@@ -52,7 +54,7 @@ impl Track {
             let is_wanted = slot.role == Role::Regular && (is_live || is_anchor);
             slot.was_served = false;
             slot.turn = match std::mem::take(&mut slot.waits_for_poll) || is_wanted {
-                true if slot.is_scale && slot.failures == 0 => Turn::Before,
+                true if slot.places.before.is_some() && slot.failures == 0 => Turn::Before,
                 true => Turn::Main,
                 false => Turn::None,
             };
@@ -101,7 +103,7 @@ impl Track {
         for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
             let time = Time::of_request(slot.took.mean(), self.slots.plan.cost.of(slot.read));
             if slot.rate == Rate::Live {
-                for _ in 0..if slot.is_scale { 2 } else { 1 } {
+                for _ in 0..if slot.places.before.is_some() { 2 } else { 1 } {
                     load.live += time;
                     load.caution += slot.caution;
                 }

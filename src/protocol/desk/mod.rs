@@ -29,6 +29,8 @@ pub struct Desk {
     pub sent: Vec<u8>,
     /// The payload of the last answer.
     pub answer: Vec<u8>,
+    /// When it arrived, which may be well before it is believed.
+    pub answered_at: Option<Instant>,
     /// Whether the adapter returns what is sent; `None` until an answer has shown it.
     pub echoes: Option<bool>,
     /// Noticed, and yet to be acted on.
@@ -64,6 +66,7 @@ impl Desk {
             witness,
             sent: Vec::new(),
             answer: Vec::new(),
+            answered_at: None,
             echoes: None,
             shifts: Vec::new(),
             ledgers: Ledgers::new(),
@@ -303,6 +306,9 @@ impl Desk {
             ledger.latency = latency.max(ledger.latency * 15 / 16);
         }
         let verdict = flight.offer(frame, owner, now, &mut self.answer);
+        if verdict == Some(Verdict::Accepted) {
+            self.answered_at = Some(now);
+        }
         if verdict == Some(Verdict::Accepted) && may_shift && !flight.question.is_probe {
             flight.guard_against_shift(frame, &ledger.answers, surplus_time(ledger, &flight.question), now);
         }

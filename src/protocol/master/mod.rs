@@ -134,6 +134,11 @@ impl Master {
         self.carrier.desk.shifts.pop()
     }
 
+    /// When the data of the last successful read arrived.
+    pub fn answered_at(&self) -> Instant {
+        self.carrier.desk.answered_at.unwrap_or_else(now)
+    }
+
     /// Of the last successful read.
     pub fn took(&self) -> Took {
         self.took
@@ -205,11 +210,11 @@ impl Master {
             }
             let (started, before) = (now(), self.tally());
             self.ask(target, read, false).await?;
-            let time = lead_time + (now() - started);
+            let until = |end: Instant| lead_time + end.saturating_duration_since(started);
             self.took = match standing {
                 _ if self.tally().late != before.late => Took::Disturbed,
-                Standing::Clear => Took::Plain(time),
-                _ => Took::WithCaution(time),
+                Standing::Clear => Took::Plain(until(self.answered_at())),
+                _ => Took::WithCaution(until(now())),
             };
             return Ok(());
         }

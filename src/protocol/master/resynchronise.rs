@@ -20,6 +20,9 @@ impl Master {
         if let Some(probe) = self.choose_probe(target, read, probes) {
             return self.probe(target, probe).await;
         }
+        if self.ledger(target).lost_at.is_some_and(|(shape, _)| shape == Shape::of(target.protocol, read)) {
+            return self.wait_for_quiet(target, read).await;
+        }
         match self.expects_late_reply_until(target, read) {
             Some(until) => self.wait_for_late_reply(target, read, until).await,
             None => self.probe_with_itself(target, read).await,
@@ -78,16 +81,31 @@ impl Master {
         let reply_time = self.settings().wire_time(frame_sizes(target.protocol, read).1);
         let (timeout, asked_at) = (self.settings().timeout, now());
         let ledger = self.ledger(target);
-        let (owed, overdue) = (ledger.owed(shape).count(), ledger.overdue);
+        let (owed, oldest, overdue) = (ledger.owed(shape).count(), ledger.owed(shape).next(), ledger.overdue);
         let prompt = prompt_time(ledger, timeout, reply_time);
         self.probe(target, read).await?;
         let took = now() - asked_at;
-        let quiet = if owed == 1 && took <= prompt { prompt } else { timeout * 3 / 2 + reply_time };
-        self.listen_while_owed(target, read, now() + quiet).await?;
+        // If that was the oldest reply, the others may take as long.
+        let slowest = oldest.map_or(took, |oldest| now() - oldest).clamp(timeout * 3 / 2, timeout * 6);
+        let quiet = if owed == 1 && took <= prompt { prompt } else { slowest + reply_time };
         let ledger = self.ledger(target);
-        if ledger.overdue == overdue {
-            ledger.overtake(shape);
-            ledger.latency = ledger.latency.max(took.saturating_sub(reply_time));
+        if ledger.overdue != overdue {
+            return Ok(());
+        }
+        ledger.lost_at = Some((shape, now() + quiet));
+        ledger.latency = ledger.latency.max(took.saturating_sub(reply_time));
+        self.wait_for_quiet(target, read).await
+    }
+
+    /// A long wait is spent in parts, so that the other units get their turn.
+    async fn wait_for_quiet(&mut self, target: Target, read: Read) -> Result<(), Failure> {
+        let Some((_, lost_at)) = self.ledger(target).lost_at else { return Ok(()) };
+        self.listen_while_owed(target, read, lost_at.min(now() + self.settings().timeout)).await?;
+        let ledger = self.ledger(target);
+        match ledger.lost_at {
+            Some(_) if now() < lost_at => return Err(Failure::Ambiguous),
+            Some((shape, _)) => ledger.overtake(shape),
+            None => {}
         }
         Ok(())
     }

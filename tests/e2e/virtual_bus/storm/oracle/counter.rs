@@ -79,7 +79,9 @@ impl Counter {
         let is_new = |(_, at): &(f64, Instant)| self.last.is_none_or(|last| last.at != *at);
         let Some((_, at)) = published(&state.readings[self.rate]).filter(is_new) else { return };
         let [Some(taken), Some(given)] = self.totals.map(|total| state.readings[total].value()) else {
-            return judge.require(Rule::CounterCoversPublishedTime, false, || {
+            // They wait for the identity, which only a fault can keep from being read.
+            self.last = None;
+            return judge.require(Rule::CounterCoversPublishedTime, !judge.line.injected.is_empty(), || {
                 format!("{} is published without its counters", name(device, self.rate))
             });
         };

@@ -54,7 +54,8 @@ impl Lifetimes {
 
     /// Of what was read `at`; a `once` value has none.
     pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
-        let period = self.period + line.seats.values().map(|seat| seat.slowness()).sum::<Duration>();
+        // A scale is read twice.
+        let period = self.period + line.seats.values().map(|seat| seat.slowness() * 2).sum::<Duration>();
         let caution = if line.injected.is_empty() { Duration::ZERO } else { self.caution };
         let period = period.max((period + caution) * 2 / 3);
         let first = self.timings.iter().rposition(|(since, _)| *since + HANDOVER <= at).unwrap_or(0);

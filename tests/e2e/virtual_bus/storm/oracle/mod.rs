@@ -17,7 +17,6 @@ mod values;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cellbus::link::now;
 use cellbus::store::{Bus, Reading};
 use device::Watcher;
 use events::Reader;
@@ -72,7 +71,7 @@ impl Oracle {
             BusWatcher {
                 name: bus.settings.name.clone(),
                 lifetimes: Lifetimes::new(&daemon.ports[index].line(), &devices[0], *timing),
-                health: Health::Recovering { since: now() },
+                health: Health::recovering(),
                 devices: devices.iter().map(|device| Watcher::new(device)).collect(),
             }
         };

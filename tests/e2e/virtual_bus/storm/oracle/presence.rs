@@ -31,6 +31,7 @@ pub enum Health {
     },
     Recovering {
         since: Instant,
+        deadline: Instant,
     },
     /// Everything is back, and the line has been calm `since`.
     Recovered {
@@ -83,6 +84,10 @@ fn require_up<'a>(devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
 }
 
 impl Health {
+    pub fn recovering() -> Self {
+        Self::Recovering { since: now(), deadline: now() + RECOVERY }
+    }
+
     pub fn is_settled(self) -> bool {
         matches!(self, Self::Recovered { .. } | Self::Stuck)
     }
@@ -92,10 +97,10 @@ impl Health {
             _ if !judge.line.faults.is_empty() => Self::Disturbed,
             Self::Disturbed => Self::Subsiding { since: now() },
             Self::Subsiding { since } if judge.line.is_calm() || now() > since + LONGEST_OUTAGE => {
-                Self::Recovering { since: now() }
+                Self::recovering()
             }
             Self::Subsiding { .. } | Self::Stuck => self,
-            Self::Recovering { since } => recover(since, devices, judge),
+            Self::Recovering { since, deadline } => recover(since, deadline, devices, judge),
             Self::Recovered { since } => {
                 let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
                 if is_aftermath {
@@ -116,11 +121,17 @@ fn believes_false_refusal(device: &Device, judge: &Judge) -> bool {
     })
 }
 
-fn recover<'a>(since: Instant, devices: &'a [Arc<Device>], judge: &mut Judge<'a>) -> Health {
+fn recover<'a>(
+    since: Instant,
+    deadline: Instant,
+    devices: &'a [Arc<Device>],
+    judge: &mut Judge<'a>,
+) -> Health {
     let gap = find_gap(devices, Some(since), judge);
     let is_refused = gap.as_ref().is_some_and(|gap| believes_false_refusal(gap.device, judge));
-    if gap.is_some() && now() < since + if is_refused { RECOVERY_FROM_REFUSALS } else { RECOVERY } {
-        return Health::Recovering { since };
+    let deadline = if is_refused { (now() + RECOVERY).min(since + RECOVERY_FROM_REFUSALS) } else { deadline };
+    if gap.is_some() && now() < deadline {
+        return Health::Recovering { since, deadline };
     }
     judge.report.slowest_recovery = judge.report.slowest_recovery.max(now() - since);
     let health = if gap.is_none() { Health::Recovered { since } } else { Health::Stuck };
