@@ -33,7 +33,7 @@ pub struct Ear {
     round: Duration,
     timeout: Duration,
     since: Instant,
-    /// When a reply of its last had to be dropped.
+    /// When the line last carried something that may have been its, and could not be read.
     disturbed_at: Option<Instant>,
     /// It has been listened for long enough to have been heard.
     has_waited: bool,
@@ -86,7 +86,7 @@ impl Ear {
             }
             Heard::Missed { read, why, .. } => return self.miss(read, why, at),
             Heard::Dropped { .. } => {
-                self.disturbed_at = Some(at);
+                self.disturb(at);
                 self.keeper.count(&Err(Failure::Ambiguous));
             }
             Heard::Other { refused: true, .. } => {
@@ -171,8 +171,14 @@ impl Ear {
         }
     }
 
+    /// Garbage may have been one of its turns.
+    pub fn disturb(&mut self, at: Instant) {
+        self.disturbed_at = Some(at);
+    }
+
     /// Anything may have passed on the line unheard.
-    pub fn interrupt(&mut self) {
+    pub fn interrupt(&mut self, at: Instant) {
+        self.disturb(at);
         (0..self.turns.len()).for_each(|span| self.keeper.image.miss(span));
     }
 

@@ -81,7 +81,7 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
     loop {
         if !receiver.is_open() && now() >= open_at {
             sniffer.interrupt();
-            ears.iter_mut().for_each(Ear::interrupt);
+            ears.iter_mut().for_each(|ear| ear.interrupt(now()));
             sniffer.witness.tally.connections += u64::from(receiver.open().await.is_ok());
             open_at = now() + REOPEN_PAUSE;
         }
@@ -92,12 +92,16 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         let time = now();
         // A frame that broke off would hide those after it until more bytes came, which might be never.
         let is_patient = time < receiver.quiet_since() + TICK * 2;
+        let junk_before = sniffer.witness.tally.junk_bytes;
         sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
             if heard.is_reply() {
                 last_frame = Some(time);
             }
             deliver(&heard, &mut ears, &bus, time);
         });
+        if sniffer.witness.tally.junk_bytes > junk_before {
+            ears.iter_mut().for_each(|ear| ear.disturb(time));
+        }
         match message {
             Some(None) => return,
             Some(Some(Control::Command { result, .. })) => {

@@ -40,7 +40,8 @@ impl Image {
             }
             if reading.quality == Quality::Unsupported {
                 *reading = Reading::default();
-            } else if self.spans[point.span].void {
+            } else if self.spans[point.span].void || (self.may_be_another() && reading.at <= self.doubted_at)
+            {
                 *reading = reading.withdrawn();
             }
             match self.outcome(index, point, reading) {

@@ -43,6 +43,8 @@ pub struct Image {
     round_start: ReplyNumber,
     /// The replies before this one may be another device's.
     doubted_before: Option<ReplyNumber>,
+    /// The latest time that it had been told as the doubt began.
+    doubted_at: Option<Instant>,
     screening: blank::Screening,
 }
 
@@ -66,6 +68,7 @@ impl Image {
             next_reply: 1,
             round_start: 1,
             doubted_before: None,
+            doubted_at: None,
             screening: blank::Screening::default(),
             map,
         }
@@ -197,6 +200,7 @@ impl Image {
     /// read again; until it is [recognised](Self::recognise), nothing learnt of the old one is used.
     pub fn doubt(&mut self) {
         self.doubted_before = Some(self.next_reply);
+        self.doubted_at = self.now;
         self.identity_changed = true;
         let map = self.map.clone();
         let can_be_recognised =

@@ -27,7 +27,7 @@ const FAR_FAULTY: u16 = 94;
 pub const ALARM_LEVEL: u16 = 95;
 const SHUNT: u16 = 100;
 pub const MODEL: Range<u16> = 108..111;
-const SERIAL: Range<u16> = 111..113;
+pub const SERIAL: Range<u16> = 111..113;
 
 const GARBAGE: u16 = 0xFFFF;
 const UNKNOWN_LEVEL: u16 = 4;

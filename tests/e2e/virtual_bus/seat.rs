@@ -22,6 +22,9 @@ pub struct Seat {
     pub swap_after: Option<u32>,
     /// The last request for the model was refused or went unanswered.
     pub model_was_denied: bool,
+    /// Faults have refused a request for the serial number twice running, which a poller must believe.
+    pub serial_was_refused: bool,
+    pub serial_refusals_running: u32,
     packs: Vec<Pack>,
     /// By address.
     delays: BTreeMap<u16, Duration>,
@@ -36,6 +39,8 @@ impl Seat {
             stalled_until: now(),
             swap_after: None,
             model_was_denied: false,
+            serial_was_refused: false,
+            serial_refusals_running: 0,
             packs: vec![pack],
             delays: BTreeMap::new(),
         }

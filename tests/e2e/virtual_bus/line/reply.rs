@@ -7,7 +7,7 @@ use cellbus::link::now;
 use super::{Connection, Content, Line};
 use crate::virtual_bus::fault::Fault;
 use crate::virtual_bus::frame::Request;
-use crate::virtual_bus::pack::{MODEL, VOLTAGE};
+use crate::virtual_bus::pack::{MODEL, SERIAL, VOLTAGE};
 use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
 
 const ILLEGAL_ADDRESS: u8 = 2;
@@ -75,6 +75,11 @@ impl Line {
         let seat = self.seat(request.unit);
         if matches!(answer, Answer::Exception(ILLEGAL_ADDRESS | ILLEGAL_VALUE)) {
             seat.refused.extend(request.addresses());
+        }
+        if SERIAL.contains(&request.address) && !matches!(answer, Answer::Silence | Answer::Stray(_)) {
+            let is_refusal = answer == Answer::Exception(ILLEGAL_VALUE);
+            seat.serial_refusals_running = if is_refusal { seat.serial_refusals_running + 1 } else { 0 };
+            seat.serial_was_refused |= seat.serial_refusals_running > 1;
         }
         if asks_for_model(request) {
             seat.model_was_denied = answer != Answer::Data;

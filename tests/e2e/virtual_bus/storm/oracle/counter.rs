@@ -14,6 +14,8 @@ use crate::virtual_bus::storm::report::Rule;
 
 /// Counters are published to six places.
 const ROUNDING: f64 = 2e-6;
+/// They wait for the identity, which may have to be searched for.
+const RECOGNITION: Duration = Duration::from_secs(25);
 
 /// A reading of the rate, with the totals that came with it.
 #[derive(Clone, Copy)]
@@ -36,6 +38,10 @@ pub struct Counter {
     totals: [usize; 2],
     truth: fn(Pack, Instant) -> f64,
     last: Option<Mark>,
+    /// A reading that was published before it could be judged.
+    skipped: Option<Instant>,
+    /// Since when a calm line has had the rate without its counters.
+    missing_since: Option<Instant>,
     continuity: Continuity,
 }
 
@@ -48,7 +54,15 @@ impl Counter {
         let find = |name, unit| device.catalog.find(name, unit);
         let counter = |rate: Option<usize>, names: [&'static str; 2], unit, truth| {
             let (rate, totals) = (rate?, names.map(|name| find(name, unit).unwrap()));
-            Some(Self { rate, totals, truth, last: None, continuity: Continuity::Kept })
+            Some(Self {
+                rate,
+                totals,
+                truth,
+                last: None,
+                skipped: None,
+                missing_since: None,
+                continuity: Continuity::Kept,
+            })
         };
         let charge =
             counter(find("current", Amperes), ["charge_in", "charge_out"], AmpereHours, Pack::amperes);
@@ -71,20 +85,28 @@ impl Counter {
 
     /// What was summed from a wrong reading is not judged again.
     pub fn check(&mut self, device: &Device, state: &DeviceState, is_trusted: bool, judge: &mut Judge) {
-        if !is_trusted {
-            self.last = None;
+        let Some((_, at)) = published(&state.readings[self.rate]) else {
+            self.last = self.last.filter(|_| is_trusted);
             return;
-        }
-        self.follow(state);
-        let is_new = |(_, at): &(f64, Instant)| self.last.is_none_or(|last| last.at != *at);
-        let Some((_, at)) = published(&state.readings[self.rate]).filter(is_new) else { return };
-        let [Some(taken), Some(given)] = self.totals.map(|total| state.readings[total].value()) else {
-            // They wait for the identity, which only a fault can keep from being read.
-            self.last = None;
-            return judge.require(Rule::CounterCoversPublishedTime, !judge.line.injected.is_empty(), || {
+        };
+        let totals = self.totals.map(|total| state.readings[total].value());
+        let is_missing = totals.contains(&None) && judge.line.is_calm();
+        self.missing_since = is_missing.then(|| self.missing_since.unwrap_or(now()));
+        if let Some(since) = self.missing_since {
+            judge.require(Rule::CounterCoversPublishedTime, now() < since + RECOGNITION, || {
                 format!("{} is published without its counters", name(device, self.rate))
             });
+        }
+        self.follow(state);
+        let is_known = self.last.is_some_and(|last| last.at == at);
+        let ([Some(taken), Some(given)], true) = (totals, is_trusted) else {
+            self.last = self.last.filter(|_| is_known && is_trusted);
+            self.skipped = Some(at);
+            return;
         };
+        if is_known || self.skipped == Some(at) {
+            return;
+        }
         let mark = Mark { at, first_seen: now(), last_seen: now(), totals: [taken, given] };
         if let Some(last) = self.last.replace(mark) {
             self.check_step(device, last, mark, judge);
@@ -108,6 +130,9 @@ impl Counter {
         let (rule, holds) = match self.continuity {
             _ if last.at < pack.since => (Rule::NothingOfTheOldDevice, is_restarted),
             Continuity::MayRestart => (Rule::CounterCoversPublishedTime, is_continued || is_restarted),
+            _ if judge.seat(device).serial_was_refused => {
+                (Rule::CounterCoversPublishedTime, is_continued || is_restarted)
+            }
             Continuity::Kept => (Rule::CounterCoversPublishedTime, is_continued),
         };
         judge.require(rule, holds, || {

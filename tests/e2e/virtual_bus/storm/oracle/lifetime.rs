@@ -18,8 +18,8 @@ const HANDOVER: Duration = Duration::from_secs(1);
 /// After a fault, an answer with no transaction id is believed only after twice its time and this.
 const CAUTION: Duration = Duration::from_millis(100);
 
-/// The other master is faster than this.
-const LEAST_OVERHEARD_PERIOD: Duration = Duration::from_secs(1);
+/// The other master's round of 900 ms, and the most that slow replies add short of skipping a turn.
+const OVERHEARD_PERIOD: Duration = Duration::from_millis(1350);
 
 pub struct Lifetimes {
     /// The most that a round of polls takes when every reply is prompt.
@@ -37,8 +37,7 @@ impl Lifetimes {
         let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
         // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
         let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
-        let period =
-            if line.settings.mode == Mode::Listen { LEAST_OVERHEARD_PERIOD } else { request * requests };
+        let period = if line.settings.mode == Mode::Listen { OVERHEARD_PERIOD } else { request * requests };
         let has_ids = line.settings.framing == Framing::Tcp && !line.settings.relaxed_transaction_id;
         let is_cautious = line.settings.mode == Mode::Poll && !has_ids;
         let caution = if is_cautious { (request * 2 + CAUTION) * requests } else { Duration::ZERO };

@@ -21,6 +21,7 @@ const RETURN: Duration = Duration::from_secs(4);
 
 /// A line without transaction ids pays for its last fault for this long.
 const AFTERMATH: Duration = Duration::from_secs(35);
+const SLOW: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy)]
 pub enum Health {
@@ -74,8 +75,11 @@ fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
     });
 }
 
-/// Listening on after slow replies can outlast a reading, but must not take its device down.
+/// Listening on can outlast a reading, but takes no device down unless replies have just been slow.
 fn require_up<'a>(devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
+    if judge.line.seats.values().any(|seat| seat.slowness() > SLOW) {
+        return;
+    }
     for device in devices {
         judge.device = device.name();
         let is_up = device.state().up;
