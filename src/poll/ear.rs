@@ -110,11 +110,10 @@ impl Ear {
             if self.turns[span].rhythm.has_skipped(at) {
                 self.keeper.image.miss(span);
             }
-            self.turns[span].rhythm.excuse(self.disturbed_at, at);
-            self.turns[span].rhythm.heard(at);
+            self.turns[span].rhythm.heard(at, self.disturbed_at);
             self.turns[span].unanswered = 0;
         }
-        self.rhythm.heard(at);
+        self.rhythm.heard(at, self.disturbed_at);
         let outcome = self.keeper.store(&spans, Reply { lifetimes: self.lifetimes(&spans), ..reply });
         self.impossible = outcome.is_err().then_some(reply.read);
         if outcome.is_err() {

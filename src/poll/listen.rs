@@ -92,14 +92,13 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         let time = now();
         // A frame that broke off would hide those after it until more bytes came, which might be never.
         let is_patient = time < receiver.quiet_since() + TICK * 2;
-        let junk_before = sniffer.witness.tally.junk_bytes;
         sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
             if heard.is_reply() {
                 last_frame = Some(time);
             }
             deliver(&heard, &mut ears, &bus, time);
         });
-        if sniffer.witness.tally.junk_bytes > junk_before {
+        if sniffer.take_garbage() {
             ears.iter_mut().for_each(|ear| ear.disturb(time));
         }
         match message {

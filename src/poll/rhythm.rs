@@ -13,24 +13,19 @@ pub struct Rhythm {
 }
 
 impl Rhythm {
-    pub fn heard(&mut self, now: Instant) {
+    /// `garbage_at` is when the line last carried something unreadable, which may have been a turn. A gap
+    /// that holds it cannot make the period longer.
+    pub fn heard(&mut self, now: Instant, garbage_at: Option<Instant>) {
         if let Some(last) = self.last.replace(now) {
+            let known = Some(self.period()).filter(|period| garbage_at >= Some(last) && !period.is_zero());
             self.gaps.rotate_right(1);
-            self.gaps[0] = now.saturating_duration_since(last).min(LONGEST_ROUND);
+            self.gaps[0] = now.saturating_duration_since(last).min(known.unwrap_or(LONGEST_ROUND));
         }
     }
 
     /// Its turn has come without an answer. The time that the master lost over it is not learnt.
     pub fn missed(&mut self, now: Instant) {
         self.last = Some(now);
-    }
-
-    /// Something that could not be placed was heard `at` this time. If a turn seems to have been skipped since,
-    /// that was it.
-    pub fn excuse(&mut self, at: Option<Instant>, now: Instant) {
-        if at > self.last && !self.period().is_zero() && self.has_skipped(now) {
-            self.last = None;
-        }
     }
 
     pub fn last(&self) -> Option<Instant> {
@@ -59,7 +54,7 @@ mod tests {
 
     fn heard_at(seconds: &[u64], start: Instant) -> Rhythm {
         let mut rhythm = Rhythm::default();
-        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second)));
+        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None));
         rhythm
     }
 
@@ -74,6 +69,16 @@ mod tests {
         assert_eq!(period(&[0, 1, 2, 3, 13, 14, 24]), 1);
         assert_eq!(period(&[0, 1, 2, 3, 13, 23, 33]), 10);
         assert_eq!(period(&[0, 900, 1800]), 60);
+    }
+
+    #[test]
+    fn turns_lost_to_garbage_do_not_lengthen_the_period() {
+        let start = Instant::now();
+        let mut rhythm = heard_at(&[0, 1, 2], start);
+        for at in (2..20).map(|turn| start + Duration::from_secs(turn * 2)) {
+            rhythm.heard(at, Some(at - Duration::from_secs(1)));
+        }
+        assert_eq!(rhythm.period(), Duration::from_secs(1));
     }
 
     #[test]

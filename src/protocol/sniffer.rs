@@ -81,17 +81,31 @@ pub struct Sniffer {
     habits: HashMap<(u8, Shape), Habit>,
     /// The unit whose unasked reply was the last frame.
     announcing: Option<u8>,
+    has_met_garbage: bool,
 }
 
 impl Sniffer {
     pub fn new(dialect: Dialect, rules: Vec<UnaskedRule>, witness: Witness) -> Self {
-        Self { witness, rules, dialect, request: None, habits: HashMap::new(), announcing: None }
+        Self {
+            witness,
+            rules,
+            dialect,
+            request: None,
+            habits: HashMap::new(),
+            announcing: None,
+            has_met_garbage: false,
+        }
     }
 
     /// Forgets the request in flight, after a gap in the bytes.
     pub fn interrupt(&mut self) {
         self.abandon_request();
         self.announcing = None;
+    }
+
+    /// Whether bytes that form no frame, and are not an idle line's, have come since the last call.
+    pub fn take_garbage(&mut self) -> bool {
+        std::mem::take(&mut self.has_met_garbage)
     }
 
     /// Consumes what can be understood of `inbox`. Unless `patient`, it also looks past a frame that has
@@ -118,9 +132,11 @@ impl Sniffer {
                 Found::Nothing => None,
             };
             self.witness.note_junk(self.dialect, junk, search.damaged);
+            let is_garbage = junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
+            self.has_met_garbage |= is_garbage;
             if let Some(request) = &mut self.request {
                 request.padding += junk.len();
-                request.may_be_followed |= junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
+                request.may_be_followed |= is_garbage;
             }
             used += junk.len();
             let Some(frame) = found else { break };

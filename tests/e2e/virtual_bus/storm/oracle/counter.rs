@@ -120,9 +120,9 @@ impl Counter {
         let rates =
             || moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs());
         let (lowest, highest) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
-        // It came and went at some time between two looks.
+        // It came and went at some time between two looks, and so may the next have.
         let seen = last.last_seen - last.first_seen;
-        let (least, most) = (lowest * hours(seen), highest * hours(seen + GLANCE * 2));
+        let (least, most) = (lowest * hours(seen), highest * hours(seen + GLANCE * 3));
         let grown = mark.totals[total] - last.totals[total];
         let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
             && mark.totals[1 - total] == last.totals[1 - total];

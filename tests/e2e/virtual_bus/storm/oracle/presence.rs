@@ -77,9 +77,6 @@ fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
 
 /// Listening on can outlast a reading, but takes no device down unless replies have just been slow.
 fn require_up<'a>(devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
-    if judge.line.seats.values().any(|seat| seat.slowness() > SLOW) {
-        return;
-    }
     for device in devices {
         judge.device = device.name();
         let is_up = device.state().up;
@@ -107,6 +104,10 @@ impl Health {
             Self::Recovering { since, deadline } => recover(since, deadline, devices, judge),
             Self::Recovered { since } => {
                 let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
+                let was_slow = judge.line.seats.values().any(|seat| seat.slowness() > SLOW);
+                if is_aftermath && was_slow && devices.iter().any(|device| !device.state().up) {
+                    return Self::recovering();
+                }
                 if is_aftermath {
                     require_up(devices, judge);
                 } else {
