@@ -110,10 +110,10 @@ impl Ear {
             if self.turns[span].rhythm.has_skipped(at) {
                 self.keeper.image.miss(span);
             }
-            self.turns[span].rhythm.heard(at, self.disturbed_at);
+            self.turns[span].rhythm.heard(at, self.disturbed_at, self.round * 3);
             self.turns[span].unanswered = 0;
         }
-        self.rhythm.heard(at, self.disturbed_at);
+        self.rhythm.heard(at, self.disturbed_at, self.round * 3);
         let outcome = self.keeper.store(&spans, Reply { lifetimes: self.lifetimes(&spans), ..reply });
         self.impossible = outcome.is_err().then_some(reply.read);
         if outcome.is_err() {

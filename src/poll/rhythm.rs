@@ -14,13 +14,18 @@ pub struct Rhythm {
 
 impl Rhythm {
     /// `garbage_at` is when the line last carried something unreadable, which may have been a turn. A gap
-    /// that holds it cannot make the period longer.
-    pub fn heard(&mut self, now: Instant, garbage_at: Option<Instant>) {
-        if let Some(last) = self.last.replace(now) {
-            let known = Some(self.period()).filter(|period| garbage_at >= Some(last) && !period.is_zero());
-            self.gaps.rotate_right(1);
-            self.gaps[0] = now.saturating_duration_since(last).min(known.unwrap_or(LONGEST_ROUND));
-        }
+    /// that holds it cannot make the period longer, and gives the first period only if a reading that lasts
+    /// `lifetime` would not outlast it.
+    pub fn heard(&mut self, now: Instant, garbage_at: Option<Instant>, lifetime: Duration) {
+        let Some(last) = self.last.replace(now) else { return };
+        let (gap, period) = (now.saturating_duration_since(last).min(LONGEST_ROUND), self.period());
+        let gap = match garbage_at >= Some(last) {
+            true if !period.is_zero() => gap.min(period),
+            true if gap < lifetime => return,
+            _ => gap,
+        };
+        self.gaps.rotate_right(1);
+        self.gaps[0] = gap;
     }
 
     /// Its turn has come without an answer. The time that the master lost over it is not learnt.
@@ -52,9 +57,11 @@ impl Rhythm {
 mod tests {
     use super::*;
 
+    const LIFETIME: Duration = Duration::from_secs(3);
+
     fn heard_at(seconds: &[u64], start: Instant) -> Rhythm {
         let mut rhythm = Rhythm::default();
-        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None));
+        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None, LIFETIME));
         rhythm
     }
 
@@ -74,11 +81,14 @@ mod tests {
     #[test]
     fn turns_lost_to_garbage_do_not_lengthen_the_period() {
         let start = Instant::now();
-        let mut rhythm = heard_at(&[0, 1, 2], start);
-        for at in (2..20).map(|turn| start + Duration::from_secs(turn * 2)) {
-            rhythm.heard(at, Some(at - Duration::from_secs(1)));
-        }
-        assert_eq!(rhythm.period(), Duration::from_secs(1));
+        let period_after = |clean: &[u64], step: u64| {
+            let mut rhythm = heard_at(clean, start);
+            for at in (2..20).map(|turn| start + Duration::from_secs(turn * step)) {
+                rhythm.heard(at, Some(at - Duration::from_secs(1)), LIFETIME);
+            }
+            rhythm.period().as_secs()
+        };
+        assert_eq!([period_after(&[0, 1, 2], 9), period_after(&[2], 2), period_after(&[2], 9)], [1, 0, 9]);
     }
 
     #[test]

@@ -34,9 +34,10 @@ pub enum Health {
         since: Instant,
         deadline: Instant,
     },
-    /// Everything is back, and the line has been calm `since`.
+    /// Everything was back `at` one time, and the line has been calm `since`.
     Recovered {
         since: Instant,
+        at: Instant,
     },
     /// It has been reported, and is not waited for.
     Stuck,
@@ -102,10 +103,12 @@ impl Health {
             }
             Self::Subsiding { .. } | Self::Stuck => self,
             Self::Recovering { since, deadline } => recover(since, deadline, devices, judge),
-            Self::Recovered { since } => {
+            Self::Recovered { since, at } => {
                 let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
                 let was_slow = judge.line.seats.values().any(|seat| seat.slowness() > SLOW);
-                if is_aftermath && was_slow && devices.iter().any(|device| !device.state().up) {
+                // The first poll of the last device to return was in no other's lifetime.
+                let is_excused = was_slow || now() < at + RETURN;
+                if is_aftermath && is_excused && devices.iter().any(|device| !device.state().up) {
                     return Self::recovering();
                 }
                 if is_aftermath {
@@ -139,7 +142,7 @@ fn recover<'a>(
         return Health::Recovering { since, deadline };
     }
     judge.report.slowest_recovery = judge.report.slowest_recovery.max(now() - since);
-    let health = if gap.is_none() { Health::Recovered { since } } else { Health::Stuck };
+    let health = if gap.is_none() { Health::Recovered { since, at: now() } } else { Health::Stuck };
     require_none(Rule::Recovers, gap, judge);
     health
 }
