@@ -80,7 +80,13 @@ impl Flow {
 
     pub fn update(&self, readings: &mut [Reading], totals: &mut Totals, now: Instant) {
         let power = good(readings, [self.voltage, self.current]);
-        put(readings, self.power, power.map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age)));
+        // The power before stays until there are a voltage and a current of one moment.
+        let inputs = self.voltage.zip(self.current);
+        if !inputs.is_some_and(|(voltage, current)| readings[voltage].is_of_another_poll(&readings[current]))
+        {
+            let power = power.map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age));
+            put(readings, self.power, power);
+        }
         for ((rate, outputs), integral) in self.integrals.into_iter().zip(&mut totals.0) {
             let rate = rate.map(|rate| readings[rate]).unwrap_or_default();
             integral.update(rate, now);

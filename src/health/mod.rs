@@ -135,11 +135,16 @@ impl Health {
         self.totals.interrupt(at);
     }
 
-    /// Carries on after a reload. Another map has other alarms and settings, so then only the charge and the
-    /// energy are kept.
+    /// Carries on after a reload. A changed map may scale things otherwise, so then only the counters are
+    /// kept: the charge and the energy, and the others if it has the same series.
     pub fn resume(&mut self, formulas: &Arc<Formulas>) {
-        if self.formulas.catalog.map.fingerprint != formulas.catalog.map.fingerprint {
-            *self = Self { totals: self.totals, ..Self::new(formulas.clone()) };
+        if self.formulas.catalog.map.fingerprint == formulas.catalog.map.fingerprint {
+            return;
+        }
+        let before = std::mem::replace(self, Self::new(formulas.clone()));
+        self.totals = before.totals;
+        if before.formulas.catalog.has_same_series(&formulas.catalog) {
+            self.watch.keep_counts(before.watch);
         }
     }
 

@@ -74,6 +74,12 @@ impl Watch {
         }
     }
 
+    /// `before` watched the same series.
+    pub fn keep_counts(&mut self, before: Self) {
+        self.raised = before.raised;
+        self.setting_changes = before.setting_changes;
+    }
+
     pub fn update(
         &mut self,
         watched: &Watched,

@@ -127,11 +127,11 @@ fn mark_needs(map: &mut Map, index: usize) {
         for span in spans_in(map, expr, position).into_iter().filter(|&span| span != own) {
             map.spans[span].depended_on = true;
             map.spans[span].serves_live_values |= is_live;
-            if !is_live || !map.is_live(span) {
+            if !map.is_live(span) {
                 continue;
             }
             let Span { needs, scaled, .. } = &mut map.spans[own];
-            if let Err(place) = needs.binary_search(&Need { span, purpose }) {
+            if let (Err(place), true) = (needs.binary_search(&Need { span, purpose }), is_live) {
                 needs.insert(place, Need { span, purpose });
             }
             if purpose == NeededAs::Scale && scaled.last() != Some(&index) {

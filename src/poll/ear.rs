@@ -147,7 +147,7 @@ impl Ear {
     }
 
     /// The master asked for `read` and nothing usable came. That was a round too, so it stretches no period,
-    /// and since the master does read it, no `assume` stands in unless the device refuses.
+    /// and since the master does read a live flag, no `assume` stands in for it unless the device refuses.
     fn miss(&mut self, read: Read, why: Miss, at: Instant) {
         let spans = self.spans_in(read);
         for &span in &spans {
@@ -161,7 +161,8 @@ impl Ear {
             turns.rhythm.missed(at);
             let image = &mut self.keeper.image;
             image.miss(span);
-            if image.status(span) == Status::Ignored || image.is_wanting(span, at) {
+            let is_open = image.status(span) == Status::Ignored || image.is_wanting(span, at);
+            if is_open && image.map().is_live(span) {
                 image.mark(span, if turns.unanswered >= IGNORED { Status::Ignored } else { Status::Failed });
             }
         }

@@ -4,11 +4,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::health::{Formulas, Health};
-use crate::store::{Device, Identity};
+use crate::store::{Device, Expiry, Identity, Image};
 
 pub struct History {
     pub health: Health,
     pub identity: Identity,
+    /// What a listener had heard as it stopped, and until when that is of a device that is up. It cannot be
+    /// asked for again.
+    pub overheard: Option<(Image, Expiry)>,
     /// The device as its bus knows it.
     device: Arc<Device>,
     /// The device as it is published. After a reload, its bus may take a request's time to catch up.
@@ -20,6 +23,7 @@ impl History {
         Self {
             health: Health::new(formulas),
             identity: Identity::default(),
+            overheard: None,
             published: device.clone(),
             device,
         }
@@ -32,7 +36,7 @@ impl History {
         }
         let (before, mut state) = (self.device.state().clone(), device.state());
         state.counts = before.counts;
-        if self.has_same_points(device) {
+        if self.device.catalog.has_same_series(&device.catalog) {
             state.alarms_since = before.alarms_since;
         }
     }
@@ -54,13 +58,12 @@ impl History {
     pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>) {
         self.copy_to(device);
         self.health.resume(formulas);
-        if !self.has_same_points(device) || self.device.settings().protocol != device.settings().protocol {
+        let reads_alike = self.device.config.map.fingerprint == device.config.map.fingerprint
+            && self.device.settings().protocol == device.settings().protocol;
+        if !reads_alike {
             self.identity = Identity::default();
+            self.overheard = None;
         }
         self.device = device.clone();
-    }
-
-    fn has_same_points(&self, device: &Device) -> bool {
-        self.device.config.map.fingerprint == device.config.map.fingerprint
     }
 }

@@ -26,6 +26,8 @@ pub struct Keeper {
     pub counts: Counts,
     pub last_success: Option<Instant>,
     up_until: Expiry,
+    /// Until when an image from before a reload is of a device that is up.
+    inherited_until: Option<Expiry>,
     was_up: bool,
     source: Source,
     texts: Arc<Texts>,
@@ -34,6 +36,16 @@ pub struct Keeper {
     events: Arc<Events>,
     grounds: Option<Grounds>,
     logged_up: Option<bool>,
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        if self.source == Source::Overheard {
+            let blank = Image::new(self.image.map().clone(), self.source);
+            let up_until = self.inherited_until.unwrap_or(self.up_until);
+            lock(&self.history).overheard = Some((std::mem::replace(&mut self.image, blank), up_until));
+        }
+    }
 }
 
 impl Keeper {
@@ -45,8 +57,13 @@ impl Keeper {
         }
         let mut known = lock(&history);
         known.pass_to(&device, &formulas);
-        // The device may have been replaced just as the config was.
-        if known.identity.is_known() {
+        let overheard = known.overheard.take().filter(|_| source == Source::Overheard);
+        let inherited_until = overheard.as_ref().map(|(_, up_until)| *up_until);
+        if let Some((overheard, _)) = overheard {
+            image = overheard;
+            image.renew_texts();
+        } else if known.identity.is_known() {
+            // The device may have been replaced just as the config was.
             image.doubt();
         }
         drop(known);
@@ -57,6 +74,7 @@ impl Keeper {
             counts,
             last_success: None,
             up_until: Expiry::Never,
+            inherited_until,
             was_up: false,
             source,
             texts: Arc::default(),
@@ -81,6 +99,9 @@ impl Keeper {
 
     /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Failure> {
+        if self.inherited_until.take().is_some_and(|until| until.has_passed(reply.at)) {
+            self.image.lapse();
+        }
         self.image.store(spans, reply).map_err(|_| Failure::Impossible)?;
         self.last_success = Some(reply.at);
         self.up_until = reply.lifetimes.up_until(reply.at);

@@ -135,8 +135,11 @@ fn carry_over<T>(
 ) -> Vec<T> {
     let mut old: HashMap<_, _> =
         old.into_iter().map(|state| (Arc::as_ptr(device_of(&state)), state)).collect();
-    wanted
-        .iter()
-        .map(|assignment| old.remove(&Arc::as_ptr(&assignment.device)).unwrap_or_else(|| make(assignment)))
+    let kept: Vec<_> = wanted.iter().map(|assignment| old.remove(&Arc::as_ptr(&assignment.device))).collect();
+    // Those that go leave what their successors take over.
+    drop(old);
+    kept.into_iter()
+        .zip(wanted)
+        .map(|(state, assignment)| state.unwrap_or_else(|| make(assignment)))
         .collect()
 }

@@ -3,7 +3,7 @@
 //! Only the time of requests that went well is counted, so failures never stretch it.
 
 use std::ops::AddAssign;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::schedule::{ROUTINE_SHARE, URGENT_BURST};
 use crate::config::DeviceSettings;
@@ -46,6 +46,10 @@ impl Time {
         Self { total: measured.unwrap_or(planned), unmeasured: measured.is_none().into() }
     }
 
+    pub fn total(self) -> Duration {
+        self.total
+    }
+
     /// `excess` is how much longer than planned a request has been seen to take.
     fn estimate(self, excess: Duration) -> Duration {
         self.total + excess * self.unmeasured
@@ -75,6 +79,8 @@ pub struct Load {
     /// What is still to be read after a start: within the first polls, and between them.
     pub start_up_in_polls: Time,
     pub start_up_between_polls: Time,
+    /// When a whole poll last failed.
+    pub last_failed_poll: Option<Instant>,
     /// The longest request outside polls, as planned.
     pub longest_chore: Duration,
 }
@@ -98,6 +104,7 @@ impl Load {
             total.slow += load.slow;
             total.start_up_in_polls += load.start_up_in_polls;
             total.start_up_between_polls += load.start_up_between_polls;
+            total.last_failed_poll = total.last_failed_poll.max(load.last_failed_poll);
             total.longest_chore = total.longest_chore.max(load.longest_chore);
         }
         total

@@ -42,15 +42,20 @@ pub struct Schedule {
     timeout: Duration,
     /// When each urgency may next delay a poll.
     free_at: [Instant; 3],
+    /// The time so far that has gone on anything but the live reads of polls.
+    pub time_aside: Duration,
 }
 
 impl Schedule {
     pub fn new(timeout: Duration, now: Instant) -> Self {
-        Self { timeout, free_at: [now; 3] }
+        Self { timeout, free_at: [now; 3], time_aside: Duration::ZERO }
     }
 
     pub fn next(&self, devices: &mut [Seat], now: Instant) -> Next {
         let poll = |device: usize, seat: &mut Seat| {
+            if !seat.track.is_polling() {
+                seat.time_aside_at_poll = Some(self.time_aside);
+            }
             let (purpose, read) = seat.track.next_in_poll(&seat.keeper.image, now)?;
             Some(Next::Ask(Job { device, purpose, read, brief: false, intrusion: None }))
         };
@@ -65,6 +70,9 @@ impl Schedule {
                 first.into_iter().chain(track.poll_due.map(|due| ((due, track.last_poll_end), device))).min();
         }
         let poll_due = first.map(|((due, _), _)| due);
+        if let Some((_, device)) = first.filter(|_| self.has_starved_poll(devices, now)) {
+            return poll(device, &mut devices[device]).unwrap_or(Next::WaitUntil(now));
+        }
         let chores = devices.iter_mut().enumerate().filter_map(|(device, Seat { track, .. })| {
             let chore = track.next_chore(now)?;
             let (start, job) = self.place(device, track, chore, poll_due, now);
@@ -83,6 +91,17 @@ impl Schedule {
                 .min()
                 .map_or(Next::Rest, Next::WaitUntil),
         }
+    }
+
+    /// Whether a poll is due that has already waited a period for other work. One more request, however
+    /// slow, still fits in its readings' lifetime; two may not.
+    fn has_starved_poll(&self, devices: &[Seat], now: Instant) -> bool {
+        let round: Duration = devices.iter().map(|seat| seat.load.live.total()).sum();
+        devices.iter().any(|seat| {
+            let waited = seat.time_aside_at_poll.map(|then| self.time_aside - then);
+            seat.track.poll_due.is_some_and(|due| due <= now)
+                && waited >= Some(round.max(seat.track.interval))
+        })
     }
 
     /// When a chore may start, and how.

@@ -11,7 +11,7 @@ use super::track::{Goal, Purpose, STRIKES, Track};
 use super::wording::Trouble;
 use super::{Assignment, detour};
 use crate::link::now;
-use crate::map::{Protocol, Read};
+use crate::map::{Protocol, Rate, Read};
 use crate::protocol::{Failure, Master, Refusal, Standing, Target};
 use crate::store::{Events, Expiry, Lifetimes, OVERDUE, Recognition, Reply, Source};
 
@@ -23,6 +23,8 @@ pub struct Seat {
     pub keeper: Keeper,
     /// What it asks of the bus, as of its last request.
     pub load: Load,
+    /// The schedule's `time_aside` as its last poll began.
+    pub time_aside_at_poll: Option<Duration>,
     /// The spans that the request under way is for.
     wanted: Vec<usize>,
 }
@@ -42,7 +44,7 @@ impl Seat {
         let mut track = Track::new(slots, assignment.device.settings(), goal, start);
         track.polls = keeper.counts.polls;
         track.missed_polls = keeper.counts.missed_polls;
-        Self { load: track.load(), track, keeper, wanted: Vec::new() }
+        Self { load: track.load(), track, keeper, time_aside_at_poll: None, wanted: Vec::new() }
     }
 
     pub fn target(&self, master: &Master) -> Target {
@@ -116,6 +118,8 @@ impl Seat {
     ) -> Result<(), Failure> {
         self.check_clock(now());
         if outcome.as_ref().err().is_none_or(Failure::is_answer) {
+            let has_poll_failed = load.last_failed_poll > self.keeper.last_success;
+            self.track.resume(has_poll_failed, &mut self.keeper.image, now());
             self.track.answered(master.reconnections(), &mut self.keeper.image, now());
         }
         outcome?;
@@ -159,12 +163,16 @@ impl Seat {
         }
         // A second look is for the flags and scales alone: the values beside them have been vouched for.
         let slots = &self.track.slots;
-        let is_wanted =
-            |span: &&usize| slots.all[slot].turn != Turn::Again || slots.map.spans[**span].depended_on;
+        let is_wanted = |span: &&usize| {
+            !matches!(slots.all[slot].turn, Turn::Again(_)) || slots.map.spans[**span].depended_on
+        };
         self.wanted.clear();
         self.wanted.extend(slots.spans(slot).iter().filter(is_wanted));
 
-        let (halves, retries) = (self.detour(master, target, slot), master.settings().retries);
+        // What no poll waits for is tried again later anyway.
+        let may_retry = slots.all[slot].rate == Rate::Live || slots.all[slot].failures == 0;
+        let retries = if may_retry { master.settings().retries } else { 0 };
+        let halves = self.detour(master, target, slot);
         for &read in halves.as_ref().map_or(&[job.read][..], |halves| halves) {
             self.fetch(master, target, read, retries, Some(Destination { slot, load })).await?;
         }
@@ -200,8 +208,11 @@ impl Seat {
     }
 
     fn publish(&mut self, now: Instant) {
-        if self.keeper.recognise() == Some(Recognition::Another) {
-            self.track.start_afresh(now);
+        // A single read has no predecessor to tell the device from.
+        if self.track.goal == Goal::ReadOnce {
+            self.keeper.image.recognise();
+        } else if self.keeper.recognise() == Some(Recognition::Another) {
+            self.track.start_afresh(&mut self.keeper.image, now);
         }
         self.show(now);
     }

@@ -35,8 +35,9 @@ pub enum Turn {
     /// Ahead of the values that it scales, to be compared with what it reads after them.
     Before,
     Main,
-    /// Once more, since values that need it were read after it.
-    Again,
+    /// Once more, since values that need it were read after it. These go in the order that they were called
+    /// for, so that a slot's own values have been vouched for before it is read again.
+    Again(u32),
     None,
 }
 
@@ -57,6 +58,8 @@ pub struct Slot {
     pub refused_once: bool,
     /// Polls in a row in which it got no answer at all.
     pub ignored_polls: u8,
+    /// Its last failure was a lost link.
+    pub hangs_up: bool,
     pub turn: Turn,
     /// In its main turn of the poll under way.
     pub was_served: bool,
@@ -171,6 +174,7 @@ impl Slots {
             failures: 0,
             refused_once: false,
             ignored_polls: 0,
+            hangs_up: false,
             turn: Turn::None,
             was_served: false,
             waits_for_poll: false,

@@ -56,9 +56,13 @@ pub async fn run(task: BusTask, mut master: Master) {
             Some(Next::Ask(job)) => {
                 report(&bus, &master, utilization, started + longest_job);
                 let load = Load::total(seats.iter().map(|seat| seat.load));
+                let is_live_read = seats[job.device].track.is_live_read(job.purpose);
                 let outcome = seats[job.device].perform(&mut master, job, &load).await;
                 let ended = now();
                 schedule.charge(&job, started, ended);
+                if !is_live_read {
+                    schedule.time_aside += ended - started;
+                }
                 if !matches!(job.purpose, Purpose::Probe(_)) {
                     busy = ended - started;
                 }

@@ -16,6 +16,8 @@ const MOST_READS: usize = 64;
 const ROUNDS_IN_MIXED_RUN: u32 = 3;
 /// In a run of one read alone a shift mixes nothing up, and only adds a poll's age.
 const ROUNDS_IN_PLAIN_RUN: u32 = 128;
+/// A mixed run of more reads than are remembered is checked after this many answers.
+const LONGEST_MIXED_RUN: u32 = 2 * MOST_READS as u32;
 /// Data that has changed this many times running is not expected to repeat.
 const RESTLESS: u8 = 4;
 
@@ -55,6 +57,7 @@ struct Latest {
 #[derive(Debug, Clone, Copy)]
 struct Run {
     start: Instant,
+    answers: u32,
     /// It holds answers to more than one read.
     is_mixed: bool,
     /// Data that stays the same hides no shift that matters.
@@ -79,11 +82,12 @@ impl Answers {
         let last = last.filter(|last| last.answer.shape == answer.shape && answer.asked_at < last.at + pause);
         let run = match self.run.zip(last) {
             Some((run, last)) => Run {
+                answers: run.answers.saturating_add(1),
                 is_mixed: run.is_mixed || last.answer.read != answer.read,
                 has_changed: run.has_changed || has_changed,
                 ..run
             },
-            None => Run { start: answer.asked_at, is_mixed: false, has_changed },
+            None => Run { start: answer.asked_at, answers: 1, is_mixed: false, has_changed },
         };
         let changes_running =
             own.filter(|_| has_changed).map_or(0, |own| own.changes_running.saturating_add(1));
@@ -96,7 +100,8 @@ impl Answers {
     pub fn calls_for_pause(&self, answer: Answer, pause: Duration, now: Instant) -> bool {
         let (run, latest) = self.with(answer, pause, now);
         let rounds = if run.is_mixed { ROUNDS_IN_MIXED_RUN } else { ROUNDS_IN_PLAIN_RUN };
-        (run.has_changed && latest.rounds_in_run >= rounds) || self.looks_repeated(answer)
+        let is_long = latest.rounds_in_run >= rounds || (run.is_mixed && run.answers >= LONGEST_MIXED_RUN);
+        (run.has_changed && is_long) || self.looks_repeated(answer)
     }
 
     fn looks_repeated(&self, answer: Answer) -> bool {
@@ -159,6 +164,7 @@ mod tests {
         assert_eq!(pauses(changing(), 50), [4, 9]);
         assert_eq!(pauses(changing(), 500), [0; 0]);
         assert_eq!(pauses((0..99).map(|index| (index % 2, u64::from(index % 2))), 50), [4]);
+        assert_eq!(pauses((0..300).map(|index| (index % 70, u64::from(index))), 50), [127, 255]);
         assert_eq!(pauses((0..300).map(|index| (0, index)), 50), [127, 255]);
     }
 

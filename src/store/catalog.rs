@@ -42,6 +42,11 @@ impl Catalog {
         self.map.points.len() + self.derived.len()
     }
 
+    /// Whether each index means the same series in both.
+    pub fn has_same_series(&self, other: &Self) -> bool {
+        self.all().eq(other.all())
+    }
+
     pub fn is_derived(&self, index: usize) -> bool {
         index >= self.map.points.len()
     }

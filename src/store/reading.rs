@@ -1,5 +1,6 @@
 //! One value, and whether it may be shown.
 
+use std::num::NonZeroU32;
 use std::time::Instant;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -66,24 +67,36 @@ pub struct Reading {
     /// When the device sent it.
     pub at: Option<Instant>,
     pub expiry: Expiry,
+    /// Tells the polls of a live point apart.
+    poll: Option<NonZeroU32>,
 }
 
 impl Reading {
     pub fn good(value: f64, age: Age) -> Self {
         if value.is_finite() {
-            Self { value, quality: Quality::Good, at: age.at, expiry: age.expiry }
+            Self { value, quality: Quality::Good, at: age.at, expiry: age.expiry, poll: None }
         } else {
             Self::without_value(Quality::Absent, age)
         }
     }
 
     pub fn without_value(quality: Quality, age: Age) -> Self {
-        Self { value: 0.0, quality, at: age.at, expiry: age.expiry }
+        Self { value: 0.0, quality, at: age.at, expiry: age.expiry, poll: None }
     }
 
     /// The only way to the number, so that none but a good one can be published.
     pub fn value(&self) -> Option<f64> {
         (self.quality == Quality::Good).then_some(self.value)
+    }
+
+    pub fn of_poll(self, poll: Option<NonZeroU32>) -> Self {
+        Self { poll, ..self }
+    }
+
+    /// Whether both are good, and one is from a poll that brought nothing for the other.
+    pub fn is_of_another_poll(&self, other: &Self) -> bool {
+        let poll = |reading: &Self| reading.value().and(reading.poll);
+        poll(self).zip(poll(other)).is_some_and(|(own, other)| own != other)
     }
 
     pub fn age(&self) -> Age {

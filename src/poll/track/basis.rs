@@ -31,12 +31,21 @@ impl Track {
             && self.slots.spans(index).iter().any(|&span| matters(span) && image.is_wanting(span, now))
     }
 
-    /// Puts all that is awaited into the poll.
+    /// Puts what is awaited into the poll. Requests that keep failing take turns, since more than one timeout
+    /// in a poll could outlast the values that rest on none of them.
     pub(super) fn add_awaited(&mut self, image: &Image, now: Instant) {
+        let mut failing = Vec::new();
         for index in 0..self.slots.all.len() {
-            if self.slots.all[index].turn == Turn::None && self.is_awaited(index, image, now) {
-                self.slots.all[index].turn = Turn::Main;
+            if self.slots.all[index].turn != Turn::None || !self.is_awaited(index, image, now) {
+                continue;
             }
+            match &mut self.slots.all[index] {
+                slot if slot.failures == 0 => slot.turn = Turn::Main,
+                _ => failing.push(index),
+            }
+        }
+        if let Some(turn) = self.polls.checked_rem(failing.len() as u64) {
+            self.slots.all[failing[turn as usize]].turn = Turn::Main;
         }
     }
 
@@ -45,7 +54,7 @@ impl Track {
     pub fn answered(&mut self, reconnections: u64, image: &mut Image, now: Instant) {
         let is_new_link = std::mem::replace(&mut self.reconnections, reconnections) != reconnections;
         let was_silent = std::mem::take(&mut self.was_silent);
-        if !self.up || self.goal == Goal::ReadOnce {
+        if !(self.up || std::mem::take(&mut self.was_passed_over)) || self.goal == Goal::ReadOnce {
             return;
         }
         if was_silent {
@@ -80,8 +89,12 @@ impl Track {
 
     /// Another device need not refuse the same, so what others rest on must be refused twice anew.
     fn question_refusals(&mut self, image: &mut Image, now: Instant) {
-        for slot in self.slots.all.iter_mut().filter(|slot| slot.role == Role::Unsupported) {
-            slot.refused_once = false;
+        for slot in &mut self.slots.all {
+            slot.refused_once &= slot.role != Role::Unsupported;
+            // A request that ends the connection would otherwise cast doubt on itself for ever.
+            if !slot.hangs_up {
+                slot.ignored_polls = slot.ignored_polls.min(IGNORED - 1);
+            }
         }
         self.judge_ignored(image, now);
         if self.poll.is_some() {
@@ -89,21 +102,39 @@ impl Track {
         }
     }
 
-    /// Its last answer has expired. Whatever answers next has everything read again.
+    /// Its last answer has expired. If it has missed no request, it was only kept waiting, and to read its
+    /// settings again would keep the others waiting in turn.
     pub fn expire(&mut self, image: &mut Image, now: Instant) {
-        self.lapse(image, now);
-        self.read_all_again(now);
+        self.up = false;
+        self.was_passed_over = true;
+        image.drop_live_values();
+        self.resume(self.silences > 0 || self.was_silent, image, now);
     }
 
+    /// A device that was kept waiting while polls failed may have been out of reach too.
+    pub fn resume(&mut self, has_poll_failed: bool, image: &mut Image, now: Instant) {
+        if self.was_passed_over && has_poll_failed {
+            self.lapse(image, now);
+            self.read_all_again(now);
+        }
+    }
+
+    /// Whatever answers next has everything read again.
     pub(super) fn lapse(&mut self, image: &mut Image, now: Instant) {
         self.up = false;
+        self.was_passed_over = false;
         image.lapse();
         self.question_refusals(image, now);
         self.slots.review_soon(now);
     }
 
-    /// It is another device, which may refuse other things.
-    pub fn start_afresh(&mut self, now: Instant) {
+    /// It is another device, which may refuse other things. One whose identity never holds still is not
+    /// asked for it faster than it is polled.
+    pub fn start_afresh(&mut self, image: &mut Image, now: Instant) {
+        if self.replaced_at.replace(now).is_some_and(|before| now < before + REREAD_PAUSE) {
+            self.slots.review_soon(now);
+            return self.read_discarded_again(image, now + self.interval.max(REREAD_PAUSE / 10));
+        }
         self.slots.forget();
         self.poll = None;
         self.anchor = None;
@@ -111,8 +142,8 @@ impl Track {
         self.wake(now);
     }
 
-    /// Has what the image has thrown away read again.
-    pub fn read_discarded_again(&mut self, image: &mut Image, now: Instant) {
+    /// Has what the image has thrown away read again at `due`.
+    pub fn read_discarded_again(&mut self, image: &mut Image, due: Instant) {
         if !image.take_discarded() {
             return;
         }
@@ -121,7 +152,7 @@ impl Track {
                 self.slots.spans(index).iter().any(|&span| image.status(span) == Status::Pending);
             let slot = &mut self.slots.all[index];
             if is_pending && slot.rate != Rate::Live && slot.role == Role::Regular && slot.failures == 0 {
-                slot.due = Some(now);
+                slot.due = Some(due);
                 slot.urgent = true;
             }
         }
@@ -130,7 +161,8 @@ impl Track {
     /// Keeps count of the polls in which a request alone went unanswered.
     pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image) {
         // Some devices hang up on a request that they do not know.
-        if !failure.is_silence() && !matches!(failure, Failure::Link(_)) {
+        self.slots.all[index].hangs_up = matches!(failure, Failure::Link(_));
+        if !failure.is_silence() && !self.slots.all[index].hangs_up {
             self.slots.all[index].ignored_polls = 0;
             self.slots.mark(index, image, Status::Ignored, Status::Failed);
             return;

@@ -45,6 +45,8 @@ struct Poll {
     served: bool,
     failed: bool,
     last_read: Option<Read>,
+    /// How many slots have been given a second turn.
+    repeats: u32,
     /// A new connection has had the identity read again.
     has_doubted: bool,
 }
@@ -73,6 +75,11 @@ pub struct Track {
     rereads_paid_at: Instant,
     /// A whole poll has failed since it last answered.
     was_silent: bool,
+    last_failed_poll: Option<Instant>,
+    /// It went down by the clock without having missed a request of its polls.
+    was_passed_over: bool,
+    /// When it was last found to be another device.
+    replaced_at: Option<Instant>,
     pub probes: u32,
     poll: Option<Poll>,
     /// The first poll after waking asks for every live request, even one that kept failing.
@@ -107,6 +114,9 @@ impl Track {
             reconnections: 0,
             rereads_paid_at: now,
             was_silent: false,
+            last_failed_poll: None,
+            was_passed_over: false,
+            replaced_at: None,
             probes: 0,
             poll: None,
             waking: true,
@@ -166,6 +176,7 @@ impl Track {
         if !self.responsive {
             self.failures += 1;
             self.was_silent = true;
+            self.last_failed_poll = Some(now);
             self.slots.all.iter_mut().for_each(|slot| slot.ignored_polls = 0);
             if self.failures >= STRIKES.into() || (!self.up && self.goal == Goal::KeepPolling) {
                 return self.stop_polling(image, now);

@@ -24,7 +24,7 @@ impl Track {
             let is_anchor = Some(slot.read) == anchor && (self.anchor.is_some() || slot.failures == 0);
             let place = slot.places.before.filter(|_| slot.turn == Turn::Before).unwrap_or(slot.places.main);
             (
-                slot.turn == Turn::Again,
+                if let Turn::Again(number) = slot.turn { number } else { 0 },
                 // A stranger gets one chance to answer, so it is asked for its first live values.
                 !is_anchor || place.phase == Phase::Scaled,
                 // Requests that keep failing cannot end a poll before the others have had their turn.
@@ -74,6 +74,20 @@ impl Track {
         self.slots.all.iter().any(|slot| slot.turn != Turn::None)
     }
 
+    /// Whether what the poll has brought so far should be published before it goes on: all that is left has
+    /// failed before and may time out, or is about to replace values that have just been vouched for.
+    pub(super) fn should_not_wait(&self) -> bool {
+        let is_tied = |index: usize| self.slots.ties.iter().any(|tie| tie.values == index);
+        let mut left = self.slots.all.iter().enumerate().filter(|(_, slot)| slot.turn != Turn::None);
+        let is_second_look = |slot: &Slot| matches!(slot.turn, Turn::Again(_));
+        left.clone().all(|(_, slot)| slot.failures > 0 || is_second_look(slot))
+            && left.any(|(index, slot)| slot.failures > 0 || is_tied(index))
+    }
+
+    pub fn is_live_read(&self, purpose: Purpose) -> bool {
+        matches!(purpose, Purpose::Poll(slot) if self.slots.all[slot].rate == Rate::Live)
+    }
+
     /// Whether a request is not of one moment with the one before: it starts a poll, or is outside any.
     pub fn starts_round(&self, purpose: Purpose) -> bool {
         !matches!(purpose, Purpose::Poll(_)) || self.poll.as_ref().is_none_or(|poll| poll.last_read.is_none())
@@ -87,18 +101,25 @@ impl Track {
                 self.slots.all[index].was_served = true;
                 for tie in self.slots.ties.iter().filter(|tie| tie.values == index) {
                     let needed = &mut self.slots.all[tie.needed];
-                    if needed.was_served {
-                        needed.turn = Turn::Again;
+                    if let Some(poll) =
+                        self.poll.as_mut().filter(|_| needed.was_served && needed.turn == Turn::None)
+                    {
+                        poll.repeats += 1;
+                        needed.turn = Turn::Again(poll.repeats);
                     }
                 }
             }
-            Turn::Again | Turn::None => {}
+            Turn::Again(_) | Turn::None => {}
         }
     }
 
     /// What it asks of its bus while it is healthy.
     pub fn load(&self) -> Load {
-        let mut load = Load { excess: self.slots.excess.least(), ..Load::default() };
+        let mut load = Load {
+            excess: self.slots.excess.least(),
+            last_failed_poll: self.last_failed_poll,
+            ..Load::default()
+        };
         let is_healthy = |slot: &&Slot| slot.role != Role::Unsupported && slot.failures < STRIKES;
         for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
             let time = Time::of_request(slot.took.mean(), self.slots.plan.cost.of(slot.read));

@@ -34,8 +34,11 @@ impl Track {
         self.note_in_slot(index, &outcome, image, now);
         self.read_discarded_again(image, now);
         if self.has_more_in_poll() {
-            // What the poll has brought so far should not wait for more timeouts.
-            return self.up && outcome.is_err() && refusal(&outcome).is_none();
+            let has_failed = outcome.is_err() && refusal(&outcome).is_none();
+            let is_ready =
+                self.poll.as_ref().is_some_and(|poll| poll.served) && (has_failed || self.should_not_wait());
+            self.up |= is_ready;
+            return is_ready;
         }
         match self.poll.take() {
             Some(poll) => {

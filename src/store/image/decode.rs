@@ -1,12 +1,13 @@
 //! Turns the image into readings. A reading is replaced only by one whose parts are all of one moment;
 //! until there is one, the reading before stays, and expires as it would have.
 
+use std::num::NonZeroU32;
 use std::time::Instant;
 
 use super::{Image, Source, Status};
 use crate::codec::{First, decode_text, shortest, tidy};
 use crate::map::expr::{Expr, Position};
-use crate::map::{Orders, Point, Series};
+use crate::map::{Orders, Point, Rate, Series};
 use crate::store::{Age, Quality, Reading, Texts};
 
 /// An alarm's code that the map does not know.
@@ -19,6 +20,8 @@ pub struct UnknownCode {
 /// What becomes of a point's reading.
 enum Outcome {
     New(Reading),
+    /// A live flag has been raised since this slow value was read, or perhaps as it was.
+    Flagged(Reading),
     /// There is nothing newer.
     Unchanged,
     /// There are newer bytes, but not all that they rest on.
@@ -45,7 +48,11 @@ impl Image {
                 *reading = reading.withdrawn();
             }
             match self.outcome(index, point, reading) {
-                Outcome::New(new) => *reading = new,
+                Outcome::Flagged(new) => {
+                    *reading = new;
+                    self.read_while_absent[index] = true;
+                }
+                Outcome::New(new) => *reading = new.of_poll(self.poll_of(point.span)),
                 Outcome::Unchanged => {}
                 Outcome::HeldBack => self.holds_back = true,
                 Outcome::Withdrawn => *reading = reading.withdrawn(),
@@ -59,12 +66,21 @@ impl Image {
         texts_changed.then(|| Texts { by_point: self.texts.clone(), identity: self.identity(readings) })
     }
 
+    /// Numbers the poll that a live span was read in.
+    fn poll_of(&self, span: usize) -> Option<NonZeroU32> {
+        let is_polled = self.source == Source::Polled && self.map.is_live(span);
+        NonZeroU32::new(self.spans[span].round_start as u32).filter(|_| is_polled)
+    }
+
     fn outcome(&self, index: usize, point: &Point, before: &Reading) -> Outcome {
         let (state, is_live) = (&self.spans[point.span], self.map.is_live(point.span));
         let condition = point.form.when.as_ref().map(|when| self.evaluate(when, point));
         let (presence, basis) = condition.unwrap_or((Some(1.0), Default::default()));
         if presence == Some(0.0) {
-            return absent(Age { at: state.age.at, expiry: basis.expiry });
+            let reading =
+                Reading::without_value(Quality::Absent, Age { at: state.age.at, expiry: basis.expiry });
+            let is_flagged = basis.is_live && self.map.block_of(point.span).rate == Rate::Slow;
+            return if is_flagged { Outcome::Flagged(reading) } else { Outcome::New(reading) };
         }
         if state.status == Status::Unreachable
             || (state.status == Status::Unsupported && !self.may_be_another())
@@ -82,8 +98,8 @@ impl Image {
             None if is_live && basis.is_waiting => Outcome::HeldBack,
             None => Outcome::Withdrawn,
             Some(_) if self.read_while_absent[index] => absent(state.age),
-            // A flag vouches only for what was read before it, unless two values vouch for each other.
-            Some(_) if basis.other_round || (basis.earlier_reply && !state.second_look) => Outcome::HeldBack,
+            // A flag vouches only for what was read before it.
+            Some(_) if basis.other_round || basis.earlier_reply => Outcome::HeldBack,
             Some(_) => self.value(index, point, state.age.until(basis.expiry)),
         }
     }
@@ -110,6 +126,9 @@ impl Image {
     fn times_factor(&self, value: f64, factor: &Expr, index: usize, age: Age) -> Outcome {
         let point = &self.map.points[index];
         let (factor, basis) = self.evaluate(factor, point);
+        // A slow value keeps the live scale that it was read under.
+        let frozen = self.factors_before.get(&index).filter(|_| !self.map.is_live(point.span));
+        let factor = factor.map(|factor| frozen.copied().flatten().unwrap_or(factor));
         // A scale from another reply must have read the same before and after the value.
         let has_moved = basis.later_reply && self.factors_before.get(&index) != Some(&factor);
         match factor {

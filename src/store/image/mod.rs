@@ -15,7 +15,7 @@ pub use span::{Lifetimes, Reply, Source, Status};
 
 use super::Age;
 use super::orders::Detector;
-use crate::codec::First;
+use crate::codec::{First, decode_text};
 use crate::map::{Map, Orders, Protocol};
 use span::{ReplyNumber, SpanState};
 
@@ -178,7 +178,6 @@ impl Image {
             shortfall: shortfall.try_into().unwrap_or(u16::MAX),
             blank,
             blank_before: false,
-            second_look: self.source == Source::Polled && before.round_start == self.round_start,
             missed: false,
             repeated: before.age.at.is_some(),
             ..before
@@ -234,6 +233,11 @@ impl Image {
         self.doubted_before.is_some_and(|first| first < self.next_reply)
     }
 
+    /// Its readings are to be decoded anew, for a keeper that has none.
+    pub fn renew_texts(&mut self) {
+        self.texts_changed = true;
+    }
+
     /// Whether its identity needs another look.
     pub fn take_identity_news(&mut self) -> bool {
         std::mem::take(&mut self.identity_changed)
@@ -260,6 +264,15 @@ impl Image {
         self.detector = Detector::new(&self.map);
         self.detector.has_news = true;
         self.texts_changed = true;
+    }
+
+    /// The live values have outlived the device's last answer.
+    pub fn drop_live_values(&mut self) {
+        for span in 0..self.spans.len() {
+            if self.map.is_live(span) && self.status(span) == Status::Fresh {
+                self.mark(span, Status::Pending);
+            }
+        }
     }
 
     /// The device is down: nothing of it is published, and whatever answers next may be another one.
@@ -295,9 +308,20 @@ impl Image {
         self.spans[span] = SpanState { void: true, missed: true, ..SpanState::default() };
     }
 
-    /// A point's bytes, without the bits of its neighbours.
+    /// A point's bytes, without the bits of its neighbours or what follows the end of a text.
     pub(super) fn own_bytes(&self, index: usize) -> Vec<u8> {
         let point = &self.map.points[index];
+        if point.is_text() {
+            let is_plain = self.spans[point.span].little_endian;
+            let order = if is_plain { Some(First::High) } else { self.map.text_order };
+            let bytes = point.bytes(&self.bytes);
+            // In an order that is yet to be detected, the end may be either byte of its register.
+            let end = bytes.iter().position(|&byte| byte == 0).map_or(bytes.len(), |end| (end / 2 + 1) * 2);
+            return match order.filter(|_| bytes.len() > 1) {
+                Some(order) => decode_text(bytes, order).into_bytes(),
+                None => bytes[..end.min(bytes.len())].into(),
+            };
+        }
         let order = point.order(Orders::all(First::High));
         match order.filter(|_| point.bits.is_some()).and_then(|order| point.raw(&self.bytes, order)) {
             Some(raw) => raw.as_f64().to_be_bytes().into(),

@@ -91,8 +91,6 @@ pub(super) struct SpanState {
     pub blank: bool,
     /// A reply of zeros for it has been turned away once.
     pub blank_before: bool,
-    /// It was read twice in its poll, for the sake of other values.
-    pub second_look: bool,
     /// Overheard: it was due and did not come.
     pub missed: bool,
     /// Overheard: it has come round more than once.

@@ -15,6 +15,7 @@ pub(super) struct Basis {
     pub expiry: Expiry,
     /// Something is still to be read.
     pub is_waiting: bool,
+    pub is_live: bool,
     /// Something live is from another poll or round than the value.
     pub other_round: bool,
     /// Something live came in an earlier reply than the value, or in a later one.
@@ -79,6 +80,7 @@ impl View<'_> {
         let origin = match assumed {
             _ if image.is_current(point.span) => {
                 basis.expiry = basis.expiry.min(state.age.expiry);
+                basis.is_live |= image.map.is_live(point.span);
                 if let Some(subject) = self.subject.filter(|_| image.map.is_live(point.span)) {
                     basis.other_round |= !state.is_of_same_round(subject, image.source);
                     basis.earlier_reply |= state.reply < subject.reply;
