@@ -143,6 +143,20 @@ fn an_assumption_needs_a_refusal_and_never_overrules_what_the_device_gave() {
 }
 
 #[test]
+fn a_slow_value_keeps_its_scale_and_does_not_outlive_a_flag() {
+    let text = "[[block]]\nname = 'a'\ntable = 'holding'\nrate = 'slow'
+        points = [{ name = 'v', address = 0, type = 'u16', factor = 'k', when = 'not lost' }]
+        [[block]]\nname = 'b'\ntable = 'holding'
+        points = [{ id = 'k', address = 9, type = 'u16' }, { id = 'lost', address = 10, type = 'u16' }]";
+    let mut rig = Rig::new(compile(text).unwrap());
+    assert_eq!(rig.store(9, &[1, 0]).poll().store(0, &[3000]).first(), Ok(3000.0));
+    assert_eq!(rig.poll().store(9, &[10, 0]).first(), Ok(3000.0));
+    assert_eq!(rig.poll().store(9, &[10, 1]).first(), Err(Quality::Absent));
+    assert_eq!(rig.poll().store(9, &[10, 0]).first(), Err(Quality::Absent));
+    assert_eq!(rig.poll().store(0, &[300]).first(), Ok(3000.0));
+}
+
+#[test]
 fn zeros_around_an_impossible_reply_are_not_believed_and_others_are() {
     let text = "impossible = ['v == 0 and t == 0']\n[[block]]\nname = 'a'\ntable = 'holding'
         points = [{ name = 'v', address = 0, type = 'u16' }, { id = 't', address = 1, type = 'u16' },

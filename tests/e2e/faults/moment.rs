@@ -1,7 +1,7 @@
 //! A value and whatever qualifies it come from one moment.
 
 use super::on;
-use super::rig::{Dial, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing};
+use super::rig::{CURRENT, Dial, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing};
 use crate::support::expect::{ABSENT, values};
 use crate::support::{Request, Transport};
 
@@ -109,4 +109,40 @@ fn an_array_is_indexed_by_a_point() {
             }
         },
     );
+}
+
+#[test]
+fn requests_that_scale_each_other_are_published() {
+    let first = "{ id = 'k', address = 0 }, { name = 'power', address = 1, unit = 'W', factor = 'if(current < 0, -1, 1)' }";
+    let second = "{ name = 'current', address = 100, type = 'i16', unit = 'A', factor = 'k' }";
+    on([[first, second], [second, first]], |blocks| {
+        let line = Route::Polled(Transport::Tcp).line([], &[], |request, wire| {
+            wire.send(&holding(request, &[(0, 2), (1, 300), (100, -3_i16 as u16)]))
+        });
+        let daemon = line.daemon("", &map_of(&blocks), "unit = 1\ninterval = '100ms'");
+        becomes_right(&daemon, &[(CURRENT, -6.0), ("battery_power_watts", -300.0)]);
+    });
+}
+
+#[test]
+fn the_power_is_made_of_a_voltage_and_a_current_of_one_poll() {
+    on(Route::POLLED, |route| {
+        let mut polls = 0;
+        let line = route.line([], &[], move |request, wire| {
+            polls += u32::from(request.covers(0));
+            let (volts, amperes) = if polls < 4 { (10, 30) } else { (100, 3) };
+            let reply = holding(request, &[(1, volts), (100, amperes)]);
+            wire.send(&if request.covers(100) && (4..6).contains(&polls) {
+                request.damaged(reply)
+            } else {
+                reply
+            });
+        });
+        let blocks = [
+            "{ name = 'voltage', address = 0, type = 'u32', unit = 'V' }",
+            "{ name = 'current', address = 100, unit = 'A' }",
+        ];
+        let daemon = line.daemon("timeout = '200ms'", &map_of(&blocks), "unit = 1\ninterval = '200ms'");
+        right_or_missing(&daemon, &POWER, |metrics| metrics.get(CURRENT) == Some(3.0));
+    });
 }

@@ -196,3 +196,46 @@ fn a_device_that_hangs_up_all_the_time_is_not_asked_for_its_identity_all_the_tim
         assert!((5..25).contains(&count(&asked, 1, 9)) && count(&asked, 1, 20) >= 15, "{}", asked.len());
     });
 }
+
+/// Whether the first point of each device is published at every look for this long.
+async fn stays_published(rig: &Rig, seconds: u32) -> bool {
+    for _ in 0..seconds * 50 {
+        pass(0.02).await;
+        if (0..rig.devices.len()).any(|device| rig.qualities(device)[0] != Good) {
+            return false;
+        }
+    }
+    true
+}
+
+#[test]
+fn settings_that_are_slow_to_come_take_no_neighbour_down() {
+    on_virtual_clock(async {
+        let blocks = [("live", 0, 2), ("slow", 20, 3), ("slow", 30, 4), ("slow", 40, 5)];
+        let rig = Rig::start(&map(&blocks), "units = '1-3'\ninterval = '60ms'\nslow_interval = '20s'").await;
+        rig.world().thinks = |address| Duration::from_millis(if address > 0 { 170 } else { 0 });
+        pass(1.0).await;
+        assert!(stays_published(&rig, 60).await);
+        assert!((0..3).all(|device| rig.qualities(device) == [Good; 14]));
+    });
+}
+
+#[test]
+fn settings_that_never_come_whole_are_asked_for_at_every_poll_and_cost_only_what_rests_on_them() {
+    on_virtual_clock(async {
+        let resting = "[[block]]\nname = 'r'\ntable = 'holding'
+            points = [{ name = 'r', address = 9, type = 'u16', when = 'p20[1] + p30[1] + p40[1] > 0' }]";
+        let map = map(&[("live", 0, 2), ("slow", 20, 3), ("slow", 30, 4), ("once", 40, 5)]) + resting;
+        let rig = Rig::start(&map, "unit = 1\ninterval = '100ms'").await;
+        rig.world().damages = |address| address >= 20;
+        pass(5.0).await;
+        rig.world().asked.clear();
+        assert!(stays_published(&rig, 30).await);
+        let asked = rig.world().asked.clone();
+        assert!([20, 30, 40].iter().all(|&address| count(&asked, 1, address) > 20));
+        assert_ne!(rig.qualities(0)[14], Good);
+        rig.world().damages = |_| false;
+        pass(2.0).await;
+        assert_eq!(rig.qualities(0), [Good; 15]);
+    });
+}

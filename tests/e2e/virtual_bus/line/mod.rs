@@ -56,6 +56,9 @@ pub struct Line {
     pub unplugged_until: Instant,
     pub refuses: fn(u16, u16) -> bool,
     pub ignores: fn(u16, u16) -> bool,
+    /// By address: how long a unit thinks before it answers, and whether the answer is damaged.
+    pub thinks: fn(u16) -> Duration,
+    pub damages: fn(u16) -> bool,
     pub hangs_up_after_replies: bool,
     pub asked: Vec<Asked>,
     pub traffic: Traffic,
@@ -85,6 +88,8 @@ impl Line {
             unplugged_until: now(),
             refuses: |_, _| false,
             ignores: |_, _| false,
+            thinks: |_| Duration::ZERO,
+            damages: |_| false,
             hangs_up_after_replies: false,
             asked: Vec::new(),
             traffic: Traffic::default(),
