@@ -162,8 +162,10 @@ impl Ear {
             let image = &mut self.keeper.image;
             image.miss(span);
             let is_open = image.status(span) == Status::Ignored || image.is_wanting(span, at);
-            if is_open && image.map().is_live(span) {
-                image.mark(span, if turns.unanswered >= IGNORED { Status::Ignored } else { Status::Failed });
+            if is_open && turns.unanswered >= IGNORED {
+                image.mark(span, Status::Ignored);
+            } else if is_open && image.map().is_live(span) {
+                image.mark(span, Status::Failed);
             }
         }
         if !spans.is_empty() {

@@ -61,6 +61,7 @@ impl Keeper {
         let inherited_until = overheard.as_ref().map(|(_, up_until)| *up_until);
         if let Some((overheard, _)) = overheard {
             image = overheard;
+            image.drop_live_values();
             image.renew_texts();
         } else if known.identity.is_known() {
             // The device may have been replaced just as the config was.
@@ -187,7 +188,7 @@ impl Keeper {
             history.health.withhold_learnt(&mut state.readings);
         }
         state.mark_changed();
-        let grounds = Grounds::new(up, trouble, &self.image);
+        let grounds = Grounds::new(up, trouble, &self.image, &state.readings);
         if went_down_by_the_clock || self.grounds.as_ref() != Some(&grounds) {
             state.error = grounds.wording(device, &state.readings).map(Into::into);
             self.grounds = Some(grounds);

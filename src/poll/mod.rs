@@ -12,6 +12,7 @@ mod pace;
 mod rhythm;
 mod schedule;
 mod seat;
+mod silence;
 mod slots;
 mod task;
 mod ties;

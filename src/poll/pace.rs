@@ -70,7 +70,7 @@ pub struct Load {
     pub live: Time,
     /// What one poll of each takes on top, while answers are only believed after listening on.
     pub caution: Duration,
-    /// The least that a request has been seen to take beyond the plan.
+    /// What the slowest device's requests take beyond the plan. It stands in for those that have not answered.
     pub excess: Option<Duration>,
     /// The share of the bus that their polls take.
     pub live_share: f64,
@@ -81,7 +81,7 @@ pub struct Load {
     pub start_up_between_polls: Time,
     /// When a whole poll last failed.
     pub last_failed_poll: Option<Instant>,
-    /// The longest request outside polls, as planned.
+    /// The longest request outside polls.
     pub longest_chore: Duration,
 }
 
@@ -99,7 +99,7 @@ impl Load {
         for load in loads {
             total.live += load.live;
             total.caution += load.caution;
-            total.excess = total.excess.into_iter().chain(load.excess).min();
+            total.excess = total.excess.max(load.excess);
             total.live_share += load.live_share;
             total.slow += load.slow;
             total.start_up_in_polls += load.start_up_in_polls;
@@ -115,7 +115,7 @@ impl Load {
         let polls = self.live.estimate(excess) + self.start_up_in_polls.estimate(excess);
         // Start-up reads take at most half of a full bus.
         let between = self.start_up_between_polls.estimate(excess).min(polls + URGENT_BURST);
-        (polls + between).max(self.longest_chore + excess)
+        (polls + between).max(self.longest_chore)
     }
 
     /// The time in which all slow blocks get their turn: in the gaps between polls if they fit there,
@@ -123,8 +123,7 @@ impl Load {
     fn slow_period(&self, interval: Duration, excess: Duration) -> Duration {
         let spare = (1.0 - self.live_share).max(0.0);
         let least = 1.0 / f64::from(ROUTINE_SHARE);
-        let share =
-            if self.longest_chore + excess < interval.mul_f64(spare) { spare.max(least) } else { least };
+        let share = if self.longest_chore < interval.mul_f64(spare) { spare.max(least) } else { least };
         let reads = self.slow.estimate(excess) + self.start_up_between_polls.estimate(excess);
         reads.div_f64(share).max(self.live_period(excess)).max(interval)
     }
@@ -136,7 +135,7 @@ impl Load {
         timeout: Duration,
         own_excess: Option<Duration>,
     ) -> Lifetimes {
-        let excess = self.excess.into_iter().chain(own_excess).min().unwrap_or_default();
+        let excess = self.excess.max(own_excess).unwrap_or_default();
         let period = self.live_period(excess);
         // Our own caution after a fault must not take down devices that answer every request, so a reading
         // lasts at least two of those rounds.

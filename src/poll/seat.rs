@@ -74,7 +74,7 @@ impl Seat {
     ) -> Result<(), Failure> {
         let (mut busy_pauses, mut may_repeat) = (BUSY_PAUSES.iter(), true);
         loop {
-            let was_open = master.receiver().is_open();
+            let (was_open, received) = (master.receiver().is_open(), master.tally().received_bytes);
             let probes = || detour::probes(&self.track.slots, target.protocol, read);
             let mut outcome = master.read(target, read, &probes).await;
             if outcome.is_ok() && !self.has_fitting_length(read, master.data()) {
@@ -92,6 +92,10 @@ impl Seat {
                 // The peer dropped an idle connection just as it was used, or a late reply got in the way.
                 Err(Failure::Link(_)) if was_open && may_repeat => may_repeat = false,
                 Err(Failure::Ambiguous) if may_repeat => may_repeat = false,
+                // A device that hangs up in the middle of its reply is not ignoring the request.
+                Err(Failure::Link(_)) if master.tally().received_bytes > received => {
+                    return Err(Failure::Truncated);
+                }
                 Ok(()) | Err(Failure::Link(_) | Failure::Impossible) => return outcome,
                 Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => return outcome,
                 Err(_) if retries > 0 => retries -= 1,
@@ -117,6 +121,9 @@ impl Seat {
         Destination { slot, load }: Destination,
     ) -> Result<(), Failure> {
         self.check_clock(now());
+        if outcome.is_ok() {
+            self.track.note_data(slot);
+        }
         if outcome.as_ref().err().is_none_or(Failure::is_answer) {
             let has_poll_failed = load.last_failed_poll > self.keeper.last_success;
             self.track.resume(has_poll_failed, &mut self.keeper.image, now());
@@ -172,6 +179,9 @@ impl Seat {
         // What no poll waits for is tried again later anyway.
         let may_retry = slots.all[slot].rate == Rate::Live || slots.all[slot].failures == 0;
         let retries = if may_retry { master.settings().retries } else { 0 };
+        let is_brief =
+            slots.all[slot].silence.is_between_tries() && !slots.all[slot].ever_served && !may_retry;
+        let target = if is_brief { master.briefly(target) } else { target };
         let halves = self.detour(master, target, slot);
         for &read in halves.as_ref().map_or(&[job.read][..], |halves| halves) {
             self.fetch(master, target, read, retries, Some(Destination { slot, load })).await?;

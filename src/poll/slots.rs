@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::pace::Recent;
+use super::silence::Silence;
 use super::ties::{self, Places, Tie};
 use crate::map::{Map, NeededAs, Rate, Read};
 use crate::plan::Plan;
@@ -56,10 +57,7 @@ pub struct Slot {
     /// In a row.
     pub failures: u8,
     pub refused_once: bool,
-    /// Polls in a row in which it got no answer at all.
-    pub ignored_polls: u8,
-    /// Its last failure was a lost link.
-    pub hangs_up: bool,
+    pub silence: Silence,
     pub turn: Turn,
     /// In its main turn of the poll under way.
     pub was_served: bool,
@@ -173,8 +171,7 @@ impl Slots {
             ever_served: false,
             failures: 0,
             refused_once: false,
-            ignored_polls: 0,
-            hangs_up: false,
+            silence: Silence::default(),
             turn: Turn::None,
             was_served: false,
             waits_for_poll: false,
@@ -265,7 +262,7 @@ impl Slots {
         self.plan_review(was_served, now);
     }
 
-    fn plan_review(&mut self, was_served: bool, now: Instant) {
+    pub fn plan_review(&mut self, was_served: bool, now: Instant) {
         let wait = if was_served { REVIEW_AFTER_CHANGE } else { FIRST_REVIEW };
         if was_served || self.review.is_none() {
             self.review = Some((now + wait, wait));

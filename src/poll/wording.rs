@@ -23,6 +23,7 @@ pub struct Grounds {
     unsupported: usize,
     order_trouble: Option<&'static str>,
     unknown_codes: Vec<UnknownCode>,
+    unheard: Option<Read>,
 }
 
 fn short_name(series: &Series) -> &str {
@@ -37,13 +38,14 @@ fn list(mut items: Vec<String>) -> String {
 }
 
 impl Grounds {
-    pub fn new(up: bool, trouble: Option<Trouble>, image: &Image) -> Self {
+    pub fn new(up: bool, trouble: Option<Trouble>, image: &Image, readings: &[Reading]) -> Self {
         Self {
             up,
             trouble,
             unsupported: if image.may_be_another() { 0 } else { image.unsupported() },
             order_trouble: image.order_trouble(),
             unknown_codes: image.unknown_codes().to_vec(),
+            unheard: image.unheard(readings),
         }
     }
 
@@ -53,7 +55,10 @@ impl Grounds {
             return trouble.or_else(|| Some("nothing heard yet".into()));
         }
         let order_trouble = self.order_trouble.map(str::to_owned);
-        let parts = [trouble, order_trouble, self.unknown_codes(device), refusals(device, readings)];
+        let unheard = self.unheard.map(|read| {
+            format!("values are withheld until the other master reads {read}, which they rest on: restart that master, or cellbus if the map's assumptions fit")
+        });
+        let parts = [trouble, order_trouble, unheard, self.unknown_codes(device), refusals(device, readings)];
         parts.into_iter().flatten().reduce(|all, part| format!("{all}. {part}"))
     }
 

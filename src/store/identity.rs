@@ -70,7 +70,10 @@ impl Identity {
 fn part(image: &Image, point: usize) -> Option<Part> {
     match image.status(image.map().points[point].span) {
         Status::Fresh => Some(Part::Bytes(image.own_bytes(point))),
-        Status::Unsupported | Status::Ignored => Some(Part::Refused),
+        // A device that serves nothing at all has not said who it is.
+        Status::Unsupported | Status::Ignored => {
+            (image.may_be_another() || !image.is_in_doubt()).then_some(Part::Refused)
+        }
         Status::Pending | Status::Failed | Status::Unreachable => None,
     }
 }

@@ -2,17 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Goal, STRIKES, Track, backoff};
+use super::{Goal, LONGEST_BACKOFF, STRIKES, Track};
 use crate::map::Rate;
+use crate::poll::silence::{STEADY, STEADY_IF_SERVED_BEFORE, Silence};
 use crate::poll::slots::{Role, Turn};
 use crate::protocol::Failure;
 use crate::store::{Image, Status};
 
-/// Polls in a row in which a device answers all but one request, before that counts as a refusal. It is
-/// more than the strikes, so that what is merely a bad moment never does.
-const IGNORED: u8 = STRIKES + 1;
 /// Failures after which only what a live value waits for is still asked for at every poll.
-const PATIENCE: u8 = 2 * IGNORED;
+const PATIENCE: u8 = 8;
 /// Some devices close the connection after every reply. After the first few times, they are asked who
 /// they are only this often.
 const REREAD_PAUSE: Duration = Duration::from_secs(10);
@@ -66,6 +64,13 @@ impl Track {
         self.question_refusals(image, now);
     }
 
+    /// A slot has brought data. If it was a live one that had been refused, what was refused with it may be
+    /// served by now too. Call before [`Self::answered`].
+    pub fn note_data(&mut self, index: usize) {
+        let slot = &self.slots.all[index];
+        self.was_silent |= slot.role == Role::Unsupported && slot.rate == Rate::Live;
+    }
+
     /// Has the once-only blocks read again, and says whether that is now.
     fn reread_on_new_link(&mut self, now: Instant) -> bool {
         let earliest = self.rereads_paid_at.checked_sub(REREAD_PAUSE * PROMPT_REREADS).unwrap_or(now);
@@ -92,9 +97,7 @@ impl Track {
         for slot in &mut self.slots.all {
             slot.refused_once &= slot.role != Role::Unsupported;
             // A request that ends the connection would otherwise cast doubt on itself for ever.
-            if !slot.hangs_up {
-                slot.ignored_polls = slot.ignored_polls.min(IGNORED - 1);
-            }
+            slot.silence.is_refusal &= slot.silence.hangs_up;
         }
         self.judge_ignored(image, now);
         if self.poll.is_some() {
@@ -128,6 +131,19 @@ impl Track {
         self.slots.review_soon(now);
     }
 
+    /// It serves again after refusing everything. Those refusals say nothing of it, and it may be another.
+    pub(super) fn forget_refusals(&mut self, image: &mut Image, now: Instant) {
+        for index in 0..self.slots.all.len() {
+            self.slots.mark(index, image, Status::Unsupported, Status::Pending);
+        }
+        self.slots.forget();
+        self.poll = None;
+        self.trouble = None;
+        image.drop_live_values();
+        image.doubt();
+        self.wake(now);
+    }
+
     /// It is another device, which may refuse other things. One whose identity never holds still is not
     /// asked for it faster than it is polled.
     pub fn start_afresh(&mut self, image: &mut Image, now: Instant) {
@@ -136,6 +152,8 @@ impl Track {
             return self.read_discarded_again(image, now + self.interval.max(REREAD_PAUSE / 10));
         }
         self.slots.forget();
+        // It may yet turn out to be the same one, not quite awake.
+        self.slots.plan_review(true, now);
         self.poll = None;
         self.anchor = None;
         self.trouble = None;
@@ -159,28 +177,40 @@ impl Track {
     }
 
     /// Keeps count of the polls in which a request alone went unanswered.
-    pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image) {
+    pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image, now: Instant) {
         // Some devices hang up on a request that they do not know.
-        self.slots.all[index].hangs_up = matches!(failure, Failure::Link(_));
-        if !failure.is_silence() && !self.slots.all[index].hangs_up {
-            self.slots.all[index].ignored_polls = 0;
+        let hangs_up = matches!(failure, Failure::Link(_));
+        if !failure.is_silence() && !hangs_up {
+            self.slots.all[index].silence = Silence::default();
             self.slots.mark(index, image, Status::Ignored, Status::Failed);
             return;
         }
-        let slot = &mut self.slots.all[index];
-        let ignored_polls = slot.ignored_polls.saturating_add(self.poll.is_some().into());
+        let slot = &self.slots.all[index];
+        let mut silence = slot.silence;
+        let steady = match self.goal {
+            Goal::ReadOnce => Duration::ZERO,
+            Goal::KeepPolling if slot.ever_served => STEADY_IF_SERVED_BEFORE,
+            Goal::KeepPolling => STEADY,
+        };
+        silence.add(self.poll.is_some(), steady, now);
+        silence.hangs_up = hangs_up;
         // A device that drops what it used to serve is not answering all else.
         if slot.ever_served && slot.failures < STRIKES {
-            let unjudged = self.slots.all.iter_mut().filter(|other| other.ignored_polls < IGNORED);
-            unjudged.for_each(|other| other.ignored_polls = 0);
+            let unjudged = self.slots.all.iter_mut().filter(|other| !other.silence.is_refusal);
+            unjudged.for_each(|other| other.silence = Silence::default());
         }
-        self.slots.all[index].ignored_polls = ignored_polls;
+        let slot = &mut self.slots.all[index];
+        // An `assume` may rest on the verdict from now on, so it is soon put to the test again.
+        if silence.is_refusal && !slot.silence.is_refusal {
+            slot.failures = slot.failures.min(STRIKES + 1);
+        }
+        slot.silence = silence;
     }
 
-    /// Marks what has been ignored often enough as refused.
+    /// Marks what has been ignored for long enough as refused.
     pub(super) fn judge_ignored(&mut self, image: &mut Image, now: Instant) {
         for index in 0..self.slots.all.len() {
-            if self.slots.all[index].ignored_polls < IGNORED {
+            if !self.slots.all[index].silence.is_refusal {
                 continue;
             }
             for &span in self.slots.spans(index) {
@@ -200,9 +230,8 @@ impl Track {
         let mut is_hurried = false;
         for index in 0..self.slots.all.len() {
             let slot = &self.slots.all[index];
-            if slot.ignored_polls > 0 && slot.failures < PATIENCE && self.is_awaited(index, image, now) {
-                self.slots.all[index].due =
-                    Some(now + backoff(self.interval, IGNORED.into(), self.slow_interval));
+            if slot.silence.wants_polls() && slot.failures < PATIENCE && self.is_awaited(index, image, now) {
+                self.slots.all[index].due = Some(now + LONGEST_BACKOFF);
                 self.slots.all[index].urgent = false;
                 is_hurried = true;
             }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 pub use chores::{Chore, Urgency};
 
+use super::silence::Silence;
 use super::slots::{Role, Slot, Slots};
 use crate::config::DeviceSettings;
 use crate::map::{Rate, Read};
@@ -44,6 +45,8 @@ pub enum Purpose {
 struct Poll {
     served: bool,
     failed: bool,
+    /// Something that had been served before was refused.
+    refused_anew: bool,
     last_read: Option<Read>,
     /// How many slots have been given a second turn.
     repeats: u32,
@@ -76,6 +79,8 @@ pub struct Track {
     /// A whole poll has failed since it last answered.
     was_silent: bool,
     last_failed_poll: Option<Instant>,
+    /// It has refused a whole poll of what it used to serve, and has served nothing since.
+    refuses_for_a_while: bool,
     /// It went down by the clock without having missed a request of its polls.
     was_passed_over: bool,
     /// When it was last found to be another device.
@@ -115,6 +120,7 @@ impl Track {
             rereads_paid_at: now,
             was_silent: false,
             last_failed_poll: None,
+            refuses_for_a_while: false,
             was_passed_over: false,
             replaced_at: None,
             probes: 0,
@@ -172,12 +178,13 @@ impl Track {
     fn end_poll(&mut self, poll: &Poll, image: &mut Image, now: Instant) {
         self.polls += 1;
         self.last_poll_end = now;
+        self.refuses_for_a_while |= poll.refused_anew && !poll.served;
         self.responsive = poll.served || !poll.failed;
         if !self.responsive {
             self.failures += 1;
             self.was_silent = true;
             self.last_failed_poll = Some(now);
-            self.slots.all.iter_mut().for_each(|slot| slot.ignored_polls = 0);
+            self.slots.all.iter_mut().for_each(|slot| slot.silence = Silence::default());
             if self.failures >= STRIKES.into() || (!self.up && self.goal == Goal::KeepPolling) {
                 return self.stop_polling(image, now);
             }

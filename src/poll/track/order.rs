@@ -122,7 +122,9 @@ impl Track {
         };
         let is_healthy = |slot: &&Slot| slot.role != Role::Unsupported && slot.failures < STRIKES;
         for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
-            let time = Time::of_request(slot.took.mean(), self.slots.plan.cost.of(slot.read));
+            let planned = self.slots.plan.cost.of(slot.read);
+            let time =
+                Time::of_request(slot.took.mean().or(load.excess.map(|excess| planned + excess)), planned);
             if slot.rate == Rate::Live {
                 for _ in 0..if slot.places.before.is_some() { 2 } else { 1 } {
                     load.live += time;

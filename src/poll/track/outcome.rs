@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::{Goal, LONGEST_BACKOFF, Purpose, SHORTEST_BACKOFF, SILENCES, STRIKES, Track, backoff};
 use crate::map::Rate;
+use crate::poll::silence::Silence;
 use crate::poll::slots::{Role, Turn};
 use crate::protocol::{Failure, Refusal};
 use crate::store::{Image, Status};
@@ -29,6 +30,10 @@ impl Track {
             }
             Purpose::Poll(index) | Purpose::Chore(index) => index,
         };
+        if outcome.is_ok() && std::mem::take(&mut self.refuses_for_a_while) {
+            self.forget_refusals(image, now);
+            return false;
+        }
         let was_searching = self.is_searching_live_values();
         self.note_in_poll(index, &outcome);
         self.note_in_slot(index, &outcome, image, now);
@@ -73,6 +78,7 @@ impl Track {
         if let Some(poll) = &mut self.poll {
             poll.served |= outcome.is_ok();
             poll.failed |= outcome.is_err() && refusal(outcome).is_none();
+            poll.refused_anew |= refusal(outcome).is_some() && self.slots.all[index].ever_served;
             poll.last_read = Some(self.slots.all[index].read);
         }
     }
@@ -85,7 +91,7 @@ impl Track {
             return self.judge_ignored(image, now);
         };
         self.trouble = Some((self.slots.all[index].read, failure.clone()));
-        self.count_silence(index, failure, image);
+        self.count_silence(index, failure, image, now);
         match refusal(outcome) {
             Some(refusal) => self.refused(index, refusal, image, now),
             None => self.failed(index, image, now),
@@ -106,7 +112,7 @@ impl Track {
         slot.role = Role::Regular;
         slot.ever_served = true;
         slot.failures = 0;
-        slot.ignored_polls = 0;
+        slot.silence = Silence::default();
         slot.refused_once = false;
         slot.urgent = false;
         slot.due = (slot.rate == Rate::Slow).then(|| now + self.slow_interval);

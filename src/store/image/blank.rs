@@ -51,13 +51,17 @@ impl Image {
         let Some(test) = failed else {
             if spans.iter().any(|&span| self.spans[span].reply == number && !self.spans[span].blank) {
                 self.screening = Screening { sends_zeros: false, last_possible: number };
+                spans.iter().for_each(|&span| self.spans[span].was_possible = true);
             }
             return Ok(());
         };
         let condemned = self.replies_to_blame(test);
+        // A request that has only ever brought zeros, while others bring measurements, says nothing of them.
+        let is_alone = self.screening.last_possible > 0
+            && !self.spans.iter().any(|state| state.was_possible && condemned.contains(&state.reply));
         for span in 0..self.spans.len() {
             let state = self.spans[span];
-            let is_blank_too = state.blank && state.reply > self.screening.last_possible;
+            let is_blank_too = !is_alone && state.blank && state.reply > self.screening.last_possible;
             if state.status == Status::Fresh && (condemned.contains(&state.reply) || is_blank_too) {
                 self.mark(span, Status::Pending);
                 self.spans[span].missed = true;
@@ -66,7 +70,7 @@ impl Image {
                 }
             }
         }
-        self.screening.sends_zeros = true;
+        self.screening.sends_zeros |= !is_alone;
         let is_kept = |&span: &usize| self.spans[span].reply == number && self.status(span) == Status::Fresh;
         if spans.iter().any(is_kept) { Ok(()) } else { Err(Impossible) }
     }

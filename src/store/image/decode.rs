@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::{Image, Source, Status};
 use crate::codec::{First, decode_text, shortest, tidy};
 use crate::map::expr::{Expr, Position};
-use crate::map::{Orders, Point, Rate, Series};
+use crate::map::{Orders, Point, Rate, Read, Series};
 use crate::store::{Age, Quality, Reading, Texts};
 
 /// An alarm's code that the map does not know.
@@ -157,6 +157,26 @@ impl Image {
         let point = &self.map.points[index];
         let (factor, basis) = self.evaluate(point.form.factor.as_ref()?, point);
         factor.filter(|_| !basis.other_round || self.source == Source::Overheard)
+    }
+
+    /// Overheard: the read that a live value is withheld for, since nobody can ask for it.
+    pub fn unheard(&self, readings: &[Reading]) -> Option<Read> {
+        if self.source == Source::Polled {
+            return None;
+        }
+        let mut withheld = self.map.points.iter().zip(readings).filter(|(point, reading)| {
+            matches!(reading.quality, Quality::Stale | Quality::Unread)
+                && point.series.is_some()
+                && self.map.is_live(point.span)
+                && self.is_current(point.span)
+                && self.spans[point.span].repeated
+        });
+        let span = withheld.find_map(|(point, _)| {
+            let mut results =
+                point.form.when.iter().chain(&point.form.factor).map(|expr| self.evaluate(expr, point));
+            results.find_map(|(value, basis)| basis.lacks.filter(|_| value.is_none()))
+        })?;
+        Some(self.map.spans[span].read)
     }
 
     /// As of the last decoding.

@@ -134,6 +134,7 @@ impl Image {
         self.screen_before_storing(spans, reply)?;
         let (number, is_blank) = (self.next_reply, reply.is_blank());
         self.next_reply += 1;
+        self.identity_changed |= self.doubted_before == Some(number);
         for &span in spans {
             self.store_span(span, reply, number, is_blank);
         }

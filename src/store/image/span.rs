@@ -89,6 +89,8 @@ pub(super) struct SpanState {
     pub shortfall: u16,
     /// The reply was all zeros.
     pub blank: bool,
+    /// It has held a reply that was tested and found possible.
+    pub was_possible: bool,
     /// A reply of zeros for it has been turned away once.
     pub blank_before: bool,
     /// Overheard: it was due and did not come.

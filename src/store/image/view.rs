@@ -16,6 +16,8 @@ pub(super) struct Basis {
     /// Something is still to be read.
     pub is_waiting: bool,
     pub is_live: bool,
+    /// A span that is not live, and that it lacks.
+    pub lacks: Option<usize>,
     /// Something live is from another poll or round than the value.
     pub other_round: bool,
     /// Something live came in an earlier reply than the value, or in a later one.
@@ -102,6 +104,10 @@ impl View<'_> {
                 Origin::Nowhere
             }
         };
+        let is_lacking = matches!(origin, Origin::Nowhere) || state.age.at.is_some();
+        if is_lacking && !image.is_current(point.span) && !image.map.is_live(point.span) {
+            basis.lacks = Some(point.span);
+        }
         self.basis.set(basis);
         origin
     }

@@ -43,7 +43,11 @@ impl Derived {
             let [first, second] = inputs.map(|input| state.readings[input].value());
             let (value, expected) =
                 (state.readings[*output].value(), first.zip(second).map(|(a, b)| apply(a, b)));
-            if value.or(expected).is_some() {
+            // The power waits for a voltage and a current of one poll; here those come in one or two requests.
+            let [first_at, second_at] = inputs.map(|input| state.readings[input].at);
+            let is_held = *name == "power" && expected.is_some() && first_at != second_at;
+            let is_older = value.is_none() || state.readings[*output].at <= first_at.min(second_at);
+            if value.or(expected).is_some() && !(is_held && is_older) {
                 let agree = value.zip(expected).is_some_and(|(value, expected)| is_close(value, expected));
                 judge.require(Rule::DerivedFromPublished, agree, || {
                     format!("{name} is {value:?} from {first:?} and {second:?}")
