@@ -184,7 +184,7 @@ impl Keeper {
             state.withdraw_all();
         }
         history.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
-        if self.image.is_in_doubt() && self.source == Source::Polled {
+        if self.image.awaits_identity() {
             history.health.withhold_learnt(&mut state.readings);
         }
         state.mark_changed();

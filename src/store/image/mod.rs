@@ -229,6 +229,13 @@ impl Image {
         self.doubted_before.is_some()
     }
 
+    /// Whether it is in doubt, and that will end: another master may have asked for the identity only once.
+    pub fn awaits_identity(&self) -> bool {
+        let comes_round =
+            || self.map.spans.iter().zip(&self.spans).any(|(span, state)| span.identifies && state.repeated);
+        self.is_in_doubt() && (self.source == Source::Polled || comes_round())
+    }
+
     /// Whether something has answered since the doubt began, and is yet to be recognised.
     pub fn may_be_another(&self) -> bool {
         self.doubted_before.is_some_and(|first| first < self.next_reply)

@@ -23,6 +23,8 @@ struct Mark {
     at: Instant,
     first_seen: Instant,
     last_seen: Instant,
+    /// Between those, the time for which it was withdrawn.
+    gaps: Duration,
     totals: [f64; 2],
 }
 
@@ -79,6 +81,7 @@ impl Counter {
     pub fn follow(&mut self, state: &DeviceState) {
         let at = published(&state.readings[self.rate]).map(|(_, at)| at);
         if let Some(last) = self.last.as_mut().filter(|last| Some(last.at) == at) {
+            last.gaps += Some(now() - last.last_seen).filter(|&gap| gap > GLANCE).unwrap_or_default();
             last.last_seen = now();
         }
     }
@@ -107,7 +110,8 @@ impl Counter {
         if is_known || self.skipped == Some(at) {
             return;
         }
-        let mark = Mark { at, first_seen: now(), last_seen: now(), totals: [taken, given] };
+        let mark =
+            Mark { at, first_seen: now(), last_seen: now(), gaps: Duration::ZERO, totals: [taken, given] };
         if let Some(last) = self.last.replace(mark) {
             self.check_step(device, last, mark, judge);
         }
@@ -122,7 +126,7 @@ impl Counter {
         let (lowest, highest) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
         // It came and went at some time between two looks, and so may the next have.
         let seen = last.last_seen - last.first_seen;
-        let (least, most) = (lowest * hours(seen), highest * hours(seen + GLANCE * 3));
+        let (least, most) = (lowest * hours(seen - last.gaps), highest * hours(seen + GLANCE * 3));
         let grown = mark.totals[total] - last.totals[total];
         let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
             && mark.totals[1 - total] == last.totals[1 - total];
