@@ -30,8 +30,7 @@ pub fn map(input: &[u8]) {
     let formulas = Arc::new(Formulas::new(map.clone()));
     let mut state =
         DeviceState { readings: vec![Reading::default(); formulas.catalog.size()], ..DeviceState::default() };
-    let (mut image, mut health) =
-        (Image::new(map.clone(), store::Source::Polled), Health::new(formulas));
+    let (mut image, mut health) = (Image::new(map.clone(), store::Source::Polled), Health::new(formulas));
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
@@ -43,7 +42,10 @@ pub fn map(input: &[u8]) {
                 .map(|byte| byte.wrapping_mul(round as u8 * 7))
                 .collect();
             let (protocol, lifetimes) = (map.protocol, Lifetimes::default());
-            let _ = image.store(&request.spans, Reply { protocol, read: request.read, data: &data, at: now, lifetimes });
+            let _ = image.store(
+                &request.spans,
+                Reply { protocol, read: request.read, data: &data, at: now, lifetimes },
+            );
         }
         image.decode(&mut state.readings, now);
         health.update(&mut state, now, &mut |_| {});
