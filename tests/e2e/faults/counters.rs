@@ -116,10 +116,13 @@ fn a_reload_that_leaves_the_device_the_same_keeps_its_counters() {
 #[test]
 fn a_reload_of_a_limit_does_not_raise_an_active_alarm_again() {
     let line = Route::POLLED[3].line([], &[], |request, wire| wire.send(&request.registers([1])));
-    let daemon =
-        line.daemon("", &map_of(&["{ alarm = 'hot', severity = 'fault', address = 0, bit = 0 }"]), KEYS);
+    let daemon = line.daemon(
+        "",
+        &map_of(&["{ alarm = 'hot', severity = 'fault', address = 0, bit = 0 }"]),
+        "unit = 1",
+    );
     daemon.wait_for_value("battery_alarms_raised_total alarm=hot severity=fault", 1.0);
-    assert!(daemon.try_reload(&line.config("", "m.toml", &format!("{KEYS}\nmax_read = 7"))));
+    assert!(daemon.try_reload(&line.config("", "m.toml", "unit = 1\nmax_read = 7")));
     daemon.wait_for_value("battery_alarms_raised_total alarm=hot severity=fault", 1.0);
     assert_eq!(daemon.json("/api/v1/events").to_string().matches("alarm_raised").count(), 1);
 }
