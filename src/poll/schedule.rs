@@ -93,14 +93,14 @@ impl Schedule {
         }
     }
 
-    /// Whether a poll is due that has already waited a period for other work. One more request, however
-    /// slow, still fits in its readings' lifetime; two may not.
+    /// Whether a poll is due that is hurried, or has already waited a period for other work. One more
+    /// request, however slow, still fits in its readings' lifetime; two may not.
     fn has_starved_poll(&self, devices: &[Seat], now: Instant) -> bool {
         let round: Duration = devices.iter().map(|seat| seat.load.live.total()).sum();
         devices.iter().any(|seat| {
             let waited = seat.time_aside_at_poll.map(|then| self.time_aside - then);
             seat.track.poll_due.is_some_and(|due| due <= now)
-                && waited >= Some(round.max(seat.track.interval))
+                && (seat.track.is_hurried || waited >= Some(round.max(seat.track.interval)))
         })
     }
 

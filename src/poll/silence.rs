@@ -28,7 +28,7 @@ impl Silence {
 
     /// More polls would bring the verdict nearer, or it has just been reached.
     pub fn wants_polls(&self) -> bool {
-        (1..POLLS).contains(&self.polls) || self.is_refusal
+        (1..POLLS + 2).contains(&self.polls) || self.is_refusal
     }
 
     /// The first try and the last wait the whole timeout; those between need not.

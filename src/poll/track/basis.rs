@@ -178,6 +178,10 @@ impl Track {
 
     /// Keeps count of the polls in which a request alone went unanswered.
     pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image, now: Instant) {
+        // A unit that has lately been late may or may not be answering this request.
+        if *failure == Failure::Late {
+            return;
+        }
         // Some devices hang up on a request that they do not know.
         let hangs_up = matches!(failure, Failure::Link(_));
         if !failure.is_silence() && !hangs_up {

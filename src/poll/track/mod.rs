@@ -70,6 +70,8 @@ pub struct Track {
     pub missed_polls: u64,
     /// `None` while it is only probed.
     pub poll_due: Option<Instant>,
+    /// Values wait for its next poll, which other work should not delay.
+    pub is_hurried: bool,
     pub last_poll_end: Instant,
     probe_due: Option<Instant>,
     /// How often the link had been replaced when it last answered.
@@ -114,6 +116,7 @@ impl Track {
             polls: 0,
             missed_polls: 0,
             poll_due: None,
+            is_hurried: false,
             last_poll_end: now,
             probe_due: None,
             reconnections: 0,
@@ -139,6 +142,7 @@ impl Track {
         self.poll_due = Some(now);
         self.probe_due = None;
         self.waking = true;
+        self.is_hurried = false;
         self.silences = 0;
         self.read_all_again(now);
     }
@@ -189,8 +193,9 @@ impl Track {
                 return self.stop_polling(image, now);
             }
         }
+        self.is_hurried = self.hurry(image, now);
         self.poll_due = match (self.goal, self.poll_due) {
-            _ if self.hurry(image, now) => Some(now),
+            _ if self.is_hurried => Some(now),
             (Goal::KeepPolling, Some(due)) => {
                 // Steps from the last due time, not from now, so that there is no drift.
                 let behind = now.saturating_duration_since(due).as_nanos() / self.interval.as_nanos().max(1);

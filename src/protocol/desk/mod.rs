@@ -279,12 +279,12 @@ impl Desk {
                 Verdict::Foreign
             }
             Owner::Earlier => {
-                ledger.last_late_reply = Some(now);
+                // What a probe takes for its answer may be just that, if the earlier request was ignored.
                 let may_answer = |flight: &InFlight| flight.question.is_probe && flight.answer.is_none();
-                if let Some(since) =
-                    owed_since.filter(|_| !fits || !flight.as_deref().is_some_and(may_answer))
-                {
-                    ledger.overdue = Some(Overdue { at: now, took: now.saturating_duration_since(since) });
+                if !fits || !flight.as_deref().is_some_and(may_answer) {
+                    ledger.last_late_reply = Some(now);
+                    let overdue = |since| Overdue { at: now, took: now.saturating_duration_since(since) };
+                    ledger.overdue = owed_since.map(overdue).or(ledger.overdue);
                 }
                 Verdict::Late
             }

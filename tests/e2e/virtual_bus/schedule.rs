@@ -239,3 +239,20 @@ fn settings_that_never_come_whole_are_asked_for_at_every_poll_and_cost_only_what
         assert_eq!(rig.qualities(0), [Good; 15]);
     });
 }
+
+#[test]
+fn a_value_waits_for_an_ignored_setting_only_as_long_as_that_takes_to_tell() {
+    on_virtual_clock(async {
+        let resting = "[[block]]\nname = 'r'\ntable = 'holding'
+            points = [{ name = 'r', address = 9, type = 'u16', when = 'k' }]
+            [[block]]\nname = 'k'\ntable = 'holding'\nrate = 'slow'
+            points = [{ id = 'k', address = 20, type = 'u32', assume = 1 }]";
+        let others: Vec<_> = (3..9).map(|count| ("slow", count * 10, count)).collect();
+        let rig = Rig::start(&(resting.to_owned() + "\n" + &map(&others)), "unit = 1\ninterval = '1s'").await;
+        rig.world().ignores = |address, _| address >= 20;
+        pass(0.5).await;
+        assert_ne!(rig.qualities(0)[0], Good);
+        pass(1.0).await;
+        assert_eq!(rig.qualities(0)[0], Good);
+    });
+}

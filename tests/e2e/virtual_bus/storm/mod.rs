@@ -19,8 +19,10 @@ use super::on_virtual_clock;
 
 fn survive(seeds: Range<u64>, transactions_each: usize) {
     let only = std::env::var("STORM_SEED").ok().map(|seed| seed.parse::<u64>().unwrap());
+    // A duplicate that fits the next request is too rare to count on in one seed.
+    let is_expected = |rule: Rule| rule != Rule::ShiftEnds || (only.is_none() && seeds.end - seeds.start > 1);
     let mut report = Report::default();
-    for seed in only.map_or(seeds, |seed| seed..seed + 1) {
+    for seed in only.map_or(seeds.clone(), |seed| seed..seed + 1) {
         on_virtual_clock(run::storms(seed, transactions_each, &mut report));
     }
     println!("{report}");
@@ -29,7 +31,8 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
         "run this test with STORM_SEED=<seed> STORM_TRAFFIC=<bus> to see the wire"
     );
     let unused: Vec<_> = Fault::ALL.iter().filter(|fault| !report.injected.contains(fault)).collect();
-    let idle: Vec<_> = Rule::ALL.iter().filter(|&&rule| report.checks[rule as usize] == 0).collect();
+    let idle: Vec<_> =
+        Rule::ALL.iter().filter(|&&rule| is_expected(rule) && report.checks[rule as usize] == 0).collect();
     assert!(unused.is_empty() && idle.is_empty(), "never injected: {unused:?}; never checked: {idle:?}");
 }
 
