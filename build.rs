@@ -8,7 +8,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut stems = Vec::new();
     for entry in fs::read_dir("device-maps")? {
         let name = entry?.file_name();
-        stems.extend(name.to_str().and_then(|name| name.strip_suffix(".toml")).map(str::to_owned));
+        stems.extend(
+            name.to_str()
+                .and_then(|name| name.strip_suffix(".toml"))
+                .map(str::to_owned),
+        );
     }
     stems.sort();
     let entry = |stem| {
@@ -17,6 +21,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         )
     };
     let entries: String = stems.iter().map(entry).collect();
-    fs::write(Path::new(&env::var("OUT_DIR")?).join("device_maps.rs"), format!("&[{entries}]"))?;
+    fs::write(
+        Path::new(&env::var("OUT_DIR")?).join("device_maps.rs"),
+        format!("&[{entries}]"),
+    )?;
     Ok(())
 }

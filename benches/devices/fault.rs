@@ -18,8 +18,17 @@ pub enum Fault {
 
 impl Fault {
     pub fn draw(random: &mut fastrand::Rng, every: u32) -> Option<Self> {
-        let all = [Self::Silence, Self::Late, Self::Truncated, Self::Junk, Self::Exception, Self::Broken];
-        random.choice(all).filter(|_| random.u32(..every.max(1)) == 0)
+        let all = [
+            Self::Silence,
+            Self::Late,
+            Self::Truncated,
+            Self::Junk,
+            Self::Exception,
+            Self::Broken,
+        ];
+        random
+            .choice(all)
+            .filter(|_| random.u32(..every.max(1)) == 0)
     }
 
     /// Does what is the same on every transport.

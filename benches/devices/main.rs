@@ -44,9 +44,19 @@ struct Args {
 
 fn main() -> io::Result<()> {
     let args = Args::parse();
-    let plant = Arc::new(Plant::new(args.ports, args.units, args.dead, args.first, args.fault_every));
+    let plant = Arc::new(Plant::new(
+        args.ports,
+        args.units,
+        args.dead,
+        args.first,
+        args.fault_every,
+    ));
     let ports = match args.baud {
-        Some(baud) => vec![serial::start(plant.clone(), baud, Duration::from_micros(args.turnaround_us))?],
+        Some(baud) => vec![serial::start(
+            plant.clone(),
+            baud,
+            Duration::from_micros(args.turnaround_us),
+        )?],
         None => tcp::start(plant.clone(), args.ports)?,
     };
     println!("{}", json!(ports));

@@ -42,10 +42,30 @@ pub struct Plant {
 }
 
 impl Plant {
-    pub fn new(ports: usize, units: u8, dead: Vec<u8>, first: u16, fault_every: Option<u32>) -> Self {
-        let report = Report { polls: vec![Vec::new(); ports * usize::from(units)], ..Report::default() };
-        let state = Mutex::new(State { report, first_value: None, random: fastrand::Rng::with_seed(1) });
-        Self { units, dead, first, fault_every, started: Instant::now(), state }
+    pub fn new(
+        ports: usize,
+        units: u8,
+        dead: Vec<u8>,
+        first: u16,
+        fault_every: Option<u32>,
+    ) -> Self {
+        let report = Report {
+            polls: vec![Vec::new(); ports * usize::from(units)],
+            ..Report::default()
+        };
+        let state = Mutex::new(State {
+            report,
+            first_value: None,
+            random: fastrand::Rng::with_seed(1),
+        });
+        Self {
+            units,
+            dead,
+            first,
+            fault_every,
+            started: Instant::now(),
+            state,
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -63,7 +83,13 @@ impl Plant {
     pub fn take_report(&self) -> Report {
         let report = &mut self.state().report;
         let polls = vec![Vec::new(); report.polls.len()];
-        std::mem::replace(report, Report { polls, ..Report::default() })
+        std::mem::replace(
+            report,
+            Report {
+                polls,
+                ..Report::default()
+            },
+        )
     }
 
     pub fn answers(&self, unit: u8) -> bool {
@@ -71,19 +97,43 @@ impl Plant {
     }
 
     /// Appends the unit id and PDU that answer `request`, whose unit must be one that [`Self::answers`].
-    pub fn reply(&self, port: usize, request: [u8; 6], at: Instant, out: &mut Vec<u8>) -> Option<Fault> {
+    pub fn reply(
+        &self,
+        port: usize,
+        request: [u8; 6],
+        at: Instant,
+        out: &mut Vec<u8>,
+    ) -> Option<Fault> {
         let [unit, function, address @ .., _, _] = request;
-        let (address, count) = (u16::from_be_bytes(address), u16::from_be_bytes([request[4], request[5]]));
+        let (address, count) = (
+            u16::from_be_bytes(address),
+            u16::from_be_bytes([request[4], request[5]]),
+        );
         let device = port * usize::from(self.units) + usize::from(unit) - 1;
-        let State { report, first_value, random } = &mut *self.state();
-        let fault = self.fault_every.and_then(|every| Fault::draw(random, every));
+        let State {
+            report,
+            first_value,
+            random,
+        } = &mut *self.state();
+        let fault = self
+            .fault_every
+            .and_then(|every| Fault::draw(random, every));
         report.requests += 1;
         report.faults += u64::from(fault.is_some());
         let is_whole_floats = (address | count) % 2 == 0 && (2..=MOST_REGISTERS).contains(&count);
-        let end =
-            address.checked_add(count).filter(|_| is_whole_floats && function == READ_HOLDING_REGISTERS);
+        let end = address
+            .checked_add(count)
+            .filter(|_| is_whole_floats && function == READ_HOLDING_REGISTERS);
         let Some(end) = end.filter(|_| fault != Some(Fault::Exception)) else {
-            out.extend([unit, function | 0x80, if end.is_some() { DEVICE_FAILURE } else { ILLEGAL_VALUE }]);
+            out.extend([
+                unit,
+                function | 0x80,
+                if end.is_some() {
+                    DEVICE_FAILURE
+                } else {
+                    ILLEGAL_VALUE
+                },
+            ]);
             return fault;
         };
         report.registers += u64::from(count);
@@ -93,7 +143,11 @@ impl Plant {
         out.extend([unit, function, count as u8 * 2]);
         for address in (address..end).step_by(2) {
             let changed = first_value.filter(|_| address == self.first);
-            out.extend(changed.unwrap_or_else(|| pattern::value(device, address)).to_be_bytes());
+            out.extend(
+                changed
+                    .unwrap_or_else(|| pattern::value(device, address))
+                    .to_be_bytes(),
+            );
         }
         fault
     }

@@ -22,7 +22,9 @@ pub fn start(plant: Arc<Plant>, baud: u32, turnaround: Duration) -> io::Result<S
     let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?;
     pty::grantpt(&master)?;
     pty::unlockpt(&master)?;
-    let path = pty::ptsname(&master, Vec::new())?.to_string_lossy().into_owned();
+    let path = pty::ptsname(&master, Vec::new())?
+        .to_string_lossy()
+        .into_owned();
     let far_end = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY, Mode::empty())?;
     let mut settings = termios::tcgetattr(&far_end)?;
     settings.make_raw();
@@ -31,14 +33,30 @@ pub fn start(plant: Arc<Plant>, baud: u32, turnaround: Duration) -> io::Result<S
     crate::spawn(move || {
         // While this is open, a master that closes the port does not hang up the line.
         let _far_end = far_end;
-        Line { port: master.into(), byte_time, turnaround }.serve(&plant)
+        Line {
+            port: master.into(),
+            byte_time,
+            turnaround,
+        }
+        .serve(&plant)
     });
     Ok(path)
 }
 
 fn crc(bytes: &[u8]) -> [u8; 2] {
-    let shift = |sum: u16, _| if sum & 1 == 1 { (sum >> 1) ^ 0xA001 } else { sum >> 1 };
-    bytes.iter().fold(0xFFFF, |sum, &byte| (0..8).fold(sum ^ u16::from(byte), shift)).to_le_bytes()
+    let shift = |sum: u16, _| {
+        if sum & 1 == 1 {
+            (sum >> 1) ^ 0xA001
+        } else {
+            sum >> 1
+        }
+    };
+    bytes
+        .iter()
+        .fold(0xFFFF, |sum, &byte| {
+            (0..8).fold(sum ^ u16::from(byte), shift)
+        })
+        .to_le_bytes()
 }
 
 fn sleep_until(deadline: Instant) {
@@ -60,7 +78,9 @@ impl Line {
             self.port.read_exact(&mut bytes)?;
             let (arrived, [request @ .., _, _]) = (Instant::now(), bytes);
             if bytes[6..] != crc(&request) {
-                return Err(io::Error::other(format!("not a read request: {bytes:02X?}")));
+                return Err(io::Error::other(format!(
+                    "not a read request: {bytes:02X?}"
+                )));
             }
             // A master that skips the silence gains nothing by it.
             let began = arrived.max(free_at);
@@ -89,14 +109,18 @@ impl Line {
     /// Hands over each byte once its stop bit has passed. Times count from `start`, so delays do not add
     /// up. Gives when the last byte was due and when it went.
     fn send(&mut self, frame: &[u8], start: Instant) -> io::Result<Option<(Instant, Instant)>> {
-        let Some((&last, leading)) = frame.split_last() else { return Ok(None) };
+        let Some((&last, leading)) = frame.split_last() else {
+            return Ok(None);
+        };
         let byte_time = self.byte_time;
         let due = |index: usize| start + byte_time * (index as u32 + 1);
         let (end, mut sent) = (due(leading.len()), 0);
         loop {
             sleep_until(due(sent).min(end - SPIN));
             let now = Instant::now();
-            let ready = (sent..leading.len()).take_while(|&index| due(index) <= now).count();
+            let ready = (sent..leading.len())
+                .take_while(|&index| due(index) <= now)
+                .count();
             self.port.write_all(&leading[sent..sent + ready])?;
             sent += ready;
             if now >= end {

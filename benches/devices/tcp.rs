@@ -14,13 +14,20 @@ use crate::plant::Plant;
 
 /// Gives each port's address.
 pub fn start(plant: Arc<Plant>, ports: usize) -> io::Result<Vec<String>> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let bind = |_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
     let listeners = runtime.block_on(try_join_all((0..ports).map(bind)))?;
-    let addresses = listeners.iter().map(|listener| Ok(listener.local_addr()?.to_string())).collect();
+    let addresses = listeners
+        .iter()
+        .map(|listener| Ok(listener.local_addr()?.to_string()))
+        .collect();
     let serve = move |(port, listener)| accept(plant.clone(), port, listener);
     crate::spawn(move || {
-        runtime.block_on(try_join_all(listeners.into_iter().enumerate().map(serve))).map(drop)
+        runtime
+            .block_on(try_join_all(listeners.into_iter().enumerate().map(serve)))
+            .map(drop)
     });
     addresses
 }
@@ -39,7 +46,9 @@ async fn converse(plant: Arc<Plant>, port: usize, stream: TcpStream) -> io::Resu
     loop {
         let mut bytes = [0; 12];
         stream.read_exact(&mut bytes).await?;
-        let [high, low, 0, 0, 0, 6, request @ ..] = bytes else { return Ok(()) };
+        let [high, low, 0, 0, 0, 6, request @ ..] = bytes else {
+            return Ok(());
+        };
         if !plant.answers(request[0]) {
             continue;
         }

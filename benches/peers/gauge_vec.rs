@@ -26,9 +26,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (args, registry) = (Args::parse(), Registry::new());
     for (family, metric) in (0..).zip(&args.metrics) {
         let gauges = GaugeVec::new(Opts::new(metric, "A reading."), &["device", "site", "cell"])?;
-        for (device, cell) in (0..args.devices).flat_map(|device| (0..args.cells).map(move |c| (device, c))) {
+        for (device, cell) in
+            (0..args.devices).flat_map(|device| (0..args.cells).map(move |c| (device, c)))
+        {
             // By way of its text, so that it prints with as few digits as cellbus gives it.
-            let value = pattern::value(device, (family * args.cells + cell) * 2).to_string().parse()?;
+            let value = pattern::value(device, (family * args.cells + cell) * 2)
+                .to_string()
+                .parse()?;
             gauges
                 .with_label_values(&[&format!("pack{device}"), "north", &(cell + 1).to_string()])
                 .set(value);
@@ -37,7 +41,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     for stream in TcpListener::bind((Ipv4Addr::LOCALHOST, args.port))?.incoming() {
         let mut stream = stream?;
-        BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
+        BufReader::new(&stream)
+            .lines()
+            .map_while(Result::ok)
+            .find(String::is_empty);
         let mut response = b"HTTP/1.0 200 OK\r\n\r\n".to_vec();
         TextEncoder::new().encode(&registry.gather(), &mut response)?;
         stream.write_all(&response)?;

@@ -3,4 +3,8 @@
 use cellbus::config::Framing;
 use cellbus::map::Protocol;
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(Framing::Rtu, Protocol::JkFrames, data));
+libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(
+    Framing::Rtu,
+    Protocol::JkFrames,
+    data
+));

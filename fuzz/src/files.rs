@@ -15,22 +15,41 @@ use cellbus::store::{self, DeviceState, Image, Lifetimes, Reading, Reply};
 /// A map that compiles can be planned, and gives only finite values whatever the device sends.
 /// After a line of `---` comes an address sheet.
 pub fn map(input: &[u8]) {
-    let Ok(source) = Source::from_bytes("map.toml".into(), input) else { return };
-    let (map, sheet) =
-        source.text.split_once("\n---\n").map_or((&*source.text, None), |(map, sheet)| (map, Some(sheet)));
-    let (source, sheet) = (Source::new("map.toml", map), sheet.map(|sheet| Source::new("sheet.toml", sheet)));
+    let Ok(source) = Source::from_bytes("map.toml".into(), input) else {
+        return;
+    };
+    let (map, sheet) = source
+        .text
+        .split_once("\n---\n")
+        .map_or((&*source.text, None), |(map, sheet)| (map, Some(sheet)));
+    let (source, sheet) = (
+        Source::new("map.toml", map),
+        sheet.map(|sheet| Source::new("sheet.toml", sheet)),
+    );
     if sheet.is_some() {
         let _ = sheet::blank(&source);
     }
-    let Ok(map) = Map::compile(&source, &Options { sheet, ..Options::default() }).map(Arc::new) else {
+    let Ok(map) = Map::compile(
+        &source,
+        &Options {
+            sheet,
+            ..Options::default()
+        },
+    )
+    .map(Arc::new) else {
         return;
     };
     let bus = BusSettings::for_port("bus", Port::RawTcp(String::new()));
     let plan = Plan::new(&map, Cost::on(&bus, map.protocol));
     let formulas = Arc::new(Formulas::new(map.clone()));
-    let mut state =
-        DeviceState { readings: vec![Reading::default(); formulas.catalog.size()], ..DeviceState::default() };
-    let (mut image, mut health) = (Image::new(map.clone(), store::Source::Polled), Health::new(formulas));
+    let mut state = DeviceState {
+        readings: vec![Reading::default(); formulas.catalog.size()],
+        ..DeviceState::default()
+    };
+    let (mut image, mut health) = (
+        Image::new(map.clone(), store::Source::Polled),
+        Health::new(formulas),
+    );
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
@@ -44,27 +63,50 @@ pub fn map(input: &[u8]) {
             let (protocol, lifetimes) = (map.protocol, Lifetimes::default());
             let _ = image.store(
                 &request.spans,
-                Reply { protocol, read: request.read, data: &data, at: now, lifetimes },
+                Reply {
+                    protocol,
+                    read: request.read,
+                    data: &data,
+                    at: now,
+                    lifetimes,
+                },
             );
         }
         image.decode(&mut state.readings, now);
         health.update(&mut state, now, &mut |_| {});
-        assert!(state.readings.iter().filter_map(Reading::value).all(f64::is_finite));
+        assert!(
+            state
+                .readings
+                .iter()
+                .filter_map(Reading::value)
+                .all(f64::is_finite)
+        );
     }
 }
 
 /// A config that is accepted can be started.
 pub fn config(input: &[u8]) {
-    let Ok(source) = Source::from_bytes("cellbus.toml".into(), input) else { return };
+    let Ok(source) = Source::from_bytes("cellbus.toml".into(), input) else {
+        return;
+    };
     // An absolute path or an escape could name a file of the fuzzing machine, such as a terminal.
-    let names_file =
-        ["_file", "addresses", ".toml"].iter().any(|key| source.text.to_lowercase().contains(key));
-    if names_file && source.text.lines().any(|line| !line.starts_with("port") && line.contains(['/', '\\'])) {
+    let names_file = ["_file", "addresses", ".toml"]
+        .iter()
+        .any(|key| source.text.to_lowercase().contains(key));
+    if names_file
+        && source
+            .text
+            .lines()
+            .any(|line| !line.starts_with("port") && line.contains(['/', '\\']))
+    {
         return;
     }
     if let Ok(config) = Config::parse(&source, Path::new("no-such-folder")) {
         assert_eq!(
-            crews(&config.buses, &[]).iter().map(|crew| crew.devices.len()).sum::<usize>(),
+            crews(&config.buses, &[])
+                .iter()
+                .map(|crew| crew.devices.len())
+                .sum::<usize>(),
             config.devices().count()
         );
     }
@@ -72,7 +114,9 @@ pub fn config(input: &[u8]) {
 
 /// A table that imports gives a map that compiles.
 pub fn import(input: &[u8]) {
-    let Some((choice, table)) = input.split_first() else { return };
+    let Some((choice, table)) = input.split_first() else {
+        return;
+    };
     let name = ["table.csv", "table.md"][usize::from(choice & 1)];
     if let Ok(imported) = cellbus::import::import(name, table, &Default::default()) {
         Map::compile(&Source::new("map.toml", imported.map), &Options::default()).unwrap();

@@ -17,7 +17,9 @@ fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
         let (mut piece, unit) = (Vec::new(), style >> 2 & 3);
         match (style & 3, dialect) {
             (0, _) => piece.extend(body),
-            (1, Dialect::Rtu) => piece = jk::Block::ALL[usize::from(style >> 4) % 3].encode(unit, body),
+            (1, Dialect::Rtu) => {
+                piece = jk::Block::ALL[usize::from(style >> 4) % 3].encode(unit, body)
+            }
             (_, Dialect::Ea) => {
                 piece = ea::telegram(
                     *style,
@@ -26,7 +28,12 @@ fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
                     &body[..body.len().min(usize::from(style & 15) + 1)],
                 )
             }
-            _ => dialect.wrap((style >> 4).into(), unit, &body[..body.len().min(253)], &mut piece),
+            _ => dialect.wrap(
+                (style >> 4).into(),
+                unit,
+                &body[..body.len().min(253)],
+                &mut piece,
+            ),
         }
         pieces.push(piece);
         input = rest;
@@ -36,7 +43,9 @@ fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
 
 /// Whatever a device sends, a read that succeeds has data of the right size that the device really sent.
 pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
-    let Some((&[choice, count], input)) = input.split_first_chunk() else { return };
+    let Some((&[choice, count], input)) = input.split_first_chunk() else {
+        return;
+    };
     let pieces = pieces(Dialect::of(protocol, framing), input);
     let sent = pieces.concat();
     let read = |turn: u8| match protocol {
@@ -45,16 +54,29 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
             address: 0x400,
             count: u16::from(count % 124 + turn % 2 + 1),
         },
-        Protocol::Ea => {
-            Read { table: Table::Object, address: (turn % 2).into(), count: u16::from(count % 16 + 1) }
-        }
+        Protocol::Ea => Read {
+            table: Table::Object,
+            address: (turn % 2).into(),
+            count: u16::from(count % 16 + 1),
+        },
         Protocol::JkFrames => jk::Block::ALL[usize::from(turn) % 3].read(),
     };
     let defaults = BusSettings::for_port("bus", Port::RawTcp(String::new()));
-    let settings = Arc::new(BusSettings { framing, relaxed_transaction_id: choice & 4 != 0, ..defaults });
-    let target = Target { protocol, unit: choice >> 3 & 1, timeout: settings.timeout };
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+    let settings = Arc::new(BusSettings {
+        framing,
+        relaxed_transaction_id: choice & 4 != 0,
+        ..defaults
+    });
+    let target = Target {
+        protocol,
+        unit: choice >> 3 & 1,
+        timeout: settings.timeout,
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .unwrap();
     runtime.block_on(async {
         let (near, mut far) = tokio::io::duplex(1 << 20);
         tokio::spawn(async move {
@@ -69,12 +91,17 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
         });
         let mut near = Some(near);
         let receiver = Receiver::with_dial(settings, move || {
-            let stream: Box<dyn Stream> = Box::new(near.take().unwrap_or_else(|| tokio::io::duplex(64).0));
+            let stream: Box<dyn Stream> =
+                Box::new(near.take().unwrap_or_else(|| tokio::io::duplex(64).0));
             Box::pin(async { Ok(stream) })
         });
         let mut master = Master::new(receiver, Witness::new("bus", None));
         for turn in 0..4 {
-            if master.read(target, read(turn), &|| vec![read(turn + 1)]).await.is_ok() {
+            if master
+                .read(target, read(turn), &|| vec![read(turn + 1)])
+                .await
+                .is_ok()
+            {
                 let data = master.data();
                 assert!(data.len() == read(turn).bytes() || protocol == Protocol::Ea);
                 let is_verbatim = framing != Framing::Ascii
@@ -89,14 +116,35 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
 
 /// Whatever is on the line, a listener's data fits its range and its buffer stays small.
 pub fn listen(input: &[u8]) {
-    let Some((&choice, input)) = input.split_first() else { return };
-    let dialect = if choice & 1 == 0 { Dialect::Rtu } else { Dialect::Ascii };
-    let unasked =
-        Unasked { read: Read { table: Table::Input, address: 0x1000, count: 2 }, doubtful_units: vec![0] };
-    let mut sniffer =
-        Sniffer::new(dialect, vec![UnaskedRule { unit: None, unasked }], Witness::new("bus", None));
+    let Some((&choice, input)) = input.split_first() else {
+        return;
+    };
+    let dialect = if choice & 1 == 0 {
+        Dialect::Rtu
+    } else {
+        Dialect::Ascii
+    };
+    let unasked = Unasked {
+        read: Read {
+            table: Table::Input,
+            address: 0x1000,
+            count: 2,
+        },
+        doubtful_units: vec![0],
+    };
+    let mut sniffer = Sniffer::new(
+        dialect,
+        vec![UnaskedRule {
+            unit: None,
+            unasked,
+        }],
+        Witness::new("bus", None),
+    );
     let mut inbox = Vec::new();
-    for chunk in pieces(dialect, input).concat().chunks(usize::from(choice >> 2) + 1) {
+    for chunk in pieces(dialect, input)
+        .concat()
+        .chunks(usize::from(choice >> 2) + 1)
+    {
         inbox.extend(chunk);
         sniffer.feed(&mut inbox, choice & 2 == 0, &mut |heard| {
             if let Heard::Data { read, data, .. } = heard {

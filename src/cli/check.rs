@@ -33,7 +33,12 @@ pub fn run(args: &Args) -> Result<(), Failure> {
             .iter()
             .try_for_each(|assignment| print(device_lines(assignment, crew.bus.settings.mode)))?;
     }
-    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(Crew::warnings)) {
+    for warning in config
+        .warnings
+        .iter()
+        .cloned()
+        .chain(crews.iter().flat_map(Crew::warnings))
+    {
         tell(format_args!("warning: {warning}"));
     }
     Ok(())
@@ -72,9 +77,19 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> Str
     if mode == Mode::Listen {
         return escape_controls(&head).into_owned() + "\n";
     }
-    head += &format!(", {} every {:?}", milliseconds(plan.time(Rate::Live)), settings.interval);
-    let row = |Request { read, rate, spans, .. }: &Request| {
-        let what = match (settings.protocol, read.table.function(), jk::Block::holding(*read)) {
+    head += &format!(
+        ", {} every {:?}",
+        milliseconds(plan.time(Rate::Live)),
+        settings.interval
+    );
+    let row = |Request {
+                   read, rate, spans, ..
+               }: &Request| {
+        let what = match (
+            settings.protocol,
+            read.table.function(),
+            jk::Block::holding(*read),
+        ) {
             (Protocol::JkFrames, _, Some(block)) => format!("trigger 0x{:04X}", block.trigger),
             (_, Some(function), _) => format!("function {function} ({})", read.table.name()),
             _ => "query".to_owned(),
@@ -88,5 +103,9 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> Str
             map.block_of(spans[0]).name.clone(),
         ]
     };
-    format!("{}\n{}", escape_controls(&head), table("    ", plan.requests.iter().map(row)))
+    format!(
+        "{}\n{}",
+        escape_controls(&head),
+        table("    ", plan.requests.iter().map(row))
+    )
 }

@@ -23,10 +23,17 @@ pub struct Args {
 /// The scheme of a map's port, and the keys that name its devices.
 fn exhibit(map: &str) -> (&'static str, String) {
     match map {
-        "seplos-v3" => ("rtu+tcp", "name = 'seplos'\nunits = '1-3'\nbank = 'house'".into()),
-        _ if builtin::made_up_sheet(map).is_some() => {
-            ("tcp", format!("name = '{map}-made-up-addresses'\naddresses = '{}'", builtin::MADE_UP))
-        }
+        "seplos-v3" => (
+            "rtu+tcp",
+            "name = 'seplos'\nunits = '1-3'\nbank = 'house'".into(),
+        ),
+        _ if builtin::made_up_sheet(map).is_some() => (
+            "tcp",
+            format!(
+                "name = '{map}-made-up-addresses'\naddresses = '{}'",
+                builtin::MADE_UP
+            ),
+        ),
         _ => ("rtu+tcp", format!("name = '{map}'")),
     }
 }
@@ -41,7 +48,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
         let mut servers = Vec::new();
         for map in builtin::names() {
             let (scheme, keys) = exhibit(map);
-            let endpoint = Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;
+            let endpoint =
+                Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;
             let server = Server::open(endpoint).await.map_err(Failure::device)?;
             // No wire is behind these sockets, so the maps' pauses would only delay the first readings.
             let _ = writeln!(
@@ -49,7 +57,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
                 "[[bus]]\nname = '{map}'\nport = '{}'\nbaud = 921600\ngap = '0ms'",
                 server.port
             );
-            let _ = writeln!(text, "[[device]]\nbus = '{map}'\nmap = '{map}'\ninterval = '1s'\n{keys}");
+            let _ = writeln!(
+                text,
+                "[[device]]\nbus = '{map}'\nmap = '{map}'\ninterval = '1s'\n{keys}"
+            );
             servers.push(server);
         }
         let config = Config::parse(&Source::new("the demo's config", text), Path::new(""))?;
@@ -57,7 +68,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
         for (server, bus) in servers.into_iter().zip(&config.buses) {
             simulators.spawn(server.run(simulated(bus)?));
         }
-        let options = daemon::Options { on_ready: Some(Box::new(invite)), ..daemon::Options::default() };
+        let options = daemon::Options {
+            on_ready: Some(Box::new(invite)),
+            ..daemon::Options::default()
+        };
         tokio::select! {
             outcome = daemon::run(config, options) => Ok(outcome?),
             _ = simulators.join_next() => Err(Failure::device("a simulated device stopped")),
@@ -69,7 +83,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
 fn simulated(bus: &config::Bus) -> Result<Bus, Failure> {
     let mut script = None;
     let devices = bus.devices.iter().map(|device| {
-        Device::living(script.get_or_insert_with(|| Script::new(device.map.clone())), device.settings.unit)
+        Device::living(
+            script.get_or_insert_with(|| Script::new(device.map.clone())),
+            device.settings.unit,
+        )
     });
     Bus::new(devices.collect(), Settings::new(bus.settings.framing)).map_err(Failure::device)
 }

@@ -46,6 +46,11 @@ pub fn run(command: Command) -> Result<(), Failure> {
         }
         Command::Man { folder } => std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
-            .map_err(|error| Failure::usage(format_args!("cannot write to {}: {error}", folder.display()))),
+            .map_err(|error| {
+                Failure::usage(format_args!(
+                    "cannot write to {}: {error}",
+                    folder.display()
+                ))
+            }),
     }
 }

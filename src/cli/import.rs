@@ -51,18 +51,28 @@ pub struct Args {
 }
 
 fn table_parser() -> impl TypedValueParser<Value = Table> {
-    PossibleValuesParser::new(Table::MODBUS.map(Table::name))
-        .try_map(|name| Table::MODBUS.into_iter().find(|table| table.name() == name).ok_or("unknown table"))
+    PossibleValuesParser::new(Table::MODBUS.map(Table::name)).try_map(|name| {
+        Table::MODBUS
+            .into_iter()
+            .find(|table| table.name() == name)
+            .ok_or("unknown table")
+    })
 }
 
 fn order_parser() -> impl TypedValueParser<Value = First> {
-    PossibleValuesParser::new(["high-first", "low-first"])
-        .map(|name| if name == "low-first" { First::Low } else { First::High })
+    PossibleValuesParser::new(["high-first", "low-first"]).map(|name| {
+        if name == "low-first" {
+            First::Low
+        } else {
+            First::High
+        }
+    })
 }
 
 fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or("unknown encoding; some are utf-8, windows-1251, windows-1252, koi8-r, cp866 and gbk")
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or(
+        "unknown encoding; some are utf-8, windows-1251, windows-1252, koi8-r, cp866 and gbk",
+    )
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
@@ -78,7 +88,11 @@ pub fn run(args: Args) -> Result<(), Failure> {
         sheet: args.sheet,
         encoding: args.encoding,
     };
-    let imported = import::import(&args.file.display().to_string(), &read_bounded(&args.file)?, &options)?;
+    let imported = import::import(
+        &args.file.display().to_string(),
+        &read_bounded(&args.file)?,
+        &options,
+    )?;
     print(imported.map)?;
     imported.notes.iter().for_each(tell);
     Ok(())

@@ -39,7 +39,10 @@ fn list() -> Result<(), Failure> {
                 "from documents only; never checked against a real device".into()
             }
             Some(Evidence::NeedsAddresses) => {
-                format!("needs addresses from the maker: cellbus maps sheet {}", source.name)
+                format!(
+                    "needs addresses from the maker: cellbus maps sheet {}",
+                    source.name
+                )
             }
         };
         rows.push([source.name, map.title, evidence]);

@@ -32,7 +32,13 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     /// How log lines are written
-    #[arg(long, global = true, value_enum, default_value_t, help_heading = "Logs")]
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        default_value_t,
+        help_heading = "Logs"
+    )]
     log_format: logging::Format,
     /// The least that is logged: error, warn, info or debug
     #[arg(long, global = true, value_name = "LEVEL", help_heading = "Logs")]
@@ -103,7 +109,9 @@ impl From<daemon::Error> for Failure {
 
 /// Runs a command's future on this thread alone.
 pub fn block_on<T>(future: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let outcome = runtime.block_on(future);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
@@ -115,9 +123,9 @@ pub fn block_on<T>(future: impl Future<Output = Result<T, Failure>>) -> Result<T
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Failure> {
     let mut out = io::stdout().lock();
     match out.write_all(text.as_ref()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::device(format_args!("cannot write the output: {error}")))
-        }
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::device(
+            format_args!("cannot write the output: {error}"),
+        )),
         _ => Ok(()),
     }
 }
@@ -143,10 +151,16 @@ fn dispatch(command: Command) -> Result<(), Failure> {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let is_service = matches!(cli.command, Command::Run(_) | Command::Demo(_));
-    let level =
-        cli.log_level.unwrap_or(if is_service { tracing::Level::INFO } else { tracing::Level::ERROR });
+    let level = cli.log_level.unwrap_or(if is_service {
+        tracing::Level::INFO
+    } else {
+        tracing::Level::ERROR
+    });
     let logs = logging::start(cli.log_format, level);
-    let outcome = logs.as_ref().map_err(Failure::device).and_then(|_| dispatch(cli.command));
+    let outcome = logs
+        .as_ref()
+        .map_err(Failure::device)
+        .and_then(|_| dispatch(cli.command));
     let (code, problem) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Usage(problem)) => (2, problem),

@@ -14,8 +14,15 @@ pub fn bus(path: &Path, wanted: Option<&str>, settings: Settings) -> Result<Bus,
         Some(name) => buses.get(&bus_word(name)).or(buses.get(name)),
         None => buses.values().next().filter(|_| buses.len() == 1),
     };
-    let names = buses.keys().map(String::as_str).collect::<Vec<_>>().join(", ");
-    let traffic =
-        traffic.ok_or_else(|| fail(&format!("give --replay-bus one of the recording's buses: {names}")))?;
+    let names = buses
+        .keys()
+        .map(String::as_str)
+        .collect::<Vec<_>>()
+        .join(", ");
+    let traffic = traffic.ok_or_else(|| {
+        fail(&format!(
+            "give --replay-bus one of the recording's buses: {names}"
+        ))
+    })?;
     Bus::replaying(traffic, settings).map_err(|why| fail(&why))
 }

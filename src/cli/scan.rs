@@ -72,34 +72,51 @@ fn list_ports() -> Result<(), Failure> {
 
 fn wait(flag: &str, period: Option<Period>) -> Result<Option<Duration>, Failure> {
     match period.map(|period| period.0) {
-        Some(time) if time.is_zero() || time > LONGEST_WAIT => {
-            Err(Failure::usage(format_args!("{flag} must be above zero and at most 5min")))
-        }
+        Some(time) if time.is_zero() || time > LONGEST_WAIT => Err(Failure::usage(format_args!(
+            "{flag} must be above zero and at most 5min"
+        ))),
         time => Ok(time),
     }
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
-    let Some(port) = &args.port else { return list_ports() };
+    let Some(port) = &args.port else {
+        return list_ports();
+    };
     let wishes = Wishes {
         port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
-        units: parse_units(&args.units).map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
+        units: parse_units(&args.units)
+            .map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
         baud: args.baud,
         parity: args.parity,
         timeout: wait("--timeout", args.timeout)?,
         listen: wait("--listen", args.listen)?.unwrap_or_default(),
     };
-    let style =
-        ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}").map_err(Failure::device)?;
-    let bar = if args.wire.trace { ProgressBar::hidden() } else { ProgressBar::new(BAR_STEPS) };
+    let style = ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}")
+        .map_err(Failure::device)?;
+    let bar = if args.wire.trace {
+        ProgressBar::hidden()
+    } else {
+        ProgressBar::new(BAR_STEPS)
+    };
     bar.set_style(style.progress_chars("=> "));
     let tap = args.wire.tap()?;
-    tap.0.iter().for_each(|tap| tap.keep_built_in_secrets(BUS_NAME));
+    tap.0
+        .iter()
+        .for_each(|tap| tap.keep_built_in_secrets(BUS_NAME));
     let (makes, mut findings) = (Make::built_in(), Findings::default());
-    let scan = Scan { wishes: &wishes, makes: &makes, observer: tap.observer(), progress: &bar };
+    let scan = Scan {
+        wishes: &wishes,
+        makes: &makes,
+        observer: tap.observer(),
+        progress: &bar,
+    };
     let ending = block_on(async {
         let mut stop = StopSignals::new()?;
-        bar.found(&format!("scanning {}; Ctrl-C prints what has been found", wishes.port));
+        bar.found(&format!(
+            "scanning {}; Ctrl-C prints what has been found",
+            wishes.port
+        ));
         tokio::select! {
             outcome = scan.run(&mut findings) => Ok(Some(outcome)),
             () = stop.received() => Ok(None),
@@ -107,7 +124,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     })?;
     bar.finish_and_clear();
     if let Some(observer) = &scan.observer {
-        findings.identified(&makes).for_each(|(unit, make)| observer.expect(BUS_NAME, unit, &make.map));
+        findings
+            .identified(&makes)
+            .for_each(|(unit, make)| observer.expect(BUS_NAME, unit, &make.map));
     }
     tap.finish(|| report(&scan, &findings, port, ending))
 }

@@ -12,8 +12,8 @@ use crate::daemon::StopSignals;
 use crate::map::file::MapFile;
 use crate::map::{BankStyle, Evidence, LineHints, Map, Options, Parity, Reaction, builtin};
 use crate::simulate::{
-    Absent, Bus, Device, Endpoint, Fault, Faults, Gaps, Living, Pin, Quirks, Script, Server, Settings,
-    Traits, fault_help,
+    Absent, Bus, Device, Endpoint, Fault, Faults, Gaps, Living, Pin, Quirks, Script, Server,
+    Settings, Traits, fault_help,
 };
 use crate::source::{Period, Problem, Source, parse_units, suggest};
 
@@ -156,15 +156,19 @@ impl std::str::FromStr for Units {
 }
 
 fn parameter(text: &str) -> Result<(String, f64), &'static str> {
-    let parsed =
-        text.split_once('=').and_then(|(name, value)| Some((name.trim().into(), value.trim().parse().ok()?)));
+    let parsed = text
+        .split_once('=')
+        .and_then(|(name, value)| Some((name.trim().into(), value.trim().parse().ok()?)));
     parsed.ok_or("write NAME=NUMBER")
 }
 
 fn reaction(text: &str) -> Result<Reaction, &'static str> {
     match text {
         "silence" => Ok(Reaction::Silence),
-        code => code.parse().map(Reaction::Exception).map_err(|_| "give an exception code or `silence`"),
+        code => code
+            .parse()
+            .map(Reaction::Exception)
+            .map_err(|_| "give an exception code or `silence`"),
     }
 }
 
@@ -186,13 +190,18 @@ pub fn run(args: &Args) -> Result<(), Failure> {
 impl Args {
     fn bus(&self) -> Result<Bus, Problem> {
         if let Some(path) = &self.replay {
-            let line = self.line.line(&LineHints { baud: Some(REPLAY_BAUD), ..LineHints::default() });
+            let line = self.line.line(&LineHints {
+                baud: Some(REPLAY_BAUD),
+                ..LineHints::default()
+            });
             let settings = self.settings(line, &[]).map_err(Problem::new)?;
             return replay::bus(path, self.replay_bus.as_deref(), settings);
         }
         let devices = self.devices()?;
         let settings = self.settings(self.line.line(&devices[0].map.line), &devices);
-        settings.and_then(|settings| Bus::new(devices, settings)).map_err(Problem::new)
+        settings
+            .and_then(|settings| Bus::new(devices, settings))
+            .map_err(Problem::new)
     }
 
     /// With several maps, a parameter or an address sheet is for those that have a use for it.
@@ -205,8 +214,14 @@ impl Args {
             };
             let source = map_source(name, Path::new(""))?;
             let file: MapFile = source.parse()?;
-            let own = self.parameter.iter().filter(|(name, _)| file.parameters.contains_key(name));
-            let mut options = Options { parameters: own.cloned().collect(), ..Options::default() };
+            let own = self
+                .parameter
+                .iter()
+                .filter(|(name, _)| file.parameters.contains_key(name));
+            let mut options = Options {
+                parameters: own.cloned().collect(),
+                ..Options::default()
+            };
             if file.evidence == Some(Evidence::NeedsAddresses) {
                 (options.sheet, needs_sheet) = (self.sheet(name)?, true);
             }
@@ -218,20 +233,36 @@ impl Args {
                 (None, Some(BankStyle::JkFrames)) => vec![0, 1],
                 (None, None) => vec![map.unit],
             };
-            makes.push(Make { name, script: Script::new(Arc::new(map)), units });
+            makes.push(Make {
+                name,
+                script: Script::new(Arc::new(map)),
+                units,
+            });
         }
-        if let Some((name, _)) = self.parameter.iter().find(|(name, _)| !parameters.contains(name)) {
+        if let Some((name, _)) = self
+            .parameter
+            .iter()
+            .find(|(name, _)| !parameters.contains(name))
+        {
             let nearest = suggest(name, parameters.iter().map(String::as_str));
-            return Err(Problem::new(format_args!("unknown parameter `{name}`{nearest}")));
+            return Err(Problem::new(format_args!(
+                "unknown parameter `{name}`{nearest}"
+            )));
         }
         if self.addresses.is_some() && !needs_sheet {
-            return Err(Problem::new("the map has its own addresses; remove --addresses"));
+            return Err(Problem::new(
+                "the map has its own addresses; remove --addresses",
+            ));
         }
         Ok(makes)
     }
 
     fn sheet(&self, map: &str) -> Result<Option<Source>, Problem> {
-        if let Some(path) = self.addresses.as_ref().filter(|path| *path != builtin::MADE_UP) {
+        if let Some(path) = self
+            .addresses
+            .as_ref()
+            .filter(|path| *path != builtin::MADE_UP)
+        {
             return Source::read(path).map(Some);
         }
         Ok(builtin::made_up_sheet(map).inspect(|_| {
@@ -246,15 +277,25 @@ impl Args {
     fn devices(&self) -> Result<Vec<Device>, Problem> {
         let makes = self.makes()?;
         let mut devices = Vec::new();
-        for Make { name, script, units } in &makes {
+        for Make {
+            name,
+            script,
+            units,
+        } in &makes
+        {
             // A pin is for the makes that have its point. If none has it, the first says why.
             let is_known = |pin: &Pin| makes.iter().any(|make| pin.applies_to(&make.script.map));
-            let pins: Vec<_> =
-                self.set.iter().filter(|pin| pin.applies_to(&script.map) || !is_known(pin)).collect();
+            let pins: Vec<_> = self
+                .set
+                .iter()
+                .filter(|pin| pin.applies_to(&script.map) || !is_known(pin))
+                .collect();
             for &unit in units {
                 let mut memory = Living::new(script.clone(), self.traits(unit));
                 for pin in &pins {
-                    memory.pin(pin).map_err(|why| Problem::new(format_args!("--set on {name}: {why}")))?;
+                    memory
+                        .pin(pin)
+                        .map_err(|why| Problem::new(format_args!("--set on {name}: {why}")))?;
                 }
                 let mut device = Device::new(script.map.clone(), unit, memory);
                 device.quirks = self.quirks.of_device(devices.is_empty());
@@ -265,9 +306,22 @@ impl Args {
     }
 
     fn traits(&self, unit: u8) -> Traits {
-        let QuirkArgs { word_order, text_order, gaps, absent, .. } = self.quirks;
+        let QuirkArgs {
+            word_order,
+            text_order,
+            gaps,
+            absent,
+            ..
+        } = self.quirks;
         let usual = Traits::of_unit(unit);
-        Traits { seed: usual.seed ^ self.seed.rotate_left(8), word_order, text_order, gaps, absent, ..usual }
+        Traits {
+            seed: usual.seed ^ self.seed.rotate_left(8),
+            word_order,
+            text_order,
+            gaps,
+            absent,
+            ..usual
+        }
     }
 
     fn endpoint(&self, line: Line) -> Result<Endpoint, &'static str> {
@@ -281,7 +335,10 @@ impl Args {
             );
         }
         match &self.port {
-            Endpoint::Pty { .. } => Ok(Endpoint::Pty { baud: self.line.baud, link }),
+            Endpoint::Pty { .. } => Ok(Endpoint::Pty {
+                baud: self.line.baud,
+                link,
+            }),
             _ if link.is_some() => Err("--link needs `--port pty`"),
             Endpoint::Port(port, _) => Ok(Endpoint::Port(port.clone(), line)),
         }
@@ -293,19 +350,39 @@ impl Args {
             return Err("a tcp:// port has TCP framing; the others have `rtu` or `ascii`".into());
         }
         if framing != Framing::Rtu && devices.iter().any(Device::speaks_ea) {
-            return Err("EA telegrams need plain serial bytes: a pty, a serial port or rtu+tcp://".into());
+            return Err(
+                "EA telegrams need plain serial bytes: a pty, a serial port or rtu+tcp://".into(),
+            );
         }
-        let FaultArgs { fault, fault_every, fault_after, fault_for, fault_unit } = &self.faults;
+        let FaultArgs {
+            fault,
+            fault_every,
+            fault_after,
+            fault_for,
+            fault_unit,
+        } = &self.faults;
         let units = fault_unit.clone().map(|units| units.0).unwrap_or_default();
-        if let Some(unit) = units.iter().find(|&&unit| devices.iter().all(|device| device.unit != unit)) {
-            return Err(format!("--fault-unit names unit {unit}, which is not simulated"));
+        if let Some(unit) = units
+            .iter()
+            .find(|&&unit| devices.iter().all(|device| device.unit != unit))
+        {
+            return Err(format!(
+                "--fault-unit names unit {unit}, which is not simulated"
+            ));
         }
-        let usual_turnaround = if self.line.pace { line.silence() } else { Duration::ZERO };
+        let usual_turnaround = if self.line.pace {
+            line.silence()
+        } else {
+            Duration::ZERO
+        };
         Ok(Settings {
             framing,
             line,
             pace: self.line.pace,
-            turnaround: self.line.turnaround.map_or(usual_turnaround, |period| period.0),
+            turnaround: self
+                .line
+                .turnaround
+                .map_or(usual_turnaround, |period| period.0),
             bank: self.bank,
             faults: Faults {
                 kinds: fault.clone(),
@@ -324,7 +401,10 @@ impl LineArgs {
         Line {
             baud: self.baud.or(hints.baud).unwrap_or(Line::DEFAULT.baud),
             parity: self.parity.or(hints.parity).unwrap_or_default(),
-            stop_bits: self.stop_bits.or(hints.stop_bits).unwrap_or(Line::DEFAULT.stop_bits),
+            stop_bits: self
+                .stop_bits
+                .or(hints.stop_bits)
+                .unwrap_or(Line::DEFAULT.stop_bits),
             ..Line::DEFAULT
         }
     }
@@ -333,7 +413,12 @@ impl LineArgs {
 impl QuirkArgs {
     fn of_device(&self, is_first: bool) -> Quirks {
         Quirks {
-            aliases: self.alias.clone().filter(|_| is_first).map(|units| units.0).unwrap_or_default(),
+            aliases: self
+                .alias
+                .clone()
+                .filter(|_| is_first)
+                .map(|units| units.0)
+                .unwrap_or_default(),
             bad_crc: self.bad_crc,
             short_strings: self.short_strings,
             errors_as_answers: self.errors_as_answers,

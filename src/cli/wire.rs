@@ -24,7 +24,12 @@ pub struct Tapped(pub Option<Arc<Tap>>);
 impl Wire {
     pub fn tap(&self) -> Result<Tapped, Failure> {
         let is_wanted = self.trace || self.record.is_some();
-        Ok(Tapped(is_wanted.then(|| Tap::new(self.trace, self.record.as_deref())).transpose()?.map(Arc::new)))
+        Ok(Tapped(
+            is_wanted
+                .then(|| Tap::new(self.trace, self.record.as_deref()))
+                .transpose()?
+                .map(Arc::new),
+        ))
     }
 }
 

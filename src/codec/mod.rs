@@ -34,15 +34,25 @@ pub struct Order {
 }
 
 impl Order {
-    pub const BIG: Self = Self { words: First::High, bytes: First::High };
-    pub const LITTLE: Self = Self { words: First::Low, bytes: First::Low };
+    pub const BIG: Self = Self {
+        words: First::High,
+        bytes: First::High,
+    };
+    pub const LITTLE: Self = Self {
+        words: First::Low,
+        bytes: First::Low,
+    };
 
     /// Where the byte of this rank (0 is the most significant) travels in a value of `width` bytes.
     fn position(self, rank: usize, width: usize) -> usize {
         if width == 1 {
             return 0;
         }
-        let word = if self.words == First::Low { width / 2 - 1 - rank / 2 } else { rank / 2 };
+        let word = if self.words == First::Low {
+            width / 2 - 1 - rank / 2
+        } else {
+            rank / 2
+        };
         word * 2 + ((rank % 2) ^ usize::from(self.bytes == First::Low))
     }
 }
@@ -74,7 +84,11 @@ pub fn shortest(value: f64, buffer: &mut ryu::Buffer) -> &str {
 
 /// Bytes as spaced hexadecimal.
 pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
+    bytes
+        .iter()
+        .map(|byte| format!("{byte:02X}"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// The reverse of [`hex`]; spaces are optional.
@@ -84,8 +98,10 @@ pub fn unhex(text: &str) -> Option<Vec<u8>> {
         .filter(|c| !c.is_whitespace())
         .map(|c| Some(c.to_digit(16)? as u8))
         .collect::<Option<_>>()?;
-    digits
-        .len()
-        .is_multiple_of(2)
-        .then(|| digits.chunks_exact(2).map(|pair| pair[0] << 4 | pair[1]).collect())
+    digits.len().is_multiple_of(2).then(|| {
+        digits
+            .chunks_exact(2)
+            .map(|pair| pair[0] << 4 | pair[1])
+            .collect()
+    })
 }

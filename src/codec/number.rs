@@ -29,7 +29,9 @@ impl Raw {
     pub fn as_f64(self) -> f64 {
         match self {
             // The narrow conversion is one instruction; the wide one is a library call.
-            Self::Integer(value) => i64::try_from(value).map_or_else(|_| value as f64, |small| small as f64),
+            Self::Integer(value) => {
+                i64::try_from(value).map_or_else(|_| value as f64, |small| small as f64)
+            }
             Self::Float(value) => value,
         }
     }
@@ -68,7 +70,9 @@ impl Number {
             4 => u32::from_be_bytes([at(0), at(1), at(2), at(3)]).into(),
             _ => (0..width).fold(0, |sum, rank| sum << 8 | u64::from(at(rank))),
         };
-        Some(bits.map_or(whole, |bits| (whole >> bits.lowest) & mask(bits.count.into())))
+        Some(bits.map_or(whole, |bits| {
+            (whole >> bits.lowest) & mask(bits.count.into())
+        }))
     }
 
     /// What a pattern means; `None` for NaN, infinity and bad BCD.
@@ -82,10 +86,14 @@ impl Number {
             Self::Bcd { .. } => (0..16)
                 .rev()
                 .map(|place| (pattern >> (place * 4)) & 0xF)
-                .try_fold(0, |sum, digit| (digit < 10).then(|| sum * 10 + i128::from(digit)))
+                .try_fold(0, |sum, digit| {
+                    (digit < 10).then(|| sum * 10 + i128::from(digit))
+                })
                 .map(Raw::Integer),
             Self::F32 => widen(f32::from_bits(pattern as u32)).map(Raw::Float),
-            Self::F64 => Some(f64::from_bits(pattern)).filter(|value| value.is_finite()).map(Raw::Float),
+            Self::F64 => Some(f64::from_bits(pattern))
+                .filter(|value| value.is_finite())
+                .map(Raw::Float),
         }
     }
 
@@ -107,7 +115,9 @@ impl Number {
             Self::Bcd { .. } => {
                 let digits = size / 4;
                 let whole = whole.clamp(0, 10_i128.pow(digits) - 1) as u64;
-                (0..digits).map(|place| (whole / 10_u64.pow(place) % 10) << (place * 4)).sum()
+                (0..digits)
+                    .map(|place| (whole / 10_u64.pow(place) % 10) << (place * 4))
+                    .sum()
             }
             Self::F32 => (raw.as_f64() as f32).to_bits().into(),
             Self::F64 => raw.as_f64().to_bits(),
@@ -116,7 +126,9 @@ impl Number {
 
     /// Writes a pattern, leaving the bits around a field as they are.
     pub fn put_pattern(self, pattern: u64, bytes: &mut [u8], order: Order, bits: Option<Bits>) {
-        let Some(before) = self.pattern(bytes, order, None) else { return };
+        let Some(before) = self.pattern(bytes, order, None) else {
+            return;
+        };
         let whole = bits.map_or(pattern, |bits| {
             let field = mask(bits.count.into()) << bits.lowest;
             before & !field | (pattern << bits.lowest) & field
@@ -138,7 +150,9 @@ fn widen(single: f32) -> Option<f64> {
 }
 
 fn widen_by_printing(single: f32) -> Option<f64> {
-    single.is_finite().then(|| ryu::Buffer::new().format_finite(single).parse().ok())?
+    single
+        .is_finite()
+        .then(|| ryu::Buffer::new().format_finite(single).parse().ok())?
 }
 
 /// Several times faster, for sizes from about 0.0001 to 16 million, where its products are exact.
@@ -146,12 +160,16 @@ fn widen_by_printing(single: f32) -> Option<f64> {
 /// Of the decimals that are at least as far apart as singles of this size, at most one reads back as
 /// `single`. If the nearest does not, the shortest has one more place.
 fn widen_by_rounding(single: f32) -> Option<f64> {
-    const POWERS: [f64; 13] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12];
+    const POWERS: [f64; 13] = [
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12,
+    ];
     /// Adding this leaves no room for a fraction, which rounds without a library call.
     const WHOLE: f64 = (3_u64 << 51) as f64;
     let binary_places = 150_usize.checked_sub((single.to_bits() >> 23) as usize & 0xFF)?;
     // 1233 / 4096 is log10(2).
-    let powers = POWERS.get((binary_places * 1233) >> 12..)?.first_chunk::<2>()?;
+    let powers = POWERS
+        .get((binary_places * 1233) >> 12..)?
+        .first_chunk::<2>()?;
     let [short, long] = powers.map(|power| (f64::from(single) * power + WHOLE - WHOLE) / power);
     let nearest = if short as f32 == single { short } else { long };
     (nearest as f32 == single).then_some(nearest)
@@ -162,23 +180,44 @@ mod tests {
     use super::*;
     use crate::codec::First::{High, Low};
 
-    const ORDERS: [Order; 4] =
-        [Order::BIG, Order { words: Low, bytes: High }, Order { words: High, bytes: Low }, Order::LITTLE];
+    const ORDERS: [Order; 4] = [
+        Order::BIG,
+        Order {
+            words: Low,
+            bytes: High,
+        },
+        Order {
+            words: High,
+            bytes: Low,
+        },
+        Order::LITTLE,
+    ];
 
     #[test]
     fn rounding_gives_the_same_double_as_printing() {
         let mut random = fastrand::Rng::with_seed(3);
-        let edges =
-            (1..512_u32).flat_map(|exponent| [(exponent << 23) - 1, exponent << 23, (exponent << 23) + 1]);
-        for single in edges.chain((0..200_000).map(|_| random.u32(..))).map(f32::from_bits) {
+        let edges = (1..512_u32)
+            .flat_map(|exponent| [(exponent << 23) - 1, exponent << 23, (exponent << 23) + 1]);
+        for single in edges
+            .chain((0..200_000).map(|_| random.u32(..)))
+            .map(f32::from_bits)
+        {
             assert_eq!(widen(single), widen_by_printing(single), "{single:e}");
         }
-        assert_eq!([3.3, -230.45, 0.001].map(widen_by_rounding), [3.3, -230.45, 0.001].map(Some));
+        assert_eq!(
+            [3.3, -230.45, 0.001].map(widen_by_rounding),
+            [3.3, -230.45, 0.001].map(Some)
+        );
     }
 
     #[test]
     fn the_four_orders_are_abcd_cdab_badc_and_dcba() {
-        let wires = [[0xA, 0xB, 0xC, 0xD], [0xC, 0xD, 0xA, 0xB], [0xB, 0xA, 0xD, 0xC], [0xD, 0xC, 0xB, 0xA]];
+        let wires = [
+            [0xA, 0xB, 0xC, 0xD],
+            [0xC, 0xD, 0xA, 0xB],
+            [0xB, 0xA, 0xD, 0xC],
+            [0xD, 0xC, 0xB, 0xA],
+        ];
         for (order, wire) in ORDERS.into_iter().zip(wires) {
             assert_eq!(
                 Number::Unsigned { bytes: 4 }.decode(&wire, order, None),
@@ -186,16 +225,26 @@ mod tests {
             );
         }
         let long = 0x0102_0304_0506_0708_i64;
-        let decoded = Number::Signed { bytes: 8 }.decode(&[7, 8, 5, 6, 3, 4, 1, 2], ORDERS[1], None);
+        let decoded =
+            Number::Signed { bytes: 8 }.decode(&[7, 8, 5, 6, 3, 4, 1, 2], ORDERS[1], None);
         assert_eq!(decoded, Some(Raw::Integer(long.into())));
     }
 
     #[test]
     fn known_values_decode() {
         let decode = |number: Number, bytes: &[u8]| number.decode(bytes, Order::BIG, None);
-        assert_eq!(decode(Number::F32, &[0x40, 0x53, 0x33, 0x33]), Some(Raw::Float(3.3)));
-        assert_eq!(decode(Number::Signed { bytes: 2 }, &[0xFF, 0x01]), Some(Raw::Integer(-255)));
-        assert_eq!(decode(Number::Bcd { bytes: 2 }, &[0x12, 0x34]), Some(Raw::Integer(1234)));
+        assert_eq!(
+            decode(Number::F32, &[0x40, 0x53, 0x33, 0x33]),
+            Some(Raw::Float(3.3))
+        );
+        assert_eq!(
+            decode(Number::Signed { bytes: 2 }, &[0xFF, 0x01]),
+            Some(Raw::Integer(-255))
+        );
+        assert_eq!(
+            decode(Number::Bcd { bytes: 2 }, &[0x12, 0x34]),
+            Some(Raw::Integer(1234))
+        );
     }
 
     #[test]
@@ -213,20 +262,36 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let mut numbers = vec![Number::F32, Number::F64];
         for bytes in [1, 2, 4, 8] {
-            numbers.extend([Number::Unsigned { bytes }, Number::Signed { bytes }, Number::Bcd { bytes }]);
+            numbers.extend([
+                Number::Unsigned { bytes },
+                Number::Signed { bytes },
+                Number::Bcd { bytes },
+            ]);
         }
         let mut checked = 0;
         for _ in 0..50_000 {
-            let (number, order) = (numbers[random.usize(..numbers.len())], ORDERS[random.usize(..4)]);
+            let (number, order) = (
+                numbers[random.usize(..numbers.len())],
+                ORDERS[random.usize(..4)],
+            );
             let size = number.bit_count(None) as u8;
             let lowest = random.u8(..size);
-            let bits = (matches!(number, Number::Unsigned { .. } | Number::Signed { .. }) && random.bool())
-                .then(|| Bits { lowest, count: random.u8(1..=size - lowest) });
+            let bits = (matches!(number, Number::Unsigned { .. } | Number::Signed { .. })
+                && random.bool())
+            .then(|| Bits {
+                lowest,
+                count: random.u8(1..=size - lowest),
+            });
             let wire = random.u64(..).to_be_bytes();
-            let Some(raw) = number.decode(&wire, order, bits) else { continue };
+            let Some(raw) = number.decode(&wire, order, bits) else {
+                continue;
+            };
             let mut rewritten = wire;
             number.encode(Raw::Integer(0), &mut rewritten, order, bits);
-            assert_eq!(number.decode(&rewritten, order, bits).map(Raw::as_f64), Some(0.0));
+            assert_eq!(
+                number.decode(&rewritten, order, bits).map(Raw::as_f64),
+                Some(0.0)
+            );
             number.encode(raw, &mut rewritten, order, bits);
             assert_eq!(rewritten, wire, "{number:?} {order:?} {bits:?}");
             checked += 1;

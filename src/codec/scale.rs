@@ -13,13 +13,21 @@ pub struct Scale {
 }
 
 impl Scale {
-    pub const IDENTITY: Self = Self { step: 1.0, start: 0.0, divisor: 1.0, whole: true };
+    pub const IDENTITY: Self = Self {
+        step: 1.0,
+        start: 0.0,
+        divisor: 1.0,
+        whole: true,
+    };
 
     pub fn new(scale: f64, offset: f64, unit: Unit) -> Self {
         let step = tidy(scale * unit.factor, 0.0);
         let start = tidy(offset * unit.factor + unit.shift, unit.shift);
         let is_whole = |value: f64| tidy(value, 0.0).fract() == 0.0 && value.abs() < 1e12;
-        match (0..=15).map(|digits| 10_f64.powi(digits)).find(|d| is_whole(step * d) && is_whole(start * d)) {
+        match (0..=15)
+            .map(|digits| 10_f64.powi(digits))
+            .find(|d| is_whole(step * d) && is_whole(start * d))
+        {
             Some(divisor) => Self {
                 step: (step * divisor).round(),
                 start: (start * divisor).round(),
@@ -73,7 +81,9 @@ mod tests {
     use super::*;
 
     fn scaled(raw: Raw, scale: f64, offset: f64, unit: &str) -> String {
-        Scale::new(scale, offset, Unit::parse(unit).unwrap()).apply(raw).to_string()
+        Scale::new(scale, offset, Unit::parse(unit).unwrap())
+            .apply(raw)
+            .to_string()
     }
 
     #[test]
@@ -93,11 +103,19 @@ mod tests {
     fn scaling_agrees_with_decimal_arithmetic() {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..50_000 {
-            let (raw, step, start) =
-                (random.i64(-4_000_000..4_000_000), random.i64(1..999), random.i64(-9999..9999));
+            let (raw, step, start) = (
+                random.i64(-4_000_000..4_000_000),
+                random.i64(1..999),
+                random.i64(-9999..9999),
+            );
             let digits = random.u32(0..6);
-            let decimal = |whole: i64, digits: u32| format!("{whole}e-{digits}").parse::<f64>().unwrap();
-            let scale = Scale::new(decimal(step, digits), decimal(start, digits), Unit::parse("mV").unwrap());
+            let decimal =
+                |whole: i64, digits: u32| format!("{whole}e-{digits}").parse::<f64>().unwrap();
+            let scale = Scale::new(
+                decimal(step, digits),
+                decimal(start, digits),
+                Unit::parse("mV").unwrap(),
+            );
             let value = scale.apply(Raw::Integer(raw.into()));
             assert_eq!(value, decimal(raw * step + start, digits + 3));
             assert_eq!(scale.invert(value).as_f64().round() as i64, raw);

@@ -25,11 +25,17 @@ impl Layout {
 
     fn new(letters: &str, allowed: &str, calendar: bool) -> Result<Self, String> {
         let repeated = |letter: char| letter != '-' && letters.matches(letter).count() > 1;
-        if !(1..=64).contains(&letters.len()) || letters.chars().any(|c| !allowed.contains(c) || repeated(c))
+        if !(1..=64).contains(&letters.len())
+            || letters.chars().any(|c| !allowed.contains(c) || repeated(c))
         {
-            return Err(format!("`layout` takes one of `{allowed}` per byte, each letter once"));
+            return Err(format!(
+                "`layout` takes one of `{allowed}` per byte, each letter once"
+            ));
         }
-        Ok(Self { letters: letters.into(), calendar })
+        Ok(Self {
+            letters: letters.into(),
+            calendar,
+        })
     }
 
     pub fn width(&self) -> usize {
@@ -39,23 +45,35 @@ impl Layout {
     /// Seconds, since 1970 for a calendar time; `None` if there is no such time.
     pub fn decode(&self, bytes: &[u8]) -> Option<i64> {
         let bytes = bytes.get(..self.width())?;
-        let field =
-            |letter: u8| self.letters.iter().position(|&l| l == letter).map(|at| i64::from(bytes[at]));
+        let field = |letter: u8| {
+            self.letters
+                .iter()
+                .position(|&l| l == letter)
+                .map(|at| i64::from(bytes[at]))
+        };
         let or_zero = |letter: u8| field(letter).unwrap_or(0);
         if !self.calendar {
             let days = or_zero(b'D') * 256 + or_zero(b'd');
             return Some(((days * 24 + or_zero(b'h')) * 60 + or_zero(b'm')) * 60 + or_zero(b's'));
         }
-        let year = i16::try_from(field(b'Y').map_or(2000, |high| high * 256) + or_zero(b'y')).ok()?;
+        let year =
+            i16::try_from(field(b'Y').map_or(2000, |high| high * 256) + or_zero(b'y')).ok()?;
         let [month, day, hour, minute, second] = b"MDhms".map(|letter| or_zero(letter) as i8);
         let time = DateTime::new(year, month, day, hour, minute, second, 0).ok()?;
         Some(Offset::UTC.to_timestamp(time).ok()?.as_second())
     }
 
     pub fn encode(&self, seconds: i64, bytes: &mut [u8]) {
-        let Ok(moment) = Timestamp::from_second(seconds) else { return };
+        let Ok(moment) = Timestamp::from_second(seconds) else {
+            return;
+        };
         let time = Offset::UTC.to_datetime(moment);
-        let year = time.year() - if self.letters.contains(&b'Y') { 0 } else { 2000 };
+        let year = time.year()
+            - if self.letters.contains(&b'Y') {
+                0
+            } else {
+                2000
+            };
         for (byte, letter) in bytes.iter_mut().zip(&self.letters) {
             *byte = match letter {
                 b'Y' => (year >> 8) as u8,
@@ -81,7 +99,10 @@ mod tests {
     fn a_clock_reads_as_unix_time() {
         let layout = Layout::calendar("yYMDhms-").unwrap();
         // date -ud '2024-03-08 16:45:30' +%s
-        assert_eq!(layout.decode(&[0xE8, 0x07, 3, 8, 16, 45, 30, 30]), Some(1_709_916_330));
+        assert_eq!(
+            layout.decode(&[0xE8, 0x07, 3, 8, 16, 45, 30, 30]),
+            Some(1_709_916_330)
+        );
         assert_eq!(layout.decode(&[0xE8, 0x07, 2, 30, 16, 45, 30, 30]), None);
         assert_eq!(layout.decode(&[0xFF; 8]), None);
     }
@@ -89,9 +110,11 @@ mod tests {
     #[test]
     fn times_round_trip() {
         let mut random = fastrand::Rng::with_seed(3);
-        for layout in
-            [Layout::calendar("-s-m-h---D-MYy"), Layout::calendar("yMDhms"), Layout::duration("Ddhms")]
-        {
+        for layout in [
+            Layout::calendar("-s-m-h---D-MYy"),
+            Layout::calendar("yMDhms"),
+            Layout::duration("Ddhms"),
+        ] {
             let layout = layout.unwrap();
             for _ in 0..1000 {
                 let (seconds, mut bytes) = (random.i64(1_000_000_000..4_000_000_000), [0; 14]);

@@ -110,21 +110,30 @@ const SPELLINGS: &[(&str, BaseUnit, f64)] = &[
 
 /// Folds characters that look alike, and drops spaces and multiplication signs.
 fn normalise(text: &str) -> String {
-    let kept = text.chars().filter(|c| !c.is_whitespace() && !"·⋅*".contains(*c));
+    let kept = text
+        .chars()
+        .filter(|c| !c.is_whitespace() && !"·⋅*".contains(*c));
     let folded = kept.map(|c| match c {
         'µ' | 'μ' => 'u',
         '\u{2126}' => 'Ω',
         'º' | '˚' => '°',
         other => other,
     });
-    folded.collect::<String>().replace('℃', "°C").replace('℉', "°F")
+    folded
+        .collect::<String>()
+        .replace('℃', "°C")
+        .replace('℉', "°F")
 }
 
 impl Unit {
     pub const NONE: Self = Self::of(BaseUnit::None);
 
     pub const fn of(base: BaseUnit) -> Self {
-        Self { base, factor: 1.0, shift: 0.0 }
+        Self {
+            base,
+            factor: 1.0,
+            shift: 0.0,
+        }
     }
 
     /// An exact spelling wins; otherwise letter case is ignored if only one unit then fits.
@@ -134,10 +143,15 @@ impl Unit {
             return Ok(Self::NONE);
         }
         if wanted == "С" {
-            return Err("`С` (Cyrillic) could be degrees Celsius or seconds; write `°C` or `s`".into());
+            return Err(
+                "`С` (Cyrillic) could be degrees Celsius or seconds; write `°C` or `s`".into(),
+            );
         }
         let fitting = |same: &dyn Fn(&str) -> bool| -> Vec<_> {
-            SPELLINGS.iter().filter(|(names, ..)| names.split(' ').any(same)).collect()
+            SPELLINGS
+                .iter()
+                .filter(|(names, ..)| names.split(' ').any(same))
+                .collect()
         };
         let (mut found, lower) = (fitting(&|name| name == wanted), wanted.to_lowercase());
         if found.is_empty() {
@@ -151,14 +165,23 @@ impl Unit {
                     "°F" => -160.0 / 9.0,
                     _ => 0.0,
                 };
-                Ok(Self { base, factor, shift })
+                Ok(Self {
+                    base,
+                    factor,
+                    shift,
+                })
             }
-            [a, b, ..] => {
-                Err(format!("the unit `{text}` is ambiguous: write `{}` or `{}`", usual(a.0), usual(b.0)))
-            }
+            [a, b, ..] => Err(format!(
+                "the unit `{text}` is ambiguous: write `{}` or `{}`",
+                usual(a.0),
+                usual(b.0)
+            )),
             [] => {
                 let known: Vec<_> = SPELLINGS.iter().map(|(names, ..)| usual(names)).collect();
-                Err(format!("unknown unit `{text}`; use none, or one of {}", known.join(" ")))
+                Err(format!(
+                    "unknown unit `{text}`; use none, or one of {}",
+                    known.join(" ")
+                ))
             }
         }
     }
@@ -170,11 +193,18 @@ mod tests {
 
     #[test]
     fn ordinary_spellings_agree() {
-        for (usual, others) in
-            [("mV", "mv MV мВ"), ("°C", "C c ℃ degC °С"), ("Ah", "AH ah А·ч"), ("µs", "us μs")]
-        {
+        for (usual, others) in [
+            ("mV", "mv MV мВ"),
+            ("°C", "C c ℃ degC °С"),
+            ("Ah", "AH ah А·ч"),
+            ("µs", "us μs"),
+        ] {
             for other in others.split(' ') {
-                assert_eq!(Unit::parse(other).unwrap(), Unit::parse(usual).unwrap(), "{other}");
+                assert_eq!(
+                    Unit::parse(other).unwrap(),
+                    Unit::parse(usual).unwrap(),
+                    "{other}"
+                );
             }
         }
     }
@@ -184,7 +214,10 @@ mod tests {
         assert_eq!(Unit::parse("mΩ").unwrap().factor, 1e-3);
         assert_eq!(Unit::parse("MOhm").unwrap().factor, 1e6);
         for text in ["mw", "mohm", "MOHM", "mwh", "мом"] {
-            assert!(Unit::parse(text).unwrap_err().contains("ambiguous"), "{text}");
+            assert!(
+                Unit::parse(text).unwrap_err().contains("ambiguous"),
+                "{text}"
+            );
         }
     }
 }

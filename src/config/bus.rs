@@ -44,7 +44,12 @@ pub struct Line {
 }
 
 impl Line {
-    pub const DEFAULT: Self = Self { baud: 9600, data_bits: 8, parity: Parity::None, stop_bits: 1 };
+    pub const DEFAULT: Self = Self {
+        baud: 9600,
+        data_bits: 8,
+        parity: Parity::None,
+        stop_bits: 1,
+    };
 
     pub fn byte_time(self) -> Duration {
         let bits = 1 + self.data_bits + u8::from(self.parity != Parity::None) + self.stop_bits;
@@ -103,7 +108,11 @@ impl BusSettings {
             name: name.into(),
             port,
             mode: Mode::Poll,
-            framing: if is_modbus_tcp { Framing::Tcp } else { Framing::Rtu },
+            framing: if is_modbus_tcp {
+                Framing::Tcp
+            } else {
+                Framing::Rtu
+            },
             line: (!is_modbus_tcp).then_some(Line::DEFAULT),
             timeout: DEFAULT_TIMEOUT,
             gap: Duration::ZERO,
@@ -117,13 +126,21 @@ impl BusSettings {
 
     /// How long these many bytes of a binary frame take on the wire.
     pub fn wire_time(&self, bytes: usize) -> Duration {
-        let characters = if self.framing == Framing::Ascii { bytes * 2 + 1 } else { bytes };
-        self.line.map_or(Duration::ZERO, |line| line.byte_time() * characters as u32)
+        let characters = if self.framing == Framing::Ascii {
+            bytes * 2 + 1
+        } else {
+            bytes
+        };
+        self.line
+            .map_or(Duration::ZERO, |line| line.byte_time() * characters as u32)
     }
 
     /// How long the line must be quiet before a request.
     pub fn pause(&self) -> Duration {
-        let silence = self.line.filter(|_| self.framing != Framing::Tcp).map(Line::silence);
+        let silence = self
+            .line
+            .filter(|_| self.framing != Framing::Tcp)
+            .map(Line::silence);
         self.gap.max(silence.unwrap_or_default())
     }
 }
@@ -156,7 +173,10 @@ pub fn settings(
         return fail("rs485", "`rs485` applies to a serial port only");
     }
     if file.retries.is_some_and(|retries| retries > MAX_RETRIES) {
-        return fail("retries", &format!("`retries` must be from 0 to {MAX_RETRIES}"));
+        return fail(
+            "retries",
+            &format!("`retries` must be from 0 to {MAX_RETRIES}"),
+        );
     }
     for device in devices {
         let (name, protocol) = (&device.settings.name, device.settings.protocol);
@@ -168,23 +188,33 @@ pub fn settings(
             return fail("port", &why);
         }
         if protocol == Protocol::Ea && file.mode == Mode::Listen {
-            return fail("mode", &format!("`{name}` speaks ea, which listen mode does not decode"));
+            return fail(
+                "mode",
+                &format!("`{name}` speaks ea, which listen mode does not decode"),
+            );
         }
     }
     if file.mode == Mode::Poll {
-        warnings.extend(devices.iter().flat_map(|device| broadcast_warnings(&file.name, device, devices)));
+        warnings.extend(
+            devices
+                .iter()
+                .flat_map(|device| broadcast_warnings(&file.name, device, devices)),
+        );
     }
     let wait = |key: &str, period: Option<Period>| match period.map(|period| period.0) {
-        Some(wait) if wait > LONGEST_WAIT => {
-            Err(place.key(key).problem(format_args!("`{key}` is past the limit of 5min")))
-        }
+        Some(wait) if wait > LONGEST_WAIT => Err(place
+            .key(key)
+            .problem(format_args!("`{key}` is past the limit of 5min"))),
         Some(Duration::ZERO) if key == "timeout" => {
             Err(place.key(key).problem("`timeout` must be above zero"))
         }
         wait => Ok(wait),
     };
-    let longest_gap =
-        devices.iter().filter_map(|device| device.map.line.gap).map(|gap| gap.0.min(LONGEST_WAIT)).max();
+    let longest_gap = devices
+        .iter()
+        .filter_map(|device| device.map.line.gap)
+        .map(|gap| gap.0.min(LONGEST_WAIT))
+        .max();
     Ok(BusSettings {
         mode: file.mode,
         framing,
@@ -195,17 +225,33 @@ pub fn settings(
         retries: file.retries.unwrap_or(0),
         release_connection: file.release_connection,
         relaxed_transaction_id: file.relaxed_transaction_id,
-        rs485: file.rs485.as_ref().map(|rs485| kernel_rs485(rs485, &place.key("rs485"))).transpose()?,
+        rs485: file
+            .rs485
+            .as_ref()
+            .map(|rs485| kernel_rs485(rs485, &place.key("rs485")))
+            .transpose()?,
         ..defaults
     })
 }
 
 /// What is sent to unit 0 reaches every device on the line.
 fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<String> {
-    let DeviceSettings { name, unit: 0, protocol, allow_commands, .. } = &device.settings else {
+    let DeviceSettings {
+        name,
+        unit: 0,
+        protocol,
+        allow_commands,
+        ..
+    } = &device.settings
+    else {
         return Vec::new();
     };
-    let others = || devices.iter().map(|other| &other.settings).filter(|other| other.name != *name);
+    let others = || {
+        devices
+            .iter()
+            .map(|other| &other.settings)
+            .filter(|other| other.name != *name)
+    };
     let warning = |other: &DeviceSettings, what: &str, advice: &str| {
         format!(
             "device `{name}` is unit 0 and shares bus `{bus}` with `{}`: {what}; give it another address or a \
@@ -216,17 +262,31 @@ fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<Str
     let polling = match protocol {
         Protocol::Modbus => None,
         Protocol::JkFrames => others().next().map(|other| {
-            let what = "each JK frame is asked for with a write, which other devices take as a broadcast";
-            warning(other, what, "poll it with `protocol = \"modbus\"`, which only reads")
+            let what =
+                "each JK frame is asked for with a write, which other devices take as a broadcast";
+            warning(
+                other,
+                what,
+                "poll it with `protocol = \"modbus\"`, which only reads",
+            )
         }),
-        Protocol::Ea => others().find(|other| other.protocol == Protocol::Ea).map(|other| {
-            let what = "its queries are a broadcast, which either of them may answer";
-            warning(other, what, "set `unit` to its node number")
-        }),
+        Protocol::Ea => others()
+            .find(|other| other.protocol == Protocol::Ea)
+            .map(|other| {
+                let what = "its queries are a broadcast, which either of them may answer";
+                warning(other, what, "set `unit` to its node number")
+            }),
     };
-    let commands = others().next().filter(|_| !allow_commands.is_empty()).map(|other| {
-        warning(other, "other devices take its commands as a broadcast write", "remove `allow_commands`")
-    });
+    let commands = others()
+        .next()
+        .filter(|_| !allow_commands.is_empty())
+        .map(|other| {
+            warning(
+                other,
+                "other devices take its commands as a broadcast write",
+                "remove `allow_commands`",
+            )
+        });
     polling.into_iter().chain(commands).collect()
 }
 
@@ -250,7 +310,11 @@ fn line(
             )));
         }
     }
-    let agreement = Agreement { devices, place, binding: defaults.port.is_serial() };
+    let agreement = Agreement {
+        devices,
+        place,
+        binding: defaults.port.is_serial(),
+    };
     let baud = agreement.on("baud", file.baud, |hints| hints.baud)?;
     if baud.is_none() && agreement.binding {
         warnings.push(format!(
@@ -261,12 +325,14 @@ fn line(
     }
     let parity = agreement.on("parity", file.parity, |hints| hints.parity)?;
     let stop_bits = agreement.on("stop_bits", file.stop_bits, |hints| hints.stop_bits)?;
-    Ok(baud.or(defaults.line.map(|line| line.baud)).map(|baud| Line {
-        baud,
-        data_bits: file.data_bits.unwrap_or(8),
-        parity: parity.unwrap_or_default(),
-        stop_bits: stop_bits.unwrap_or(1),
-    }))
+    Ok(baud
+        .or(defaults.line.map(|line| line.baud))
+        .map(|baud| Line {
+            baud,
+            data_bits: file.data_bits.unwrap_or(8),
+            parity: parity.unwrap_or_default(),
+            stop_bits: stop_bits.unwrap_or(1),
+        }))
 }
 
 struct Agreement<'a> {
@@ -283,9 +349,13 @@ impl Agreement<'_> {
         stated: Option<T>,
         hint: fn(&LineHints) -> Option<T>,
     ) -> Result<Option<T>, Problem> {
-        let mut hints =
-            self.devices.iter().filter_map(|device| Some((&device.settings.name, hint(&device.map.line)?)));
-        let Some((first, value)) = hints.next().filter(|_| stated.is_none()) else { return Ok(stated) };
+        let mut hints = self
+            .devices
+            .iter()
+            .filter_map(|device| Some((&device.settings.name, hint(&device.map.line)?)));
+        let Some((first, value)) = hints.next().filter(|_| stated.is_none()) else {
+            return Ok(stated);
+        };
         match hints.find(|(_, other)| *other != value && self.binding) {
             Some((second, other)) => Err(self.place.key("name").problem(format_args!(
                 "conflicting line settings: the map of `{first}` has `{key}` {value:?} and that of `{second}` has \
@@ -297,10 +367,12 @@ impl Agreement<'_> {
 }
 
 fn kernel_rs485(file: &Rs485File, place: &Place) -> Result<Rs485, Problem> {
-    let delay = |key: &str, period: Option<Period>| match period.map_or(Duration::ZERO, |period| period.0) {
-        delay if delay > LONGEST_RTS_DELAY => {
-            Err(place.key(key).problem(format_args!("`{key}` is past the kernel's limit of 100ms")))
-        }
+    let delay = |key: &str, period: Option<Period>| match period
+        .map_or(Duration::ZERO, |period| period.0)
+    {
+        delay if delay > LONGEST_RTS_DELAY => Err(place
+            .key(key)
+            .problem(format_args!("`{key}` is past the kernel's limit of 100ms"))),
         delay => Ok(delay),
     };
     Ok(Rs485 {

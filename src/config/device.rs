@@ -16,8 +16,8 @@ const MAX_LABELS: usize = 32;
 
 /// Labels of the series that any device may have, whatever its map.
 const SHARED_LABELS: [&str; 12] = [
-    "cell", "sensor", "alarm", "severity", "setting", "state", "model", "serial", "firmware", "result",
-    "cause", "limit",
+    "cell", "sensor", "alarm", "severity", "setting", "state", "model", "serial", "firmware",
+    "result", "cause", "limit",
 ];
 
 /// The devices of each bus.
@@ -29,7 +29,8 @@ pub fn by_bus(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Vec<Device>>, Problem> {
     let mut buses = vec![Vec::new(); file.bus.len()];
-    let (mut maps, mut names, mut seats, mut points) = (Maps::default(), HashSet::new(), HashMap::new(), 0);
+    let (mut maps, mut names, mut seats, mut points) =
+        (Maps::default(), HashSet::new(), HashMap::new(), 0);
     for (index, entry) in file.device.iter().enumerate() {
         let place = root.key("device").item(index);
         let &bus = bus_numbers.get(entry.bus.as_str()).ok_or_else(|| {
@@ -48,8 +49,10 @@ pub fn by_bus(
                 entry.name, shared.interval
             ));
         }
-        let map_identity =
-            folder.join(&entry.map).canonicalize().unwrap_or_else(|_| entry.map.clone().into());
+        let map_identity = folder
+            .join(&entry.map)
+            .canonicalize()
+            .unwrap_or_else(|_| entry.map.clone().into());
         for (unit, name) in units(entry, compiled.map.unit, &place)? {
             points += compiled.map.points.len();
             if names.len() >= MAX_DEVICES || points > MAX_POINTS {
@@ -58,18 +61,29 @@ pub fn by_bus(
                 )));
             }
             if !names.insert(name.clone()) {
-                return Err(place.key("name").problem(format_args!("duplicate device name `{name}`")));
+                return Err(place
+                    .key("name")
+                    .problem(format_args!("duplicate device name `{name}`")));
             }
-            if let Some(other) =
-                seats.insert((bus, unit, map_identity.clone(), entry.addresses.clone()), name.clone())
-            {
+            if let Some(other) = seats.insert(
+                (bus, unit, map_identity.clone(), entry.addresses.clone()),
+                name.clone(),
+            ) {
                 return Err(place.key("unit").problem(format_args!(
                     "`{other}` and `{name}` are the same device: both read unit {unit} of bus `{}` with the map `{}`",
                     entry.bus, entry.map
                 )));
             }
-            let settings = DeviceSettings { name, unit, ..shared.clone() };
-            buses[bus].push(Device { map: compiled.map.clone(), settings, rank: names.len() });
+            let settings = DeviceSettings {
+                name,
+                unit,
+                ..shared.clone()
+            };
+            buses[bus].push(Device {
+                map: compiled.map.clone(),
+                settings,
+                rank: names.len(),
+            });
         }
     }
     Ok(buses)
@@ -78,7 +92,11 @@ pub fn by_bus(
 /// Each unit of an entry, with its device's name.
 fn units(entry: &DeviceFile, default: u8, place: &Place) -> Result<Vec<(u8, String)>, Problem> {
     let (key, units) = match (&entry.unit, &entry.units) {
-        (Some(_), Some(_)) => return Err(place.key("units").problem("give `unit` or `units`, not both")),
+        (Some(_), Some(_)) => {
+            return Err(place
+                .key("units")
+                .problem("give `unit` or `units`, not both"));
+        }
         (Some(units), None) => ("unit", units),
         (None, Some(units)) => ("units", units),
         (None, None) => ("unit", &Units::One(default.into())),
@@ -103,16 +121,20 @@ fn units(entry: &DeviceFile, default: u8, place: &Place) -> Result<Vec<(u8, Stri
 }
 
 /// What the units of an entry share.
-fn settings(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<DeviceSettings, Problem> {
+fn settings(
+    entry: &DeviceFile,
+    compiled: &Compiled,
+    place: &Place,
+) -> Result<DeviceSettings, Problem> {
     let map = &compiled.map;
     check_name(&entry.name, &place.key("name"))?;
     if let Some(bank) = &entry.bank {
         check_name(bank, &place.key("bank"))?;
     }
     let period = |key: &str, period: Option<Period>| match period {
-        Some(Period(Duration::ZERO)) => Err(place
-            .key(key)
-            .problem(format_args!("`{key}` must be above zero; \"1ms\" polls as fast as the bus allows"))),
+        Some(Period(Duration::ZERO)) => Err(place.key(key).problem(format_args!(
+            "`{key}` must be above zero; \"1ms\" polls as fast as the bus allows"
+        ))),
         period => Ok(period.map(|period| period.0)),
     };
     let interval = period("interval", entry.interval)?.unwrap_or(DEFAULT_INTERVAL);
@@ -123,14 +145,17 @@ fn settings(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<De
             .problem("`max_age` must be above zero, or nothing would be published"));
     }
     if entry.labels.len() > MAX_LABELS {
-        return Err(place.key("labels").problem(format_args!("too many labels; the limit is {MAX_LABELS}")));
+        return Err(place
+            .key("labels")
+            .problem(format_args!("too many labels; the limit is {MAX_LABELS}")));
     }
     for (name, value) in &entry.labels {
         let place = place.key("labels").key(name);
         check_label_name(name).map_err(|why| place.problem(why))?;
         if SHARED_LABELS.contains(&name.as_str()) || compiled.labels.contains(name.as_str()) {
-            return Err(place
-                .problem(format_args!("the label `{name}` clashes with one that the device's series have")));
+            return Err(place.problem(format_args!(
+                "the label `{name}` clashes with one that the device's series have"
+            )));
         }
         if value.len() > MAX_NAME_BYTES {
             return Err(place.problem(format_args!(
@@ -147,7 +172,11 @@ fn settings(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<De
         )));
     }
     let commands = || map.commands.iter().map(|command| command.name.as_str());
-    if let Some(unknown) = entry.allow_commands.iter().find(|name| !commands().any(|known| known == *name)) {
+    if let Some(unknown) = entry
+        .allow_commands
+        .iter()
+        .find(|name| !commands().any(|known| known == *name))
+    {
         return Err(place.key("allow_commands").problem(format_args!(
             "the map `{}` has no command `{unknown}`{}",
             entry.map,

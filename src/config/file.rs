@@ -152,7 +152,10 @@ pub struct DeviceFile {
 }
 
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "expected a unit id, a range such as \"1-16\", or a list of ids")]
+#[serde(
+    untagged,
+    expecting = "expected a unit id, a range such as \"1-16\", or a list of ids"
+)]
 pub enum Units {
     One(i64),
     Range(String),

@@ -41,13 +41,15 @@ impl Token {
 /// The one line of a file, without the blanks around it.
 pub(super) fn read_secret(path: &Path, key: &str, place: &Place) -> Result<String, Problem> {
     let place = place.key(key);
-    let source = Source::read(path)
-        .map_err(|problem| problem.followed_by(&place.problem(format_args!("`{key}` is unusable"))))?;
+    let source = Source::read(path).map_err(|problem| {
+        problem.followed_by(&place.problem(format_args!("`{key}` is unusable")))
+    })?;
     match source.text.trim() {
         "" => Err(place.problem(format_args!("`{key}`: {} is empty", source.name))),
-        secret if secret.contains(char::is_control) => {
-            Err(place.problem(format_args!("`{key}`: {} must hold one line of text", source.name)))
-        }
+        secret if secret.contains(char::is_control) => Err(place.problem(format_args!(
+            "`{key}`: {} must hold one line of text",
+            source.name
+        ))),
         secret => Ok(secret.into()),
     }
 }
@@ -59,7 +61,8 @@ impl fmt::Debug for Token {
 }
 
 impl Http {
-    pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9742);
+    pub const DEFAULT_LISTEN: SocketAddr =
+        SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9742);
 
     pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
         text.trim().replace("localhost:", "127.0.0.1:").parse().map_err(|_| {
@@ -82,18 +85,35 @@ pub fn settings(
         .map_err(|why| place.key("listen").problem(why))?;
     let listen = listen.unwrap_or(Http::DEFAULT_LISTEN);
     let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
-    let token = |path, key| in_folder(path).map(|path| Token::read(&path, key, place)).transpose();
-    let (token, command_token) =
-        (token(&file.token_file, "token_file")?, token(&file.command_token_file, "command_token_file")?);
-    if token.as_ref().zip(command_token.as_ref()).is_some_and(|(read, command)| read.matches(&command.0)) {
+    let token = |path, key| {
+        in_folder(path)
+            .map(|path| Token::read(&path, key, place))
+            .transpose()
+    };
+    let (token, command_token) = (
+        token(&file.token_file, "token_file")?,
+        token(&file.command_token_file, "command_token_file")?,
+    );
+    if token
+        .as_ref()
+        .zip(command_token.as_ref())
+        .is_some_and(|(read, command)| read.matches(&command.0))
+    {
         warnings.push(
             "`token_file` and `command_token_file` hold the same token, so every reader can send commands"
                 .into(),
         );
     }
     let client_authorities = in_folder(&file.tls_client_ca_file);
-    let tls = match (in_folder(&file.tls_cert_file), in_folder(&file.tls_key_file)) {
-        (Some(certificate), Some(key)) => Some(TlsFiles { certificate, key, client_authorities }),
+    let tls = match (
+        in_folder(&file.tls_cert_file),
+        in_folder(&file.tls_key_file),
+    ) {
+        (Some(certificate), Some(key)) => Some(TlsFiles {
+            certificate,
+            key,
+            client_authorities,
+        }),
         (None, None) if client_authorities.is_none() => None,
         _ => return Err(place.problem("HTTPS needs both `tls_cert_file` and `tls_key_file`")),
     };
@@ -102,5 +122,10 @@ pub fn settings(
             "listening on {listen} with no token: anyone who can reach it can read it; set `token_file`"
         ));
     }
-    Ok(Http { listen, token, command_token, tls })
+    Ok(Http {
+        listen,
+        token,
+        command_token,
+        tls,
+    })
 }

@@ -46,7 +46,11 @@ impl Maps {
     ) -> Result<&Compiled, Problem> {
         Limits::check(device.max_read, device.max_read_bits, place)?;
         let mut options = Options {
-            parameters: device.parameters.iter().map(|(name, value)| (name.clone(), value.value())).collect(),
+            parameters: device
+                .parameters
+                .iter()
+                .map(|(name, value)| (name.clone(), value.value()))
+                .collect(),
             word_order: device.word_order,
             text_order: device.text_order,
             max_read: device.max_read,
@@ -58,20 +62,26 @@ impl Maps {
         if !self.compiled.contains_key(&key) {
             let used_here = |problem: Problem| {
                 problem.followed_by(
-                    &place.key("map").problem(format_args!("device `{}` cannot use its map", device.name)),
+                    &place
+                        .key("map")
+                        .problem(format_args!("device `{}` cannot use its map", device.name)),
                 )
             };
             let source = map_source(&device.map, folder).map_err(used_here)?;
-            let sheet = device.addresses.as_ref().map(|path| match builtin::made_up_sheet(&device.map) {
-                Some(sheet) if path == builtin::MADE_UP => {
-                    warnings.push(format!(
-                        "`{}` uses made-up addresses, which fit only the simulator",
-                        device.name
-                    ));
-                    Ok(sheet)
-                }
-                _ => Source::read(&folder.join(path)),
-            });
+            let sheet =
+                device
+                    .addresses
+                    .as_ref()
+                    .map(|path| match builtin::made_up_sheet(&device.map) {
+                        Some(sheet) if path == builtin::MADE_UP => {
+                            warnings.push(format!(
+                                "`{}` uses made-up addresses, which fit only the simulator",
+                                device.name
+                            ));
+                            Ok(sheet)
+                        }
+                        _ => Source::read(&folder.join(path)),
+                    });
             options.sheet = sheet.transpose().map_err(used_here)?;
             let map = Arc::new(Map::compile(&source, &options).map_err(used_here)?);
             self.points += map.points.len();
@@ -80,9 +90,16 @@ impl Maps {
                     "too many points in differing maps; the limit is {MAX_COMPILED_POINTS}"
                 )));
             }
-            warnings.extend(map.warnings.iter().map(|warning| format!("{}: {warning}", source.name)));
-            let labels =
-                map.series().flat_map(|(_, series)| &series.labels).map(|(name, _)| name.clone()).collect();
+            warnings.extend(
+                map.warnings
+                    .iter()
+                    .map(|warning| format!("{}: {warning}", source.name)),
+            );
+            let labels = map
+                .series()
+                .flat_map(|(_, series)| &series.labels)
+                .map(|(name, _)| name.clone())
+                .collect();
             self.compiled.insert(key.clone(), Compiled { map, labels });
         }
         Ok(&self.compiled[&key])

@@ -90,7 +90,9 @@ impl Config {
 
     pub fn validate(file: &ConfigFile, root: &Place, folder: &Path) -> Result<Self, Problem> {
         if file.bus.len() > MAX_BUSES {
-            return Err(root.key("bus").problem(format_args!("too many buses; the limit is {MAX_BUSES}")));
+            return Err(root
+                .key("bus")
+                .problem(format_args!("too many buses; the limit is {MAX_BUSES}")));
         }
         let mut bus_numbers = HashMap::new();
         for (index, bus) in file.bus.iter().enumerate() {
@@ -106,27 +108,45 @@ impl Config {
         for (index, (bus, devices)) in file.bus.iter().zip(devices).enumerate() {
             let place = root.key("bus").item(index);
             let settings = bus::settings(bus, &devices, &place, folder, &mut warnings)?;
-            if let Some(other) =
-                settings.port.device_node().and_then(|node| serial_ports.insert(node, &bus.name))
+            if let Some(other) = settings
+                .port
+                .device_node()
+                .and_then(|node| serial_ports.insert(node, &bus.name))
             {
                 return Err(place.key("port").problem(format_args!(
                     "buses `{other}` and `{}` are both on the serial port {}; put their devices on one bus",
                     bus.name, bus.port
                 )));
             }
-            buses.push(Bus { settings: Arc::new(settings), devices });
+            buses.push(Bus {
+                settings: Arc::new(settings),
+                devices,
+            });
         }
         let http = http::settings(&file.http, &root.key("http"), folder, &mut warnings)?;
-        let mqtt =
-            file.mqtt.as_ref().map(|file| mqtt::settings(file, &root.key("mqtt"), folder)).transpose()?;
+        let mqtt = file
+            .mqtt
+            .as_ref()
+            .map(|file| mqtt::settings(file, &root.key("mqtt"), folder))
+            .transpose()?;
         if file.device.is_empty() {
             warnings.push("the config has no [[device]]".into());
         } else if http.command_token.is_none()
-            && file.device.iter().any(|device| !device.allow_commands.is_empty())
+            && file
+                .device
+                .iter()
+                .any(|device| !device.allow_commands.is_empty())
         {
-            warnings.push("`allow_commands` has no effect without `command_token_file` in [http]".into());
+            warnings.push(
+                "`allow_commands` has no effect without `command_token_file` in [http]".into(),
+            );
         }
-        Ok(Self { http, mqtt, buses, warnings })
+        Ok(Self {
+            http,
+            mqtt,
+            buses,
+            warnings,
+        })
     }
 
     pub fn devices(&self) -> impl Iterator<Item = &Device> {
@@ -137,9 +157,9 @@ impl Config {
 fn check_name(name: &str, place: &Place) -> Result<(), Problem> {
     match name.trim() {
         "" | "." | ".." => Err(place.problem("a `name` cannot be empty, `.` or `..`")),
-        _ if name.len() > MAX_NAME_BYTES => {
-            Err(place.problem(format_args!("the `name` is too long; the limit is {MAX_NAME_BYTES} bytes")))
-        }
+        _ if name.len() > MAX_NAME_BYTES => Err(place.problem(format_args!(
+            "the `name` is too long; the limit is {MAX_NAME_BYTES} bytes"
+        ))),
         _ => Ok(()),
     }
 }

@@ -56,7 +56,11 @@ impl fmt::Debug for Password {
 impl fmt::Display for Mqtt {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let scheme = if self.tls.is_some() { "mqtts" } else { "mqtt" };
-        let (open, close) = if self.host.contains(':') { ("[", "]") } else { ("", "") };
+        let (open, close) = if self.host.contains(':') {
+            ("[", "]")
+        } else {
+            ("", "")
+        };
         write!(out, "{scheme}://{open}{}{close}:{}", self.host, self.port)
     }
 }
@@ -86,7 +90,10 @@ fn parse_url(text: &str) -> Result<Url, &'static str> {
     let (host, port) = split_address(address.trim_end_matches('/'))
         .filter(|(host, _)| !host.contains(['?', '#']))
         .ok_or("`url` has no valid host; write it like mqtt://host:1883 or mqtt://[::1]:1883")?;
-    let port = port.unwrap_or(Ok(default_port)).ok().filter(|&port| port > 0);
+    let port = port
+        .unwrap_or(Ok(default_port))
+        .ok()
+        .filter(|&port| port > 0);
     Ok(Url {
         is_tls,
         host: host.trim_matches(['[', ']']).into(),
@@ -98,12 +105,13 @@ fn parse_url(text: &str) -> Result<Url, &'static str> {
 
 /// A broker hangs up on control characters and on Unicode's non-characters.
 fn checked(text: &str, key: &str, place: &Place) -> Result<String, Problem> {
-    let is_refused =
-        |c: char| c.is_control() || matches!(c, '\u{fdd0}'..='\u{fdef}') || u32::from(c) & 0xfffe == 0xfffe;
+    let is_refused = |c: char| {
+        c.is_control() || matches!(c, '\u{fdd0}'..='\u{fdef}') || u32::from(c) & 0xfffe == 0xfffe
+    };
     if text.is_empty() || text.len() > MAX_NAME_BYTES || text.contains(is_refused) {
-        return Err(place
-            .key(key)
-            .problem(format_args!("`{key}` must be 1 to {MAX_NAME_BYTES} bytes of printable text")));
+        return Err(place.key(key).problem(format_args!(
+            "`{key}` must be 1 to {MAX_NAME_BYTES} bytes of printable text"
+        )));
     }
     Ok(text.into())
 }
@@ -111,9 +119,9 @@ fn checked(text: &str, key: &str, place: &Place) -> Result<String, Problem> {
 fn prefix(text: &str, key: &str, place: &Place) -> Result<String, Problem> {
     let text = checked(text.trim().trim_end_matches('/'), key, place)?;
     if text.contains(['+', '#']) || text.starts_with('$') || text.split('/').any(str::is_empty) {
-        return Err(place
-            .key(key)
-            .problem(format_args!("`{key}` cannot hold `+`, `#` or `//`, or start with `$` or `/`")));
+        return Err(place.key(key).problem(format_args!(
+            "`{key}` cannot hold `+`, `#` or `//`, or start with `$` or `/`"
+        )));
     }
     Ok(text)
 }
@@ -122,11 +130,16 @@ pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, P
     let url = parse_url(&file.url).map_err(|why| place.key("url").problem(why))?;
     let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
     let given_twice = |key: &str| {
-        place.key(key).problem(format_args!("`{key}` repeats what `url` already holds; keep one of them"))
+        place.key(key).problem(format_args!(
+            "`{key}` repeats what `url` already holds; keep one of them"
+        ))
     };
     let username = match (url.username, &file.username) {
         (Some(_), Some(_)) => return Err(given_twice("username")),
-        (in_url, own) => in_url.or(own.clone()).map(|name| checked(&name, "username", place)).transpose()?,
+        (in_url, own) => in_url
+            .or(own.clone())
+            .map(|name| checked(&name, "username", place))
+            .transpose()?,
     };
     let password = match (url.password, in_folder(&file.password_file)) {
         (Some(_), Some(_)) => return Err(given_twice("password_file")),
@@ -136,32 +149,55 @@ pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, P
     match &password {
         Some(_) if username.is_none() => return Err(place.problem("a password needs a `username`")),
         Some(password) if password.len() > u16::MAX.into() => {
-            return Err(place.key("password_file").problem("the password is longer than MQTT allows"));
+            return Err(place
+                .key("password_file")
+                .problem("the password is longer than MQTT allows"));
         }
         _ => {}
     }
-    let identity = match (in_folder(&file.tls_cert_file), in_folder(&file.tls_key_file)) {
+    let identity = match (
+        in_folder(&file.tls_cert_file),
+        in_folder(&file.tls_key_file),
+    ) {
         (Some(certificate), Some(key)) => Some((certificate, key)),
         (None, None) => None,
-        _ => return Err(place.problem("a client certificate needs both `tls_cert_file` and `tls_key_file`")),
+        _ => {
+            return Err(
+                place.problem("a client certificate needs both `tls_cert_file` and `tls_key_file`")
+            );
+        }
     };
     let authorities = in_folder(&file.tls_ca_file);
     if !url.is_tls && (authorities.is_some() || identity.is_some()) {
-        return Err(place.key("url").problem("the `tls_` keys need a `url` that starts with mqtts://"));
+        return Err(place
+            .key("url")
+            .problem("the `tls_` keys need a `url` that starts with mqtts://"));
     }
-    let discovery_prefix =
-        prefix(file.discovery_prefix.as_deref().unwrap_or("homeassistant"), "discovery_prefix", place)?;
+    let discovery_prefix = prefix(
+        file.discovery_prefix.as_deref().unwrap_or("homeassistant"),
+        "discovery_prefix",
+        place,
+    )?;
     let interval = file.interval.map_or(DEFAULT_INTERVAL, |period| period.0);
     if interval.is_zero() {
-        return Err(place.key("interval").problem("`interval` must be above zero"));
+        return Err(place
+            .key("interval")
+            .problem("`interval` must be above zero"));
     }
     Ok(Mqtt {
         host: url.host,
         port: url.port,
-        tls: url.is_tls.then_some(MqttTls { authorities, identity }),
+        tls: url.is_tls.then_some(MqttTls {
+            authorities,
+            identity,
+        }),
         username,
         password: password.map(Password),
-        client_id: file.client_id.as_ref().map(|id| checked(id, "client_id", place)).transpose()?,
+        client_id: file
+            .client_id
+            .as_ref()
+            .map(|id| checked(id, "client_id", place))
+            .transpose()?,
         topic_prefix: file
             .topic_prefix
             .as_ref()
@@ -183,13 +219,23 @@ mod tests {
             (" MQTTS://broker/ ", "mqtts://broker:8883"),
             ("mqtt://[::1]:1884", "mqtt://[::1]:1884"),
         ] {
-            assert_eq!(parse(&format!("[mqtt]\nurl = '{url}'")).unwrap().mqtt.unwrap().to_string(), expected);
+            assert_eq!(
+                parse(&format!("[mqtt]\nurl = '{url}'"))
+                    .unwrap()
+                    .mqtt
+                    .unwrap()
+                    .to_string(),
+                expected
+            );
         }
     }
 
     #[test]
     fn credentials_in_the_url_are_used_and_never_shown() {
-        let mqtt = parse("[mqtt]\nurl = 'mqtt://me:s3cret%2F@:x@broker'").unwrap().mqtt.unwrap();
+        let mqtt = parse("[mqtt]\nurl = 'mqtt://me:s3cret%2F@:x@broker'")
+            .unwrap()
+            .mqtt
+            .unwrap();
         assert_eq!(mqtt.username.as_deref(), Some("me"));
         assert_eq!(mqtt.password.as_ref().unwrap().reveal(), "s3cret/@:x");
         assert!(!format!("{mqtt} {mqtt:?}").contains("s3cret"));
@@ -198,25 +244,76 @@ mod tests {
     #[test]
     fn a_mistake_gets_its_line_and_shows_no_password() {
         for (text, line, expected) in [
-            ("[mqtt]\nurl = 'http://me:s3cret@broker'", 2, "must start with mqtt://"),
-            ("[mqtt]\nurl = 'me:s3cret@broker'", 2, "must start with mqtt://"),
-            ("[mqtt]\nurl = 'mqtt://me:s3cret@broker:99999'", 2, "port number"),
+            (
+                "[mqtt]\nurl = 'http://me:s3cret@broker'",
+                2,
+                "must start with mqtt://",
+            ),
+            (
+                "[mqtt]\nurl = 'me:s3cret@broker'",
+                2,
+                "must start with mqtt://",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://me:s3cret@broker:99999'",
+                2,
+                "port number",
+            ),
             ("[mqtt]\nurl = 'mqtt://me:s3cret@'", 2, "no valid host"),
             ("[mqtt]\nurl = 'mqtt://me:s3cret@broker", 2, "string"),
-            ("[mqtt]\nuri = 'mqtt://me:s3cret@broker'", 2, "unknown key `uri`"),
+            (
+                "[mqtt]\nuri = 'mqtt://me:s3cret@broker'",
+                2,
+                "unknown key `uri`",
+            ),
             ("mqtt = 'mqtt://me:s3cret@broker'", 1, "invalid type"),
-            ("[mqtt]\nurl = 'mqtt://broker'\npassword = 's3cret'", 3, "password_file"),
-            ("[mqtt]\nurl = 'mqtt://:s3cret@broker'", 1, "needs a `username`"),
-            ("[mqtt]\nurl = 'mqtt://me:s3cret@broker'\nusername = 'you'", 3, "keep one"),
-            ("[mqtt]\nurl = 'mqtt://broker'\ntls_ca_file = 'ca.pem'", 2, "mqtts://"),
-            ("[mqtt]\nurl = 'mqtts://broker'\ntls_key_file = 'key.pem'", 1, "needs both"),
-            ("[mqtt]\nurl = 'mqtt://broker'\ntopic_prefix = 'a/#'", 3, "cannot hold"),
-            ("[mqtt]\nurl = 'mqtt://broker'\nclient_id = ''", 3, "printable text"),
-            ("[mqtt]\nurl = 'mqtt://broker'\ninterval = '0s'", 3, "above zero"),
+            (
+                "[mqtt]\nurl = 'mqtt://broker'\npassword = 's3cret'",
+                3,
+                "password_file",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://:s3cret@broker'",
+                1,
+                "needs a `username`",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://me:s3cret@broker'\nusername = 'you'",
+                3,
+                "keep one",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://broker'\ntls_ca_file = 'ca.pem'",
+                2,
+                "mqtts://",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtts://broker'\ntls_key_file = 'key.pem'",
+                1,
+                "needs both",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://broker'\ntopic_prefix = 'a/#'",
+                3,
+                "cannot hold",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://broker'\nclient_id = ''",
+                3,
+                "printable text",
+            ),
+            (
+                "[mqtt]\nurl = 'mqtt://broker'\ninterval = '0s'",
+                3,
+                "above zero",
+            ),
         ] {
             let problem = parse(text).unwrap_err().to_string();
             assert!(problem.contains(expected), "{problem}");
-            assert!(problem.contains(&format!("cellbus.toml:{line}:")), "{problem}");
+            assert!(
+                problem.contains(&format!("cellbus.toml:{line}:")),
+                "{problem}"
+            );
             assert!(!problem.contains("s3cret"), "{problem}");
         }
     }

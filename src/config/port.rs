@@ -44,9 +44,9 @@ impl Port {
             ("tcp", None) => Ok(Self::Tcp(format!("{host}:502"))),
             ("tcp", Some(Ok(_))) => Ok(Self::Tcp(address.into())),
             ("rtu+tcp", Some(Ok(_))) => Ok(Self::RawTcp(address.into())),
-            ("tcp" | "rtu+tcp", _) => {
-                Err(format!("the port `{text}` needs a TCP port number up to 65535 after the host"))
-            }
+            ("tcp" | "rtu+tcp", _) => Err(format!(
+                "the port `{text}` needs a TCP port number up to 65535 after the host"
+            )),
             _ => Err(format!(
                 "unknown scheme `{scheme}` in the port `{text}`; use tcp://, rtu+tcp:// or a path"
             )),
@@ -59,7 +59,9 @@ impl Port {
 
     /// What a serial port's path leads to now, through any links.
     pub fn device_node(&self) -> Option<PathBuf> {
-        let Self::Serial(path) = self else { return None };
+        let Self::Serial(path) = self else {
+            return None;
+        };
         Some(path.canonicalize().unwrap_or_else(|_| path.clone()))
     }
 }

@@ -17,11 +17,16 @@ fn the_example_is_valid_with_and_without_its_commented_devices() {
     let config = parse(example).unwrap();
     assert_eq!((config.devices().count(), config.warnings.len()), (1, 0));
     // Lines for optional keys start with `#` and no space.
-    let is_optional =
-        |line: &&str| line.starts_with('#') && line[1..].starts_with(|c: char| c.is_alphabetic() || c == '[');
-    let everything: Vec<_> =
-        example.lines().map(|line| if is_optional(&line) { &line[1..] } else { line }).collect();
-    let file: ConfigFile = Source::new("example", everything.join("\n")).parse().unwrap();
+    let is_optional = |line: &&str| {
+        line.starts_with('#') && line[1..].starts_with(|c: char| c.is_alphabetic() || c == '[')
+    };
+    let everything: Vec<_> = example
+        .lines()
+        .map(|line| if is_optional(&line) { &line[1..] } else { line })
+        .collect();
+    let file: ConfigFile = Source::new("example", everything.join("\n"))
+        .parse()
+        .unwrap();
     assert!(file.device.len() > 1 && file.http.token_file.is_some() && file.mqtt.is_some());
 }
 
@@ -29,7 +34,14 @@ fn the_example_is_valid_with_and_without_its_commented_devices() {
 fn line_settings_and_unit_come_from_the_map() {
     let config = parse(&(BUS.to_owned() + &device("pack", "seplos-v3", ""))).unwrap();
     let line = config.buses[0].settings.line.unwrap();
-    assert_eq!((line.baud, line.parity, config.buses[0].devices[0].settings.unit), (19200, Parity::None, 0));
+    assert_eq!(
+        (
+            line.baud,
+            line.parity,
+            config.buses[0].devices[0].settings.unit
+        ),
+        (19200, Parity::None, 0)
+    );
 }
 
 #[test]
@@ -39,8 +51,10 @@ fn one_entry_stands_for_a_range_of_units_and_they_share_one_map() {
         + &device("q", "seplos-v3", "units = [255]");
     let config = parse(&text).unwrap();
     let devices = &config.buses[0].devices;
-    let seen: Vec<_> =
-        devices.iter().map(|device| (device.settings.name.as_str(), device.settings.unit)).collect();
+    let seen: Vec<_> = devices
+        .iter()
+        .map(|device| (device.settings.name.as_str(), device.settings.unit))
+        .collect();
     assert_eq!(seen, [("p1a", 1), ("p2a", 2), ("q-255", 255)]);
     assert!(Arc::ptr_eq(&devices[0].map, &devices[2].map));
 }
@@ -53,21 +67,54 @@ fn a_wrong_config_is_refused_with_its_key_and_line() {
         ("baud = 0".to_owned(), 4, "`baud` must be"),
         ("timeout = 500".to_owned(), 4, "no unit"),
         (BUS.to_owned(), 5, "duplicate bus name `rack`"),
-        (BUS.replace("rack", "b"), 6, "both on the serial port /dev/ttyUSB0"),
-        (BUS.replace("rack", "b").replace("/dev/ttyUSB0", "udp://x:1"), 6, "unknown scheme `udp`"),
-        (seplos("").replace("rack", "rak"), 6, "unknown bus `rak`; did you mean `rack`"),
+        (
+            BUS.replace("rack", "b"),
+            6,
+            "both on the serial port /dev/ttyUSB0",
+        ),
+        (
+            BUS.replace("rack", "b")
+                .replace("/dev/ttyUSB0", "udp://x:1"),
+            6,
+            "unknown scheme `udp`",
+        ),
+        (
+            seplos("").replace("rack", "rak"),
+            6,
+            "unknown bus `rak`; did you mean `rack`",
+        ),
         (device("a", "seplos", ""), 7, "did you mean `seplos-v3`"),
         (device("a", "hbcu300", ""), 7, "addresses are needed"),
-        (seplos("interval = '0s'"), 8, "`interval` must be above zero"),
+        (
+            seplos("interval = '0s'"),
+            8,
+            "`interval` must be above zero",
+        ),
         (seplos("unit = 256"), 8, "`unit` 256"),
         (seplos("labels = { device = 'x' }"), 8, "`device` clashes"),
         (seplos("labels = { cell = 'x' }"), 8, "`cell` clashes"),
         (seplos("allow_commands = ['off']"), 8, "no command `off`"),
         (seplos("protocol = 'jk-frames'"), 8, "does not speak"),
-        (seplos("parameters = { nope = 1 }"), 7, "unknown parameter `nope`"),
-        (seplos("unit = 1") + &seplos("unit = 2"), 10, "duplicate device name `a`"),
-        (seplos("unit = 1") + &device("b", "seplos-v3", "unit = 1"), 13, "same device"),
-        (seplos("") + &device("b", "jk-bms", ""), 2, "conflicting line settings"),
+        (
+            seplos("parameters = { nope = 1 }"),
+            7,
+            "unknown parameter `nope`",
+        ),
+        (
+            seplos("unit = 1") + &seplos("unit = 2"),
+            10,
+            "duplicate device name `a`",
+        ),
+        (
+            seplos("unit = 1") + &device("b", "seplos-v3", "unit = 1"),
+            13,
+            "same device",
+        ),
+        (
+            seplos("") + &device("b", "jk-bms", ""),
+            2,
+            "conflicting line settings",
+        ),
     ] {
         let problem = parse(&format!("{BUS}{rest}")).unwrap_err().to_string();
         assert!(
@@ -79,8 +126,15 @@ fn a_wrong_config_is_refused_with_its_key_and_line() {
 
 #[test]
 fn a_stated_baud_settles_a_conflict() {
-    let text = format!("{BUS}baud = 9600\n{}{}", device("a", "seplos-v3", ""), device("b", "jk-bms", ""));
-    assert_eq!(parse(&text).unwrap().buses[0].settings.line.unwrap().baud, 9600);
+    let text = format!(
+        "{BUS}baud = 9600\n{}{}",
+        device("a", "seplos-v3", ""),
+        device("b", "jk-bms", "")
+    );
+    assert_eq!(
+        parse(&text).unwrap().buses[0].settings.line.unwrap().baud,
+        9600
+    );
 }
 
 #[test]
@@ -88,7 +142,10 @@ fn a_token_loses_its_newline_and_is_never_shown() {
     let folder = tempfile::tempdir().unwrap();
     let load = |content: &str| {
         std::fs::write(folder.path().join("token"), content).unwrap();
-        Config::parse(&Source::new("c", "[http]\ntoken_file = 'token'"), folder.path())
+        Config::parse(
+            &Source::new("c", "[http]\ntoken_file = 'token'"),
+            folder.path(),
+        )
     };
     let config = load("s3cret\r\n").unwrap();
     let token = config.http.token.as_ref().unwrap();

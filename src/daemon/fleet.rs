@@ -24,24 +24,42 @@ pub struct Crew {
 /// What makes a device the same one after a reload, whatever its other settings.
 fn seat_of(device: &config::Device, bus: &BusSettings) -> (String, String, u8, String) {
     let settings = &device.settings;
-    (settings.name.clone(), bus.port.to_string(), settings.unit, settings.map_name.clone())
+    (
+        settings.name.clone(),
+        bus.port.to_string(),
+        settings.unit,
+        settings.map_name.clone(),
+    )
 }
 
 /// The crews for a config, reusing each running bus and device that it does not change.
 pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
     let mut assigner = Assigner::default();
-    running.iter().flat_map(|crew| &crew.devices).for_each(|assignment| assigner.adopt(assignment));
+    running
+        .iter()
+        .flat_map(|crew| &crew.devices)
+        .for_each(|assignment| assigner.adopt(assignment));
     let earlier: HashMap<_, _> = running
         .iter()
         .flat_map(|crew| {
-            crew.devices.iter().map(|known| (seat_of(&known.device.config, &crew.bus.settings), known))
+            crew.devices
+                .iter()
+                .map(|known| (seat_of(&known.device.config, &crew.bus.settings), known))
         })
         .collect();
-    let running: HashMap<_, _> = running.iter().map(|crew| (&crew.bus.settings.name, crew)).collect();
+    let running: HashMap<_, _> = running
+        .iter()
+        .map(|crew| (&crew.bus.settings.name, crew))
+        .collect();
     let crew = |wanted: &config::Bus| {
-        let kept = running.get(&wanted.settings.name).filter(|crew| crew.bus.settings == wanted.settings);
-        let known: HashMap<_, _> =
-            kept.iter().flat_map(|crew| &crew.devices).map(|known| (known.device.name(), known)).collect();
+        let kept = running
+            .get(&wanted.settings.name)
+            .filter(|crew| crew.bus.settings == wanted.settings);
+        let known: HashMap<_, _> = kept
+            .iter()
+            .flat_map(|crew| &crew.devices)
+            .map(|known| (known.device.name(), known))
+            .collect();
         let assign = |device: &config::Device| match known.get(device.settings.name.as_str()) {
             Some(&known) if known.device.config.is_same_as(device) => known.clone(),
             _ => {
@@ -52,19 +70,37 @@ pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
                 }
             }
         };
-        let bus = kept.map_or_else(|| Arc::new(Bus::new(wanted.settings.clone())), |crew| crew.bus.clone());
-        Crew { bus, devices: wanted.devices.iter().map(assign).collect() }
+        let bus = kept.map_or_else(
+            || Arc::new(Bus::new(wanted.settings.clone())),
+            |crew| crew.bus.clone(),
+        );
+        Crew {
+            bus,
+            devices: wanted.devices.iter().map(assign).collect(),
+        }
     };
     buses.iter().map(crew).collect()
 }
 
 /// `crews` are those of `buses`.
 pub fn site(buses: &[config::Bus], crews: &[Crew], events: Arc<Events>) -> Site {
-    let ranks = buses.iter().flat_map(|bus| &bus.devices).map(|device| device.rank);
-    let mut devices: Vec<_> = ranks.zip(crews.iter().flat_map(|crew| &crew.devices)).collect();
+    let ranks = buses
+        .iter()
+        .flat_map(|bus| &bus.devices)
+        .map(|device| device.rank);
+    let mut devices: Vec<_> = ranks
+        .zip(crews.iter().flat_map(|crew| &crew.devices))
+        .collect();
     devices.sort_by_key(|(rank, _)| *rank);
-    let devices = devices.into_iter().map(|(_, assignment)| assignment.device.clone()).collect();
-    Site::new(devices, crews.iter().map(|crew| crew.bus.clone()).collect(), events)
+    let devices = devices
+        .into_iter()
+        .map(|(_, assignment)| assignment.device.clone())
+        .collect();
+    Site::new(
+        devices,
+        crews.iter().map(|crew| crew.bus.clone()).collect(),
+        events,
+    )
 }
 
 /// The line that a port is on, by whatever path it is reached.
@@ -75,7 +111,9 @@ async fn line_of(port: &Port) -> Port {
     // Following a path can block.
     let path = port.clone();
     let node = tokio::task::spawn_blocking(move || path.device_node()).await;
-    node.ok().flatten().map_or_else(|| port.clone(), Port::Serial)
+    node.ok()
+        .flatten()
+        .map_or_else(|| port.clone(), Port::Serial)
 }
 
 /// A bus whose queue is full of commands must not hold up the others, so the message then waits by itself.
@@ -123,15 +161,24 @@ impl Fleet {
 
     /// Takes the ports from `attach` instead of the system.
     pub fn with_ports(self, attach: impl Fn(Arc<BusSettings>) -> Receiver + 'static) -> Self {
-        Self { attach: Box::new(attach), ..self }
+        Self {
+            attach: Box::new(attach),
+            ..self
+        }
     }
 
     pub fn crews(&self) -> Vec<Crew> {
-        self.running.values().map(|running| running.crew.clone()).collect()
+        self.running
+            .values()
+            .map(|running| running.crew.clone())
+            .collect()
     }
 
     pub fn controls(&self) -> HashMap<String, mpsc::Sender<Control>> {
-        self.running.iter().map(|(name, running)| (name.clone(), running.control.clone())).collect()
+        self.running
+            .iter()
+            .map(|(name, running)| (name.clone(), running.control.clone()))
+            .collect()
     }
 
     /// Starts the buses of a config, and gives their site.
@@ -147,13 +194,22 @@ impl Fleet {
         let mut new = Vec::new();
         for crew in crews {
             let name = crew.bus.settings.name.clone();
-            crew.devices.iter().for_each(|assignment| assignment.take_effect(now()));
+            crew.devices
+                .iter()
+                .for_each(|assignment| assignment.take_effect(now()));
             if let Some(observer) = &self.observer {
-                for config in crew.devices.iter().map(|assignment| &assignment.device.config) {
+                for config in crew
+                    .devices
+                    .iter()
+                    .map(|assignment| &assignment.device.config)
+                {
                     observer.expect(&name, config.settings.unit, &config.map);
                 }
             }
-            if !before.get(&name).is_some_and(|running| Arc::ptr_eq(&running.crew.bus, &crew.bus)) {
+            if !before
+                .get(&name)
+                .is_some_and(|running| Arc::ptr_eq(&running.crew.bus, &crew.bus))
+            {
                 new.push(crew);
             } else if let Some(running) = before.remove(&name) {
                 let devices = |crew: &Crew| {
@@ -183,7 +239,9 @@ impl Fleet {
     async fn spawn(&mut self, crew: Crew) {
         let line = line_of(&crew.bus.settings.port).await;
         let inherited = self.debts.iter().position(|(used, _)| *used == line);
-        let debts = inherited.map(|index| self.debts.swap_remove(index).1).unwrap_or_default();
+        let debts = inherited
+            .map(|index| self.debts.swap_remove(index).1)
+            .unwrap_or_default();
         let (sender, control) = mpsc::channel(QUEUED_COMMANDS);
         let task = BusTask {
             bus: crew.bus.clone(),
@@ -194,9 +252,20 @@ impl Fleet {
             control,
         };
         let receiver = (self.attach)(crew.bus.settings.clone());
-        let task = self.tasks.spawn(Box::pin(task.run(receiver, debts.clone())));
+        let task = self
+            .tasks
+            .spawn(Box::pin(task.run(receiver, debts.clone())));
         let name = crew.bus.settings.name.clone();
-        self.running.insert(name, Running { crew, control: sender, task, line, debts });
+        self.running.insert(
+            name,
+            Running {
+                crew,
+                control: sender,
+                task,
+                line,
+                debts,
+            },
+        );
     }
 
     /// Waits for a task to end without having been stopped, and says whether one did. Safe to cancel.

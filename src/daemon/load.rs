@@ -13,7 +13,10 @@ impl Crew {
         let load = |Assignment { device, plan, .. }: &Assignment| {
             plan.load(device.settings().interval, device.settings().slow_interval)
         };
-        self.devices.iter().map(load).fold(0.0, |sum, load| sum + load)
+        self.devices
+            .iter()
+            .map(load)
+            .fold(0.0, |sum, load| sum + load)
     }
 
     /// What a polled bus will not manage.
@@ -23,8 +26,11 @@ impl Crew {
             return warnings;
         }
         if self.load() > 1.0 {
-            let round: Duration =
-                self.devices.iter().map(|assignment| assignment.plan.time(Rate::Live)).sum();
+            let round: Duration = self
+                .devices
+                .iter()
+                .map(|assignment| assignment.plan.time(Rate::Live))
+                .sum();
             warnings.push(format!(
             "bus `{}` is overloaded ({:.0} %), so its intervals cannot be met: one round of its devices takes {:.1} ms; \
              raise `interval` or `baud`, or split the bus",

@@ -67,7 +67,12 @@ impl Write for LineWriter<'_> {
             Format::Json => text.trim_end().into(),
             Format::Text => escape_controls(text.trim_end()),
         };
-        if self.0.sender.try_send(Message::Line(format!("{priority}{line}\n"))).is_err() {
+        if self
+            .0
+            .sender
+            .try_send(Message::Line(format!("{priority}{line}\n")))
+            .is_err()
+        {
             self.0.dropped.fetch_add(1, Ordering::Relaxed);
         }
         Ok(event.len())
@@ -80,7 +85,8 @@ impl Write for LineWriter<'_> {
 
 /// Whether standard error is the stream that systemd connected to the journal.
 fn is_journal() -> bool {
-    let stream = rustix::fs::fstat(io::stderr()).map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
+    let stream =
+        rustix::fs::fstat(io::stderr()).map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
 }
 
@@ -98,7 +104,10 @@ fn write_out(messages: &mpsc::Receiver<Message>, dropped: &AtomicUsize) {
             }
         }
         if let lines @ 1.. = dropped.swap(0, Ordering::Relaxed) {
-            tracing::warn!(lines, "dropped log lines that came faster than they were read");
+            tracing::warn!(
+                lines,
+                "dropped log lines that came faster than they were read"
+            );
         }
     }
 }
@@ -107,14 +116,19 @@ pub fn start(format: Format, level: Level) -> io::Result<Logging> {
     let (sender, messages) = mpsc::sync_channel(QUEUED_LINES);
     let dropped = Arc::new(AtomicUsize::new(0));
     let counted = dropped.clone();
-    std::thread::Builder::new().name("log".into()).spawn(move || write_out(&messages, &counted))?;
+    std::thread::Builder::new()
+        .name("log".into())
+        .spawn(move || write_out(&messages, &counted))?;
     let for_journal = is_journal();
-    let builder = tracing_subscriber::fmt().with_max_level(level).with_target(false).with_writer(Queue {
-        sender: sender.clone(),
-        dropped,
-        format,
-        for_journal,
-    });
+    let builder = tracing_subscriber::fmt()
+        .with_max_level(level)
+        .with_target(false)
+        .with_writer(Queue {
+            sender: sender.clone(),
+            dropped,
+            format,
+            for_journal,
+        });
     match format {
         Format::Json => builder.json().flatten_event(true).try_init(),
         Format::Text if for_journal => builder.without_time().with_level(false).try_init(),

@@ -45,7 +45,9 @@ pub struct Options {
 pub enum Error {
     #[error(transparent)]
     Config(#[from] Problem),
-    #[error("cannot listen on {0} ({1}): stop what uses that port, or choose another `listen` address")]
+    #[error(
+        "cannot listen on {0} ({1}): stop what uses that port, or choose another `listen` address"
+    )]
     Listen(SocketAddr, io::Error),
     #[error("{0}; stopping, so that nothing looks healthier than it is")]
     Broken(&'static str),
@@ -58,7 +60,10 @@ pub struct StopSignals([Signal; 2]);
 
 impl StopSignals {
     pub fn new() -> io::Result<Self> {
-        Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
+        Ok(Self([
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        ]))
     }
 
     pub async fn received(&mut self) {
@@ -73,9 +78,24 @@ impl StopSignals {
 type Prepared = Result<(Vec<Crew>, Edition), Error>;
 
 /// All of a config's start that can fail or take long, done before anything running is touched.
-fn prepare(config: Config, running: &[Crew], before: Option<&Edition>, events: Arc<Events>) -> Prepared {
-    let tls = config.http.tls.as_ref().map(http::tls_acceptor).transpose()?;
-    let mqtt = config.mqtt.as_ref().map(mqtt::Broker::new).transpose()?.map(Arc::new);
+fn prepare(
+    config: Config,
+    running: &[Crew],
+    before: Option<&Edition>,
+    events: Arc<Events>,
+) -> Prepared {
+    let tls = config
+        .http
+        .tls
+        .as_ref()
+        .map(http::tls_acceptor)
+        .transpose()?;
+    let mqtt = config
+        .mqtt
+        .as_ref()
+        .map(mqtt::Broker::new)
+        .transpose()?
+        .map(Arc::new);
     let address = config.http.listen;
     let listener = match before.filter(|before| before.http.listen == address) {
         Some(before) => before.listener.clone(),
@@ -88,7 +108,12 @@ fn prepare(config: Config, running: &[Crew], before: Option<&Edition>, events: A
         None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
     };
     let crews = fleet::crews(&config.buses, running);
-    for warning in config.warnings.iter().cloned().chain(crews.iter().flat_map(Crew::warnings)) {
+    for warning in config
+        .warnings
+        .iter()
+        .cloned()
+        .chain(crews.iter().flat_map(Crew::warnings))
+    {
         tracing::warn!("{warning}");
     }
     let site = Arc::new(fleet::site(&config.buses, &crews, events));
@@ -110,23 +135,38 @@ fn prepare(config: Config, running: &[Crew], before: Option<&Edition>, events: A
 
 async fn launch(fleet: &mut Fleet, (crews, edition): (Vec<Crew>, Edition)) -> Arc<Edition> {
     fleet.apply(crews).await;
-    Arc::new(Edition { controls: fleet.controls(), ..edition })
+    Arc::new(Edition {
+        controls: fleet.controls(),
+        ..edition
+    })
 }
 
 /// Starts the publishers' thread; the receiver resolves when it ends.
 fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let (ended, receiver) = oneshot::channel();
-    std::thread::Builder::new().name("publish".into()).spawn(move || {
-        let both = async { tokio::try_join!(http::serve(editions.clone()), mqtt::serve(editions)) };
-        ended.send(runtime.block_on(both).map(drop))
-    })?;
+    std::thread::Builder::new()
+        .name("publish".into())
+        .spawn(move || {
+            let both =
+                async { tokio::try_join!(http::serve(editions.clone()), mqtt::serve(editions)) };
+            ended.send(runtime.block_on(both).map(drop))
+        })?;
     Ok(receiver)
 }
 
 fn url(edition: &Edition) -> String {
-    let scheme = if edition.tls.is_some() { "https" } else { "http" };
-    format!("{scheme}://{}", edition.listener.local_addr().unwrap_or(edition.http.listen))
+    let scheme = if edition.tls.is_some() {
+        "https"
+    } else {
+        "http"
+    };
+    format!(
+        "{scheme}://{}",
+        edition.listener.local_addr().unwrap_or(edition.http.listen)
+    )
 }
 
 /// Work for another thread. A file can take for ever, and signals and the watchdog must not wait for it.
@@ -147,7 +187,11 @@ async fn reload(
             let edition = launch(fleet, prepared).await;
             editions.send_replace(edition.clone());
             own_metrics.record_reload(true);
-            let (buses, devices, url) = (edition.site.buses.len(), edition.site.devices.len(), url(&edition));
+            let (buses, devices, url) = (
+                edition.site.buses.len(),
+                edition.site.devices.len(),
+                url(&edition),
+            );
             tracing::info!(buses, devices, url, "reloaded the config");
             systemd.ready(&format!("listening on {url}"));
         }
@@ -164,18 +208,34 @@ async fn reload(
 pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     // A connection per bus can outgrow the usual soft limit of 1,024.
     let most_files = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: most_files, maximum: most_files });
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: most_files,
+            maximum: most_files,
+        },
+    );
     let (mut stop, mut hangup) = (StopSignals::new()?, signal(SignalKind::hangup())?);
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
     let edition = launch(&mut fleet, prepared).await;
-    let (address, status) = (edition.listener.local_addr()?, format!("listening on {}", url(&edition)));
-    tracing::info!(buses = edition.site.buses.len(), devices = edition.site.devices.len(), "{status}");
+    let (address, status) = (
+        edition.listener.local_addr()?,
+        format!("listening on {}", url(&edition)),
+    );
+    tracing::info!(
+        buses = edition.site.buses.len(),
+        devices = edition.site.devices.len(),
+        "{status}"
+    );
     let editions = watch::Sender::new(edition);
     let mut publishers = start_publishers(editions.subscribe())?;
     let systemd = Systemd::from_environment();
     systemd.ready(&status);
-    options.on_ready.into_iter().for_each(|on_ready| drop(spawn_blocking(move || on_ready(address))));
+    options
+        .on_ready
+        .into_iter()
+        .for_each(|on_ready| drop(spawn_blocking(move || on_ready(address))));
 
     let mut checks = tokio::time::interval(systemd.check_interval());
     checks.set_missed_tick_behavior(MissedTickBehavior::Delay);

@@ -29,7 +29,10 @@ pub struct Systemd {
 
 impl Systemd {
     pub fn from_environment() -> Self {
-        Self::new(std::env::var_os("NOTIFY_SOCKET").as_deref(), sd_notify::watchdog_enabled())
+        Self::new(
+            std::env::var_os("NOTIFY_SOCKET").as_deref(),
+            sd_notify::watchdog_enabled(),
+        )
     }
 
     /// `socket` is a path, or `@` and an abstract name, which sd-notify's own sender cannot reach.
@@ -38,19 +41,27 @@ impl Systemd {
             Some(name) => SocketAddr::from_abstract_name(name),
             None => SocketAddr::from_pathname(socket),
         });
-        Self { address: address.and_then(Result::ok), watchdog, unsent: RefCell::default() }
+        Self {
+            address: address.and_then(Result::ok),
+            watchdog,
+            unsent: RefCell::default(),
+        }
     }
 
     fn notify(&self, states: &[NotifyState]) {
         if self.unsent.borrow().len() >= MOST_UNSENT {
             self.unsent.borrow_mut().pop_front();
         }
-        self.unsent.borrow_mut().push_back(states.iter().map(|state| format!("{state}\n")).collect());
+        self.unsent
+            .borrow_mut()
+            .push_back(states.iter().map(|state| format!("{state}\n")).collect());
         self.send_unsent();
     }
 
     fn send(&self, message: &str) -> io::Result<()> {
-        let Some(address) = &self.address else { return Ok(()) };
+        let Some(address) = &self.address else {
+            return Ok(());
+        };
         let socket = UnixDatagram::unbound()?;
         socket.set_nonblocking(true)?;
         socket.send_to_addr(message.as_bytes(), address).map(drop)
@@ -85,7 +96,12 @@ impl Systemd {
 
     pub fn reloading(&self) {
         let time = NotifyState::monotonic_usec_now();
-        self.notify(&[NotifyState::Reloading].into_iter().chain(time).collect::<Vec<_>>());
+        self.notify(
+            &[NotifyState::Reloading]
+                .into_iter()
+                .chain(time)
+                .collect::<Vec<_>>(),
+        );
     }
 
     pub fn stopping(&self) {
@@ -94,13 +110,18 @@ impl Systemd {
 
     /// How often [`Self::check`] is due.
     pub fn check_interval(&self) -> Duration {
-        let wanted = self.watchdog.map_or(LONGEST_CHECK_INTERVAL, |limit| limit / 3);
+        let wanted = self
+            .watchdog
+            .map_or(LONGEST_CHECK_INTERVAL, |limit| limit / 3);
         wanted.clamp(Duration::from_millis(1), LONGEST_CHECK_INTERVAL)
     }
 
     pub fn check(&self, site: &Site) {
         match site.buses.iter().find(|bus| bus.is_stalled(now())) {
-            Some(bus) => tracing::error!(bus = bus.settings.name, "the bus task has stopped making progress"),
+            Some(bus) => tracing::error!(
+                bus = bus.settings.name,
+                "the bus task has stopped making progress"
+            ),
             None if self.is_behind() => self.send_unsent(),
             None if self.watchdog.is_some() => self.notify(&[NotifyState::Watchdog]),
             None => {}
@@ -129,8 +150,13 @@ mod tests {
                 .ok()
                 .map(|length| String::from_utf8_lossy(&buffer[..length]).into_owned())
         };
-        assert!(std::iter::from_fn(received).all(|message| message == "filler") && systemd.is_behind());
+        assert!(
+            std::iter::from_fn(received).all(|message| message == "filler") && systemd.is_behind()
+        );
         systemd.catch_up().await;
-        assert_eq!(Vec::from_iter(std::iter::from_fn(received)), ["READY=1\nSTATUS=here\n", "STOPPING=1\n"]);
+        assert_eq!(
+            Vec::from_iter(std::iter::from_fn(received)),
+            ["READY=1\nSTATUS=here\n", "STOPPING=1\n"]
+        );
     }
 }

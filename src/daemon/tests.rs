@@ -23,8 +23,14 @@ fn silent_site() -> (Config, TcpListener) {
 }
 
 async fn healthz(address: SocketAddr) -> String {
-    let (mut stream, mut answer) = (tokio::net::TcpStream::connect(address).await.unwrap(), String::new());
-    stream.write_all(b"GET /healthz HTTP/1.0\r\n\r\n").await.unwrap();
+    let (mut stream, mut answer) = (
+        tokio::net::TcpStream::connect(address).await.unwrap(),
+        String::new(),
+    );
+    stream
+        .write_all(b"GET /healthz HTTP/1.0\r\n\r\n")
+        .await
+        .unwrap();
     stream.read_to_string(&mut answer).await.unwrap();
     answer[9..12].to_owned()
 }
@@ -40,13 +46,21 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
     let (crews, edition) = prepare(silent_site().0, &[], None, Arc::default()).unwrap();
     let (Crew { bus, devices }, is_stuck) = (crews[0].clone(), Arc::new(AtomicBool::new(false)));
     let hangs = is_stuck.clone();
-    let receiver = Receiver::with_dial(bus.settings.clone(), move || match hangs.load(Ordering::SeqCst) {
-        true => Box::pin(std::future::pending()),
-        false => Box::pin(async { Err(LinkError::new("unplugged")) }),
+    let receiver = Receiver::with_dial(bus.settings.clone(), move || {
+        match hangs.load(Ordering::SeqCst) {
+            true => Box::pin(std::future::pending()),
+            false => Box::pin(async { Err(LinkError::new("unplugged")) }),
+        }
     });
     let (_control, control) = mpsc::channel(1);
-    let task =
-        BusTask { bus, devices, events: Arc::default(), goal: Goal::KeepPolling, observer: None, control };
+    let task = BusTask {
+        bus,
+        devices,
+        events: Arc::default(),
+        goal: Goal::KeepPolling,
+        observer: None,
+        control,
+    };
     tokio::spawn(task.run(receiver, Default::default()));
     let (site, address) = (edition.site.clone(), edition.listener.local_addr().unwrap());
     let editions = watch::Sender::new(Arc::new(edition));
@@ -60,7 +74,10 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
         systemd.check(&site);
         let mut buffer = [0; 64];
         let length = socket.recv(&mut buffer).unwrap_or(0);
-        assert_eq!((&buffer[..length], &*healthz(address).await), (message.as_bytes(), status));
+        assert_eq!(
+            (&buffer[..length], &*healthz(address).await),
+            (message.as_bytes(), status)
+        );
     }
 }
 
@@ -73,7 +90,18 @@ async fn a_bus_task_that_dies_ends_the_daemon() {
         }
     }
     let (config, _peer) = silent_site();
-    let daemon = run(config, Options { observer: Some(Arc::new(Fatal)), ..Options::default() });
-    let outcome = tokio::time::timeout(Duration::from_secs(60), daemon).await.unwrap();
-    assert!(matches!(outcome, Err(Error::Broken("a bus task died"))), "{outcome:?}");
+    let daemon = run(
+        config,
+        Options {
+            observer: Some(Arc::new(Fatal)),
+            ..Options::default()
+        },
+    );
+    let outcome = tokio::time::timeout(Duration::from_secs(60), daemon)
+        .await
+        .unwrap();
+    assert!(
+        matches!(outcome, Err(Error::Broken("a bus task died"))),
+        "{outcome:?}"
+    );
 }

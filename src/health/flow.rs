@@ -31,14 +31,18 @@ pub struct Totals([Integral; 2]);
 
 impl Totals {
     pub fn interrupt(&mut self, now: Instant) {
-        self.0.iter_mut().for_each(|integral| integral.update(Reading::default(), now));
+        self.0
+            .iter_mut()
+            .for_each(|integral| integral.update(Reading::default(), now));
     }
 }
 
 impl Flow {
     pub fn new(builder: &mut Builder) -> Self {
-        let (voltage, current) =
-            (builder.find("voltage", BaseUnit::Volts), builder.find("current", BaseUnit::Amperes));
+        let (voltage, current) = (
+            builder.find("voltage", BaseUnit::Volts),
+            builder.find("current", BaseUnit::Amperes),
+        );
         let mut flow = Self {
             voltage,
             current,
@@ -50,11 +54,15 @@ impl Flow {
             state_of_charge: builder.find("state_of_charge", BaseUnit::Ratio),
             ..Self::default()
         };
-        if current.and(flow.remaining.or(flow.full.and(flow.state_of_charge))).is_some() {
-            flow.to_empty = builder.gauge("time_to_empty", BaseUnit::Seconds, "At the present current");
-            flow.to_full = flow
-                .full
-                .and_then(|_| builder.gauge("time_to_full", BaseUnit::Seconds, "At the present current"));
+        if current
+            .and(flow.remaining.or(flow.full.and(flow.state_of_charge)))
+            .is_some()
+        {
+            flow.to_empty =
+                builder.gauge("time_to_empty", BaseUnit::Seconds, "At the present current");
+            flow.to_full = flow.full.and_then(|_| {
+                builder.gauge("time_to_full", BaseUnit::Seconds, "At the present current")
+            });
         }
         let totals = [
             (current, ["charge_in", "charge_out"], BaseUnit::AmpereHours),
@@ -70,7 +78,13 @@ impl Flow {
                 rate,
                 names.map(|name| {
                     rate.and_then(|_| {
-                        builder.derive(Series { counter: true, ..Series::new(name, unit) }, &about)
+                        builder.derive(
+                            Series {
+                                counter: true,
+                                ..Series::new(name, unit)
+                            },
+                            &about,
+                        )
                     })
                 }),
             )
@@ -82,8 +96,9 @@ impl Flow {
         let power = good(readings, [self.voltage, self.current]);
         // The power before stays until there are a voltage and a current of one moment.
         let inputs = self.voltage.zip(self.current);
-        if !inputs.is_some_and(|(voltage, current)| readings[voltage].is_of_another_poll(&readings[current]))
-        {
+        if !inputs.is_some_and(|(voltage, current)| {
+            readings[voltage].is_of_another_poll(&readings[current])
+        }) {
             let power = power.map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age));
             put(readings, self.power, power);
         }
@@ -91,7 +106,12 @@ impl Flow {
             let rate = rate.map(|rate| readings[rate]).unwrap_or_default();
             integral.update(rate, now);
             for (output, sum) in outputs.into_iter().zip(integral.sums) {
-                put(readings, output, rate.value().map(|_| ((sum * 1e6).round() / 1e6, rate.age())));
+                put(
+                    readings,
+                    output,
+                    rate.value()
+                        .map(|_| ((sum * 1e6).round() / 1e6, rate.age())),
+                );
             }
         }
         self.forecast(readings);
@@ -113,15 +133,22 @@ impl Flow {
         let room = good(readings, [self.full])
             .zip(remaining)
             .map(|(([full], full_age), (remaining, age))| (full - remaining, age.and(full_age)));
-        for (output, charge, direction) in [(self.to_empty, remaining, -1.0), (self.to_full, room, 1.0)] {
-            let Some(((charge, charge_age), ([current], age))) = charge.zip(good(readings, [self.current]))
+        for (output, charge, direction) in
+            [(self.to_empty, remaining, -1.0), (self.to_full, room, 1.0)]
+        {
+            let Some(((charge, charge_age), ([current], age))) =
+                charge.zip(good(readings, [self.current]))
             else {
                 put(readings, output, None);
                 continue;
             };
             let hours = charge.max(0.0) / (current * direction);
             if current * direction > 0.0 && hours <= LONGEST_FORECAST_HOURS {
-                put(readings, output, Some(((hours * 3600.0).round(), age.until(charge_age.expiry))));
+                put(
+                    readings,
+                    output,
+                    Some(((hours * 3600.0).round(), age.until(charge_age.expiry))),
+                );
             } else {
                 put_absent(readings, output);
             }

@@ -10,17 +10,52 @@ const LOWER: f64 = -1.0;
 
 /// The limit, whose setting is `<limit>_protection`, and the reading that it guards.
 const LIMITS: [(&str, &str, BaseUnit, f64); 11] = [
-    ("cell_overvoltage", "cell_voltage_max", BaseUnit::Volts, UPPER),
-    ("cell_undervoltage", "cell_voltage_min", BaseUnit::Volts, LOWER),
+    (
+        "cell_overvoltage",
+        "cell_voltage_max",
+        BaseUnit::Volts,
+        UPPER,
+    ),
+    (
+        "cell_undervoltage",
+        "cell_voltage_min",
+        BaseUnit::Volts,
+        LOWER,
+    ),
     ("pack_overvoltage", "voltage", BaseUnit::Volts, UPPER),
     ("pack_undervoltage", "voltage", BaseUnit::Volts, LOWER),
     ("charge_overcurrent", "current", BaseUnit::Amperes, UPPER),
     ("discharge_overcurrent", "current", BaseUnit::Amperes, LOWER),
-    ("cell_overtemperature", "cell_temperature_max", BaseUnit::Celsius, UPPER),
-    ("charge_overtemperature", "cell_temperature_max", BaseUnit::Celsius, UPPER),
-    ("discharge_overtemperature", "cell_temperature_max", BaseUnit::Celsius, UPPER),
-    ("charge_undertemperature", "cell_temperature_min", BaseUnit::Celsius, LOWER),
-    ("discharge_undertemperature", "cell_temperature_min", BaseUnit::Celsius, LOWER),
+    (
+        "cell_overtemperature",
+        "cell_temperature_max",
+        BaseUnit::Celsius,
+        UPPER,
+    ),
+    (
+        "charge_overtemperature",
+        "cell_temperature_max",
+        BaseUnit::Celsius,
+        UPPER,
+    ),
+    (
+        "discharge_overtemperature",
+        "cell_temperature_max",
+        BaseUnit::Celsius,
+        UPPER,
+    ),
+    (
+        "charge_undertemperature",
+        "cell_temperature_min",
+        BaseUnit::Celsius,
+        LOWER,
+    ),
+    (
+        "discharge_undertemperature",
+        "cell_temperature_min",
+        BaseUnit::Celsius,
+        LOWER,
+    ),
 ];
 
 pub struct Headroom {
@@ -40,7 +75,10 @@ pub fn all(builder: &mut Builder) -> Vec<Headroom> {
             .series()
             .find(|(_, series)| series.setting() == Some(&setting) && series.unit == unit)?;
         let worst = builder.find(guarded, unit)?;
-        let output = builder.derive(Series::new("headroom", unit).with_label("limit", name), &about);
+        let output = builder.derive(
+            Series::new("headroom", unit).with_label("limit", name),
+            &about,
+        );
         Some(Headroom {
             worst,
             limit,
@@ -54,11 +92,19 @@ pub fn all(builder: &mut Builder) -> Vec<Headroom> {
 
 impl Headroom {
     pub fn update(&self, readings: &mut [Reading]) {
-        let headroom = good(readings, [Some(self.worst), Some(self.limit)]).map(|([worst, limit], age)| {
-            // A user's map may give the discharge limit as a magnitude.
-            let limit = if self.is_discharge_current { -limit.abs() } else { limit };
-            (tidy((limit - worst) * self.side, limit), readings[self.worst].age().until(age.expiry))
-        });
+        let headroom =
+            good(readings, [Some(self.worst), Some(self.limit)]).map(|([worst, limit], age)| {
+                // A user's map may give the discharge limit as a magnitude.
+                let limit = if self.is_discharge_current {
+                    -limit.abs()
+                } else {
+                    limit
+                };
+                (
+                    tidy((limit - worst) * self.side, limit),
+                    readings[self.worst].age().until(age.expiry),
+                )
+            });
         put(readings, self.output, headroom);
     }
 }

@@ -20,8 +20,13 @@ impl Integral {
             return;
         }
         let before = std::mem::replace(&mut self.published, rate.value().map(|_| (rate, now)));
-        let Some((before, since)) = before else { return };
-        let end = before.expiry.instant().map_or(now, |expiry| expiry.min(now));
+        let Some((before, since)) = before else {
+            return;
+        };
+        let end = before
+            .expiry
+            .instant()
+            .map_or(now, |expiry| expiry.min(now));
         let hours = end.saturating_duration_since(since).as_secs_f64() / 3600.0;
         let first = before.value().unwrap_or_default();
         let last = rate.value().filter(|_| end == now).unwrap_or(first);

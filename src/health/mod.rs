@@ -39,7 +39,9 @@ struct Builder<'a> {
 
 impl Builder<'_> {
     fn all(&self) -> impl Iterator<Item = (usize, &Series)> {
-        self.map.series().chain((self.map.points.len()..).zip(&self.derived))
+        self.map
+            .series()
+            .chain((self.map.points.len()..).zip(&self.derived))
     }
 
     /// The series of this name without labels, whether read or already derived.
@@ -62,14 +64,32 @@ impl Builder<'_> {
     }
 
     /// One series for each of `inputs`, with its labels.
-    fn per_input(&mut self, inputs: &[usize], name: &str, unit: BaseUnit, about: &str) -> Vec<Output> {
+    fn per_input(
+        &mut self,
+        inputs: &[usize],
+        name: &str,
+        unit: BaseUnit,
+        about: &str,
+    ) -> Vec<Output> {
         let (map, template, about) = (self.map, Series::new(name, unit), about.into());
         let labels = |input: usize| {
-            map.points[input].series.as_ref().map(|series| series.labels.clone()).unwrap_or_default()
+            map.points[input]
+                .series
+                .as_ref()
+                .map(|series| series.labels.clone())
+                .unwrap_or_default()
         };
         inputs
             .iter()
-            .map(|&input| self.derive(Series { labels: labels(input), ..template.clone() }, &about))
+            .map(|&input| {
+                self.derive(
+                    Series {
+                        labels: labels(input),
+                        ..template.clone()
+                    },
+                    &about,
+                )
+            })
             .collect()
     }
 
@@ -90,7 +110,11 @@ impl Builder<'_> {
 impl Formulas {
     pub fn new(map: Arc<Map>) -> Self {
         let own_metrics = map.series().map(|(_, series)| series.metric()).collect();
-        let mut builder = Builder { map: &map, own_metrics, derived: Vec::new() };
+        let mut builder = Builder {
+            map: &map,
+            own_metrics,
+            derived: Vec::new(),
+        };
         let voltages = extremes::Extremes::of_voltages(&mut builder);
         let temperatures = extremes::Extremes::of_temperatures(&mut builder);
         let flow = flow::Flow::new(&mut builder);
@@ -124,7 +148,11 @@ impl Health {
         Self {
             scratch: Vec::new(),
             totals: flow::Totals::default(),
-            estimators: formulas.resistances.iter().map(resistance::Estimator::new).collect(),
+            estimators: formulas
+                .resistances
+                .iter()
+                .map(resistance::Estimator::new)
+                .collect(),
             watch: watch::Watch::new(&formulas.watched),
             formulas,
         }
@@ -150,31 +178,51 @@ impl Health {
 
     /// For a device that may be another one by now.
     pub fn forget_estimates(&mut self) {
-        self.estimators = self.formulas.resistances.iter().map(resistance::Estimator::new).collect();
+        self.estimators = self
+            .formulas
+            .resistances
+            .iter()
+            .map(resistance::Estimator::new)
+            .collect();
     }
 
     /// Takes back the estimates and the totals while it is not known whose they are.
     pub fn withhold_learnt(&self, readings: &mut [Reading]) {
         self.formulas.flow.withhold_totals(readings);
-        self.formulas.resistances.iter().for_each(|inputs| inputs.withhold(readings));
+        self.formulas
+            .resistances
+            .iter()
+            .for_each(|inputs| inputs.withhold(readings));
     }
 
     /// Brings the derived readings up to date with the map's, and reports what has changed.
-    pub fn update(&mut self, state: &mut DeviceState, now: Instant, report: &mut dyn FnMut(Change)) {
+    pub fn update(
+        &mut self,
+        state: &mut DeviceState,
+        now: Instant,
+        report: &mut dyn FnMut(Change),
+    ) {
         let (formulas, readings) = (&*self.formulas, &mut state.readings[..]);
         formulas.voltages.update(readings, &mut self.scratch);
         formulas.temperatures.update(readings, &mut self.scratch);
         formulas.flow.update(readings, &mut self.totals, now);
-        formulas.headroom.iter().for_each(|headroom| headroom.update(readings));
+        formulas
+            .headroom
+            .iter()
+            .for_each(|headroom| headroom.update(readings));
         for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
             estimator.update(inputs, readings, now);
         }
-        self.watch.update(&formulas.watched, &formulas.catalog.map, state, now, report);
+        self.watch
+            .update(&formulas.watched, &formulas.catalog.map, state, now, report);
     }
 }
 
 /// The values of some readings if all are good, and the age of what is made from them.
-fn good<const N: usize>(readings: &[Reading], inputs: [Option<usize>; N]) -> Option<([f64; N], Age)> {
+fn good<const N: usize>(
+    readings: &[Reading],
+    inputs: [Option<usize>; N],
+) -> Option<([f64; N], Age)> {
     let (mut values, mut age) = ([0.0; N], Age::default());
     for (value, input) in values.iter_mut().zip(inputs) {
         let reading = &readings[input?];
@@ -187,7 +235,9 @@ fn good<const N: usize>(readings: &[Reading], inputs: [Option<usize>; N]) -> Opt
 /// Sets a derived reading, or withdraws it.
 fn put(readings: &mut [Reading], output: Output, value: Option<(f64, Age)>) {
     if let Some(reading) = output.map(|output| &mut readings[output]) {
-        *reading = value.map_or(reading.withdrawn(), |(value, age)| Reading::good(value, age));
+        *reading = value.map_or(reading.withdrawn(), |(value, age)| {
+            Reading::good(value, age)
+        });
     }
 }
 

@@ -35,8 +35,13 @@ pub struct Inputs {
 impl Inputs {
     /// For the pack and for its cells.
     pub fn all(builder: &mut Builder, cells: &[usize]) -> Vec<Self> {
-        let Some(current) = builder.find("current", BaseUnit::Amperes) else { return Vec::new() };
-        let pack: Vec<_> = builder.find("voltage", BaseUnit::Volts).into_iter().collect();
+        let Some(current) = builder.find("current", BaseUnit::Amperes) else {
+            return Vec::new();
+        };
+        let pack: Vec<_> = builder
+            .find("voltage", BaseUnit::Volts)
+            .into_iter()
+            .collect();
         let about = "An estimate from steps in the current, checked only in simulation";
         let inputs = |(name, voltages, float_count): (&str, &[usize], f64)| {
             Some(Self {
@@ -55,7 +60,9 @@ impl Inputs {
     }
 
     pub fn withhold(&self, readings: &mut [Reading]) {
-        self.outputs.iter().for_each(|&output| put(readings, output, None));
+        self.outputs
+            .iter()
+            .for_each(|&output| put(readings, output, None));
     }
 }
 
@@ -93,7 +100,11 @@ impl Estimator {
     }
 
     pub fn update(&mut self, inputs: &Inputs, readings: &mut [Reading], now: Instant) {
-        if self.last_step.take_if(|step| now > *step + LIFETIME).is_some() {
+        if self
+            .last_step
+            .take_if(|step| now > *step + LIFETIME)
+            .is_some()
+        {
             self.sums.fill((0.0, 0.0));
             self.evidence = 0.0;
         }
@@ -105,8 +116,15 @@ impl Estimator {
             match good(readings, [Some(input), Some(inputs.current)]) {
                 None => put(readings, output, None),
                 Some((_, age)) if is_enough && *product > 0.0 => {
-                    let age = Age { at: self.last_step, ..age };
-                    put(readings, output, Some((three_digits(product / square), age)));
+                    let age = Age {
+                        at: self.last_step,
+                        ..age
+                    };
+                    put(
+                        readings,
+                        output,
+                        Some((three_digits(product / square), age)),
+                    );
                 }
                 Some(_) => put_absent(readings, output),
             }
@@ -115,40 +133,73 @@ impl Estimator {
 
     /// Takes a sample if the current and all the voltages have been read anew.
     fn sample(&mut self, inputs: &Inputs, readings: &[Reading]) {
-        let Some(current) = readings[inputs.current].value() else { return self.latest.at = None };
-        let members = inputs.voltages.iter().chain([&inputs.current]).map(|&input| &readings[input]);
+        let Some(current) = readings[inputs.current].value() else {
+            return self.latest.at = None;
+        };
+        let members = inputs
+            .voltages
+            .iter()
+            .chain([&inputs.current])
+            .map(|&input| &readings[input]);
         let times = members.filter_map(|reading| reading.value().and(reading.at));
-        let (Some(first), Some(last)) = (times.clone().min(), times.max()) else { return };
+        let (Some(first), Some(last)) = (times.clone().min(), times.max()) else {
+            return;
+        };
         if Some(first) <= self.latest.at || last - first > LONGEST_SKEW {
             return;
         }
-        let follows = self.latest.at.is_some_and(|before| last - before <= LONGEST_STEP);
-        let change = if follows { (current - self.latest.current).abs() } else { f64::INFINITY };
+        let follows = self
+            .latest
+            .at
+            .is_some_and(|before| last - before <= LONGEST_STEP);
+        let change = if follows {
+            (current - self.latest.current).abs()
+        } else {
+            f64::INFINITY
+        };
         self.latest.wobble = self.latest.wobble.max(change);
-        let tolerance = (current.abs() * MOST_WOBBLE).max(inputs.current_count * LEAST_CURRENT_STEP);
+        let tolerance =
+            (current.abs() * MOST_WOBBLE).max(inputs.current_count * LEAST_CURRENT_STEP);
         if self.latest.wobble <= tolerance {
             self.learn_from_step(inputs);
             std::mem::swap(&mut self.settled, &mut self.latest);
         }
         (self.latest.at, self.latest.current, self.latest.wobble) = (Some(last), current, change);
         self.latest.voltages.clear();
-        self.latest
-            .voltages
-            .extend(inputs.voltages.iter().map(|&input| readings[input].value().unwrap_or(f64::NAN)));
+        self.latest.voltages.extend(
+            inputs
+                .voltages
+                .iter()
+                .map(|&input| readings[input].value().unwrap_or(f64::NAN)),
+        );
     }
 
     fn learn_from_step(&mut self, inputs: &Inputs) {
         let (before, after) = (&self.settled, &self.latest);
         let step = after.current - before.current;
-        let is_prompt = before.at.zip(after.at).is_some_and(|(before, after)| after - before <= LONGEST_STEP);
+        let is_prompt = before
+            .at
+            .zip(after.at)
+            .is_some_and(|(before, after)| after - before <= LONGEST_STEP);
         let is_clean = before.wobble.max(after.wobble) <= step.abs() * MOST_WOBBLE;
         if !is_prompt || !is_clean || step.abs() < LEAST_CURRENT_STEP * inputs.current_count {
             return;
         }
-        let changes = || after.voltages.iter().zip(&before.voltages).map(|(after, before)| after - before);
+        let changes = || {
+            after
+                .voltages
+                .iter()
+                .zip(&before.voltages)
+                .map(|(after, before)| after - before)
+        };
         self.scratch.clear();
-        self.scratch.extend(changes().filter(|change| !change.is_nan()));
-        let typical = if self.scratch.is_empty() { 0.0 } else { median(&mut self.scratch) };
+        self.scratch
+            .extend(changes().filter(|change| !change.is_nan()));
+        let typical = if self.scratch.is_empty() {
+            0.0
+        } else {
+            median(&mut self.scratch)
+        };
         if typical * step.signum() < LEAST_VOLTAGE_STEP * inputs.voltage_count {
             return;
         }
@@ -157,7 +208,10 @@ impl Estimator {
             (*product, *square) = if change.is_nan() {
                 (0.0, 0.0)
             } else {
-                (*product * MEMORY + change * step, *square * MEMORY + step * step)
+                (
+                    *product * MEMORY + change * step,
+                    *square * MEMORY + step * step,
+                )
             };
         }
         (self.evidence, self.last_step) = (self.evidence * MEMORY + typical * typical, after.at);

@@ -48,18 +48,38 @@ impl Rig {
             bank: None,
             allow_commands: Vec::new(),
         };
-        let device = Device::new(config::Device { map, settings, rank: 0 }, "bus", formulas.catalog.clone());
+        let device = Device::new(
+            config::Device {
+                map,
+                settings,
+                rank: 0,
+            },
+            "bus",
+            formulas.catalog.clone(),
+        );
         device.state().up = true;
-        Self { device, health: Health::new(formulas), now: Instant::now(), changes: Vec::new() }
+        Self {
+            device,
+            health: Health::new(formulas),
+            now: Instant::now(),
+            changes: Vec::new(),
+        }
     }
 
     /// One second on, these points are read.
     fn poll(&mut self, values: &[(usize, f64)]) -> &mut Self {
         self.now += Duration::from_secs(1);
         let mut state = self.device.state();
-        let age = Age { at: Some(self.now), expiry: Expiry::At(self.now + LIFETIME) };
-        values.iter().for_each(|&(point, value)| state.readings[point] = Reading::good(value, age));
-        self.health.update(&mut state, self.now, &mut |change| self.changes.push(change));
+        let age = Age {
+            at: Some(self.now),
+            expiry: Expiry::At(self.now + LIFETIME),
+        };
+        values
+            .iter()
+            .for_each(|&(point, value)| state.readings[point] = Reading::good(value, age));
+        self.health.update(&mut state, self.now, &mut |change| {
+            self.changes.push(change)
+        });
         state.mark_changed();
         drop(state);
         self
@@ -92,43 +112,74 @@ fn cells(voltages: [f64; 4]) -> Vec<(usize, f64)> {
 #[test]
 fn extremes_skip_an_absent_cell_and_are_withheld_for_an_unreadable_one() {
     let mut rig = Rig::new("a", PACK);
-    rig.poll(&cells([3.3, 3.302, 3.1, 3.31])).poll(&[(LIMIT, 3.65)]);
+    rig.poll(&cells([3.3, 3.302, 3.1, 3.31]))
+        .poll(&[(LIMIT, 3.65)]);
     let names = ["min", "max", "mean", "spread", "min_cell", "max_cell"];
     assert_eq!(
         names.map(|name| rig.get(&format!("cell_voltage_{name}")).unwrap()),
         [3.1, 3.31, 3.253, 0.21, 3.0, 4.0]
     );
-    assert_eq!(rig.all("cell_voltage_deviation"), [-0.001, 0.001, -0.201, 0.009].map(Some));
+    assert_eq!(
+        rig.all("cell_voltage_deviation"),
+        [-0.001, 0.001, -0.201, 0.009].map(Some)
+    );
     assert_eq!(rig.get("headroom"), Some(0.34));
-    assert_eq!(rig.lose(CELLS + 2, Quality::Absent).get("cell_voltage_min"), Some(3.3));
+    assert_eq!(
+        rig.lose(CELLS + 2, Quality::Absent).get("cell_voltage_min"),
+        Some(3.3)
+    );
     rig.lose(CELLS + 2, Quality::Stale);
-    assert_eq!([rig.get("cell_voltage_min"), rig.get("headroom")], [None; 2]);
+    assert_eq!(
+        [rig.get("cell_voltage_min"), rig.get("headroom")],
+        [None; 2]
+    );
 }
 
 #[test]
 fn a_devices_own_value_wins() {
-    let mut rig =
-        Rig::new("a", &format!("{PACK} {{ name = 'power', address = 10, type = 'u16', unit = 'kW' }}"));
-    assert_eq!(rig.poll(&[(VOLTAGE, 50.0), (CURRENT, 2.0), (10, 7000.0)]).all("power"), [Some(7000.0)]);
+    let mut rig = Rig::new(
+        "a",
+        &format!("{PACK} {{ name = 'power', address = 10, type = 'u16', unit = 'kW' }}"),
+    );
+    assert_eq!(
+        rig.poll(&[(VOLTAGE, 50.0), (CURRENT, 2.0), (10, 7000.0)])
+            .all("power"),
+        [Some(7000.0)]
+    );
 }
 
 #[test]
 fn totals_cover_the_time_for_which_the_current_was_published() {
     let mut rig = Rig::new("a", PACK);
-    let discharging = [(VOLTAGE, 50.0), (CURRENT, -36.0), (CAPACITY, 100.0), (CHARGE, 0.72)];
+    let discharging = [
+        (VOLTAGE, 50.0),
+        (CURRENT, -36.0),
+        (CAPACITY, 100.0),
+        (CHARGE, 0.72),
+    ];
     (0..11).for_each(|_| _ = rig.poll(&discharging));
-    let totals = |rig: &Rig| ["charge_out", "energy_discharged", "charge_in"].map(|name| rig.get(name));
+    let totals =
+        |rig: &Rig| ["charge_out", "energy_discharged", "charge_in"].map(|name| rig.get(name));
     assert_eq!(totals(&rig), [Some(0.1), Some(5.0), Some(0.0)]);
     assert_eq!(
         ["power", "time_to_empty", "time_to_full"].map(|name| rig.get(name)),
         [Some(-1800.0), Some(7200.0), None]
     );
     assert_eq!(totals(rig.lose(CURRENT, Quality::Stale)), [None; 3]);
-    assert_eq!(totals(rig.poll(&discharging)), [Some(0.11), Some(5.5), Some(0.0)]);
+    assert_eq!(
+        totals(rig.poll(&discharging)),
+        [Some(0.11), Some(5.5), Some(0.0)]
+    );
     rig.now += Duration::from_secs(49);
-    assert_eq!(totals(rig.poll(&discharging)), [Some(0.61), Some(30.5), Some(0.0)]);
+    assert_eq!(
+        totals(rig.poll(&discharging)),
+        [Some(0.61), Some(30.5), Some(0.0)]
+    );
     rig.now += LIFETIME * 6;
-    assert_eq!(totals(rig.poll(&discharging)), [Some(1.61), Some(80.5), Some(0.0)]);
+    assert_eq!(
+        totals(rig.poll(&discharging)),
+        [Some(1.61), Some(80.5), Some(0.0)]
+    );
 }
 
 #[test]
@@ -136,7 +187,10 @@ fn a_derived_value_expires_with_the_first_of_its_inputs() {
     let derived_from = [
         (VOLTAGE, &["power", "energy_charged"][..]),
         (CURRENT, &["power", "charge_in", "time_to_empty"]),
-        (CELLS + 1, &["cell_voltage_max", "cell_voltage_deviation", "headroom"]),
+        (
+            CELLS + 1,
+            &["cell_voltage_max", "cell_voltage_deviation", "headroom"],
+        ),
         (CHARGE, &["time_to_empty"]),
         (LIMIT, &["headroom"]),
         (ALARM, &["alarms_active", "alarms_raised"]),
@@ -157,7 +211,12 @@ fn a_derived_value_expires_with_the_first_of_its_inputs() {
         rig.poll(&values);
         for (time, is_published) in [(expiry - Duration::from_millis(1), true), (expiry, false)] {
             rig.device.state().expire(time);
-            assert!(names.iter().all(|name| rig.get(name).is_some() == is_published), "{names:?}");
+            assert!(
+                names
+                    .iter()
+                    .all(|name| rig.get(name).is_some() == is_published),
+                "{names:?}"
+            );
         }
     }
 }
@@ -167,14 +226,19 @@ const RESISTANCES: [f64; 4] = [0.0004, 0.00042, 0.0009, 0.00038];
 /// Polls a pack through 1 mV readings with noise. Its cells are read after the current has moved on.
 fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Rig {
     let (mut rig, mut random) = (Rig::new("a", PACK), fastrand::Rng::with_seed(seed));
-    let mut measure = |value: f64, count: f64| (value / count + random.f64() * 3.0 - 1.5).round() * count;
+    let mut measure =
+        |value: f64, count: f64| (value / count + random.f64() * 3.0 - 1.5).round() * count;
     for second in 0..200 {
         let true_cells = |current: f64| {
             RESISTANCES.map(|resistance| 3.28 + f64::from(second) * 2e-5 + resistance * current)
         };
-        let mut values = cells(true_cells(current_at(second + 1)).map(|voltage| measure(voltage, 0.001)));
+        let mut values =
+            cells(true_cells(current_at(second + 1)).map(|voltage| measure(voltage, 0.001)));
         let pack = true_cells(current_at(second)).iter().sum::<f64>() * 4.0;
-        values.extend([(VOLTAGE, measure(pack, 0.01)), (CURRENT, measure(current_at(second), 0.01))]);
+        values.extend([
+            (VOLTAGE, measure(pack, 0.01)),
+            (CURRENT, measure(current_at(second), 0.01)),
+        ]);
         rig.poll(&values);
     }
     rig
@@ -183,23 +247,37 @@ fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Rig {
 #[test]
 fn resistance_is_within_a_tenth_and_singles_out_the_bad_cell() {
     for seed in 0..50 {
-        let rig = run_pack(seed, |second| [40.0, 0.0, -60.0, -10.0][second as usize / 20 % 4]);
+        let rig = run_pack(seed, |second| {
+            [40.0, 0.0, -60.0, -10.0][second as usize / 20 % 4]
+        });
         let mut estimates = rig.all("cell_internal_resistance_estimate");
         estimates.push(rig.get("internal_resistance_estimate"));
-        for (estimate, known) in estimates.iter().zip(RESISTANCES.into_iter().chain([0.0084])) {
-            assert!((estimate.unwrap() / known - 1.0).abs() < 0.1, "seed {seed}: {estimates:?}");
+        for (estimate, known) in estimates
+            .iter()
+            .zip(RESISTANCES.into_iter().chain([0.0084]))
+        {
+            assert!(
+                (estimate.unwrap() / known - 1.0).abs() < 0.1,
+                "seed {seed}: {estimates:?}"
+            );
         }
     }
 }
 
 #[test]
 fn a_steady_restless_or_barely_stepping_current_gives_no_resistance() {
-    let currents: [fn(u32) -> f64; 3] =
-        [|_| -50.0, |second| f64::from(second * 37 % 90), |second| f64::from(second / 20 % 2) * 3.0];
+    let currents: [fn(u32) -> f64; 3] = [
+        |_| -50.0,
+        |second| f64::from(second * 37 % 90),
+        |second| f64::from(second / 20 % 2) * 3.0,
+    ];
     for current_at in currents {
         let rig = run_pack(1, current_at);
         assert_eq!(
-            (rig.all("cell_internal_resistance_estimate"), rig.get("internal_resistance_estimate")),
+            (
+                rig.all("cell_internal_resistance_estimate"),
+                rig.get("internal_resistance_estimate")
+            ),
             (vec![None; 4], None)
         );
     }
@@ -208,18 +286,38 @@ fn a_steady_restless_or_barely_stepping_current_gives_no_resistance() {
 #[test]
 fn an_alarm_of_one_poll_and_a_change_during_an_outage_are_reported_and_counted() {
     let mut rig = Rig::new("a", PACK);
-    assert_eq!(rig.poll(&[(ALARM, 1.0), (LIMIT, 3.65)]).all("alarms_active"), [0.0, 0.0, 0.0, 1.0].map(Some));
-    rig.poll(&[(ALARM, 0.0)]).lose(LIMIT, Quality::Stale).poll(&[(LIMIT, 3.7)]);
+    assert_eq!(
+        rig.poll(&[(ALARM, 1.0), (LIMIT, 3.65)])
+            .all("alarms_active"),
+        [0.0, 0.0, 0.0, 1.0].map(Some)
+    );
+    rig.poll(&[(ALARM, 0.0)])
+        .lose(LIMIT, Quality::Stale)
+        .poll(&[(LIMIT, 3.7)]);
     assert!(
         matches!(
             rig.changes[..],
-            [Change::AlarmRaised(_), Change::AlarmCleared(_), Change::Setting { old: 3.65, new: 3.7, .. }]
+            [
+                Change::AlarmRaised(_),
+                Change::AlarmCleared(_),
+                Change::Setting {
+                    old: 3.65,
+                    new: 3.7,
+                    ..
+                }
+            ]
         ),
         "{:?}",
         rig.changes
     );
-    assert_eq!([rig.get("alarms_raised"), rig.get("setting_changes")], [Some(1.0); 2]);
-    assert_eq!(rig.lose(ALARM, Quality::Stale).all("alarms_active"), [None; 4]);
+    assert_eq!(
+        [rig.get("alarms_raised"), rig.get("setting_changes")],
+        [Some(1.0); 2]
+    );
+    assert_eq!(
+        rig.lose(ALARM, Quality::Stale).all("alarms_active"),
+        [None; 4]
+    );
 }
 
 #[test]
@@ -240,13 +338,21 @@ fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
         (LIMIT, 3.6),
     ]);
     let summarise = || {
-        bank::summarise(
-            &[&small, &large]
-                .map(|rig| bank::Member { device: &rig.device, state: rig.device.state().clone() }),
-        )
+        bank::summarise(&[&small, &large].map(|rig| bank::Member {
+            device: &rig.device,
+            state: rig.device.state().clone(),
+        }))
     };
     let summary = summarise();
-    let value = |name: &str| summary.values.iter().find(|value| value.0 == name).unwrap().2.unwrap();
+    let value = |name: &str| {
+        summary
+            .values
+            .iter()
+            .find(|value| value.0 == name)
+            .unwrap()
+            .2
+            .unwrap()
+    };
     let names = [
         "voltage",
         "current",
@@ -256,8 +362,18 @@ fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
         "current_imbalance",
     ];
     assert_eq!(names.map(value), [53.1, -40.0, 0.5, 400.0, 0.2, 1.0]);
-    assert_eq!(summary.lowest_cell, Some(bank::Cell { device: "small".into(), cell: Some(2), voltage: 3.2 }));
-    assert_eq!(summary.differences[0].values, [("large".into(), 3.6), ("small".into(), 3.65)].into());
+    assert_eq!(
+        summary.lowest_cell,
+        Some(bank::Cell {
+            device: "small".into(),
+            cell: Some(2),
+            voltage: 3.2
+        })
+    );
+    assert_eq!(
+        summary.differences[0].values,
+        [("large".into(), 3.6), ("small".into(), 3.65)].into()
+    );
     large.device.state().up = false;
     assert!(summarise().values.iter().all(|value| value.2.is_none()));
 }

@@ -26,7 +26,10 @@ pub struct Watched {
 impl Watched {
     pub fn new(builder: &mut Builder) -> Self {
         let map = builder.map;
-        let counter = |name: &str| Series { counter: true, ..Series::new(name, BaseUnit::None) };
+        let counter = |name: &str| Series {
+            counter: true,
+            ..Series::new(name, BaseUnit::None)
+        };
         let (mut alarms, mut raised, mut counters) = (Vec::new(), Vec::new(), BTreeMap::new());
         let about = "How often the alarm has been raised since cellbus started".into();
         for (point, series) in map.series().filter(|(_, series)| series.is_alarm()) {
@@ -38,21 +41,37 @@ impl Watched {
                 raised.push(builder.derive(series, &about));
                 raised.len() - 1
             });
-            alarms.push(Alarm { point, severity, counter });
+            alarms.push(Alarm {
+                point,
+                severity,
+                counter,
+            });
         }
         let about = "How many alarms are active".into();
         let active = Severity::ALL.map(|severity| {
-            let series = Series::new("alarms_active", BaseUnit::None).with_label("severity", severity.name());
+            let series = Series::new("alarms_active", BaseUnit::None)
+                .with_label("severity", severity.name());
             alarms.first().and_then(|_| builder.derive(series, &about))
         });
         let is_watched = |(point, series): &(usize, &Series)| {
             series.setting().is_some() && !series.text && !map.points[*point].form.volatile
         };
-        let settings: Vec<_> = map.series().filter(is_watched).map(|(point, _)| point).collect();
+        let settings: Vec<_> = map
+            .series()
+            .filter(is_watched)
+            .map(|(point, _)| point)
+            .collect();
         let about = "How many settings have changed since cellbus started".into();
-        let setting_changes =
-            settings.first().and_then(|_| builder.derive(counter("setting_changes"), &about));
-        Self { alarms, settings, active, raised, setting_changes }
+        let setting_changes = settings
+            .first()
+            .and_then(|_| builder.derive(counter("setting_changes"), &about));
+        Self {
+            alarms,
+            settings,
+            active,
+            raised,
+            setting_changes,
+        }
     }
 }
 
@@ -88,12 +107,23 @@ impl Watch {
         now: Instant,
         report: &mut dyn FnMut(Change),
     ) {
-        let DeviceState { readings, alarms_since, texts, up, .. } = state;
+        let DeviceState {
+            readings,
+            alarms_since,
+            texts,
+            up,
+            ..
+        } = state;
         let series = |point: usize| map.points[point].series.clone();
         let (mut active, mut is_complete) = ([0_u32; 4], [true; 4]);
         // A count goes with the first alarm of its severity to expire, and all else with the last of any.
         let (mut first_expiry, mut last_expiry) = ([Expiry::Never; 4], None);
-        for &Alarm { point, severity, counter } in &watched.alarms {
+        for &Alarm {
+            point,
+            severity,
+            counter,
+        } in &watched.alarms
+        {
             let reading = readings[point];
             first_expiry[severity as usize] = first_expiry[severity as usize].min(reading.expiry);
             last_expiry = last_expiry.max(reading.value().map(|_| reading.expiry));
@@ -101,26 +131,43 @@ impl Watch {
                 active[severity as usize] += 1;
                 alarms_since.entry(point).or_insert_with(|| {
                     self.raised[counter] += 1;
-                    series(point).map(Change::AlarmRaised).into_iter().for_each(&mut *report);
+                    series(point)
+                        .map(Change::AlarmRaised)
+                        .into_iter()
+                        .for_each(&mut *report);
                     reading.at.unwrap_or(now)
                 });
             } else if !matches!(reading.quality, Quality::Good | Quality::Absent) {
                 is_complete[severity as usize] = false;
             } else if alarms_since.remove(&point).is_some() {
-                series(point).map(Change::AlarmCleared).into_iter().for_each(&mut *report);
+                series(point)
+                    .map(Change::AlarmCleared)
+                    .into_iter()
+                    .for_each(&mut *report);
             }
         }
-        let age = last_expiry.map(|expiry| Age { at: Some(now), expiry });
+        let age = last_expiry.map(|expiry| Age {
+            at: Some(now),
+            expiry,
+        });
         for (severity, output) in watched.active.into_iter().enumerate() {
-            let age = age.filter(|_| is_complete[severity]).map(|age| age.until(first_expiry[severity]));
-            put(readings, output, age.map(|age| (active[severity].into(), age)));
+            let age = age
+                .filter(|_| is_complete[severity])
+                .map(|age| age.until(first_expiry[severity]));
+            put(
+                readings,
+                output,
+                age.map(|age| (active[severity].into(), age)),
+            );
         }
         for (&output, &count) in watched.raised.iter().zip(&self.raised) {
             put(readings, output, age.map(|age| (count as f64, age)));
         }
 
         for (&point, known) in watched.settings.iter().zip(&mut self.settings) {
-            let Some(new) = readings[point].value() else { continue };
+            let Some(new) = readings[point].value() else {
+                continue;
+            };
             if let Some(old) = known.replace(new).filter(|&old| old != new) {
                 self.setting_changes += 1;
                 series(point)
@@ -129,15 +176,27 @@ impl Watch {
                     .for_each(&mut *report);
             }
         }
-        let while_up = Age { at: Some(now), expiry: Expiry::Never };
-        put(readings, watched.setting_changes, up.then_some((self.setting_changes as f64, while_up)));
+        let while_up = Age {
+            at: Some(now),
+            expiry: Expiry::Never,
+        };
+        put(
+            readings,
+            watched.setting_changes,
+            up.then_some((self.setting_changes as f64, while_up)),
+        );
 
-        if let Some([_, _, new]) =
-            texts.identity.as_ref().filter(|[_, _, new]| !new.is_empty() && *new != self.firmware)
+        if let Some([_, _, new]) = texts
+            .identity
+            .as_ref()
+            .filter(|[_, _, new]| !new.is_empty() && *new != self.firmware)
         {
             let old = std::mem::replace(&mut self.firmware, new.clone());
             if !old.is_empty() {
-                report(Change::Firmware { old, new: new.clone() });
+                report(Change::Firmware {
+                    old,
+                    new: new.clone(),
+                });
             }
         }
     }

@@ -40,15 +40,24 @@ impl Written {
                 .filter_map(|part| Self::parse(part.trim()))
                 .find(|part| part.marked_hex);
         }
-        let range =
-            ["...", "..", "…", "-", "–", "—", "~", " to "].iter().find_map(|dash| text.split_once(dash));
+        let range = ["...", "..", "…", "-", "–", "—", "~", " to "]
+            .iter()
+            .find_map(|dash| text.split_once(dash));
         let (first, last) = range.map_or((text, None), |(first, last)| (first, Some(last)));
         let (first, marked) = digits(first.trim())?;
         match last {
-            None => Some(Self { first, last: None, marked_hex: marked }),
+            None => Some(Self {
+                first,
+                last: None,
+                marked_hex: marked,
+            }),
             Some(last) => {
                 let (last, last_marked) = digits(last.trim())?;
-                Some(Self { first, last: Some(last), marked_hex: marked || last_marked })
+                Some(Self {
+                    first,
+                    last: Some(last),
+                    marked_hex: marked || last_marked,
+                })
             }
         }
     }
@@ -62,7 +71,15 @@ impl Written {
     }
 
     fn number(&self, digits: &str, notation: Notation) -> Option<u32> {
-        u32::from_str_radix(digits, if self.marked_hex || notation == Notation::Hex { 16 } else { 10 }).ok()
+        u32::from_str_radix(
+            digits,
+            if self.marked_hex || notation == Notation::Hex {
+                16
+            } else {
+                10
+            },
+        )
+        .ok()
     }
 
     pub fn first(&self, notation: Notation) -> Option<u32> {
@@ -78,7 +95,9 @@ impl Written {
 
     /// The table that it is in, if it is a number such as 40001.
     pub fn referenced_table(&self) -> Option<Table> {
-        let number = self.first(Notation::Decimal).filter(|_| !self.marked_hex && self.first.len() >= 5)?;
+        let number = self
+            .first(Notation::Decimal)
+            .filter(|_| !self.marked_hex && self.first.len() >= 5)?;
         self.reference(number).map(|(table, _)| table)
     }
 
@@ -97,27 +116,42 @@ impl Written {
 /// The digits of one address, and whether it is marked as hexadecimal.
 fn digits(text: &str) -> Option<(String, bool)> {
     // Russian documents mix in the Cyrillic letters that look the same.
-    let latin =
-        |c: char| "авсехн".chars().zip("abcexh".chars()).find(|pair| pair.0 == c).map_or(c, |pair| pair.1);
+    let latin = |c: char| {
+        "авсехн"
+            .chars()
+            .zip("abcexh".chars())
+            .find(|pair| pair.0 == c)
+            .map_or(c, |pair| pair.1)
+    };
     let has_digit = text.contains(|c: char| c.is_ascii_digit());
-    let lower: String = text.to_lowercase().chars().map(|c| if has_digit { latin(c) } else { c }).collect();
-    let prefixed = ["0x", "16#", "&h", "$"].iter().find_map(|prefix| lower.strip_prefix(prefix));
+    let lower: String = text
+        .to_lowercase()
+        .chars()
+        .map(|c| if has_digit { latin(c) } else { c })
+        .collect();
+    let prefixed = ["0x", "16#", "&h", "$"]
+        .iter()
+        .find_map(|prefix| lower.strip_prefix(prefix));
     let marked = prefixed.or_else(|| lower.strip_suffix('h')).map(str::trim);
     let digits = match marked {
         Some(digits) => digits.to_owned(),
         None => without_grouping(&lower),
     };
     // "Face" and "add" are words.
-    let is_word = !has_digit && (text.len() > 5 || text.trim_end_matches('h').contains(char::is_lowercase));
-    let is_valid =
-        (1..=8).contains(&digits.len()) && digits.chars().all(|c| c.is_ascii_hexdigit()) && !is_word;
+    let is_word =
+        !has_digit && (text.len() > 5 || text.trim_end_matches('h').contains(char::is_lowercase));
+    let is_valid = (1..=8).contains(&digits.len())
+        && digits.chars().all(|c| c.is_ascii_hexdigit())
+        && !is_word;
     is_valid.then_some((digits, marked.is_some()))
 }
 
 /// An address is whole, so `40,001` can only be grouped, and `16.0` is a spreadsheet's way to write 16.
 fn without_grouping(text: &str) -> String {
     match text.split_once([',', '.', ' ', '\'', '’']) {
-        Some((head, tail)) if tail.len() == 3 && (1..=2).contains(&head.len()) && !head.starts_with('0') => {
+        Some((head, tail))
+            if tail.len() == 3 && (1..=2).contains(&head.len()) && !head.starts_with('0') =>
+        {
             [head, tail].concat()
         }
         Some((head, "0" | "00")) if !text.contains(' ') => head.to_owned(),
@@ -145,11 +179,18 @@ pub struct Addressing {
 }
 
 impl Addressing {
-    pub fn settle(records: &[Record], options: &Options, notes: &mut Notes) -> Result<Self, String> {
+    pub fn settle(
+        records: &[Record],
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<Self, String> {
         let is_open = |record: &Record| record.columns.notation != Some(Notation::Hex);
         let bare: Vec<Bare> = (records.iter().filter(|record| is_open(record)))
             .filter_map(|record| {
-                Some((record, Written::parse(record.address?).filter(|written| !written.marked_hex)?))
+                Some((
+                    record,
+                    Written::parse(record.address?).filter(|written| !written.marked_hex)?,
+                ))
             })
             .collect();
         let inferred = match options.notation {
@@ -160,12 +201,15 @@ impl Addressing {
             (Notation::Reference, Some(_)) => {
                 return Err("--count-from cannot go with --addresses reference".into());
             }
-            (Notation::Reference, None) => {
-                notes.remark("addresses are references: 40001 is holding register 0, 30001 input register 0")
+            (Notation::Reference, None) => notes.remark(
+                "addresses are references: 40001 is holding register 0, 30001 input register 0",
+            ),
+            (_, Some(first)) => {
+                notes.remark(format!("the table's {first} is address 0 on the wire"))
             }
-            (_, Some(first)) => notes.remark(format!("the table's {first} is address 0 on the wire")),
-            (_, None) => notes
-                .remark("addresses go on the wire as written (--count-from 1 if the table counts from 1)"),
+            (_, None) => notes.remark(
+                "addresses go on the wire as written (--count-from 1 if the table counts from 1)",
+            ),
         }
         let has_bit_suffixes = records
             .iter()
@@ -191,7 +235,9 @@ impl Addressing {
             (None, Some(Notation::Decimal), Notation::Hex) => Notation::Decimal,
             (.., inferred) => inferred,
         };
-        let first = written.first(notation).ok_or_else(|| format!("`{text}` is not a decimal address"))?;
+        let first = written
+            .first(notation)
+            .ok_or_else(|| format!("`{text}` is not a decimal address"))?;
         let span = written.last.as_ref().map(|last| {
             let span = written
                 .number(last, notation)
@@ -209,10 +255,20 @@ impl Addressing {
             })?;
             (Some(table), address)
         } else {
-            let address = first.checked_sub(self.count_from).and_then(|address| u16::try_from(address).ok());
-            (None, address.ok_or_else(|| format!("`{text}` is outside the addresses 0 to 65535"))?)
+            let address = first
+                .checked_sub(self.count_from)
+                .and_then(|address| u16::try_from(address).ok());
+            (
+                None,
+                address.ok_or_else(|| format!("`{text}` is outside the addresses 0 to 65535"))?,
+            )
         };
-        Ok(Location { address, span: span.transpose()?, table, is_hex: notation == Notation::Hex })
+        Ok(Location {
+            address,
+            span: span.transpose()?,
+            table,
+            is_hex: notation == Notation::Hex,
+        })
     }
 }
 
@@ -221,15 +277,24 @@ type Bare<'a> = (&'a Record<'a>, Written);
 
 fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation, String> {
     let cite = |(record, _): &Bare| {
-        format!("{}: the address `{}`", record.row.place, record.address.unwrap_or_default())
+        format!(
+            "{}: the address `{}`",
+            record.row.place,
+            record.address.unwrap_or_default()
+        )
     };
-    let unheaded = || bare.iter().filter(|(record, _)| record.columns.notation.is_none());
+    let unheaded = || {
+        bare.iter()
+            .filter(|(record, _)| record.columns.notation.is_none())
+    };
     // In hexadecimal, 19 is followed by 1A and not by 20.
-    let carries =
-        |pair: &&[Bare]| match (pair[0].1.first(Notation::Decimal), pair[1].1.first(Notation::Decimal)) {
-            (Some(before), Some(after)) => before % 10 == 9 && after == before + 1,
-            _ => false,
-        };
+    let carries = |pair: &&[Bare]| match (
+        pair[0].1.first(Notation::Decimal),
+        pair[1].1.first(Notation::Decimal),
+    ) {
+        (Some(before), Some(after)) => before % 10 == 9 && after == before + 1,
+        _ => false,
+    };
     let decimal_steps = bare.windows(2).filter(carries).count();
     // "AC" and "DC" head groups of rows.
     let is_register = |(record, written): &&Bare| {
@@ -237,8 +302,10 @@ fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation
             || written.first.contains(|c: char| c.is_ascii_digit())
             || record.get(Role::Type).is_some()
     };
-    let lettered: Vec<&Bare> =
-        unheaded().filter(|(_, written)| written.has_letters()).filter(is_register).collect();
+    let lettered: Vec<&Bare> = unheaded()
+        .filter(|(_, written)| written.has_letters())
+        .filter(is_register)
+        .collect();
     if let Some(example) = lettered.first() {
         if decimal_steps > lettered.len() {
             return Err(format!(
@@ -256,7 +323,10 @@ fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation
         && let Some(example) = likely_reference(bare)
     {
         // Six digits cannot go on the wire, so they can be nothing else.
-        if bare.iter().all(|(_, written)| written.first.len() == 6 && written.could_be_reference()) {
+        if bare
+            .iter()
+            .all(|(_, written)| written.first.len() == 6 && written.could_be_reference())
+        {
             return Ok(Notation::Reference);
         }
         return Err(format!(
@@ -265,8 +335,10 @@ fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation
             cite(example)
         ));
     }
-    let is_padded = |(_, written): &&Bare| written.first.len() > 1 && written.first.starts_with('0');
-    let differs = |(_, written): &&Bare| written.first(Notation::Decimal) != written.first(Notation::Hex);
+    let is_padded =
+        |(_, written): &&Bare| written.first.len() > 1 && written.first.starts_with('0');
+    let differs =
+        |(_, written): &&Bare| written.first(Notation::Decimal) != written.first(Notation::Hex);
     if let Some(example) = unheaded()
         .filter(is_padded)
         .find(differs)
@@ -280,7 +352,8 @@ fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation
         ));
     }
     if unheaded().next().is_some() {
-        notes.remark("addresses without 0x or h are read as decimal (--addresses hex changes that)");
+        notes
+            .remark("addresses without 0x or h are read as decimal (--addresses hex changes that)");
     }
     Ok(Notation::Decimal)
 }
@@ -289,7 +362,9 @@ fn infer(bare: &[Bare], options: &Options, notes: &mut Notes) -> Result<Notation
 fn likely_reference<'a>(bare: &'a [Bare<'a>]) -> Option<&'a Bare<'a>> {
     let number = |(_, written): &Bare| written.first(Notation::Decimal).unwrap_or(0);
     let is_bit = |(record, _): &Bare| {
-        record.get(Role::Type).is_none_or(|text| text.parse().is_ok_and(|kind: Kind| kind.is_bool()))
+        record
+            .get(Role::Type)
+            .is_none_or(|text| text.parse().is_ok_and(|kind: Kind| kind.is_bool()))
     };
     let is_typical = |row: &&Bare| match number(row) {
         30_000..=30_999 | 40_000..=40_999 | 300_000..=365_536 | 400_000..=465_536 => true,
@@ -297,6 +372,10 @@ fn likely_reference<'a>(bare: &'a [Bare<'a>]) -> Option<&'a Bare<'a>> {
         1..=9_999 => is_bit(row) && row.1.first.len() >= 5,
         _ => false,
     };
-    let all_fit = bare.iter().all(|row| (30_000..50_000).contains(&number(row)));
-    bare.iter().find(is_typical).or(bare.first().filter(|_| all_fit))
+    let all_fit = bare
+        .iter()
+        .all(|row| (30_000..50_000).contains(&number(row)));
+    bare.iter()
+        .find(is_typical)
+        .or(bare.first().filter(|_| all_fit))
 }

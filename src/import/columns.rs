@@ -27,32 +27,55 @@ impl Columns {
         choices: &[ColumnChoice],
         notes: &mut Notes,
     ) -> Result<Self, String> {
-        let mut chooser = Chooser { headings, rows, positions: BTreeMap::new(), candidates: Vec::new() };
+        let mut chooser = Chooser {
+            headings,
+            rows,
+            positions: BTreeMap::new(),
+            candidates: Vec::new(),
+        };
         for (column, heading) in headings.iter().enumerate() {
-            match choices.iter().find(|choice| choice.names(heading) || choice.number() == Some(column)) {
+            match choices
+                .iter()
+                .find(|choice| choice.names(heading) || choice.number() == Some(column))
+            {
                 Some(choice) => drop(chooser.positions.insert(choice.role, column)),
                 None => chooser.consider(column),
             }
         }
-        chooser.candidates.sort_by_key(|candidate| (candidate.rank, candidate.column));
+        chooser
+            .candidates
+            .sort_by_key(|candidate| (candidate.rank, candidate.column));
         chooser.choose_address();
         if let (None, Some(row)) = (chooser.positions.get(&Role::Address), rows.first()) {
             let place = &row.place;
-            return Err(format!("{place}: no column holds addresses; name it with --column address=HEADING"));
+            return Err(format!(
+                "{place}: no column holds addresses; name it with --column address=HEADING"
+            ));
         }
         chooser.choose_texts();
         chooser.choose_type()?;
         chooser.choose_scaling()?;
-        for role in
-            [Role::Unit, Role::Table, Role::Function, Role::Access, Role::Order, Role::Range, Role::Bit]
-        {
+        for role in [
+            Role::Unit,
+            Role::Table,
+            Role::Function,
+            Role::Access,
+            Role::Order,
+            Role::Range,
+            Role::Bit,
+        ] {
             chooser.take_first(role);
         }
         chooser.positions.remove(&Role::Ignore);
         chooser.report(notes);
-        let notation =
-            chooser.positions.get(&Role::Address).and_then(|&column| heading::notation_of(&headings[column]));
-        Ok(Self { positions: chooser.positions, notation })
+        let notation = chooser
+            .positions
+            .get(&Role::Address)
+            .and_then(|&column| heading::notation_of(&headings[column]));
+        Ok(Self {
+            positions: chooser.positions,
+            notation,
+        })
     }
 }
 
@@ -83,7 +106,9 @@ impl<'a> Chooser<'a> {
     }
 
     fn consider(&mut self, column: usize) {
-        let Some((suggested, rank)) = heading::role_of(&self.headings[column]) else { return };
+        let Some((suggested, rank)) = heading::role_of(&self.headings[column]) else {
+            return;
+        };
         let is_table = || self.mostly(column, |value| tables::named(value).is_some());
         let is_access = || self.mostly(column, |value| tables::can_be_read(value).is_some());
         let is_kind = || self.mostly(column, |value| value.parse::<Kind>().is_ok());
@@ -107,18 +132,31 @@ impl<'a> Chooser<'a> {
                 Role::Description
             }
             Role::Table
-                if self.count(column, |v| tables::named(v).is_some() || tables::functions(v).is_some())
-                    == 0 =>
+                if self.count(column, |v| {
+                    tables::named(v).is_some() || tables::functions(v).is_some()
+                }) == 0 =>
             {
                 return;
             }
             Role::Access if !is_access() => return,
-            Role::Signed if !self.mostly(column, |value| number::yes_or_no(value).is_some()) => return,
+            Role::Signed if !self.mostly(column, |value| number::yes_or_no(value).is_some()) => {
+                return;
+            }
             // A column that says 16 in row after row gives widths, not positions.
-            Role::Bit if self.values(column).all(|value| matches!(value, "16" | "32" | "64")) => Role::Size,
+            Role::Bit
+                if self
+                    .values(column)
+                    .all(|value| matches!(value, "16" | "32" | "64")) =>
+            {
+                Role::Size
+            }
             role => role,
         };
-        self.candidates.push(Candidate { column, role, rank: if role == suggested { rank } else { 300 } });
+        self.candidates.push(Candidate {
+            column,
+            role,
+            rank: if role == suggested { rank } else { 300 },
+        });
     }
 
     /// The columns that could have this role, likeliest first.
@@ -145,10 +183,17 @@ impl<'a> Chooser<'a> {
 
     /// Addresses and offsets in the rows that have both.
     fn pairs(&self, address: usize, offset: usize, notation: Notation) -> Vec<(i64, i64)> {
-        let number =
-            |row: &Row, column, notation| Written::parse(row.value(column)?)?.first(notation).map(i64::from);
-        let pair =
-            |row: &&Row| Some((number(row, address, notation)?, number(row, offset, Notation::Decimal)?));
+        let number = |row: &Row, column, notation| {
+            Written::parse(row.value(column)?)?
+                .first(notation)
+                .map(i64::from)
+        };
+        let pair = |row: &&Row| {
+            Some((
+                number(row, address, notation)?,
+                number(row, offset, Notation::Decimal)?,
+            ))
+        };
         self.rows.iter().filter_map(pair).collect()
     }
 
@@ -158,7 +203,8 @@ impl<'a> Chooser<'a> {
             let pairs = self.pairs(address, offset, notation);
             let lead = |(address, offset): &(i64, i64)| address % wrap * per_register - offset;
             // Two rows can be in step by chance, unless the offsets are what is left of 40001.
-            let is_enough = pairs.len() > 2 || pairs.iter().all(|pair| pair.0 > wrap && lead(pair) == 1);
+            let is_enough =
+                pairs.len() > 2 || pairs.iter().all(|pair| pair.0 > wrap && lead(pair) == 1);
             is_enough
                 && pairs.iter().any(|pair| pair.1 != pairs[0].1)
                 && pairs.iter().all(|pair| lead(pair) == lead(&pairs[0]))
@@ -173,18 +219,30 @@ impl<'a> Chooser<'a> {
         let is_reference =
             |value: &str| Written::parse(value).is_some_and(|written| written.could_be_reference());
         let mut columns = self.candidates(Role::Address);
-        let main = self.positions.get(&Role::Address).or(columns.first()).copied();
+        let main = self
+            .positions
+            .get(&Role::Address)
+            .or(columns.first())
+            .copied();
         for offset in self.candidates(Role::Offset) {
             if main.is_some_and(|main| !self.follows_addresses(offset, main)) {
                 continue;
             }
-            self.candidates.retain(|candidate| candidate.column != offset);
-            let is_wire_address =
-                |main| self.pairs(main, offset, Notation::Decimal).iter().all(|(a, o)| (a - o) % 10_000 == 1);
+            self.candidates
+                .retain(|candidate| candidate.column != offset);
+            let is_wire_address = |main| {
+                self.pairs(main, offset, Notation::Decimal)
+                    .iter()
+                    .all(|(a, o)| (a - o) % 10_000 == 1)
+            };
             // With no other address, offsets that are mostly the same belong to values.
-            let varies =
-                || self.values(offset).collect::<BTreeSet<_>>().len() * 3 > self.values(offset).count() * 2;
-            if main.map_or_else(varies, |main| self.mostly(main, is_reference) && is_wire_address(main)) {
+            let varies = || {
+                self.values(offset).collect::<BTreeSet<_>>().len() * 3
+                    > self.values(offset).count() * 2
+            };
+            if main.map_or_else(varies, |main| {
+                self.mostly(main, is_reference) && is_wire_address(main)
+            }) {
                 columns.push(offset);
             }
         }
@@ -195,11 +253,20 @@ impl<'a> Chooser<'a> {
                     Written::parse(value).is_some_and(|written| written.is_marked_hex())
                 });
             let is_readable = self.mostly(column, |value| Written::parse(value).is_some());
-            (!is_readable, !is_hex && self.mostly(column, is_reference), !is_hex)
+            (
+                !is_readable,
+                !is_hex && self.mostly(column, is_reference),
+                !is_hex,
+            )
         });
         self.take(Role::Address, best);
         columns.retain(|column| Some(column) != self.positions.get(&Role::Address));
-        self.take(Role::Reference, columns.into_iter().find(|&column| self.mostly(column, is_reference)));
+        self.take(
+            Role::Reference,
+            columns
+                .into_iter()
+                .find(|&column| self.mostly(column, is_reference)),
+        );
     }
 
     /// Of the same text in two languages, the one that can be spelled in a metric's name.
@@ -211,7 +278,9 @@ impl<'a> Chooser<'a> {
             } else {
                 columns.extend(self.candidates(Role::Name));
             }
-            let best = columns.into_iter().min_by_key(|&column| !self.mostly(column, names::can_be_spelled));
+            let best = columns
+                .into_iter()
+                .min_by_key(|&column| !self.mostly(column, names::can_be_spelled));
             self.take(role, best);
         }
     }
@@ -220,14 +289,29 @@ impl<'a> Chooser<'a> {
         for role in [Role::Signed, Role::Bytes, Role::Registers] {
             self.take_first(role);
         }
-        let has_size =
-            |chooser: &Self| [Role::Bytes, Role::Registers].iter().any(|r| chooser.positions.contains_key(r));
-        let size = self.candidates(Role::Size).first().copied().filter(|_| !has_size(self));
+        let has_size = |chooser: &Self| {
+            [Role::Bytes, Role::Registers]
+                .iter()
+                .any(|r| chooser.positions.contains_key(r))
+        };
+        let size = self
+            .candidates(Role::Size)
+            .first()
+            .copied()
+            .filter(|_| !has_size(self));
         let known = |column: usize| self.count(column, |value| value.parse::<Kind>().is_ok());
-        let best = self.candidates(Role::Type).into_iter().rev().max_by_key(|&column| known(column));
+        let best = self
+            .candidates(Role::Type)
+            .into_iter()
+            .rev()
+            .max_by_key(|&column| known(column));
         // A column of types that mean nothing to us can be passed over only if the others say it all.
-        let is_spare = (has_size(self) || size.is_some()) && self.positions.contains_key(&Role::Signed);
-        self.take(Role::Type, best.filter(|&column| known(column) > 0 || !is_spare));
+        let is_spare =
+            (has_size(self) || size.is_some()) && self.positions.contains_key(&Role::Signed);
+        self.take(
+            Role::Type,
+            best.filter(|&column| known(column) > 0 || !is_spare),
+        );
         if let Some(column) = size {
             let role = self.size_role(column)?;
             self.take(role, Some(column));
@@ -239,18 +323,30 @@ impl<'a> Chooser<'a> {
     fn size_role(&self, column: usize) -> Result<Role, String> {
         let cell = |row: &'a Row, role: Role| row.value(*self.positions.get(&role)?);
         let size = |row: &Row| number::whole(row.value(column)?);
-        let address = |row: &'a Row| Written::parse(cell(row, Role::Address)?)?.first(Notation::Hex);
+        let address =
+            |row: &'a Row| Written::parse(cell(row, Role::Address)?)?.first(Notation::Hex);
         let by_type = self.rows.iter().filter_map(|row| {
             Some((
                 size(row)?,
-                cell(row, Role::Type)?.parse::<Kind>().ok()?.bytes().filter(|&bytes| bytes > 1)?,
+                cell(row, Role::Type)?
+                    .parse::<Kind>()
+                    .ok()?
+                    .bytes()
+                    .filter(|&bytes| bytes > 1)?,
             ))
         });
-        let by_step = (self.rows.windows(2))
-            .filter_map(|pair| Some((size(pair[0])?, address(pair[1])?.checked_sub(address(pair[0])?)? * 2)));
+        let by_step = (self.rows.windows(2)).filter_map(|pair| {
+            Some((
+                size(pair[0])?,
+                address(pair[1])?.checked_sub(address(pair[0])?)? * 2,
+            ))
+        });
         for evidence in [by_type.collect::<Vec<_>>(), by_step.collect()] {
             let votes = |fits: fn(u32, u32) -> bool| {
-                evidence.iter().filter(|(size, bytes)| fits(*size, *bytes)).count()
+                evidence
+                    .iter()
+                    .filter(|(size, bytes)| fits(*size, *bytes))
+                    .count()
             };
             let tally = [
                 (Role::Registers, votes(|size, bytes| size * 2 == bytes)),
@@ -264,7 +360,11 @@ impl<'a> Chooser<'a> {
                 return Ok(*role);
             }
         }
-        match self.rows.iter().find(|row| size(row).is_some_and(|size| size > 1)) {
+        match self
+            .rows
+            .iter()
+            .find(|row| size(row).is_some_and(|size| size > 1))
+        {
             Some(row) => Err(self.doubt(
                 row,
                 column,
@@ -277,13 +377,18 @@ impl<'a> Chooser<'a> {
 
     fn choose_scaling(&mut self) -> Result<(), String> {
         let number = |row: &Row, column: usize| {
-            number::factor(row.value(column)?, DecimalMark::Either).ok().map(|(n, _)| n)
+            number::factor(row.value(column)?, DecimalMark::Either)
+                .ok()
+                .map(|(n, _)| n)
         };
         if let Some(&column) = self.candidates(Role::Scale).first() {
             let is_small =
                 |row: &&Row| number(row, column).is_none_or(|n| n.fract() == 0.0 && n.abs() < 10.0);
-            let has =
-                |test: fn(f64) -> bool| self.rows.iter().find(|row| number(row, column).is_some_and(test));
+            let has = |test: fn(f64) -> bool| {
+                self.rows
+                    .iter()
+                    .find(|row| number(row, column).is_some_and(test))
+            };
             let negative = has(|n| n < -1.0).or(has(|n| n == 0.0).and(has(|n| n < 0.0)));
             if let Some(row) = negative.filter(|_| self.rows.iter().all(is_small)) {
                 return Err(self.doubt(
@@ -299,18 +404,32 @@ impl<'a> Chooser<'a> {
         }
         // The weaker kinds of column count only where there is no stronger one.
         for role in [Role::Resolution, Role::Decimals, Role::Gain] {
-            let scaling = [Role::Scale, Role::Divisor, Role::Exponent, Role::Resolution, Role::Decimals];
+            let scaling = [
+                Role::Scale,
+                Role::Divisor,
+                Role::Exponent,
+                Role::Resolution,
+                Role::Decimals,
+            ];
             if scaling.iter().any(|role| self.positions.contains_key(role)) {
                 break;
             }
             self.take_first(role);
         }
         if let Some(column) = self.positions.remove(&Role::Gain) {
-            let find =
-                |test: fn(f64) -> bool| self.rows.iter().find(|row| number(row, column).is_some_and(test));
+            let find = |test: fn(f64) -> bool| {
+                self.rows
+                    .iter()
+                    .find(|row| number(row, column).is_some_and(test))
+            };
             if let Some(row) = find(|n| n > 1.0 || n <= 0.0) {
                 let roles = ["divisor", "scale", "decimals", "ignore"];
-                return Err(self.doubt(row, column, "could divide the raw value or multiply it", &roles));
+                return Err(self.doubt(
+                    row,
+                    column,
+                    "could divide the raw value or multiply it",
+                    &roles,
+                ));
             }
             let is_plain = self.values(column).all(|value| !value.contains(['%', '±']));
             self.take(Role::Resolution, is_plain.then_some(column));
@@ -320,7 +439,10 @@ impl<'a> Chooser<'a> {
 
     fn doubt(&self, row: &Row, column: usize, doubt: &str, roles: &[&str]) -> String {
         let heading = &self.headings[column];
-        let flags: Vec<_> = roles.iter().map(|role| format!("--column \"{role}={heading}\"")).collect();
+        let flags: Vec<_> = roles
+            .iter()
+            .map(|role| format!("--column \"{role}={heading}\""))
+            .collect();
         format!(
             "{}: `{}` under `{heading}` {doubt}; say which with {}",
             row.place,
@@ -341,11 +463,18 @@ impl<'a> Chooser<'a> {
             .collect();
         notes.remark(format!("columns: {}", used.join(", ")));
         let is_unused = |column: &usize| {
-            !self.positions.values().any(|used| used == column) && self.values(*column).next().is_some()
+            !self.positions.values().any(|used| used == column)
+                && self.values(*column).next().is_some()
         };
-        let unused: Vec<_> = (0..self.headings.len()).filter(is_unused).map(label).collect();
+        let unused: Vec<_> = (0..self.headings.len())
+            .filter(is_unused)
+            .map(label)
+            .collect();
         if !unused.is_empty() {
-            notes.remark(format!("columns not used: {} (--column gives one a role)", unused.join(", ")));
+            notes.remark(format!(
+                "columns not used: {} (--column gives one a role)",
+                unused.join(", ")
+            ));
         }
     }
 }

@@ -47,7 +47,12 @@ pub struct Row {
 
 impl Row {
     pub fn new(place: Place, cells: Vec<String>) -> Self {
-        Self { place, cells, merged: Vec::new(), opens_table: false }
+        Self {
+            place,
+            cells,
+            merged: Vec::new(),
+            opens_table: false,
+        }
     }
 
     pub fn cell(&self, column: usize) -> &str {
@@ -58,12 +63,16 @@ impl Row {
     pub fn value(&self, column: usize) -> Option<&str> {
         let text = self.cell(column);
         let is_blank = text.chars().all(|c| "-–—−/\\".contains(c))
-            || ["n/a", "na", "none", "null", "nan", "нет данных"].contains(&text.to_lowercase().as_str());
+            || ["n/a", "na", "none", "null", "nan", "нет данных"]
+                .contains(&text.to_lowercase().as_str());
         (!is_blank).then_some(text)
     }
 
     pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+        self.cells
+            .iter()
+            .map(String::as_str)
+            .filter(|cell| !cell.is_empty())
     }
 
     pub fn text(&self) -> String {
@@ -84,33 +93,59 @@ pub fn read(bytes: &[u8], options: &Options, notes: &mut Notes) -> Result<Vec<Sh
         [b'P', b'K', 3, 4, ..] => return workbook::read(bytes, options.sheet.as_deref(), notes),
         [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             return Err(
-                "this is an old or password-protected Office file; save the table as XLSX or CSV".into()
+                "this is an old or password-protected Office file; save the table as XLSX or CSV"
+                    .into(),
             );
         }
         [b'%', b'P', b'D', b'F', ..] => {
             return Err(
-                "this is a PDF; copy its table into a spreadsheet and save that as XLSX or CSV".into()
+                "this is a PDF; copy its table into a spreadsheet and save that as XLSX or CSV"
+                    .into(),
             );
         }
-        _ if options.sheet.is_some() => return Err("--sheet is for XLSX files, and this is not one".into()),
+        _ if options.sheet.is_some() => {
+            return Err("--sheet is for XLSX files, and this is not one".into());
+        }
         _ => {}
     }
     let text = encoding::decode(bytes, options.encoding, notes)?;
-    if text.lines().filter(|line| line.contains(char::is_alphanumeric)).count() > MAX_ROWS {
+    if text
+        .lines()
+        .filter(|line| line.contains(char::is_alphanumeric))
+        .count()
+        > MAX_ROWS
+    {
         return Err(too_large());
     }
     // The right separator is the one that reveals a header. A file without one goes by its widest rows.
     let fitness = |(rows, _): &(Vec<Row>, _)| {
-        let known = rows.iter().map(|row| heading::strength(row, &options.columns)).max();
-        (known.unwrap_or(0), rows.iter().filter(|row| row.cells.len() > 1).count())
+        let known = rows
+            .iter()
+            .map(|row| heading::strength(row, &options.columns))
+            .max();
+        (
+            known.unwrap_or(0),
+            rows.iter().filter(|row| row.cells.len() > 1).count(),
+        )
     };
-    let tries = [b',', b';', b'\t', b'|'].into_iter().map(|separator| split(&text, separator));
+    let tries = [b',', b';', b'\t', b'|']
+        .into_iter()
+        .map(|separator| split(&text, separator));
     let (rows, outcome) = tries.max_by_key(fitness).unwrap_or((Vec::new(), Ok(())));
     outcome?;
-    if rows.iter().any(|row| row.cells.iter().skip(MAX_COLUMNS).any(|cell| !cell.is_empty())) {
+    if rows.iter().any(|row| {
+        row.cells
+            .iter()
+            .skip(MAX_COLUMNS)
+            .any(|cell| !cell.is_empty())
+    }) {
         return Err(too_large());
     }
-    Ok(vec![Sheet { name: None, rows, is_text: true }])
+    Ok(vec![Sheet {
+        name: None,
+        rows,
+        is_text: true,
+    }])
 }
 
 pub fn too_large() -> String {
@@ -126,15 +161,22 @@ pub struct CellCount(usize);
 impl CellCount {
     pub fn add(&mut self, cells: usize) -> Result<(), String> {
         self.0 += cells;
-        if self.0 > MAX_CELLS { Err(too_large()) } else { Ok(()) }
+        if self.0 > MAX_CELLS {
+            Err(too_large())
+        } else {
+            Ok(())
+        }
     }
 }
 
 /// The rows up to the first error, and that error.
 fn split(text: &str, separator: u8) -> (Vec<Row>, Result<(), String>) {
     let mut rows = Vec::new();
-    let outcome =
-        if separator == b'|' { markdown(text, &mut rows) } else { delimited(text, separator, &mut rows) };
+    let outcome = if separator == b'|' {
+        markdown(text, &mut rows)
+    } else {
+        delimited(text, separator, &mut rows)
+    };
     rows.retain(|row| row.filled().next().is_some());
     (rows, outcome)
 }
@@ -153,15 +195,29 @@ fn delimited(text: &str, separator: u8, rows: &mut Vec<Row>) -> Result<(), Strin
         let record = record.map_err(|error| error.to_string())?;
         count.add(record.len())?;
         // A record's position is before the empty lines that lead up to it.
-        let (line, byte) = record.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
-        let number = line + text.as_bytes().iter().skip(byte).take_while(|&&byte| byte == b'\n').count();
+        let (line, byte) = record
+            .position()
+            .map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
+        let number = line
+            + text
+                .as_bytes()
+                .iter()
+                .skip(byte)
+                .take_while(|&&byte| byte == b'\n')
+                .count();
         let width = rows.last().map_or(0, |above: &Row| above.cells.len());
         if record.iter().any(|cell| holds_rows(cell, mark, width)) {
             return Err(format!(
                 "row {number}: a quote (\") is not closed, so the rows after it are lost; close it"
             ));
         }
-        rows.push(Row::new(Place { sheet: None, number }, record.iter().map(clean).collect()));
+        rows.push(Row::new(
+            Place {
+                sheet: None,
+                number,
+            },
+            record.iter().map(clean).collect(),
+        ));
     }
     Ok(())
 }
@@ -170,14 +226,21 @@ fn delimited(text: &str, separator: u8, rows: &mut Vec<Row>) -> Result<(), Strin
 fn holds_rows(cell: &str, separator: char, width: usize) -> bool {
     let is_row = |line: &str| {
         line.split(separator).count() >= width.max(2)
-            && line.split(separator).any(|cell| Written::parse(cell.trim()).is_some())
+            && line
+                .split(separator)
+                .any(|cell| Written::parse(cell.trim()).is_some())
     };
     width > 1 && cell.lines().skip(1).any(is_row)
 }
 
 fn markdown(text: &str, rows: &mut Vec<Row>) -> Result<(), String> {
     let mut count = CellCount::default();
-    for (index, line) in text.lines().map(str::trim).enumerate().filter(|(_, line)| !line.is_empty()) {
+    for (index, line) in text
+        .lines()
+        .map(str::trim)
+        .enumerate()
+        .filter(|(_, line)| !line.is_empty())
+    {
         if line.contains('-') && line.contains('|') && line.chars().all(|c| "|-+:= ".contains(c)) {
             if let Some(header) = rows.last_mut() {
                 header.opens_table = true;
@@ -188,12 +251,25 @@ fn markdown(text: &str, rows: &mut Vec<Row>) -> Result<(), String> {
         // No NUL is left in decoded text, so it can stand for an escaped bar.
         let line = line.replace("\\|", "\0");
         let inner = line.strip_prefix('|').unwrap_or(&line);
-        let cells = inner.strip_suffix('|').unwrap_or(inner).split('|').map(|cell| {
-            let plain =
-                without_tags(cell).replace('\0', "|").replace("\\_", "_").replace("**", "").replace('`', "");
-            clean(&plain)
-        });
-        rows.push(Row::new(Place { sheet: None, number: index + 1 }, cells.collect()));
+        let cells = inner
+            .strip_suffix('|')
+            .unwrap_or(inner)
+            .split('|')
+            .map(|cell| {
+                let plain = without_tags(cell)
+                    .replace('\0', "|")
+                    .replace("\\_", "_")
+                    .replace("**", "")
+                    .replace('`', "");
+                clean(&plain)
+            });
+        rows.push(Row::new(
+            Place {
+                sheet: None,
+                number: index + 1,
+            },
+            cells.collect(),
+        ));
     }
     Ok(())
 }
@@ -203,8 +279,14 @@ pub fn without_tags(text: &str) -> String {
     let mut text = text.to_owned();
     if text.contains('<') {
         for tag in ["br", "br/", "br /", "p", "sub", "b", "i"] {
-            let gap = if tag.starts_with("br") || tag == "p" { " " } else { "" };
-            text = text.replace(&format!("<{tag}>"), gap).replace(&format!("</{tag}>"), gap);
+            let gap = if tag.starts_with("br") || tag == "p" {
+                " "
+            } else {
+                ""
+            };
+            text = text
+                .replace(&format!("<{tag}>"), gap)
+                .replace(&format!("</{tag}>"), gap);
         }
     }
     text
@@ -212,18 +294,35 @@ pub fn without_tags(text: &str) -> String {
 
 /// Chinese documents have full-width forms of the ASCII characters.
 fn narrow(c: char) -> char {
-    if ('！'..='～').contains(&c) { char::from((u32::from(c) - 0xFEE0) as u8) } else { c }
+    if ('！'..='～').contains(&c) {
+        char::from((u32::from(c) - 0xFEE0) as u8)
+    } else {
+        c
+    }
 }
 
 /// One line of visible text, without the quoting that keeps a spreadsheet from taking it for a number.
 pub fn clean(cell: &str) -> String {
     let invisible = |c: &char| matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
-    let visible: String =
-        cell.trim().chars().filter(|c| !invisible(c)).map(narrow).take(MAX_CELL_CHARS).collect();
-    let words = visible.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
+    let visible: String = cell
+        .trim()
+        .chars()
+        .filter(|c| !invisible(c))
+        .map(narrow)
+        .take(MAX_CELL_CHARS)
+        .collect();
+    let words = visible
+        .split(|c: char| c.is_whitespace() || c.is_control())
+        .filter(|word| !word.is_empty());
     let text = words.collect::<Vec<_>>().join(" ");
-    let quoted =
-        text.strip_prefix("=\"").or_else(|| text.strip_prefix('"')).and_then(|rest| rest.strip_suffix('"'));
+    let quoted = text
+        .strip_prefix("=\"")
+        .or_else(|| text.strip_prefix('"'))
+        .and_then(|rest| rest.strip_suffix('"'));
     let marked = text.strip_prefix('\'').filter(|rest| !rest.contains('\''));
-    quoted.filter(|inner| !inner.contains('"')).or(marked).unwrap_or(&text).to_owned()
+    quoted
+        .filter(|inner| !inner.contains('"'))
+        .or(marked)
+        .unwrap_or(&text)
+        .to_owned()
 }

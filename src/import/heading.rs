@@ -67,16 +67,32 @@ const HEADINGS: &[(Role, &str, &str)] = &[
         "type",
         "datatype типданных type тип format dataformat формат форматданных valuetype типзначения 数据类型",
     ),
-    (Role::Signed, "signed", "signed hassign sign issigned знак сознаком знаковый знаковое"),
-    (Role::Bytes, "bytes", "bytes byte bytecount numberofbytes байт байты байтов количествобайт колвобайт"),
+    (
+        Role::Signed,
+        "signed",
+        "signed hassign sign issigned знак сознаком знаковый знаковое",
+    ),
+    (
+        Role::Bytes,
+        "bytes",
+        "bytes byte bytecount numberofbytes байт байты байтов количествобайт колвобайт",
+    ),
     (
         Role::Registers,
         "registers",
         "registers regs words registercount wordcount numberofregisters noofregisters регистров слов \
          количестворегистров колворегистров числорегистров",
     ),
-    (Role::Size, "", "size length len datalength datasize размер длина quantity qty count количество колво"),
-    (Role::Bit, "bit", "bit bits bitnumber bitno bitposition bitoffset бит биты номербита"),
+    (
+        Role::Size,
+        "",
+        "size length len datalength datasize размер длина quantity qty count количество колво",
+    ),
+    (
+        Role::Bit,
+        "bit",
+        "bit bits bitnumber bitno bitposition bitoffset бит биты номербита",
+    ),
     (
         Role::Scale,
         "scale",
@@ -89,11 +105,27 @@ const HEADINGS: &[(Role, &str, &str)] = &[
         "resolution",
         "resolution lsb разрешение дискретность ценаделения ценаразряда весразряда",
     ),
-    (Role::Divisor, "divisor", "divisor divider divideby делитель"),
+    (
+        Role::Divisor,
+        "divisor",
+        "divisor divider divideby делитель",
+    ),
     (Role::Exponent, "exponent", "exponent степень"),
-    (Role::Decimals, "decimals", "decimals decimalplaces знаковпослезапятой"),
-    (Role::Gain, "", "gain ratio magnification precision accuracy точность кратность"),
-    (Role::Offset, "offset", "offset смещение valueoffset bias сдвиг 偏移量"),
+    (
+        Role::Decimals,
+        "decimals",
+        "decimals decimalplaces знаковпослезапятой",
+    ),
+    (
+        Role::Gain,
+        "",
+        "gain ratio magnification precision accuracy точность кратность",
+    ),
+    (
+        Role::Offset,
+        "offset",
+        "offset смещение valueoffset bias сдвиг 偏移量",
+    ),
     (
         Role::Unit,
         "unit",
@@ -115,9 +147,21 @@ const HEADINGS: &[(Role, &str, &str)] = &[
         "access",
         "access rw readwrite доступ чтениезапись типдоступа accesstype attribute mode режим",
     ),
-    (Role::Order, "order", "wordorder byteorder endianness endian порядокслов порядокбайт порядокбайтов"),
-    (Role::Range, "range", "range valuerange диапазон диапазонзначений min minimum мин минимум"),
-    (Role::Ignore, "ignore", "value code значение код id no index default max"),
+    (
+        Role::Order,
+        "order",
+        "wordorder byteorder endianness endian порядокслов порядокбайт порядокбайтов",
+    ),
+    (
+        Role::Range,
+        "range",
+        "range valuerange диапазон диапазонзначений min minimum мин минимум",
+    ),
+    (
+        Role::Ignore,
+        "ignore",
+        "value code значение код id no index default max",
+    ),
 ];
 
 /// Words that narrow a heading without changing its role.
@@ -130,7 +174,10 @@ impl Role {
     pub fn name(self) -> &'static str {
         match self {
             Self::Reference => "table",
-            role => HEADINGS.iter().find(|(known, ..)| *known == role).map_or("", |(_, name, _)| name),
+            role => HEADINGS
+                .iter()
+                .find(|(known, ..)| *known == role)
+                .map_or("", |(_, name, _)| name),
         }
     }
 }
@@ -147,12 +194,20 @@ impl FromStr for ColumnChoice {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (role, column) = (text.split_once('=').filter(|(_, column)| !column.trim().is_empty()))
-            .ok_or("write ROLE=HEADING, as in scale=Gain")?;
+        let (role, column) = (text
+            .split_once('=')
+            .filter(|(_, column)| !column.trim().is_empty()))
+        .ok_or("write ROLE=HEADING, as in scale=Gain")?;
         let named = || HEADINGS.iter().filter(|(_, name, _)| !name.is_empty());
         match named().find(|(_, name, _)| name.eq_ignore_ascii_case(role.trim())) {
-            Some(&(role, ..)) => Ok(Self { role, column: column.trim().to_owned() }),
-            None => Err(format!("unknown role `{role}`{}", suggest(role, named().map(|(_, name, _)| *name)))),
+            Some(&(role, ..)) => Ok(Self {
+                role,
+                column: column.trim().to_owned(),
+            }),
+            None => Err(format!(
+                "unknown role `{role}`{}",
+                suggest(role, named().map(|(_, name, _)| *name))
+            )),
         }
     }
 }
@@ -177,32 +232,44 @@ pub fn role_of(heading: &str) -> Option<(Role, usize)> {
         return None;
     }
     let key_words = |text: &str| -> Vec<String> {
-        words(text).into_iter().filter(|word| !is_one_of(word, QUALIFIERS)).collect()
+        words(text)
+            .into_iter()
+            .filter(|word| !is_one_of(word, QUALIFIERS))
+            .collect()
     };
     let exact = |key: &str| {
-        HEADINGS
-            .iter()
-            .find_map(|(role, _, known)| Some((*role, known.split(' ').position(|known| known == key)?)))
+        HEADINGS.iter().find_map(|(role, _, known)| {
+            Some((*role, known.split(' ').position(|known| known == key)?))
+        })
     };
-    let (all, head) =
-        (key_words(heading), key_words(heading.split(['(', '[', ',', '/']).next().unwrap_or(heading)));
+    let (all, head) = (
+        key_words(heading),
+        key_words(
+            heading
+                .split(['(', '[', ',', '/'])
+                .next()
+                .unwrap_or(heading),
+        ),
+    );
     let has = |list: &str| all.iter().any(|word| is_one_of(word, list));
     let by_part = || {
         let role = match exact(all.first()?) {
             _ if has(OTHER_ADDRESSES) => return None,
             _ if has("address addr адрес") && all.len() <= 3 => Role::Address,
-            Some((role @ (Role::Name | Role::Description | Role::Scale | Role::Divisor), 0..=4))
-                if all.len() <= 3 =>
-            {
-                role
-            }
+            Some((
+                role @ (Role::Name | Role::Description | Role::Scale | Role::Divisor),
+                0..=4,
+            )) if all.len() <= 3 => role,
             _ => return None,
         };
         Some((role, 100))
     };
-    let bare_radix = || (all.is_empty() && notation_of(heading).is_some()).then_some((Role::Address, 200));
+    let bare_radix =
+        || (all.is_empty() && notation_of(heading).is_some()).then_some((Role::Address, 200));
     let joined = words(heading).concat();
-    let found = exact(&joined).or_else(|| exact(&all.concat())).or_else(|| exact(&head.concat()));
+    let found = exact(&joined)
+        .or_else(|| exact(&all.concat()))
+        .or_else(|| exact(&head.concat()));
     match found.or_else(by_part).or_else(bare_radix)? {
         (Role::Size, rank) if has("byte bytes байт байтах") => Some((Role::Bytes, rank)),
         (Role::Size, rank) if has("registers regs words word регистров регистрах слов") => {
@@ -215,8 +282,14 @@ pub fn role_of(heading: &str) -> Option<(Role, usize)> {
 /// What a heading such as "Address (hex)" says of the numbers under it.
 pub fn notation_of(heading: &str) -> Option<Notation> {
     let words = words(heading);
-    let has = |starts: [&str; 2]| words.iter().any(|word| starts.iter().any(|start| word.starts_with(start)));
-    let marked = ["0x", "(h)"].iter().any(|mark| heading.to_lowercase().contains(mark));
+    let has = |starts: [&str; 2]| {
+        words
+            .iter()
+            .any(|word| starts.iter().any(|start| word.starts_with(start)))
+    };
+    let marked = ["0x", "(h)"]
+        .iter()
+        .any(|mark| heading.to_lowercase().contains(mark));
     match (marked || has(["hex", "шест"]), has(["dec", "дес"])) {
         (true, false) => Some(Notation::Hex),
         (false, true) => Some(Notation::Decimal),
@@ -226,14 +299,19 @@ pub fn notation_of(heading: &str) -> Option<Notation> {
 
 /// The roles that a row's cells would have as headings. None if it holds an address, as no header does.
 pub fn roles_in(row: &Row, choices: &[ColumnChoice]) -> Vec<Role> {
-    let is_address =
-        |cell: &str| cell.starts_with(|c: char| c.is_ascii_digit()) && Written::parse(cell).is_some();
+    let is_address = |cell: &str| {
+        cell.starts_with(|c: char| c.is_ascii_digit()) && Written::parse(cell).is_some()
+    };
     if row.filled().nth(1).is_none() || row.filled().any(is_address) {
         return Vec::new();
     }
     let role = |(column, cell): (usize, &String)| {
-        let chosen = choices.iter().find(|choice| choice.names(cell) || choice.number() == Some(column));
-        chosen.map(|choice| choice.role).or_else(|| Some(role_of(cell)?.0))
+        let chosen = choices
+            .iter()
+            .find(|choice| choice.names(cell) || choice.number() == Some(column));
+        chosen
+            .map(|choice| choice.role)
+            .or_else(|| Some(role_of(cell)?.0))
     };
     row.cells.iter().enumerate().filter_map(role).collect()
 }
@@ -242,6 +320,12 @@ pub fn roles_in(row: &Row, choices: &[ColumnChoice]) -> Vec<Role> {
 pub fn strength(row: &Row, choices: &[ColumnChoice]) -> usize {
     let roles = roles_in(row, choices);
     let has_address = roles.contains(&Role::Address) || roles.contains(&Role::Offset);
-    let has_more = roles.iter().any(|role| !matches!(role, Role::Address | Role::Offset | Role::Ignore));
-    if has_address && has_more { roles.len() } else { 0 }
+    let has_more = roles
+        .iter()
+        .any(|role| !matches!(role, Role::Address | Role::Offset | Role::Ignore));
+    if has_address && has_more {
+        roles.len()
+    } else {
+        0
+    }
 }

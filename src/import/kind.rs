@@ -30,7 +30,11 @@ pub enum Order {
 
 impl Order {
     pub fn parse(text: &str) -> Option<Self> {
-        let key: String = text.to_lowercase().chars().filter(|c| c.is_alphabetic()).collect();
+        let key: String = text
+            .to_lowercase()
+            .chars()
+            .filter(|c| c.is_alphabetic())
+            .collect();
         [
             (
                 Self::Abcd,
@@ -65,7 +69,9 @@ pub struct Kind {
 
 impl Kind {
     pub fn bytes(self) -> Option<u32> {
-        self.bits.map(|bits| bits / 8).filter(|_| self.count.is_none())
+        self.bits
+            .map(|bits| bits / 8)
+            .filter(|_| self.count.is_none())
     }
 
     pub fn is_bool(self) -> bool {
@@ -76,8 +82,9 @@ impl Kind {
     fn apply(&mut self, word: &str, usual_bits: &mut Option<u32>) -> Option<()> {
         let is = |list: &str| is_one_of(word, list);
         let starts = |stems: &[&str]| stems.iter().any(|stem| word.starts_with(stem));
-        if is("u un unsigned uint uinteger ui ushort ulong udint ulint usint uchar word dword qword byte без")
-            || is("enum bitfield bitmap bitmask bits flags mask hex байт слово маска")
+        if is(
+            "u un unsigned uint uinteger ui ushort ulong udint ulint usint uchar word dword qword byte без",
+        ) || is("enum bitfield bitmap bitmask bits flags mask hex байт слово маска")
             || starts(&["беззнак", "битов", "перечисл"])
         {
             self.signed = self.signed.or(Some(false));
@@ -85,7 +92,8 @@ impl Kind {
             self.signed = Some(true);
         } else if is("i int integer short long dint lint") {
             self.usually_signed = true;
-        } else if is("f fp float floating real single double lreal ieee") || starts(&["веществ", "плавающ"])
+        } else if is("f fp float floating real single double lreal ieee")
+            || starts(&["веществ", "плавающ"])
         {
             self.class = Class::Float;
         } else if is("bool boolean coil flag флаг") || starts(&["логич", "булев"]) {
@@ -104,29 +112,55 @@ impl Kind {
             (64, "double lreal lint ulint qword"),
         ];
         if let Some((bits, _)) = implied.iter().find(|(_, words)| is(words)) {
-            *usual_bits = Some(if word == "long" && *usual_bits == Some(32) { 64 } else { *bits });
+            *usual_bits = Some(if word == "long" && *usual_bits == Some(32) {
+                64
+            } else {
+                *bits
+            });
         }
         Some(())
     }
 
     fn parse(text: &str) -> Option<Self> {
-        let lower = text.to_lowercase().replace("754", "").replace("utf-8", "utf").replace("utf8", "utf");
-        let lower = lower.replace("double word", "dword").replace("word swap", "swap").replace(" endian", "");
+        let lower = text
+            .to_lowercase()
+            .replace("754", "")
+            .replace("utf-8", "utf")
+            .replace("utf8", "utf");
+        let lower = lower
+            .replace("double word", "dword")
+            .replace("word swap", "swap")
+            .replace(" endian", "");
         let (mut kind, mut usual_bits) = (Self::default(), None);
-        let array = lower.strip_suffix(']').and_then(|rest| rest.rsplit_once('['));
+        let array = lower
+            .strip_suffix(']')
+            .and_then(|rest| rest.rsplit_once('['));
         if let Some((_, count)) = array {
-            kind.count = Some(count.trim().parse().ok().filter(|count| (1..=0xFFFF).contains(count))?);
+            kind.count = Some(
+                count
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|count| (1..=0xFFFF).contains(count))?,
+            );
         }
         let tokens = tokens(array.map_or(&lower, |(element, _)| element));
         let (mut rest, mut number) = (&tokens[..], None);
         while let [token, tail @ ..] = rest {
             rest = tail;
             if let Ok(value) = token.parse::<u16>() {
-                let measure = [(1, "bit bits бит бита битное битный"), (8, "byte bytes байт байта")];
-                let measure =
-                    measure.iter().find(|(_, words)| tail.first().is_some_and(|next| is_one_of(next, words)));
+                let measure = [
+                    (1, "bit bits бит бита битное битный"),
+                    (8, "byte bytes байт байта"),
+                ];
+                let measure = measure
+                    .iter()
+                    .find(|(_, words)| tail.first().is_some_and(|next| is_one_of(next, words)));
                 rest = &tail[usize::from(measure.is_some())..];
-                if number.replace((u32::from(value), measure.map(|(bits, _)| *bits))).is_some() {
+                if number
+                    .replace((u32::from(value), measure.map(|(bits, _)| *bits)))
+                    .is_some()
+                {
                     return None;
                 }
             } else if is_one_of(token, "bit бит") && tokens.len() == 1 {
@@ -136,18 +170,25 @@ impl Kind {
             }
         }
         match (kind.class, number) {
-            _ if tokens.iter().all(|token| token.parse::<u16>().is_ok() || is_one_of(token, FILLERS)) => {
+            _ if tokens
+                .iter()
+                .all(|token| token.parse::<u16>().is_ok() || is_one_of(token, FILLERS)) =>
+            {
                 return None;
             }
             // An `unsigned char` is a small number.
-            (Class::Text, _) if kind.signed.is_some() => (kind.class, kind.bits) = (Class::Integer, Some(8)),
+            (Class::Text, _) if kind.signed.is_some() => {
+                (kind.class, kind.bits) = (Class::Integer, Some(8))
+            }
             (Class::Text, _) => kind.count = kind.count.or(number.map(|(bytes, _)| bytes)),
             (Class::Bool, _) => {}
             (Class::Integer, Some((1, Some(1)))) => kind.class = Class::Bool,
             (_, Some((number, measure))) => kind.bits = Some(number * measure.unwrap_or(1)),
             (_, None) => kind.bits = usual_bits,
         }
-        kind.bits.is_none_or(|bits| matches!(bits, 8 | 16 | 32 | 64)).then_some(kind)
+        kind.bits
+            .is_none_or(|bits| matches!(bits, 8 | 16 | 32 | 64))
+            .then_some(kind)
     }
 }
 
@@ -167,6 +208,7 @@ impl FromStr for Kind {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        Self::parse(text).ok_or_else(|| format!("`{text}` is not a type such as u16, int32 or float"))
+        Self::parse(text)
+            .ok_or_else(|| format!("`{text}` is not a type such as u16, int32 or float"))
     }
 }

@@ -54,9 +54,12 @@ pub struct Imported {
 }
 
 pub fn import(file_name: &str, bytes: &[u8], options: &Options) -> Result<Imported, Problem> {
-    let imported =
-        convert(file_name, bytes, options).map_err(|why| Problem::new(format_args!("{file_name}: {why}")))?;
-    Map::compile(&Source::new("the imported map", &*imported.map), &map::Options::default())?;
+    let imported = convert(file_name, bytes, options)
+        .map_err(|why| Problem::new(format_args!("{file_name}: {why}")))?;
+    Map::compile(
+        &Source::new("the imported map", &*imported.map),
+        &map::Options::default(),
+    )?;
     Ok(imported)
 }
 
@@ -85,14 +88,31 @@ fn convert(file_name: &str, bytes: &[u8], options: &Options) -> Result<Imported,
     names::make_unique(&mut points, &mut notes);
 
     let base_name = file_name.rsplit('/').next().unwrap_or(file_name);
-    let title =
-        document.title.unwrap_or_else(|| base_name.rsplit_once('.').map_or(base_name, |(stem, _)| stem));
+    let title = document.title.unwrap_or_else(|| {
+        base_name
+            .rsplit_once('.')
+            .map_or(base_name, |(stem, _)| stem)
+    });
     let map = render::map(title, base_name, &points, options, &notes);
-    let mut lines: Vec<String> = notes.remarks().iter().map(|remark| format!("note: {remark}")).collect();
+    let mut lines: Vec<String> = notes
+        .remarks()
+        .iter()
+        .map(|remark| format!("note: {remark}"))
+        .collect();
     let left_out = notes.left_out();
     lines.extend(left_out.iter().map(|row| format!("warning: {row}")));
-    lines.push(format!("rows imported: {}, left out: {}", points.len(), left_out.len()));
-    Ok(Imported { map, notes: lines.iter().map(|line| escape_controls(line).into_owned()).collect() })
+    lines.push(format!(
+        "rows imported: {}, left out: {}",
+        points.len(),
+        left_out.len()
+    ));
+    Ok(Imported {
+        map,
+        notes: lines
+            .iter()
+            .map(|line| escape_controls(line).into_owned())
+            .collect(),
+    })
 }
 
 #[cfg(test)]

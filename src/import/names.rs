@@ -21,10 +21,16 @@ pub fn words(text: &str) -> Vec<String> {
         if c.is_uppercase() && run_of_lower > 1 {
             spaced.push(' ');
         }
-        run_of_lower = if c.is_lowercase() { run_of_lower + 1 } else { 0 };
+        run_of_lower = if c.is_lowercase() {
+            run_of_lower + 1
+        } else {
+            0
+        };
         match c {
             // Combining accents belong to the letter before.
-            '\u{306}' if spaced.ends_with('и') => spaced.replace_range(spaced.len() - 'и'.len_utf8().., "й"),
+            '\u{306}' if spaced.ends_with('и') => {
+                spaced.replace_range(spaced.len() - 'и'.len_utf8().., "й")
+            }
             '\u{300}'..='\u{36f}' => {}
             c if c.is_alphanumeric() => spaced.extend(c.to_lowercase()),
             _ => spaced.push(' '),
@@ -37,7 +43,11 @@ fn latin(c: char) -> Option<&'static str> {
     const LETTERS: &str = "абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґäöüßàáâãåçèéêëìíîïñòóôõøùúûýµμδω";
     const SPELLINGS: &str = "a b v g d e e zh z i y k l m n o p r s t u f kh ts ch sh shch  y  e yu ya i yi ye g \
                              a o u ss a a a a a c e e e e i i i i n o o o o o u u u y u u d ohm";
-    LETTERS.chars().zip(SPELLINGS.split(' ')).find(|(letter, _)| *letter == c).map(|(_, spelling)| spelling)
+    LETTERS
+        .chars()
+        .zip(SPELLINGS.split(' '))
+        .find(|(letter, _)| *letter == c)
+        .map(|(_, spelling)| spelling)
 }
 
 /// A text's words in Latin letters, and whether that lost any.
@@ -62,11 +72,18 @@ pub fn can_be_spelled(text: &str) -> bool {
 
 /// Whether a cell is words and not a code.
 pub fn is_wordy(text: &str) -> bool {
-    text.chars().filter(|c| c.is_alphabetic() && !c.is_ascii_hexdigit() && !"xXhH".contains(*c)).count() > 2
+    text.chars()
+        .filter(|c| c.is_alphabetic() && !c.is_ascii_hexdigit() && !"xXhH".contains(*c))
+        .count()
+        > 2
 }
 
 pub fn means_reserved(label: &str) -> bool {
-    let key: String = words(label).concat().chars().filter(|c| !c.is_ascii_digit()).collect();
+    let key: String = words(label)
+        .concat()
+        .chars()
+        .filter(|c| !c.is_ascii_digit())
+        .collect();
     is_one_of(
         &key,
         "reserved reserve rsvd unused notused spare резерв зарезервировано зарезервирован неиспользуется 保留 预留",
@@ -86,7 +103,11 @@ pub fn from_label(label: Option<&str>, address: u16, is_hex: bool) -> String {
             format!("{name}_{word}")
         };
     }
-    let address = if is_hex { format!("0x{address:04x}") } else { address.to_string() };
+    let address = if is_hex {
+        format!("0x{address:04x}")
+    } else {
+        address.to_string()
+    };
     // What is left of a name in another script could pass for a different quantity.
     let name = match name.as_str() {
         "" => format!("register_{address}"),
@@ -118,7 +139,10 @@ pub fn make_unique(points: &mut [Point], notes: &mut Notes) {
             point.name = format!("{original}_{number}");
         }
         if point.name != original {
-            notes.remark_on(point.row, "another row has the same name, so a number is added");
+            notes.remark_on(
+                point.row,
+                "another row has the same name, so a number is added",
+            );
         }
         names.insert(point.name.clone());
         metrics.insert(metric(point));

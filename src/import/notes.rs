@@ -55,8 +55,10 @@ impl Notes {
     }
 
     pub fn leave_out(&mut self, row: &Row, why: impl Into<String>) {
-        self.left_out
-            .push((row.place.clone(), format!("{} is left out: {} [{}]", row.place, why.into(), row.text())));
+        self.left_out.push((
+            row.place.clone(),
+            format!("{} is left out: {} [{}]", row.place, why.into(), row.text()),
+        ));
     }
 
     /// A title, a heading or a footnote.
@@ -69,9 +71,14 @@ impl Notes {
             [] => text.clone(),
             [place] => format!("{place}: {text}"),
             _ => {
-                let listed: Vec<String> = places.iter().take(ROWS_LISTED).map(Place::short).collect();
+                let listed: Vec<String> =
+                    places.iter().take(ROWS_LISTED).map(Place::short).collect();
                 let more = places.len() - listed.len();
-                let more = if more > 0 { format!(" and {more} more") } else { String::new() };
+                let more = if more > 0 {
+                    format!(" and {more} more")
+                } else {
+                    String::new()
+                };
                 format!("rows {}{more}: {text}", listed.join(", "))
             }
         };

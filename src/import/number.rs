@@ -30,9 +30,9 @@ impl DecimalMark {
         let (mut comma, mut point) = (false, false);
         for cell in cells {
             let numerals = cell.split(|c: char| !c.is_ascii_digit() && c != ',' && c != '.');
-            for numeral in numerals
-                .filter(|numeral| !could_be_grouped(numeral) && numeral.matches([',', '.']).count() == 1)
-            {
+            for numeral in numerals.filter(|numeral| {
+                !could_be_grouped(numeral) && numeral.matches([',', '.']).count() == 1
+            }) {
                 let is_inside = numeral.ends_with(|c: char| c.is_ascii_digit());
                 comma |= is_inside && numeral.contains(',');
                 point |= is_inside && numeral.contains('.');
@@ -59,9 +59,12 @@ impl DecimalMark {
 
 /// Whether a numeral has the shape of `1,234` or `1.234`.
 pub fn could_be_grouped(numeral: &str) -> bool {
-    numeral.trim_start_matches('-').split_once([',', '.']).is_some_and(|(head, tail)| {
-        (1..=3).contains(&head.len()) && !head.starts_with('0') && tail.len() == 3
-    })
+    numeral
+        .trim_start_matches('-')
+        .split_once([',', '.'])
+        .is_some_and(|(head, tail)| {
+            (1..=3).contains(&head.len()) && !head.starts_with('0') && tail.len() == 3
+        })
 }
 
 /// The number that a text starts with, and the rest.
@@ -71,7 +74,9 @@ fn leading(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
         Some(rest) => (-1.0, rest.trim_start()),
         None => (1.0, text.strip_prefix('+').unwrap_or(text)),
     };
-    let end = rest.find(|c: char| !c.is_ascii_digit() && !",. '’".contains(c)).unwrap_or(rest.len());
+    let end = rest
+        .find(|c: char| !c.is_ascii_digit() && !",. '’".contains(c))
+        .unwrap_or(rest.len());
     let (numeral, rest) = (rest[..end].trim_end(), &rest[end..]);
     let marks: Vec<char> = numeral.chars().filter(|c| ",.".contains(*c)).collect();
     let has_fraction = match marks[..] {
@@ -85,22 +90,41 @@ fn leading(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
         [.., before, last] => before != last,
         [_] => true,
     };
-    let (whole, fraction) = numeral.rsplit_once([',', '.']).filter(|_| has_fraction).unwrap_or((numeral, ""));
+    let (whole, fraction) = numeral
+        .rsplit_once([',', '.'])
+        .filter(|_| has_fraction)
+        .unwrap_or((numeral, ""));
     let groups: Vec<&str> = whole.split(|c: char| !c.is_ascii_digit()).collect();
     if groups.iter().skip(1).any(|group| group.len() != 3) {
         return Err(unreadable());
     }
-    let (exponent, rest) = rest.strip_prefix(['e', 'E']).and_then(power).unwrap_or((0, rest));
-    let number: f64 =
-        format!("{}.{fraction}e{exponent}", groups.concat()).parse().map_err(|_| unreadable())?;
-    if number.is_finite() { Ok((sign * number, rest.trim_start())) } else { Err(unreadable()) }
+    let (exponent, rest) = rest
+        .strip_prefix(['e', 'E'])
+        .and_then(power)
+        .unwrap_or((0, rest));
+    let number: f64 = format!("{}.{fraction}e{exponent}", groups.concat())
+        .parse()
+        .map_err(|_| unreadable())?;
+    if number.is_finite() {
+        Ok((sign * number, rest.trim_start()))
+    } else {
+        Err(unreadable())
+    }
 }
 
 /// The signed whole number that a text starts with, and the rest.
 fn power(text: &str) -> Option<(i32, &str)> {
     let digits = text.strip_prefix(['-', '−', '+']).unwrap_or(text);
-    let (number, rest) = digits.split_at(digits.find(|c: char| !c.is_ascii_digit()).unwrap_or(digits.len()));
-    let sign = if text.starts_with(['-', '−']) { -1 } else { 1 };
+    let (number, rest) = digits.split_at(
+        digits
+            .find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(digits.len()),
+    );
+    let sign = if text.starts_with(['-', '−']) {
+        -1
+    } else {
+        1
+    };
     Some((sign * number.parse::<i32>().ok()?, rest))
 }
 
@@ -109,7 +133,10 @@ pub fn factor(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
     if let Some(divisor) = text.strip_prefix(['/', '÷']) {
         return leading(divisor.trim_start(), decimal).map(|(divisor, rest)| (1.0 / divisor, rest));
     }
-    let (number, rest) = leading(text.trim_start_matches(['x', 'X', 'х', 'Х', '×', '*', ' ']), decimal)?;
+    let (number, rest) = leading(
+        text.trim_start_matches(['x', 'X', 'х', 'Х', '×', '*', ' ']),
+        decimal,
+    )?;
     if let Some((exponent, rest)) = rest.strip_prefix('^').and_then(power) {
         return Ok((raised(number, exponent), rest.trim_start()));
     }
@@ -125,18 +152,29 @@ pub fn factor(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
 
 /// One division gives the double nearest to 0.001; repeated multiplication does not.
 pub fn raised(base: f64, exponent: i32) -> f64 {
-    if exponent < 0 { 1.0 / base.powi(exponent.saturating_neg()) } else { base.powi(exponent) }
+    if exponent < 0 {
+        1.0 / base.powi(exponent.saturating_neg())
+    } else {
+        base.powi(exponent)
+    }
 }
 
 /// A count, with or without `.0`.
 pub fn whole(text: &str) -> Option<u32> {
     let (number, rest) = leading(text, DecimalMark::SeenBoth).ok()?;
-    (rest.is_empty() && number.fract() == 0.0 && (0.0..=1e6).contains(&number)).then_some(number as u32)
+    (rest.is_empty() && number.fract() == 0.0 && (0.0..=1e6).contains(&number))
+        .then_some(number as u32)
 }
 
 pub fn yes_or_no(text: &str) -> Option<bool> {
     let text = text.to_lowercase().replace(' ', "");
-    let yes = is_one_of(&text, "1 1.0 y yes true s signed ± да истина сознаком знаковое знаковый");
-    let no = is_one_of(&text, "0 0.0 n no false u unsigned нет ложь беззнака беззнаковое беззнаковый");
+    let yes = is_one_of(
+        &text,
+        "1 1.0 y yes true s signed ± да истина сознаком знаковое знаковый",
+    );
+    let no = is_one_of(
+        &text,
+        "0 0.0 n no false u unsigned нет ложь беззнака беззнаковое беззнаковый",
+    );
     (yes || no).then_some(yes)
 }

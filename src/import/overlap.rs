@@ -10,7 +10,8 @@ pub fn resolve(points: &mut Vec<Point>, notes: &mut Notes) {
     let same_place = |a: &Point, b: &Point| (a.table, a.address) == (b.table, b.address);
     points.dedup_by(|later, first| {
         let repeats = same_place(later, first)
-            && (&later.name, later.shape, &later.scaling) == (&first.name, first.shape, &first.scaling);
+            && (&later.name, later.shape, &later.scaling)
+                == (&first.name, first.shape, &first.scaling);
         if repeats {
             notes.leave_out(later.row, format!("it repeats {}", first.row.place));
         }
@@ -23,14 +24,17 @@ pub fn resolve(points: &mut Vec<Point>, notes: &mut Notes) {
         let next = groups.get(index + 1).map(|next| &next[0]);
         for (position, point) in group.iter().enumerate() {
             // Equal fields sort side by side.
-            let neighbours =
-                [position.checked_sub(1), Some(position + 1)].into_iter().filter_map(|at| group.get(at?));
-            let rival = neighbours.into_iter().find(|other| other.shape.bits == point.shape.bits);
+            let neighbours = [position.checked_sub(1), Some(position + 1)]
+                .into_iter()
+                .filter_map(|at| group.get(at?));
+            let rival = neighbours
+                .into_iter()
+                .find(|other| other.shape.bits == point.shape.bits);
             let is_part = point.shape.bits.is_none()
                 && point.table.has_registers()
                 && (point.shape.bytes == 1 || point.shape.class == Class::Bool);
-            let overrun =
-                next.filter(|next| next.table == point.table && u32::from(next.address) < point.end());
+            let overrun = next
+                .filter(|next| next.table == point.table && u32::from(next.address) < point.end());
             let fault = match (overrun, rival) {
                 (Some(next), _) => Some(format!("it runs into the address of {}", next.row.place)),
                 (None, Some(rival)) if is_part => Some(format!(

@@ -43,7 +43,11 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(records: &[Record], options: &'a Options, notes: &mut Notes) -> Result<Self, String> {
+    pub fn new(
+        records: &[Record],
+        options: &'a Options,
+        notes: &mut Notes,
+    ) -> Result<Self, String> {
         let addressing = Addressing::settle(records, options, notes)?;
         let shaper = Shaper::new(records, &addressing, options.kind)?;
         Ok(Self {
@@ -61,7 +65,11 @@ impl<'a> Reader<'a> {
         if label.is_some_and(names::means_reserved) {
             return Err("it is reserved".into());
         }
-        if record.columns.position(Role::Name).is_some_and(|column| record.row.merged.contains(&column)) {
+        if record
+            .columns
+            .position(Role::Name)
+            .is_some_and(|column| record.row.merged.contains(&column))
+        {
             return Err("it shares its name with the row above".into());
         }
         if label.is_none()
@@ -72,10 +80,15 @@ impl<'a> Reader<'a> {
         }
         let kind = record.get(Role::Type).map(str::parse::<Kind>).transpose()?;
         let bits = record.get(Role::Bit).map(bit_field).transpose()?;
-        let fits_a_bit = bits.is_none() && kind.map_or(record.get(Role::Unit).is_none(), Kind::is_bool);
-        let typed_as_coil =
-            record.get(Role::Type).filter(|text| text.eq_ignore_ascii_case("coil")).map(|_| Table::Coil);
-        let table = self.tables.of(record, location.table.or(typed_as_coil), fits_a_bit, notes)?;
+        let fits_a_bit =
+            bits.is_none() && kind.map_or(record.get(Role::Unit).is_none(), Kind::is_bool);
+        let typed_as_coil = record
+            .get(Role::Type)
+            .filter(|text| text.eq_ignore_ascii_case("coil"))
+            .map(|_| Table::Coil);
+        let table = self
+            .tables
+            .of(record, location.table.or(typed_as_coil), fits_a_bit, notes)?;
         let shape = if table.has_bits() {
             coil(kind, bits, &location)?
         } else {
@@ -105,7 +118,10 @@ impl<'a> Reader<'a> {
         if let Some(unit) = &point.scaling.unknown_unit {
             notes.remark_on(
                 record.row,
-                format!("the unit `{}` is unknown or ambiguous, so the value has none", shortened(unit, 40)),
+                format!(
+                    "the unit `{}` is unknown or ambiguous, so the value has none",
+                    shortened(unit, 40)
+                ),
             );
         }
         if matches!(point.name.as_str(), "current" | "power") {
@@ -131,7 +147,8 @@ impl<'a> Reader<'a> {
             return Ok(None);
         }
         let cell = record.get(Role::Order).map(|text| {
-            Order::parse(text).ok_or_else(|| format!("`{text}` is not an order such as ABCD or CDAB"))
+            Order::parse(text)
+                .ok_or_else(|| format!("`{text}` is not an order such as ABCD or CDAB"))
         });
         match (
             cell.transpose()?.or(kind.or(self.options.kind).and_then(|kind| kind.order)),

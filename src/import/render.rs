@@ -11,16 +11,36 @@ use crate::source::escape_controls;
 const LONGEST_GAP_IN_BLOCK: u32 = 8;
 
 /// `points` are sorted by table and address.
-pub fn map(title: &str, file_name: &str, points: &[Point], options: &Options, notes: &Notes) -> String {
+pub fn map(
+    title: &str,
+    file_name: &str,
+    points: &[Point],
+    options: &Options,
+    notes: &Notes,
+) -> String {
     let mut lines = vec![comment(&format!(
         "Imported from {file_name}. Compare its readings with the device's own display."
     ))];
-    lines.extend(notes.remarks().iter().map(|remark| comment(&format!("- {remark}"))));
-    lines.extend([String::new(), format!("title = {}", quoted(title)), "protocol = \"modbus\"".into()]);
+    lines.extend(
+        notes
+            .remarks()
+            .iter()
+            .map(|remark| comment(&format!("- {remark}"))),
+    );
+    lines.extend([
+        String::new(),
+        format!("title = {}", quoted(title)),
+        "protocol = \"modbus\"".into(),
+    ]);
     if points.iter().any(|point| point.shape.has_words()) {
-        lines.push(format!("word_order = {}", order_name(options.word_order.unwrap_or(First::High))));
+        lines.push(format!(
+            "word_order = {}",
+            order_name(options.word_order.unwrap_or(First::High))
+        ));
     }
-    lines.push("max_gap = 0 # only what the table lists is requested; raise it for fewer requests".into());
+    lines.push(
+        "max_gap = 0 # only what the table lists is requested; raise it for fewer requests".into(),
+    );
 
     let mut rest = points;
     while let [first, ..] = rest {
@@ -42,9 +62,10 @@ pub fn map(title: &str, file_name: &str, points: &[Point], options: &Options, no
     }
 
     let prose: Vec<&str> = notes.prose().iter().map(String::as_str).collect();
-    for (heading, rows) in
-        [("Rows that are not points:", notes.left_out()), ("Other text in the file:", prose)]
-    {
+    for (heading, rows) in [
+        ("Rows that are not points:", notes.left_out()),
+        ("Other text in the file:", prose),
+    ] {
         if !rows.is_empty() {
             lines.push(format!("\n# {heading}"));
             lines.extend(rows.into_iter().map(comment));
@@ -55,8 +76,11 @@ pub fn map(title: &str, file_name: &str, points: &[Point], options: &Options, no
 
 fn line(point: &Point) -> String {
     let Point { shape, scaling, .. } = point;
-    let mut keys =
-        vec![("name", quoted(&point.name)), ("address", address(point)), ("type", quoted(&shape.name()))];
+    let mut keys = vec![
+        ("name", quoted(&point.name)),
+        ("address", address(point)),
+        ("type", quoted(&shape.name())),
+    ];
     match shape.bits {
         Some((low, high)) if low == high => keys.push(("bit", low.to_string())),
         Some((low, high)) => keys.push(("bits", format!("[{low}, {high}]"))),
@@ -71,11 +95,22 @@ fn line(point: &Point) -> String {
     }
     keys.extend(scaling.unit.as_deref().map(|unit| ("unit", quoted(unit))));
     if shape.copies > 1 {
-        let index = if point.name.starts_with("cell") { "cell" } else { "number" };
-        keys.extend([("count", shape.copies.to_string()), ("index", quoted(index))]);
+        let index = if point.name.starts_with("cell") {
+            "cell"
+        } else {
+            "number"
+        };
+        keys.extend([
+            ("count", shape.copies.to_string()),
+            ("index", quoted(index)),
+        ]);
     }
     if let Some(order) = point.order.filter(|_| shape.has_words()) {
-        let first = if matches!(order, Order::Cdab | Order::Dcba) { First::Low } else { First::High };
+        let first = if matches!(order, Order::Cdab | Order::Dcba) {
+            First::Low
+        } else {
+            First::High
+        };
         keys.push(("word_order", order_name(first)));
     }
     if matches!(point.order, Some(Order::Badc | Order::Dcba)) {
@@ -85,27 +120,51 @@ fn line(point: &Point) -> String {
     if point.name.ends_with("_total") {
         keys.push(("counter", "false".into()));
     }
-    keys.extend(point.description.as_deref().map(|text| ("description", quoted(text))));
-    let keys: Vec<String> = keys.iter().map(|(key, value)| format!("{key} = {value}")).collect();
+    keys.extend(
+        point
+            .description
+            .as_deref()
+            .map(|text| ("description", quoted(text))),
+    );
+    let keys: Vec<String> = keys
+        .iter()
+        .map(|(key, value)| format!("{key} = {value}"))
+        .collect();
     let unit = scaling
         .unknown_unit
         .as_ref()
         .map(|unit| format!(", unit: {}", shortened(unit, 40)))
         .unwrap_or_default();
-    format!("  {{ {} }}, {}", keys.join(", "), comment(&format!("{}{unit}", point.row.place)))
+    format!(
+        "  {{ {} }}, {}",
+        keys.join(", "),
+        comment(&format!("{}{unit}", point.row.place))
+    )
 }
 
 fn address(point: &Point) -> String {
-    if point.is_hex { format!("0x{:04X}", point.address) } else { point.address.to_string() }
+    if point.is_hex {
+        format!("0x{:04X}", point.address)
+    } else {
+        point.address.to_string()
+    }
 }
 
 fn order_name(first: First) -> String {
-    quoted(if first == First::Low { "low-first" } else { "high-first" })
+    quoted(if first == First::Low {
+        "low-first"
+    } else {
+        "high-first"
+    })
 }
 
 /// A whole number past 2^63 is no TOML integer, so large ones keep an exponent.
 fn number(value: f64) -> String {
-    if (1e-9..1e15).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+    if (1e-9..1e15).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
 }
 
 fn comment(text: &str) -> String {
@@ -113,5 +172,10 @@ fn comment(text: &str) -> String {
 }
 
 fn quoted(text: &str) -> String {
-    format!("\"{}\"", escape_controls(text).replace('\\', "\\\\").replace('"', "\\\""))
+    format!(
+        "\"{}\"",
+        escape_controls(text)
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+    )
 }

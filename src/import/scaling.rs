@@ -18,7 +18,12 @@ pub struct Scaling {
 }
 
 impl Scaling {
-    pub const NONE: Self = Self { scale: 1.0, offset: 0.0, unit: None, unknown_unit: None };
+    pub const NONE: Self = Self {
+        scale: 1.0,
+        offset: 0.0,
+        unit: None,
+        unknown_unit: None,
+    };
 }
 
 pub struct Scaler {
@@ -28,17 +33,38 @@ pub struct Scaler {
 
 impl Scaler {
     pub fn new(records: &[Record], options: &Options) -> Self {
-        let roles = [Role::Scale, Role::Resolution, Role::Divisor, Role::Offset, Role::Unit];
-        let cells = records.iter().flat_map(|record| roles.iter().filter_map(|&role| record.get(role)));
-        let decimal = options.decimal.unwrap_or_else(|| DecimalMark::seen_in(cells));
-        Self { decimal, offset_before_scale: options.offset_before_scale }
+        let roles = [
+            Role::Scale,
+            Role::Resolution,
+            Role::Divisor,
+            Role::Offset,
+            Role::Unit,
+        ];
+        let cells = records
+            .iter()
+            .flat_map(|record| roles.iter().filter_map(|&role| record.get(role)));
+        let decimal = options
+            .decimal
+            .unwrap_or_else(|| DecimalMark::seen_in(cells));
+        Self {
+            decimal,
+            offset_before_scale: options.offset_before_scale,
+        }
     }
 
     pub fn of(&self, record: &Record, is_float: bool, notes: &mut Notes) -> Result<Scaling, Fault> {
         let (step, mut unit) = self.unit_cell(record)?;
         let mut scale = 1.0;
-        for role in [Role::Scale, Role::Resolution, Role::Divisor, Role::Exponent, Role::Decimals] {
-            let Some(text) = record.get(role) else { continue };
+        for role in [
+            Role::Scale,
+            Role::Resolution,
+            Role::Divisor,
+            Role::Exponent,
+            Role::Decimals,
+        ] {
+            let Some(text) = record.get(role) else {
+                continue;
+            };
             let (number, rest) = self.number(text, role, unit)?;
             if is_float && matches!(role, Role::Resolution | Role::Decimals) {
                 unit = unit.or(rest);
@@ -48,7 +74,9 @@ impl Scaler {
             scale *= match role {
                 Role::Divisor if !text.starts_with(['/', '÷']) => 1.0 / number,
                 Role::Exponent | Role::Decimals if number.fract() != 0.0 => {
-                    return Err(format!("the {} `{text}` is not a whole number", role.name()).into());
+                    return Err(
+                        format!("the {} `{text}` is not a whole number", role.name()).into(),
+                    );
                 }
                 Role::Exponent => number::raised(10.0, number as i32),
                 Role::Decimals => number::raised(10.0, -number as i32),
@@ -63,11 +91,15 @@ impl Scaler {
         }
         if step != 1.0 && scale != 1.0 {
             if step != scale {
-                return Err(
-                    format!("its scale is {scale}, but its unit has a scale of its own, {step}").into()
-                );
+                return Err(format!(
+                    "its scale is {scale}, but its unit has a scale of its own, {step}"
+                )
+                .into());
             }
-            notes.remark_on(record.row, "the unit repeats the scale, which is applied once");
+            notes.remark_on(
+                record.row,
+                "the unit repeats the scale, which is applied once",
+            );
         }
         let has_empty_scale =
             record.columns.position(Role::Scale).is_some() && record.get(Role::Scale).is_none();
@@ -82,16 +114,27 @@ impl Scaler {
         let unit = unit.map(|unit| respelled(unit, record));
         let known = unit.filter(|unit| Unit::parse(unit).is_ok());
         let unknown_unit = unit.filter(|_| known.is_none()).map(str::to_owned);
-        Ok(Scaling { scale, offset, unit: known.map(str::to_owned), unknown_unit })
+        Ok(Scaling {
+            scale,
+            offset,
+            unit: known.map(str::to_owned),
+            unknown_unit,
+        })
     }
 
     /// A unit such as `0.1 V` holds a scale.
     fn unit_cell<'a>(&self, record: &Record<'a>) -> Result<(f64, Option<&'a str>), Fault> {
-        let Some(text) = record.get(Role::Unit) else { return Ok((1.0, None)) };
-        let bracketed = text.strip_prefix(['[', '(']).and_then(|rest| rest.strip_suffix([']', ')']));
+        let Some(text) = record.get(Role::Unit) else {
+            return Ok((1.0, None));
+        };
+        let bracketed = text
+            .strip_prefix(['[', '('])
+            .and_then(|rest| rest.strip_suffix([']', ')']));
         let text = bracketed.unwrap_or(text).trim_end_matches('.');
         match number::factor(text, self.decimal) {
-            Ok((step, rest)) if rest.starts_with(|c: char| c.is_alphabetic() || "°º℃℉%‰".contains(c)) => {
+            Ok((step, rest))
+                if rest.starts_with(|c: char| c.is_alphabetic() || "°º℃℉%‰".contains(c)) =>
+            {
                 Ok((step, Some(per_count(rest))))
             }
             Err(Fault::Ambiguous(why)) => Err(Fault::Ambiguous(why)),
@@ -100,9 +143,10 @@ impl Scaler {
                 .map(|at| (&text[..at], number::factor(&text[at..], self.decimal)))
             {
                 // `V*10` and `V/10` are each used for both directions.
-                Some((_, Ok(_))) => {
-                    Err(format!("the unit `{text}` could multiply or divide; write it as in `0.1 V`").into())
-                }
+                Some((_, Ok(_))) => Err(format!(
+                    "the unit `{text}` could multiply or divide; write it as in `0.1 V`"
+                )
+                .into()),
                 _ => Ok((1.0, Some(per_count(text)).filter(|unit| !unit.is_empty()))),
             },
         }
@@ -127,7 +171,9 @@ impl Scaler {
             _ => match (Unit::parse(rest), unit.map(Unit::parse)) {
                 (Ok(own), Some(Ok(column))) if own.base == column.base => Ok((number, Some(rest))),
                 // With no unit beside it, `10%` may be a spreadsheet's way to show 0.1.
-                (Ok(_), None) if rest != "%" || role == Role::Resolution => Ok((number, Some(rest))),
+                (Ok(_), None) if rest != "%" || role == Role::Resolution => {
+                    Ok((number, Some(rest)))
+                }
                 _ => Err(unreadable()),
             },
         }
@@ -140,12 +186,19 @@ impl Scaler {
         unit: Option<&str>,
         notes: &mut Notes,
     ) -> Result<f64, Fault> {
-        let Some(text) = record.get(Role::Offset) else { return Ok(0.0) };
+        let Some(text) = record.get(Role::Offset) else {
+            return Ok(0.0);
+        };
         let (offset, own_unit) = self.number(text, Role::Offset, unit)?;
-        if own_unit.is_some_and(|own| unit.is_none_or(|unit| Unit::parse(own) != Unit::parse(unit))) {
+        if own_unit.is_some_and(|own| unit.is_none_or(|unit| Unit::parse(own) != Unit::parse(unit)))
+        {
             return Err(format!("the offset `{text}` is not in the unit of the value").into());
         }
-        let offset = if self.offset_before_scale { tidy(offset * scale, 0.0) } else { offset };
+        let offset = if self.offset_before_scale {
+            tidy(offset * scale, 0.0)
+        } else {
+            offset
+        };
         if !offset.is_finite() {
             return Err(format!("the offset `{text}` is out of range").into());
         }
@@ -170,7 +223,9 @@ fn per_count(unit: &str) -> &str {
 
 /// Spellings that makers use and maps do not take.
 fn respelled<'a>(unit: &'a str, record: &Record) -> &'a str {
-    let is_russian = record.get(Role::Name).is_some_and(|name| name.contains(|c| matches!(c, 'а'..='я')));
+    let is_russian = record
+        .get(Role::Name)
+        .is_some_and(|name| name.contains(|c| matches!(c, 'а'..='я')));
     match unit {
         // A Latin B stands for the Cyrillic symbol that looks the same.
         "B" if is_russian => "V",

@@ -42,8 +42,15 @@ impl Document<'_> {
         for (section, columns) in &self.sections {
             let mut above = None;
             for &(row, heading_table) in &section.rows {
-                let mut record = Record { row, columns, heading_table, address: None };
-                record.address = record.get(Role::Address).or(record.get(Role::Bit).and(above));
+                let mut record = Record {
+                    row,
+                    columns,
+                    heading_table,
+                    address: None,
+                };
+                record.address = record
+                    .get(Role::Address)
+                    .or(record.get(Role::Bit).and(above));
                 above = record.address;
                 records.push(record);
             }
@@ -52,20 +59,37 @@ impl Document<'_> {
     }
 }
 
-pub fn split<'a>(sheets: &'a [Sheet], options: &Options, notes: &mut Notes) -> Result<Document<'a>, String> {
+pub fn split<'a>(
+    sheets: &'a [Sheet],
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<Document<'a>, String> {
     let is_header = |row: &Row| heading::strength(row, &options.columns) > 0;
-    let numbered =
-        options.columns.iter().any(|choice| choice.role == Role::Address && choice.number().is_some());
-    let mut splitter = Splitter { options, sections: Vec::new(), title: None };
+    let numbered = options
+        .columns
+        .iter()
+        .any(|choice| choice.role == Role::Address && choice.number().is_some());
+    let mut splitter = Splitter {
+        options,
+        sections: Vec::new(),
+        title: None,
+    };
     for sheet in sheets.iter().filter(|sheet| !sheet.rows.is_empty()) {
         if sheet.rows.iter().any(is_header) {
             splitter.add(sheet, None, notes);
         } else if numbered {
-            let width = sheet.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+            let width = sheet
+                .rows
+                .iter()
+                .map(|row| row.cells.len())
+                .max()
+                .unwrap_or(0);
             let section = splitter.section_for(vec![String::new(); width]);
             splitter.add(sheet, Some(section), notes);
         } else if let Some(name) = &sheet.name {
-            notes.remark(format!("the sheet `{name}` has no register table, and is not read"));
+            notes.remark(format!(
+                "the sheet `{name}` has no register table, and is not read"
+            ));
         }
     }
     if splitter.sections.is_empty() {
@@ -85,17 +109,28 @@ pub fn split<'a>(sheets: &'a [Sheet], options: &Options, notes: &mut Notes) -> R
         }
     }
     let mut sections = Vec::new();
-    for section in splitter.sections.into_iter().filter(|section| !section.rows.is_empty()) {
+    for section in splitter
+        .sections
+        .into_iter()
+        .filter(|section| !section.rows.is_empty())
+    {
         let rows: Vec<&Row> = section.rows.iter().map(|(row, _)| *row).collect();
         let columns = Columns::choose(&section.headings, &rows, &options.columns, notes)?;
         sections.push((section, columns));
     }
-    Ok(Document { title: splitter.title, sections })
+    Ok(Document {
+        title: splitter.title,
+        sections,
+    })
 }
 
 fn no_header(sheets: &[Sheet]) -> String {
     let mut rows = sheets.iter().flat_map(|sheet| &sheet.rows);
-    let Some(first) = rows.clone().find(|row| row.filled().count() > 1).or(rows.next()) else {
+    let Some(first) = rows
+        .clone()
+        .find(|row| row.filled().count() > 1)
+        .or(rows.next())
+    else {
         return "the file is empty".into();
     };
     format!(
@@ -114,10 +149,16 @@ struct Splitter<'a, 'o> {
 
 impl<'a> Splitter<'a, '_> {
     fn section_for(&mut self, headings: Vec<String>) -> usize {
-        self.sections.iter().position(|section| section.headings == headings).unwrap_or_else(|| {
-            self.sections.push(Section { headings, rows: Vec::new() });
-            self.sections.len() - 1
-        })
+        self.sections
+            .iter()
+            .position(|section| section.headings == headings)
+            .unwrap_or_else(|| {
+                self.sections.push(Section {
+                    headings,
+                    rows: Vec::new(),
+                });
+                self.sections.len() - 1
+            })
     }
 
     fn add(&mut self, sheet: &'a Sheet, mut open: Option<usize>, notes: &mut Notes) {
@@ -127,22 +168,35 @@ impl<'a> Splitter<'a, '_> {
             let has_address = row.filled().any(|cell| Written::parse(cell).is_some());
             if heading::strength(row, &self.options.columns) > 0 {
                 let headings = joined(row, rows.next_if(|next| is_second_header_line(next)));
-                let addresses =
-                    headings.iter().find(|text| matches!(heading::role_of(text), Some((Role::Address, _))));
-                table = addresses.and_then(|text| tables::named_in_heading(text)).or(table);
+                let addresses = headings
+                    .iter()
+                    .find(|text| matches!(heading::role_of(text), Some((Role::Address, _))));
+                table = addresses
+                    .and_then(|text| tables::named_in_heading(text))
+                    .or(table);
                 open = Some(self.section_for(headings));
             } else if let Some(text) = prose(row).filter(|_| !has_address || is_comment(row)) {
                 table = tables::named_in_heading(text).or(table);
-                if self.sections.is_empty() && text.chars().count() <= 80 && !text.starts_with("sep=") {
-                    self.title =
-                        self.title.or(Some(text.trim_start_matches(['#', ' ']))).filter(|t| !t.is_empty());
+                if self.sections.is_empty()
+                    && text.chars().count() <= 80
+                    && !text.starts_with("sep=")
+                {
+                    self.title = self
+                        .title
+                        .or(Some(text.trim_start_matches(['#', ' '])))
+                        .filter(|t| !t.is_empty());
                 }
                 notes.keep_prose(row);
             } else if !has_address && is_other_header(row) {
                 open = None;
                 notes.keep_prose(row);
             } else if let Some(section) = open.map(|index| &mut self.sections[index]) {
-                if sheet.is_text && row.cells.iter().skip(section.headings.len()).any(|cell| !cell.is_empty())
+                if sheet.is_text
+                    && row
+                        .cells
+                        .iter()
+                        .skip(section.headings.len())
+                        .any(|cell| !cell.is_empty())
                 {
                     notes.leave_out(
                         row,
@@ -153,7 +207,10 @@ impl<'a> Splitter<'a, '_> {
                 if sheet.is_text
                     && row.cells.len() < section.headings.iter().filter(|h| !h.is_empty()).count()
                 {
-                    notes.remark_on(row, "fewer cells than the header; the last ones are taken as empty");
+                    notes.remark_on(
+                        row,
+                        "fewer cells than the header; the last ones are taken as empty",
+                    );
                 }
                 section.rows.push((row, table));
             } else if has_address {
@@ -168,7 +225,10 @@ impl<'a> Splitter<'a, '_> {
 
 /// The header of a table of something else, such as the codes of a state.
 fn is_other_header(row: &Row) -> bool {
-    let has_digits = || row.filled().any(|cell| cell.contains(|c: char| c.is_ascii_digit()));
+    let has_digits = || {
+        row.filled()
+            .any(|cell| cell.contains(|c: char| c.is_ascii_digit()))
+    };
     row.opens_table || (heading::roles_in(row, &[]).len() > 1 && !has_digits())
 }
 
@@ -178,24 +238,35 @@ fn is_comment(row: &Row) -> bool {
 
 /// The text of a row that is one piece of text.
 fn prose(row: &Row) -> Option<&str> {
-    row.filled().next().filter(|_| row.filled().count() == 1 || is_comment(row))
+    row.filled()
+        .next()
+        .filter(|_| row.filled().count() == 1 || is_comment(row))
 }
 
 /// "Dec" and "Hex" under one "Address".
 fn is_second_header_line(row: &Row) -> bool {
     let own = || {
-        row.cells.iter().enumerate().filter(|(column, cell)| !cell.is_empty() && !row.merged.contains(column))
+        row.cells
+            .iter()
+            .enumerate()
+            .filter(|(column, cell)| !cell.is_empty() && !row.merged.contains(column))
     };
-    own().any(|(_, cell)| cell.chars().all(char::is_alphabetic) && heading::notation_of(cell).is_some())
-        && own().all(|(_, cell)| cell.chars().count() <= 12 && !cell.contains(|c: char| c.is_ascii_digit()))
+    own().any(|(_, cell)| {
+        cell.chars().all(char::is_alphabetic) && heading::notation_of(cell).is_some()
+    }) && own()
+        .all(|(_, cell)| cell.chars().count() <= 12 && !cell.contains(|c: char| c.is_ascii_digit()))
 }
 
 fn joined(header: &Row, second: Option<&Row>) -> Vec<String> {
-    let Some(second) = second else { return header.cells.clone() };
+    let Some(second) = second else {
+        return header.cells.clone();
+    };
     let heading = |column: usize| match (header.cell(column), second.cell(column)) {
         (upper, lower) if lower.is_empty() || lower == upper => upper.to_owned(),
         ("", lower) => lower.to_owned(),
         (upper, lower) => format!("{upper} ({lower})"),
     };
-    (0..header.cells.len().max(second.cells.len())).map(heading).collect()
+    (0..header.cells.len().max(second.cells.len()))
+        .map(heading)
+        .collect()
 }

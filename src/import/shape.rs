@@ -47,18 +47,30 @@ pub struct Shaper {
 }
 
 impl Shaper {
-    pub fn new(records: &[Record], addressing: &Addressing, flag: Option<Kind>) -> Result<Self, String> {
-        let has_ranges =
-            records.iter().filter_map(|record| Written::parse(record.address?)).any(|a| a.is_range());
+    pub fn new(
+        records: &[Record],
+        addressing: &Addressing,
+        flag: Option<Kind>,
+    ) -> Result<Self, String> {
+        let has_ranges = records
+            .iter()
+            .filter_map(|record| Written::parse(record.address?))
+            .any(|a| a.is_range());
         let shaper = Self { flag, has_ranges };
         shaper.check_default_type(records, addressing)?;
         Ok(shaper)
     }
 
     /// A table without types that uses every second address is a table of 32-bit values, as likely as not.
-    fn check_default_type(&self, records: &[Record], addressing: &Addressing) -> Result<(), String> {
+    fn check_default_type(
+        &self,
+        records: &[Record],
+        addressing: &Addressing,
+    ) -> Result<(), String> {
         let says_type = |record: &Record| {
-            [Role::Type, Role::Bytes, Role::Registers].iter().any(|&role| record.get(role).is_some())
+            [Role::Type, Role::Bytes, Role::Registers]
+                .iter()
+                .any(|&role| record.get(role).is_some())
         };
         if self.flag.is_some() || self.has_ranges || records.iter().any(says_type) {
             return Ok(());
@@ -69,7 +81,9 @@ impl Shaper {
             .collect();
         match located[..] {
             [_, (second, _), _, ..]
-                if located.windows(2).all(|pair| pair[1].1.wrapping_sub(pair[0].1) == 2) =>
+                if located
+                    .windows(2)
+                    .all(|pair| pair[1].1.wrapping_sub(pair[0].1) == 2) =>
             {
                 Err(format!(
                     "{}: addresses such as `{}` go in steps of two and the table gives no type; say what the values are \
@@ -95,19 +109,26 @@ impl Shaper {
         let sign = record
             .get(Role::Signed)
             .map(|text| {
-                number::yes_or_no(text).ok_or_else(|| format!("`{text}` does not say whether it is signed"))
+                number::yes_or_no(text)
+                    .ok_or_else(|| format!("`{text}` does not say whether it is signed"))
             })
             .transpose()?;
         let kind = match stated {
             Some(kind) => kind,
-            None if bits.is_some() => Kind { signed: sign.or(Some(false)), ..Kind::default() },
+            None if bits.is_some() => Kind {
+                signed: sign.or(Some(false)),
+                ..Kind::default()
+            },
             None => self.unstated_kind(record, room, sign.is_some())?,
         };
         let bytes = match (kind.class, kind.bits, room) {
             (Class::Text, ..) => {
                 let bytes = room.or(kind.count).ok_or("a text needs a length")?;
                 if !(1..=LONGEST_TEXT_BYTES).contains(&bytes) {
-                    return Err(format!("a text must be from 1 to {LONGEST_TEXT_BYTES} bytes long").into());
+                    return Err(format!(
+                        "a text must be from 1 to {LONGEST_TEXT_BYTES} bytes long"
+                    )
+                    .into());
                 }
                 return Ok(Shape {
                     class: Class::Text,
@@ -142,19 +163,28 @@ impl Shaper {
             (None, Some(room)) if room.div_ceil(2) == bytes.div_ceil(2) => 1,
             (None, Some(room)) if room % bytes == 0 && !kind.is_bool() => room / bytes,
             (None, Some(room)) => {
-                return Err(format!("its type takes {bytes} bytes, but its length is {room}").into());
+                return Err(
+                    format!("its type takes {bytes} bytes, but its length is {room}").into(),
+                );
             }
             (None, None) => 1,
         };
         if copies > 1 && (bytes == 1 || bits.is_some() || kind.is_bool()) {
             return Err("it does not say how its values are packed into registers".into());
         }
-        let mut shape = Shape { class: kind.class, signed: false, bytes, copies, bits };
+        let mut shape = Shape {
+            class: kind.class,
+            signed: false,
+            bytes,
+            copies,
+            bits,
+        };
         match bits {
             Some(field) => shape = with_field(shape, field, notes)?,
-            None if bytes == 1 => {
-                notes.remark_on(record.row, "an 8-bit value is read from the low byte of its register")
-            }
+            None if bytes == 1 => notes.remark_on(
+                record.row,
+                "an 8-bit value is read from the low byte of its register",
+            ),
             None => {}
         }
         if shape.class == Class::Integer && bits.is_none_or(|(low, high)| low < high) {
@@ -163,7 +193,12 @@ impl Shaper {
         Ok(shape)
     }
 
-    fn unstated_kind(&self, record: &Record, room: Option<u32>, has_sign: bool) -> Result<Kind, Fault> {
+    fn unstated_kind(
+        &self,
+        record: &Record,
+        room: Option<u32>,
+        has_sign: bool,
+    ) -> Result<Kind, Fault> {
         let known_room = room.or(self.has_ranges.then_some(2));
         let fits = |kind: &Kind| {
             kind.bytes()
@@ -172,7 +207,10 @@ impl Shaper {
                 .is_none_or(|(bytes, room)| room % bytes == 0)
         };
         match self.flag.filter(fits) {
-            Some(kind) if has_sign => Ok(Kind { signed: None, ..kind }),
+            Some(kind) if has_sign => Ok(Kind {
+                signed: None,
+                ..kind
+            }),
             Some(kind) => Ok(kind),
             None if has_sign => Ok(Kind::default()),
             None if room.is_some_and(|room| room > 2) => {
@@ -186,25 +224,47 @@ impl Shaper {
     }
 }
 
-pub fn coil(kind: Option<Kind>, bits: Option<(u32, u32)>, location: &Location) -> Result<Shape, Fault> {
+pub fn coil(
+    kind: Option<Kind>,
+    bits: Option<(u32, u32)>,
+    location: &Location,
+) -> Result<Shape, Fault> {
     if kind.is_some_and(|kind| !kind.is_bool()) || bits.is_some_and(|bits| bits != (0, 0)) {
         return Err(
-            "a coil or discrete input is one bit at its own address, and this is something else".into()
+            "a coil or discrete input is one bit at its own address, and this is something else"
+                .into(),
         );
     }
-    let copies = location.span.or(kind.and_then(|kind| kind.count)).unwrap_or(1);
-    Ok(Shape { class: Class::Bool, signed: false, bytes: 2, copies, bits: None })
+    let copies = location
+        .span
+        .or(kind.and_then(|kind| kind.count))
+        .unwrap_or(1);
+    Ok(Shape {
+        class: Class::Bool,
+        signed: false,
+        bytes: 2,
+        copies,
+        bits: None,
+    })
 }
 
 /// The bytes that a row's range or length gives it.
 fn room(record: &Record, location: &Location) -> Result<Option<u32>, Fault> {
     let length = |role: Role, bytes_each: u32| {
         let count = |text: &str| {
-            number::whole(text).filter(|&count| count > 0).ok_or_else(|| format!("`{text}` is not a length"))
+            number::whole(text)
+                .filter(|&count| count > 0)
+                .ok_or_else(|| format!("`{text}` is not a length"))
         };
-        record.get(role).map(|text| count(text).map(|count| count * bytes_each)).transpose()
+        record
+            .get(role)
+            .map(|text| count(text).map(|count| count * bytes_each))
+            .transpose()
     };
-    match (length(Role::Bytes, 1)?.or(length(Role::Registers, 2)?), location.span.map(|span| span * 2)) {
+    match (
+        length(Role::Bytes, 1)?.or(length(Role::Registers, 2)?),
+        location.span.map(|span| span * 2),
+    ) {
         (Some(length), Some(range)) if range % length != 0 => {
             Err("its length does not fit its range of addresses".into())
         }
@@ -217,11 +277,16 @@ pub fn bit_field(text: &str) -> Result<(u32, u32), String> {
     let number = |part: &str| {
         let lower = part.trim().to_lowercase();
         let digits = lower.trim_start_matches(char::is_alphabetic);
-        let is_bit = is_one_of(&lower[..lower.len() - digits.len()], " bit bits b d бит биты");
+        let is_bit = is_one_of(
+            &lower[..lower.len() - digits.len()],
+            " bit bits b d бит биты",
+        );
         number::whole(digits.trim()).filter(|_| is_bit)
     };
-    let ends =
-        text.split_once("..").or_else(|| text.split_once(['-', '–', '~', ':'])).unwrap_or((text, text));
+    let ends = text
+        .split_once("..")
+        .or_else(|| text.split_once(['-', '–', '~', ':']))
+        .unwrap_or((text, text));
     match (number(ends.0), number(ends.1)) {
         (Some(a), Some(b)) => Ok((a.min(b), a.max(b))),
         _ => Err(format!("`{text}` is not a bit such as 3 or 4-7")),
@@ -235,14 +300,31 @@ fn with_field(shape: Shape, (low, high): (u32, u32), notes: &mut Notes) -> Resul
     // Bits are numbered in the register, whatever the type of the field.
     let bytes = shape.bytes.max(2);
     if high >= bytes * 8 {
-        return Err(format!("bit {high} is outside a value whose bits are 0 to {}", bytes * 8 - 1).into());
+        return Err(format!(
+            "bit {high} is outside a value whose bits are 0 to {}",
+            bytes * 8 - 1
+        )
+        .into());
     }
     notes.remark("bit 0 is the least significant");
-    let class = if low == high && bytes == 2 { Class::Bool } else { Class::Integer };
-    Ok(Shape { class, bytes, ..shape })
+    let class = if low == high && bytes == 2 {
+        Class::Bool
+    } else {
+        Class::Integer
+    };
+    Ok(Shape {
+        class,
+        bytes,
+        ..shape
+    })
 }
 
-fn is_signed(record: &Record, kind: Kind, column: Option<bool>, notes: &mut Notes) -> Result<bool, Fault> {
+fn is_signed(
+    record: &Record,
+    kind: Kind,
+    column: Option<bool>,
+    notes: &mut Notes,
+) -> Result<bool, Fault> {
     match (kind.signed, column) {
         (Some(by_type), Some(by_column)) if by_type != by_column => {
             Err("its type and its sign disagree".into())
@@ -250,9 +332,12 @@ fn is_signed(record: &Record, kind: Kind, column: Option<bool>, notes: &mut Note
         (Some(signed), _) | (None, Some(signed)) => Ok(signed),
         (None, None) if kind.usually_signed => Ok(true),
         (None, None) => {
-            let goes_negative =
-                record.get(Role::Range).is_some_and(|range| range.starts_with(['-', '−', '–', '±']));
-            let has_offset = record.get(Role::Offset).is_some_and(|offset| number::whole(offset) != Some(0));
+            let goes_negative = record
+                .get(Role::Range)
+                .is_some_and(|range| range.starts_with(['-', '−', '–', '±']));
+            let has_offset = record
+                .get(Role::Offset)
+                .is_some_and(|offset| number::whole(offset) != Some(0));
             let signed = goes_negative && !has_offset;
             let remark = if signed {
                 "no sign is stated, but the range goes below 0, so the value is signed"

@@ -10,16 +10,35 @@ use crate::map::Table;
 
 /// Each table's phrases, which mean it wherever they stand, and its short names, which must fill a cell.
 const NAMES: [(Table, &[&str], &str); 4] = [
-    (Table::Holding, &["holding", "регистры хранения", "регистр хранения"], "hr h hold 4x 4xxxx хранения"),
+    (
+        Table::Holding,
+        &["holding", "регистры хранения", "регистр хранения"],
+        "hr h hold 4x 4xxxx хранения",
+    ),
     (
         Table::Input,
-        &["input reg", "регистры ввода", "регистр ввода", "входные регистры", "входной регистр"],
+        &[
+            "input reg",
+            "регистры ввода",
+            "регистр ввода",
+            "входные регистры",
+            "входной регистр",
+        ],
         "input inputs ir i 3x 3xxxx ввода входной входные",
     ),
-    (Table::Coil, &["coil", "регистры флагов", "регистр флагов", "катушк"], "co c 0x 0xxxx"),
+    (
+        Table::Coil,
+        &["coil", "регистры флагов", "регистр флагов", "катушк"],
+        "co c 0x 0xxxx",
+    ),
     (
         Table::Discrete,
-        &["discrete in", "input status", "дискретные входы", "дискретный вход"],
+        &[
+            "discrete in",
+            "input status",
+            "дискретные входы",
+            "дискретный вход",
+        ],
         "discrete di 1x 1xxxx",
     ),
 ];
@@ -31,15 +50,26 @@ fn only<T: PartialEq>(mut items: impl Iterator<Item = T>) -> Option<T> {
 
 fn by_phrase(text: &str) -> impl Iterator<Item = Table> {
     let text = format!(" {}", words(text).join(" "));
-    let mentions = move |phrases: &[&str]| phrases.iter().any(|phrase| text.contains(&format!(" {phrase}")));
-    NAMES.into_iter().filter(move |(_, phrases, _)| mentions(phrases)).map(|(table, ..)| table)
+    let mentions = move |phrases: &[&str]| {
+        phrases
+            .iter()
+            .any(|phrase| text.contains(&format!(" {phrase}")))
+    };
+    NAMES
+        .into_iter()
+        .filter(move |(_, phrases, _)| mentions(phrases))
+        .map(|(table, ..)| table)
 }
 
 /// The table that a cell names in words.
 pub fn named(text: &str) -> Option<Table> {
     let key = words(text.split('(').next().unwrap_or(text)).concat();
-    only(by_phrase(text))
-        .or_else(|| NAMES.iter().find(|(.., short)| is_one_of(&key, short)).map(|(table, ..)| *table))
+    only(by_phrase(text)).or_else(|| {
+        NAMES
+            .iter()
+            .find(|(.., short)| is_one_of(&key, short))
+            .map(|(table, ..)| *table)
+    })
 }
 
 pub fn named_by_sheet(name: &str) -> Option<Table> {
@@ -56,7 +86,10 @@ pub fn named_in_heading(text: &str) -> Option<Table> {
         word.starts_with("function") || word.starts_with("функци") || word.starts_with("fc")
     });
     let after = start.map_or(&[][..], |start| &all[start..]);
-    let codes = after.iter().filter_map(|word| function_code(word)).filter_map(Table::read_by);
+    let codes = after
+        .iter()
+        .filter_map(|word| function_code(word))
+        .filter_map(Table::read_by);
     only(by_phrase(text).chain(codes))
 }
 
@@ -72,18 +105,29 @@ fn function_code(word: &str) -> Option<u8> {
 pub fn functions(text: &str) -> Option<Vec<u8>> {
     let lower = text.to_lowercase();
     let is_filler = |word: &&str| {
-        word.is_empty() || is_one_of(word, "fc f function read write r w or and или и чтение запись")
+        word.is_empty()
+            || is_one_of(
+                word,
+                "fc f function read write r w or and или и чтение запись",
+            )
     };
-    let parts =
-        lower.trim_end_matches(".0").split(|c: char| !c.is_alphanumeric()).filter(|word| !is_filler(word));
-    parts.map(function_code).collect::<Option<Vec<u8>>>().filter(|codes| !codes.is_empty())
+    let parts = lower
+        .trim_end_matches(".0")
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !is_filler(word));
+    parts
+        .map(function_code)
+        .collect::<Option<Vec<u8>>>()
+        .filter(|codes| !codes.is_empty())
 }
 
 /// What a cell such as `R/W` says.
 pub fn can_be_read(text: &str) -> Option<bool> {
     let key = words(text).concat();
-    let reads =
-        is_one_of(&key, "r ro rw wr read readonly readwrite ч чз чт чтзап чтение чтениезапись толькочтение");
+    let reads = is_one_of(
+        &key,
+        "r ro rw wr read readonly readwrite ч чз чт чтзап чтение чтениезапись толькочтение",
+    );
     (reads || is_one_of(&key, "w wo write writeonly з зап запись толькозапись")).then_some(reads)
 }
 
@@ -102,13 +146,18 @@ fn stated(record: &Record) -> Result<Vec<Table>, Fault> {
     }
     let Some(text) = record.get(Role::Function).or(record.get(Role::Table)) else {
         let reference = record.get(Role::Reference).and_then(Written::parse);
-        return Ok(reference.and_then(|written| written.referenced_table()).into_iter().collect());
+        return Ok(reference
+            .and_then(|written| written.referenced_table())
+            .into_iter()
+            .collect());
     };
     if let Some(table) = named(text) {
         return Ok(vec![table]);
     }
     let codes = functions(text).ok_or_else(|| {
-        format!("`{text}` is not a Modbus table or function (--column ignore=HEADING skips a column)")
+        format!(
+            "`{text}` is not a Modbus table or function (--column ignore=HEADING skips a column)"
+        )
     })?;
     let tables: Vec<Table> = codes.into_iter().filter_map(Table::read_by).collect();
     if tables.is_empty() {
@@ -126,11 +175,16 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(records: &[Record], options: &Options) -> Self {
-        let mut seen: Vec<Table> =
-            records.iter().filter_map(|record| stated(record).ok()?.first().copied()).collect();
+        let mut seen: Vec<Table> = records
+            .iter()
+            .filter_map(|record| stated(record).ok()?.first().copied())
+            .collect();
         seen.sort_unstable();
         seen.dedup();
-        Self { flag: options.table, seen }
+        Self {
+            flag: options.table,
+            seen,
+        }
     }
 
     /// `referenced` is the table that the address implies; `fits_a_bit`, whether the value could be a coil.
@@ -156,7 +210,10 @@ impl Tables {
             }
             (Some(table), _) => return Ok(table),
             (None, Some(&first)) => {
-                return Ok(self.flag.filter(|flag| stated.contains(flag)).unwrap_or(first));
+                return Ok(self
+                    .flag
+                    .filter(|flag| stated.contains(flag))
+                    .unwrap_or(first));
             }
             (None, None) => {}
         }
@@ -164,10 +221,16 @@ impl Tables {
             return Ok(table);
         }
         // "Discrete inputs" may as well head a group of registers.
-        if let Some(table) = record.heading_table.filter(|table| fits_a_bit || table.has_registers()) {
+        if let Some(table) = record
+            .heading_table
+            .filter(|table| fits_a_bit || table.has_registers())
+        {
             notes.remark_on(
                 record.row,
-                format!("in the {} table, going by the heading above (--table changes that)", table.name()),
+                format!(
+                    "in the {} table, going by the heading above (--table changes that)",
+                    table.name()
+                ),
             );
             return Ok(table);
         }
@@ -179,7 +242,10 @@ impl Tables {
             [table] => {
                 notes.remark_on(
                     record.row,
-                    format!("no table is named, so it is {}, as in the other rows", table.name()),
+                    format!(
+                        "no table is named, so it is {}, as in the other rows",
+                        table.name()
+                    ),
                 );
                 Ok(table)
             }

@@ -17,7 +17,10 @@ const MAX_SHEETS: usize = 100;
 type Book<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 fn unreadable(error: impl Display) -> String {
-    format!("cannot be read as XLSX ({}); save the table as XLSX or CSV", shortened(&error.to_string(), 200))
+    format!(
+        "cannot be read as XLSX ({}); save the table as XLSX or CSV",
+        shortened(&error.to_string(), 200)
+    )
 }
 
 pub fn read(bytes: &[u8], only: Option<&str>, notes: &mut Notes) -> Result<Vec<Sheet>, String> {
@@ -33,13 +36,17 @@ pub fn read(bytes: &[u8], only: Option<&str>, notes: &mut Notes) -> Result<Vec<S
         }
     }
     if listed.len() > MAX_SHEETS {
-        return Err(format!("the workbook has more than {MAX_SHEETS} sheets; pick one with --sheet"));
+        return Err(format!(
+            "the workbook has more than {MAX_SHEETS} sheets; pick one with --sheet"
+        ));
     }
     let (mut sheets, mut budget) = (Vec::new(), Budget::default());
     for (position, sheet) in listed.iter().enumerate() {
         let name = shortened(&clean(&sheet.name), 40);
         if only.is_none() && sheet.visible != SheetVisible::Visible {
-            notes.remark(format!("the hidden sheet `{name}` is not read (--sheet reads it)"));
+            notes.remark(format!(
+                "the hidden sheet `{name}` is not read (--sheet reads it)"
+            ));
             continue;
         }
         let mut rows = Rows {
@@ -47,10 +54,17 @@ pub fn read(bytes: &[u8], only: Option<&str>, notes: &mut Notes) -> Result<Vec<S
             by_index: BTreeMap::new(),
         };
         rows.read_cells(&mut book, &sheet.name, &mut budget)?;
-        for area in book.merge_cells_by_sheet_name(&sheet.name).map_err(unreadable)? {
+        for area in book
+            .merge_cells_by_sheet_name(&sheet.name)
+            .map_err(unreadable)?
+        {
             rows.fill_down(area, &mut budget)?;
         }
-        sheets.push(Sheet { name: Some(name), rows: rows.by_index.into_values().collect(), is_text: false });
+        sheets.push(Sheet {
+            name: Some(name),
+            rows: rows.by_index.into_values().collect(),
+            is_text: false,
+        });
     }
     Ok(sheets)
 }
@@ -83,10 +97,14 @@ struct Budget {
 impl Budget {
     fn put(&mut self, row: &mut Row, column: usize, text: &str) -> Result<(), String> {
         self.text_bytes += text.len();
-        if column >= MAX_COLUMNS || self.rows > MAX_ROWS || self.text_bytes as u64 > MAX_UNPACKED_BYTES {
+        if column >= MAX_COLUMNS
+            || self.rows > MAX_ROWS
+            || self.text_bytes as u64 > MAX_UNPACKED_BYTES
+        {
             return Err(too_large());
         }
-        self.cells.add((column + 1).saturating_sub(row.cells.len()).max(1))?;
+        self.cells
+            .add((column + 1).saturating_sub(row.cells.len()).max(1))?;
         if row.cells.len() <= column {
             row.cells.resize(column + 1, String::new());
         }
@@ -102,9 +120,17 @@ struct Rows {
 
 impl Rows {
     /// Cell by cell: calamine's ranges allocate the whole rectangle between the first cell and the last.
-    fn read_cells(&mut self, book: &mut Book, name: &str, budget: &mut Budget) -> Result<(), String> {
+    fn read_cells(
+        &mut self,
+        book: &mut Book,
+        name: &str,
+        budget: &mut Budget,
+    ) -> Result<(), String> {
         let mut cells = book.worksheet_cells_reader(name).map_err(unreadable)?;
-        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(unreadable)? {
+        while let Some(cell) = cells
+            .next_cell_with_formula_metadata()
+            .map_err(unreadable)?
+        {
             let text = match (&cell.value, &cell.formula) {
                 (DataRef::Empty, Some(_)) => "(a formula with no saved value)".into(),
                 (value, _) => text_of(value),
@@ -116,7 +142,13 @@ impl Rows {
             let (index, column) = cell.pos;
             let row = self.by_index.entry(index).or_insert_with(|| {
                 budget.rows += 1;
-                Row::new(Place { sheet: self.sheet.clone(), number: index as usize + 1 }, Vec::new())
+                Row::new(
+                    Place {
+                        sheet: self.sheet.clone(),
+                        number: index as usize + 1,
+                    },
+                    Vec::new(),
+                )
             });
             budget.put(row, column as usize, &text)?;
         }
@@ -131,7 +163,11 @@ impl Rows {
         budget: &mut Budget,
     ) -> Result<(), String> {
         let column = start.1 as usize;
-        let text = self.by_index.get(&start.0).map_or("", |row| row.cell(column)).to_owned();
+        let text = self
+            .by_index
+            .get(&start.0)
+            .map_or("", |row| row.cell(column))
+            .to_owned();
         if text.is_empty() || end.0 <= start.0 {
             return Ok(());
         }
@@ -150,12 +186,18 @@ fn text_of(value: &DataRef) -> String {
         DataRef::Float(number) => {
             // A fourth decimal keeps 1.234, which is known to be a number, from being doubted as text would be.
             let text = number.to_string();
-            if could_be_grouped(&text) { text + "0" } else { text }
+            if could_be_grouped(&text) {
+                text + "0"
+            } else {
+                text
+            }
         }
         DataRef::String(text) => text.clone(),
         DataRef::SharedString(text) => (*text).to_owned(),
         DataRef::Bool(value) => value.to_string(),
-        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => "(a date)".into(),
+        DataRef::DateTime(_) | DataRef::DateTimeIso(_) | DataRef::DurationIso(_) => {
+            "(a date)".into()
+        }
         DataRef::Error(error) => error.to_string(),
     }
 }

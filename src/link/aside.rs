@@ -10,7 +10,10 @@ use tokio::sync::oneshot;
 
 /// Not tokio's pool, which enough stuck calls would fill.
 pub fn start(job: impl FnOnce() + Send + 'static) -> io::Result<()> {
-    std::thread::Builder::new().name("port".into()).spawn(job).map(drop)
+    std::thread::Builder::new()
+        .name("port".into())
+        .spawn(job)
+        .map(drop)
 }
 
 /// Gives `job` the deadline, and stops waiting for it then. Safe to cancel.
@@ -20,7 +23,9 @@ pub async fn run<T: Send + 'static>(
 ) -> io::Result<T> {
     let (deadline, (done, outcome)) = (Instant::now() + limit, oneshot::channel());
     start(move || drop(done.send(job(deadline))))?;
-    tokio::time::timeout(limit, outcome).await?.map_err(io::Error::other)?
+    tokio::time::timeout(limit, outcome)
+        .await?
+        .map_err(io::Error::other)?
 }
 
 /// Lets one call at a time at each port or name, so that tries do not pile up behind a stuck one.
@@ -34,7 +39,10 @@ pub struct Turn(&'static Turns, OsString);
 
 impl Turns {
     pub const fn new() -> Self {
-        Self { taken: Mutex::new(BTreeSet::new()), freed: Condvar::new() }
+        Self {
+            taken: Mutex::new(BTreeSet::new()),
+            freed: Condvar::new(),
+        }
     }
 
     fn taken(&self) -> MutexGuard<'_, BTreeSet<OsString>> {
@@ -43,15 +51,30 @@ impl Turns {
 
     /// Blocks until the turn is free.
     pub fn take(&'static self, key: impl Into<OsString>, deadline: Instant) -> io::Result<Turn> {
-        let (key, limit) = (key.into(), deadline.saturating_duration_since(Instant::now()));
-        let waited = self.freed.wait_timeout_while(self.taken(), limit, |taken| taken.contains(&key));
-        let is_ours = waited.unwrap_or_else(PoisonError::into_inner).0.insert(key.clone());
-        if is_ours { Ok(Turn(self, key)) } else { Err(io::ErrorKind::TimedOut.into()) }
+        let (key, limit) = (
+            key.into(),
+            deadline.saturating_duration_since(Instant::now()),
+        );
+        let waited = self
+            .freed
+            .wait_timeout_while(self.taken(), limit, |taken| taken.contains(&key));
+        let is_ours = waited
+            .unwrap_or_else(PoisonError::into_inner)
+            .0
+            .insert(key.clone());
+        if is_ours {
+            Ok(Turn(self, key))
+        } else {
+            Err(io::ErrorKind::TimedOut.into())
+        }
     }
 
     /// Blocks until every turn has ended, for `limit` at most.
     pub fn wait_for_all(&self, limit: Duration) {
-        drop(self.freed.wait_timeout_while(self.taken(), limit, |taken| !taken.is_empty()));
+        drop(
+            self.freed
+                .wait_timeout_while(self.taken(), limit, |taken| !taken.is_empty()),
+        );
     }
 }
 
@@ -70,11 +93,21 @@ mod tests {
     async fn a_stuck_call_times_out_and_holds_up_only_its_own_key() {
         static TURNS: Turns = Turns::new();
         let (short, long) = (Duration::from_millis(20), Duration::from_secs(60));
-        let call = |key: &'static str, limit| run(limit, move |deadline| TURNS.take(key, deadline).map(drop));
-        let (turn, (release, released)) = (TURNS.take("a", Instant::now()), std::sync::mpsc::channel::<()>());
-        let stuck = run(short, move |_| turn.map(|_turn| released.recv_timeout(long)));
+        let call = |key: &'static str, limit| {
+            run(limit, move |deadline| TURNS.take(key, deadline).map(drop))
+        };
+        let (turn, (release, released)) = (
+            TURNS.take("a", Instant::now()),
+            std::sync::mpsc::channel::<()>(),
+        );
+        let stuck = run(short, move |_| {
+            turn.map(|_turn| released.recv_timeout(long))
+        });
         assert_eq!(stuck.await.unwrap_err().kind(), io::ErrorKind::TimedOut);
-        assert_eq!(call("a", short).await.unwrap_err().kind(), io::ErrorKind::TimedOut);
+        assert_eq!(
+            call("a", short).await.unwrap_err().kind(),
+            io::ErrorKind::TimedOut
+        );
         call("b", long).await.unwrap();
         drop(release);
         call("a", long).await.unwrap();

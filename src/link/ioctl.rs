@@ -24,15 +24,27 @@ fn call(port: &impl AsRawFd, request: libc::Ioctl, argument: &mut Argument) -> i
     // SAFETY: the descriptor is open while `port` is borrowed, and each request used in this file reads or
     // writes one structure that is smaller than `Argument` and no more strictly aligned.
     let result = unsafe { libc::ioctl(port.as_raw_fd(), request, std::ptr::from_mut(argument)) };
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+    if result < 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(())
+    }
 }
 
 fn serial_rs485(rs485: Rs485) -> Argument {
     let mut argument = Argument::default();
     argument.0[..3].copy_from_slice(&[
         SER_RS485_ENABLED
-            | if rs485.rts_on_send { SER_RS485_RTS_ON_SEND } else { SER_RS485_RTS_AFTER_SEND }
-            | if rs485.receive_while_sending { SER_RS485_RX_DURING_TX } else { 0 },
+            | if rs485.rts_on_send {
+                SER_RS485_RTS_ON_SEND
+            } else {
+                SER_RS485_RTS_AFTER_SEND
+            }
+            | if rs485.receive_while_sending {
+                SER_RS485_RX_DURING_TX
+            } else {
+                0
+            },
         rs485.delay_before_send.as_micros().div_ceil(1000) as u32,
         rs485.delay_after_send.as_micros().div_ceil(1000) as u32,
     ]);

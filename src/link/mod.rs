@@ -72,7 +72,10 @@ impl Receiver {
     }
 
     /// A receiver whose streams come from `dial`, on tokio's clock alone.
-    pub fn with_dial(settings: Arc<BusSettings>, dial: impl FnMut() -> Opening + Send + 'static) -> Self {
+    pub fn with_dial(
+        settings: Arc<BusSettings>,
+        dial: impl FnMut() -> Opening + Send + 'static,
+    ) -> Self {
         Self::closed(settings, Dial::Given(Box::new(dial)), Timer::new(false))
     }
 
@@ -110,7 +113,11 @@ impl Receiver {
     }
 
     pub async fn open(&mut self) -> Result<(), LinkError> {
-        if let Some((_, error)) = self.failure.as_ref().filter(|(at, _)| now() < *at + REOPEN_PAUSE) {
+        if let Some((_, error)) = self
+            .failure
+            .as_ref()
+            .filter(|(at, _)| now() < *at + REOPEN_PAUSE)
+        {
             return Err(error.clone());
         }
         self.close();
@@ -152,7 +159,11 @@ impl Receiver {
     pub async fn receive(&mut self, deadline: Instant, exact: bool) -> Result<bool, LinkError> {
         let mut armed = false;
         let received = poll_fn(|context| {
-            if self.route.as_mut().is_some_and(|route| route.has_moved(context)) {
+            if self
+                .route
+                .as_mut()
+                .is_some_and(|route| route.has_moved(context))
+            {
                 return Poll::Ready(Err(io::ErrorKind::NotFound.into()));
             }
             if let Some(stream) = &mut self.stream {
@@ -192,7 +203,9 @@ impl Receiver {
         (self.stream, self.route) = (None, None);
         let port = &self.settings.port;
         LinkError::new(match error.kind() {
-            _ if port.is_serial() => format!("lost the port {port}: check that the adapter is plugged in"),
+            _ if port.is_serial() => {
+                format!("lost the port {port}: check that the adapter is plugged in")
+            }
             io::ErrorKind::UnexpectedEof => {
                 format!("{port} closed the connection: it may serve only one client")
             }
@@ -214,8 +227,13 @@ impl Link {
             Some(stream) => tokio::time::timeout(WRITE_TIMEOUT, stream.write_all(bytes)).await,
             None => Ok(Err(io::ErrorKind::NotConnected.into())),
         };
-        written.unwrap_or_else(|elapsed| Err(elapsed.into())).map_err(|error| receiver.lost(&error))?;
-        let byte_time = receiver.settings.line.map_or(Duration::ZERO, |line| line.byte_time());
+        written
+            .unwrap_or_else(|elapsed| Err(elapsed.into()))
+            .map_err(|error| receiver.lost(&error))?;
+        let byte_time = receiver
+            .settings
+            .line
+            .map_or(Duration::ZERO, |line| line.byte_time());
         receiver.quiet_since = now() + byte_time * bytes.len() as u32;
         Ok(receiver.quiet_since)
     }

@@ -23,20 +23,31 @@ enum Check {
 
 impl Route {
     pub fn new(path: PathBuf, node: PathBuf) -> Self {
-        Self { path, node, check: Check::NotBefore(now()) }
+        Self {
+            path,
+            node,
+            check: Check::NotBefore(now()),
+        }
     }
 
     /// Starts a check, unless there has just been one.
     pub fn doubt(&mut self) {
         if matches!(self.check, Check::NotBefore(time) if now() >= time) {
-            self.check = Check::Running(Box::pin(serial::has_moved(self.path.clone(), self.node.clone())));
+            self.check = Check::Running(Box::pin(serial::has_moved(
+                self.path.clone(),
+                self.node.clone(),
+            )));
         }
     }
 
     /// False until a check says so, which wakes the task.
     pub fn has_moved(&mut self, context: &mut Context) -> bool {
-        let Check::Running(check) = &mut self.check else { return false };
-        let Poll::Ready(has_moved) = check.as_mut().poll(context) else { return false };
+        let Check::Running(check) = &mut self.check else {
+            return false;
+        };
+        let Poll::Ready(has_moved) = check.as_mut().poll(context) else {
+            return false;
+        };
         self.check = Check::NotBefore(now() + CHECK_PAUSE);
         has_moved
     }

@@ -38,7 +38,10 @@ impl Tty {
         let opening = aside::run(OPEN_TIMEOUT, move |deadline| {
             let node = follow(&owned_path, deadline)?;
             let (turn, _context) = (NODES.take(&node, deadline)?, runtime.enter());
-            Ok(open_for_bus(&owned_path, &settings).map(|stream| Self { node, open: Some((stream, turn)) }))
+            Ok(open_for_bus(&owned_path, &settings).map(|stream| Self {
+                node,
+                open: Some((stream, turn)),
+            }))
         });
         opening.await.map_err(|error| {
             let advice = match error.kind() {
@@ -47,7 +50,10 @@ impl Tty {
                 }
                 _ => "check the limit on threads",
             };
-            LinkError::new(format_args!("cannot open the serial port {} ({error}): {advice}", path.display()))
+            LinkError::new(format_args!(
+                "cannot open the serial port {} ({error}): {advice}",
+                path.display()
+            ))
         })?
     }
 
@@ -65,7 +71,9 @@ impl Tty {
 impl Drop for Tty {
     /// The kernel waits 30 s for unsent bytes, and not every driver lets them be discarded.
     fn drop(&mut self) {
-        let Some((stream, turn)) = self.open.take() else { return };
+        let Some((stream, turn)) = self.open.take() else {
+            return;
+        };
         // With no thread to be had, the port is closed on this one.
         let _ = aside::start(move || {
             let _ = stream.clear(ClearBuffer::Output);
@@ -86,7 +94,11 @@ impl AsyncRead for Tty {
 }
 
 impl AsyncWrite for Tty {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.with_stream(|stream| stream.poll_write(context, bytes))
     }
 
@@ -112,7 +124,9 @@ fn follow(path: &Path, deadline: Instant) -> io::Result<PathBuf> {
 
 /// Whether `path` has stopped leading to `node`.
 pub async fn has_moved(path: PathBuf, node: PathBuf) -> bool {
-    aside::run(OPEN_TIMEOUT, move |deadline| follow(&path, deadline)).await.is_ok_and(|now| now != node)
+    aside::run(OPEN_TIMEOUT, move |deadline| follow(&path, deadline))
+        .await
+        .is_ok_and(|now| now != node)
 }
 
 fn open_for_bus(path: &Path, settings: &BusSettings) -> Result<SerialStream, LinkError> {
@@ -147,8 +161,16 @@ fn lower_control_lines(stream: &mut SerialStream) {
 /// Opens it raw and with no flow control. This blocks, and so does dropping the stream.
 fn open_raw(path: &Path, line: Line) -> Result<SerialStream, LinkError> {
     let builder = tokio_serial::new(path.to_string_lossy(), line.baud)
-        .data_bits(if line.data_bits == 7 { DataBits::Seven } else { DataBits::Eight })
-        .stop_bits(if line.stop_bits == 2 { StopBits::Two } else { StopBits::One })
+        .data_bits(if line.data_bits == 7 {
+            DataBits::Seven
+        } else {
+            DataBits::Eight
+        })
+        .stop_bits(if line.stop_bits == 2 {
+            StopBits::Two
+        } else {
+            StopBits::One
+        })
         .parity(match line.parity {
             Parity::None => tokio_serial::Parity::None,
             Parity::Even => tokio_serial::Parity::Even,
@@ -172,10 +194,13 @@ fn explain(path: &Path, error: &tokio_serial::Error) -> String {
             "permission denied for the serial port {path}: add this user to the port's group \
              (`sudo usermod -aG dialout $USER`) and log in again"
         ),
-        tokio_serial::ErrorKind::NoDevice | tokio_serial::ErrorKind::Io(ErrorKind::ResourceBusy) => format!(
+        tokio_serial::ErrorKind::NoDevice
+        | tokio_serial::ErrorKind::Io(ErrorKind::ResourceBusy) => format!(
             "the serial port {path} is in use ({error}): stop the other program, which may be the cellbus service; \
              `fuser -v {path}` names it"
         ),
-        _ => format!("cannot open {path} as a serial port ({error}): check the path and the line settings"),
+        _ => format!(
+            "cannot open {path} as a serial port ({error}): check the path and the line settings"
+        ),
     }
 }

@@ -58,9 +58,15 @@ mod tests {
     #[tokio::test]
     async fn bytes_that_cannot_be_delivered_in_time_are_given_up() {
         let deaf = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-        let mut stream =
-            connect(&deaf.local_addr().unwrap().to_string(), Duration::from_secs(1)).await.unwrap();
+        let mut stream = connect(
+            &deaf.local_addr().unwrap().to_string(),
+            Duration::from_secs(1),
+        )
+        .await
+        .unwrap();
         let writing = async { while stream.write_all(&[0; 1 << 16]).await.is_ok() {} };
-        tokio::time::timeout(Duration::from_secs(30), writing).await.unwrap();
+        tokio::time::timeout(Duration::from_secs(30), writing)
+            .await
+            .unwrap();
     }
 }

@@ -42,11 +42,21 @@ impl Timer {
     pub fn set(&mut self, deadline: Instant, exact: bool) {
         let arm = |timer: &pipe::Receiver| {
             // A value of zero would disarm it.
-            let wait = deadline.saturating_duration_since(now()).max(Duration::from_nanos(1));
-            let value = Itimerspec { it_interval: Timespec::default(), it_value: wait.try_into().ok()? };
+            let wait = deadline
+                .saturating_duration_since(now())
+                .max(Duration::from_nanos(1));
+            let value = Itimerspec {
+                it_interval: Timespec::default(),
+                it_value: wait.try_into().ok()?,
+            };
             rustix::time::timerfd_settime(timer, TimerfdTimerFlags::empty(), &value).ok()
         };
-        self.fine_deadline = self.fine.as_ref().filter(|_| exact).and_then(arm).map(|_| deadline);
+        self.fine_deadline = self
+            .fine
+            .as_ref()
+            .filter(|_| exact)
+            .and_then(arm)
+            .map(|_| deadline);
         if self.fine_deadline.is_none() {
             self.coarse.as_mut().reset(deadline.into());
         }

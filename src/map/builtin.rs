@@ -10,16 +10,27 @@ const MADE_UP_SHEET: &str = "-made-up-addresses";
 pub const MADE_UP: &str = "made-up";
 
 pub fn names() -> impl Iterator<Item = &'static str> {
-    FILES.iter().map(|(name, _)| *name).filter(|name| !name.ends_with(MADE_UP_SHEET))
+    FILES
+        .iter()
+        .map(|(name, _)| *name)
+        .filter(|name| !name.ends_with(MADE_UP_SHEET))
 }
 
 /// Those that need no address sheet, with their default options.
 pub fn compiled() -> impl Iterator<Item = (&'static str, Map)> {
-    names().filter_map(|name| Some((name, Map::compile(&source(name)?, &Options::default()).ok()?)))
+    names().filter_map(|name| {
+        Some((
+            name,
+            Map::compile(&source(name)?, &Options::default()).ok()?,
+        ))
+    })
 }
 
 fn file(stem: &str) -> Option<Source> {
-    FILES.iter().find(|(name, _)| *name == stem).map(|(name, text)| Source::new(*name, *text))
+    FILES
+        .iter()
+        .find(|(name, _)| *name == stem)
+        .map(|(name, text)| Source::new(*name, *text))
 }
 
 pub fn source(name: &str) -> Option<Source> {

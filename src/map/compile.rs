@@ -16,7 +16,9 @@ use super::form::{self, Surroundings};
 use super::layout::{self, Footprint};
 use super::point::Form;
 use super::sheet::Sheet;
-use super::{Block, Evidence, Limits, Map, Options, OrderChoice, Point, Protocol, Read, Table, Unasked};
+use super::{
+    Block, Evidence, Limits, Map, Options, OrderChoice, Point, Protocol, Read, Table, Unasked,
+};
 use crate::source::{Place, Problem, Source};
 use reach::Reach;
 use scope::Scope;
@@ -49,7 +51,10 @@ impl Map {
         let file: MapFile = source.parse()?;
         let root = source.root();
         checks::header(&file, &root)?;
-        let sheet = match (&options.sheet, file.evidence == Some(Evidence::NeedsAddresses)) {
+        let sheet = match (
+            &options.sheet,
+            file.evidence == Some(Evidence::NeedsAddresses),
+        ) {
             (Some(sheet), true) => Some(Sheet::parse(sheet, &file)?),
             (None, false) => None,
             (None, true) => return Err(super::sheet::addresses_needed(&source.name, &file)),
@@ -63,11 +68,21 @@ impl Map {
         let scope = Scope::new(&file, sheet.as_ref(), options, &root)?;
         let map = header(&file, sheet.as_ref(), options, source);
         let (drafts, blocks) = Default::default();
-        let mut compiler = Compiler { file: &file, sheet, scope, map, drafts, point_count: 0, blocks };
+        let mut compiler = Compiler {
+            file: &file,
+            sheet,
+            scope,
+            map,
+            drafts,
+            point_count: 0,
+            blocks,
+        };
         for (index, block) in file.block.iter().enumerate() {
             let first = compiler.point_count;
             compiler.add_block(block, &root.key("block").item(index))?;
-            compiler.blocks.insert(block.name.clone(), first..compiler.point_count);
+            compiler
+                .blocks
+                .insert(block.name.clone(), first..compiler.point_count);
         }
         compiler.finish(&root)
     }
@@ -88,7 +103,10 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
         line: file.line.clone(),
         hint: file.hint.clone(),
         word_order: order(
-            options.word_order.or(sheet.and_then(|sheet| sheet.word_order)).or(file.word_order),
+            options
+                .word_order
+                .or(sheet.and_then(|sheet| sheet.word_order))
+                .or(file.word_order),
         ),
         text_order: order(options.text_order.or(file.text_order)),
         byte_addressed: file.addressing == Addressing::Byte,
@@ -98,7 +116,10 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
                 .or(sheet.and_then(|sheet| sheet.max_read))
                 .or(file.max_read)
                 .unwrap_or(Limits::MODBUS.registers),
-            bits: options.max_read_bits.or(file.max_read_bits).unwrap_or(Limits::MODBUS.bits),
+            bits: options
+                .max_read_bits
+                .or(file.max_read_bits)
+                .unwrap_or(Limits::MODBUS.bits),
             gap: options
                 .max_gap
                 .or(sheet.map(|sheet| sheet.max_gap))
@@ -123,15 +144,21 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
 
 impl<'a> Compiler<'a> {
     fn add_block(&mut self, block: &'a BlockFile, place: &Place<'a>) -> Result<(), Problem> {
-        let enabled = block.enabled.as_ref().map(|enabled| self.scope.whole(enabled, &place.key("enabled")));
+        let enabled = block
+            .enabled
+            .as_ref()
+            .map(|enabled| self.scope.whole(enabled, &place.key("enabled")));
         let enabled = enabled.transpose()? != Some(0);
         let first_block = self.map.blocks.len();
         for (index, point) in block.points.iter().enumerate() {
             let point_place = place.key("points").item(index);
             let mut point = point.clone();
             point.repeat = point.repeat.or_else(|| block.repeat.clone());
-            let extent =
-                expand::extent(&point, &|formula, place| self.scope.whole(formula, place), &point_place)?;
+            let extent = expand::extent(
+                &point,
+                &|formula, place| self.scope.whole(formula, place),
+                &point_place,
+            )?;
             self.scope.declare_records(&point, extent.0);
             let bound = match &self.sheet {
                 _ if !enabled => Vec::new(),
@@ -140,8 +167,15 @@ impl<'a> Compiler<'a> {
             };
             let (first_point, mut is_text) = (self.point_count, false);
             for (bound, share, table, address_place) in bound {
-                let table =
-                    self.table(table, &bound, if self.sheet.is_some() { &address_place } else { place })?;
+                let table = self.table(
+                    table,
+                    &bound,
+                    if self.sheet.is_some() {
+                        &address_place
+                    } else {
+                        place
+                    },
+                )?;
                 let byte_addressed = self.map.byte_addressed;
                 let around = Surroundings {
                     table,
@@ -150,15 +184,26 @@ impl<'a> Compiler<'a> {
                     byte_addressed,
                 };
                 let shape = form::shape(&bound, around, &address_place)?;
-                let line = Line { point: &bound, shape: &shape, around, share, place: &address_place };
+                let line = Line {
+                    point: &bound,
+                    shape: &shape,
+                    around,
+                    share,
+                    place: &address_place,
+                };
                 let whole = |formula: &_, place: &Place| self.scope.whole(formula, place);
                 let copies = line.copies(&whole, MAX_POINTS - self.point_count)?;
                 checks::placement(&self.map, &line, &copies)?;
-                self.map.warnings.extend(checks::looks_like_reference(&line).filter(|_| index == 0));
+                self.map
+                    .warnings
+                    .extend(checks::looks_like_reference(&line).filter(|_| index == 0));
                 is_text = matches!(shape.form.encoding, crate::codec::Encoding::Text { .. });
                 self.point_count += copies.len();
-                let Some(first) = copies.first() else { continue };
-                let index = self.block_for(block, table, first_block, first.address as u16, place)?;
+                let Some(first) = copies.first() else {
+                    continue;
+                };
+                let index =
+                    self.block_for(block, table, first_block, first.address as u16, place)?;
                 self.drafts.push(Draft {
                     point: bound,
                     form: shape.form,
@@ -169,14 +214,25 @@ impl<'a> Compiler<'a> {
                     address_place,
                 });
             }
-            self.scope.declare(&point, first_point..self.point_count, is_text, &point_place)?;
+            self.scope
+                .declare(&point, first_point..self.point_count, is_text, &point_place)?;
         }
         Ok(())
     }
 
-    fn table(&self, stated: Option<Table>, point: &PointFile, place: &Place) -> Result<Table, Problem> {
-        let referred = point.reference.and_then(|number| expand::resolve_reference(number, Table::Holding));
-        match (self.file.protocol, stated.or(referred.map(|(table, _)| table))) {
+    fn table(
+        &self,
+        stated: Option<Table>,
+        point: &PointFile,
+        place: &Place,
+    ) -> Result<Table, Problem> {
+        let referred = point
+            .reference
+            .and_then(|number| expand::resolve_reference(number, Table::Holding));
+        match (
+            self.file.protocol,
+            stated.or(referred.map(|(table, _)| table)),
+        ) {
             (Protocol::Ea, None | Some(Table::Object)) => Ok(Table::Object),
             (Protocol::Ea, _) => Err(place.key("table").problem("EA objects are in no `table`")),
             (_, Some(table)) if table != Table::Object => Ok(table),
@@ -195,15 +251,24 @@ impl<'a> Compiler<'a> {
         address: u16,
         place: &Place,
     ) -> Result<usize, Problem> {
-        if let Some(known) = self.map.blocks[first..].iter().position(|known| known.table == table) {
+        if let Some(known) = self.map.blocks[first..]
+            .iter()
+            .position(|known| known.table == table)
+        {
             return Ok(first + known);
         }
         let [low, high] = block.range.unwrap_or([address, address]);
         if low > high {
-            return Err(place.key("range").problem("`range` is the first address and then the last"));
+            return Err(place
+                .key("range")
+                .problem("`range` is the first address and then the last"));
         }
         let unasked = block.unasked.as_ref().map(|unasked| Unasked {
-            read: Read { table, address: unasked.address, count: unasked.count },
+            read: Read {
+                table,
+                address: unasked.address,
+                count: unasked.count,
+            },
             doubtful_units: unasked.doubtful_units.clone(),
         });
         self.map.blocks.push(Block {
@@ -217,7 +282,15 @@ impl<'a> Compiler<'a> {
     }
 
     fn finish(self, root: &Place) -> Result<Map, Problem> {
-        let Self { file, scope, mut map, drafts, point_count, sheet, blocks } = self;
+        let Self {
+            file,
+            scope,
+            mut map,
+            drafts,
+            point_count,
+            sheet,
+            blocks,
+        } = self;
         if drafts.is_empty() {
             return Err(match sheet {
                 Some(sheet) => sheet.binds_nothing(),
@@ -227,12 +300,16 @@ impl<'a> Compiler<'a> {
         let mut reach = Reach::default();
         let mut tests = |key: &str, texts: &[String], table: &Place| {
             let (tests, place) = (scope.tests(texts, &table.key(key))?, table.key(key));
-            reach.check_tests(key, texts, &tests, &place).map(|()| tests)
+            reach
+                .check_tests(key, texts, &tests, &place)
+                .map(|()| tests)
         };
         map.signatures = tests("signatures", &file.signatures, root)?;
         map.integer_order_tests = tests("integers", &file.detect.integers, &root.key("detect"))?;
         map.float_order_tests = tests("floats", &file.detect.floats, &root.key("detect"))?;
-        if map.word_order.is_none() && map.integer_order_tests.is_empty() && map.float_order_tests.is_empty()
+        if map.word_order.is_none()
+            && map.integer_order_tests.is_empty()
+            && map.float_order_tests.is_empty()
         {
             return Err(root
                 .key("word_order")
@@ -244,8 +321,20 @@ impl<'a> Compiler<'a> {
             scope.complete(&mut draft)?;
             reach.check_point(&draft)?;
             places.push((map.points.len(), draft.address_place));
-            let (form, size) = (Arc::new(draft.form), draft.point.size.map_or(0, usize::from));
-            for Copy { address, byte, bits, equals, position, copy, series } in draft.copies {
+            let (form, size) = (
+                Arc::new(draft.form),
+                draft.point.size.map_or(0, usize::from),
+            );
+            for Copy {
+                address,
+                byte,
+                bits,
+                equals,
+                position,
+                copy,
+                series,
+            } in draft.copies
+            {
                 footprints.push(Footprint {
                     block: draft.block,
                     address,
@@ -265,17 +354,23 @@ impl<'a> Compiler<'a> {
                 });
             }
         }
-        layout::lay_out(&mut map, &footprints, file.bit_alignment.unwrap_or(1).into());
+        layout::lay_out(
+            &mut map,
+            &footprints,
+            file.bit_alignment.unwrap_or(1).into(),
+        );
         for span in 0..map.spans.len() {
             let read = map.spans[span].read;
             let last = (map.end_of(read) - 1).min(0xFFFF) as u16;
             let range = &mut map.blocks[map.spans[span].block].range;
             *range = read.address.min(*range.start())..=last.max(*range.end());
         }
-        let place_of = |point: usize| &places[places.partition_point(|(first, _)| *first <= point) - 1].1;
+        let place_of =
+            |point: usize| &places[places.partition_point(|(first, _)| *first <= point) - 1].1;
         checks::whole_map(&map, file).map_err(|(point, why)| place_of(point).problem(why))?;
         let place = root.key("impossible");
-        map.impossible = impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
+        map.impossible =
+            impossible::compile(&file.impossible, &map, blocks, &scope, &mut reach, &place)?;
         layout::mark_tested(&mut map);
         map.warnings.append(&mut reach.warnings);
         Ok(map)

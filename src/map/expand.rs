@@ -52,25 +52,43 @@ fn listed_labels(point: &PointFile, place: &Place) -> Result<Option<Vec<Labels>>
     match (&point.each, &point.states, &point.stages, &point.count) {
         (None, None, None, _) => Ok(None),
         (Some(each), None, None, None) => Ok(Some(each.clone())),
-        (None, Some(states), None, None) if point.equals.is_none() => {
-            Ok(Some(states.keys().map(|state| [pair("state", state)].into()).collect()))
-        }
+        (None, Some(states), None, None) if point.equals.is_none() => Ok(Some(
+            states
+                .keys()
+                .map(|state| [pair("state", state)].into())
+                .collect(),
+        )),
         (None, None, Some(stages), None) if stages.len() <= STAGES.len() => {
             let label = |(severity, stage): (&Severity, &str)| {
                 [pair("severity", severity.name()), pair("stage", stage)]
             };
-            Ok(Some(stages.iter().zip(STAGES).map(|stage| label(stage).into()).collect()))
+            Ok(Some(
+                stages
+                    .iter()
+                    .zip(STAGES)
+                    .map(|stage| label(stage).into())
+                    .collect(),
+            ))
         }
-        _ => Err(place.problem("give only one of `count`, `each`, `states` and `stages` (up to three)")),
+        _ => {
+            Err(place
+                .problem("give only one of `count`, `each`, `states` and `stages` (up to three)"))
+        }
     }
 }
 
 /// How many records and copies per record a point has.
 pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<(usize, usize), Problem> {
-    let records = point.repeat.as_ref().map_or(Ok(1), |repeat| whole(&repeat.count, &place.key("repeat")))?;
+    let records = point
+        .repeat
+        .as_ref()
+        .map_or(Ok(1), |repeat| whole(&repeat.count, &place.key("repeat")))?;
     let copies = match listed_labels(point, place)? {
         Some(listed) => listed.len(),
-        None => point.count.as_ref().map_or(Ok(1), |count| whole(count, &place.key("count")))?,
+        None => point
+            .count
+            .as_ref()
+            .map_or(Ok(1), |count| whole(count, &place.key("count")))?,
     };
     Ok((records, copies))
 }
@@ -78,21 +96,31 @@ pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<(usize, 
 impl Line<'_> {
     /// `room` is how many more points the map may have.
     pub fn copies(&self, whole: Whole, room: usize) -> Result<Vec<Copy>, Problem> {
-        let Self { point, shape, around, place, .. } = *self;
+        let Self {
+            point,
+            shape,
+            around,
+            place,
+            ..
+        } = *self;
         let (records, copies) = extent(point, whole, place)?;
         if records.saturating_mul(copies) > room {
-            return Err(place
-                .key("count")
-                .problem(format_args!("too many points; the limit is {MAX_POINTS} per map")));
+            return Err(place.key("count").problem(format_args!(
+                "too many points; the limit is {MAX_POINTS} per map"
+            )));
         }
-        let (address, listed, template) =
-            (self.address()?, listed_labels(point, place)?, self.series(copies)?);
+        let (address, listed, template) = (
+            self.address()?,
+            listed_labels(point, place)?,
+            self.series(copies)?,
+        );
         let codes: &[i64] = if point.states.is_some() {
             &shape.form.codes
         } else {
             point.equals.as_ref().map_or(&[], OneOrMany::as_slice)
         };
-        let one_code_each = point.states.is_some() || matches!(point.equals, Some(OneOrMany::Many(_)));
+        let one_code_each =
+            point.states.is_some() || matches!(point.equals, Some(OneOrMany::Many(_)));
         if one_code_each && codes.len() != copies {
             return Err(place
                 .key("equals")
@@ -100,20 +128,34 @@ impl Line<'_> {
         }
         let per_address = around.bytes_per_address();
         let stride_bytes = |stride: Option<&Formula>, key: &str| {
-            stride.map(|stride| Ok(whole(stride, &place.key(key))? * per_address)).transpose()
+            stride
+                .map(|stride| Ok(whole(stride, &place.key(key))? * per_address))
+                .transpose()
         };
         let stride = stride_bytes(point.stride.as_ref(), "stride")?.or(one_code_each.then_some(0));
-        let record_stride =
-            stride_bytes(point.repeat.as_ref().and_then(|repeat| repeat.stride.as_ref()), "repeat")?;
+        let record_stride = stride_bytes(
+            point
+                .repeat
+                .as_ref()
+                .and_then(|repeat| repeat.stride.as_ref()),
+            "repeat",
+        )?;
         if records > 1 && record_stride == Some(0) {
-            return Err(place.key("repeat").problem("records cannot have a `stride` of 0"));
+            return Err(place
+                .key("repeat")
+                .problem("records cannot have a `stride` of 0"));
         }
         let index: Option<Arc<str>> = point.index.as_deref().map(Into::into);
-        let record_index: Option<Arc<str>> =
-            point.repeat.as_ref().and_then(|r| r.index.as_deref()).map(Into::into);
+        let record_index: Option<Arc<str>> = point
+            .repeat
+            .as_ref()
+            .and_then(|r| r.index.as_deref())
+            .map(Into::into);
 
         let mut all = Vec::new();
-        for (record, copy) in (0..records).flat_map(|record| (0..copies).map(move |copy| (record, copy))) {
+        for (record, copy) in
+            (0..records).flat_map(|record| (0..copies).map(move |copy| (record, copy)))
+        {
             let (records_on, copies_on) = match self.share {
                 Share::All => (record, copy),
                 Share::Record(only) if only == record => (0, copy),
@@ -122,7 +164,9 @@ impl Line<'_> {
             };
             let (lead, steps) = match record_stride {
                 Some(bytes) => (records_on * bytes, copies_on),
-                None if one_code_each => (records_on * shape.form.encoding.width().max(per_address), 0),
+                None if one_code_each => {
+                    (records_on * shape.form.encoding.width().max(per_address), 0)
+                }
                 None => (0, records_on * copies + copies_on),
             };
             let (byte, bits) = self.step(steps, stride);
@@ -132,25 +176,47 @@ impl Line<'_> {
                 _ => (address + byte / per_address, byte % per_address),
             };
             let running = record * copies + copy + 1;
-            let number = if index.is_none() && point.repeat.is_some() { record + 1 } else { running };
+            let number = if index.is_none() && point.repeat.is_some() {
+                record + 1
+            } else {
+                running
+            };
             let series = template.clone().map(|mut series| {
                 let listed = listed.iter().flat_map(|listed| &listed[copy]);
+                series.labels.extend(
+                    listed.map(|(name, value)| (name.as_str().into(), value.as_str().into())),
+                );
+                series.labels.extend(
+                    record_index
+                        .clone()
+                        .map(|name| (name, (record + 1).to_string().into())),
+                );
                 series
                     .labels
-                    .extend(listed.map(|(name, value)| (name.as_str().into(), value.as_str().into())));
-                series
-                    .labels
-                    .extend(record_index.clone().map(|name| (name, (record + 1).to_string().into())));
-                series.labels.extend(index.clone().map(|name| (name, running.to_string().into())));
+                    .extend(index.clone().map(|name| (name, running.to_string().into())));
                 series.labels.shrink_to_fit();
                 series
             });
-            if let Some(series) = series.as_ref().filter(|_| all.is_empty() || listed.is_some()) {
+            if let Some(series) = series
+                .as_ref()
+                .filter(|_| all.is_empty() || listed.is_some())
+            {
                 check_labels(series).map_err(|why| place.key("labels").problem(why))?;
             }
             let equals = codes.get(if one_code_each { copy } else { 0 }).copied();
-            let position = Position { copy: number as u32, record: record as u32 + 1 };
-            all.push(Copy { address, byte, bits, equals, position, copy, series });
+            let position = Position {
+                copy: number as u32,
+                record: record as u32 + 1,
+            };
+            all.push(Copy {
+                address,
+                byte,
+                bits,
+                equals,
+                position,
+                copy,
+                series,
+            });
         }
         Ok(all)
     }
@@ -163,14 +229,23 @@ impl Line<'_> {
             (None, Some(Bits { lowest, count })) => {
                 let size = usize::from(count);
                 let skipped = usize::from(lowest) % size;
-                let (per_value, field) = ((width * 8 - skipped) / size, usize::from(lowest) / size + steps);
+                let (per_value, field) = (
+                    (width * 8 - skipped) / size,
+                    usize::from(lowest) / size + steps,
+                );
                 (
                     field / per_value * width,
-                    Some(Bits { lowest: (skipped + field % per_value * size) as u8, count }),
+                    Some(Bits {
+                        lowest: (skipped + field % per_value * size) as u8,
+                        count,
+                    }),
                 )
             }
             (None, None) if width == 1 => (steps, None),
-            (None, None) => (steps * width.next_multiple_of(self.around.bytes_per_address()), None),
+            (None, None) => (
+                steps * width.next_multiple_of(self.around.bytes_per_address()),
+                None,
+            ),
         }
     }
 
@@ -202,7 +277,10 @@ impl Line<'_> {
     /// The series of the point without the labels of its copies.
     fn series(&self, copies: usize) -> Result<Option<Series>, Problem> {
         let Self { point, place, .. } = *self;
-        let record_index = point.repeat.as_ref().and_then(|Repeat { index, .. }| index.as_deref());
+        let record_index = point
+            .repeat
+            .as_ref()
+            .and_then(|Repeat { index, .. }| index.as_deref());
         let by_cell = [point.index.as_deref(), record_index].contains(&Some("cell"));
         let name = match (&point.name, &point.setting, &point.alarm) {
             (Some(name), ..) => name.as_str(),
@@ -210,7 +288,11 @@ impl Line<'_> {
             (None, None, Some(_)) if by_cell => "cell_alarm",
             (None, None, Some(_)) => "alarm",
             (None, None, None) if point.id.is_some() => return Ok(None),
-            _ => return Err(place.problem("a point needs one of `name`, `setting`, `alarm` and `id`")),
+            _ => {
+                return Err(
+                    place.problem("a point needs one of `name`, `setting`, `alarm` and `id`")
+                );
+            }
         };
         if !is_identifier(name) || name == "info" {
             return Err(place.key("name").problem(format_args!(
@@ -220,17 +302,27 @@ impl Line<'_> {
         }
         let mut series = Series::new(name, self.shape.form.unit.base);
         series.text = matches!(self.shape.form.encoding, Encoding::Text { .. });
-        series.counter =
-            !series.text && point.counter.unwrap_or(name == "cycles" || name.ends_with("_total"));
+        series.counter = !series.text
+            && point
+                .counter
+                .unwrap_or(name == "cycles" || name.ends_with("_total"));
         series.description = point.description.as_deref().map(Into::into);
         let short = [
             ("setting", point.setting.as_deref()),
             ("alarm", point.alarm.as_deref()),
             ("severity", point.severity.map(Severity::name)),
         ];
-        let short = short.into_iter().filter_map(|(name, value)| Some((name, value?)));
-        let long = point.labels.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        series.labels = short.chain(long).map(|(name, value)| (name.into(), value.into())).collect();
+        let short = short
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?)));
+        let long = point
+            .labels
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()));
+        series.labels = short
+            .chain(long)
+            .map(|(name, value)| (name.into(), value.into()))
+            .collect();
         if point.count.is_some() && copies > 1 && point.index.is_none() && !series.is_identity() {
             return Err(place.key("count").problem(format_args!(
                 "the copies of `{name}` would give the same series; add `index`, the label that numbers them"
@@ -246,7 +338,10 @@ fn check_labels(series: &Series) -> Result<(), String> {
     }
     for (at, (name, value)) in series.labels.iter().enumerate() {
         check_label_name(name)?;
-        if series.labels[..at].iter().any(|(earlier, _)| earlier == name) {
+        if series.labels[..at]
+            .iter()
+            .any(|(earlier, _)| earlier == name)
+        {
             return Err(format!("the label `{name}` is given twice"));
         }
         if value.len() > MAX_LABEL_BYTES {
@@ -266,7 +361,11 @@ fn check_labels(series: &Series) -> Result<(), String> {
 
 /// The table and wire address of a 40001-style number. Coils lose their leading 0, so `expected` tells them.
 pub fn resolve_reference(reference: u32, expected: Table) -> Option<(Table, u16)> {
-    let size = if reference >= 100_000 { 100_000 } else { 10_000 };
+    let size = if reference >= 100_000 {
+        100_000
+    } else {
+        10_000
+    };
     let (table, number) = match reference / size {
         _ if expected == Table::Coil && reference < 10_000 => (Table::Coil, reference),
         1 => (Table::Discrete, reference % size),

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Evidence, LineHints, NeverRead, OrderChoice, Protocol, Rate, Severity, Simulator, Table};
+use super::{
+    Evidence, LineHints, NeverRead, OrderChoice, Protocol, Rate, Severity, Simulator, Table,
+};
 use crate::codec::First;
 use crate::source::Period;
 
@@ -311,6 +313,9 @@ impl PointFile {
     /// What messages call it.
     pub fn title(&self) -> &str {
         let names = [&self.setting, &self.alarm, &self.name, &self.id];
-        names.into_iter().find_map(Option::as_deref).unwrap_or_default()
+        names
+            .into_iter()
+            .find_map(Option::as_deref)
+            .unwrap_or_default()
     }
 }

@@ -17,7 +17,11 @@ pub struct Surroundings {
 
 impl Surroundings {
     pub fn bytes_per_address(self) -> usize {
-        if self.byte_addressed { 1 } else { self.table.bytes_per_item() }
+        if self.byte_addressed {
+            1
+        } else {
+            self.table.bytes_per_item()
+        }
     }
 }
 
@@ -34,25 +38,39 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
     let kind = match point.kind.or(around.kind) {
         Some(kind) => kind,
         None if around.table.has_bits() || has_bits => Type::Bool,
-        None => return fail("type", "missing key `type`, such as \"u16\", \"i32\" or \"f32\""),
+        None => {
+            return fail(
+                "type",
+                "missing key `type`, such as \"u16\", \"i32\" or \"f32\"",
+            );
+        }
     };
     if around.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
-        return fail("type", "a coil or discrete input is one `bool` at its own address, with no `bit`");
+        return fail(
+            "type",
+            "a coil or discrete input is one `bool` at its own address, with no `bit`",
+        );
     }
     let encoding = encoding(point, kind, around, place)?;
     let bits = bit_field(point, &encoding, place)?;
     let byte = match point.byte {
         Some(Byte::Number(number)) => number.into(),
         Some(Byte::Half(half)) => half as usize,
-        None => {
-            usize::from(encoding.width() == 1 && around.bytes_per_address() == 2 && point.count.is_none())
-        }
+        None => usize::from(
+            encoding.width() == 1 && around.bytes_per_address() == 2 && point.count.is_none(),
+        ),
     };
     if around.table.has_registers() && byte > 1 {
-        return fail("byte", "a register has only bytes 0 (\"high\") and 1 (\"low\")");
+        return fail(
+            "byte",
+            "a register has only bytes 0 (\"high\") and 1 (\"low\")",
+        );
     }
 
-    let is_time = matches!(kind, Type::Time32 | Type::Time64 | Type::Datetime | Type::Duration);
+    let is_time = matches!(
+        kind,
+        Type::Time32 | Type::Time64 | Type::Datetime | Type::Duration
+    );
     let unit = match &point.unit {
         Some(text) => Unit::parse(text).map_err(|why| place.key("unit").problem(why))?,
         None if is_time => Unit::of(BaseUnit::Seconds),
@@ -65,13 +83,24 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
     if !offset.is_finite() {
         return fail("offset", "`offset` must be a finite number");
     }
-    if point.valid.is_some_and(|[low, high]| low.partial_cmp(&high).is_none_or(|order| order.is_gt())) {
-        return fail("valid", "`valid` is the lowest and then the highest raw value");
+    if point
+        .valid
+        .is_some_and(|[low, high]| low.partial_cmp(&high).is_none_or(|order| order.is_gt()))
+    {
+        return fail(
+            "valid",
+            "`valid` is the lowest and then the highest raw value",
+        );
     }
     let is_text = matches!(encoding, Encoding::Text { .. });
     let is_enum = point.states.is_some() || point.equals.is_some();
-    if (is_text || is_enum) && (point.scale.is_some() || point.offset.is_some() || unit != Unit::NONE) {
-        return fail("scale", "a text or an enum takes no `scale`, `offset` or `unit`");
+    if (is_text || is_enum)
+        && (point.scale.is_some() || point.offset.is_some() || unit != Unit::NONE)
+    {
+        return fail(
+            "scale",
+            "a text or an enum takes no `scale`, `offset` or `unit`",
+        );
     }
     if is_text && (is_enum || point.factor.is_some()) {
         return fail("type", "a text takes no `states`, `equals` or `factor`");
@@ -82,7 +111,12 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
         (Some(Formula::Scalar(value)), false) => {
             Some(Assumed::Number(value.value() * unit.factor + unit.shift))
         }
-        _ => return fail("assume", "`assume` is a text for a text point and a number otherwise"),
+        _ => {
+            return fail(
+                "assume",
+                "`assume` is a text for a text point and a number otherwise",
+            );
+        }
     };
     let form = Form {
         missing: markers(point, &encoding, bits, place)?,
@@ -103,19 +137,32 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
     Ok(Shape { form, byte, bits })
 }
 
-fn encoding(point: &PointFile, kind: Type, around: Surroundings, place: &Place) -> Result<Encoding, Problem> {
+fn encoding(
+    point: &PointFile,
+    kind: Type,
+    around: Surroundings,
+    place: &Place,
+) -> Result<Encoding, Problem> {
     if point.length.is_some() && kind != Type::String {
-        return Err(place.key("length").problem("only a `string` has a `length`; `count` repeats a point"));
+        return Err(place
+            .key("length")
+            .problem("only a `string` has a `length`; `count` repeats a point"));
     }
     if point.layout.is_some() && !matches!(kind, Type::Datetime | Type::Duration) {
-        return Err(place.key("layout").problem("only a `datetime` or `duration` has a `layout`"));
+        return Err(place
+            .key("layout")
+            .problem("only a `datetime` or `duration` has a `layout`"));
     }
     let time = |make: fn(&str) -> Result<Layout, String>| {
         let letters = point.layout.as_deref().unwrap_or_default();
-        make(letters).map(Encoding::Time).map_err(|why| place.key("layout").problem(why))
+        make(letters)
+            .map(Encoding::Time)
+            .map_err(|why| place.key("layout").problem(why))
     };
     let number = match kind {
-        Type::Bool if around.table.has_bits() || point.byte.is_some() => Number::Unsigned { bytes: 1 },
+        Type::Bool if around.table.has_bits() || point.byte.is_some() => {
+            Number::Unsigned { bytes: 1 }
+        }
         Type::U8 => Number::Unsigned { bytes: 1 },
         Type::I8 => Number::Signed { bytes: 1 },
         Type::U16 | Type::Bool => Number::Unsigned { bytes: 2 },
@@ -134,25 +181,36 @@ fn encoding(point: &PointFile, kind: Type, around: Surroundings, place: &Place) 
         Type::Duration => return time(Layout::duration),
         Type::String => {
             let length = point.length.filter(|&length| length > 0);
-            let length =
-                length.ok_or_else(|| place.key("length").problem("a `string` needs a `length` above 0"))?;
-            return Ok(Encoding::Text { bytes: usize::from(length) * around.bytes_per_address() });
+            let length = length.ok_or_else(|| {
+                place
+                    .key("length")
+                    .problem("a `string` needs a `length` above 0")
+            })?;
+            return Ok(Encoding::Text {
+                bytes: usize::from(length) * around.bytes_per_address(),
+            });
         }
     };
     Ok(Encoding::Number(number))
 }
 
-fn bit_field(point: &PointFile, encoding: &Encoding, place: &Place) -> Result<Option<Bits>, Problem> {
+fn bit_field(
+    point: &PointFile,
+    encoding: &Encoding,
+    place: &Place,
+) -> Result<Option<Bits>, Problem> {
     let (key, [lowest, highest]) = match (point.bit, point.bits) {
         (None, None) => return Ok(None),
         (Some(bit), None) => ("bit", [bit, bit]),
         (None, Some([a, b])) => ("bits", [a.min(b), a.max(b)]),
-        (Some(_), Some(_)) => return Err(place.key("bits").problem("give `bit` or `bits`, not both")),
+        (Some(_), Some(_)) => {
+            return Err(place.key("bits").problem("give `bit` or `bits`, not both"));
+        }
     };
     match encoding {
-        Encoding::Number(Number::Signed { .. }) if lowest == highest => {
-            Err(place.key(key).problem("a single bit has no sign; use an unsigned `type`"))
-        }
+        Encoding::Number(Number::Signed { .. }) if lowest == highest => Err(place
+            .key(key)
+            .problem("a single bit has no sign; use an unsigned `type`")),
         Encoding::Number(number) if !number.is_float() => {
             let size = number.bit_count(None);
             if u32::from(highest) >= size {
@@ -161,9 +219,14 @@ fn bit_field(point: &PointFile, encoding: &Encoding, place: &Place) -> Result<Op
                     size - 1
                 )));
             }
-            Ok(Some(Bits { lowest, count: highest - lowest + 1 }))
+            Ok(Some(Bits {
+                lowest,
+                count: highest - lowest + 1,
+            }))
         }
-        _ => Err(place.key(key).problem(format_args!("only an integer has `{key}`"))),
+        _ => Err(place
+            .key(key)
+            .problem(format_args!("only an integer has `{key}`"))),
     }
 }
 
@@ -177,7 +240,9 @@ fn markers(
     let place = place.key("missing");
     let mut patterns = Vec::new();
     if point.missing.len() > 64 {
-        return Err(place.problem("too many `missing` values; the limit is 64, and `valid` gives a range"));
+        return Err(
+            place.problem("too many `missing` values; the limit is 64, and `valid` gives a range")
+        );
     }
     for &marker in &point.missing {
         let &Encoding::Number(number) = encoding else {
@@ -214,9 +279,11 @@ fn markers(
 fn codes(point: &PointFile) -> Vec<i64> {
     match (&point.states, &point.equals) {
         (Some(states), _) => states.values().copied().collect(),
-        (_, Some(OneOrMany::Many(codes))) => {
-            codes.iter().copied().chain(point.stages.as_ref().map(|_| 0)).collect()
-        }
+        (_, Some(OneOrMany::Many(codes))) => codes
+            .iter()
+            .copied()
+            .chain(point.stages.as_ref().map(|_| 0))
+            .collect(),
         _ => Vec::new(),
     }
 }

@@ -32,7 +32,10 @@ impl Footprint {
             return start - self.byte..end.max(start - self.byte + self.size);
         }
         let grain = if table.has_bits() { bit_alignment } else { 2 };
-        start / grain * grain..end.next_multiple_of(grain).min(0x1_0000 * bytes_per_address(map, table))
+        start / grain * grain
+            ..end
+                .next_multiple_of(grain)
+                .min(0x1_0000 * bytes_per_address(map, table))
     }
 }
 
@@ -56,12 +59,19 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
     let mut rest = &order[..];
     while let [(block, start, first_end, _), ..] = *rest {
         let (mut end, mut members) = (first_end, 0);
-        while let Some(next) = rest.get(members).filter(|next| next.0 == block && next.1 < end) {
+        while let Some(next) = rest
+            .get(members)
+            .filter(|next| next.0 == block && next.1 < end)
+        {
             (end, members) = (end.max(next.2), members + 1);
         }
         let table = map.blocks[block].table;
         let count = ((end - start) / table.bytes_per_item()).min(u16::MAX.into()) as u16;
-        let read = Read { table, address: (start / bytes_per_address(map, table)) as u16, count };
+        let read = Read {
+            table,
+            address: (start / bytes_per_address(map, table)) as u16,
+            count,
+        };
         let joinable = map
             .spans
             .last()
@@ -87,7 +97,8 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
             let point = &mut map.points[index];
             (point.span, point.offset) = (map.spans.len(), offset);
             span.is_vital |= point.series.as_ref().is_some_and(Series::is_vital);
-            span.has_text |= point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
+            span.has_text |=
+                point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
             span.identifies |= point.series.as_ref().is_some_and(Series::identifies);
             if point.form.when.is_some() {
                 span.conditional.push(index);
@@ -104,11 +115,18 @@ fn can_bridge(map: &Map, before: Read, after: Read) -> bool {
     let gap = map.end_of(before)..after.address.into();
     after.table != Table::Object
         && gap.len() as u32 / map.address_step(after.table) <= map.limits.gap.into()
-        && !map.never_read.iter().any(|range| range.overlaps(after.table, gap.clone()))
+        && !map
+            .never_read
+            .iter()
+            .any(|range| range.overlaps(after.table, gap.clone()))
 }
 
 /// The spans that these expressions may look at.
-fn spans_in<'a>(map: &Map, exprs: impl IntoIterator<Item = &'a Expr>, position: Position) -> Vec<usize> {
+fn spans_in<'a>(
+    map: &Map,
+    exprs: impl IntoIterator<Item = &'a Expr>,
+    position: Position,
+) -> Vec<usize> {
     let mut spans = Vec::new();
     for expr in exprs {
         expr.visit_points(position, &mut |point| spans.push(map.points[point].span));
@@ -123,8 +141,14 @@ fn mark_needs(map: &mut Map, index: usize) {
     let point = &map.points[index];
     let (own, position, form) = (point.span, point.position, point.form.clone());
     let is_live = map.is_live(own);
-    for (expr, purpose) in [(&form.when, NeededAs::Condition), (&form.factor, NeededAs::Scale)] {
-        for span in spans_in(map, expr, position).into_iter().filter(|&span| span != own) {
+    for (expr, purpose) in [
+        (&form.when, NeededAs::Condition),
+        (&form.factor, NeededAs::Scale),
+    ] {
+        for span in spans_in(map, expr, position)
+            .into_iter()
+            .filter(|&span| span != own)
+        {
             map.spans[span].depended_on = true;
             map.spans[span].serves_live_values |= is_live;
             if !map.is_live(span) {
@@ -144,7 +168,11 @@ fn mark_needs(map: &mut Map, index: usize) {
 /// Notes which spans the map's own tests look at, once they are all compiled.
 pub fn mark_tested(map: &mut Map) {
     let order_tests = map.integer_order_tests.iter().chain(&map.float_order_tests);
-    for span in spans_in(map, order_tests.filter(|_| map.word_order.is_none()), Position::default()) {
+    for span in spans_in(
+        map,
+        order_tests.filter(|_| map.word_order.is_none()),
+        Position::default(),
+    ) {
         map.spans[span].depended_on = true;
         map.spans[span].serves_live_values = true;
     }

@@ -20,8 +20,8 @@ pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
-    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Protocol, Rate, Reaction, Read,
-    Severity, Simulator, Table,
+    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Protocol, Rate,
+    Reaction, Read, Severity, Simulator, Table,
 };
 
 use crate::codec::First;
@@ -49,7 +49,11 @@ pub struct Limits {
 
 impl Limits {
     /// What one Modbus request can hold.
-    pub const MODBUS: Self = Self { registers: 125, bits: 2000, gap: u16::MAX };
+    pub const MODBUS: Self = Self {
+        registers: 125,
+        bits: 2000,
+        gap: u16::MAX,
+    };
 
     /// Checks the keys `max_read` and `max_read_bits` of the table at `place`.
     pub fn check(registers: Option<u16>, bits: Option<u16>, place: &Place) -> Result<(), Problem> {
@@ -60,7 +64,9 @@ impl Limits {
 
 fn check_up_to(key: &str, value: Option<u16>, most: u16, place: &Place) -> Result<(), Problem> {
     if value.is_some_and(|value| !(1..=most).contains(&value)) {
-        return Err(place.key(key).problem(format_args!("`{key}` must be from 1 to {most}")));
+        return Err(place
+            .key(key)
+            .problem(format_args!("`{key}` must be from 1 to {most}")));
     }
     Ok(())
 }
@@ -163,12 +169,20 @@ pub enum NeededAs {
 impl Map {
     /// How many addresses one register, coil or object byte takes.
     pub fn address_step(&self, table: Table) -> u32 {
-        if self.byte_addressed && table.has_registers() { 2 } else { 1 }
+        if self.byte_addressed && table.has_registers() {
+            2
+        } else {
+            1
+        }
     }
 
     /// The address after the last one that `read` covers.
     pub fn end_of(&self, read: Read) -> u32 {
-        let covered = if read.table == Table::Object { 1 } else { read.count.into() };
+        let covered = if read.table == Table::Object {
+            1
+        } else {
+            read.count.into()
+        };
         u32::from(read.address) + covered * self.address_step(read.table)
     }
 
@@ -176,7 +190,10 @@ impl Map {
     pub fn read_of(&self, first: usize, last: usize) -> Read {
         let (first, last) = (self.spans[first].read, self.spans[last].read);
         let lead = u32::from(last.address - first.address) / self.address_step(first.table);
-        Read { count: (lead + u32::from(last.count)).min(u16::MAX.into()) as u16, ..first }
+        Read {
+            count: (lead + u32::from(last.count)).min(u16::MAX.into()) as u16,
+            ..first
+        }
     }
 
     /// Where `part` starts in the data of a reply to `whole`, if the reply holds all of it.
@@ -184,19 +201,27 @@ impl Map {
         let inside = whole.table == part.table
             && whole.address <= part.address
             && self.end_of(part) <= self.end_of(whole);
-        let bytes_per_address = whole.table.bytes_per_item() / self.address_step(whole.table) as usize;
+        let bytes_per_address =
+            whole.table.bytes_per_item() / self.address_step(whole.table) as usize;
         inside.then(|| usize::from(part.address - whole.address) * bytes_per_address)
     }
 
     /// The most that one request may ask for.
     pub fn limit(&self, table: Table) -> u16 {
-        if table.has_bits() { self.limits.bits } else { self.limits.registers }
+        if table.has_bits() {
+            self.limits.bits
+        } else {
+            self.limits.registers
+        }
     }
 
     pub fn may_read(&self, read: Read) -> bool {
         let end = self.end_of(read);
         end <= 0x1_0000
-            && !self.never_read.iter().any(|range| range.overlaps(read.table, read.address.into()..end))
+            && !self
+                .never_read
+                .iter()
+                .any(|range| range.overlaps(read.table, read.address.into()..end))
     }
 
     pub fn block_of(&self, span: usize) -> &Block {
@@ -212,7 +237,10 @@ impl Map {
     pub fn parted_by_cuts(&self, spans: &[usize], purpose: NeededAs) -> Vec<isize> {
         let mut parted = vec![0; spans.len() + 1];
         for (place, &span) in spans.iter().enumerate() {
-            let needs = self.spans[span].needs.iter().filter(|need| need.purpose == purpose);
+            let needs = self.spans[span]
+                .needs
+                .iter()
+                .filter(|need| need.purpose == purpose);
             for other in needs.filter_map(|need| spans.binary_search(&need.span).ok()) {
                 parted[place.min(other) + 1] += 1;
                 parted[place.max(other) + 1] -= 1;
@@ -226,7 +254,10 @@ impl Map {
 
     /// The published points, with their index.
     pub fn series(&self) -> impl Iterator<Item = (usize, &Series)> {
-        self.points.iter().enumerate().filter_map(|(index, point)| Some((index, point.series.as_ref()?)))
+        self.points
+            .iter()
+            .enumerate()
+            .filter_map(|(index, point)| Some((index, point.series.as_ref()?)))
     }
 }
 

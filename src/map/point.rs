@@ -69,7 +69,12 @@ pub struct Orders {
 
 impl Orders {
     pub fn all(first: First) -> Self {
-        Self { integers: Some(first), floats: Some(first), text: Some(first), little_endian: false }
+        Self {
+            integers: Some(first),
+            floats: Some(first),
+            text: Some(first),
+            little_endian: false,
+        }
     }
 }
 
@@ -79,7 +84,9 @@ impl Point {
     }
 
     pub fn bytes<'a>(&self, image: &'a [u8]) -> &'a [u8] {
-        image.get(self.offset..self.offset + self.form.encoding.width()).unwrap_or_default()
+        image
+            .get(self.offset..self.offset + self.form.encoding.width())
+            .unwrap_or_default()
     }
 
     /// `None` while the word order that it needs is unknown.
@@ -87,11 +94,18 @@ impl Point {
         let words = match self.form.encoding {
             _ if orders.little_endian => return Some(Order::LITTLE),
             Encoding::Number(number) if number.width() > 2 => {
-                self.form.word_order.or(if number.is_float() { orders.floats } else { orders.integers })?
+                self.form.word_order.or(if number.is_float() {
+                    orders.floats
+                } else {
+                    orders.integers
+                })?
             }
             _ => First::High,
         };
-        Some(Order { words, bytes: self.form.byte_order })
+        Some(Order {
+            words,
+            bytes: self.form.byte_order,
+        })
     }
 
     /// The number as the device sent it; `None` if that is one of its marks for "no reading".
@@ -99,8 +113,9 @@ impl Point {
         let (form, bytes) = (&*self.form, self.bytes(image));
         match &form.encoding {
             Encoding::Number(number) => {
-                let pattern =
-                    number.pattern(bytes, order, self.bits).filter(|p| !form.missing.contains(p))?;
+                let pattern = number
+                    .pattern(bytes, order, self.bits)
+                    .filter(|p| !form.missing.contains(p))?;
                 number.interpret(pattern, self.bits)
             }
             Encoding::Time(layout) => Some(Raw::Integer(layout.decode(bytes)?.into())),
@@ -111,7 +126,10 @@ impl Point {
     /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
     pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
         let (form, raw) = (&*self.form, self.raw(image, order)?);
-        if form.valid.is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64())) {
+        if form
+            .valid
+            .is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64()))
+        {
             return None;
         }
         if let Some(code) = self.equals {
@@ -119,7 +137,11 @@ impl Point {
             return (form.codes.is_empty() || form.codes.iter().any(|&known| is(known)))
                 .then(|| is(code).into());
         }
-        let raw = if form.flag { Raw::Integer((raw.as_f64() != 0.0).into()) } else { raw };
+        let raw = if form.flag {
+            Raw::Integer((raw.as_f64() != 0.0).into())
+        } else {
+            raw
+        };
         Some(form.scale.apply(raw)).filter(|value| value.is_finite())
     }
 
@@ -130,7 +152,9 @@ impl Point {
             Some(code) => Raw::Integer(code.into()),
             None => self.form.scale.invert(value),
         };
-        let Some(bytes) = image.get_mut(self.offset..) else { return };
+        let Some(bytes) = image.get_mut(self.offset..) else {
+            return;
+        };
         match &self.form.encoding {
             Encoding::Number(number) => number.encode(raw, bytes, order, self.bits),
             Encoding::Time(layout) => layout.encode(raw.as_f64() as i64, bytes),

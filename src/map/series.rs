@@ -21,7 +21,14 @@ pub struct Series {
 
 impl Series {
     pub fn new(name: &str, unit: BaseUnit) -> Self {
-        Self { name: name.into(), labels: Vec::new(), unit, counter: false, text: false, description: None }
+        Self {
+            name: name.into(),
+            labels: Vec::new(),
+            unit,
+            counter: false,
+            text: false,
+            description: None,
+        }
     }
 
     pub fn with_label(mut self, name: &str, value: &str) -> Self {
@@ -30,7 +37,10 @@ impl Series {
     }
 
     pub fn label(&self, name: &str) -> Option<&str> {
-        self.labels.iter().find(|(key, _)| **key == *name).map(|(_, value)| &**value)
+        self.labels
+            .iter()
+            .find(|(key, _)| **key == *name)
+            .map(|(_, value)| &**value)
     }
 
     pub fn is(&self, name: &str, unit: BaseUnit) -> bool {
@@ -41,8 +51,11 @@ impl Series {
         if self.is_identity() {
             return "battery_info".into();
         }
-        let name =
-            if self.counter { self.name.strip_suffix("_total").unwrap_or(&self.name) } else { &self.name };
+        let name = if self.counter {
+            self.name.strip_suffix("_total").unwrap_or(&self.name)
+        } else {
+            &self.name
+        };
         let ending = if self.text {
             "info"
         } else if self.counter {
@@ -51,7 +64,11 @@ impl Series {
             ""
         };
         let parts = ["battery", name, self.unit.suffix(), ending];
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_")
+        parts
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join("_")
     }
 
     /// Whether it is a label of `battery_info` rather than a series of its own.
@@ -74,7 +91,9 @@ impl Series {
 
     /// An alarm with no stated severity is taken seriously.
     pub fn severity(&self) -> Severity {
-        self.label("severity").and_then(Severity::named).unwrap_or(Severity::Warning)
+        self.label("severity")
+            .and_then(Severity::named)
+            .unwrap_or(Severity::Warning)
     }
 
     pub fn setting(&self) -> Option<&str> {
@@ -90,7 +109,9 @@ pub(super) fn is_identifier(name: &str) -> bool {
 
 pub fn check_label_name(name: &str) -> Result<(), String> {
     if RESERVED_LABELS.contains(&name) || name.starts_with("__") {
-        Err(format!("the label `{name}` clashes with a built-in one; choose another name"))
+        Err(format!(
+            "the label `{name}` clashes with a built-in one; choose another name"
+        ))
     } else if !is_identifier(name) {
         Err(format!(
             "`{name}` cannot name a label: Prometheus takes Latin letters, digits and `_`, with no digit first"

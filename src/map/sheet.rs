@@ -88,19 +88,35 @@ pub(super) struct Sheet<'a> {
 type Bound<'a> = (PointFile, Share, Option<Table>, Place<'a>);
 
 fn id_of(point: &PointFile) -> Option<&str> {
-    [&point.id, &point.setting, &point.alarm, &point.name].into_iter().find_map(Option::as_deref)
+    [&point.id, &point.setting, &point.alarm, &point.name]
+        .into_iter()
+        .find_map(Option::as_deref)
 }
 
 fn ids(map: &MapFile) -> impl Iterator<Item = &str> {
-    map.block.iter().flat_map(|block| &block.points).filter_map(id_of)
+    map.block
+        .iter()
+        .flat_map(|block| &block.points)
+        .filter_map(id_of)
 }
 
 impl<'a> Sheet<'a> {
     pub fn parse(source: &'a Source, map: &MapFile) -> Result<Self, Problem> {
-        let sheet = Self { file: source.parse()?, root: source.root() };
-        if let Some(id) = sheet.file.points.keys().find(|id| !ids(map).any(|known| known == *id)) {
+        let sheet = Self {
+            file: source.parse()?,
+            root: source.root(),
+        };
+        if let Some(id) = sheet
+            .file
+            .points
+            .keys()
+            .find(|id| !ids(map).any(|known| known == *id))
+        {
             let place = sheet.root.key("points").key(id);
-            return Err(place.problem(format_args!("unknown point `{id}`{}", suggest(id, ids(map)))));
+            return Err(place.problem(format_args!(
+                "unknown point `{id}`{}",
+                suggest(id, ids(map))
+            )));
         }
         Limits::check(sheet.file.max_read, None, &sheet.root)?;
         Ok(sheet)
@@ -118,7 +134,8 @@ impl<'a> Sheet<'a> {
         point: &PointFile,
         (records, copies): (usize, usize),
     ) -> Result<Vec<Bound<'a>>, Problem> {
-        let Some((id, entry)) = id_of(point).and_then(|id| self.file.points.get_key_value(id)) else {
+        let Some((id, entry)) = id_of(point).and_then(|id| self.file.points.get_key_value(id))
+        else {
             return Ok(Vec::new());
         };
         let place = self.root.key("points").key(id);
@@ -131,9 +148,9 @@ impl<'a> Sheet<'a> {
             (copies, "copy", Share::Copy)
         };
         if entries.len() != wanted {
-            return Err(
-                place.problem(format_args!("a list for `{id}` needs {wanted} entries, one per {per}"))
-            );
+            return Err(place.problem(format_args!(
+                "a list for `{id}` needs {wanted} entries, one per {per}"
+            )));
         }
         entries
             .iter()
@@ -150,11 +167,16 @@ impl<'a> Sheet<'a> {
         place: Place<'a>,
     ) -> Result<Bound<'a>, Problem> {
         let binding = match entry {
-            Entry::Address(address) => &Binding { address: Some(*address), ..Binding::default() },
+            Entry::Address(address) => &Binding {
+                address: Some(*address),
+                ..Binding::default()
+            },
             Entry::Binding(binding) => binding,
             Entry::List(_) => return Err(place.problem("a list cannot hold a list")),
         };
-        let table = binding.table.or(self.file.table.filter(|_| binding.reference.is_none()));
+        let table = binding
+            .table
+            .or(self.file.table.filter(|_| binding.reference.is_none()));
         let is_coil = table.is_some_and(Table::has_bits);
         let has_bits = binding.bit.is_some() || binding.bits.is_some();
         let stated = |key: &str| match key {
@@ -170,12 +192,15 @@ impl<'a> Sheet<'a> {
             _ => true,
         };
         if let Some(key) = point.needs.iter().find(|key| !stated(key)) {
-            return Err(place.problem(format_args!("this point needs `{key}` too: no default is safe")));
+            return Err(place.problem(format_args!(
+                "this point needs `{key}` too: no default is safe"
+            )));
         }
         let mut point = point.clone();
         (point.address, point.reference) = (binding.address, binding.reference);
         if has_bits || is_coil || binding.equals.is_some() {
-            (point.bit, point.bits, point.equals) = (binding.bit, binding.bits, binding.equals.clone());
+            (point.bit, point.bits, point.equals) =
+                (binding.bit, binding.bits, binding.equals.clone());
         }
         let fitting = match point.kind {
             _ if is_coil => Some(Type::Bool),
@@ -192,14 +217,20 @@ impl<'a> Sheet<'a> {
         point.missing = binding.missing.clone().unwrap_or(point.missing);
         match (&mut point.repeat, &binding.record_stride) {
             (Some(repeat), Some(stride)) => repeat.stride = Some(stride.clone()),
-            (None, Some(_)) => return Err(place.key("record_stride").problem("this point has no records")),
+            (None, Some(_)) => {
+                return Err(place
+                    .key("record_stride")
+                    .problem("this point has no records"));
+            }
             (_, None) => {}
         }
         match binding.sign {
             None | Some(1) => {}
             Some(-1) => {
-                (point.scale, point.offset) =
-                    (Some(-point.scale.unwrap_or(1.0)), point.offset.map(|offset| -offset))
+                (point.scale, point.offset) = (
+                    Some(-point.scale.unwrap_or(1.0)),
+                    point.offset.map(|offset| -offset),
+                )
             }
             Some(_) => return Err(place.key("sign").problem("`sign` is 1 or -1")),
         }
@@ -220,10 +251,16 @@ pub(super) fn addresses_needed(name: &str, map: &MapFile) -> Problem {
 pub fn blank(source: &Source) -> Result<String, Problem> {
     let map: MapFile = source.parse()?;
     if map.evidence != Some(Evidence::NeedsAddresses) {
-        return Err(Problem::new(format_args!("{} has its own addresses and takes no sheet", source.name)));
+        return Err(Problem::new(format_args!(
+            "{} has its own addresses and takes no sheet",
+            source.name
+        )));
     }
     let comment = |text: &str| crate::source::escape_controls(text).into_owned();
-    let mut out = format!("# Address sheet for the {}\n{INSTRUCTIONS}", comment(&map.title));
+    let mut out = format!(
+        "# Address sheet for the {}\n{INSTRUCTIONS}",
+        comment(&map.title)
+    );
     for (name, parameter) in &map.parameters {
         let about = comment(parameter.description.as_deref().unwrap_or_default());
         let _ = writeln!(out, "{name} = {}  # {about}", parameter.default.value());
@@ -245,7 +282,9 @@ fn blank_keys(point: &PointFile, kind: Option<Type>) -> Vec<String> {
     let mut keys = vec!["address = ?".to_owned()];
     let needed = |key: &str| point.needs.iter().any(|needed| needed == key);
     match kind {
-        None | Some(Type::Bool) if !needed("equals") && !needed("bit") => keys.push("bit = ?".into()),
+        None | Some(Type::Bool) if !needed("equals") && !needed("bit") => {
+            keys.push("bit = ?".into())
+        }
         Some(kind) if kind != Type::Bool && !needed("type") => {
             keys.push(format!("type = \"{kind:?}\"").to_lowercase())
         }
@@ -255,10 +294,17 @@ fn blank_keys(point: &PointFile, kind: Option<Type>) -> Vec<String> {
         keys.extend((!needed("scale")).then(|| format!("scale = {}", point.scale.unwrap_or(1.0))));
         keys.extend((!needed("unit")).then(|| format!("unit = {unit:?}")));
     }
-    keys.extend(point.needs.iter().map(|key| match (key.as_str(), &point.each) {
-        ("equals", Some(each)) => format!("equals = [{}]", vec!["?"; each.len()].join(", ")),
-        _ => format!("{key} = ?"),
-    }));
+    keys.extend(
+        point
+            .needs
+            .iter()
+            .map(|key| match (key.as_str(), &point.each) {
+                ("equals", Some(each)) => {
+                    format!("equals = [{}]", vec!["?"; each.len()].join(", "))
+                }
+                _ => format!("{key} = ?"),
+            }),
+    );
     keys
 }
 

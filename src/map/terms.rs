@@ -65,11 +65,16 @@ impl Table {
 
     /// The Modbus function that reads the table.
     pub fn function(self) -> Option<u8> {
-        Self::MODBUS.iter().position(|&table| table == self).map(|index| index as u8 + 1)
+        Self::MODBUS
+            .iter()
+            .position(|&table| table == self)
+            .map(|index| index as u8 + 1)
     }
 
     pub fn read_by(function: u8) -> Option<Self> {
-        Self::MODBUS.get(usize::from(function).checked_sub(1)?).copied()
+        Self::MODBUS
+            .get(usize::from(function).checked_sub(1)?)
+            .copied()
     }
 
     pub fn name(self) -> &'static str {
@@ -99,7 +104,11 @@ impl Read {
 
     /// The length of its data on the wire, where coils are packed.
     pub fn wire_bytes(self) -> usize {
-        if self.table.has_bits() { self.bytes().div_ceil(8) } else { self.bytes() }
+        if self.table.has_bits() {
+            self.bytes().div_ceil(8)
+        } else {
+            self.bytes()
+        }
     }
 }
 
@@ -107,7 +116,13 @@ impl fmt::Display for Read {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self.table {
             Table::Object => write!(out, "object {}", self.address),
-            table => write!(out, "{} 0x{:04X} x{}", table.name(), self.address, self.count),
+            table => write!(
+                out,
+                "{} 0x{:04X} x{}",
+                table.name(),
+                self.address,
+                self.count
+            ),
         }
     }
 }
@@ -139,7 +154,9 @@ impl Severity {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|severity| severity.name() == name)
+        Self::ALL
+            .into_iter()
+            .find(|severity| severity.name() == name)
     }
 }
 
@@ -234,8 +251,16 @@ pub struct Command {
 impl Command {
     /// The place that it writes.
     pub fn target(&self) -> Read {
-        let table = if matches!(self.function, 5 | 15) { Table::Coil } else { Table::Holding };
-        Read { table, address: self.address, count: self.values.len() as u16 }
+        let table = if matches!(self.function, 5 | 15) {
+            Table::Coil
+        } else {
+            Table::Holding
+        };
+        Read {
+            table,
+            address: self.address,
+            count: self.values.len() as u16,
+        }
     }
 }
 
@@ -257,7 +282,10 @@ pub struct Simulator {
 
 /// An exception code, or "silence".
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase", expecting = "an exception code or \"silence\"")]
+#[serde(
+    rename_all = "lowercase",
+    expecting = "an exception code or \"silence\""
+)]
 pub enum Reaction {
     Silence,
     #[serde(untagged)]

@@ -42,7 +42,11 @@ fn read_of(map: &Map, group: &Range<usize>) -> Read {
 fn scale_partners(map: &Map) -> Vec<Vec<usize>> {
     let mut partners = vec![Vec::new(); map.spans.len()];
     for (value, span) in map.spans.iter().enumerate() {
-        for need in span.needs.iter().filter(|need| need.purpose == NeededAs::Scale) {
+        for need in span
+            .needs
+            .iter()
+            .filter(|need| need.purpose == NeededAs::Scale)
+        {
             partners[value.min(need.span)].push(value.max(need.span));
         }
     }
@@ -64,7 +68,10 @@ fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
             }
             kept_together += partners[first].partition_point(|&partner| partner <= last) as isize;
             let before = best[first].0;
-            let total = Price { parted: before.parted - kept_together, time: before.time + cost.of(read) };
+            let total = Price {
+                parted: before.parted - kept_together,
+                time: before.time + cost.of(read),
+            };
             if cheapest.is_none_or(|(least, _)| total < least) {
                 cheapest = Some((total, Some(first)));
             }
@@ -106,13 +113,18 @@ fn better_boundary(map: &Map, groups: &[Range<usize>], second: usize) -> Option<
         let own = shape(&(left.start..cut));
         (Some(own) == before, own == shape(&(cut..right.end)))
     };
-    let can_move = left.end == right.start && map.spans[right.start].joinable && map.is_live(left.start);
+    let can_move =
+        left.end == right.start && map.spans[right.start].joinable && map.is_live(left.start);
     if !can_move || likeness(left.end) == (false, false) {
         return None;
     }
-    let parted = map.parted_by_cuts(&(left.start..right.end).collect::<Vec<_>>(), NeededAs::Scale);
-    let fits =
-        |group: Range<usize>| read_of(map, &group).count <= map.limit(map.spans[group.start].read.table);
+    let parted = map.parted_by_cuts(
+        &(left.start..right.end).collect::<Vec<_>>(),
+        NeededAs::Scale,
+    );
+    let fits = |group: Range<usize>| {
+        read_of(map, &group).count <= map.limit(map.spans[group.start].read.table)
+    };
     let is_allowed = |&cut: &usize| {
         (left.start + 1..right.end).contains(&cut)
             && parted[cut - left.start] <= parted[left.len()]

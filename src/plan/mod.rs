@@ -26,11 +26,19 @@ pub struct Cost {
 impl Cost {
     pub fn on(bus: &BusSettings, protocol: Protocol) -> Self {
         let (turnaround, per_byte) = match bus.line {
-            Some(line) => (TURNAROUND + line.silence().min(bus.pause()), bus.wire_time(1) - bus.wire_time(0)),
+            Some(line) => (
+                TURNAROUND + line.silence().min(bus.pause()),
+                bus.wire_time(1) - bus.wire_time(0),
+            ),
             None => (NETWORK_ROUND_TRIP, NETWORK_BYTE_TIME),
         };
         let has_transaction_ids = bus.framing == Framing::Tcp && !bus.relaxed_transaction_id;
-        Self { protocol, per_request: turnaround + bus.pause(), per_byte, has_transaction_ids }
+        Self {
+            protocol,
+            per_request: turnaround + bus.pause(),
+            per_byte,
+            has_transaction_ids,
+        }
     }
 
     pub fn of(self, read: Read) -> Duration {
@@ -60,14 +68,22 @@ pub struct Plan {
 impl Plan {
     pub fn new(map: &Map, cost: Cost) -> Self {
         let requests = match cost.protocol {
-            Protocol::JkFrames => {
-                jk::Block::ALL.iter().filter_map(|block| fixed_request(map, block.read())).collect()
-            }
+            Protocol::JkFrames => jk::Block::ALL
+                .iter()
+                .filter_map(|block| fixed_request(map, block.read()))
+                .collect(),
             Protocol::Modbus | Protocol::Ea => grouping::requests(map, cost),
         };
         let mut reached = vec![false; map.spans.len()];
-        requests.iter().flat_map(|request: &Request| &request.spans).for_each(|&span| reached[span] = true);
-        Self { cost, requests, unreachable: (0..reached.len()).filter(|&span| !reached[span]).collect() }
+        requests
+            .iter()
+            .flat_map(|request: &Request| &request.spans)
+            .for_each(|&span| reached[span] = true);
+        Self {
+            cost,
+            requests,
+            unreachable: (0..reached.len()).filter(|&span| !reached[span]).collect(),
+        }
     }
 
     /// The time that one round of the requests of this rate takes.
@@ -88,10 +104,16 @@ impl Plan {
 
 /// A request whose range the protocol fixes, as often as its most urgent span needs.
 fn fixed_request(map: &Map, read: Read) -> Option<Request> {
-    let spans: Vec<_> =
-        (0..map.spans.len()).filter(|&span| map.position_in(read, map.spans[span].read).is_some()).collect();
+    let spans: Vec<_> = (0..map.spans.len())
+        .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
+        .collect();
     let rate = spans.iter().map(|&span| map.block_of(span).rate).min()?;
-    Some(Request { read, rate, spans, divisible: false })
+    Some(Request {
+        read,
+        rate,
+        spans,
+        divisible: false,
+    })
 }
 
 #[cfg(test)]

@@ -3,17 +3,27 @@ use crate::config::Port;
 use crate::map::tests::{built_in, compile, holding};
 
 fn serial(protocol: Protocol) -> Cost {
-    Cost::on(&BusSettings::for_port("bus", Port::Serial("/dev/ttyS0".into())), protocol)
+    Cost::on(
+        &BusSettings::for_port("bus", Port::Serial("/dev/ttyS0".into())),
+        protocol,
+    )
 }
 
 fn reads(plan: &Plan) -> Vec<(u16, u16)> {
-    plan.requests.iter().map(|request| (request.read.address, request.read.count)).collect()
+    plan.requests
+        .iter()
+        .map(|request| (request.read.address, request.read.count))
+        .collect()
 }
 
 #[test]
 fn a_long_run_breaks_between_values() {
-    let map = holding("{ name = 'v', address = 0, type = 'u32', count = 70, index = 'n' }").unwrap();
-    assert_eq!(reads(&Plan::new(&map, serial(Protocol::Modbus))), [(0, 124), (124, 16)]);
+    let map =
+        holding("{ name = 'v', address = 0, type = 'u32', count = 70, index = 'n' }").unwrap();
+    assert_eq!(
+        reads(&Plan::new(&map, serial(Protocol::Modbus))),
+        [(0, 124), (124, 16)]
+    );
 }
 
 #[test]
@@ -22,17 +32,29 @@ fn a_hole_is_bridged_only_when_that_is_quicker() {
         "{ name = 'a', address = 0, type = 'u16' }, { name = 'b', address = 5, type = 'u16' }, { name = 'c', address = 90, type = 'u16' }",
     )
     .unwrap();
-    assert_eq!(reads(&Plan::new(&map, serial(Protocol::Modbus))), [(0, 6), (90, 1)]);
-    let network = Cost::on(&BusSettings::for_port("bus", Port::Tcp("host:502".into())), Protocol::Modbus);
+    assert_eq!(
+        reads(&Plan::new(&map, serial(Protocol::Modbus))),
+        [(0, 6), (90, 1)]
+    );
+    let network = Cost::on(
+        &BusSettings::for_port("bus", Port::Tcp("host:502".into())),
+        Protocol::Modbus,
+    );
     assert_eq!(reads(&Plan::new(&map, network)), [(0, 91)]);
 }
 
 #[test]
 fn no_plan_touches_the_jk_passwords_however_cheap_bridging_is() {
-    let cost = Cost { per_byte: Duration::ZERO, ..serial(Protocol::Modbus) };
+    let cost = Cost {
+        per_byte: Duration::ZERO,
+        ..serial(Protocol::Modbus)
+    };
     for (address, count) in reads(&Plan::new(&built_in("jk-bms"), cost)) {
         for password in [0x1438, 0x1470] {
-            assert!(address + count * 2 <= password || address >= password + 16, "0x{address:X} x{count}");
+            assert!(
+                address + count * 2 <= password || address >= password + 16,
+                "0x{address:X} x{count}"
+            );
         }
     }
 }
@@ -59,8 +81,17 @@ fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added(
             "max_read = 10\n[[block]]\nname = 'b'\ntable = 'holding'
             points = [{{ name = 'v', address = 0, type = 'u16', count = {values}, index = 'n' }}]"
         ));
-        let plan = Plan::new(&map.unwrap(), Cost { has_transaction_ids, ..serial(Protocol::Modbus) });
-        reads(&plan).into_iter().map(|(_, count)| count).collect::<Vec<_>>()
+        let plan = Plan::new(
+            &map.unwrap(),
+            Cost {
+                has_transaction_ids,
+                ..serial(Protocol::Modbus)
+            },
+        );
+        reads(&plan)
+            .into_iter()
+            .map(|(_, count)| count)
+            .collect::<Vec<_>>()
     };
     assert_eq!(planned(24, true), [10, 10, 4]);
     assert_eq!(planned(24, false), [10, 9, 5]);
@@ -69,12 +100,21 @@ fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added(
 }
 
 /// The least cost of any grouping of `values` (address and length), found by trying them all.
-fn exhaustive(values: &[(u16, u16, usize)], allowed: &dyn Fn(u16, u16) -> bool, cost: Cost) -> Duration {
+fn exhaustive(
+    values: &[(u16, u16, usize)],
+    allowed: &dyn Fn(u16, u16) -> bool,
+    cost: Cost,
+) -> Duration {
     let group_cost = |group: &[(u16, u16, usize)]| {
         let ((address, _, block), (last, length, last_block)) = (group[0], group[group.len() - 1]);
         let count = last + length - address;
-        (block == last_block && allowed(address, count))
-            .then(|| cost.of(Read { table: crate::map::Table::Holding, address, count }))
+        (block == last_block && allowed(address, count)).then(|| {
+            cost.of(Read {
+                table: crate::map::Table::Holding,
+                address,
+                count,
+            })
+        })
     };
     let with_cuts = |cuts: u32| {
         let mut index = 0;
@@ -84,7 +124,10 @@ fn exhaustive(values: &[(u16, u16, usize)], allowed: &dyn Fn(u16, u16) -> bool, 
         });
         groups.map(group_cost).sum::<Option<Duration>>()
     };
-    (0..1 << (values.len() - 1)).filter_map(with_cuts).min().unwrap()
+    (0..1 << (values.len() - 1))
+        .filter_map(with_cuts)
+        .min()
+        .unwrap()
 }
 
 #[test]
@@ -92,24 +135,31 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
     let mut random = fastrand::Rng::with_seed(5);
     for _ in 0..300 {
         let (max_read, mut address, mut values) = (random.u16(4..60), 0, Vec::new());
-        let (mut blocks, mut never_read, mut forbidden) = (String::new(), String::new(), Vec::new());
+        let (mut blocks, mut never_read, mut forbidden) =
+            (String::new(), String::new(), Vec::new());
         for block in 0..random.usize(1..=2) {
             blocks += &format!("[[block]]\nname = 'b{block}'\ntable = 'holding'\npoints = [");
             for _ in 0..random.usize(1..=5) {
                 let (kind, length) = [("u16", 1), ("f32", 2), ("i64", 4)][random.usize(..3)];
-                blocks += &format!("{{ name = 'p{address}', address = {address}, type = '{kind}' }},");
+                blocks +=
+                    &format!("{{ name = 'p{address}', address = {address}, type = '{kind}' }},");
                 values.push((address, length, block));
                 let hole = [0, 0, 1, 3, 12, 40][random.usize(..6)];
                 if hole > 0 && random.u8(..4) == 0 {
                     forbidden.push(address + length);
-                    never_read +=
-                        &format!("{{ table = 'holding', from = {0}, to = {0} }},", address + length);
+                    never_read += &format!(
+                        "{{ table = 'holding', from = {0}, to = {0} }},",
+                        address + length
+                    );
                 }
                 address += length + hole;
             }
             blocks += "]\n";
         }
-        let map = compile(&format!("max_read = {max_read}\nnever_read = [{never_read}]\n{blocks}")).unwrap();
+        let map = compile(&format!(
+            "max_read = {max_read}\nnever_read = [{never_read}]\n{blocks}"
+        ))
+        .unwrap();
         let cost = Cost {
             per_request: Duration::from_millis(random.u64(..40)),
             has_transaction_ids: true,
@@ -117,9 +167,16 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
         };
         let plan = Plan::new(&map, cost);
         let allowed = |address: u16, count: u16| {
-            count <= max_read && !forbidden.iter().any(|at| (address..address + count).contains(at))
+            count <= max_read
+                && !forbidden
+                    .iter()
+                    .any(|at| (address..address + count).contains(at))
         };
-        assert!(reads(&plan).iter().all(|&(address, count)| allowed(address, count)));
+        assert!(
+            reads(&plan)
+                .iter()
+                .all(|&(address, count)| allowed(address, count))
+        );
         for &(address, length, _) in &values {
             let touching: Vec<_> = reads(&plan)
                 .into_iter()
@@ -130,6 +187,10 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
                 "{blocks}"
             );
         }
-        assert_eq!(plan.time(Rate::Live), exhaustive(&values, &allowed, cost), "{blocks}");
+        assert_eq!(
+            plan.time(Rate::Live),
+            exhaustive(&values, &allowed, cost),
+            "{blocks}"
+        );
     }
 }

@@ -11,8 +11,11 @@ use crate::protocol::{Master, Target, Written};
 use crate::store::Change;
 
 /// A device may acknowledge a write before it shows in a read.
-const READ_BACK_PAUSES: [Duration; 3] =
-    [Duration::ZERO, Duration::from_millis(200), Duration::from_millis(500)];
+const READ_BACK_PAUSES: [Duration; 3] = [
+    Duration::ZERO,
+    Duration::from_millis(200),
+    Duration::from_millis(500),
+];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum CommandResult {
@@ -67,7 +70,9 @@ struct Errand<'a> {
 
 impl Errand<'_> {
     fn is_wanted(&self) -> bool {
-        self.caller.as_ref().is_some_and(|caller| !caller.is_closed())
+        self.caller
+            .as_ref()
+            .is_some_and(|caller| !caller.is_closed())
     }
 
     /// Whether it may go on the wire; if so, it counts as sent.
@@ -80,9 +85,17 @@ impl Errand<'_> {
     }
 
     fn answer(&mut self, result: CommandResult) {
-        let Some(caller) = self.caller.take() else { return };
+        let Some(caller) = self.caller.take() else {
+            return;
+        };
         let (device, command) = (self.device.as_str(), self.name);
-        tracing::warn!(device, command, result = result.name(), reason = result.reason(), "command");
+        tracing::warn!(
+            device,
+            command,
+            result = result.name(),
+            reason = result.reason(),
+            "command"
+        );
         let _ = caller.send(result);
     }
 }
@@ -91,7 +104,9 @@ impl Drop for Errand<'_> {
     fn drop(&mut self) {
         self.answer(match self.stage {
             Stage::Waiting => CommandResult::bus_stopped(),
-            Stage::Sent => CommandResult::Unknown("sent, but a reload or a stop ended the bus".into()),
+            Stage::Sent => {
+                CommandResult::Unknown("sent, but a reload or a stop ended the bus".into())
+            }
         });
     }
 }
@@ -105,20 +120,42 @@ pub async fn serve(
     // Checked here too, since a reload may have changed the device while the command was queued.
     let allowed = seat.and_then(|seat| {
         let config = &seat.keeper.device.config;
-        let is_allowed = config.settings.allow_commands.iter().any(|allowed| allowed == name);
-        let command = config.map.commands.iter().find(|command| is_allowed && command.name == name)?.clone();
+        let is_allowed = config
+            .settings
+            .allow_commands
+            .iter()
+            .any(|allowed| allowed == name);
+        let command = config
+            .map
+            .commands
+            .iter()
+            .find(|command| is_allowed && command.name == name)?
+            .clone();
         Some((seat, command))
     });
     let Some((seat, command)) = allowed else {
-        return drop(caller.send(CommandResult::Refused("the config no longer allows this command".into())));
+        return drop(caller.send(CommandResult::Refused(
+            "the config no longer allows this command".into(),
+        )));
     };
     let device = seat.keeper.device.name().to_owned();
-    let mut errand = Errand { device, name, stage: Stage::Waiting, caller: Some(caller) };
+    let mut errand = Errand {
+        device,
+        name,
+        stage: Stage::Waiting,
+        caller: Some(caller),
+    };
     let result = match errand.is_wanted() {
         true => send(master, seat, &command, &mut errand).await,
         false => CommandResult::withdrawn(),
     };
-    seat.keeper.report(Change::Command { name: name.into(), result: result.name() }, now());
+    seat.keeper.report(
+        Change::Command {
+            name: name.into(),
+            result: result.name(),
+        },
+        now(),
+    );
     seat.track.reread_settings(now());
     errand.answer(result);
 }
@@ -131,11 +168,20 @@ async fn send(
 ) -> CommandResult {
     let polled = seat.target(master);
     // This read shows whether the adapter echoes, and overtakes any acknowledgement still owed.
-    let served = seat.track.slots.all.iter().filter(|slot| slot.ever_served).map(|slot| slot.read);
+    let served = seat
+        .track
+        .slots
+        .all
+        .iter()
+        .filter(|slot| slot.ever_served)
+        .map(|slot| slot.read);
     if let Some(read) = served.min_by_key(|read| read.count) {
         let _ = seat.read(master, polled, read, 0).await;
     }
-    let target = Target { protocol: Protocol::Modbus, ..polled };
+    let target = Target {
+        protocol: Protocol::Modbus,
+        ..polled
+    };
     let unacknowledged = match master.write(target, command, || errand.commit()).await {
         Written::Withdrawn => return CommandResult::withdrawn(),
         Written::Refused(failure) => return CommandResult::Refused(failure.to_string()),

@@ -48,13 +48,25 @@ pub struct Ear {
 }
 
 impl Ear {
-    pub fn new(assignment: &Assignment, events: &Arc<Events>, timeout: Duration, now: Instant) -> Self {
-        let (map, interval) = (&assignment.device.config.map, assignment.device.settings().interval);
+    pub fn new(
+        assignment: &Assignment,
+        events: &Arc<Events>,
+        timeout: Duration,
+        now: Instant,
+    ) -> Self {
+        let (map, interval) = (
+            &assignment.device.config.map,
+            assignment.device.settings().interval,
+        );
         Self {
             keeper: Keeper::new(assignment, events.clone(), Source::Overheard),
             turns: vec![Turns::default(); map.spans.len()],
             rhythm: Rhythm::default(),
-            round: map.cycle.unwrap_or_default().max(interval).max(SHORTEST_ROUND),
+            round: map
+                .cycle
+                .unwrap_or_default()
+                .max(interval)
+                .max(SHORTEST_ROUND),
             timeout,
             since: now,
             disturbed_at: None,
@@ -76,12 +88,22 @@ impl Ear {
         self.check_clock(at);
         let map = self.keeper.image.map();
         match *heard {
-            Heard::Data { protocol, read, ref data, .. }
-                if protocol == map.protocol
-                    || map.also_speaks.contains(&protocol)
-                    || protocol == Protocol::Modbus =>
+            Heard::Data {
+                protocol,
+                read,
+                ref data,
+                ..
+            } if protocol == map.protocol
+                || map.also_speaks.contains(&protocol)
+                || protocol == Protocol::Modbus =>
             {
-                let outcome = self.take(Reply { protocol, read, data, at, lifetimes: Lifetimes::default() });
+                let outcome = self.take(Reply {
+                    protocol,
+                    read,
+                    data,
+                    at,
+                    lifetimes: Lifetimes::default(),
+                });
                 self.keeper.count(&outcome);
             }
             Heard::Missed { read, why, .. } => return self.miss(read, why, at),
@@ -89,9 +111,9 @@ impl Ear {
                 self.disturb(at);
                 self.keeper.count(&Err(Failure::Ambiguous));
             }
-            Heard::Other { refused: true, .. } => {
-                self.keeper.count(&Err(Failure::Refused(Refusal::Address, 0)))
-            }
+            Heard::Other { refused: true, .. } => self
+                .keeper
+                .count(&Err(Failure::Refused(Refusal::Address, 0))),
             _ => return,
         }
         self.keeper.device.state().counts = self.keeper.counts;
@@ -99,22 +121,34 @@ impl Ear {
 
     fn spans_in(&self, read: Read) -> Vec<usize> {
         let map = self.keeper.image.map();
-        (0..map.spans.len()).filter(|&span| map.position_in(read, map.spans[span].read).is_some()).collect()
+        (0..map.spans.len())
+            .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
+            .collect()
     }
 
     fn take(&mut self, reply: Reply) -> Result<(), Failure> {
         let (spans, at) = (self.spans_in(reply.read), reply.at);
-        let Some(&first) = spans.first() else { return Ok(()) };
+        let Some(&first) = spans.first() else {
+            return Ok(());
+        };
         let is_repeat = self.keeper.image.status(first) == Status::Fresh;
         for &span in &spans {
             if self.turns[span].rhythm.has_skipped(at) {
                 self.keeper.image.miss(span);
             }
-            self.turns[span].rhythm.heard(at, self.disturbed_at, self.round * 3);
+            self.turns[span]
+                .rhythm
+                .heard(at, self.disturbed_at, self.round * 3);
             self.turns[span].unanswered = 0;
         }
         self.rhythm.heard(at, self.disturbed_at, self.round * 3);
-        let outcome = self.keeper.store(&spans, Reply { lifetimes: self.lifetimes(&spans), ..reply });
+        let outcome = self.keeper.store(
+            &spans,
+            Reply {
+                lifetimes: self.lifetimes(&spans),
+                ..reply
+            },
+        );
         self.impossible = outcome.is_err().then_some(reply.read);
         if outcome.is_err() {
             spans.iter().for_each(|&span| self.keeper.image.miss(span));
@@ -133,15 +167,18 @@ impl Ear {
     fn lifetimes(&self, spans: &[usize]) -> Lifetimes {
         let (map, settings) = (self.keeper.image.map(), self.keeper.device.settings());
         let longest = |spans: &mut dyn Iterator<Item = usize>| {
-            spans.map(|span| self.turns[span].rhythm.period()).fold(self.round, Duration::max)
+            spans
+                .map(|span| self.turns[span].rhythm.period())
+                .fold(self.round, Duration::max)
         };
         let round = longest(&mut spans.iter().copied());
         let slow_round = round.max(settings.slow_interval);
         // The device is up for as long as any of its live values may last.
-        let device_round =
-            longest(&mut (0..self.turns.len()).filter(|&span| map.is_live(span))).max(self.rhythm.period());
+        let device_round = longest(&mut (0..self.turns.len()).filter(|&span| map.is_live(span)))
+            .max(self.rhythm.period());
         Lifetimes {
-            device: pace::lifetimes(device_round, slow_round, self.timeout, settings.max_age).device,
+            device: pace::lifetimes(device_round, slow_round, self.timeout, settings.max_age)
+                .device,
             ..pace::lifetimes(round, slow_round, self.timeout, settings.max_age)
         }
     }
@@ -208,13 +245,22 @@ impl Ear {
     }
 
     fn why_unheard(&self) -> Trouble {
-        self.impossible
-            .map_or_else(|| self.silence.clone(), |read| Trouble::Request(read, Failure::Impossible))
+        self.impossible.map_or_else(
+            || self.silence.clone(),
+            |read| Trouble::Request(read, Failure::Impossible),
+        )
     }
 
     fn publish(&mut self, trouble: Option<Trouble>, now: Instant) {
         self.published_trouble = Some(trouble.clone());
         let is_surely_down = self.keeper.last_success.is_some() || self.has_waited;
-        self.keeper.publish(Condition { up: self.up, is_surely_down, trouble }, now);
+        self.keeper.publish(
+            Condition {
+                up: self.up,
+                is_surely_down,
+                trouble,
+            },
+            now,
+        );
     }
 }

@@ -45,7 +45,8 @@ impl History {
     pub fn publish_as(&mut self, device: &Arc<Device>, now: Instant) {
         if !self.is_published(device) {
             let down_at = self.published.state().up_until.instant();
-            self.health.interrupt(down_at.map_or(now, |down_at| down_at.min(now)));
+            self.health
+                .interrupt(down_at.map_or(now, |down_at| down_at.min(now)));
             self.published = device.clone();
         }
     }

@@ -9,7 +9,8 @@ use super::wording::{Grounds, Trouble};
 use crate::health::{Formulas, Health};
 use crate::protocol::Failure;
 use crate::store::{
-    Change, Counts, Device, Events, Expiry, Image, Reading, Recognition, Reply, Source, Status, Texts, lock,
+    Change, Counts, Device, Events, Expiry, Image, Reading, Recognition, Reply, Source, Status,
+    Texts, lock,
 };
 
 /// A device's state as its bus sees it.
@@ -43,21 +44,32 @@ impl Drop for Keeper {
         if self.source == Source::Overheard {
             let blank = Image::new(self.image.map().clone(), self.source);
             let up_until = self.inherited_until.unwrap_or(self.up_until);
-            lock(&self.history).overheard = Some((std::mem::replace(&mut self.image, blank), up_until));
+            lock(&self.history).overheard =
+                Some((std::mem::replace(&mut self.image, blank), up_until));
         }
     }
 }
 
 impl Keeper {
     pub fn new(assignment: &Assignment, events: Arc<Events>, source: Source) -> Self {
-        let Assignment { device, plan, formulas, history } = assignment.clone();
+        let Assignment {
+            device,
+            plan,
+            formulas,
+            history,
+        } = assignment.clone();
         let mut image = Image::new(device.config.map.clone(), source);
         if source == Source::Polled {
-            plan.unreachable.iter().for_each(|&span| image.mark(span, Status::Unreachable));
+            plan.unreachable
+                .iter()
+                .for_each(|&span| image.mark(span, Status::Unreachable));
         }
         let mut known = lock(&history);
         known.pass_to(&device, &formulas);
-        let overheard = known.overheard.take().filter(|_| source == Source::Overheard);
+        let overheard = known
+            .overheard
+            .take()
+            .filter(|_| source == Source::Overheard);
         let inherited_until = overheard.as_ref().map(|(_, up_until)| *up_until);
         if let Some((overheard, _)) = overheard {
             image = overheard;
@@ -100,10 +112,16 @@ impl Keeper {
 
     /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Failure> {
-        if self.inherited_until.take().is_some_and(|until| until.has_passed(reply.at)) {
+        if self
+            .inherited_until
+            .take()
+            .is_some_and(|until| until.has_passed(reply.at))
+        {
             self.image.lapse();
         }
-        self.image.store(spans, reply).map_err(|_| Failure::Impossible)?;
+        self.image
+            .store(spans, reply)
+            .map_err(|_| Failure::Impossible)?;
         self.last_success = Some(reply.at);
         self.up_until = reply.lifetimes.up_until(reply.at);
         self.device.extend(self.up_until);
@@ -142,7 +160,11 @@ impl Keeper {
     }
 
     pub fn publish(&mut self, condition: Condition, now: Instant) {
-        let Condition { up, is_surely_down, trouble } = condition;
+        let Condition {
+            up,
+            is_surely_down,
+            trouble,
+        } = condition;
         if up && self.logged_up != Some(true) {
             self.report(Change::Up, now);
         }
@@ -151,14 +173,23 @@ impl Keeper {
             if up {
                 tracing::info!(device = self.device.name(), "device is up");
             } else {
-                tracing::warn!(device = self.device.name(), cause = &*cause, "device is down");
+                tracing::warn!(
+                    device = self.device.name(),
+                    cause = &*cause,
+                    "device is down"
+                );
                 self.report(Change::Down { cause }, now);
             }
         }
     }
 
     /// Gives the device's `error`.
-    fn update_state(&mut self, up: bool, trouble: Option<Trouble>, now: Instant) -> Option<Arc<str>> {
+    fn update_state(
+        &mut self,
+        up: bool,
+        trouble: Option<Trouble>,
+        now: Instant,
+    ) -> Option<Arc<str>> {
         let (device, events, mut history) = (&self.device, &self.events, lock(&self.history));
         if !history.is_published(device) {
             return None;
@@ -183,7 +214,9 @@ impl Keeper {
         if !up {
             state.withdraw_all();
         }
-        history.health.update(&mut state, now, &mut |change| events.push(device.name(), now, change));
+        history.health.update(&mut state, now, &mut |change| {
+            events.push(device.name(), now, change)
+        });
         if self.image.awaits_identity() {
             history.health.withhold_learnt(&mut state.readings);
         }

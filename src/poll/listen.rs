@@ -23,15 +23,27 @@ const REPLIES_TO_REPORT: u64 = 2;
 fn rules(ears: &[Ear]) -> Vec<UnaskedRule> {
     let of_device = |ear: &Ear| -> Vec<_> {
         let config = &ear.keeper.device.config;
-        let unasked = config.map.blocks.iter().filter_map(|block| block.unasked.clone());
-        unasked.map(|unasked| UnaskedRule { unit: Some(config.settings.unit), unasked }).collect()
+        let unasked = config
+            .map
+            .blocks
+            .iter()
+            .filter_map(|block| block.unasked.clone());
+        unasked
+            .map(|unasked| UnaskedRule {
+                unit: Some(config.settings.unit),
+                unasked,
+            })
+            .collect()
     };
     ears.iter().flat_map(of_device).collect()
 }
 
 fn deliver(heard: &Heard, ears: &mut [Ear], bus: &Bus, at: Instant) {
     let unit = heard.unit();
-    let mut ears = ears.iter_mut().filter(|ear| ear.keeper.device.settings().unit == unit).peekable();
+    let mut ears = ears
+        .iter_mut()
+        .filter(|ear| ear.keeper.device.settings().unit == unit)
+        .peekable();
     if ears.peek().is_some() {
         return ears.for_each(|ear| ear.hear(heard, at));
     }
@@ -39,12 +51,19 @@ fn deliver(heard: &Heard, ears: &mut [Ear], bus: &Bus, at: Instant) {
         return;
     }
     let mut state = bus.state();
-    let known = state.unknown_units.entry(unit).or_insert(UnknownUnit { replies: 0, last_heard: at });
+    let known = state.unknown_units.entry(unit).or_insert(UnknownUnit {
+        replies: 0,
+        last_heard: at,
+    });
     (known.replies, known.last_heard) = (known.replies + 1, at);
     let is_news = known.replies == REPLIES_TO_REPORT;
     drop(state);
     if is_news {
-        tracing::warn!(bus = bus.settings.name, unit, "heard a unit that is not in the config");
+        tracing::warn!(
+            bus = bus.settings.name,
+            unit,
+            "heard a unit that is not in the config"
+        );
     }
 }
 
@@ -64,7 +83,14 @@ fn silence(receiver: &Receiver, last_frame: Option<Instant>, now: Instant) -> Tr
 }
 
 pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
-    let BusTask { bus, devices, events, goal, mut control, .. } = task;
+    let BusTask {
+        bus,
+        devices,
+        events,
+        goal,
+        mut control,
+        ..
+    } = task;
     let seat_all = |ears: Vec<Ear>, devices: &[Assignment]| {
         carry_over(
             ears,
@@ -74,8 +100,11 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         )
     };
     let mut ears = seat_all(Vec::new(), &devices);
-    let mut sniffer =
-        Sniffer::new(Dialect::of(Protocol::Modbus, bus.settings.framing), rules(&ears), witness);
+    let mut sniffer = Sniffer::new(
+        Dialect::of(Protocol::Modbus, bus.settings.framing),
+        rules(&ears),
+        witness,
+    );
     let (mut meter, mut metered_bytes) = (Meter::new(TICK, now()), 0);
     let (mut tick_at, mut open_at, mut last_frame) = (now(), now(), None);
     loop {
@@ -109,9 +138,11 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
             Some(Some(Control::Devices(devices))) => {
                 ears = seat_all(ears, &devices);
                 sniffer.rules = rules(&ears);
-                bus.state()
-                    .unknown_units
-                    .retain(|unit, _| devices.iter().all(|new| new.device.settings().unit != *unit));
+                bus.state().unknown_units.retain(|unit, _| {
+                    devices
+                        .iter()
+                        .all(|new| new.device.settings().unit != *unit)
+                });
             }
             None => {}
         }
@@ -125,11 +156,17 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         let silence = silence(&receiver, last_frame, time);
         ears.iter_mut().for_each(|ear| ear.age(&silence, time));
         let tally = sniffer.witness.tally;
-        let bytes = tally.received_bytes - std::mem::replace(&mut metered_bytes, tally.received_bytes);
+        let bytes =
+            tally.received_bytes - std::mem::replace(&mut metered_bytes, tally.received_bytes);
         let mut state = bus.state();
-        state.utilization = meter
-            .update(bus.settings.line.map_or(Duration::ZERO, |line| line.byte_time() * bytes as u32), time);
-        (state.connected, state.error, state.tally) = (receiver.is_open(), receiver.error().cloned(), tally);
+        state.utilization = meter.update(
+            bus.settings
+                .line
+                .map_or(Duration::ZERO, |line| line.byte_time() * bytes as u32),
+            time,
+        );
+        (state.connected, state.error, state.tally) =
+            (receiver.is_open(), receiver.error().cloned(), tally);
         (state.other_master, state.next_report) = (
             last_frame.is_some_and(|at| time < at + LONGEST_SILENCE),
             Some(tick_at + bus.settings.timeout + REPORT_SLACK),

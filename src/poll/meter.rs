@@ -24,9 +24,14 @@ impl Meter {
 
     /// Adds the time since the last call, of which `busy` was in use, and gives the share.
     pub fn update(&mut self, busy: Duration, now: Instant) -> f64 {
-        let elapsed = now.saturating_duration_since(std::mem::replace(&mut self.updated, now)).as_secs_f64();
+        let elapsed = now
+            .saturating_duration_since(std::mem::replace(&mut self.updated, now))
+            .as_secs_f64();
         let kept = self.memory / (self.memory + elapsed);
-        (self.busy, self.total) = ((self.busy + busy.as_secs_f64()) * kept, (self.total + elapsed) * kept);
+        (self.busy, self.total) = (
+            (self.busy + busy.as_secs_f64()) * kept,
+            (self.total + elapsed) * kept,
+        );
         ((self.busy / self.total.max(f64::MIN_POSITIVE)).min(1.0) * 1000.0).round() / 1000.0
     }
 }

@@ -49,7 +49,10 @@ impl Assignment {
     /// Carries on from the same device under an earlier config, with its counters.
     pub fn continuing(self, earlier: &Self) -> Self {
         lock(&earlier.history).copy_to(&self.device);
-        Self { history: earlier.history.clone(), ..self }
+        Self {
+            history: earlier.history.clone(),
+            ..self
+        }
     }
 
     /// It is published from `now` on, instead of any that it continues.
@@ -70,24 +73,42 @@ impl Assigner {
     pub fn adopt(&mut self, running: &Assignment) {
         let fingerprint = running.device.config.map.fingerprint;
         self.formulas.insert(fingerprint, running.formulas.clone());
-        self.plans.insert((fingerprint, running.plan.cost), running.plan.clone());
+        self.plans
+            .insert((fingerprint, running.plan.cost), running.plan.clone());
     }
 
     pub fn assign(&mut self, config: &config::Device, bus: &BusSettings) -> Assignment {
-        let (fingerprint, cost) = (config.map.fingerprint, Cost::on(bus, config.settings.protocol));
+        let (fingerprint, cost) = (
+            config.map.fingerprint,
+            Cost::on(bus, config.settings.protocol),
+        );
         let formulas = self
             .formulas
             .entry(fingerprint)
             .or_insert_with(|| Arc::new(Formulas::new(config.map.clone())))
             .clone();
         let map = formulas.catalog.map.clone();
-        let plan =
-            self.plans.entry((fingerprint, cost)).or_insert_with(|| Arc::new(Plan::new(&map, cost))).clone();
-        let device =
-            Device::new(config::Device { map, ..config.clone() }, &bus.name, formulas.catalog.clone());
+        let plan = self
+            .plans
+            .entry((fingerprint, cost))
+            .or_insert_with(|| Arc::new(Plan::new(&map, cost)))
+            .clone();
+        let device = Device::new(
+            config::Device {
+                map,
+                ..config.clone()
+            },
+            &bus.name,
+            formulas.catalog.clone(),
+        );
         let device = Arc::new(device);
         let history = Arc::new(Mutex::new(History::new(device.clone(), formulas.clone())));
-        Assignment { device, plan, formulas, history }
+        Assignment {
+            device,
+            plan,
+            formulas,
+            history,
+        }
     }
 }
 
@@ -117,7 +138,10 @@ impl BusTask {
     pub async fn run(self, receiver: Receiver, debts: Debts) {
         let witness = Witness::new(&self.bus.settings.name, self.observer.clone());
         match self.bus.settings.mode {
-            Mode::Poll => self.poll_with(Master::new(receiver, witness).owed(debts)).await,
+            Mode::Poll => {
+                self.poll_with(Master::new(receiver, witness).owed(debts))
+                    .await
+            }
             Mode::Listen => Box::pin(listen::run(self, receiver, witness)).await,
         }
     }
@@ -134,9 +158,14 @@ fn carry_over<T>(
     wanted: &[Assignment],
     mut make: impl FnMut(&Assignment) -> T,
 ) -> Vec<T> {
-    let mut old: HashMap<_, _> =
-        old.into_iter().map(|state| (Arc::as_ptr(device_of(&state)), state)).collect();
-    let kept: Vec<_> = wanted.iter().map(|assignment| old.remove(&Arc::as_ptr(&assignment.device))).collect();
+    let mut old: HashMap<_, _> = old
+        .into_iter()
+        .map(|state| (Arc::as_ptr(device_of(&state)), state))
+        .collect();
+    let kept: Vec<_> = wanted
+        .iter()
+        .map(|assignment| old.remove(&Arc::as_ptr(&assignment.device)))
+        .collect();
     // Those that go leave what their successors take over.
     drop(old);
     kept.into_iter()

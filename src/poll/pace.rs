@@ -43,7 +43,10 @@ pub struct Time {
 
 impl Time {
     pub fn of_request(measured: Option<Duration>, planned: Duration) -> Self {
-        Self { total: measured.unwrap_or(planned), unmeasured: measured.is_none().into() }
+        Self {
+            total: measured.unwrap_or(planned),
+            unmeasured: measured.is_none().into(),
+        }
     }
 
     pub fn total(self) -> Duration {
@@ -91,7 +94,10 @@ impl Load {
     }
 
     pub fn polled_every(self, interval: Duration) -> Self {
-        Self { live_share: self.live.total.div_duration_f64(interval), ..self }
+        Self {
+            live_share: self.live.total.div_duration_f64(interval),
+            ..self
+        }
     }
 
     pub fn total(loads: impl Iterator<Item = Self>) -> Self {
@@ -114,7 +120,10 @@ impl Load {
     fn live_period(&self, excess: Duration) -> Duration {
         let polls = self.live.estimate(excess) + self.start_up_in_polls.estimate(excess);
         // Start-up reads take at most half of a full bus.
-        let between = self.start_up_between_polls.estimate(excess).min(polls + URGENT_BURST);
+        let between = self
+            .start_up_between_polls
+            .estimate(excess)
+            .min(polls + URGENT_BURST);
         (polls + between).max(self.longest_chore)
     }
 
@@ -123,9 +132,16 @@ impl Load {
     fn slow_period(&self, interval: Duration, excess: Duration) -> Duration {
         let spare = (1.0 - self.live_share).max(0.0);
         let least = 1.0 / f64::from(ROUTINE_SHARE);
-        let share = if self.longest_chore < interval.mul_f64(spare) { spare.max(least) } else { least };
+        let share = if self.longest_chore < interval.mul_f64(spare) {
+            spare.max(least)
+        } else {
+            least
+        };
         let reads = self.slow.estimate(excess) + self.start_up_between_polls.estimate(excess);
-        reads.div_f64(share).max(self.live_period(excess)).max(interval)
+        reads
+            .div_f64(share)
+            .max(self.live_period(excess))
+            .max(interval)
     }
 
     /// For a device on a polled bus that carries this load, and whose own requests take `own_excess`.
@@ -139,19 +155,31 @@ impl Load {
         let period = self.live_period(excess);
         // Our own caution after a fault must not take down devices that answer every request, so a reading
         // lasts at least two of those rounds.
-        let live = device.interval.max(period).max((period + self.caution) * 2 / PERIODS);
-        let slow = device.slow_interval.max(self.slow_period(device.interval, excess));
+        let live = device
+            .interval
+            .max(period)
+            .max((period + self.caution) * 2 / PERIODS);
+        let slow = device
+            .slow_interval
+            .max(self.slow_period(device.interval, excess));
         lifetimes(live, slow, timeout, device.max_age)
     }
 }
 
 /// The rule for every reading, given how often live and slow blocks come round.
-pub fn lifetimes(live: Duration, slow: Duration, timeout: Duration, max_age: Option<Duration>) -> Lifetimes {
+pub fn lifetimes(
+    live: Duration,
+    slow: Duration,
+    timeout: Duration,
+    max_age: Option<Duration>,
+) -> Lifetimes {
     let lifetime = |period: Duration| period.saturating_mul(PERIODS).saturating_add(timeout);
     Lifetimes {
         live: max_age.or(Some(lifetime(live))),
         slow: Some(lifetime(slow)),
         // A `max_age` that ends between polls says nothing against the device.
-        device: max_age.filter(|&max_age| max_age > live).or(Some(lifetime(live))),
+        device: max_age
+            .filter(|&max_age| max_age > live)
+            .or(Some(lifetime(live))),
     }
 }

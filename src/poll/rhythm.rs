@@ -17,8 +17,13 @@ impl Rhythm {
     /// that holds it cannot make the period longer, and gives the first period only if a reading that lasts
     /// `lifetime` would not outlast it.
     pub fn heard(&mut self, now: Instant, garbage_at: Option<Instant>, lifetime: Duration) {
-        let Some(last) = self.last.replace(now) else { return };
-        let (gap, period) = (now.saturating_duration_since(last).min(LONGEST_ROUND), self.period());
+        let Some(last) = self.last.replace(now) else {
+            return;
+        };
+        let (gap, period) = (
+            now.saturating_duration_since(last).min(LONGEST_ROUND),
+            self.period(),
+        );
         let gap = match garbage_at >= Some(last) {
             true if !period.is_zero() => gap.min(period),
             true if gap < lifetime => return,
@@ -42,14 +47,22 @@ impl Rhythm {
         let mut gaps = self.gaps;
         gaps.sort_unstable();
         let times = if self.gaps[4].is_zero() { 2 } else { 3 };
-        let alike = gaps.windows(times).rfind(|gaps| gaps[times - 1] * 2 <= gaps[0] * 3);
+        let alike = gaps
+            .windows(times)
+            .rfind(|gaps| gaps[times - 1] * 2 <= gaps[0] * 3);
         alike.map_or(gaps[gaps.len() - times], |gaps| gaps[0])
     }
 
     /// Whether a turn has gone by unheard.
     pub fn has_skipped(&self, now: Instant) -> bool {
-        let usual = if self.period().is_zero() { self.gaps[0] } else { self.period() };
-        !usual.is_zero() && usual < LONGEST_ROUND && self.last.is_some_and(|last| now > last + usual * 3 / 2)
+        let usual = if self.period().is_zero() {
+            self.gaps[0]
+        } else {
+            self.period()
+        };
+        !usual.is_zero()
+            && usual < LONGEST_ROUND
+            && self.last.is_some_and(|last| now > last + usual * 3 / 2)
     }
 }
 
@@ -61,7 +74,9 @@ mod tests {
 
     fn heard_at(seconds: &[u64], start: Instant) -> Rhythm {
         let mut rhythm = Rhythm::default();
-        seconds.iter().for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None, LIFETIME));
+        seconds
+            .iter()
+            .for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None, LIFETIME));
         rhythm
     }
 
@@ -88,7 +103,14 @@ mod tests {
             }
             rhythm.period().as_secs()
         };
-        assert_eq!([period_after(&[0, 1, 2], 9), period_after(&[2], 2), period_after(&[2], 9)], [1, 0, 9]);
+        assert_eq!(
+            [
+                period_after(&[0, 1, 2], 9),
+                period_after(&[2], 2),
+                period_after(&[2], 9)
+            ],
+            [1, 0, 9]
+        );
     }
 
     #[test]

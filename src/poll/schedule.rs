@@ -48,7 +48,11 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(timeout: Duration, now: Instant) -> Self {
-        Self { timeout, free_at: [now; 3], time_aside: Duration::ZERO }
+        Self {
+            timeout,
+            free_at: [now; 3],
+            time_aside: Duration::ZERO,
+        }
     }
 
     pub fn next(&self, devices: &mut [Seat], now: Instant) -> Next {
@@ -57,28 +61,50 @@ impl Schedule {
                 seat.time_aside_at_poll = Some(self.time_aside);
             }
             let (purpose, read) = seat.track.next_in_poll(&seat.keeper.image, now)?;
-            Some(Next::Ask(Job { device, purpose, read, brief: false, intrusion: None }))
+            Some(Next::Ask(Job {
+                device,
+                purpose,
+                read,
+                brief: false,
+                intrusion: None,
+            }))
         };
         // The longest due goes first, and of those the longest unpolled, which is what makes overload fair.
         let mut first: Option<((Instant, Instant), usize)> = None;
         for (device, seat) in devices.iter_mut().enumerate() {
-            if let Some(next) = seat.track.is_polling().then(|| poll(device, seat)).flatten() {
+            if let Some(next) = seat
+                .track
+                .is_polling()
+                .then(|| poll(device, seat))
+                .flatten()
+            {
                 return next;
             }
             let track = &seat.track;
-            first =
-                first.into_iter().chain(track.poll_due.map(|due| ((due, track.last_poll_end), device))).min();
+            first = first
+                .into_iter()
+                .chain(
+                    track
+                        .poll_due
+                        .map(|due| ((due, track.last_poll_end), device)),
+                )
+                .min();
         }
         let poll_due = first.map(|((due, _), _)| due);
         if let Some((_, device)) = first.filter(|_| self.has_starved_poll(devices, now)) {
             return poll(device, &mut devices[device]).unwrap_or(Next::WaitUntil(now));
         }
-        let chores = devices.iter_mut().enumerate().filter_map(|(device, Seat { track, .. })| {
-            let chore = track.next_chore(now)?;
-            let (start, job) = self.place(device, track, chore, poll_due, now);
-            Some(((start, chore.urgency, chore.due), job))
-        });
-        let chore = chores.min_by_key(|(order, _)| *order).map(|((start, ..), job)| (start, job));
+        let chores = devices
+            .iter_mut()
+            .enumerate()
+            .filter_map(|(device, Seat { track, .. })| {
+                let chore = track.next_chore(now)?;
+                let (start, job) = self.place(device, track, chore, poll_due, now);
+                Some(((start, chore.urgency, chore.due), job))
+            });
+        let chore = chores
+            .min_by_key(|(order, _)| *order)
+            .map(|((start, ..), job)| (start, job));
         match (chore, first) {
             (Some((start, job)), _) if start <= now => Next::Ask(job),
             (_, Some(((due, _), device))) if due <= now => {
@@ -113,26 +139,61 @@ impl Schedule {
         poll_due: Option<Instant>,
         now: Instant,
     ) -> (Instant, Job) {
-        let Chore { purpose, read, urgency, .. } = chore;
+        let Chore {
+            purpose,
+            read,
+            urgency,
+            ..
+        } = chore;
         let (start, on_wire) = (chore.due.max(now), track.slots.plan.cost.of(read));
-        let fits = |waiting: Duration| poll_due.is_none_or(|poll_due| start + on_wire + waiting <= poll_due);
-        let job = Job { device, purpose, read, brief: false, intrusion: None };
-        if fits(if chore.may_time_out { self.timeout } else { MARGIN }) {
+        let fits = |waiting: Duration| {
+            poll_due.is_none_or(|poll_due| start + on_wire + waiting <= poll_due)
+        };
+        let job = Job {
+            device,
+            purpose,
+            read,
+            brief: false,
+            intrusion: None,
+        };
+        if fits(if chore.may_time_out {
+            self.timeout
+        } else {
+            MARGIN
+        }) {
             return (start, job);
         }
-        let brief = urgency == Urgency::Probe && !(track.probes + 1).is_multiple_of(FULL_PROBE_EVERY);
+        let brief =
+            urgency == Urgency::Probe && !(track.probes + 1).is_multiple_of(FULL_PROBE_EVERY);
         if brief && fits(BRIEF_PROBE) {
             return (start, Job { brief, ..job });
         }
         // The gap after the next poll may be wide enough, so only urgent work pushes in at once.
-        let grace = if urgency == Urgency::Urgent { Duration::ZERO } else { track.interval };
-        let start = (chore.due + grace).max(self.free_at[urgency as usize]).max(now);
-        (start, Job { brief, intrusion: Some(urgency), ..job })
+        let grace = if urgency == Urgency::Urgent {
+            Duration::ZERO
+        } else {
+            track.interval
+        };
+        let start = (chore.due + grace)
+            .max(self.free_at[urgency as usize])
+            .max(now);
+        (
+            start,
+            Job {
+                brief,
+                intrusion: Some(urgency),
+                ..job
+            },
+        )
     }
 
     pub fn charge(&mut self, job: &Job, started: Instant, ended: Instant) {
         let Some(urgency) = job.intrusion else { return };
-        let credit = if urgency == Urgency::Urgent { URGENT_BURST } else { Duration::ZERO };
+        let credit = if urgency == Urgency::Urgent {
+            URGENT_BURST
+        } else {
+            Duration::ZERO
+        };
         let free_at = &mut self.free_at[urgency as usize];
         let from = started.checked_sub(credit).unwrap_or(started).max(*free_at);
         *free_at = (from + (ended - started) * SHARES[urgency as usize]).min(ended + LONGEST_DEBT);

@@ -15,8 +15,11 @@ use crate::map::{Protocol, Rate, Read};
 use crate::protocol::{Failure, Master, Refusal, Standing, Target};
 use crate::store::{Events, Expiry, Lifetimes, OVERDUE, Recognition, Reply, Source};
 
-const BUSY_PAUSES: [Duration; 3] =
-    [Duration::from_millis(30), Duration::from_millis(100), Duration::from_millis(200)];
+const BUSY_PAUSES: [Duration; 3] = [
+    Duration::from_millis(30),
+    Duration::from_millis(100),
+    Duration::from_millis(200),
+];
 
 pub struct Seat {
     pub track: Track,
@@ -40,16 +43,29 @@ struct Destination<'a> {
 impl Seat {
     pub fn new(assignment: &Assignment, events: &Arc<Events>, goal: Goal, start: Instant) -> Self {
         let keeper = Keeper::new(assignment, events.clone(), Source::Polled);
-        let slots = Slots::new(assignment.device.config.map.clone(), assignment.plan.clone());
+        let slots = Slots::new(
+            assignment.device.config.map.clone(),
+            assignment.plan.clone(),
+        );
         let mut track = Track::new(slots, assignment.device.settings(), goal, start);
         track.polls = keeper.counts.polls;
         track.missed_polls = keeper.counts.missed_polls;
-        Self { load: track.load(), track, keeper, time_aside_at_poll: None, wanted: Vec::new() }
+        Self {
+            load: track.load(),
+            track,
+            keeper,
+            time_aside_at_poll: None,
+            wanted: Vec::new(),
+        }
     }
 
     pub fn target(&self, master: &Master) -> Target {
         let settings = self.keeper.device.settings();
-        Target { protocol: settings.protocol, unit: settings.unit, timeout: master.settings().timeout }
+        Target {
+            protocol: settings.protocol,
+            unit: settings.unit,
+            timeout: master.settings().timeout,
+        }
     }
 
     /// Reads without keeping the data, which is then the master's.
@@ -109,7 +125,9 @@ impl Seat {
         let spans = &self.track.slots.map.spans;
         self.keeper.device.settings().protocol != Protocol::Ea
             || data.len() == read.bytes()
-            || spans.iter().any(|span| span.read.address == read.address && span.has_text)
+            || spans
+                .iter()
+                .any(|span| span.read.address == read.address && span.has_text)
     }
 
     /// Takes in what came of one request for a slot.
@@ -126,8 +144,10 @@ impl Seat {
         }
         if outcome.as_ref().err().is_none_or(Failure::is_answer) {
             let has_poll_failed = load.last_failed_poll > self.keeper.last_success;
-            self.track.resume(has_poll_failed, &mut self.keeper.image, now());
-            self.track.answered(master.reconnections(), &mut self.keeper.image, now());
+            self.track
+                .resume(has_poll_failed, &mut self.keeper.image, now());
+            self.track
+                .answered(master.reconnections(), &mut self.keeper.image, now());
         }
         outcome?;
         self.track.slots.measure(slot, read, master.took());
@@ -138,7 +158,13 @@ impl Seat {
             Goal::ReadOnce => Lifetimes::default(),
         };
         let at = master.answered_at();
-        let reply = Reply { protocol: settings.protocol, read, data: master.data(), at, lifetimes };
+        let reply = Reply {
+            protocol: settings.protocol,
+            read,
+            data: master.data(),
+            at,
+            lifetimes,
+        };
         self.keeper.store(&self.wanted, reply)
     }
 
@@ -150,19 +176,31 @@ impl Seat {
             && slots.is_divisible(slot)
             && slots.all[slot].failures < STRIKES - 1
             && !slots.all[slot].refused_once;
-        let is_clear =
-            |halves: &[Read; 2]| halves.iter().all(|&half| master.standing(target, half) == Standing::Clear);
+        let is_clear = |halves: &[Read; 2]| {
+            halves
+                .iter()
+                .all(|&half| master.standing(target, half) == Standing::Clear)
+        };
         is_wanted.then(|| detour::halves(&slots.map, slots.spans(slot)).find(is_clear))?
     }
 
     /// `load` is that of the whole bus.
-    pub async fn perform(&mut self, master: &mut Master, job: Job, load: &Load) -> Result<(), Failure> {
+    pub async fn perform(
+        &mut self,
+        master: &mut Master,
+        job: Job,
+        load: &Load,
+    ) -> Result<(), Failure> {
         let target = self.target(master);
         if self.track.is_trying_out(job.purpose) {
             master.expect_refusal(target, job.read);
         }
         let (Purpose::Poll(slot) | Purpose::Chore(slot)) = job.purpose else {
-            let target = if job.brief { master.briefly(target) } else { target };
+            let target = if job.brief {
+                master.briefly(target)
+            } else {
+                target
+            };
             return self.read(master, target, job.read, 0).await;
         };
         if self.track.starts_round(job.purpose) {
@@ -174,23 +212,43 @@ impl Seat {
             !matches!(slots.all[slot].turn, Turn::Again(_)) || slots.map.spans[**span].depended_on
         };
         self.wanted.clear();
-        self.wanted.extend(slots.spans(slot).iter().filter(is_wanted));
+        self.wanted
+            .extend(slots.spans(slot).iter().filter(is_wanted));
 
         // What no poll waits for is tried again later anyway.
         let may_retry = slots.all[slot].rate == Rate::Live || slots.all[slot].failures == 0;
-        let retries = if may_retry { master.settings().retries } else { 0 };
-        let is_brief =
-            slots.all[slot].silence.is_between_tries() && !slots.all[slot].ever_served && !may_retry;
-        let target = if is_brief { master.briefly(target) } else { target };
+        let retries = if may_retry {
+            master.settings().retries
+        } else {
+            0
+        };
+        let is_brief = slots.all[slot].silence.is_between_tries()
+            && !slots.all[slot].ever_served
+            && !may_retry;
+        let target = if is_brief {
+            master.briefly(target)
+        } else {
+            target
+        };
         let halves = self.detour(master, target, slot);
         for &read in halves.as_ref().map_or(&[job.read][..], |halves| halves) {
-            self.fetch(master, target, read, retries, Some(Destination { slot, load })).await?;
+            self.fetch(
+                master,
+                target,
+                read,
+                retries,
+                Some(Destination { slot, load }),
+            )
+            .await?;
         }
         Ok(())
     }
 
     pub fn finish(&mut self, job: Job, outcome: Result<(), Failure>, now: Instant) {
-        if self.track.finish(job.purpose, outcome, &mut self.keeper.image, now) {
+        if self
+            .track
+            .finish(job.purpose, outcome, &mut self.keeper.image, now)
+        {
             self.publish(now);
         }
         self.load = self.track.load();
@@ -198,7 +256,11 @@ impl Seat {
 
     /// When it will be down by the clock.
     pub fn up_until(&self) -> Expiry {
-        if self.track.up { self.keeper.up_until() } else { Expiry::Never }
+        if self.track.up {
+            self.keeper.up_until()
+        } else {
+            Expiry::Never
+        }
     }
 
     /// Catches up with the store, which has it down once its last answer has expired.
@@ -213,7 +275,8 @@ impl Seat {
     pub fn discard_since(&mut self, since: Instant) {
         self.keeper.count(&Err(Failure::Ambiguous));
         self.keeper.image.discard_since(since);
-        self.track.read_discarded_again(&mut self.keeper.image, now());
+        self.track
+            .read_discarded_again(&mut self.keeper.image, now());
         self.show(now());
     }
 
@@ -232,9 +295,20 @@ impl Seat {
         self.keeper.counts.polls = track.polls;
         self.keeper.counts.missed_polls = track.missed_polls;
         let was_up = self.keeper.last_success.is_some();
-        let trouble = track.trouble.clone().map(|(read, failure)| Trouble::Request(read, failure));
-        let trouble = trouble.or_else(|| (was_up && !track.up).then(|| Trouble::Other(OVERDUE.into())));
+        let trouble = track
+            .trouble
+            .clone()
+            .map(|(read, failure)| Trouble::Request(read, failure));
+        let trouble =
+            trouble.or_else(|| (was_up && !track.up).then(|| Trouble::Other(OVERDUE.into())));
         let is_surely_down = was_up || track.failures >= STRIKES.into();
-        self.keeper.publish(Condition { up: track.up, is_surely_down, trouble }, now);
+        self.keeper.publish(
+            Condition {
+                up: track.up,
+                is_surely_down,
+                trouble,
+            },
+            now,
+        );
     }
 }

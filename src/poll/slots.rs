@@ -95,8 +95,14 @@ pub struct Slots {
 
 impl Slots {
     pub fn new(map: Arc<Map>, plan: Arc<Plan>) -> Self {
-        let mut slots =
-            Self { map, plan, all: Vec::new(), ties: Vec::new(), excess: Recent::default(), review: None };
+        let mut slots = Self {
+            map,
+            plan,
+            all: Vec::new(),
+            ties: Vec::new(),
+            excess: Recent::default(),
+            review: None,
+        };
         slots.forget();
         slots
     }
@@ -128,7 +134,8 @@ impl Slots {
         let slot = &mut self.all[index];
         match took {
             Took::Plain(time) if slot.read == read => {
-                self.excess.add(time.saturating_sub(self.plan.cost.of(read)));
+                self.excess
+                    .add(time.saturating_sub(self.plan.cost.of(read)));
                 slot.caution = Duration::ZERO;
                 if slot.rate == Rate::Live {
                     slot.took.add(time);
@@ -215,23 +222,39 @@ impl Slots {
             && !slot.depended_on
             && self.holes(index).next().is_none()
             && kin().all(|other| !other.ever_served)
-            && kin().filter(|other| other.role == Role::Unsupported).count() >= DISCOURAGING
+            && kin()
+                .filter(|other| other.role == Role::Unsupported)
+                .count()
+                >= DISCOURAGING
     }
 
     /// Part of a block was served, so the rest is worth searching at once.
     pub fn encourage(&mut self, index: usize) {
         let block = self.all[index].block;
-        let waiting =
-            |slot: &&mut Slot| slot.block == block && slot.role == Role::Trial && slot.failures == 0;
-        self.all.iter_mut().filter(waiting).for_each(|slot| slot.urgent = true);
+        let waiting = |slot: &&mut Slot| {
+            slot.block == block && slot.role == Role::Trial && slot.failures == 0
+        };
+        self.all
+            .iter_mut()
+            .filter(waiting)
+            .for_each(|slot| slot.urgent = true);
     }
 
     /// Where to cut a refused slot: not between a value and its scale while there is another way, and then
     /// at the hole nearest its middle, since holes are refused most often.
     fn best_cut(&self, index: usize) -> usize {
         let (spans, holes) = (self.spans(index), self.holes(index).collect::<Vec<_>>());
-        let (parted, middle) = (self.map.parted_by_cuts(spans, NeededAs::Scale), spans.len() / 2);
-        let harm = |cut: &usize| (parted[*cut], holes.binary_search(cut).is_err(), cut.abs_diff(middle));
+        let (parted, middle) = (
+            self.map.parted_by_cuts(spans, NeededAs::Scale),
+            spans.len() / 2,
+        );
+        let harm = |cut: &usize| {
+            (
+                parted[*cut],
+                holes.binary_search(cut).is_err(),
+                cut.abs_diff(middle),
+            )
+        };
         (1..spans.len()).min_by_key(harm).unwrap_or(middle)
     }
 
@@ -239,17 +262,18 @@ impl Slots {
     pub fn split(&mut self, index: usize, now: Instant) {
         let (whole, urgent) = (self.all[index].clone(), !self.is_unpromising(index));
         let cut = whole.part.start + self.best_cut(index);
-        let halves =
-            [(whole.part.start..cut, whole.may_join), (cut..whole.part.end, true)].map(|(part, may_join)| {
-                Slot {
-                    role: Role::Trial,
-                    ever_served: whole.ever_served,
-                    due: Some(now),
-                    urgent,
-                    may_join,
-                    ..self.slot(whole.request, part)
-                }
-            });
+        let halves = [
+            (whole.part.start..cut, whole.may_join),
+            (cut..whole.part.end, true),
+        ]
+        .map(|(part, may_join)| Slot {
+            role: Role::Trial,
+            ever_served: whole.ever_served,
+            due: Some(now),
+            urgent,
+            may_join,
+            ..self.slot(whole.request, part)
+        });
         self.all.splice(index..=index, halves);
         self.find_ties();
         self.plan_review(whole.ever_served, now);
@@ -263,7 +287,11 @@ impl Slots {
     }
 
     pub fn plan_review(&mut self, was_served: bool, now: Instant) {
-        let wait = if was_served { REVIEW_AFTER_CHANGE } else { FIRST_REVIEW };
+        let wait = if was_served {
+            REVIEW_AFTER_CHANGE
+        } else {
+            FIRST_REVIEW
+        };
         if was_served || self.review.is_none() {
             self.review = Some((now + wait, wait));
         }
@@ -288,9 +316,14 @@ impl Slots {
                 (slot.due, slot.urgent) = (Some(now), false);
             }
         }
-        let is_reshaped = self.all.iter().any(|slot| slot.may_join || slot.role == Role::Unsupported);
+        let is_reshaped = self
+            .all
+            .iter()
+            .any(|slot| slot.may_join || slot.role == Role::Unsupported);
         let longer = self.review.map(|(_, wait)| (wait * 2).min(RAREST_REVIEW));
-        self.review = longer.filter(|_| is_reshaped).map(|wait| (now + wait, wait));
+        self.review = longer
+            .filter(|_| is_reshaped)
+            .map(|wait| (now + wait, wait));
     }
 
     /// A slot that might be fetched together with the one before, and the request for both.

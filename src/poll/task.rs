@@ -19,12 +19,22 @@ const LONGEST_IDLE: Duration = Duration::from_secs(5);
 pub const REPORT_SLACK: Duration = Duration::from_secs(15);
 
 pub async fn run(task: BusTask, mut master: Master) {
-    let BusTask { bus, devices, events, goal, mut control, .. } = task;
+    let BusTask {
+        bus,
+        devices,
+        events,
+        goal,
+        mut control,
+        ..
+    } = task;
     let settings = bus.settings.clone();
     let seat_all = |seats: Vec<Seat>, devices: &[Assignment]| {
         let start = now();
-        let longest =
-            devices.iter().map(|assignment| assignment.device.settings().interval).max().unwrap_or_default();
+        let longest = devices
+            .iter()
+            .map(|assignment| assignment.device.settings().interval)
+            .max()
+            .unwrap_or_default();
         (
             carry_over(
                 seats,
@@ -39,7 +49,8 @@ pub async fn run(task: BusTask, mut master: Master) {
     drop(devices);
     let mut schedule = Schedule::new(settings.timeout, now());
     // A job is two halves, each tried several times, each after a few probes.
-    let one_try = settings.timeout * 2 + settings.pause() + settings.connect_pause + settings.wire_time(320);
+    let one_try =
+        settings.timeout * 2 + settings.pause() + settings.connect_pause + settings.wire_time(320);
     let longest_job = one_try * 8 * (u32::from(settings.retries) + 5) + REPORT_SLACK;
     let mut busy = Duration::ZERO;
     loop {
@@ -51,7 +62,10 @@ pub async fn run(task: BusTask, mut master: Master) {
             Err(TryRecvError::Disconnected) => return,
             message => message.ok(),
         };
-        match message.is_none().then(|| schedule.next(&mut seats, started)) {
+        match message
+            .is_none()
+            .then(|| schedule.next(&mut seats, started))
+        {
             None => report(&bus, &master, utilization, started + longest_job),
             Some(Next::Ask(job)) => {
                 report(&bus, &master, utilization, started + longest_job);
@@ -69,11 +83,16 @@ pub async fn run(task: BusTask, mut master: Master) {
                 discard_shifted(&mut master, &mut seats);
                 seats[job.device].finish(job, outcome, ended);
                 if master.take_reconnected() {
-                    seats.iter_mut().for_each(|seat| seat.track.reconnected(ended));
+                    seats
+                        .iter_mut()
+                        .for_each(|seat| seat.track.reconnected(ended));
                 }
             }
             Some(Next::Rest) if goal == Goal::ReadOnce => {
-                if !seats.iter_mut().any(|seat| seat.track.poll_again(&seat.keeper.image, started)) {
+                if !seats
+                    .iter_mut()
+                    .any(|seat| seat.track.poll_again(&seat.keeper.image, started))
+                {
                     return;
                 }
             }
@@ -83,8 +102,10 @@ pub async fn run(task: BusTask, mut master: Master) {
                 } else {
                     started + LONGEST_IDLE
                 };
-                let until =
-                    seats.iter().filter_map(|seat| seat.up_until().instant()).fold(until, Instant::min);
+                let until = seats
+                    .iter()
+                    .filter_map(|seat| seat.up_until().instant())
+                    .fold(until, Instant::min);
                 if settings.release_connection {
                     master.release();
                 }
@@ -101,9 +122,15 @@ pub async fn run(task: BusTask, mut master: Master) {
         }
         match message {
             Some(Control::Devices(devices)) => (seats, meter) = seat_all(seats, &devices),
-            Some(Control::Command { device, command, result }) => {
+            Some(Control::Command {
+                device,
+                command,
+                result,
+            }) => {
                 report(&bus, &master, utilization, now() + longest_job * 3);
-                let seat = seats.iter_mut().find(|seat| seat.keeper.device.name() == device);
+                let seat = seats
+                    .iter_mut()
+                    .find(|seat| seat.keeper.device.name() == device);
                 Box::pin(command::serve(&mut master, seat, &command, result)).await;
             }
             None => {}
@@ -114,14 +141,19 @@ pub async fn run(task: BusTask, mut master: Master) {
 /// Takes back what was read while a unit's replies were one request behind.
 fn discard_shifted(master: &mut Master, seats: &mut [Seat]) {
     while let Some(shift) = master.take_shift() {
-        let shifted = seats.iter_mut().filter(|seat| seat.keeper.device.settings().unit == shift.unit);
+        let shifted = seats
+            .iter_mut()
+            .filter(|seat| seat.keeper.device.settings().unit == shift.unit);
         shifted.for_each(|seat| seat.discard_since(shift.since));
     }
 }
 
 fn report(bus: &Bus, master: &Master, utilization: f64, next_report: Instant) {
     let mut state = bus.state();
-    (state.connected, state.error) = (master.receiver().is_open(), master.receiver().error().cloned());
+    (state.connected, state.error) = (
+        master.receiver().is_open(),
+        master.receiver().error().cloned(),
+    );
     (state.utilization, state.other_master, state.tally) =
         (utilization, master.hears_other_master(), master.tally());
     state.next_report = Some(next_report);

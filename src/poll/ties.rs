@@ -23,7 +23,11 @@ pub fn between(map: &Map, slots: &[&[usize]]) -> Vec<Tie> {
     for (values, spans) in slots.iter().enumerate() {
         for need in spans.iter().flat_map(|&span| &map.spans[span].needs) {
             let needed = slot_of[need.span].filter(|&needed| needed != values);
-            ties.extend(needed.map(|needed| Tie { values, needed, purpose: need.purpose }));
+            ties.extend(needed.map(|needed| Tie {
+                values,
+                needed,
+                purpose: need.purpose,
+            }));
         }
     }
     ties.sort_unstable();
@@ -68,7 +72,10 @@ pub fn places(ties: &[Tie], slots: usize) -> Vec<Places> {
     }
     let scales = || ties.iter().filter(|tie| tie.purpose == NeededAs::Scale);
     for tie in scales() {
-        let before = Place { rank: places[tie.values].main.rank, phase: Phase::ScaleBeforehand };
+        let before = Place {
+            rank: places[tie.values].main.rank,
+            phase: Phase::ScaleBeforehand,
+        };
         let scale = &mut places[tie.needed];
         scale.before = Some(scale.before.map_or(before, |sooner| sooner.min(before)));
         scale.main.phase = Phase::Scale;

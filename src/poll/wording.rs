@@ -27,13 +27,20 @@ pub struct Grounds {
 }
 
 fn short_name(series: &Series) -> &str {
-    series.setting().or(series.label("alarm")).unwrap_or(&series.name)
+    series
+        .setting()
+        .or(series.label("alarm"))
+        .unwrap_or(&series.name)
 }
 
 /// The first few, without repeats.
 fn list(mut items: Vec<String>) -> String {
     items.dedup();
-    let more = if items.len() > NAMED_POINTS { ", ..." } else { "" };
+    let more = if items.len() > NAMED_POINTS {
+        ", ..."
+    } else {
+        ""
+    };
     items[..items.len().min(NAMED_POINTS)].join(", ") + more
 }
 
@@ -42,7 +49,11 @@ impl Grounds {
         Self {
             up,
             trouble,
-            unsupported: if image.may_be_another() { 0 } else { image.unsupported() },
+            unsupported: if image.may_be_another() {
+                0
+            } else {
+                image.unsupported()
+            },
             order_trouble: image.order_trouble(),
             unknown_codes: image.unknown_codes().to_vec(),
             unheard: image.unheard(readings),
@@ -58,8 +69,17 @@ impl Grounds {
         let unheard = self.unheard.map(|read| {
             format!("values are withheld until the other master reads {read}, which they rest on: restart that master, or cellbus if the map's assumptions fit")
         });
-        let parts = [trouble, order_trouble, unheard, self.unknown_codes(device), refusals(device, readings)];
-        parts.into_iter().flatten().reduce(|all, part| format!("{all}. {part}"))
+        let parts = [
+            trouble,
+            order_trouble,
+            unheard,
+            self.unknown_codes(device),
+            refusals(device, readings),
+        ];
+        parts
+            .into_iter()
+            .flatten()
+            .reduce(|all, part| format!("{all}. {part}"))
     }
 
     fn trouble(&self, device: &Device) -> Option<String> {
@@ -75,7 +95,11 @@ impl Grounds {
 
     fn unknown_codes(&self, device: &Device) -> Option<String> {
         let describe = |unknown: &UnknownCode| {
-            Some(format!("code {} for {}", unknown.code, short_name(device.catalog.series(unknown.point)?)))
+            Some(format!(
+                "code {} for {}",
+                unknown.code,
+                short_name(device.catalog.series(unknown.point)?)
+            ))
         };
         let codes: Vec<_> = self.unknown_codes.iter().filter_map(describe).collect();
         (!codes.is_empty()).then(|| {
@@ -88,8 +112,13 @@ impl Grounds {
 }
 
 fn refusals(device: &Device, readings: &[Reading]) -> Option<String> {
-    let refused = device.catalog.all().filter(|(index, _)| readings[*index].quality == Quality::Unsupported);
-    let names: Vec<_> = refused.map(|(_, series)| short_name(series).to_owned()).collect();
+    let refused = device
+        .catalog
+        .all()
+        .filter(|(index, _)| readings[*index].quality == Quality::Unsupported);
+    let names: Vec<_> = refused
+        .map(|(_, series)| short_name(series).to_owned())
+        .collect();
     let count = names.len();
     (count > 0).then(|| {
         format!(

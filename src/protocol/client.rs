@@ -34,7 +34,10 @@ fn at_once<T>(future: impl Future<Output = T>) -> Option<T> {
 impl Client {
     pub fn new() -> Self {
         let (pipe, far_end) = tokio::io::duplex(LONGEST_FRAME);
-        Self { context: tcp::attach(far_end), pipe }
+        Self {
+            context: tcp::attach(far_end),
+            pipe,
+        }
     }
 
     /// `None` if the request cannot be encoded.
@@ -43,8 +46,15 @@ impl Client {
         if at_once(&mut pending).is_some() {
             return None;
         }
-        let length = at_once(self.pipe.read(&mut frame))?.ok().filter(|&length| length > HEADER_BYTES)?;
-        Some(Call { pending, pipe: &mut self.pipe, frame, length })
+        let length = at_once(self.pipe.read(&mut frame))?
+            .ok()
+            .filter(|&length| length > HEADER_BYTES)?;
+        Some(Call {
+            pending,
+            pipe: &mut self.pipe,
+            frame,
+            length,
+        })
     }
 }
 

@@ -25,7 +25,10 @@ impl Debts {
     }
 
     pub(super) fn take(&self) -> Ledgers {
-        self.left().take().map(|left| left.ledgers).unwrap_or_default()
+        self.left()
+            .take()
+            .map(|left| left.ledgers)
+            .unwrap_or_default()
     }
 
     pub(super) fn leave(&self, ledgers: Ledgers, until: Instant) {

@@ -115,15 +115,17 @@ impl Failure {
 
     /// Whether nothing at all came from the device.
     pub fn is_silence(&self) -> bool {
-        matches!(self, Self::Silence | Self::EchoOnly | Self::Refused(Refusal::Gateway, _))
+        matches!(
+            self,
+            Self::Silence | Self::EchoOnly | Self::Refused(Refusal::Gateway, _)
+        )
     }
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         const NOISE: &str = "check the baud rate and parity, the wiring and termination, and that no two devices share a unit id";
-        const SILENT: &str =
-            "check the device's power, the unit id, the baud rate, and whether wires A and B are swapped";
+        const SILENT: &str = "check the device's power, the unit id, the baud rate, and whether wires A and B are swapped";
         match self {
             Self::Silence => write!(out, "nothing heard before the timeout: {SILENT}"),
             Self::EchoOnly => write!(out, "nothing heard before the timeout but the adapter's echo: {SILENT}"),

@@ -88,7 +88,8 @@ impl Ledger {
 
     /// When each reply of this shape that may still be on its way was asked for, oldest first.
     pub fn owed(&self, shape: Shape) -> impl DoubleEndedIterator<Item = Instant> {
-        let is_owed = move |entry: &&Entry| entry.standing == Standing::Owed && entry.shape == shape;
+        let is_owed =
+            move |entry: &&Entry| entry.standing == Standing::Owed && entry.shape == shape;
         self.entries.iter().filter(is_owed).map(|entry| entry.since)
     }
 
@@ -107,24 +108,45 @@ impl Ledger {
     }
 
     pub fn is_waiting_for(&self, shape: Shape, is_refusal: bool) -> bool {
-        if is_refusal { self.doubts_refusals(shape) } else { self.standing(shape) >= Standing::Overtaken }
+        if is_refusal {
+            self.doubts_refusals(shape)
+        } else {
+            self.standing(shape) >= Standing::Overtaken
+        }
     }
 
     /// Whether a reply of shape `probe` could only come after every owed reply of shape `blocked`.
     pub fn would_prove(&self, probe: Shape, blocked: Shape) -> bool {
-        let owed =
-            |shape: Shape| move |entry: &Entry| entry.standing == Standing::Owed && entry.shape == shape;
-        let first_probe = self.entries.iter().position(owed(probe)).unwrap_or(usize::MAX);
-        self.entries.iter().rposition(owed(blocked)).is_none_or(|last_blocked| last_blocked < first_probe)
+        let owed = |shape: Shape| {
+            move |entry: &Entry| entry.standing == Standing::Owed && entry.shape == shape
+        };
+        let first_probe = self
+            .entries
+            .iter()
+            .position(owed(probe))
+            .unwrap_or(usize::MAX);
+        self.entries
+            .iter()
+            .rposition(owed(blocked))
+            .is_none_or(|last_blocked| last_blocked < first_probe)
     }
 
     /// The transaction ids of earlier requests that went unanswered.
     pub fn unanswered_transactions(&self) -> impl Iterator<Item = u16> {
-        self.entries.iter().filter(|entry| !entry.current).map(|entry| entry.shape.transaction)
+        self.entries
+            .iter()
+            .filter(|entry| !entry.current)
+            .map(|entry| entry.shape.transaction)
     }
 
     pub fn add(&mut self, shape: Shape, standing: Standing, now: Instant) {
-        self.push(Entry { shape, standing, since: now, current: false, refused: None });
+        self.push(Entry {
+            shape,
+            standing,
+            since: now,
+            current: false,
+            refused: None,
+        });
     }
 
     /// Noise can draw a refusal, and the real reply may then follow. But a unit means one that is expected.
@@ -134,7 +156,13 @@ impl Ledger {
             return;
         }
         read.into_iter().for_each(|read| self.expect_refusal(read));
-        self.push(Entry { shape, standing: Standing::Stray, since: now, current: false, refused: read });
+        self.push(Entry {
+            shape,
+            standing: Standing::Stray,
+            since: now,
+            current: false,
+            refused: read,
+        });
     }
 
     pub fn expect_refusal(&mut self, read: Read) {
@@ -151,12 +179,20 @@ impl Ledger {
 
     pub fn begin(&mut self, shape: Shape, now: Instant) {
         self.lost_at.take_if(|(awaited, _)| *awaited == shape);
-        self.push(Entry { shape, standing: Standing::Owed, since: now, current: true, refused: None });
+        self.push(Entry {
+            shape,
+            standing: Standing::Owed,
+            since: now,
+            current: true,
+            refused: None,
+        });
     }
 
     /// Ends the request in flight, and says whether its reply is still owed.
     pub fn end(&mut self) -> bool {
-        self.entries.iter_mut().any(|entry| std::mem::take(&mut entry.current))
+        self.entries
+            .iter_mut()
+            .any(|entry| std::mem::take(&mut entry.current))
     }
 
     fn push(&mut self, entry: Entry) {
@@ -165,8 +201,11 @@ impl Ledger {
             self.entries.retain(|known| key(known) != key(&entry));
         }
         if self.entries.len() == MAX_ENTRIES {
-            let least =
-                self.entries.iter().enumerate().min_by_key(|(_, entry)| (entry.current, entry.standing));
+            let least = self
+                .entries
+                .iter()
+                .enumerate()
+                .min_by_key(|(_, entry)| (entry.current, entry.standing));
             self.entries.remove(least.map_or(0, |(oldest, _)| oldest));
         }
         self.entries.push(entry);
@@ -175,14 +214,25 @@ impl Ledger {
     /// Credits a reply to the oldest request that it fits, which is the cautious choice.
     pub fn credit(&mut self, shape: Shape, is_refusal: bool) -> Owner {
         self.lost_at = None;
-        let fits =
-            |entry: &Entry| if is_refusal { fits_refusal(entry.shape, shape) } else { entry.shape == shape };
-        let oldest =
-            |standing| self.entries.iter().position(|entry| entry.standing == standing && fits(entry));
+        let fits = |entry: &Entry| {
+            if is_refusal {
+                fits_refusal(entry.shape, shape)
+            } else {
+                entry.shape == shape
+            }
+        };
+        let oldest = |standing| {
+            self.entries
+                .iter()
+                .position(|entry| entry.standing == standing && fits(entry))
+        };
         let Some(index) = oldest(Standing::Owed).or_else(|| oldest(Standing::Overtaken)) else {
             return Owner::Nobody;
         };
-        let rivals = self.entries.iter().filter(|entry| entry.standing >= Standing::Overtaken && fits(entry));
+        let rivals = self
+            .entries
+            .iter()
+            .filter(|entry| entry.standing >= Standing::Overtaken && fits(entry));
         let is_current = self.entries[index].current;
         // A refusal that could be another request's shows that this one was passed, not that it was answered.
         if is_refusal && !is_current && rivals.count() > 1 {
@@ -190,10 +240,17 @@ impl Ledger {
         } else {
             self.entries.remove(index);
         }
-        for earlier in self.entries[..index].iter_mut().filter(|earlier| !earlier.current) {
+        for earlier in self.entries[..index]
+            .iter_mut()
+            .filter(|earlier| !earlier.current)
+        {
             earlier.standing = earlier.standing.min(Standing::Overtaken);
         }
-        if is_current { Owner::Current } else { Owner::Earlier }
+        if is_current {
+            Owner::Current
+        } else {
+            Owner::Earlier
+        }
     }
 }
 
@@ -205,8 +262,16 @@ pub fn fits_refusal(request: Shape, refusal: Shape) -> bool {
 mod tests {
     use super::*;
 
-    const LONG: Shape = Shape { function: 3, size: 20, transaction: 0 };
-    const SHORT: Shape = Shape { function: 3, size: 2, transaction: 0 };
+    const LONG: Shape = Shape {
+        function: 3,
+        size: 20,
+        transaction: 0,
+    };
+    const SHORT: Shape = Shape {
+        function: 3,
+        size: 2,
+        transaction: 0,
+    };
 
     fn unanswered(shapes: &[Shape], now: Instant) -> Ledger {
         let mut ledger = Ledger::default();
@@ -223,7 +288,10 @@ mod tests {
         let mut ledger = unanswered(&[LONG], now);
         assert_eq!(ledger.standing(LONG), Standing::Owed);
         ledger.begin(SHORT, now);
-        assert_eq!((ledger.credit(SHORT, false), ledger.end()), (Owner::Current, false));
+        assert_eq!(
+            (ledger.credit(SHORT, false), ledger.end()),
+            (Owner::Current, false)
+        );
         assert_eq!(ledger.standing(LONG), Standing::Overtaken);
         assert_eq!(ledger.credit(LONG, false), Owner::Earlier);
         assert_eq!(ledger.standing(LONG), Standing::Clear);
@@ -251,7 +319,11 @@ mod tests {
     #[test]
     fn a_refusal_leaves_a_doubt_until_it_is_repeated() {
         let (now, mut ledger) = (Instant::now(), Ledger::default());
-        let read = |address| Read { table: crate::map::Table::Holding, address, count: 1 };
+        let read = |address| Read {
+            table: crate::map::Table::Holding,
+            address,
+            count: 1,
+        };
         let mut refuse = |address| {
             ledger.note_refusal(SHORT, Some(read(address)), now);
             ledger.standing(SHORT)
@@ -264,7 +336,11 @@ mod tests {
     fn debts_age_into_doubt_and_are_then_forgotten() {
         let (now, horizon) = (Instant::now(), Duration::from_secs(30));
         let mut ledger = unanswered(&[LONG], now);
-        for (seconds, standing) in [(29, Standing::Owed), (31, Standing::Overtaken), (61, Standing::Clear)] {
+        for (seconds, standing) in [
+            (29, Standing::Owed),
+            (31, Standing::Overtaken),
+            (61, Standing::Clear),
+        ] {
             ledger.age(now + Duration::from_secs(seconds), horizon);
             assert_eq!(ledger.standing(LONG), standing);
         }

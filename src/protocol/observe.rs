@@ -68,7 +68,11 @@ pub struct Witness {
 
 impl Witness {
     pub fn new(bus: &str, observer: Option<Arc<dyn Observer>>) -> Self {
-        Self { tally: Tally::default(), bus: bus.into(), observer }
+        Self {
+            tally: Tally::default(),
+            bus: bus.into(),
+            observer,
+        }
     }
 
     pub(super) fn note(
@@ -83,7 +87,11 @@ impl Witness {
             return;
         }
         let (tally, length) = (&mut self.tally, bytes.len() as u64);
-        *if verdict == Verdict::Sent { &mut tally.sent_bytes } else { &mut tally.received_bytes } += length;
+        *if verdict == Verdict::Sent {
+            &mut tally.sent_bytes
+        } else {
+            &mut tally.received_bytes
+        } += length;
         match verdict {
             Verdict::Sent | Verdict::Accepted => {}
             Verdict::Echo => tally.echoes += 1,
@@ -94,11 +102,28 @@ impl Witness {
             Verdict::Ambiguous => tally.ambiguous += 1,
         }
         if let Some(observer) = &self.observer {
-            observer.saw(&Seen { bus: &self.bus, dialect, verdict, bytes, frame, read });
+            observer.saw(&Seen {
+                bus: &self.bus,
+                dialect,
+                verdict,
+                bytes,
+                frame,
+                read,
+            });
         }
     }
 
     pub(super) fn note_junk(&mut self, dialect: Dialect, bytes: &[u8], damaged: bool) {
-        self.note(dialect, if damaged { Verdict::Damaged } else { Verdict::Junk }, bytes, None, None);
+        self.note(
+            dialect,
+            if damaged {
+                Verdict::Damaged
+            } else {
+                Verdict::Junk
+            },
+            bytes,
+            None,
+            None,
+        );
     }
 }

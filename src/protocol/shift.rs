@@ -76,10 +76,14 @@ impl Answers {
     /// The run that `answer` belongs to, and what is then known of its read. A surplus reply shows within
     /// `pause`.
     fn with(&self, answer: Answer, pause: Duration, now: Instant) -> (Run, Latest) {
-        let own = self.latest.iter().find(|latest| latest.answer.read == answer.read);
+        let own = self
+            .latest
+            .iter()
+            .find(|latest| latest.answer.read == answer.read);
         let has_changed = own.is_none_or(|own| own.answer.digest != answer.digest);
         let last = self.latest.last();
-        let last = last.filter(|last| last.answer.shape == answer.shape && answer.asked_at < last.at + pause);
+        let last = last
+            .filter(|last| last.answer.shape == answer.shape && answer.asked_at < last.at + pause);
         let run = match self.run.zip(last) {
             Some((run, last)) => Run {
                 answers: run.answers.saturating_add(1),
@@ -87,28 +91,54 @@ impl Answers {
                 has_changed: run.has_changed || has_changed,
                 ..run
             },
-            None => Run { start: answer.asked_at, answers: 1, is_mixed: false, has_changed },
+            None => Run {
+                start: answer.asked_at,
+                answers: 1,
+                is_mixed: false,
+                has_changed,
+            },
         };
-        let changes_running =
-            own.filter(|_| has_changed).map_or(0, |own| own.changes_running.saturating_add(1));
-        let earlier_rounds = own.filter(|own| own.run_start == run.start).map_or(0, |own| own.rounds_in_run);
+        let changes_running = own
+            .filter(|_| has_changed)
+            .map_or(0, |own| own.changes_running.saturating_add(1));
+        let earlier_rounds = own
+            .filter(|own| own.run_start == run.start)
+            .map_or(0, |own| own.rounds_in_run);
         let rounds_in_run = earlier_rounds.saturating_add(1);
-        (run, Latest { answer, at: now, changes_running, run_start: run.start, rounds_in_run })
+        (
+            run,
+            Latest {
+                answer,
+                at: now,
+                changes_running,
+                run_start: run.start,
+                rounds_in_run,
+            },
+        )
     }
 
     /// Whether to listen on for `pause` before believing `answer`.
     pub fn calls_for_pause(&self, answer: Answer, pause: Duration, now: Instant) -> bool {
         let (run, latest) = self.with(answer, pause, now);
-        let rounds = if run.is_mixed { ROUNDS_IN_MIXED_RUN } else { ROUNDS_IN_PLAIN_RUN };
-        let is_long = latest.rounds_in_run >= rounds || (run.is_mixed && run.answers >= LONGEST_MIXED_RUN);
+        let rounds = if run.is_mixed {
+            ROUNDS_IN_MIXED_RUN
+        } else {
+            ROUNDS_IN_PLAIN_RUN
+        };
+        let is_long =
+            latest.rounds_in_run >= rounds || (run.is_mixed && run.answers >= LONGEST_MIXED_RUN);
         (run.has_changed && is_long) || self.looks_repeated(answer)
     }
 
     fn looks_repeated(&self, answer: Answer) -> bool {
-        let is_alike =
-            |latest: &&Latest| (latest.answer.shape, latest.answer.digest) == (answer.shape, answer.digest);
+        let is_alike = |latest: &&Latest| {
+            (latest.answer.shape, latest.answer.digest) == (answer.shape, answer.digest)
+        };
         let mut alike = self.latest.iter().filter(is_alike);
-        match alike.clone().find(|latest| latest.answer.read == answer.read) {
+        match alike
+            .clone()
+            .find(|latest| latest.answer.read == answer.read)
+        {
             Some(own) => own.changes_running >= RESTLESS,
             None => alike.next().is_some(),
         }
@@ -128,7 +158,10 @@ impl Answers {
     /// A reply has come that nobody is owed. Unless it repeats the last answer of its shape, it may be the
     /// real one, and that answer's whole run one behind: gives the start of that run.
     pub fn surplus(&mut self, shape: Shape, digest: u64) -> Option<Instant> {
-        let last = self.latest.iter().rfind(|latest| latest.answer.shape == shape)?;
+        let last = self
+            .latest
+            .iter()
+            .rfind(|latest| latest.answer.shape == shape)?;
         let start = Some(last.run_start).filter(|_| last.answer.digest != digest)?;
         self.latest.retain(|latest| latest.answer.shape != shape);
         self.run = None;
@@ -141,7 +174,11 @@ mod tests {
     use super::*;
     use crate::map::Table;
 
-    const SHAPE: Shape = Shape { function: 3, size: 2, transaction: 0 };
+    const SHAPE: Shape = Shape {
+        function: 3,
+        size: 2,
+        transaction: 0,
+    };
     const PAUSE: Duration = Duration::from_millis(70);
 
     /// Which of these answers, by address and data and `step` ms apart, are followed by a pause.
@@ -149,8 +186,17 @@ mod tests {
         let (mut known, mut now, mut pauses) = (Answers::default(), Instant::now(), Vec::new());
         for (index, (address, digest)) in answers.into_iter().enumerate() {
             now += Duration::from_millis(step);
-            let read = Read { table: Table::Holding, address, count: 1 };
-            let answer = Answer { read, shape: SHAPE, digest, asked_at: now };
+            let read = Read {
+                table: Table::Holding,
+                address,
+                count: 1,
+            };
+            let answer = Answer {
+                read,
+                shape: SHAPE,
+                digest,
+                asked_at: now,
+            };
             let has_paused = known.calls_for_pause(answer, PAUSE, now);
             known.accept(answer, PAUSE, has_paused, now);
             pauses.extend(has_paused.then_some(index));
@@ -163,8 +209,14 @@ mod tests {
         let changing = || (0..12).map(|index| (index % 2, u64::from(index)));
         assert_eq!(pauses(changing(), 50), [4, 9]);
         assert_eq!(pauses(changing(), 500), [0; 0]);
-        assert_eq!(pauses((0..99).map(|index| (index % 2, u64::from(index % 2))), 50), [4]);
-        assert_eq!(pauses((0..300).map(|index| (index % 70, u64::from(index))), 50), [127, 255]);
+        assert_eq!(
+            pauses((0..99).map(|index| (index % 2, u64::from(index % 2))), 50),
+            [4]
+        );
+        assert_eq!(
+            pauses((0..300).map(|index| (index % 70, u64::from(index))), 50),
+            [127, 255]
+        );
         assert_eq!(pauses((0..300).map(|index| (0, index)), 50), [127, 255]);
     }
 

@@ -23,7 +23,12 @@ pub struct UnaskedRule {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Heard {
     /// `data` is as [`super::Master::data`] gives it.
-    Data { unit: u8, protocol: Protocol, read: Read, data: Vec<u8> },
+    Data {
+        unit: u8,
+        protocol: Protocol,
+        read: Read,
+        data: Vec<u8>,
+    },
     /// A reply that could belong to more than one range, or to none that is known.
     Dropped { unit: u8 },
     /// An exception, or a write's acknowledgement.
@@ -120,8 +125,13 @@ impl Sniffer {
                 .as_ref()
                 .filter(|request| request.read.is_some())
                 .map_or(&[][..], |request| &request.bytes);
-            let search =
-                wire::search(self.dialect, rest, repeat, &|unit, shape| self.awaits(unit, shape), patient);
+            let search = wire::search(
+                self.dialect,
+                rest,
+                repeat,
+                &|unit, shape| self.awaits(unit, shape),
+                patient,
+            );
             let (junk, rest) = rest.split_at(search.junk);
             let found = match search.found {
                 Found::Frame(frame) => Some(frame),
@@ -141,13 +151,19 @@ impl Sniffer {
             used += junk.len();
             let Some(frame) = found else { break };
             used += frame.length;
-            let asked =
-                self.request.as_ref().and_then(|asked| Some((asked.unit, asked.read?, asked.padding)));
+            let asked = self
+                .request
+                .as_ref()
+                .and_then(|asked| Some((asked.unit, asked.read?, asked.padding)));
             let taken = self.take(&frame, &rest[..frame.length]);
             if let Some((unit, read, padding)) = asked
                 && !matches!(taken, Some(Heard::Data { read: given, .. }) if given == read)
             {
-                heard(Heard::Missed { unit, read, why: miss(&frame, unit, padding) });
+                heard(Heard::Missed {
+                    unit,
+                    read,
+                    why: miss(&frame, unit, padding),
+                });
             }
             taken.into_iter().for_each(&mut *heard);
         }
@@ -155,20 +171,27 @@ impl Sniffer {
     }
 
     fn rules_for(&self, unit: u8, shape: Shape) -> impl Iterator<Item = &Unasked> {
-        let applying = self.rules.iter().filter(move |rule| rule.unit.is_none_or(|only| only == unit));
+        let applying = self
+            .rules
+            .iter()
+            .filter(move |rule| rule.unit.is_none_or(|only| only == unit));
         applying
             .map(|rule| &rule.unasked)
             .filter(move |unasked| Shape::of(Protocol::Modbus, unasked.read) == shape)
     }
 
     fn awaits(&self, unit: u8, shape: Shape) -> bool {
-        self.request.as_ref().is_some_and(|request| (request.unit, request.shape) == (unit, shape))
+        self.request
+            .as_ref()
+            .is_some_and(|request| (request.unit, request.shape) == (unit, shape))
             || self.rules_for(unit, shape).next().is_some()
     }
 
     fn abandon_request(&mut self) {
-        if let Some(habit) =
-            self.request.take().and_then(|request| self.habits.get_mut(&(request.unit, request.shape)))
+        if let Some(habit) = self
+            .request
+            .take()
+            .and_then(|request| self.habits.get_mut(&(request.unit, request.shape)))
         {
             habit.doubt = DOUBTFUL_REPLIES;
         }
@@ -198,7 +221,8 @@ impl Sniffer {
                     padding: 0,
                     may_be_followed: false,
                 });
-                self.witness.note(self.dialect, Verdict::Request, bytes, Some(frame), read);
+                self.witness
+                    .note(self.dialect, Verdict::Request, bytes, Some(frame), read);
                 return None;
             }
             Kind::JkBlock(block) => Heard::Data {
@@ -210,21 +234,32 @@ impl Sniffer {
             Kind::Reply if shape.function <= 4 => {
                 let read = match answered {
                     Some(request) => request.read.filter(|_| self.trusts_pairing(&request)),
-                    None => self.unasked(unit, shape, announcing).inspect(|_| self.announcing = Some(unit)),
+                    None => self
+                        .unasked(unit, shape, announcing)
+                        .inspect(|_| self.announcing = Some(unit)),
                 };
                 match read.and_then(|read| Some((read, pdu::reply_data(read, &frame.payload)?))) {
-                    Some((read, data)) => Heard::Data { unit, protocol: Protocol::Modbus, read, data },
+                    Some((read, data)) => Heard::Data {
+                        unit,
+                        protocol: Protocol::Modbus,
+                        read,
+                        data,
+                    },
                     None => Heard::Dropped { unit },
                 }
             }
-            kind => Heard::Other { unit, refused: matches!(kind, Kind::Refusal(_)) },
+            kind => Heard::Other {
+                unit,
+                refused: matches!(kind, Kind::Refusal(_)),
+            },
         };
         let (verdict, read) = match heard {
             Heard::Data { read, .. } => (Verdict::Accepted, Some(read)),
             Heard::Dropped { .. } | Heard::Missed { .. } => (Verdict::Ambiguous, None),
             Heard::Other { .. } => (Verdict::Accepted, None),
         };
-        self.witness.note(self.dialect, verdict, bytes, Some(frame), read);
+        self.witness
+            .note(self.dialect, verdict, bytes, Some(frame), read);
         Some(heard)
     }
 
@@ -236,16 +271,22 @@ impl Sniffer {
                 self.habits.clear();
             }
         }
-        let habit = self.habits.entry((unit, shape)).or_insert(Habit { read, mixed: false, doubt: 0 });
+        let habit = self.habits.entry((unit, shape)).or_insert(Habit {
+            read,
+            mixed: false,
+            doubt: 0,
+        });
         habit.mixed |= habit.read != read;
     }
 
     fn trusts_pairing(&mut self, request: &Request) -> bool {
-        self.habits.get_mut(&(request.unit, request.shape)).is_some_and(|habit| {
-            let in_doubt = (habit.doubt > 0 || request.may_be_followed) && habit.mixed;
-            habit.doubt = habit.doubt.saturating_sub(1);
-            !in_doubt
-        })
+        self.habits
+            .get_mut(&(request.unit, request.shape))
+            .is_some_and(|habit| {
+                let in_doubt = (habit.doubt > 0 || request.may_be_followed) && habit.mixed;
+                habit.doubt = habit.doubt.saturating_sub(1);
+                !in_doubt
+            })
     }
 
     /// The one range that a reply with no request can hold.
@@ -299,12 +340,19 @@ mod tests {
     /// The address of each reply as it was decoded, or `None` if dropped; fed a byte at a time.
     fn addresses(frames: &[Vec<u8>]) -> Vec<Option<u8>> {
         let unasked = Unasked {
-            read: Read { table: Table::Holding, address: 0x0900, count: 2 },
+            read: Read {
+                table: Table::Holding,
+                address: 0x0900,
+                count: 2,
+            },
             doubtful_units: vec![],
         };
         let mut sniffer = Sniffer::new(
             Dialect::Rtu,
-            vec![UnaskedRule { unit: Some(9), unasked }],
+            vec![UnaskedRule {
+                unit: Some(9),
+                unasked,
+            }],
             Witness::new("bus", None),
         );
         let (mut inbox, mut all) = (Vec::new(), Vec::new());
@@ -312,7 +360,11 @@ mod tests {
             inbox.push(byte);
             sniffer.feed(&mut inbox, true, &mut |heard| match heard {
                 Heard::Data { read, data, .. } => {
-                    assert_eq!(read.address >> 8, u16::from(data[0]), "data under the wrong address");
+                    assert_eq!(
+                        read.address >> 8,
+                        u16::from(data[0]),
+                        "data under the wrong address"
+                    );
                     all.push(Some(data[0]));
                 }
                 Heard::Missed { .. } => {}
@@ -341,7 +393,11 @@ mod tests {
     #[test]
     fn a_late_reply_is_dropped_and_trust_returns() {
         let mut frames = vec![ask(1, 1), ask(1, 2), reply(1, 1)];
-        frames.extend([1, 2, 1, 2].into_iter().flat_map(|address| [ask(1, address), reply(1, address)]));
+        frames.extend(
+            [1, 2, 1, 2]
+                .into_iter()
+                .flat_map(|address| [ask(1, address), reply(1, address)]),
+        );
         assert_eq!(addresses(&frames), [None, None, None, Some(1), Some(2)]);
     }
 
@@ -354,14 +410,26 @@ mod tests {
 
     #[test]
     fn a_reply_after_the_stump_of_a_request_is_dropped() {
-        let frames = [ask(1, 2), reply(1, 2), ask(1, 1), ask(1, 2)[..3].to_vec(), reply(1, 2)];
+        let frames = [
+            ask(1, 2),
+            reply(1, 2),
+            ask(1, 1),
+            ask(1, 2)[..3].to_vec(),
+            reply(1, 2),
+        ];
         assert_eq!(addresses(&frames), [Some(2), None]);
     }
 
     #[test]
     fn an_unasked_reply_needs_a_rule_and_no_rival() {
         assert_eq!(
-            addresses(&[reply(1, 9), reply(9, 9), ask(9, 5), reply(9, 5), reply(9, 5)]),
+            addresses(&[
+                reply(1, 9),
+                reply(9, 9),
+                ask(9, 5),
+                reply(9, 5),
+                reply(9, 5)
+            ]),
             [None, Some(9), Some(5), None]
         );
     }

@@ -28,7 +28,11 @@ impl Clock {
     }
 
     fn unless_jumped(self, now: Self) -> Self {
-        if self.date(now.instant).duration_since(now.wall).abs() > TOLERANCE { now } else { self }
+        if self.date(now.instant).duration_since(now.wall).abs() > TOLERANCE {
+            now
+        } else {
+            self
+        }
     }
 
     fn date(self, at: Instant) -> Timestamp {
@@ -62,9 +66,14 @@ mod tests {
             wall: wall.parse().unwrap(),
         };
         let booted = at(0, "1970-01-01T00:01:00Z");
-        assert_eq!(booted.unless_jumped(at(5, "1970-01-01T00:01:05.02Z")), booted);
         assert_eq!(
-            booted.unless_jumped(at(5, "2026-03-01T12:00:05Z")).rfc3339(read_at),
+            booted.unless_jumped(at(5, "1970-01-01T00:01:05.02Z")),
+            booted
+        );
+        assert_eq!(
+            booted
+                .unless_jumped(at(5, "2026-03-01T12:00:05Z"))
+                .rfc3339(read_at),
             "2026-03-01T12:00:00.000Z"
         );
     }

@@ -35,7 +35,12 @@ pub struct Edition {
 pub type Editions = watch::Receiver<Arc<Edition>>;
 
 pub fn summarise_bank(devices: &[Arc<Device>]) -> Summary {
-    let members: Vec<_> =
-        devices.iter().map(|device| Member { device, state: device.state().clone() }).collect();
+    let members: Vec<_> = devices
+        .iter()
+        .map(|device| Member {
+            device,
+            state: device.state().clone(),
+        })
+        .collect();
     bank::summarise(&members)
 }

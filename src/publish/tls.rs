@@ -17,7 +17,10 @@ pub fn crypto_provider() -> Arc<CryptoProvider> {
 }
 
 pub fn unusable(key: &str, path: &Path, why: impl std::fmt::Display) -> Problem {
-    Problem::new(format_args!("`{key}`: cannot use {}: {why}", path.display()))
+    Problem::new(format_args!(
+        "`{key}`: cannot use {}: {why}",
+        path.display()
+    ))
 }
 
 /// The PEM parser would skip a first block that follows a byte-order mark.
@@ -37,18 +40,29 @@ pub fn certificates(key: &str, path: &Path) -> Result<Vec<CertificateDer<'static
 pub fn authorities(key: &str, path: &Path) -> Result<RootCertStore, Problem> {
     let mut roots = RootCertStore::empty();
     for authority in certificates(key, path)? {
-        roots.add(authority).map_err(|error| unusable(key, path, error))?;
+        roots
+            .add(authority)
+            .map_err(|error| unusable(key, path, error))?;
     }
     Ok(roots)
 }
 
 pub fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, Problem> {
     // The parser's own error could quote the key.
-    PrivateKeyDer::from_pem_slice(&read_pem(path)?)
-        .map_err(|_| unusable("tls_key_file", path, "it holds no unencrypted private key in PEM"))
+    PrivateKeyDer::from_pem_slice(&read_pem(path)?).map_err(|_| {
+        unusable(
+            "tls_key_file",
+            path,
+            "it holds no unencrypted private key in PEM",
+        )
+    })
 }
 
 /// rustls would not take a certificate with its key.
 pub fn mismatched(certificate: &Path, error: rustls::Error) -> Problem {
-    unusable("tls_cert_file", certificate, format_args!("{error}; does it match the key?"))
+    unusable(
+        "tls_cert_file",
+        certificate,
+        format_args!("{error}; does it match the key?"),
+    )
 }

@@ -27,12 +27,23 @@ pub struct Census<'a> {
 
 impl<'a> Census<'a> {
     pub fn new(makes: &'a [Make], now: Instant) -> Self {
-        Self { makes, units: BTreeMap::new(), last_news: now }
+        Self {
+            makes,
+            units: BTreeMap::new(),
+            last_news: now,
+        }
     }
 
     pub fn rules(&self) -> Vec<UnaskedRule> {
         let blocks = self.makes.iter().flat_map(|make| &make.map.blocks);
-        blocks.filter_map(|block| Some(UnaskedRule { unit: None, unasked: block.unasked.clone()? })).collect()
+        blocks
+            .filter_map(|block| {
+                Some(UnaskedRule {
+                    unit: None,
+                    unasked: block.unasked.clone()?,
+                })
+            })
+            .collect()
     }
 
     /// Gives the unit and its make if either is news.
@@ -47,7 +58,13 @@ impl<'a> Census<'a> {
         if unit.make.is_some() {
             return None;
         }
-        if let Heard::Data { protocol, read, ref data, .. } = *heard {
+        if let Heard::Data {
+            protocol,
+            read,
+            ref data,
+            ..
+        } = *heard
+        {
             let is_its = |(make, likeness): &mut (&Make, &mut Likeness)| {
                 likeness.take(protocol, read, data, now);
                 // A maker's own framing names the make as surely as a signature.
@@ -65,9 +82,15 @@ impl<'a> Census<'a> {
 
     /// When a whole cycle will have passed with nothing new.
     pub fn complete_at(&self) -> Instant {
-        let counted =
-            self.units.values().filter(|unit| unit.make.is_some() || unit.replies >= REPLIES_TO_COUNT);
-        let cycles = counted.map(|unit| unit.make.and_then(|make| make.map.cycle).unwrap_or(UNKNOWN_CYCLE));
+        let counted = self
+            .units
+            .values()
+            .filter(|unit| unit.make.is_some() || unit.replies >= REPLIES_TO_COUNT);
+        let cycles = counted.map(|unit| {
+            unit.make
+                .and_then(|make| make.map.cycle)
+                .unwrap_or(UNKNOWN_CYCLE)
+        });
         self.last_news + cycles.max().unwrap_or(UNKNOWN_CYCLE)
     }
 }

@@ -30,16 +30,31 @@ pub struct Found {
 impl Found {
     pub fn new(unit: u8, make: Option<&Make>, line: Option<Line>) -> Self {
         let make = make.map(|make| make.name);
-        Self { unit, make, line, identity: Default::default(), knocked: None, by_broadcast: false }
+        Self {
+            unit,
+            make,
+            line,
+            identity: Default::default(),
+            knocked: None,
+            by_broadcast: false,
+        }
     }
 }
 
 impl fmt::Display for Found {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "unit {}{}: ", self.unit, at(self.line))?;
-        out.write_str(self.make.unwrap_or("unknown device, no map's signature matches"))?;
-        let known = ["model", "serial"].iter().zip(&self.identity).filter(|(_, text)| !text.is_empty());
-        known.into_iter().try_for_each(|(name, text)| write!(out, ", {name} {text}"))
+        out.write_str(
+            self.make
+                .unwrap_or("unknown device, no map's signature matches"),
+        )?;
+        let known = ["model", "serial"]
+            .iter()
+            .zip(&self.identity)
+            .filter(|(_, text)| !text.is_empty());
+        known
+            .into_iter()
+            .try_for_each(|(name, text)| write!(out, ", {name} {text}"))
     }
 }
 
@@ -62,7 +77,9 @@ pub struct Findings {
 
 /// A TOML string: JSON's escapes are all TOML's too.
 fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007F")
+    serde_json::Value::from(text)
+        .to_string()
+        .replace('\u{7f}', "\\u007F")
 }
 
 fn comment(text: impl fmt::Display) -> String {
@@ -72,7 +89,9 @@ fn comment(text: impl fmt::Display) -> String {
 impl Findings {
     /// Each unit that has a map.
     pub fn identified<'a>(&'a self, makes: &'a [Make]) -> impl Iterator<Item = (u8, &'a Make)> {
-        self.devices.iter().filter_map(|found| Some((found.unit, Make::named(makes, found.make)?)))
+        self.devices
+            .iter()
+            .filter_map(|found| Some((found.unit, Make::named(makes, found.make)?)))
     }
 
     /// Why there is no config to print, and what to try.
@@ -80,10 +99,14 @@ impl Findings {
         let port = &scan.wishes.port;
         let rate = match port.is_serial() {
             true => "give --baud or --parity if the device has other settings than its map's",
-            false => "check the converter's baud rate and parity, and whether it speaks tcp:// or rtu+tcp://",
+            false => {
+                "check the converter's baud rate and parity, and whether it speaks tcp:// or rtu+tcp://"
+            }
         };
         Some(if self.listening && self.devices.is_empty() {
-            format!("another master is asking on {port}, and no device answers it: check that they are on")
+            format!(
+                "another master is asking on {port}, and no device answers it: check that they are on"
+            )
         } else if self.only_garbage && !self.listening {
             format!(
                 "{port} carries traffic or noise that is not Modbus RTU at any setting tried, so the scan does not \
@@ -95,7 +118,11 @@ impl Findings {
                  its cycle, such as --listen 1min"
             )
         } else if self.devices.is_empty() {
-            let heard = if self.garbled_replies { "only garbage came back" } else { "nothing answered" };
+            let heard = if self.garbled_replies {
+                "only garbage came back"
+            } else {
+                "nothing answered"
+            };
             format!(
                 "no device found on {port}: {heard}. Check that the device is on and awake, and whether wires A and \
                  B are swapped; {rate}; try more units with --units 1-247, or a longer --timeout"
@@ -111,16 +138,25 @@ impl Findings {
         let company = |found: &&Found| named().filter(|other| other.line == found.line).count();
         let chosen = named().rev().max_by_key(company).or(self.devices.first())?;
         let make = Make::named(scan.makes, chosen.make).filter(|_| self.ignores_line);
-        make.and_then(|make| usual_line(make, scan.wishes)).or(chosen.line)
+        make.and_then(|make| usual_line(make, scan.wishes))
+            .or(chosen.line)
     }
 
     /// What the user should know besides the devices.
     pub fn notes(&self, scan: &Scan) -> Vec<String> {
         let mut notes = Vec::new();
         if self.answers_any_unit {
-            notes.push("The server answers every unit id with the same device, which is listed once.".into());
+            notes.push(
+                "The server answers every unit id with the same device, which is listed once."
+                    .into(),
+            );
         }
-        if !self.ignores_line && self.devices.iter().any(|found| found.line != self.line(scan)) {
+        if !self.ignores_line
+            && self
+                .devices
+                .iter()
+                .any(|found| found.line != self.line(scan))
+        {
             notes.push(
                 "Devices answer at different line settings, so they cannot share a bus: set them alike, or give \
                  those that are commented out a port of their own."
@@ -128,10 +164,18 @@ impl Findings {
             );
         }
         let twins = |found: &Found| {
-            let alike = self.devices.iter().filter(|other| other.identity == found.identity);
-            alike.map(|other| other.unit.to_string()).collect::<Vec<_>>()
+            let alike = self
+                .devices
+                .iter()
+                .filter(|other| other.identity == found.identity);
+            alike
+                .map(|other| other.unit.to_string())
+                .collect::<Vec<_>>()
         };
-        let numbered = self.devices.iter().filter(|found| !found.identity[1].is_empty());
+        let numbered = self
+            .devices
+            .iter()
+            .filter(|found| !found.identity[1].is_empty());
         if let Some(units) = numbered.map(twins).find(|units| units.len() > 1) {
             notes.push(format!(
                 "Units {} give the same serial number: if they are one device, keep one.",
@@ -152,11 +196,27 @@ impl Findings {
         let line = self.line(scan);
         let is_on_bus = |found: &Found| self.ignores_line || found.line == line;
         let make_of = |found: &Found| Make::named(scan.makes, found.make);
-        let mut text = comment("Written by `cellbus scan`. Start it with `cellbus run --config FILE`.");
+        let mut text =
+            comment("Written by `cellbus scan`. Start it with `cellbus run --config FILE`.");
         text.extend(self.notes(scan).iter().map(comment));
-        let _ = write!(text, "\n[[bus]]\nname = {}\nport = {}\n", quoted(BUS_NAME), quoted(port));
-        if let Some(Line { baud, parity, stop_bits, .. }) = line {
-            let _ = write!(text, "baud = {baud}\nparity = \"{}\"\nstop_bits = {stop_bits}\n", parity.name());
+        let _ = write!(
+            text,
+            "\n[[bus]]\nname = {}\nport = {}\n",
+            quoted(BUS_NAME),
+            quoted(port)
+        );
+        if let Some(Line {
+            baud,
+            parity,
+            stop_bits,
+            ..
+        }) = line
+        {
+            let _ = write!(
+                text,
+                "baud = {baud}\nparity = \"{}\"\nstop_bits = {stop_bits}\n",
+                parity.name()
+            );
         } else if let Some(baud) = scan.wishes.baud {
             let _ = writeln!(text, "baud = {baud}");
         }
@@ -168,20 +228,36 @@ impl Findings {
         if self.bad_transaction_ids {
             text += "relaxed_transaction_id = true\n";
         }
-        let polled = self.devices.iter().filter(|found| is_on_bus(found) && !self.listening);
-        let interval = interval(&polled.filter_map(make_of).collect::<Vec<_>>(), scan.settings(line));
+        let polled = self
+            .devices
+            .iter()
+            .filter(|found| is_on_bus(found) && !self.listening);
+        let interval = interval(
+            &polled.filter_map(make_of).collect::<Vec<_>>(),
+            scan.settings(line),
+        );
         let mut devices: Vec<_> = self.devices.iter().collect();
         devices.sort_by_key(|found| (!is_on_bus(found), found.unit));
         for found in devices {
             let line = if is_on_bus(found) { line } else { found.line };
-            text += &format!("\n{}", comment(Found { line, ..found.clone() }));
+            text += &format!(
+                "\n{}",
+                comment(Found {
+                    line,
+                    ..found.clone()
+                })
+            );
             let Some(map) = found.make else { continue };
             let unit = found.unit;
             let mut entry = format!(
                 "[[device]]\nname = \"{map}-{unit}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\nunit = {unit}\n"
             );
             entry.extend(interval.map(|seconds| format!("interval = \"{seconds}s\"\n")));
-            text += &if is_on_bus(found) { entry } else { entry.lines().map(comment).collect() };
+            text += &if is_on_bus(found) {
+                entry
+            } else {
+                entry.lines().map(comment).collect()
+            };
         }
         text
     }
@@ -189,8 +265,14 @@ impl Findings {
 
 /// In seconds, if the bus cannot serve all these devices at the default interval.
 fn interval(makes: &[&Make], settings: BusSettings) -> Option<f64> {
-    let settings = BusSettings { gap: makes.iter().map(|make| make.gap()).max()?, ..settings };
-    let round = |make: &&Make| Plan::new(&make.map, Cost::on(&settings, make.map.protocol)).time(Rate::Live);
-    let seconds = (makes.iter().map(round).sum::<Duration>().as_secs_f64() / COMFORTABLE_LOAD).ceil();
+    let settings = BusSettings {
+        gap: makes.iter().map(|make| make.gap()).max()?,
+        ..settings
+    };
+    let round = |make: &&Make| {
+        Plan::new(&make.map, Cost::on(&settings, make.map.protocol)).time(Rate::Live)
+    };
+    let seconds =
+        (makes.iter().map(round).sum::<Duration>().as_secs_f64() / COMFORTABLE_LOAD).ceil();
     (seconds > DEFAULT_INTERVAL_SECONDS).then_some(seconds)
 }

@@ -32,7 +32,10 @@ enum Traffic {
 
 /// Whether something else is talking. If it is, `findings` holds what it showed.
 pub async fn has_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool, LinkError> {
-    for (line, time, _) in listening_posts(scan.makes, scan.wishes).into_iter().filter(|post| post.2) {
+    for (line, time, _) in listening_posts(scan.makes, scan.wishes)
+        .into_iter()
+        .filter(|post| post.2)
+    {
         match listen(scan, line, time, Some(findings)).await? {
             Traffic::None => {}
             Traffic::Garbage => return follow_master(scan, findings).await,
@@ -48,7 +51,8 @@ pub async fn follow_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<b
     for _ in 0..ROUNDS {
         let mut loudest = Traffic::None;
         for &(line, time, _) in &posts {
-            loudest = loudest.max(listen(scan, line, (time * 2).max(CLOSER_LISTEN), Some(findings)).await?);
+            loudest = loudest
+                .max(listen(scan, line, (time * 2).max(CLOSER_LISTEN), Some(findings)).await?);
             if loudest == Traffic::Frames {
                 return prefer_usual_line(scan, findings).await.map(|()| true);
             }
@@ -63,11 +67,15 @@ pub async fn follow_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<b
 
 /// A virtual port carries bytes at any rate; the config should then state the packs' own.
 async fn prefer_usual_line(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), LinkError> {
-    let Some(first) = findings.devices.iter().find(|found| found.make.is_some()) else { return Ok(()) };
+    let Some(first) = findings.devices.iter().find(|found| found.make.is_some()) else {
+        return Ok(());
+    };
     let make = Make::named(scan.makes, first.make);
     let usual = make.and_then(|make| usual_line(make, scan.wishes));
     if usual.is_some() && usual != first.line {
-        let time = make.and_then(|make| make.map.cycle).unwrap_or(CLOSER_LISTEN);
+        let time = make
+            .and_then(|make| make.map.cycle)
+            .unwrap_or(CLOSER_LISTEN);
         findings.ignores_line = listen(scan, usual, time, None).await? == Traffic::Frames;
     }
     Ok(())
@@ -80,7 +88,10 @@ async fn listen(
     time: Duration,
     mut findings: Option<&mut Findings>,
 ) -> Result<Traffic, LinkError> {
-    let (mut receiver, witness) = scan.connect(BusSettings { mode: Mode::Listen, ..scan.settings(line) });
+    let (mut receiver, witness) = scan.connect(BusSettings {
+        mode: Mode::Listen,
+        ..scan.settings(line)
+    });
     receiver.open().await?;
     // What a serial driver already holds was received at some other setting.
     let stale_until = now() + STALE;
@@ -92,11 +103,14 @@ async fn listen(
     let mut sniffer = Sniffer::new(Dialect::Rtu, census.rules(), witness);
     let (mut end, mut has_bytes, mut has_frames) = (start + time, false, false);
     while now() < end {
-        scan.progress.working(&step, (now() - start).div_duration_f64(end - start));
+        scan.progress
+            .working(&step, (now() - start).div_duration_f64(end - start));
         has_bytes |= receiver.receive(end.min(now() + TICK), false).await?;
         let (time, mut news) = (now(), Vec::new());
         let is_patient = time < receiver.quiet_since() + BROKEN_OFF;
-        sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| news.extend(census.hear(&heard, time)));
+        sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
+            news.extend(census.hear(&heard, time))
+        });
         let tally = sniffer.witness.tally;
         has_frames |= !news.is_empty() || tally.other_requests >= 2;
         if !has_frames {
@@ -105,9 +119,14 @@ async fn listen(
             }
             continue;
         }
-        let Some(findings) = findings.as_deref_mut() else { break };
+        let Some(findings) = findings.as_deref_mut() else {
+            break;
+        };
         if !std::mem::replace(&mut findings.listening, true) {
-            scan.progress.found(&format!("another master is talking{}: only listening", at(line)));
+            scan.progress.found(&format!(
+                "another master is talking{}: only listening",
+                at(line)
+            ));
             findings.other_master = true;
             findings.devices.clear();
         }
@@ -117,7 +136,9 @@ async fn listen(
             findings.devices.retain(|known| known.unit != unit);
             findings.devices.push(found);
         }
-        end = census.complete_at().min(start + LONGEST_CENSUS.max(scan.wishes.listen));
+        end = census
+            .complete_at()
+            .min(start + LONGEST_CENSUS.max(scan.wishes.listen));
     }
     Ok(match (has_frames, has_bytes) {
         (true, _) => Traffic::Frames,

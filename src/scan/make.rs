@@ -20,7 +20,9 @@ pub struct Make {
 impl Make {
     /// The built-in maps that have a signature. One that needs an address sheet has nothing to ask for.
     pub fn built_in() -> Vec<Self> {
-        builtin::compiled().filter_map(|(name, map)| Self::new(name, Arc::new(map))).collect()
+        builtin::compiled()
+            .filter_map(|(name, map)| Self::new(name, Arc::new(map)))
+            .collect()
     }
 
     pub fn named<'a>(makes: &'a [Self], name: Option<&str>) -> Option<&'a Self> {
@@ -30,17 +32,28 @@ impl Make {
     fn new(name: &'static str, map: Arc<Map>) -> Option<Self> {
         let spans_of = |signature: &Expr| {
             let mut spans = Vec::new();
-            signature.visit_points(Position::default(), &mut |point| spans.push(map.points[point].span));
+            signature.visit_points(Position::default(), &mut |point| {
+                spans.push(map.points[point].span)
+            });
             in_order(spans)
         };
         // Some ports and firmwares serve the live values and little else.
-        let live =
-            |spans: &[usize]| spans.iter().copied().find(|&span| map.block_of(span).rate == Rate::Live);
+        let live = |spans: &[usize]| {
+            spans
+                .iter()
+                .copied()
+                .find(|&span| map.block_of(span).rate == Rate::Live)
+        };
         let mut signatures: Vec<_> = map.signatures.iter().map(spans_of).collect();
         signatures.sort_by_key(|spans| live(spans).is_none());
         let first = signatures.first()?;
         let knock = map.spans[live(first).or(first.first().copied())?].read;
-        Some(Self { name, map, knock, signatures })
+        Some(Self {
+            name,
+            map,
+            knock,
+            signatures,
+        })
     }
 
     /// The pause that it needs after another reply.
@@ -55,7 +68,11 @@ impl Make {
 
     pub fn identity_spans(&self) -> Vec<usize> {
         let parts = self.map.series().filter(|(_, series)| series.is_identity());
-        in_order(parts.map(|(point, _)| self.map.points[point].span).collect())
+        in_order(
+            parts
+                .map(|(point, _)| self.map.points[point].span)
+                .collect(),
+        )
     }
 
     /// Groups spans, which are in order, into runs that one request can fetch.
@@ -93,18 +110,35 @@ impl Likeness {
         let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
         let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
         // What cannot be a measurement shows no likeness either.
-        let _ = self.0.store(&spans, Reply { protocol, read, data, at, lifetimes: Lifetimes::default() });
+        let _ = self.0.store(
+            &spans,
+            Reply {
+                protocol,
+                read,
+                data,
+                at,
+                lifetimes: Lifetimes::default(),
+            },
+        );
     }
 
     pub fn matches(&mut self) -> bool {
-        self.0.map().clone().signatures.iter().any(|signature| self.0.holds(signature) == Some(true))
+        self.0
+            .map()
+            .clone()
+            .signatures
+            .iter()
+            .any(|signature| self.0.holds(signature) == Some(true))
     }
 
     /// Its model and serial number; empty where they are not known.
     pub fn identity(mut self) -> [String; 2] {
         let mut readings = vec![Reading::default(); self.0.map().points.len()];
-        let [model, serial, _] =
-            self.0.decode(&mut readings, now()).and_then(|texts| texts.identity).unwrap_or_default();
+        let [model, serial, _] = self
+            .0
+            .decode(&mut readings, now())
+            .and_then(|texts| texts.identity)
+            .unwrap_or_default();
         [model, serial]
     }
 }

@@ -63,7 +63,8 @@ impl Scan<'_> {
             Ok(()) => Ok(()),
             Err(Stop::Link(error)) => Err(error),
             Err(Stop::OtherMaster) => {
-                self.progress.found("another master has begun to talk: nothing more is sent");
+                self.progress
+                    .found("another master has begun to talk: nothing more is sent");
                 findings.other_master = true;
                 listen::follow_master(self, findings).await.map(drop)
             }
@@ -73,12 +74,21 @@ impl Scan<'_> {
     /// A socket's line, if it has one, is the converter's business: `None`.
     fn settings(&self, line: Option<Line>) -> BusSettings {
         let defaults = BusSettings::for_port(BUS_NAME, self.wishes.port.clone());
-        let stated = self.wishes.baud.map(|baud| Line { baud, ..Line::DEFAULT });
-        BusSettings { line: line.or(stated).or(defaults.line), ..defaults }
+        let stated = self.wishes.baud.map(|baud| Line {
+            baud,
+            ..Line::DEFAULT
+        });
+        BusSettings {
+            line: line.or(stated).or(defaults.line),
+            ..defaults
+        }
     }
 
     fn connect(&self, settings: BusSettings) -> (Receiver, Witness) {
-        (Receiver::new(Arc::new(settings)), Witness::new(BUS_NAME, self.observer.clone()))
+        (
+            Receiver::new(Arc::new(settings)),
+            Witness::new(BUS_NAME, self.observer.clone()),
+        )
     }
 }
 

@@ -33,7 +33,11 @@ pub struct Turn {
 
 impl Turn {
     pub fn recorded(bytes: Vec<u8>, pause: Duration) -> Self {
-        Self { speaker: Speaker::Recording, request: bytes, pause }
+        Self {
+            speaker: Speaker::Recording,
+            request: bytes,
+            pause,
+        }
     }
 
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
@@ -46,14 +50,20 @@ impl Turn {
             }
             Speaker::Pack(index) => {
                 let reply = devices[index].answer(&self.request, style, now);
-                reply.map(|reply| reply.wrap(Dialect::Rtu, 0, devices[index].unit)).unwrap_or_default()
+                reply
+                    .map(|reply| reply.wrap(Dialect::Rtu, 0, devices[index].unit))
+                    .unwrap_or_default()
             }
         }
     }
 
     /// The unit that sends it.
     pub fn sender(&self, devices: &[Device]) -> u8 {
-        let index = if let Speaker::Pack(index) = self.speaker { index } else { 0 };
+        let index = if let Speaker::Pack(index) = self.speaker {
+            index
+        } else {
+            0
+        };
         devices.get(index).map_or(0, |device| device.unit)
     }
 }
@@ -62,22 +72,41 @@ impl Turn {
 pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
     let master = devices.first().ok_or("a bank needs a device")?;
     let map = &master.map;
-    if devices.iter().any(|device| device.map.fingerprint != map.fingerprint) {
+    if devices
+        .iter()
+        .any(|device| device.map.fingerprint != map.fingerprint)
+    {
         return Err("the packs of a bank have one map".into());
     }
     let mut turns = Vec::new();
-    let mut add =
-        |speaker, request: &[u8], pause| turns.push(Turn { speaker, request: request.to_vec(), pause });
+    let mut add = |speaker, request: &[u8], pause| {
+        turns.push(Turn {
+            speaker,
+            request: request.to_vec(),
+            pause,
+        })
+    };
     match map.simulator.bank {
         None => {
-            return Err("the map does not say how its packs talk in a bank: [simulator] has no `bank`".into());
+            return Err(
+                "the map does not say how its packs talk in a bank: [simulator] has no `bank`"
+                    .into(),
+            );
         }
         Some(BankStyle::UnaskedReplies) => {
             for (index, device) in devices.iter().enumerate().skip(1).chain([(0, master)]) {
-                for read in map.blocks.iter().filter_map(|block| Some(block.unasked.as_ref()?.read)) {
+                for read in map
+                    .blocks
+                    .iter()
+                    .filter_map(|block| Some(block.unasked.as_ref()?.read))
+                {
                     let function = [read.table.function().unwrap_or_default()];
-                    let request =
-                        [&function[..], &read.address.to_be_bytes(), &read.count.to_be_bytes()].concat();
+                    let request = [
+                        &function[..],
+                        &read.address.to_be_bytes(),
+                        &read.count.to_be_bytes(),
+                    ]
+                    .concat();
                     if index > 0 {
                         add(Speaker::Master(device.unit), &request, UNASKED_PAUSE);
                     }
@@ -86,7 +115,11 @@ pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
             }
         }
         Some(BankStyle::JkFrames) => {
-            if master.unit != 0 || devices.iter().any(|device| device.unit > HIGHEST_FRAME_UNIT) {
+            if master.unit != 0
+                || devices
+                    .iter()
+                    .any(|device| device.unit > HIGHEST_FRAME_UNIT)
+            {
                 return Err(format!(
                     "this bank's master is unit 0, and its other packs are 1 to {HIGHEST_FRAME_UNIT}"
                 ));

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 const STEP_SECONDS: f64 = 20.0;
 /// The current of each step, in capacities per hour. They sum to zero, so the cycle repeats.
-const RATES: [f64; 16] =
-    [0.1, 0.4, 0.1, 0.35, 0.05, 0.4, 0.0, 0.0, -0.3, -0.05, -0.45, -0.1, -0.45, -0.05, 0.0, 0.0];
+const RATES: [f64; 16] = [
+    0.1, 0.4, 0.1, 0.35, 0.05, 0.4, 0.0, 0.0, -0.3, -0.05, -0.45, -0.1, -0.45, -0.05, 0.0, 0.0,
+];
 /// Time 0 is in the middle of the second step.
 const HEAD_START_SECONDS: f64 = 30.0;
 /// The share of its nominal voltage that a sound cell loses at one capacity per hour.
@@ -38,12 +39,18 @@ pub struct Extremes {
 impl Extremes {
     fn of(count: u32, value: impl Fn(u32) -> f64) -> Self {
         let count = count.max(1);
-        let start = Self { min: f64::INFINITY, max: f64::NEG_INFINITY, mean: 0.0 };
-        (1..=count).map(value).fold(start, |Self { min, max, mean }, value| Self {
-            min: min.min(value),
-            max: max.max(value),
-            mean: mean + value / f64::from(count),
-        })
+        let start = Self {
+            min: f64::INFINITY,
+            max: f64::NEG_INFINITY,
+            mean: 0.0,
+        };
+        (1..=count)
+            .map(value)
+            .fold(start, |Self { min, max, mean }, value| Self {
+                min: min.min(value),
+                max: max.max(value),
+                mean: mean + value / f64::from(count),
+            })
     }
 }
 
@@ -67,14 +74,20 @@ impl Battery {
 
     /// Counts from 1.
     pub fn weak_cell(&self) -> u32 {
-        1 + (self.scatter(Variation::WeakCell, 0).abs() * f64::from(self.cells)) as u32 % self.cells.max(1)
+        1 + (self.scatter(Variation::WeakCell, 0).abs() * f64::from(self.cells)) as u32
+            % self.cells.max(1)
     }
 
     /// In ohms.
     pub fn resistance(&self, cell: u32) -> f64 {
         let sound = DROP_AT_FULL_RATE * self.nominal_cell_voltage / self.capacity;
         let weak = cell == self.weak_cell();
-        sound * if weak { WEAK_RESISTANCE } else { 1.0 + 0.05 * self.scatter(Variation::Resistance, cell) }
+        sound
+            * if weak {
+                WEAK_RESISTANCE
+            } else {
+                1.0 + 0.05 * self.scatter(Variation::Resistance, cell)
+            }
     }
 
     pub fn state_of_health(&self) -> f64 {
@@ -98,7 +111,10 @@ impl Battery {
                 + 0.01 * self.scatter(Variation::Charge, 0)
                 + charged * STEP_SECONDS / 3600.0,
             // Once for the charge and once for the discharge.
-            warming: 0.8 * (steps / RATES.len() as f64 * std::f64::consts::TAU).sin().powi(2),
+            warming: 0.8
+                * (steps / RATES.len() as f64 * std::f64::consts::TAU)
+                    .sin()
+                    .powi(2),
             held_cells: Vec::new(),
             voltages: OnceCell::new(),
             temperatures: OnceCell::new(),
@@ -126,14 +142,21 @@ impl Moment {
             return voltage;
         }
         let battery = &self.battery;
-        let sag = if cell == battery.weak_cell() { WEAK_SAG } else { 0.0 };
+        let sag = if cell == battery.weak_cell() {
+            WEAK_SAG
+        } else {
+            0.0
+        };
         let at_rest =
-            1.0 + 0.05 * self.state_of_charge + 0.0006 * battery.scatter(Variation::Voltage, cell) - sag;
+            1.0 + 0.05 * self.state_of_charge + 0.0006 * battery.scatter(Variation::Voltage, cell)
+                - sag;
         battery.nominal_cell_voltage * at_rest + self.current * battery.resistance(cell)
     }
 
     pub fn cell_voltages(&self) -> Extremes {
-        *self.voltages.get_or_init(|| Extremes::of(self.battery.cells, |cell| self.cell_voltage(cell)))
+        *self
+            .voltages
+            .get_or_init(|| Extremes::of(self.battery.cells, |cell| self.cell_voltage(cell)))
     }
 
     pub fn voltage(&self) -> f64 {
@@ -163,8 +186,14 @@ impl Moment {
 mod tests {
     use super::*;
 
-    const PACK: Battery =
-        Battery { cells: 16, probes: 4, nominal_cell_voltage: 3.2, capacity: 304.0, charger: false, seed: 1 };
+    const PACK: Battery = Battery {
+        cells: 16,
+        probes: 4,
+        nominal_cell_voltage: 3.2,
+        capacity: 304.0,
+        charger: false,
+        seed: 1,
+    };
 
     fn at(battery: Battery, seconds: u64) -> Moment {
         battery.at(Duration::from_secs(seconds))
@@ -172,11 +201,22 @@ mod tests {
 
     #[test]
     fn it_charges_rests_and_discharges_and_a_charger_never_discharges() {
-        let mut signs: Vec<_> =
-            (0..320).map(|second| at(PACK, second).current.total_cmp(&0.0) as i8).collect();
+        let mut signs: Vec<_> = (0..320)
+            .map(|second| at(PACK, second).current.total_cmp(&0.0) as i8)
+            .collect();
         signs.dedup();
         assert_eq!(signs, [1, 0, -1, 0, 1]);
-        assert!((0..320).all(|second| at(Battery { charger: true, ..PACK }, second).current >= 0.0));
+        assert!((0..320).all(|second| {
+            at(
+                Battery {
+                    charger: true,
+                    ..PACK
+                },
+                second,
+            )
+            .current
+                >= 0.0
+        }));
     }
 
     #[test]
@@ -193,14 +233,19 @@ mod tests {
     fn one_step_read_in_millivolts_gives_each_resistance_and_the_weak_cell() {
         for battery in (0..20).map(|seed| Battery { seed, ..PACK }) {
             let (before, after) = (at(battery, 9), at(battery, 10));
-            let read = |moment: &Moment, cell| (moment.cell_voltage(cell) * 1000.0).round() / 1000.0;
+            let read =
+                |moment: &Moment, cell| (moment.cell_voltage(cell) * 1000.0).round() / 1000.0;
             for cell in 1..=16 {
-                let estimate = (read(&after, cell) - read(&before, cell)) / (after.current - before.current);
+                let estimate =
+                    (read(&after, cell) - read(&before, cell)) / (after.current - before.current);
                 assert!((estimate / battery.resistance(cell) - 1.0).abs() < 0.03);
                 assert_eq!(estimate > 0.0008, cell == battery.weak_cell());
             }
             let discharging = at(battery, 180);
-            assert_eq!(discharging.cell_voltages().min, discharging.cell_voltage(battery.weak_cell()));
+            assert_eq!(
+                discharging.cell_voltages().min,
+                discharging.cell_voltage(battery.weak_cell())
+            );
         }
     }
 }

@@ -67,15 +67,23 @@ pub struct Bus {
 }
 
 fn style(faults: &[Fault]) -> Style {
-    Style { no_values: faults.contains(&Fault::NoValue), ..Style::default() }
+    Style {
+        no_values: faults.contains(&Fault::NoValue),
+        ..Style::default()
+    }
 }
 
 impl Bus {
     pub fn new(devices: Vec<Device>, settings: Settings) -> Result<Self, String> {
         let (mut seats, mut dialects) = (HashSet::new(), Vec::new());
         for device in &devices {
-            if let Some(unit) = device.units().find(|&unit| !seats.insert((device.speaks_ea(), unit))) {
-                return Err(format!("two devices answer as unit {unit}; give each its own, as in MAP@2"));
+            if let Some(unit) = device
+                .units()
+                .find(|&unit| !seats.insert((device.speaks_ea(), unit)))
+            {
+                return Err(format!(
+                    "two devices answer as unit {unit}; give each its own, as in MAP@2"
+                ));
             }
             let dialect = Dialect::of(device.map.protocol, settings.framing);
             if !dialects.contains(&dialect) {
@@ -87,22 +95,40 @@ impl Bus {
         }
         for fault in &settings.faults.kinds {
             let (possible, why) = match fault {
-                Fault::BadCrc => (dialects != [Dialect::Tcp], "Modbus TCP has no CRC for `bad-crc` to break"),
-                Fault::WrongTransaction(_) => {
-                    (dialects.contains(&Dialect::Tcp), "`wrong-transaction` needs Modbus on a tcp:// port")
-                }
-                Fault::UnaskedError => {
-                    (dialects.contains(&Dialect::Ea), "`unasked-error` needs an EA device")
-                }
+                Fault::BadCrc => (
+                    dialects != [Dialect::Tcp],
+                    "Modbus TCP has no CRC for `bad-crc` to break",
+                ),
+                Fault::WrongTransaction(_) => (
+                    dialects.contains(&Dialect::Tcp),
+                    "`wrong-transaction` needs Modbus on a tcp:// port",
+                ),
+                Fault::UnaskedError => (
+                    dialects.contains(&Dialect::Ea),
+                    "`unasked-error` needs an EA device",
+                ),
                 _ => continue,
             };
             if !possible {
                 return Err(why.into());
             }
         }
-        let turns = if settings.bank { bank::cycle(&devices)? } else { Vec::new() };
+        let turns = if settings.bank {
+            bank::cycle(&devices)?
+        } else {
+            Vec::new()
+        };
         let random = fastrand::Rng::with_seed(settings.seed);
-        Ok(Self { settings, devices, replay: None, dialects, turns, random, exposed: 0, replied: None })
+        Ok(Self {
+            settings,
+            devices,
+            replay: None,
+            dialects,
+            turns,
+            random,
+            exposed: 0,
+            replied: None,
+        })
     }
 
     /// The devices of a recording, or if it was only overheard, its traffic.
@@ -119,7 +145,10 @@ impl Bus {
             return Err("no device answered in this recording".into());
         }
         if framing == Framing::Tcp && (bus.settings.bank || bus.dialects.contains(&Dialect::Ea)) {
-            return Err("this recording needs plain serial bytes: a pty, a serial port or rtu+tcp://".into());
+            return Err(
+                "this recording needs plain serial bytes: a pty, a serial port or rtu+tcp://"
+                    .into(),
+            );
         }
         Ok(bus)
     }
@@ -130,7 +159,11 @@ impl Bus {
 
     fn wire_time(&self, bytes: usize) -> Duration {
         let paced = self.settings.pace || self.settings.bank;
-        if paced { self.settings.line.byte_time() * bytes as u32 } else { Duration::ZERO }
+        if paced {
+            self.settings.line.byte_time() * bytes as u32
+        } else {
+            Duration::ZERO
+        }
     }
 
     /// Takes bytes that a client starts to send at `now`.
@@ -138,7 +171,9 @@ impl Bus {
         self.catch_up(connection, now);
         let start = now.max(connection.heard);
         connection.heard = start + self.wire_time(bytes.len());
-        if self.settings.bank && (connection.is_sending(now) || connection.turn.1 < connection.heard) {
+        if self.settings.bank
+            && (connection.is_sending(now) || connection.turn.1 < connection.heard)
+        {
             connection.collision = now..connection.heard + self.wire_time(1);
             return connection.inbox.clear();
         }
@@ -149,7 +184,9 @@ impl Bus {
         while let Some(request) = request::take(&mut connection.inbox, &self.dialects) {
             self.serve(connection, &request, now);
         }
-        connection.inbox.drain(..connection.inbox.len().saturating_sub(request::MAX_BYTES));
+        connection
+            .inbox
+            .drain(..connection.inbox.len().saturating_sub(request::MAX_BYTES));
     }
 
     /// The bytes that have reached the client by `now`.
@@ -162,10 +199,15 @@ impl Bus {
     pub fn next_event(&self, connection: &Connection) -> Option<Duration> {
         let leftover = self.leftover(connection).map(|(at, _)| at);
         let turn = self.settings.bank.then_some(connection.turn.1);
-        [connection.next_byte(), leftover, turn, self.idle_ending(connection).map(|(at, _)| at)]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            connection.next_byte(),
+            leftover,
+            turn,
+            self.idle_ending(connection).map(|(at, _)| at),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     fn catch_up(&mut self, connection: &mut Connection, now: Duration) {
@@ -177,7 +219,10 @@ impl Bus {
             connection.ending = Some(ending);
         }
         while self.settings.bank && connection.turn.1 <= now {
-            self.take_turn(connection, connection.turn.1.max(now.saturating_sub(MAX_BANK_LAG)));
+            self.take_turn(
+                connection,
+                connection.turn.1.max(now.saturating_sub(MAX_BANK_LAG)),
+            );
         }
     }
 
@@ -198,9 +243,10 @@ impl Bus {
             Leftover::BadCrc { unit, function } => (self.addressee(Dialect::Rtu, Some(unit)))
                 .and_then(|index| self.devices[index].answer_damaged(function))
                 .map(|reply| reply.wrap(Dialect::Rtu, 0, unit)),
-            Leftover::BadTelegram(code) => {
-                self.devices.first().map(|device| device.error(code).wrap(Dialect::Ea, 0, device.unit))
-            }
+            Leftover::BadTelegram(code) => self
+                .devices
+                .first()
+                .map(|device| device.error(code).wrap(Dialect::Ea, 0, device.unit)),
             Leftover::Noise => None,
         };
         if !connection.dead && !self.settings.faults.at(now).contains(&Fault::Silent) {
@@ -221,10 +267,15 @@ impl Bus {
 
     fn take_turn(&mut self, connection: &mut Connection, now: Duration) {
         let turn = &self.turns[connection.turn.0];
-        let faults = self.settings.faults.strike(turn.sender(&self.devices), now, &mut self.exposed);
+        let faults =
+            self.settings
+                .faults
+                .strike(turn.sender(&self.devices), now, &mut self.exposed);
         let bytes = turn.bytes(&mut self.devices, style(&faults), now);
-        connection.turn =
-            ((connection.turn.0 + 1) % self.turns.len(), now + self.wire_time(bytes.len()) + turn.pause);
+        connection.turn = (
+            (connection.turn.0 + 1) % self.turns.len(),
+            now + self.wire_time(bytes.len()) + turn.pause,
+        );
         if !faults.contains(&Fault::Silent) {
             for (delay, piece) in damage::pieces(bytes, Dialect::Rtu, &faults, &mut self.random) {
                 connection.send(now + delay, &piece);
@@ -238,7 +289,10 @@ impl Bus {
             device.speaks_ea() == (dialect == Dialect::Ea)
                 && unit.is_none_or(|unit| device.units().any(|own| own == unit))
         };
-        self.devices.iter().position(is_meant).filter(|&index| !(self.settings.bank && index == 0))
+        self.devices
+            .iter()
+            .position(is_meant)
+            .filter(|&index| !(self.settings.bank && index == 0))
     }
 
     fn serve(&mut self, connection: &mut Connection, request: &Request, now: Duration) {
@@ -248,7 +302,8 @@ impl Bus {
         }
         let is_ea = request.dialect == Dialect::Ea;
         let addressee = self.addressee(request.dialect, request.unit);
-        let Some(index) = addressee.or_else(|| self.addressee(request.dialect, None).filter(|_| is_ea))
+        let Some(index) =
+            addressee.or_else(|| self.addressee(request.dialect, None).filter(|_| is_ea))
         else {
             return;
         };
@@ -279,15 +334,23 @@ impl Bus {
         if self.settings.bank && connection.turn.1 < end {
             // The master starts on top of the reply: the client gets its beginning, and then garbage.
             connection.collision = connection.turn.1..end + self.wire_time(1);
-            let clear = connection.turn.1.saturating_sub(start).div_duration_f64(self.wire_time(1));
+            let clear = connection
+                .turn
+                .1
+                .saturating_sub(start)
+                .div_duration_f64(self.wire_time(1));
             return connection.send(start, &frame[..length.min(clear as usize)]);
         }
         for (delay, piece) in damage::pieces(frame, request.dialect, &faults, &mut self.random) {
             connection.send(start + delay, &piece);
         }
         if is_ea && faults.contains(&Fault::UnaskedError) {
-            connection
-                .send(end + STRAGGLE, &self.devices[index].error(EA_PARITY_FAULT).wrap(Dialect::Ea, 0, own));
+            connection.send(
+                end + STRAGGLE,
+                &self.devices[index]
+                    .error(EA_PARITY_FAULT)
+                    .wrap(Dialect::Ea, 0, own),
+            );
         }
     }
 
@@ -306,13 +369,22 @@ impl Bus {
     }
 
     /// The code with which a fault turns the request down.
-    fn refusal(&self, device: &Device, request: &Request, faults: &[Fault], now: Duration) -> Option<u8> {
+    fn refusal(
+        &self,
+        device: &Device,
+        request: &Request,
+        faults: &[Fault],
+        now: Duration,
+    ) -> Option<u8> {
         faults.iter().find_map(|fault| match fault {
             Fault::Exception(code) => Some(*code),
-            Fault::Overlap => self.replied.is_some_and(|replied| now < replied).then_some(GATEWAY_NO_ANSWER),
-            Fault::Refuse(range) if device.speaks_ea() => {
-                range.contains(&request.body[0].into()).then_some(EA_UNKNOWN_OBJECT)
-            }
+            Fault::Overlap => self
+                .replied
+                .is_some_and(|replied| now < replied)
+                .then_some(GATEWAY_NO_ANSWER),
+            Fault::Refuse(range) if device.speaks_ea() => range
+                .contains(&request.body[0].into())
+                .then_some(EA_UNKNOWN_OBJECT),
             Fault::Refuse(range) => {
                 let read = pdu::requested(&request.body)?;
                 (read.address <= *range.end() && device.map.end_of(read) > (*range.start()).into())

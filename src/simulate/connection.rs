@@ -36,20 +36,29 @@ pub struct Connection {
 
 impl Connection {
     pub(super) fn new(now: Duration, byte_time: Duration) -> Self {
-        Self { opened: now, heard: now, turn: (0, now), byte_time, ..Self::default() }
+        Self {
+            opened: now,
+            heard: now,
+            turn: (0, now),
+            byte_time,
+            ..Self::default()
+        }
     }
 
     /// Queues bytes that start at `at`, or when the line is free.
     pub(super) fn send(&mut self, at: Duration, bytes: &[u8]) {
         if self.waiting.len() < MAX_WAITING && !bytes.is_empty() {
             let place = self.waiting.partition_point(|(start, _)| *start <= at);
-            self.waiting.insert(place, (at, bytes.iter().copied().collect()));
+            self.waiting
+                .insert(place, (at, bytes.iter().copied().collect()));
         }
     }
 
     /// When the next byte will have arrived.
     pub(super) fn next_byte(&self) -> Option<Duration> {
-        self.waiting.front().map(|(start, _)| self.sent.max(*start) + self.byte_time)
+        self.waiting
+            .front()
+            .map(|(start, _)| self.sent.max(*start) + self.byte_time)
     }
 
     pub(super) fn is_sending(&self, now: Duration) -> bool {
@@ -63,8 +72,14 @@ impl Connection {
     pub(super) fn take_due(&mut self, now: Duration) -> Vec<u8> {
         let mut due = Vec::new();
         while let Some(at) = self.next_byte().filter(|at| *at <= now) {
-            let Some((_, bytes)) = self.waiting.front_mut() else { break };
-            let garble = if self.collision.contains(&at) { 0x5A } else { 0 };
+            let Some((_, bytes)) = self.waiting.front_mut() else {
+                break;
+            };
+            let garble = if self.collision.contains(&at) {
+                0x5A
+            } else {
+                0
+            };
             due.extend(bytes.pop_front().map(|byte| byte ^ garble));
             if bytes.is_empty() {
                 self.waiting.pop_front();

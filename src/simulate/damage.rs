@@ -20,11 +20,19 @@ pub type Piece = (Duration, Vec<u8>);
 pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]) -> Vec<u8> {
     let mut transaction = request.transaction;
     let has_length = !matches!(reply, Reply::Frame(..));
-    let longest = if request.dialect == Dialect::Ea { MAX_TELEGRAM_BYTES } else { MAX_DATA_BYTES };
+    let longest = if request.dialect == Dialect::Ea {
+        MAX_TELEGRAM_BYTES
+    } else {
+        MAX_DATA_BYTES
+    };
     for fault in faults {
         match (fault, reply.data_mut()) {
             (Fault::WrongLength(registers), Some(data)) if has_length => {
-                let usual = if data.len() + 2 > longest { data.len() - 2 } else { data.len() + 2 };
+                let usual = if data.len() + 2 > longest {
+                    data.len() - 2
+                } else {
+                    data.len() + 2
+                };
                 let length = registers.map_or(usual, |count| (count * 2).min(longest));
                 if length != data.len() {
                     // Shifted as well, so that a client that believes it shows wrong numbers.
@@ -50,7 +58,12 @@ pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]
 }
 
 /// What the line makes of a frame.
-pub fn pieces(mut bytes: Vec<u8>, dialect: Dialect, faults: &[Fault], random: &mut Rng) -> Vec<Piece> {
+pub fn pieces(
+    mut bytes: Vec<u8>,
+    dialect: Dialect,
+    faults: &[Fault],
+    random: &mut Rng,
+) -> Vec<Piece> {
     // The frame is damaged first, so that the order of the faults does not matter.
     for fault in faults {
         let (place, bit) = match (fault, dialect) {

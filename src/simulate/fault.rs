@@ -51,59 +51,155 @@ type Parse = fn(&str) -> Result<Fault, String>;
 
 /// Each fault as it is written, with its default argument, and what it does.
 const KINDS: &[(&str, &str, Parse)] = &[
-    ("late=1s", "the reply comes this much later", |time| period(time).map(Fault::Late)),
+    ("late=1s", "the reply comes this much later", |time| {
+        period(time).map(Fault::Late)
+    }),
     ("silent", "no reply", |_| Ok(Fault::Silent)),
-    ("sleep", "the same: a pack that is asleep", |_| Ok(Fault::Silent)),
-    ("junk=1", "random bytes straight before the reply", |bytes| count(bytes).map(Fault::Junk)),
-    ("idle-junk=1", "random bytes 20 ms after the reply", |bytes| count(bytes).map(Fault::IdleJunk)),
-    ("padding=3", "zeros straight after the reply", |bytes| count(bytes).map(Fault::Padding)),
-    ("late-padding=3", "zeros 20 ms after the reply", |bytes| count(bytes).map(Fault::LatePadding)),
-    ("echo", "the adapter returns all that it is sent", |_| Ok(Fault::Echo)),
-    ("fragments=16ms", "the reply comes in pieces this far apart", |time| period(time).map(Fault::Fragments)),
-    ("truncated", "the reply's second half is lost", |_| Ok(Fault::Truncated)),
-    ("bad-crc", "one bit of the reply's data is flipped", |_| Ok(Fault::BadCrc)),
-    ("corrupt-length", "one bit of the reply's length is flipped", |_| Ok(Fault::CorruptLength)),
-    ("wrong-length=+1", "a well-formed reply of this many registers", |registers| match registers {
-        "+1" => Ok(Fault::WrongLength(None)),
-        _ => (registers.parse().ok().filter(|count| (1..=125).contains(count)))
+    ("sleep", "the same: a pack that is asleep", |_| {
+        Ok(Fault::Silent)
+    }),
+    (
+        "junk=1",
+        "random bytes straight before the reply",
+        |bytes| count(bytes).map(Fault::Junk),
+    ),
+    (
+        "idle-junk=1",
+        "random bytes 20 ms after the reply",
+        |bytes| count(bytes).map(Fault::IdleJunk),
+    ),
+    ("padding=3", "zeros straight after the reply", |bytes| {
+        count(bytes).map(Fault::Padding)
+    }),
+    ("late-padding=3", "zeros 20 ms after the reply", |bytes| {
+        count(bytes).map(Fault::LatePadding)
+    }),
+    ("echo", "the adapter returns all that it is sent", |_| {
+        Ok(Fault::Echo)
+    }),
+    (
+        "fragments=16ms",
+        "the reply comes in pieces this far apart",
+        |time| period(time).map(Fault::Fragments),
+    ),
+    ("truncated", "the reply's second half is lost", |_| {
+        Ok(Fault::Truncated)
+    }),
+    ("bad-crc", "one bit of the reply's data is flipped", |_| {
+        Ok(Fault::BadCrc)
+    }),
+    (
+        "corrupt-length",
+        "one bit of the reply's length is flipped",
+        |_| Ok(Fault::CorruptLength),
+    ),
+    (
+        "wrong-length=+1",
+        "a well-formed reply of this many registers",
+        |registers| match registers {
+            "+1" => Ok(Fault::WrongLength(None)),
+            _ => (registers
+                .parse()
+                .ok()
+                .filter(|count| (1..=125).contains(count)))
             .map(|count| Fault::WrongLength(Some(count)))
             .ok_or("give `+1`, or 1 to 125 registers".into()),
-    }),
-    ("wrong-unit", "the reply has the next unit's id and other data", |_| Ok(Fault::WrongUnit)),
-    ("wrong-transaction=swapped", "the transaction id is `swapped`, `zero` or the `next`", |how| {
-        Ok(Fault::WrongTransaction(match how {
-            "swapped" => WrongId::Swapped,
-            "zero" => WrongId::Zero,
-            "next" => WrongId::Next,
-            _ => return Err("give `swapped`, `zero` or `next`".into()),
-        }))
-    }),
+        },
+    ),
+    (
+        "wrong-unit",
+        "the reply has the next unit's id and other data",
+        |_| Ok(Fault::WrongUnit),
+    ),
+    (
+        "wrong-transaction=swapped",
+        "the transaction id is `swapped`, `zero` or the `next`",
+        |how| {
+            Ok(Fault::WrongTransaction(match how {
+                "swapped" => WrongId::Swapped,
+                "zero" => WrongId::Zero,
+                "next" => WrongId::Next,
+                _ => return Err("give `swapped`, `zero` or `next`".into()),
+            }))
+        },
+    ),
     ("busy", "exception 06", |_| Ok(Fault::Exception(0x06))),
-    ("gateway", "exception 0B: the gateway's device did not answer", |_| Ok(Fault::Exception(0x0B))),
+    (
+        "gateway",
+        "exception 0B: the gateway's device did not answer",
+        |_| Ok(Fault::Exception(0x0B)),
+    ),
     ("exception=4", "this exception or EA error code", |code| {
-        u8::try_from(parse_address(code)?).map(Fault::Exception).map_err(|_| "a code is at most 255".into())
+        u8::try_from(parse_address(code)?)
+            .map(Fault::Exception)
+            .map_err(|_| "a code is at most 255".into())
     }),
-    ("overlap", "exception 0B to a request that comes before the last is answered", |_| Ok(Fault::Overlap)),
-    ("refuse=FROM-TO", "exception 02 to a read that touches these addresses or objects", |range| {
-        let (from, to) = range.split_once('-').unwrap_or((range, range));
-        let range = parse_address(from).and_then(|from| Ok(from..=parse_address(to)?));
-        (range.ok().filter(|range| !range.is_empty()).map(Fault::Refuse))
+    (
+        "overlap",
+        "exception 0B to a request that comes before the last is answered",
+        |_| Ok(Fault::Overlap),
+    ),
+    (
+        "refuse=FROM-TO",
+        "exception 02 to a read that touches these addresses or objects",
+        |range| {
+            let (from, to) = range.split_once('-').unwrap_or((range, range));
+            let range = parse_address(from).and_then(|from| Ok(from..=parse_address(to)?));
+            (range
+                .ok()
+                .filter(|range| !range.is_empty())
+                .map(Fault::Refuse))
             .ok_or("give an address or a range, such as refuse=0x110-0x111".into())
+        },
+    ),
+    (
+        "no-value",
+        "every point that has a `missing` marker or is a float says \"no reading\"",
+        |_| Ok(Fault::NoValue),
+    ),
+    (
+        "needs-gap=100ms",
+        "a request this soon after any reply is ignored",
+        |time| period(time).map(Fault::NeedsGap),
+    ),
+    (
+        "unasked-error",
+        "an EA error telegram 20 ms after the reply",
+        |_| Ok(Fault::UnaskedError),
+    ),
+    (
+        "one-client",
+        "a second connection is closed at once",
+        |_| Ok(Fault::OneClient),
+    ),
+    (
+        "idle-close=1s",
+        "a connection this long idle is closed",
+        |time| period(time).map(Fault::IdleClose),
+    ),
+    ("idle-reset=1s", "the same, with a reset", |time| {
+        period(time).map(Fault::IdleReset)
     }),
-    ("no-value", "every point that has a `missing` marker or is a float says \"no reading\"", |_| {
-        Ok(Fault::NoValue)
-    }),
-    ("needs-gap=100ms", "a request this soon after any reply is ignored", |time| {
-        period(time).map(Fault::NeedsGap)
-    }),
-    ("unasked-error", "an EA error telegram 20 ms after the reply", |_| Ok(Fault::UnaskedError)),
-    ("one-client", "a second connection is closed at once", |_| Ok(Fault::OneClient)),
-    ("idle-close=1s", "a connection this long idle is closed", |time| period(time).map(Fault::IdleClose)),
-    ("idle-reset=1s", "the same, with a reset", |time| period(time).map(Fault::IdleReset)),
-    ("close", "the connection is closed instead of a reply", |_| Ok(Fault::Close)),
-    ("deaf=1s", "requests this soon after connecting are ignored", |time| period(time).map(Fault::Deaf)),
-    ("half-dead", "the connection stays open and never answers again", |_| Ok(Fault::HalfDead)),
-    ("unplug", "the pty or the listener is gone while the fault lasts", |_| Ok(Fault::Unplug)),
+    (
+        "close",
+        "the connection is closed instead of a reply",
+        |_| Ok(Fault::Close),
+    ),
+    (
+        "deaf=1s",
+        "requests this soon after connecting are ignored",
+        |time| period(time).map(Fault::Deaf),
+    ),
+    (
+        "half-dead",
+        "the connection stays open and never answers again",
+        |_| Ok(Fault::HalfDead),
+    ),
+    (
+        "unplug",
+        "the pty or the listener is gone while the fault lasts",
+        |_| Ok(Fault::Unplug),
+    ),
 ];
 
 fn period(text: &str) -> Result<Duration, String> {
@@ -111,17 +207,24 @@ fn period(text: &str) -> Result<Duration, String> {
 }
 
 fn count(text: &str) -> Result<usize, String> {
-    (text.parse().ok().filter(|count| (1..=MAX_JUNK_BYTES).contains(count)))
-        .ok_or(format!("give a number of bytes from 1 to {MAX_JUNK_BYTES}"))
+    (text
+        .parse()
+        .ok()
+        .filter(|count| (1..=MAX_JUNK_BYTES).contains(count)))
+    .ok_or(format!("give a number of bytes from 1 to {MAX_JUNK_BYTES}"))
 }
 
 fn split(text: &str) -> (&str, Option<&str>) {
-    text.split_once('=').map_or((text, None), |(name, argument)| (name, Some(argument)))
+    text.split_once('=')
+        .map_or((text, None), |(name, argument)| (name, Some(argument)))
 }
 
 /// A line for each fault.
 pub fn fault_help() -> String {
-    KINDS.iter().map(|(usage, meaning, _)| format!("  {usage:<26} {meaning}\n")).collect()
+    KINDS
+        .iter()
+        .map(|(usage, meaning, _)| format!("  {usage:<26} {meaning}\n"))
+        .collect()
 }
 
 impl FromStr for Fault {
@@ -129,7 +232,8 @@ impl FromStr for Fault {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, argument) = split(text);
-        let Some((usage, _, parse)) = KINDS.iter().find(|(usage, ..)| split(usage).0 == name) else {
+        let Some((usage, _, parse)) = KINDS.iter().find(|(usage, ..)| split(usage).0 == name)
+        else {
             return Err(format!(
                 "unknown fault `{name}`{}",
                 suggest(name, KINDS.iter().map(|kind| split(kind.0).0))
@@ -172,7 +276,10 @@ pub struct Faults {
 
 impl Faults {
     pub fn always(kinds: impl IntoIterator<Item = Fault>) -> Self {
-        Self { kinds: kinds.into_iter().collect(), ..Self::default() }
+        Self {
+            kinds: kinds.into_iter().collect(),
+            ..Self::default()
+        }
     }
 
     pub fn until(&self) -> Option<Duration> {
@@ -181,7 +288,11 @@ impl Faults {
 
     /// The faults whose time it is.
     pub fn at(&self, now: Duration) -> &[Fault] {
-        if now >= self.after && self.until().is_none_or(|until| now < until) { &self.kinds } else { &[] }
+        if now >= self.after && self.until().is_none_or(|until| now < until) {
+            &self.kinds
+        } else {
+            &[]
+        }
     }
 
     /// The faults that strike a frame of this unit, which is added to `count` if it could be struck.
@@ -190,6 +301,10 @@ impl Faults {
             return Vec::new();
         }
         *count += 1;
-        if count.is_multiple_of(self.every.max(1)) { self.kinds.clone() } else { Vec::new() }
+        if count.is_multiple_of(self.every.max(1)) {
+            self.kinds.clone()
+        } else {
+            Vec::new()
+        }
     }
 }

@@ -30,8 +30,14 @@ impl Reply {
     /// The values that it carries.
     pub fn data_mut(&mut self) -> Option<&mut Vec<u8>> {
         match self {
-            Self::Pdu(_) | Self::Telegram { object: ea::ERROR_OBJECT, .. } => None,
-            Self::Data { data, .. } | Self::Frame(_, data) | Self::Telegram { data, .. } => Some(data),
+            Self::Pdu(_)
+            | Self::Telegram {
+                object: ea::ERROR_OBJECT,
+                ..
+            } => None,
+            Self::Data { data, .. } | Self::Frame(_, data) | Self::Telegram { data, .. } => {
+                Some(data)
+            }
         }
     }
 
@@ -45,9 +51,18 @@ impl Reply {
             Self::Frame(block, data) if dialect == Dialect::Rtu => return block.encode(unit, data),
             // A converter passes on only what is Modbus: the acknowledgement.
             Self::Frame(block, _) => block.trigger_pdu()[..5].to_vec(),
-            Self::Telegram { class, object, data } => {
+            Self::Telegram {
+                class,
+                object,
+                data,
+            } => {
                 let data = &data[..data.len().min(MAX_TELEGRAM_BYTES)];
-                return ea::telegram(class | data.len().saturating_sub(1) as u8, unit, *object, data);
+                return ea::telegram(
+                    class | data.len().saturating_sub(1) as u8,
+                    unit,
+                    *object,
+                    data,
+                );
             }
         };
         let mut bytes = Vec::new();

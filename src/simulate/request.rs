@@ -29,8 +29,9 @@ pub struct Request {
 /// Takes the first request out of `inbox`, with all that came before it.
 pub fn take(inbox: &mut Vec<u8>, dialects: &[Dialect]) -> Option<Request> {
     let (request, end) = (0..inbox.len()).find_map(|start| {
-        let (request, length) =
-            dialects.iter().find_map(|&dialect| parse(dialect, &inbox[start..], start == 0))?;
+        let (request, length) = dialects
+            .iter()
+            .find_map(|&dialect| parse(dialect, &inbox[start..], start == 0))?;
         Some((request, start + length))
     })?;
     inbox.drain(..end);
@@ -40,7 +41,17 @@ pub fn take(inbox: &mut Vec<u8>, dialects: &[Dialect]) -> Option<Request> {
 /// The request that starts at the first byte, and its length.
 fn parse(dialect: Dialect, bytes: &[u8], after_silence: bool) -> Option<(Request, usize)> {
     let found = |transaction, unit, body: &[u8], length| {
-        (!body.is_empty()).then(|| (Request { dialect, transaction, unit, body: body.to_vec() }, length))
+        (!body.is_empty()).then(|| {
+            (
+                Request {
+                    dialect,
+                    transaction,
+                    unit,
+                    body: body.to_vec(),
+                },
+                length,
+            )
+        })
     };
     match dialect {
         Dialect::Rtu => {
@@ -54,19 +65,31 @@ fn parse(dialect: Dialect, bytes: &[u8], after_silence: bool) -> Option<(Request
             found(0, Some(frame[0]), &frame[1..length - 2], length)
         }
         Dialect::Tcp => {
-            let &[high, low, 0, 0, 0, length @ 2..=254, unit, ref rest @ ..] = bytes else { return None };
+            let &[high, low, 0, 0, 0, length @ 2..=254, unit, ref rest @ ..] = bytes else {
+                return None;
+            };
             let body = rest.get(..usize::from(length) - 1)?;
-            found(u16::from_be_bytes([high, low]), Some(unit), body, tcp::HEADER_BYTES + body.len())
+            found(
+                u16::from_be_bytes([high, low]),
+                Some(unit),
+                body,
+                tcp::HEADER_BYTES + body.len(),
+            )
         }
         Dialect::Ascii => {
             let rest = bytes.strip_prefix(b":")?;
-            let digits = rest.iter().take_while(|byte| byte.is_ascii_hexdigit()).count();
+            let digits = rest
+                .iter()
+                .take_while(|byte| byte.is_ascii_hexdigit())
+                .count();
             let [unit, body @ .., _] = &unhex(str::from_utf8(&rest[..digits]).ok()?)?[..] else {
                 return None;
             };
             let mut expected = Vec::new();
             dialect.wrap(0, *unit, body, &mut expected);
-            bytes.get(..expected.len()).filter(|frame| frame.eq_ignore_ascii_case(&expected))?;
+            bytes
+                .get(..expected.len())
+                .filter(|frame| frame.eq_ignore_ascii_case(&expected))?;
             found(0, Some(*unit), body, expected.len())
         }
         Dialect::Ea => match ea::scan(bytes, &|_, _| false) {
@@ -95,9 +118,10 @@ impl Leftover {
     pub fn of(bytes: &[u8], dialect: Dialect) -> Self {
         match (dialect, bytes) {
             (Dialect::Rtu, [unit, rest @ ..]) => match pdu::as_request(rest) {
-                Guess::Is(request) if rest.len() >= request.length + 2 => {
-                    Self::BadCrc { unit: *unit, function: rest[0] }
-                }
+                Guess::Is(request) if rest.len() >= request.length + 2 => Self::BadCrc {
+                    unit: *unit,
+                    function: rest[0],
+                },
                 _ => Self::Noise,
             },
             (Dialect::Ea, [start, ..]) => {
@@ -106,7 +130,11 @@ impl Leftover {
                     (ea::SEND, true) => usize::from(start & 0xF) + 6,
                     _ => return Self::BadTelegram(EA_BAD_START),
                 };
-                Self::BadTelegram(if bytes.len() < length { EA_UNFINISHED } else { EA_BAD_SUM })
+                Self::BadTelegram(if bytes.len() < length {
+                    EA_UNFINISHED
+                } else {
+                    EA_BAD_SUM
+                })
             }
             _ => Self::Noise,
         }

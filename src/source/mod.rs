@@ -43,7 +43,10 @@ pub struct Source {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self {
+            name: name.into(),
+            text: text.into(),
+        }
     }
 
     pub fn read(path: &Path) -> Result<Self, Problem> {
@@ -52,7 +55,10 @@ impl Source {
 
     pub fn from_bytes(name: String, bytes: &[u8]) -> Result<Self, Problem> {
         match decode_unicode(bytes) {
-            Ok(text) => Ok(Self { name, text: text.replace("\r\n", "\n").replace('\r', "\n") }),
+            Ok(text) => Ok(Self {
+                name,
+                text: text.replace("\r\n", "\n").replace('\r', "\n"),
+            }),
             Err(NotUnicode { line }) => Err(Problem::new(format_args!(
                 "{name}:{line}: this line is neither UTF-8 nor UTF-16, and a legacy encoding (code page) \
                  such as Windows-1251 cannot be told from the others; save the file as UTF-8"
@@ -61,7 +67,13 @@ impl Source {
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Problem> {
-        if self.text.bytes().filter(|byte| b"{[.".contains(byte)).count() > MAX_STRUCTURE_MARKS {
+        if self
+            .text
+            .bytes()
+            .filter(|byte| b"{[.".contains(byte))
+            .count()
+            > MAX_STRUCTURE_MARKS
+        {
             return Err(Problem::new(format_args!(
                 "{}: too many tables, arrays and dotted keys; the limit is {MAX_STRUCTURE_MARKS}",
                 self.name
@@ -69,7 +81,9 @@ impl Source {
         }
         toml::from_str(&self.text).map_err(|error| {
             let message = spelling::with_suggestion(error.message());
-            let at = error.span().and_then(|span| self.text.get(span.start..)?.chars().next());
+            let at = error
+                .span()
+                .and_then(|span| self.text.get(span.start..)?.chars().next());
             let advice = match at {
                 Some('“' | '”' | '„' | '«' | '‘' | '’') => "; use plain quotes (\")",
                 Some('\u{a0}' | '\u{202f}') => "; this is a no-break space: type a plain one",
@@ -89,14 +103,22 @@ impl Source {
         };
         // Only the first line is shown: a table's span can be the whole file.
         let line_start = self.text[..span.start].rfind('\n').map_or(0, |at| at + 1);
-        let line_end = self.text[span.start..].find('\n').map_or(self.text.len(), |at| span.start + at);
+        let line_end = self.text[span.start..]
+            .find('\n')
+            .map_or(self.text.len(), |at| span.start + at);
         let number = self.text[..line_start].matches('\n').count() + 1;
         let line = &self.text[line_start..line_end];
         let (name, message) = (escape_controls(&self.name), escape_controls(message));
         if may_hold_password(line) {
-            return Problem::new(format_args!("{name}:{number}: {}", without_credentials(&message)));
+            return Problem::new(format_args!(
+                "{name}:{number}: {}",
+                without_credentials(&message)
+            ));
         }
-        if line.len() > 2000 || line.trim().is_empty() || line.chars().any(|c| c.is_control() && c != '\t') {
+        if line.len() > 2000
+            || line.trim().is_empty()
+            || line.chars().any(|c| c.is_control() && c != '\t')
+        {
             let message: String = message.chars().take(500).collect();
             return Problem::new(format_args!("{name}:{number}: {message}"));
         }
@@ -111,14 +133,23 @@ impl Source {
 
 /// Errors reach the log, so a line with `password = ` or `user:password@host` is never quoted.
 fn may_hold_password(line: &str) -> bool {
-    let sets_password = |(before, _): (&str, &str)| before.trim_end().to_lowercase().ends_with("password");
-    line.match_indices('=').map(|(at, _)| line.split_at(at)).take(20).any(sets_password)
-        || line.rsplit_once('@').is_some_and(|(before, _)| before.contains(':'))
+    let sets_password =
+        |(before, _): (&str, &str)| before.trim_end().to_lowercase().ends_with("password");
+    line.match_indices('=')
+        .map(|(at, _)| line.split_at(at))
+        .take(20)
+        .any(sets_password)
+        || line
+            .rsplit_once('@')
+            .is_some_and(|(before, _)| before.contains(':'))
 }
 
 /// A message about a value of the wrong type quotes it.
 fn without_credentials(message: &str) -> String {
-    match message.rsplit_once('@').and_then(|(before, after)| Some((before.split_once('"')?.0, after))) {
+    match message
+        .rsplit_once('@')
+        .and_then(|(before, after)| Some((before.split_once('"')?.0, after)))
+    {
         Some((before, after)) => format!("{before}\"...@{after}"),
         None => message.into(),
     }
@@ -149,7 +180,14 @@ pub struct NotUnicode {
 pub fn decode_unicode(bytes: &[u8]) -> Result<String, NotUnicode> {
     let (encoding, mark) = encoding_rs::Encoding::for_bom(bytes).unwrap_or_else(|| {
         // Without a mark, UTF-16 shows by the zero half of its ASCII characters.
-        let zeros = |from: usize| bytes.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
+        let zeros = |from: usize| {
+            bytes
+                .iter()
+                .skip(from)
+                .step_by(2)
+                .filter(|&&byte| byte == 0)
+                .count()
+        };
         match (zeros(0), zeros(1)) {
             (_, odd) if odd * 8 > bytes.len() => (encoding_rs::UTF_16LE, 0),
             (even, _) if even * 8 > bytes.len() => (encoding_rs::UTF_16BE, 0),
@@ -159,7 +197,9 @@ pub fn decode_unicode(bytes: &[u8]) -> Result<String, NotUnicode> {
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if damaged {
         let good = text.split('\u{fffd}').next().unwrap_or_default();
-        return Err(NotUnicode { line: good.matches('\n').count() + 1 });
+        return Err(NotUnicode {
+            line: good.matches('\n').count() + 1,
+        });
     }
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
@@ -183,7 +223,10 @@ mod tests {
     fn every_way_of_saving_gives_the_same_result() {
         let text = "name = \"Шкаф 1\"\r\ninterval = \"0.5s\"";
         let utf16 = |mark: &str, to: fn(u16) -> [u8; 2]| -> Vec<u8> {
-            format!("{mark}{text}").encode_utf16().flat_map(to).collect()
+            format!("{mark}{text}")
+                .encode_utf16()
+                .flat_map(to)
+                .collect()
         };
         for bytes in [
             text.as_bytes().to_vec(),
@@ -195,20 +238,36 @@ mod tests {
             utf16("", u16::to_be_bytes),
         ] {
             let interval = Some(Period(std::time::Duration::from_millis(500)));
-            assert_eq!(parse(&bytes).unwrap(), Sample { name: "Шкаф 1".into(), interval });
+            assert_eq!(
+                parse(&bytes).unwrap(),
+                Sample {
+                    name: "Шкаф 1".into(),
+                    interval
+                }
+            );
         }
     }
 
     #[test]
     fn a_code_page_is_refused_with_its_line() {
-        let problem = parse(b"# ok\nname = \"\xd8\xea\xe0\xf4\"").unwrap_err().to_string();
-        assert!(problem.contains("a.toml:2") && problem.contains("save the file as UTF-8"), "{problem}");
+        let problem = parse(b"# ok\nname = \"\xd8\xea\xe0\xf4\"")
+            .unwrap_err()
+            .to_string();
+        assert!(
+            problem.contains("a.toml:2") && problem.contains("save the file as UTF-8"),
+            "{problem}"
+        );
     }
 
     #[test]
     fn an_unknown_key_gets_its_line_and_a_suggestion() {
-        let problem = parse(b"name = 'a'\nintervall = '1s'").unwrap_err().to_string();
-        assert!(problem.contains("a.toml:2") && problem.contains("did you mean `interval`?"), "{problem}");
+        let problem = parse(b"name = 'a'\nintervall = '1s'")
+            .unwrap_err()
+            .to_string();
+        assert!(
+            problem.contains("a.toml:2") && problem.contains("did you mean `interval`?"),
+            "{problem}"
+        );
     }
 
     #[test]

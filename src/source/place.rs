@@ -21,7 +21,10 @@ pub struct Place<'a> {
 
 impl<'a> Place<'a> {
     pub(super) fn root(source: &'a Source) -> Self {
-        Self { source, path: Vec::new() }
+        Self {
+            source,
+            path: Vec::new(),
+        }
     }
 
     pub fn key(&self, key: &str) -> Self {

@@ -18,21 +18,32 @@ impl FromStr for Period {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = |why: &str| format!("`{text}` {why}; write a time such as \"500ms\", \"2s\" or \"1min\"");
+        let wrong = |why: &str| {
+            format!("`{text}` {why}; write a time such as \"500ms\", \"2s\" or \"1min\"")
+        };
         let lower = text.trim().to_lowercase();
         if lower == "0" {
             return Ok(Self(Duration::ZERO));
         }
         let (mut rest, mut seconds) = (lower.as_str(), 0.0);
         loop {
-            let (number, tail) =
-                rest.split_at(rest.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(rest.len()));
+            let (number, tail) = rest.split_at(
+                rest.find(|c: char| !c.is_ascii_digit() && c != '.')
+                    .unwrap_or(rest.len()),
+            );
             if tail.starts_with(',') {
-                return Err(wrong("has a comma, which could be a decimal point or a thousands separator"));
+                return Err(wrong(
+                    "has a comma, which could be a decimal point or a thousands separator",
+                ));
             }
-            let number: f64 = number.parse().map_err(|_| wrong("is not a length of time"))?;
+            let number: f64 = number
+                .parse()
+                .map_err(|_| wrong("is not a length of time"))?;
             let tail = tail.trim_start();
-            let (unit, tail) = tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
+            let (unit, tail) = tail.split_at(
+                tail.find(|c: char| !c.is_alphabetic())
+                    .unwrap_or(tail.len()),
+            );
             seconds += number
                 * match unit {
                     "us" | "µs" | "μs" | "мкс" => 1e-6,
@@ -50,7 +61,11 @@ impl FromStr for Period {
             }
         }
         let period = Duration::from_micros((seconds * 1e6).round() as u64);
-        if period > LONGEST_PERIOD { Err(wrong("is longer than a week")) } else { Ok(Self(period)) }
+        if period > LONGEST_PERIOD {
+            Err(wrong("is longer than a week"))
+        } else {
+            Ok(Self(period))
+        }
     }
 }
 
@@ -95,12 +110,15 @@ pub fn parse_address(text: &str) -> Result<u16, String> {
 
 /// Parses unit ids such as `1-16` or `0,2,5-7`, keeping their order.
 pub fn parse_units(text: &str) -> Result<Vec<u8>, String> {
-    let wrong =
-        || format!("`{text}` is not a list of unit ids from 0 to 255, such as \"1-16\" or \"0,2,5-7\"");
+    let wrong = || {
+        format!("`{text}` is not a list of unit ids from 0 to 255, such as \"1-16\" or \"0,2,5-7\"")
+    };
     let mut units = Vec::new();
     for part in text.split(',') {
-        let (first, last) =
-            part.split_once(['-', '–']).or_else(|| part.split_once("..")).unwrap_or((part, part));
+        let (first, last) = part
+            .split_once(['-', '–'])
+            .or_else(|| part.split_once(".."))
+            .unwrap_or((part, part));
         let (Ok(first), Ok(last)) = (first.trim().parse::<u8>(), last.trim().parse::<u8>()) else {
             return Err(wrong());
         };
@@ -132,23 +150,38 @@ pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> S
     match nearest {
         Some((_, name)) => format!("; did you mean `{name}`?"),
         None if known.is_empty() => "; there are none".to_owned(),
-        None => format!("; expected one of `{}`", known[..known.len().min(40)].join("`, `")),
+        None => format!(
+            "; expected one of `{}`",
+            known[..known.len().min(40)].join("`, `")
+        ),
     }
 }
 
 /// Rewrites serde's "unknown field `x`, expected one of ..." with a suggestion.
 pub(super) fn with_suggestion(message: &str) -> String {
-    for (theirs, ours) in [("unknown field `", "unknown key"), ("unknown variant `", "unknown value")] {
-        if let Some((name, known)) =
-            message.strip_prefix(theirs).and_then(|rest| rest.rsplit_once("`, expected"))
+    for (theirs, ours) in [
+        ("unknown field `", "unknown key"),
+        ("unknown variant `", "unknown value"),
+    ] {
+        if let Some((name, known)) = message
+            .strip_prefix(theirs)
+            .and_then(|rest| rest.rsplit_once("`, expected"))
         {
-            return format!("{ours} `{name}`{}", suggest(name, known.split('`').skip(1).step_by(2)));
+            return format!(
+                "{ours} `{name}`{}",
+                suggest(name, known.split('`').skip(1).step_by(2))
+            );
         }
     }
     let is_quoted_number = |rest: &str| {
-        rest.split('"').next().is_some_and(|text| text.parse::<f64>().is_ok() || parse_address(text).is_ok())
+        rest.split('"')
+            .next()
+            .is_some_and(|text| text.parse::<f64>().is_ok() || parse_address(text).is_ok())
     };
-    if message.strip_prefix("invalid type: string \"").is_some_and(is_quoted_number) {
+    if message
+        .strip_prefix("invalid type: string \"")
+        .is_some_and(is_quoted_number)
+    {
         return format!("{message}; write a number without quotes");
     }
     message.replace("missing field", "missing key")
@@ -161,7 +194,15 @@ pub fn escape_controls(text: &str) -> Cow<'_, str> {
     if !text.contains(disruptive) {
         return text.into();
     }
-    text.chars().map(|c| if disruptive(c) { c.escape_default().to_string() } else { c.into() }).collect()
+    text.chars()
+        .map(|c| {
+            if disruptive(c) {
+                c.escape_default().to_string()
+            } else {
+                c.into()
+            }
+        })
+        .collect()
 }
 
 #[cfg(test)]
@@ -171,7 +212,11 @@ mod tests {
     #[test]
     fn ordinary_spellings_of_time_agree() {
         for text in ["500ms", "0.5s", "500 ms", ".5 S", "500000us", "500 мс"] {
-            assert_eq!(text.parse(), Ok(Period(Duration::from_millis(500))), "{text}");
+            assert_eq!(
+                text.parse(),
+                Ok(Period(Duration::from_millis(500))),
+                "{text}"
+            );
         }
         assert_eq!("1m 30s".parse(), Ok(Period(Duration::from_secs(90))));
     }
@@ -181,12 +226,21 @@ mod tests {
         assert!("500".parse::<Period>().unwrap_err().contains("no unit"));
         assert!("1,500s".parse::<Period>().unwrap_err().contains("comma"));
         assert!("-1s".parse::<Period>().is_err() && "".parse::<Period>().is_err());
-        assert!("99999999999999999999h".parse::<Period>().unwrap_err().contains("week"));
+        assert!(
+            "99999999999999999999h"
+                .parse::<Period>()
+                .unwrap_err()
+                .contains("week")
+        );
     }
 
     #[test]
     fn unit_lists_expand() {
         assert_eq!(parse_units("0, 2-4"), Ok(vec![0, 2, 3, 4]));
-        assert!(parse_units("4-2").is_err() && parse_units("1-256").is_err() && parse_units("1,1").is_err());
+        assert!(
+            parse_units("4-2").is_err()
+                && parse_units("1-256").is_err()
+                && parse_units("1,1").is_err()
+        );
     }
 }

@@ -36,7 +36,10 @@ pub struct Bus {
 
 impl Bus {
     pub fn new(settings: Arc<BusSettings>) -> Self {
-        Self { settings, state: Mutex::default() }
+        Self {
+            settings,
+            state: Mutex::default(),
+        }
     }
 
     pub fn state(&self) -> MutexGuard<'_, BusState> {
@@ -44,6 +47,8 @@ impl Bus {
     }
 
     pub fn is_stalled(&self, now: Instant) -> bool {
-        self.state().next_report.is_some_and(|promised| now > promised)
+        self.state()
+            .next_report
+            .is_some_and(|promised| now > promised)
     }
 }

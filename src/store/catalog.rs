@@ -23,16 +23,32 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn new(map: Arc<Map>, derived: Vec<Series>) -> Self {
-        let mut catalog = Self { map, derived, families: Vec::new(), unlabelled: HashMap::new() };
+        let mut catalog = Self {
+            map,
+            derived,
+            families: Vec::new(),
+            unlabelled: HashMap::new(),
+        };
         let (mut families, mut unlabelled) = (BTreeMap::<_, Vec<_>>::new(), HashMap::new());
         for (index, series) in catalog.all().filter(|(_, series)| !series.is_identity()) {
-            let labels = render_labels(series.labels.iter().map(|(name, value)| (&**name, &**value)));
-            families.entry(series.metric()).or_default().push((index, labels.into()));
+            let labels = render_labels(
+                series
+                    .labels
+                    .iter()
+                    .map(|(name, value)| (&**name, &**value)),
+            );
+            families
+                .entry(series.metric())
+                .or_default()
+                .push((index, labels.into()));
             if series.labels.is_empty() && !series.text {
                 unlabelled.insert((series.name.clone(), series.unit), index);
             }
         }
-        catalog.families = families.into_iter().map(|(metric, members)| Family { metric, members }).collect();
+        catalog.families = families
+            .into_iter()
+            .map(|(metric, members)| Family { metric, members })
+            .collect();
         catalog.unlabelled = unlabelled;
         catalog
     }
@@ -59,7 +75,9 @@ impl Catalog {
     }
 
     pub fn all(&self) -> impl Iterator<Item = (usize, &Series)> {
-        self.map.series().chain((self.map.points.len()..).zip(&self.derived))
+        self.map
+            .series()
+            .chain((self.map.points.len()..).zip(&self.derived))
     }
 
     /// The series of this name that has no labels, whether read or derived.

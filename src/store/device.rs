@@ -10,8 +10,7 @@ use crate::link::now;
 use crate::protocol::CAUSES;
 
 /// The `error` of a device that is down by the clock before any request to it has failed.
-pub const OVERDUE: &str =
-    "its readings expired before it answered again: check the bus, and the errors of the other devices on it";
+pub const OVERDUE: &str = "its readings expired before it answered again: check the bus, and the errors of the other devices on it";
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Texts {
@@ -58,7 +57,9 @@ impl DeviceState {
     }
 
     pub fn withdraw_all(&mut self) {
-        self.readings.iter_mut().for_each(|reading| *reading = reading.withdrawn());
+        self.readings
+            .iter_mut()
+            .for_each(|reading| *reading = reading.withdrawn());
     }
 
     /// Withdraws what has expired by `now`.
@@ -70,7 +71,10 @@ impl DeviceState {
             self.texts = Arc::default();
             self.mark_changed();
         }
-        if self.first_expiry.is_some_and(|first| !first.has_passed(now)) {
+        if self
+            .first_expiry
+            .is_some_and(|first| !first.has_passed(now))
+        {
             return;
         }
         let mut first = Expiry::Never;
@@ -96,15 +100,29 @@ pub struct Device {
 
 impl Device {
     pub fn new(config: config::Device, bus: &str, catalog: Arc<Catalog>) -> Self {
-        let own = config.settings.labels.iter().map(|(name, value)| (name.as_str(), value.as_str()));
-        let labels =
-            render_labels([("device", config.settings.name.as_str())].into_iter().chain(own))[1..].into();
+        let own = config
+            .settings
+            .labels
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()));
+        let labels = render_labels(
+            [("device", config.settings.name.as_str())]
+                .into_iter()
+                .chain(own),
+        )[1..]
+            .into();
         let state = DeviceState {
             error: Some("nothing heard yet".into()),
             readings: vec![Reading::default(); catalog.size()],
             ..DeviceState::default()
         };
-        Self { config, bus: bus.into(), catalog, labels, state: Mutex::new(state) }
+        Self {
+            config,
+            bus: bus.into(),
+            catalog,
+            labels,
+            state: Mutex::new(state),
+        }
     }
 
     pub fn settings(&self) -> &DeviceSettings {

@@ -39,7 +39,12 @@ impl Events {
         if events.len() == KEPT {
             events.pop_front();
         }
-        events.push_back(Arc::new(Event { id, at, device: device.into(), change }));
+        events.push_back(Arc::new(Event {
+            id,
+            at,
+            device: device.into(),
+            change,
+        }));
     }
 
     /// Oldest first.
@@ -57,6 +62,9 @@ mod tests {
         let events = Events::default();
         (0..KEPT + 5).for_each(|_| events.push("pack", Instant::now(), Change::Up));
         let ids: Vec<_> = events.recent().iter().map(|event| event.id).collect();
-        assert_eq!((ids.len(), ids[0], ids[KEPT - 1]), (KEPT, 6, KEPT as u64 + 5));
+        assert_eq!(
+            (ids.len(), ids[0], ids[KEPT - 1]),
+            (KEPT, 6, KEPT as u64 + 5)
+        );
     }
 }

@@ -41,7 +41,11 @@ impl Identity {
     /// Compares what `image` holds with what is known, and learns from it.
     pub fn compare(&mut self, image: &Image) -> Recognition {
         let (mut has_changed, mut is_whole, mut latest) = (false, true, Self::default());
-        for (index, series) in image.map().series().filter(|(_, series)| series.identifies()) {
+        for (index, series) in image
+            .map()
+            .series()
+            .filter(|(_, series)| series.identifies())
+        {
             let known = self.parts.get(&index);
             let Some(part) = part(image, index) else {
                 is_whole &= known.is_none();
@@ -63,7 +67,11 @@ impl Identity {
         }
         self.has_serial |= latest.has_serial;
         self.parts.append(&mut latest.parts);
-        if is_whole { Recognition::Same } else { Recognition::Undecided }
+        if is_whole {
+            Recognition::Same
+        } else {
+            Recognition::Undecided
+        }
     }
 }
 

@@ -41,9 +41,18 @@ impl Site {
                 banks.entry(bank.clone()).or_default().push(device.clone());
             }
         }
-        let by_name =
-            devices.iter().enumerate().map(|(index, device)| (device.name().to_owned(), index)).collect();
-        Self { devices, buses, banks, events, by_name }
+        let by_name = devices
+            .iter()
+            .enumerate()
+            .map(|(index, device)| (device.name().to_owned(), index))
+            .collect();
+        Self {
+            devices,
+            buses,
+            banks,
+            events,
+            by_name,
+        }
     }
 
     pub fn device(&self, name: &str) -> Option<&Arc<Device>> {

@@ -34,7 +34,11 @@ impl Vote {
         let passes = |test: &Expr, first| {
             test.holds(Position::default(), &image.with_orders(Orders::all(first))) == Some(true)
         };
-        Self::count(tests.iter().map(|test| [passes(test, First::High), passes(test, First::Low)]))
+        Self::count(
+            tests
+                .iter()
+                .map(|test| [passes(test, First::High), passes(test, First::Low)]),
+        )
     }
 
     fn or(self, other: Self) -> Self {
@@ -42,7 +46,11 @@ impl Vote {
     }
 
     fn order(self) -> Option<First> {
-        if let Self::For(first) = self { Some(first) } else { None }
+        if let Self::For(first) = self {
+            Some(first)
+        } else {
+            None
+        }
     }
 }
 
@@ -84,26 +92,35 @@ impl Detector {
             let vote = Vote::on(&map.float_order_tests, image);
             let believed = self.floats.or(self.integers);
             let contradicts = vote != Vote::None && believed != Vote::None && vote != believed;
-            self.contradictions = if contradicts { self.contradictions + 1 } else { 0 };
+            self.contradictions = if contradicts {
+                self.contradictions + 1
+            } else {
+                0
+            };
             if !contradicts || self.contradictions == CONTRADICTIONS_NEEDED {
                 (self.floats, self.contradictions) = (vote.or(self.floats), 0);
             }
             self.orders.integers = self.integers.or(self.floats).order();
-            self.orders.floats = self.floats.or(self.integers).order().filter(|_| self.contradictions == 0);
+            self.orders.floats = self
+                .floats
+                .or(self.integers)
+                .order()
+                .filter(|_| self.contradictions == 0);
         }
         if map.text_order.is_none() && texts_changed {
             // ASCII can vote wrongly, when bytes are left over after its end; other scripts cannot.
             let vote = |ascii: bool| {
-                let texts =
-                    image.fresh_texts().filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
-                Vote::count(
-                    texts
-                        .map(|(_, bytes)| [First::High, First::Low].map(|first| is_clean_text(bytes, first))),
-                )
+                let texts = image
+                    .fresh_texts()
+                    .filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
+                Vote::count(texts.map(|(_, bytes)| {
+                    [First::High, First::Low].map(|first| is_clean_text(bytes, first))
+                }))
             };
             self.orders.text = vote(false).or(vote(true)).order();
-            self.has_texts =
-                image.fresh_texts().any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
+            self.has_texts = image
+                .fresh_texts()
+                .any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
         }
         self.trouble = match self.orders {
             Orders { integers: None, .. } | Orders { floats: None, .. } => Some(NO_WORD_ORDER),

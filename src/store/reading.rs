@@ -51,12 +51,18 @@ pub struct Age {
 impl Age {
     /// The age of what is made from both: as old as the older, and gone with the first.
     pub fn and(self, other: Self) -> Self {
-        Self { at: self.at.into_iter().chain(other.at).min(), expiry: self.expiry.min(other.expiry) }
+        Self {
+            at: self.at.into_iter().chain(other.at).min(),
+            expiry: self.expiry.min(other.expiry),
+        }
     }
 
     /// The same, but gone by `expiry` at the latest.
     pub fn until(self, expiry: Expiry) -> Self {
-        Self { expiry: self.expiry.min(expiry), ..self }
+        Self {
+            expiry: self.expiry.min(expiry),
+            ..self
+        }
     }
 }
 
@@ -74,14 +80,26 @@ pub struct Reading {
 impl Reading {
     pub fn good(value: f64, age: Age) -> Self {
         if value.is_finite() {
-            Self { value, quality: Quality::Good, at: age.at, expiry: age.expiry, poll: None }
+            Self {
+                value,
+                quality: Quality::Good,
+                at: age.at,
+                expiry: age.expiry,
+                poll: None,
+            }
         } else {
             Self::without_value(Quality::Absent, age)
         }
     }
 
     pub fn without_value(quality: Quality, age: Age) -> Self {
-        Self { value: 0.0, quality, at: age.at, expiry: age.expiry, poll: None }
+        Self {
+            value: 0.0,
+            quality,
+            at: age.at,
+            expiry: age.expiry,
+            poll: None,
+        }
     }
 
     /// The only way to the number, so that none but a good one can be published.
@@ -96,11 +114,16 @@ impl Reading {
     /// Whether both are good, and one is from a poll that brought nothing for the other.
     pub fn is_of_another_poll(&self, other: &Self) -> bool {
         let poll = |reading: &Self| reading.value().and(reading.poll);
-        poll(self).zip(poll(other)).is_some_and(|(own, other)| own != other)
+        poll(self)
+            .zip(poll(other))
+            .is_some_and(|(own, other)| own != other)
     }
 
     pub fn age(&self) -> Age {
-        Age { at: self.at, expiry: self.expiry }
+        Age {
+            at: self.at,
+            expiry: self.expiry,
+        }
     }
 
     /// What it becomes when it can no longer be vouched for. That goes for "no such reading" too.
@@ -110,6 +133,12 @@ impl Reading {
             Quality::Absent | Quality::UnknownCode => Quality::Unread,
             other => other,
         };
-        Self::without_value(quality, Age { at: self.at, expiry: Expiry::Never })
+        Self::without_value(
+            quality,
+            Age {
+                at: self.at,
+                expiry: Expiry::Never,
+            },
+        )
     }
 }

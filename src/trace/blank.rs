@@ -24,8 +24,12 @@ pub fn frame_of<'a>(seen: &Seen<'a>) -> Option<Frame<'a>> {
 impl Secrets {
     pub fn add(&mut self, map: &Map) {
         for &range in map.never_read.iter().filter(|range| range.secret) {
-            let bytes_per_address = range.table.bytes_per_item() / map.address_step(range.table) as usize;
-            let secret = Secret { range, bytes_per_address };
+            let bytes_per_address =
+                range.table.bytes_per_item() / map.address_step(range.table) as usize;
+            let secret = Secret {
+                range,
+                bytes_per_address,
+            };
             if !self.0.contains(&secret) {
                 self.0.push(secret);
             }
@@ -35,7 +39,9 @@ impl Secrets {
     /// The bytes that may be shown; `None` if they could hold a secret and nothing says where.
     pub fn blank(&self, seen: &Seen) -> Option<Vec<u8>> {
         let as_it_is = || seen.bytes.to_vec();
-        let Some(frame) = frame_of(seen) else { return self.0.is_empty().then(as_it_is) };
+        let Some(frame) = frame_of(seen) else {
+            return self.0.is_empty().then(as_it_is);
+        };
         let mut payload = frame.payload.to_vec();
         let address = frame.shape.size;
         match (frame.kind, frame.shape.function) {
@@ -46,11 +52,18 @@ impl Secrets {
             (Kind::Refusal(_), _) | (Kind::Request, 1..=4) | (Kind::Reply, 15 | 16) => {}
             _ if seen.dialect == Dialect::Ea => {
                 if self.0.iter().any(|secret| {
-                    secret.range.overlaps(Table::Object, address.into()..u32::from(address) + 1)
+                    secret
+                        .range
+                        .overlaps(Table::Object, address.into()..u32::from(address) + 1)
                 }) {
                     payload.fill(0);
                 }
-                return Some(ea::telegram(*seen.bytes.first()?, frame.unit, address as u8, &payload));
+                return Some(ea::telegram(
+                    *seen.bytes.first()?,
+                    frame.unit,
+                    address as u8,
+                    &payload,
+                ));
             }
             (Kind::Reply, 1..=4) => match seen.read {
                 Some(read) => self.wipe(&[read.table], read.address, payload.get_mut(2..)?),
@@ -63,27 +76,47 @@ impl Secrets {
                     _ => [Table::Holding, Table::Input],
                 };
                 let data = payload.get_mut(if function < 15 { 3 } else { 6 }..)?;
-                self.wipe(&tables, address, if function == 5 { data.get_mut(..1)? } else { data });
+                self.wipe(
+                    &tables,
+                    address,
+                    if function == 5 {
+                        data.get_mut(..1)?
+                    } else {
+                        data
+                    },
+                );
             }
         }
         if payload == *frame.payload {
             return Some(as_it_is());
         }
         let mut bytes = Vec::new();
-        seen.dialect.wrap(frame.shape.transaction, frame.unit, &payload, &mut bytes);
+        seen.dialect
+            .wrap(frame.shape.transaction, frame.unit, &payload, &mut bytes);
         Some(bytes)
     }
 
     /// `data` starts at `address`. Of packed coils, each byte that holds a secret one goes whole.
     fn wipe(&self, tables: &[Table], address: u16, data: &mut [u8]) {
-        for Secret { range, bytes_per_address } in
-            self.0.iter().filter(|secret| tables.contains(&secret.range.table))
+        for Secret {
+            range,
+            bytes_per_address,
+        } in self
+            .0
+            .iter()
+            .filter(|secret| tables.contains(&secret.range.table))
         {
             let offset = |at: usize| at.saturating_sub(address.into()) * bytes_per_address;
             let (start, end) = (offset(range.from.into()), offset(usize::from(range.to) + 1));
-            let (start, end) =
-                if range.table.has_bits() { (start / 8, end.div_ceil(8)) } else { (start, end) };
-            data.iter_mut().take(end).skip(start).for_each(|byte| *byte = 0);
+            let (start, end) = if range.table.has_bits() {
+                (start / 8, end.div_ceil(8))
+            } else {
+                (start, end)
+            };
+            data.iter_mut()
+                .take(end)
+                .skip(start)
+                .for_each(|byte| *byte = 0);
         }
     }
 }

@@ -6,7 +6,8 @@ use crate::protocol::wire::{Dialect, Frame, Kind, pdu};
 use crate::protocol::{Refusal, Seen, Verdict};
 
 pub fn of(seen: &Seen) -> String {
-    let content = frame_of(seen).map(|frame| format!("unit {} {}", frame.unit, content(&frame, seen)));
+    let content =
+        frame_of(seen).map(|frame| format!("unit {} {}", frame.unit, content(&frame, seen)));
     let remark = match seen.verdict {
         Verdict::Sent | Verdict::Accepted => None,
         Verdict::Echo => Some("ignored, the adapter's echo"),
@@ -14,22 +15,37 @@ pub fn of(seen: &Seen) -> String {
         Verdict::Junk => Some("rejected, no frame"),
         Verdict::Damaged => Some("rejected, bad CRC or checksum"),
         Verdict::Late => Some("rejected, late for an earlier request"),
-        Verdict::Foreign => Some("rejected, no request has this unit, function, length and transaction id"),
+        Verdict::Foreign => {
+            Some("rejected, no request has this unit, function, length and transaction id")
+        }
         Verdict::Ambiguous => Some("rejected, cannot be tied to one request"),
     };
-    content.as_deref().into_iter().chain(remark).collect::<Vec<_>>().join(", ")
+    content
+        .as_deref()
+        .into_iter()
+        .chain(remark)
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn content(frame: &Frame, seen: &Seen) -> String {
     let (function, size) = (frame.shape.function, frame.shape.size);
     let read = match seen.dialect {
-        Dialect::Ea => Some(Read { table: Table::Object, address: size, count: 1 }),
+        Dialect::Ea => Some(Read {
+            table: Table::Object,
+            address: size,
+            count: 1,
+        }),
         _ if frame.kind == Kind::Request => pdu::requested(&frame.payload).or(seen.read),
         _ => seen.read,
     };
     match (frame.kind, read) {
         (Kind::Refusal(code), _) => {
-            let refusal = if seen.dialect == Dialect::Ea { Refusal::ea(code) } else { Refusal::modbus(code) };
+            let refusal = if seen.dialect == Dialect::Ea {
+                Refusal::ea(code)
+            } else {
+                Refusal::modbus(code)
+            };
             let cause = match refusal {
                 Refusal::Function => "no such function",
                 Refusal::Address => "refused address",

@@ -35,9 +35,17 @@ pub struct Tap {
 impl Tap {
     pub fn new(trace: bool, record: Option<&Path>) -> Result<Self, Problem> {
         let trace = trace.then(|| Spool::start("the trace".into(), io::stderr(), u64::MAX));
-        let recording = record.map(create).transpose()?.zip(record).map(|(file, path)| {
-            Spool::start(format!("the recording {}", path.display()), file, MAX_FILE_BYTES)
-        });
+        let recording = record
+            .map(create)
+            .transpose()?
+            .zip(record)
+            .map(|(file, path)| {
+                Spool::start(
+                    format!("the recording {}", path.display()),
+                    file,
+                    MAX_FILE_BYTES,
+                )
+            });
         Ok(Self {
             started: now(),
             trace: trace.transpose().map_err(Problem::new)?,
@@ -78,15 +86,25 @@ impl Tap {
 /// Starts a recording. It replaces an earlier one, and nothing else.
 fn create(path: &Path) -> Result<File, Problem> {
     let holds_something = fs::metadata(path).is_ok_and(|file| file.is_file() && file.len() > 0);
-    if holds_something && !Source::read(path).is_ok_and(|old| old.text.starts_with(recording::FORMAT)) {
+    if holds_something
+        && !Source::read(path).is_ok_and(|old| old.text.starts_with(recording::FORMAT))
+    {
         return Err(Problem::new(format_args!(
             "{} exists and is not a recording; give --record another name",
             path.display()
         )));
     }
     File::create(path)
-        .and_then(|mut file| file.write_all(recording::head(Timestamp::now()).as_bytes()).map(|()| file))
-        .map_err(|error| Problem::new(format_args!("cannot write the recording {}: {error}", path.display())))
+        .and_then(|mut file| {
+            file.write_all(recording::head(Timestamp::now()).as_bytes())
+                .map(|()| file)
+        })
+        .map_err(|error| {
+            Problem::new(format_args!(
+                "cannot write the recording {}: {error}",
+                path.display()
+            ))
+        })
 }
 
 impl Observer for Tap {
@@ -96,16 +114,30 @@ impl Observer for Tap {
     }
 
     fn saw(&self, seen: &Seen) {
-        let shown = self.secrets().get(seen.bus).unwrap_or(&Secrets::default()).blank(seen);
+        let shown = self
+            .secrets()
+            .get(seen.bus)
+            .unwrap_or(&Secrets::default())
+            .blank(seen);
         if let Some(trace) = &self.trace {
             let bytes = match &shown {
                 Some(bytes) if bytes == seen.bytes => hex(bytes),
                 Some(bytes) => format!("{} (secrets blanked)", hex(bytes)),
-                None => format!("{} bytes, not shown as they could hold a secret", seen.bytes.len()),
+                None => format!(
+                    "{} bytes, not shown as they could hold a secret",
+                    seen.bytes.len()
+                ),
             };
-            let direction = if seen.verdict == Verdict::Sent { "tx" } else { "rx" };
+            let direction = if seen.verdict == Verdict::Sent {
+                "tx"
+            } else {
+                "rx"
+            };
             let (bus, meaning) = (escape_controls(seen.bus), meaning::of(seen));
-            trace.send(format!("{:.3} {bus} {direction} {meaning}: {bytes}\n", Timestamp::now()));
+            trace.send(format!(
+                "{:.3} {bus} {direction} {meaning}: {bytes}\n",
+                Timestamp::now()
+            ));
         }
         if let Some(recording) = &self.recording {
             let entry = Entry {

@@ -26,7 +26,11 @@ pub struct Spool {
 
 impl Spool {
     /// It stops a little short of `limit` bytes.
-    pub fn start(what: String, mut out: impl Write + Send + 'static, limit: u64) -> io::Result<Self> {
+    pub fn start(
+        what: String,
+        mut out: impl Write + Send + 'static,
+        limit: u64,
+    ) -> io::Result<Self> {
         let (sender, messages) = mpsc::sync_channel(QUEUED_LINES);
         let (what, failure) = (Arc::<str>::from(what), Arc::new(OnceLock::new()));
         let (name, failed) = (what.clone(), failure.clone());
@@ -37,23 +41,31 @@ impl Spool {
             })?;
             out.write_all(text.as_bytes())
         };
-        std::thread::Builder::new().name("trace".into()).spawn(move || {
-            for message in messages {
-                let written = match message {
-                    Message::Flush(done) => done.send(()).or(Ok(())),
-                    Message::Line(..) if failed.get().is_some() => Ok(()),
-                    Message::Line(0, line) => write(line),
-                    Message::Line(lost, line) => {
-                        write(format!("# {lost} lines lost: writing was too slow\n{line}"))
+        std::thread::Builder::new()
+            .name("trace".into())
+            .spawn(move || {
+                for message in messages {
+                    let written = match message {
+                        Message::Flush(done) => done.send(()).or(Ok(())),
+                        Message::Line(..) if failed.get().is_some() => Ok(()),
+                        Message::Line(0, line) => write(line),
+                        Message::Line(lost, line) => {
+                            write(format!("# {lost} lines lost: writing was too slow\n{line}"))
+                        }
+                    };
+                    if let Err(error) = written {
+                        let failure = failed.get_or_init(|| format!("{name} has stopped: {error}"));
+                        tracing::warn!("{failure}");
                     }
-                };
-                if let Err(error) = written {
-                    let failure = failed.get_or_init(|| format!("{name} has stopped: {error}"));
-                    tracing::warn!("{failure}");
                 }
-            }
-        })?;
-        Ok(Self { what, sender, unreported: 0.into(), dropped: 0.into(), failure })
+            })?;
+        Ok(Self {
+            what,
+            sender,
+            unreported: 0.into(),
+            dropped: 0.into(),
+            failure,
+        })
     }
 
     pub fn send(&self, line: String) {
@@ -72,12 +84,17 @@ impl Spool {
         {
             std::thread::sleep(FINISH_TIMEOUT / 100);
         }
-        let is_flushed = flushed.recv_timeout(deadline.saturating_duration_since(Instant::now())).is_ok();
+        let is_flushed = flushed
+            .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+            .is_ok();
         match (self.failure.get(), self.dropped.load(Ordering::Relaxed)) {
             (Some(failure), _) => Err(failure.clone()),
             (None, 0) if is_flushed => Ok(()),
             (None, 0) => Err(format!("{} lacks its end: writing was too slow", self.what)),
-            (None, lost) => Err(format!("{} lacks {lost} lines: writing was too slow", self.what)),
+            (None, lost) => Err(format!(
+                "{} lacks {lost} lines: writing was too slow",
+                self.what
+            )),
         }
     }
 }
@@ -92,10 +109,20 @@ mod tests {
         let spool = Spool::start("it".into(), writer, u64::MAX).unwrap();
         (0..QUEUED_LINES * 2).for_each(|_| spool.send("x".repeat(999) + "\n"));
         let reading = std::thread::spawn(move || io::read_to_string(&mut reader).unwrap());
-        assert!(spool.finish().unwrap_err().contains("lines: writing was too slow"));
+        assert!(
+            spool
+                .finish()
+                .unwrap_err()
+                .contains("lines: writing was too slow")
+        );
         spool.send("last\n".into());
         drop(spool);
-        assert!(reading.join().unwrap().contains(" lines lost: writing was too slow\n"));
+        assert!(
+            reading
+                .join()
+                .unwrap()
+                .contains(" lines lost: writing was too slow\n")
+        );
     }
 
     #[test]

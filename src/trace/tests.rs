@@ -14,12 +14,25 @@ fn secrets_of(name: &str) -> Secrets {
     secrets
 }
 
-fn shown(map: &str, dialect: Dialect, verdict: Verdict, bytes: &[u8], read: Option<Read>) -> Option<Vec<u8>> {
+fn shown(
+    map: &str,
+    dialect: Dialect,
+    verdict: Verdict,
+    bytes: &[u8],
+    read: Option<Read>,
+) -> Option<Vec<u8>> {
     let frame = match dialect.scan(bytes, &|_, _| verdict != Verdict::Request) {
         Scan::Frame(frame) => Some(frame),
         _ => None,
     };
-    secrets_of(map).blank(&Seen { bus: "", dialect, verdict, bytes, frame: frame.as_ref(), read })
+    secrets_of(map).blank(&Seen {
+        bus: "",
+        dialect,
+        verdict,
+        bytes,
+        frame: frame.as_ref(),
+        read,
+    })
 }
 
 fn wrapped(dialect: Dialect, pdu: &str) -> Vec<u8> {
@@ -30,21 +43,79 @@ fn wrapped(dialect: Dialect, pdu: &str) -> Vec<u8> {
 
 #[test]
 fn secrets_go_byte_by_byte_from_reads_and_writes_in_every_framing() {
-    let read = |table, address| Some(Read { table, address, count: 2 });
+    let read = |table, address| {
+        Some(Read {
+            table,
+            address,
+            count: 2,
+        })
+    };
     let cases = [
-        ("jk-bms", Verdict::Accepted, read(Table::Holding, 0x1458), "03 04 41424344", "03 04 41424300"),
-        ("jk-bms", Verdict::Accepted, read(Table::Holding, 0x1446), "03 04 41424344", "03 04 00004344"),
-        ("jk-bms", Verdict::Accepted, read(Table::Input, 0x1446), "04 04 41424344", "04 04 41424344"),
-        ("seplos-v3", Verdict::Accepted, read(Table::Input, 0x1975), "04 04 41424344", "04 04 00004344"),
-        ("seplos-v3", Verdict::Request, None, "10 18FF 0002 04 41424344", "10 18FF 0002 04 41420000"),
-        ("jk-bms", Verdict::Request, None, "06 1470 4142", "06 1470 0000"),
-        ("jk-bms", Verdict::Accepted, None, "06 1470 4142", "06 1470 0000"),
-        ("jk-bms", Verdict::Accepted, None, "10 1470 0008", "10 1470 0008"),
+        (
+            "jk-bms",
+            Verdict::Accepted,
+            read(Table::Holding, 0x1458),
+            "03 04 41424344",
+            "03 04 41424300",
+        ),
+        (
+            "jk-bms",
+            Verdict::Accepted,
+            read(Table::Holding, 0x1446),
+            "03 04 41424344",
+            "03 04 00004344",
+        ),
+        (
+            "jk-bms",
+            Verdict::Accepted,
+            read(Table::Input, 0x1446),
+            "04 04 41424344",
+            "04 04 41424344",
+        ),
+        (
+            "seplos-v3",
+            Verdict::Accepted,
+            read(Table::Input, 0x1975),
+            "04 04 41424344",
+            "04 04 00004344",
+        ),
+        (
+            "seplos-v3",
+            Verdict::Request,
+            None,
+            "10 18FF 0002 04 41424344",
+            "10 18FF 0002 04 41420000",
+        ),
+        (
+            "jk-bms",
+            Verdict::Request,
+            None,
+            "06 1470 4142",
+            "06 1470 0000",
+        ),
+        (
+            "jk-bms",
+            Verdict::Accepted,
+            None,
+            "06 1470 4142",
+            "06 1470 0000",
+        ),
+        (
+            "jk-bms",
+            Verdict::Accepted,
+            None,
+            "10 1470 0008",
+            "10 1470 0008",
+        ),
     ];
     for dialect in [Dialect::Rtu, Dialect::Ascii, Dialect::Tcp] {
         for (map, verdict, read, before, after) in cases {
             let shown = shown(map, dialect, verdict, &wrapped(dialect, before), read);
-            assert_eq!(shown, Some(wrapped(dialect, after)), "{before} in {dialect:?}");
+            assert_eq!(
+                shown,
+                Some(wrapped(dialect, after)),
+                "{before} in {dialect:?}"
+            );
         }
     }
 }
@@ -52,11 +123,16 @@ fn secrets_go_byte_by_byte_from_reads_and_writes_in_every_framing() {
 #[test]
 fn bytes_of_unknown_address_are_hidden_only_where_there_are_secrets() {
     let late = wrapped(Dialect::Rtu, "03 04 41424344");
-    for (verdict, bytes) in
-        [(Verdict::Late, &late[..]), (Verdict::Damaged, &late[..6]), (Verdict::Junk, b"1234")]
-    {
+    for (verdict, bytes) in [
+        (Verdict::Late, &late[..]),
+        (Verdict::Damaged, &late[..6]),
+        (Verdict::Junk, b"1234"),
+    ] {
         assert_eq!(shown("jk-bms", Dialect::Rtu, verdict, bytes, None), None);
-        assert_eq!(shown("repey", Dialect::Rtu, verdict, bytes, None).as_deref(), Some(bytes));
+        assert_eq!(
+            shown("repey", Dialect::Rtu, verdict, bytes, None).as_deref(),
+            Some(bytes)
+        );
     }
 }
 
@@ -65,7 +141,10 @@ fn an_info_frame_loses_its_passwords_under_any_map_and_stays_sound() {
     let bytes = jk::Block::INFO.encode(2, &[b'x'; 292]);
     for map in ["jk-bms", "repey"] {
         let shown = shown(map, Dialect::Rtu, Verdict::Foreign, &bytes, None).unwrap();
-        assert_eq!(shown[jk::DATA].iter().filter(|&&byte| byte == 0).count(), 16 + 5 + 16);
+        assert_eq!(
+            shown[jk::DATA].iter().filter(|&&byte| byte == 0).count(),
+            16 + 5 + 16
+        );
         let scan = Dialect::Rtu.scan(&shown, &|_, _| false);
         assert!(matches!(scan, Scan::Frame(frame) if frame.kind == Kind::JkBlock(jk::Block::INFO)));
     }
@@ -77,15 +156,31 @@ fn a_recording_reads_back_as_written() {
         time: Duration::from_millis(1250),
         dialect: Dialect::Rtu,
         verdict: Verdict::Accepted,
-        read: Some(Read { table: Table::Holding, address: 16, count: 1 }),
+        read: Some(Read {
+            table: Table::Holding,
+            address: 16,
+            count: 1,
+        }),
         content: Content::Bytes(wrapped(Dialect::Rtu, "03 02 4142")),
     };
-    let junk = Entry { verdict: Verdict::Junk, read: None, content: Content::Hidden(9), ..accepted.clone() };
+    let junk = Entry {
+        verdict: Verdict::Junk,
+        read: None,
+        content: Content::Hidden(9),
+        ..accepted.clone()
+    };
     let bus = "rack #1\n";
-    let lines = [recording::device_line(bus, 1, true, "a\nb"), accepted.line(bus), junk.line(bus)];
+    let lines = [
+        recording::device_line(bus, 1, true, "a\nb"),
+        accepted.line(bus),
+        junk.line(bus),
+    ];
     let text = recording::head(jiff::Timestamp::UNIX_EPOCH) + &lines.concat();
     let traffic = &recording::parse(&Source::new("file", text)).unwrap()["rack%20%231%0A"];
-    assert_eq!((&traffic.entries, traffic.byte_addressed[&1]), (&vec![accepted, junk], true));
+    assert_eq!(
+        (&traffic.entries, traffic.byte_addressed[&1]),
+        (&vec![accepted, junk], true)
+    );
 }
 
 #[test]
@@ -93,9 +188,18 @@ fn a_bad_recording_is_refused_with_its_line() {
     let after_head = |line: &str| format!("cellbus-recording 1\n\n{line}");
     for (text, expected) in [
         (String::new(), "file:1: not a recording"),
-        ("cellbus-recording 2\nanything".into(), "file:1: this recording has version 2"),
-        (after_head("1e99 b rtu sent - 00"), "file:3: `1e99` is not a time"),
-        (after_head("0 b rtu heard - 00"), "file:3: `heard` is not one of sent"),
+        (
+            "cellbus-recording 2\nanything".into(),
+            "file:1: this recording has version 2",
+        ),
+        (
+            after_head("1e99 b rtu sent - 00"),
+            "file:3: `1e99` is not a time",
+        ),
+        (
+            after_head("0 b rtu heard - 00"),
+            "file:3: `heard` is not one of sent",
+        ),
         (after_head("0"), "file:3: a line is"),
         (
             after_head("0 b rtu accepted holding:0:1 01 03 02 00 01 79 85"),
@@ -106,7 +210,9 @@ fn a_bad_recording_is_refused_with_its_line() {
             "file:3: the frame is not a reply to",
         ),
     ] {
-        let problem = recording::parse(&Source::new("file", text)).unwrap_err().to_string();
+        let problem = recording::parse(&Source::new("file", text))
+            .unwrap_err()
+            .to_string();
         assert!(problem.contains(expected), "{problem}");
     }
 }

@@ -40,8 +40,14 @@ fn tap(device: &Simulator, exchanges: Exchanges) -> String {
         let (to_device, to_daemon) = (device.try_clone().unwrap(), daemon.try_clone().unwrap());
         let log = || exchanges.lock().unwrap();
         thread::scope(|scope| {
-            scope.spawn(|| forward(daemon, to_device, |request| log().push((request.to_vec(), 0))));
-            forward(device, to_daemon, |reply| log().last_mut().unwrap().1 += reply.len());
+            scope.spawn(|| {
+                forward(daemon, to_device, |request| {
+                    log().push((request.to_vec(), 0))
+                })
+            });
+            forward(device, to_daemon, |reply| {
+                log().last_mut().unwrap().1 += reply.len()
+            });
         });
     });
     port
@@ -52,14 +58,23 @@ fn settled_round(exchanges: &[(Vec<u8>, usize)]) -> Option<(usize, usize)> {
     let (_unfinished, finished) = exchanges.split_last()?;
     (1..=finished.len() / 5).find_map(|requests| {
         let round = &finished[finished.len() - requests..];
-        let bytes = round.iter().map(|(request, reply)| request.len() + reply).sum();
-        finished.rchunks(requests).take(5).all(|earlier| earlier == round).then_some((requests, bytes))
+        let bytes = round
+            .iter()
+            .map(|(request, reply)| request.len() + reply)
+            .sum();
+        finished
+            .rchunks(requests)
+            .take(5)
+            .all(|earlier| earlier == round)
+            .then_some((requests, bytes))
     })
 }
 
 fn one_poll(map: &str, keys: &str) -> (usize, usize) {
-    let (device, exchanges) =
-        (Simulator::start(&format!("--map {map} --port rtu+tcp://127.0.0.1:0")), Exchanges::default());
+    let (device, exchanges) = (
+        Simulator::start(&format!("--map {map} --port rtu+tcp://127.0.0.1:0")),
+        Exchanges::default(),
+    );
     let port = tap(&device, exchanges.clone());
     let _daemon = Daemon::start(
         &format!(
@@ -68,7 +83,9 @@ fn one_poll(map: &str, keys: &str) -> (usize, usize) {
         ),
         &[],
     );
-    wait_for(|| settled_round(&exchanges.lock().unwrap()).ok_or_else(|| format!("{map} never settled")))
+    wait_for(|| {
+        settled_round(&exchanges.lock().unwrap()).ok_or_else(|| format!("{map} never settled"))
+    })
 }
 
 #[test]
@@ -83,9 +100,16 @@ fn a_poll_of_each_built_in_map_keeps_to_its_budget() {
 #[test]
 fn every_built_in_map_has_a_budget() {
     let listing = run(&mut cellbus(&["maps", "list"])).stdout;
-    let names: Vec<_> = listing.lines().skip(1).filter_map(|line| line.split_whitespace().next()).collect();
+    let names: Vec<_> = listing
+        .lines()
+        .skip(1)
+        .filter_map(|line| line.split_whitespace().next())
+        .collect();
     assert!(names.len() >= 5, "{listing}");
     for name in names {
-        assert!(BUDGETS.iter().any(|(map, ..)| *map == name), "{name} has no budget");
+        assert!(
+            BUDGETS.iter().any(|(map, ..)| *map == name),
+            "{name} has no budget"
+        );
     }
 }

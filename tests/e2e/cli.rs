@@ -17,23 +17,37 @@ fn read_prints_a_table_or_json_and_exits_1_for_a_silent_unit() {
     for transport in Transport::ALL {
         let fake = Fake::serving(transport, 3, Memory::default().with(4, 7, [9973]));
         let read = |more: &[&str]| {
-            run(cellbus(&["read", "--port", &fake.port, "--map", "acme.toml"])
-                .args(more)
-                .current_dir(&folder))
+            run(
+                cellbus(&["read", "--port", &fake.port, "--map", "acme.toml"])
+                    .args(more)
+                    .current_dir(&folder),
+            )
         };
         let table = read(&["--unit", "3"]);
-        assert!(table.code == Some(0) && table.stdout.contains("voltage  99.73 V"), "{table:?}");
-        let json: serde_json::Value = serde_json::from_str(&read(&["--unit", "3", "--json"]).stdout).unwrap();
-        assert_eq!((&json[0]["up"], &json[0]["points"][0]["value"]), (&true.into(), &99.73.into()));
+        assert!(
+            table.code == Some(0) && table.stdout.contains("voltage  99.73 V"),
+            "{table:?}"
+        );
+        let json: serde_json::Value =
+            serde_json::from_str(&read(&["--unit", "3", "--json"]).stdout).unwrap();
+        assert_eq!(
+            (&json[0]["up"], &json[0]["points"][0]["value"]),
+            (&true.into(), &99.73.into())
+        );
         let silent = read(&["--unit", "4", "--timeout", "20ms"]);
-        assert!(silent.code == Some(1) && silent.stderr.contains("nothing heard"), "{silent:?}");
+        assert!(
+            silent.code == Some(1) && silent.stderr.contains("nothing heard"),
+            "{silent:?}"
+        );
     }
 }
 
 /// Runs a command in a folder with these files.
 fn run_with(files: &[(&str, &str)], command: &mut Command) -> Output {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    files
+        .iter()
+        .for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
     run(command.current_dir(&folder))
 }
 
@@ -53,16 +67,27 @@ fn check_shows_wire_addresses_and_load_and_opens_no_port() {
     let map = map("{ name = 'v', reference = 40017, type = 'u16', count = 100, index = 'n' }");
     let check = |interval: &str| {
         let config = config(&fake.port, "m.toml", &format!("interval = '{interval}'"));
-        run_with(&[("c.toml", &config), ("m.toml", &map)], &mut cellbus(&["check", "--config", "c.toml"]))
+        run_with(
+            &[("c.toml", &config), ("m.toml", &map)],
+            &mut cellbus(&["check", "--config", "c.toml"]),
+        )
     };
     let (roomy, tight) = (check("1s"), check("100ms"));
     // 8 bytes out and 205 back at 9600 baud are 221.9 ms; the device is given 5 ms more.
     assert!(
-        roomy.stdout.contains("function 3 (holding)  address 0x0010 (16)  count 100  226.9 ms"),
+        roomy
+            .stdout
+            .contains("function 3 (holding)  address 0x0010 (16)  count 100  226.9 ms"),
         "{roomy:?}"
     );
-    assert!(roomy.stdout.contains("load 22.7 %") && roomy.stderr.is_empty(), "{roomy:?}");
-    assert!(tight.code == Some(0) && tight.stderr.contains("intervals cannot be met"), "{tight:?}");
+    assert!(
+        roomy.stdout.contains("load 22.7 %") && roomy.stderr.is_empty(),
+        "{roomy:?}"
+    );
+    assert!(
+        tight.code == Some(0) && tight.stderr.contains("intervals cannot be met"),
+        "{tight:?}"
+    );
     assert!(fake.wires().is_empty());
 }
 
@@ -70,18 +95,33 @@ fn check_shows_wire_addresses_and_load_and_opens_no_port() {
 fn a_bad_config_or_map_exits_2_and_names_the_place() {
     let good = config("/dev/none", "m.toml", "");
     let cases = [
-        (good.replace("baud", "boud"), map("{ name = 'v', address = 1, type = 'u16' }"), "c.toml:4:"),
-        (good, map("{ name = 'v', address = 1, type = 'u16', scael = 2 }"), "m.toml:6:"),
+        (
+            good.replace("baud", "boud"),
+            map("{ name = 'v', address = 1, type = 'u16' }"),
+            "c.toml:4:",
+        ),
+        (
+            good,
+            map("{ name = 'v', address = 1, type = 'u16', scael = 2 }"),
+            "m.toml:6:",
+        ),
     ];
-    for (command, (config, map, place)) in
-        ["check", "run", "read"].into_iter().flat_map(|command| cases.clone().map(|case| (command, case)))
+    for (command, (config, map, place)) in ["check", "run", "read"]
+        .into_iter()
+        .flat_map(|command| cases.clone().map(|case| (command, case)))
     {
         let output = run_with(
             &[("c.toml", &config), ("m.toml", &map)],
             &mut cellbus(&[command, "--config", "c.toml"]),
         );
-        assert!(output.code == Some(2) && output.stdout.is_empty(), "{output:?}");
-        assert!(output.stderr.contains(place) && output.stderr.contains("did you mean"), "{output:?}");
+        assert!(
+            output.code == Some(2) && output.stdout.is_empty(),
+            "{output:?}"
+        );
+        assert!(
+            output.stderr.contains(place) && output.stderr.contains("did you mean"),
+            "{output:?}"
+        );
     }
 }
 
@@ -89,10 +129,16 @@ fn a_bad_config_or_map_exits_2_and_names_the_place() {
 fn a_port_that_is_missing_in_use_or_forbidden_says_what_to_do() {
     let fails = |command: &mut Command, advice: &str| {
         let output = run(command);
-        assert!(output.code == Some(1) && output.stderr.contains(advice), "{output:?}");
+        assert!(
+            output.code == Some(1) && output.stderr.contains(advice),
+            "{output:?}"
+        );
     };
     let read = |port: &str| cellbus(&["read", "--map", "seplos-v3", "--port", port]);
-    fails(&mut read("/dev/no-such-adapter"), "does not exist: check that the adapter is plugged in");
+    fails(
+        &mut read("/dev/no-such-adapter"),
+        "does not exist: check that the adapter is plugged in",
+    );
 
     let fake = Fake::serving(Transport::Pty, 0, Memory::default());
     let holder = Daemon::start(&config(&fake.port, "seplos-v3", ""), &[]);
@@ -107,7 +153,10 @@ fn a_port_that_is_missing_in_use_or_forbidden_says_what_to_do() {
     if rustix::process::geteuid().is_root() {
         // Nothing is forbidden to root, and another user may not be able to reach the build folder.
         std::fs::set_permissions(&folder, Permissions::from_mode(0o755)).unwrap();
-        assert_eq!(run(Command::new("cp").arg(forbidden.get_program()).arg(&binary)).code, Some(0));
+        assert_eq!(
+            run(Command::new("cp").arg(forbidden.get_program()).arg(&binary)).code,
+            Some(0)
+        );
         let args: Vec<_> = forbidden.get_args().map(ToOwned::to_owned).collect();
         forbidden = Command::new(&binary);
         forbidden.args(args).uid(65534).gid(65534);
@@ -118,24 +167,42 @@ fn a_port_that_is_missing_in_use_or_forbidden_says_what_to_do() {
 #[test]
 fn files_past_the_limits_are_refused_within_a_cap_on_memory_and_time() {
     let config = config("/dev/none", "m.toml", "");
-    let many = |count: usize, line: &dyn Fn(usize) -> String| (0..count).map(line).collect::<String>();
-    let coils = |n| format!("{{ name = 'p{n}', address = 0, bit = 0, count = 65000, index = 'n' }},\n");
+    let many =
+        |count: usize, line: &dyn Fn(usize) -> String| (0..count).map(line).collect::<String>();
+    let coils =
+        |n| format!("{{ name = 'p{n}', address = 0, bit = 0, count = 65000, index = 'n' }},\n");
     let buses = many(300, &|n| {
         format!(
             "[[bus]]\nname = '{n}'\nport = 'tcp://h:1'\n[[device]]\nname = '{n}'\nbus = '{n}'\nmap = 'm.toml'\nunits = '0-255'\n"
         )
     });
     let cases = [
-        (config.clone(), "# padding\n".repeat(1_000_000), "limit is 8 MiB"),
-        (config.clone(), format!("a = {}", "[".repeat(300_000)), "m.toml:1"),
-        (config.clone(), format!("a = [{}]", "{a=1},".repeat(1_000_000)), "too many tables"),
+        (
+            config.clone(),
+            "# padding\n".repeat(1_000_000),
+            "limit is 8 MiB",
+        ),
+        (
+            config.clone(),
+            format!("a = {}", "[".repeat(300_000)),
+            "m.toml:1",
+        ),
+        (
+            config.clone(),
+            format!("a = [{}]", "{a=1},".repeat(1_000_000)),
+            "too many tables",
+        ),
         (config.clone(), map(&many(1000, &coils)), "limit is 200000"),
         (
             config.clone(),
             map("{ name = 'p', address = 0, type = 'u16', count = 4000000000, index = 'n' }"),
             "limit",
         ),
-        (buses.clone(), map("{ name = 'p', address = 0, type = 'u16' }"), "limit is 50000 devices"),
+        (
+            buses.clone(),
+            map("{ name = 'p', address = 0, type = 'u16' }"),
+            "limit is 50000 devices",
+        ),
         (buses, map(&coils(0)), "5000000 points"),
     ];
     for (config, map, expected) in cases {
@@ -147,7 +214,9 @@ fn files_past_the_limits_are_refused_within_a_cap_on_memory_and_time() {
         ]);
         let output = run_with(&[("c.toml", &config), ("m.toml", &map)], &mut capped);
         assert!(
-            output.code == Some(2) && output.stderr.contains(expected) && output.stderr.len() < 2000,
+            output.code == Some(2)
+                && output.stderr.contains(expected)
+                && output.stderr.len() < 2000,
             "{expected}: {output:?}"
         );
     }
@@ -156,9 +225,13 @@ fn files_past_the_limits_are_refused_within_a_cap_on_memory_and_time() {
 #[test]
 fn the_published_schemas_are_those_of_the_code() {
     for kind in ["config", "map", "sheet"] {
-        let published = std::fs::read_to_string(project(&format!("docs/schema/{kind}.json"))).unwrap();
+        let published =
+            std::fs::read_to_string(project(&format!("docs/schema/{kind}.json"))).unwrap();
         let made = run(&mut cellbus(&["generate", "schema", kind])).stdout;
-        assert!(made == published, "run: cellbus generate schema {kind} > docs/schema/{kind}.json");
+        assert!(
+            made == published,
+            "run: cellbus generate schema {kind} > docs/schema/{kind}.json"
+        );
     }
 }
 
@@ -176,9 +249,17 @@ const JK_FRAMES: &str = "map = 'jk-bms'\nprotocol = 'jk-frames'";
 
 #[test]
 fn check_warns_of_each_broadcast_on_a_shared_bus_and_of_nothing_else() {
-    let config = |bus_keys, first, second| shared_bus("rtu+tcp://127.0.0.1:1", bus_keys, first, second);
-    let (ea, commanded) = ("map = 'ea-bci-800r'", "map = 'jk-bms'\nallow_commands = ['charge_off']");
-    let alone = config("", JK_FRAMES, JK).split("[[device]]\nname = 'other'").next().unwrap().to_owned();
+    let config =
+        |bus_keys, first, second| shared_bus("rtu+tcp://127.0.0.1:1", bus_keys, first, second);
+    let (ea, commanded) = (
+        "map = 'ea-bci-800r'",
+        "map = 'jk-bms'\nallow_commands = ['charge_off']",
+    );
+    let alone = config("", JK_FRAMES, JK)
+        .split("[[device]]\nname = 'other'")
+        .next()
+        .unwrap()
+        .to_owned();
     for (config, advice) in [
         (config("", JK_FRAMES, JK), Some("protocol = \"modbus\"")),
         (config("", JK_FRAMES, JK_FRAMES), Some("another address")),
@@ -190,10 +271,25 @@ fn check_warns_of_each_broadcast_on_a_shared_bus_and_of_nothing_else() {
         (config("mode = 'listen'", JK_FRAMES, JK), None),
         (alone, None),
     ] {
-        let output = run_with(&[("c.toml", &config)], &mut cellbus(&["check", "--config", "c.toml"]));
-        let warning = output.stderr.lines().find(|line| line.contains("broadcast"));
-        assert_eq!((output.code, warning.is_some()), (Some(0), advice.is_some()), "{config}\n{output:?}");
-        assert!(warning.zip(advice).is_none_or(|(line, advice)| line.contains(advice)), "{output:?}");
+        let output = run_with(
+            &[("c.toml", &config)],
+            &mut cellbus(&["check", "--config", "c.toml"]),
+        );
+        let warning = output
+            .stderr
+            .lines()
+            .find(|line| line.contains("broadcast"));
+        assert_eq!(
+            (output.code, warning.is_some()),
+            (Some(0), advice.is_some()),
+            "{config}\n{output:?}"
+        );
+        assert!(
+            warning
+                .zip(advice)
+                .is_none_or(|(line, advice)| line.contains(advice)),
+            "{output:?}"
+        );
     }
 }
 
@@ -201,8 +297,10 @@ fn check_warns_of_each_broadcast_on_a_shared_bus_and_of_nothing_else() {
 fn run_reload_and_read_warn_of_a_broadcast_too() {
     let fake = Fake::start(Transport::RtuOverTcp, |_, _| {});
     let config = shared_bus(&fake.port, "", JK_FRAMES, JK);
-    let read =
-        run_with(&[("c.toml", &config)], &mut cellbus(&["read", "--config", "c.toml", "--device", "zero"]));
+    let read = run_with(
+        &[("c.toml", &config)],
+        &mut cellbus(&["read", "--config", "c.toml", "--device", "zero"]),
+    );
     assert!(read.stderr.contains("broadcast"), "{read:?}");
     let daemon = Daemon::start(&config, &[]);
     assert!(daemon.hang_up());
@@ -215,13 +313,21 @@ fn a_watch_that_nobody_reads_goes_on_polling() {
     std::fs::write(folder.path().join(acme::MAP.0), acme::MAP.1).unwrap();
     let output = folder.path().join("output");
     assert_eq!(run(Command::new("mkfifo").arg(&output)).code, Some(0));
-    let mut pipe = std::fs::File::options().read(true).write(true).open(output).unwrap();
+    let mut pipe = std::fs::File::options()
+        .read(true)
+        .write(true)
+        .open(output)
+        .unwrap();
     rustix::fs::fcntl_setfl(&pipe, rustix::fs::OFlags::NONBLOCK).unwrap();
     while std::io::Write::write_all(&mut pipe, &[0; 4096]).is_ok() {}
     let script = r#"exec "$0" read --watch --map acme.toml --port "$1" >output"#;
     let mut command = Command::new("sh");
     let _watch = Process::start(
-        command.args(["-c", script, env!("CARGO_BIN_EXE_cellbus"), &fake.port]).current_dir(&folder),
+        command
+            .args(["-c", script, env!("CARGO_BIN_EXE_cellbus"), &fake.port])
+            .current_dir(&folder),
     );
-    wait_until("polls after the first redraw", || fake.requests().len() >= 3);
+    wait_until("polls after the first redraw", || {
+        fake.requests().len() >= 3
+    });
 }

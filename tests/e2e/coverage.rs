@@ -11,7 +11,8 @@ use cellbus::map::{Map, Point, Table};
 use crate::manual::{built_in, cells, page, table_rows};
 
 fn makers_document(name: &str) -> String {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../shared/devices/{name}.vendor.txt"));
+    let path =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../shared/devices/{name}.vendor.txt"));
     fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
@@ -23,7 +24,10 @@ fn published(map: &Map, table: Table) -> BTreeMap<u16, Vec<&Point>> {
         if span.read.table == table {
             let start = point.offset - span.offset;
             for register in start / 2..(start + point.form.encoding.width()).div_ceil(2) {
-                registers.entry(span.read.address + register as u16).or_default().push(point);
+                registers
+                    .entry(span.read.address + register as u16)
+                    .or_default()
+                    .push(point);
             }
         }
     }
@@ -61,20 +65,36 @@ fn base_unit(unit: &str) -> Option<(&'static str, f64)> {
 
 fn assert_reads(map: &Map, point: &Point, bytes: &[u8], expected: f64, suffix: &str) {
     let (value, series) = (reading(map, point, bytes), point.series.as_ref());
-    assert!((value - expected).abs() <= expected.abs() * 1e-9, "{value} is not {expected}: {series:?}");
-    assert_eq!(series.map(|series| series.unit.suffix()), Some(suffix), "{series:?}");
+    assert!(
+        (value - expected).abs() <= expected.abs() * 1e-9,
+        "{value} is not {expected}: {series:?}"
+    );
+    assert_eq!(
+        series.map(|series| series.unit.suffix()),
+        Some(suffix),
+        "{series:?}"
+    );
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn every_row_of_the_seplos_settings_table_is_a_setting_with_its_name_unit_and_scale() {
-    let (document, map) = (makers_document("seplos-spa-table"), built_in("seplos-v3", &[]));
+    let (document, map) = (
+        makers_document("seplos-spa-table"),
+        built_in("seplos-v3", &[]),
+    );
     let registers = published(&map, Table::Input);
-    let rows: Vec<_> = document.lines().map(cells).filter(|row| row[0].parse::<u8>().is_ok()).collect();
+    let rows: Vec<_> = document
+        .lines()
+        .map(cells)
+        .filter(|row| row[0].parse::<u8>().is_ok())
+        .collect();
     assert_eq!(rows.len(), 106);
     for row in rows {
         let address = u16::from_str_radix(row[1], 16).unwrap();
-        let [point] = registers[&address][..] else { panic!("{address:04X} is mapped twice") };
+        let [point] = registers[&address][..] else {
+            panic!("{address:04X} is mapped twice")
+        };
         let series = point.series.as_ref().unwrap();
         assert!(series.setting().is_some(), "{series:?}");
         let name = row[3].split_whitespace().collect::<Vec<_>>().join(" ");
@@ -111,10 +131,16 @@ struct Row {
 fn repey_rows() -> Vec<Row> {
     let mut rows: Vec<Row> = Vec::new();
     for line in makers_document("repey-memory-map").lines() {
-        let [first, _, unit, description] = line.split('\t').collect::<Vec<_>>()[..] else { continue };
+        let [first, _, unit, description] = line.split('\t').collect::<Vec<_>>()[..] else {
+            continue;
+        };
         match (addresses(first), rows.last_mut()) {
             (Some(addresses), _) => {
-                rows.push(Row { addresses, unit: unit.trim().into(), description: description.into() });
+                rows.push(Row {
+                    addresses,
+                    unit: unit.trim().into(),
+                    description: description.into(),
+                });
             }
             // A row that runs on over a page break.
             (None, Some(row)) if first.trim().is_empty() => row.description += description,
@@ -133,10 +159,16 @@ fn repey() -> Map {
 #[test]
 #[ignore = "needs ../shared"]
 fn every_repey_address_is_mapped_or_left_out_with_a_reason_and_no_other_is_mapped() {
-    let described: BTreeSet<u16> = repey_rows().into_iter().flat_map(|row| row.addresses).collect();
+    let described: BTreeSet<u16> = repey_rows()
+        .into_iter()
+        .flat_map(|row| row.addresses)
+        .collect();
     let (map, manual) = (repey(), page("devices/repey.md"));
     let left_out = table_rows(&manual, "Left out", "Addresses");
-    assert!(left_out.iter().all(|row| !row[1].is_empty()), "an address is left out with no reason");
+    assert!(
+        left_out.iter().all(|row| !row[1].is_empty()),
+        "an address is left out with no reason"
+    );
     let accounted_for: BTreeSet<u16> = (published(&map, Table::Holding).into_keys())
         .chain(left_out.iter().flat_map(|row| addresses(row[0]).unwrap()))
         .collect();
@@ -148,9 +180,16 @@ fn every_repey_address_is_mapped_or_left_out_with_a_reason_and_no_other_is_mappe
     );
 
     // The document declares the battery records as one range, holes and all.
-    for block in map.blocks.iter().filter(|block| block.range != (0x09C0..=0x0A87)) {
+    for block in map
+        .blocks
+        .iter()
+        .filter(|block| block.range != (0x09C0..=0x0A87))
+    {
         assert!(
-            block.range.clone().all(|address| described.contains(&address)),
+            block
+                .range
+                .clone()
+                .all(|address| described.contains(&address)),
             "{} spans a gap",
             block.name
         );
@@ -168,11 +207,18 @@ fn every_named_repey_bit_is_mapped_and_no_reserved_one() {
             continue;
         };
         let named: BTreeSet<u8> = (list.split(';'))
-            .filter(|item| !["езерв", "не используются"].iter().any(|unused| item.contains(unused)))
+            .filter(|item| {
+                !["езерв", "не используются"]
+                    .iter()
+                    .any(|unused| item.contains(unused))
+            })
             .filter_map(|item| item.split_whitespace().next()?.parse().ok())
             .collect();
         let points = &registers[row.addresses.start()];
-        let mapped: BTreeSet<u8> = points.iter().map(|point| point.bits.unwrap().lowest).collect();
+        let mapped: BTreeSet<u8> = points
+            .iter()
+            .map(|point| point.bits.unwrap().lowest)
+            .collect();
         assert_eq!(mapped, named, "{:04X?}", row.addresses);
         checked += named.len();
     }
@@ -193,9 +239,21 @@ fn repey_settings_and_computed_values_have_the_documented_unit_and_scale() {
             Some((step, unit)) => (step.replace(',', ".").parse().unwrap_or(1.0), unit),
             None => (1.0, &*row.unit),
         };
-        let Some((suffix, size)) = base_unit(unit) else { continue };
-        let bytes = if address >= 0x0980 { 70f32.to_be_bytes().to_vec() } else { vec![0, 70] };
-        assert_reads(&map, registers[&address][0], &bytes, 70.0 * step * size, suffix);
+        let Some((suffix, size)) = base_unit(unit) else {
+            continue;
+        };
+        let bytes = if address >= 0x0980 {
+            70f32.to_be_bytes().to_vec()
+        } else {
+            vec![0, 70]
+        };
+        assert_reads(
+            &map,
+            registers[&address][0],
+            &bytes,
+            70.0 * step * size,
+            suffix,
+        );
         checked += 1;
     }
     assert!(checked > 150, "only {checked} values were found");
@@ -205,21 +263,43 @@ fn repey_settings_and_computed_values_have_the_documented_unit_and_scale() {
 fn repey_statistics_stop_at_battery_1_until_a_stride_is_chosen() {
     for (stride, last) in [(0.0, 0x0C3B), (60.0, 0x10AF), (62.0, 0x10D7)] {
         let map = built_in("repey", &[("statistics_stride", stride)]);
-        let mapped: Vec<u16> =
-            published(&map, Table::Holding).range(0x0C00..0x1200).map(|(&at, _)| at).collect();
+        let mapped: Vec<u16> = published(&map, Table::Holding)
+            .range(0x0C00..0x1200)
+            .map(|(&at, _)| at)
+            .collect();
         assert_eq!(mapped, Vec::from_iter(0x0C00..=last), "stride {stride}");
     }
 }
 
 #[test]
 fn the_made_up_sheet_binds_a_full_hbcu300_without_overlap() {
-    let map = built_in("hbcu300", &[("bmus", 32.0), ("cells_per_bmu", 64.0), ("sensors_per_bmu", 64.0)]);
-    let count = |name: &str| map.series().filter(|(_, series)| *series.name == *name).count();
-    assert_eq!((count("cell_voltage"), count("cell_temperature")), (2048, 2048));
-    let alarms: BTreeSet<_> = map.series().filter_map(|(_, series)| series.label("alarm")).collect();
+    let map = built_in(
+        "hbcu300",
+        &[
+            ("bmus", 32.0),
+            ("cells_per_bmu", 64.0),
+            ("sensors_per_bmu", 64.0),
+        ],
+    );
+    let count = |name: &str| {
+        map.series()
+            .filter(|(_, series)| *series.name == *name)
+            .count()
+    };
+    assert_eq!(
+        (count("cell_voltage"), count("cell_temperature")),
+        (2048, 2048)
+    );
+    let alarms: BTreeSet<_> = map
+        .series()
+        .filter_map(|(_, series)| series.label("alarm"))
+        .collect();
     assert_eq!((alarms.len(), count("alarm")), (32, 30 * 3 + 2));
     for (address, points) in published(&map, Table::Holding) {
         let is_flag = |point: &&Point| point.bits.is_some() || point.equals.is_some();
-        assert!(points.len() == 1 || points.iter().all(is_flag), "{address:04X} holds two values");
+        assert!(
+            points.len() == 1 || points.iter().all(is_flag),
+            "{address:04X} holds two values"
+        );
     }
 }

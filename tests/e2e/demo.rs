@@ -12,23 +12,46 @@ fn the_demo_shows_every_built_in_map_alive_and_stops_cleanly() {
     let first = demo.scrape_until(|metrics| {
         metrics.all("battery_info").len() == 7
             && metrics.all("battery_current_amperes").len() == 7
-            && metrics.get("battery_bank_current_amperes bank=house").is_some()
+            && metrics
+                .get("battery_bank_current_amperes bank=house")
+                .is_some()
     });
-    let maps: BTreeSet<_> = first.series("battery_info").iter().map(|(labels, _)| &*labels["map"]).collect();
-    assert_eq!(maps, ["ea-bci-800r", "hbcu300", "jk-bms", "repey", "seplos-v3"].into());
+    let maps: BTreeSet<_> = first
+        .series("battery_info")
+        .iter()
+        .map(|(labels, _)| &*labels["map"])
+        .collect();
+    assert_eq!(
+        maps,
+        ["ea-bci-800r", "hbcu300", "jk-bms", "repey", "seplos-v3"].into()
+    );
     assert!(first.series("battery_info map=hbcu300")[0].0["device"].contains("made-up"));
     assert_eq!(first.all("cellbus_device_up"), [1.0; 7]);
     let voltage = "battery_voltage_volts device=repey";
-    demo.scrape_until(|later| later.get(voltage).is_some_and(|now| Some(now) != first.get(voltage)));
+    demo.scrape_until(|later| {
+        later
+            .get(voltage)
+            .is_some_and(|now| Some(now) != first.get(voltage))
+    });
 
     let invitation = demo.process.stdout();
-    let paths =
-        invitation.lines().filter_map(|line| line.split_once(&format!("curl http://{}", demo.address)));
-    let statuses: Vec<_> = paths.map(|(_, path)| demo.request("GET", path, &[]).status).collect();
+    let paths = invitation
+        .lines()
+        .filter_map(|line| line.split_once(&format!("curl http://{}", demo.address)));
+    let statuses: Vec<_> = paths
+        .map(|(_, path)| demo.request("GET", path, &[]).status)
+        .collect();
     assert_eq!(statuses, [200; 4]);
 
-    let second = run(&mut cellbus(&["demo", "--listen", &demo.address.to_string()]));
-    assert!(second.code == Some(1) && second.stderr.contains("cannot listen"), "{second:?}");
+    let second = run(&mut cellbus(&[
+        "demo",
+        "--listen",
+        &demo.address.to_string(),
+    ]));
+    assert!(
+        second.code == Some(1) && second.stderr.contains("cannot listen"),
+        "{second:?}"
+    );
     demo.process.signal(Signal::INT);
     assert_eq!(demo.process.wait().code, Some(0));
 }

@@ -23,13 +23,26 @@ fn answer(object: u8, data: &[u8]) -> (u16, Vec<u8>) {
 
 /// The 24 V model of the object list, charging at 90 % of its voltage and half its current.
 pub fn charger_with(more: &[(u8, &str)]) -> Objects {
-    let always = [(2, "42000000"), (3, "41A00000"), (4, "44200000"), (71, "5A00 3200 2D00")];
-    always.iter().chain(more).map(|&(object, hex)| answer(object, &unhex(hex))).collect()
+    let always = [
+        (2, "42000000"),
+        (3, "41A00000"),
+        (4, "44200000"),
+        (71, "5A00 3200 2D00"),
+    ];
+    always
+        .iter()
+        .chain(more)
+        .map(|&(object, hex)| answer(object, &unhex(hex)))
+        .collect()
 }
 
 pub fn serving(transport: Transport, objects: Objects) -> Fake {
     Fake::start(transport, move |request, wire| {
-        wire.send(objects.get(&request.address).unwrap_or(&unhex(UNKNOWN_OBJECT)));
+        wire.send(
+            objects
+                .get(&request.address)
+                .unwrap_or(&unhex(UNKNOWN_OBJECT)),
+        );
     })
 }
 
@@ -55,7 +68,11 @@ fn stated(key: &str, value: &Value) -> Values {
 
 fn stated_values(capture: &Capture) -> Values {
     // The model's name has a space, which a selector cannot hold.
-    capture.stated().filter(|(key, _)| *key != "model").flat_map(|(key, value)| stated(key, value)).collect()
+    capture
+        .stated()
+        .filter(|(key, _)| *key != "model")
+        .flat_map(|(key, value)| stated(key, value))
+        .collect()
 }
 
 #[test]
@@ -63,24 +80,37 @@ fn stated_values(capture: &Capture) -> Values {
 fn the_constructed_charger_is_read_with_queries_alone() {
     let capture = Capture::load("ea/ea-bci800r-constructed");
     for transport in Transport::RTU {
-        let objects = capture.exchanges().into_iter().map(|(query, answer)| (query[2].into(), answer));
+        let objects = capture
+            .exchanges()
+            .into_iter()
+            .map(|(query, answer)| (query[2].into(), answer));
         let fake = serving(transport, objects.collect());
         let daemon = Daemon::start(&alone("charger", &fake.port, "ea-bci-800r", ""), &[]);
         let metrics = daemon.expect("charger", &stated_values(&capture));
-        assert_eq!(metrics.series("battery_info")[0].0["model"], capture.0["expected"]["model"]);
+        assert_eq!(
+            metrics.series("battery_info")[0].0["model"],
+            capture.0["expected"]["model"]
+        );
         let charger = daemon.object("charger");
         assert_eq!(
-            (&charger.0["up"], &charger.point("voltage_setpoint")["quality"]),
+            (
+                &charger.0["up"],
+                &charger.point("voltage_setpoint")["quality"]
+            ),
             (&true.into(), &"unsupported".into())
         );
         let sent = fake.received();
         assert!(
-            sent.chunks_exact(5).all(|query| query[0] >> 4 == 7 && query[1] == 0 && query[2] != 77),
+            sent.chunks_exact(5)
+                .all(|query| query[0] >> 4 == 7 && query[1] == 0 && query[2] != 77),
             "{sent:02X?}"
         );
         // The last exchange is of an object that does not exist.
         for (query, _) in capture.exchanges().split_last().unwrap().1 {
-            assert!(sent.chunks(5).any(|sent| sent == query), "{query:02X?} was not sent");
+            assert!(
+                sent.chunks(5).any(|sent| sent == query),
+                "{query:02X?} was not sent"
+            );
         }
     }
 }
@@ -89,11 +119,25 @@ fn the_constructed_charger_is_read_with_queries_alone() {
 #[ignore = "needs ../shared"]
 fn the_makers_example_of_actual_values_is_read_from_an_addressed_node() {
     let capture = Capture::load("ea/ea-interface-card-examples");
-    let nominal =
-        [(2, 80.0f32), (3, 200.0), (4, 2400.0)].map(|(object, value)| answer(object, &value.to_be_bytes()));
-    let fake = serving(Transport::Pty, nominal.into_iter().chain([(71, capture.reply(0))]).collect());
-    read(&alone("charger", &fake.port, "ea-bci-800r", "unit = 1"), &[]).expect(&stated_values(&capture));
-    assert!(fake.requests().iter().any(|request| request.bytes == capture.exchanges()[0].0));
+    let nominal = [(2, 80.0f32), (3, 200.0), (4, 2400.0)]
+        .map(|(object, value)| answer(object, &value.to_be_bytes()));
+    let fake = serving(
+        Transport::Pty,
+        nominal
+            .into_iter()
+            .chain([(71, capture.reply(0))])
+            .collect(),
+    );
+    read(
+        &alone("charger", &fake.port, "ea-bci-800r", "unit = 1"),
+        &[],
+    )
+    .expect(&stated_values(&capture));
+    assert!(
+        fake.requests()
+            .iter()
+            .any(|request| request.bytes == capture.exchanges()[0].0)
+    );
 }
 
 /// The kind, node and data of the telegram that these bytes are.
@@ -109,22 +153,55 @@ fn parsed(bytes: &[u8]) -> Option<(Kind, u8, Vec<u8>)> {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_makers_telegrams_are_framed_and_their_misprints_rejected() {
-    let (sibling, card) =
-        (Capture::load("ea/ea-ps2000b-vendor-examples"), Capture::load("ea/ea-interface-card-examples"));
+    let (sibling, card) = (
+        Capture::load("ea/ea-ps2000b-vendor-examples"),
+        Capture::load("ea/ea-interface-card-examples"),
+    );
     assert_eq!(
-        ea::query(0, Read { table: Table::Object, address: 71, count: 6 })[..],
+        ea::query(
+            0,
+            Read {
+                table: Table::Object,
+                address: 71,
+                count: 6
+            }
+        )[..],
         sibling.exchanges()[0].0
     );
-    assert_eq!(parsed(&sibling.reply(0)), Some((Kind::Reply, 0, unhex("0101 6400 1E00"))));
-    assert_eq!(parsed(&card.exchanges()[1].0), Some((Kind::Request, 7, unhex("3200"))));
+    assert_eq!(
+        parsed(&sibling.reply(0)),
+        Some((Kind::Reply, 0, unhex("0101 6400 1E00")))
+    );
+    assert_eq!(
+        parsed(&card.exchanges()[1].0),
+        Some((Kind::Request, 7, unhex("3200")))
+    );
     assert_eq!(parsed(&card.reply(1)), Some((Kind::Refusal(9), 7, vec![9])));
     let kind = |hex: &Value| parsed(&unhex(hex.as_str().unwrap())).map(|(kind, ..)| kind);
-    let singles: Vec<_> =
-        sibling.0["single_telegrams"].as_array().unwrap().iter().map(|single| kind(&single["hex"])).collect();
+    let singles: Vec<_> = sibling.0["single_telegrams"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|single| kind(&single["hex"]))
+        .collect();
     let request = Some(Kind::Request);
-    assert_eq!(singles, [request, request, request, request, Some(Kind::Refusal(0x0F)), None]);
-    let misprints: Vec<_> =
-        sibling.0["misprints_with_bad_checksum"].as_array().unwrap().iter().map(kind).collect();
+    assert_eq!(
+        singles,
+        [
+            request,
+            request,
+            request,
+            request,
+            Some(Kind::Refusal(0x0F)),
+            None
+        ]
+    );
+    let misprints: Vec<_> = sibling.0["misprints_with_bad_checksum"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(kind)
+        .collect();
     assert_eq!(misprints, [None; 3]);
 }
 
@@ -157,11 +234,20 @@ fn the_profile_is_published_as_settings_of_its_chemistry() {
         ("battery_setting setting=cell_count", 12.0),
         ("battery_setting_amperehours setting=rated_capacity", 100.0),
         ("battery_setting_amperes setting=charge_current", 10.0),
-        ("battery_setting_celsius setting=charge_undertemperature_protection", -10.0),
+        (
+            "battery_setting_celsius setting=charge_undertemperature_protection",
+            -10.0,
+        ),
         ("battery_setting_volts setting=cell_charge_voltage", 2.4),
         ("battery_setting_seconds setting=bulk_timeout", 36000.0),
-        ("battery_setting_volts setting=stop_cell_voltage_drop", ABSENT),
-        ("battery_setting_volts_per_celsius setting=charge_temperature_coefficient", 0.004),
+        (
+            "battery_setting_volts setting=stop_cell_voltage_drop",
+            ABSENT,
+        ),
+        (
+            "battery_setting_volts_per_celsius setting=charge_temperature_coefficient",
+            0.004,
+        ),
     ]));
     assert_eq!(charger.point("profile_name")["text"], "AGM");
 }
@@ -169,10 +255,16 @@ fn the_profile_is_published_as_settings_of_its_chemistry() {
 #[test]
 fn the_alarm_buffer_is_read_only_when_asked_for() {
     for (keys, code) in [("", ABSENT), ("parameters = { alarm_buffer = 1 }", 33.0)] {
-        let fake = serving(Transport::RtuOverTcp, charger_with(&[(77, "01 20 02 21 00 00")]));
+        let fake = serving(
+            Transport::RtuOverTcp,
+            charger_with(&[(77, "01 20 02 21 00 00")]),
+        );
         read(&alone("charger", &fake.port, "ea-bci-800r", keys), &[])
             .expect(&values(&[("battery_alarm_buffer_code slot=2", code)]));
-        assert_eq!(fake.requests().iter().any(|request| request.address == 77), !keys.is_empty());
+        assert_eq!(
+            fake.requests().iter().any(|request| request.address == 77),
+            !keys.is_empty()
+        );
     }
 }
 
@@ -180,8 +272,12 @@ fn the_alarm_buffer_is_read_only_when_asked_for() {
 fn a_share_of_an_unknown_rating_is_withheld_and_an_unasked_complaint_ignored() {
     let mut objects = charger_with(&[]);
     objects.remove(&3);
-    objects.values_mut().for_each(|answer| drop(answer.splice(..0, unhex("80 01 FF 01 01 81"))));
+    objects
+        .values_mut()
+        .for_each(|answer| drop(answer.splice(..0, unhex("80 01 FF 01 01 81"))));
     let fake = serving(Transport::Pty, objects);
-    read(&alone("charger", &fake.port, "ea-bci-800r", ""), &[])
-        .expect(&values(&[("battery_voltage_volts", 28.8), ("battery_current_amperes", ABSENT)]));
+    read(&alone("charger", &fake.port, "ea-bci-800r", ""), &[]).expect(&values(&[
+        ("battery_voltage_volts", 28.8),
+        ("battery_current_amperes", ABSENT),
+    ]));
 }

@@ -14,8 +14,15 @@ const SCRAPES_IN_OUTAGE: usize = 5;
 fn start(role: &str, folder: &Path, replacements: &[(&str, &str)], port: u16) -> Prometheus {
     let default = shipped(&format!("fleet/{role}.default"), &[]).replace("/etc/prometheus/", "");
     let flags = default.split('"').nth(1).unwrap().split(' ');
-    let flags: Vec<_> = flags.filter(|flag| !flag.starts_with("--web.listen-address")).collect();
-    Prometheus::start(folder, &shipped(&format!("fleet/{role}.yml"), replacements), &flags, port)
+    let flags: Vec<_> = flags
+        .filter(|flag| !flag.starts_with("--web.listen-address"))
+        .collect();
+    Prometheus::start(
+        folder,
+        &shipped(&format!("fleet/{role}.yml"), replacements),
+        &flags,
+        port,
+    )
 }
 
 struct Site {
@@ -48,15 +55,27 @@ impl Site {
             ("central.example:9090", &central.address.to_string()),
         ];
         let agent = start("agent", daemon.folder.path(), &replacements, 0);
-        Self { name, voltage, agent, _gateway: (daemon, pack) }
+        Self {
+            name,
+            voltage,
+            agent,
+            _gateway: (daemon, pack),
+        }
     }
 
     fn agent_count(&self, metric: &str) -> f64 {
-        self.agent.own_metrics().get(metric).unwrap_or_else(|| panic!("the agent has no {metric}"))
+        self.agent
+            .own_metrics()
+            .get(metric)
+            .unwrap_or_else(|| panic!("the agent has no {metric}"))
     }
 
     fn wait_for_count(&self, metric: &str, least: f64) {
-        self.agent.wait_for(|| (self.agent_count(metric) >= least).then_some(()).ok_or(metric.to_owned()));
+        self.agent.wait_for(|| {
+            (self.agent_count(metric) >= least)
+                .then_some(())
+                .ok_or(metric.to_owned())
+        });
     }
 
     fn first_cell(&self) -> String {
@@ -68,7 +87,10 @@ impl Site {
 }
 
 fn now() -> f64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs_f64()
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap()
+        .as_secs_f64()
 }
 
 #[test]
@@ -77,10 +99,23 @@ fn samples_from_an_outage_of_the_central_store_arrive_afterwards() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
     tls::authority(folder, "ca");
-    ["server", "client"].into_iter().for_each(|name| tls::certificate(folder, name, "ca"));
+    ["server", "client"]
+        .into_iter()
+        .for_each(|name| tls::certificate(folder, name, "ca"));
     fs::write(folder.join("alerts.yml"), shipped("alerts.yml", &[])).unwrap();
-    fs::write(folder.join("central-web.yml"), shipped("fleet/central-web.yml", &[])).unwrap();
-    let start_central = |port| start("central", folder, &[("_interval: 1m", "_interval: 1s")], port);
+    fs::write(
+        folder.join("central-web.yml"),
+        shipped("fleet/central-web.yml", &[]),
+    )
+    .unwrap();
+    let start_central = |port| {
+        start(
+            "central",
+            folder,
+            &[("_interval: 1m", "_interval: 1s")],
+            port,
+        )
+    };
     let central = start_central(0);
     let sites = [("north", 3.301), ("south", 3.322)]
         .map(|(name, voltage)| Site::start(name, voltage, &central, folder));
@@ -89,16 +124,30 @@ fn samples_from_an_outage_of_the_central_store_arrive_afterwards() {
     }
 
     let stranger = run(Command::new("curl")
-        .args(["--disable", "--silent", "--show-error", "--noproxy", "*", "--cacert", "ca.pem"])
+        .args([
+            "--disable",
+            "--silent",
+            "--show-error",
+            "--noproxy",
+            "*",
+            "--cacert",
+            "ca.pem",
+        ])
         .arg(format!("https://{}/api/v1/query?query=up", central.address))
         .current_dir(folder));
-    assert!(stranger.code != Some(0) && stranger.stdout.is_empty(), "{stranger:?}");
+    assert!(
+        stranger.code != Some(0) && stranger.stdout.is_empty(),
+        "{stranger:?}"
+    );
 
     let port = central.address.port();
     central.stop();
     let stopped = now();
     let scrapes = "prometheus_target_interval_length_seconds_count";
-    for (site, before) in sites.each_ref().map(|site| (site, site.agent_count(scrapes))) {
+    for (site, before) in sites
+        .each_ref()
+        .map(|site| (site, site.agent_count(scrapes)))
+    {
         // One more, since a scrape is counted a moment after it takes its time.
         site.wait_for_count(scrapes, before + SCRAPES_IN_OUTAGE as f64 + 1.0);
         site.wait_for_count("prometheus_remote_storage_samples_retried_total", 1.0);
@@ -109,19 +158,34 @@ fn samples_from_an_outage_of_the_central_store_arrive_afterwards() {
     for site in &sites {
         central.answer(&format!("timestamp({}) > {restarted}", site.first_cell()));
         let in_outage = |selector: &str| {
-            let samples = central.query(&format!("{selector}[10m]")).remove(0).samples.into_iter();
-            samples.filter(|(time, _)| (stopped..restarted).contains(time)).collect::<Vec<_>>()
+            let samples = central
+                .query(&format!("{selector}[10m]"))
+                .remove(0)
+                .samples
+                .into_iter();
+            samples
+                .filter(|(time, _)| (stopped..restarted).contains(time))
+                .collect::<Vec<_>>()
         };
         central.wait_for(|| {
             let scrapes = in_outage(&format!("up{{site='{}'}}", site.name));
-            let expected: Vec<_> =
-                scrapes.iter().filter(|(_, up)| *up == 1.0).map(|(time, _)| (*time, site.voltage)).collect();
+            let expected: Vec<_> = scrapes
+                .iter()
+                .filter(|(_, up)| *up == 1.0)
+                .map(|(time, _)| (*time, site.voltage))
+                .collect();
             let arrived = in_outage(&site.first_cell());
-            let is_whole = scrapes.len() >= SCRAPES_IN_OUTAGE && !arrived.is_empty() && arrived == expected;
-            is_whole.then_some(()).ok_or(format!("{}: {scrapes:?} gave {arrived:?}", site.name))
+            let is_whole =
+                scrapes.len() >= SCRAPES_IN_OUTAGE && !arrived.is_empty() && arrived == expected;
+            is_whole
+                .then_some(())
+                .ok_or(format!("{}: {scrapes:?} gave {arrived:?}", site.name))
         });
         for lost in ["failed", "dropped"] {
-            assert_eq!(site.agent_count(&format!("prometheus_remote_storage_samples_{lost}_total")), 0.0);
+            assert_eq!(
+                site.agent_count(&format!("prometheus_remote_storage_samples_{lost}_total")),
+                0.0
+            );
         }
     }
     central.answer("count(cellbus:last_seen:timestamp_seconds) == 2");

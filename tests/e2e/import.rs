@@ -11,13 +11,18 @@ use crate::support::{Fake, Memory, Output, Transport, cellbus, run, shared, unhe
 fn import(table: impl AsRef<[u8]>, flags: &[&str]) -> Output {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("table.csv"), table).unwrap();
-    run(cellbus(&["maps", "import", "table.csv"]).args(flags).current_dir(&folder))
+    run(cellbus(&["maps", "import", "table.csv"])
+        .args(flags)
+        .current_dir(&folder))
 }
 
 /// Every point's value by its name. The device refuses any address that `memory` lacks, and must never have to.
 fn readings(imported: &Output, memory: Memory) -> BTreeMap<String, f64> {
     assert_eq!(imported.code, Some(0), "{imported:?}");
-    let (folder, fake) = (tempfile::tempdir().unwrap(), Fake::serving(Transport::Tcp, 1, memory.clone()));
+    let (folder, fake) = (
+        tempfile::tempdir().unwrap(),
+        Fake::serving(Transport::Tcp, 1, memory.clone()),
+    );
     let config = format!(
         "[[bus]]\nname = 'b'\nport = '{}'\ntimeout = '10s'\n[[device]]\nname = 'd'\nbus = 'b'\nmap = 'map.toml'",
         fake.port
@@ -25,7 +30,9 @@ fn readings(imported: &Output, memory: Memory) -> BTreeMap<String, f64> {
     fs::write(folder.path().join("map.toml"), &imported.stdout).unwrap();
     fs::write(folder.path().join("cellbus.toml"), config).unwrap();
     let command = |args: &[&str]| {
-        let output = run(cellbus(args).args(["--config", "cellbus.toml"]).current_dir(&folder));
+        let output = run(cellbus(args)
+            .args(["--config", "cellbus.toml"])
+            .current_dir(&folder));
         assert_eq!(output.code, Some(0), "{output:?}");
         output.stdout
     };
@@ -34,9 +41,18 @@ fn readings(imported: &Output, memory: Memory) -> BTreeMap<String, f64> {
     for request in fake.requests() {
         assert_ne!(memory.reply(&request), request.exception(2), "{request:?}");
     }
-    let reading =
-        |point: &Value| (point["name"].as_str().unwrap().to_owned(), point["value"].as_f64().unwrap());
-    devices[0]["points"].as_array().unwrap().iter().map(reading).collect()
+    let reading = |point: &Value| {
+        (
+            point["name"].as_str().unwrap().to_owned(),
+            point["value"].as_f64().unwrap(),
+        )
+    };
+    devices[0]["points"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(reading)
+        .collect()
 }
 
 #[track_caller]
@@ -49,13 +65,30 @@ fn assert_reads(readings: &BTreeMap<String, f64>, expected: &[(&str, f64)]) {
 #[test]
 fn the_table_in_the_guide_reads_a_device() {
     let guide = page("writing-a-map.md");
-    let table = guide.split_once("```csv\n").unwrap().1.split_once("```").unwrap().0;
+    let table = guide
+        .split_once("```csv\n")
+        .unwrap()
+        .1
+        .split_once("```")
+        .unwrap()
+        .0;
     let imported = import(table, &[]);
-    assert!(imported.stderr.contains("row 4 is left out: it is reserved"), "{imported:?}");
-    let memory = Memory::default().with(4, 0x1000, [5332, 0xFF38]).with(4, 0x1005, [936]);
+    assert!(
+        imported
+            .stderr
+            .contains("row 4 is left out: it is reserved"),
+        "{imported:?}"
+    );
+    let memory = Memory::default()
+        .with(4, 0x1000, [5332, 0xFF38])
+        .with(4, 0x1005, [936]);
     assert_reads(
         &readings(&imported, memory),
-        &[("pack_voltage", 53.32), ("pack_current", -2.0), ("soc", 0.936)],
+        &[
+            ("pack_voltage", 53.32),
+            ("pack_current", -2.0),
+            ("soc", 0.936),
+        ],
     );
 }
 
@@ -65,24 +98,48 @@ fn a_russian_spreadsheet_export_needs_no_flags() {
                  10h;Напряжение;float;1;;В\r\n0x12;Температура;UINT16;0,1;-40;°С\r\n\
                  500;Энергия;uint32;0,001;0;кВт·ч\r\n";
     let imported = import(encoding_rs::WINDOWS_1251.encode(table).0, &[]);
-    assert!(imported.stderr.contains("Windows-1251") && imported.stderr.contains("holding"), "{imported:?}");
-    let memory = Memory::default().with(3, 0x10, [0x435C, 0x8000, 655]).with(3, 500, [1, 2]);
-    let expected = [("napryazhenie", 220.5), ("temperatura", 25.5), ("energiya", 65_538.0)];
+    assert!(
+        imported.stderr.contains("Windows-1251") && imported.stderr.contains("holding"),
+        "{imported:?}"
+    );
+    let memory = Memory::default()
+        .with(3, 0x10, [0x435C, 0x8000, 655])
+        .with(3, 500, [1, 2]);
+    let expected = [
+        ("napryazhenie", 220.5),
+        ("temperatura", 25.5),
+        ("energiya", 65_538.0),
+    ];
     assert_reads(&readings(&imported, memory), &expected);
 }
 
 #[test]
 fn doubt_stops_the_import_until_a_flag_settles_it() {
-    let table = "Register;Name;Type;Scale\n40001;Count;int32;1\n30002;Level;u16;1,500\n00003;Relay;bool;\n";
-    let flags = ["--addresses", "reference", "--decimal", "comma", "--word-order", "low-first"];
-    for (given, parts) in
-        [(0, ["row 2", "`40001`", "--addresses reference"]), (2, ["row 3", "`1,500`", "--decimal"])]
-    {
+    let table =
+        "Register;Name;Type;Scale\n40001;Count;int32;1\n30002;Level;u16;1,500\n00003;Relay;bool;\n";
+    let flags = [
+        "--addresses",
+        "reference",
+        "--decimal",
+        "comma",
+        "--word-order",
+        "low-first",
+    ];
+    for (given, parts) in [
+        (0, ["row 2", "`40001`", "--addresses reference"]),
+        (2, ["row 3", "`1,500`", "--decimal"]),
+    ] {
         let stopped = import(table, &flags[..given]);
         assert_eq!((stopped.code, stopped.stdout.as_str()), (Some(2), ""));
-        assert!(parts.iter().all(|part| stopped.stderr.contains(part)), "{stopped:?}");
+        assert!(
+            parts.iter().all(|part| stopped.stderr.contains(part)),
+            "{stopped:?}"
+        );
     }
-    let memory = Memory::default().with(3, 0, [0xFFFE, 0xFFFF]).with(4, 1, [4]).with(1, 2, [1]);
+    let memory = Memory::default()
+        .with(3, 0, [0xFFFE, 0xFFFF])
+        .with(4, 1, [4])
+        .with(1, 2, [1]);
     assert_reads(
         &readings(&import(table, &flags), memory),
         &[("count", -2.0), ("level", 6.0), ("relay", 1.0)],
@@ -93,7 +150,11 @@ fn doubt_stops_the_import_until_a_flag_settles_it() {
 #[ignore = "needs ../shared"]
 fn the_spa_table_imports_whole_and_reads_a_real_packs_settings() {
     let table = fs::read(shared("devices/seplos-spa-table.vendor.txt")).unwrap();
-    assert!(import(&table, &[]).stderr.ends_with("rows imported: 106, left out: 0\n"));
+    assert!(
+        import(&table, &[])
+            .stderr
+            .ends_with("rows imported: 106, left out: 0\n")
+    );
 
     let capture = fs::read(shared("captures/seplos/dbus-issue1056-280ah-rs485.json")).unwrap();
     let capture: Value = serde_json::from_slice(&capture).unwrap();

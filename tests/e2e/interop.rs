@@ -36,7 +36,10 @@ fn cellbus_reads_a_pymodbus_server() {
         ("battery_alarm alarm=fire", 1.0),
     ]);
     expected.extend(cells("battery_cell_balancing", [0.0, 1.0, 0.0]));
-    expected.extend(cells("battery_cell_voltage_volts", (3001..=3200).map(|raw| f64::from(raw) / 1000.0)));
+    expected.extend(cells(
+        "battery_cell_voltage_volts",
+        (3001..=3200).map(|raw| f64::from(raw) / 1000.0),
+    ));
     let python = std::env::var("CELLBUS_PYTHON").unwrap_or("python3".into());
     for (link, framer, scheme, keys) in [
         ("pty", "rtu", "", ""),
@@ -47,7 +50,9 @@ fn cellbus_reads_a_pymodbus_server() {
     ] {
         println!("{framer} over {link}");
         let server = Process::start(
-            Command::new(&python).arg(project("tests/interop/pymodbus_server.py")).args([link, framer]),
+            Command::new(&python)
+                .arg(project("tests/interop/pymodbus_server.py"))
+                .args([link, framer]),
         );
         let port = scheme.to_owned() + &server.line_after("serving on ");
         let config = bus("line", &port, &format!("{QUICK}\ntimeout = '2s'\n{keys}"))
@@ -73,14 +78,19 @@ fn mbpoll_reads_the_simulator() {
             "--set",
             "current=-12.5",
         ]));
-        let place = simulator.line_after(if port == "pty" { "/dev/pts/" } else { "tcp://127.0.0.1:" });
+        let place = simulator.line_after(if port == "pty" {
+            "/dev/pts/"
+        } else {
+            "tcp://127.0.0.1:"
+        });
         let link = if port == "pty" {
             format!("-m rtu -b 19200 -P none /dev/pts/{place}")
         } else {
             format!("-p {place} 127.0.0.1")
         };
-        let mbpoll =
-            |what: &str| run(Command::new("mbpoll").args(format!("-1 -0 -o 10 {what} {link}").split(' ')));
+        let mbpoll = |what: &str| {
+            run(Command::new("mbpoll").args(format!("-1 -0 -o 10 {what} {link}").split(' ')))
+        };
         let polled = |what: &str| -> Vec<String> {
             let output = mbpoll(what);
             assert_eq!(output.code, Some(0), "{output:?}");
@@ -95,7 +105,10 @@ fn mbpoll_reads_the_simulator() {
         assert_eq!(polled("-t 3 -r 4864 -c 4"), ["4", "16", "5400", "5600"]);
         assert_eq!(polled("-t 0 -r 5136 -c 8").concat(), "11111100");
         let past_the_end = mbpoll("-t 3 -r 4096 -c 19");
-        assert!(past_the_end.stderr.contains("Illegal data address"), "{past_the_end:?}");
+        assert!(
+            past_the_end.stderr.contains("Illegal data address"),
+            "{past_the_end:?}"
+        );
     }
 }
 
@@ -110,7 +123,9 @@ fn promtool_finds_nothing_in_the_demo() {
             "battery_module_signal_dbm",
             "battery_setting_volts_per_celsius setting=float_temperature_coefficient",
         ];
-        ["seplos-v3", "jk-bms", "repey", "ea-bci-800r", "hbcu300"].into_iter().all(is_read)
+        ["seplos-v3", "jk-bms", "repey", "ea-bci-800r", "hbcu300"]
+            .into_iter()
+            .all(is_read)
             && slowest.map(String::from).into_iter().all(has)
     });
     let mut command = Command::new("promtool");
@@ -121,7 +136,12 @@ fn promtool_finds_nothing_in_the_demo() {
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    promtool.stdin.take().unwrap().write_all(metrics.text.as_bytes()).unwrap();
+    promtool
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(metrics.text.as_bytes())
+        .unwrap();
     let output = promtool.wait_with_output().unwrap();
     let findings = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert!(output.status.success() && findings.is_empty(), "{findings}");

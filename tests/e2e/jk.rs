@@ -17,7 +17,10 @@ const FRAMES: &str = "protocol = 'jk-frames'";
 const PASSWORD: &[u8; 16] = b"OpenSesame123456";
 
 fn blank() -> Memory {
-    Memory { byte_addressed: true, ..Memory::default() }
+    Memory {
+        byte_addressed: true,
+        ..Memory::default()
+    }
 }
 
 /// All that one pack has been recorded saying.
@@ -28,7 +31,11 @@ fn whole_pack() -> Memory {
 fn temperatures(stated: &Value) -> Values {
     let no_inputs = stated["t4"] == 0.0 && stated["t5"] == 0.0;
     let series = |(key, value): (&String, &Value)| {
-        let sensor = if key == "mos" { "mosfet".into() } else { key.replace('t', "probe") };
+        let sensor = if key == "mos" {
+            "mosfet".into()
+        } else {
+            key.replace('t', "probe")
+        };
         // Probe 3 is the MOSFET's reading again.
         let is_absent = *value == -200.0 || key == "t3" || (no_inputs && *value == 0.0);
         (
@@ -43,7 +50,9 @@ fn stated(key: &str, value: &Value) -> Values {
     let text = value.as_str().unwrap_or_default();
     let (selector, scale) = match key {
         "temperatures_c" => return temperatures(value),
-        "wire_resistances_ohm" => return cells("battery_cell_lead_resistance_ohms", numbers(value)),
+        "wire_resistances_ohm" => {
+            return cells("battery_cell_lead_resistance_ohms", numbers(value));
+        }
         // The mask shows in which temperatures are published, and the hardware text has its own test.
         "sensor_present_bits" | "hardware_version" => return Vec::new(),
         "software_version" => return vec![(format!("battery_info firmware={text}"), 1.0)],
@@ -52,11 +61,23 @@ fn stated(key: &str, value: &Value) -> Values {
             return vec![(format!("battery_balancer state={state}"), 1.0)];
         }
         "alarm_bits" => {
-            let known = [(4, "cell_overvoltage"), (16, "charge_switch_fault"), (19, "change_password")];
+            let known = [
+                (4, "cell_overvoltage"),
+                (16, "charge_switch_fault"),
+                (19, "change_password"),
+            ];
             let bits = value.as_u64().unwrap();
-            assert_eq!(known.iter().fold(bits, |rest, (bit, _)| rest & !(1 << bit)), 0);
+            assert_eq!(
+                known.iter().fold(bits, |rest, (bit, _)| rest & !(1 << bit)),
+                0
+            );
             return known
-                .map(|(bit, alarm)| (format!("battery_alarm alarm={alarm}"), (bits >> bit & 1) as f64))
+                .map(|(bit, alarm)| {
+                    (
+                        format!("battery_alarm alarm={alarm}"),
+                        (bits >> bit & 1) as f64,
+                    )
+                })
                 .into();
         }
         // The app's reading of a register that this capture does not hold, as is the balance switch.
@@ -86,18 +107,28 @@ fn stated(key: &str, value: &Value) -> Values {
         "runtime_s" => ("battery_run_time_seconds_total", 1.0),
         "power_on_count" => ("battery_power_ons_total", 1.0),
         "balance_current_a" => ("battery_balance_current_amperes", 1.0),
-        "max_charge_current_a" => ("battery_setting_amperes setting=charge_overcurrent_protection", 1.0),
-        "max_discharge_current_a" => {
-            ("battery_setting_amperes setting=discharge_overcurrent_protection", -1.0)
-        }
-        "charge_utp_c" => ("battery_setting_celsius setting=charge_undertemperature_protection", 1.0),
+        "max_charge_current_a" => (
+            "battery_setting_amperes setting=charge_overcurrent_protection",
+            1.0,
+        ),
+        "max_discharge_current_a" => (
+            "battery_setting_amperes setting=discharge_overcurrent_protection",
+            -1.0,
+        ),
+        "charge_utp_c" => (
+            "battery_setting_celsius setting=charge_undertemperature_protection",
+            1.0,
+        ),
         _ => return series_for(key, value),
     };
     values(&[(selector, number(value) * scale)])
 }
 
 pub fn pack_values(name: &str) -> Values {
-    let mut all: Values = Capture::load(name).stated().flat_map(|(key, value)| stated(key, value)).collect();
+    let mut all: Values = Capture::load(name)
+        .stated()
+        .flat_map(|(key, value)| stated(key, value))
+        .collect();
     // Where the source rounds, or read the app a moment apart: model-labelled from the bytes.
     let exact: &[_] = match name {
         FULL => &[
@@ -124,64 +155,108 @@ pub fn pack_values(name: &str) -> Values {
 }
 
 fn captures(kind: &str) -> Vec<String> {
-    let (chosen, others): (Vec<_>, Vec<_>) =
-        Capture::names("jk").into_iter().partition(|name| Capture::load(name).0["kind"] == kind);
+    let (chosen, others): (Vec<_>, Vec<_>) = Capture::names("jk")
+        .into_iter()
+        .partition(|name| Capture::load(name).0["kind"] == kind);
     assert!(chosen.len() >= 4 && others.len() >= 4);
     chosen
 }
 
 fn is_harmless(request: &Request) -> bool {
     let (start, end) = (request.address, request.address + 2 * request.count);
-    let is_inside = [0x1000, 0x1200, 0x1400].into_iter().any(|base| start >= base && end <= base + 0x124);
-    let has_password = [0x1438, 0x1470].into_iter().any(|password| start < password + 16 && end > password);
-    request.function == 3 && request.count <= 120 && start.is_multiple_of(2) && is_inside && !has_password
+    let is_inside = [0x1000, 0x1200, 0x1400]
+        .into_iter()
+        .any(|base| start >= base && end <= base + 0x124);
+    let has_password = [0x1438, 0x1470]
+        .into_iter()
+        .any(|password| start < password + 16 && end > password);
+    request.function == 3
+        && request.count <= 120
+        && start.is_multiple_of(2)
+        && is_inside
+        && !has_password
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn every_register_capture_replays_with_only_its_own_ranges_served() {
-    for (name, transport) in captures("modbus-fc3").iter().zip(Transport::ALL.into_iter().cycle()) {
+    for (name, transport) in captures("modbus-fc3")
+        .iter()
+        .zip(Transport::ALL.into_iter().cycle())
+    {
         println!("{name} over {transport:?}");
         let capture = Capture::load(name);
         let fake = Fake::serving(transport, capture.unit(), capture.over(blank()));
-        let daemon =
-            Daemon::start(&alone("pack", &fake.port, "jk-bms", &format!("unit = {}", capture.unit())), &[]);
+        let daemon = Daemon::start(
+            &alone(
+                "pack",
+                &fake.port,
+                "jk-bms",
+                &format!("unit = {}", capture.unit()),
+            ),
+            &[],
+        );
         daemon.expect("pack", &pack_values(name));
-        fake.requests().iter().for_each(|request| assert!(is_harmless(request), "{request:?}"));
+        fake.requests()
+            .iter()
+            .for_each(|request| assert!(is_harmless(request), "{request:?}"));
     }
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn every_register_capture_replays_among_zeros() {
-    let zeros =
-        [0x1000, 0x1200, 0x1400].into_iter().fold(blank(), |memory, base| memory.with(3, base, [0; 0x92]));
+    let zeros = [0x1000, 0x1200, 0x1400]
+        .into_iter()
+        .fold(blank(), |memory, base| memory.with(3, base, [0; 0x92]));
     // A live reply of nothing but zeros is no measurement, so the MOSFET has a temperature.
     let zeros = zeros.with(3, 0x128A, [250]);
-    for (name, transport) in captures("modbus-fc3").iter().zip(Transport::ALL.into_iter().rev().cycle()) {
+    for (name, transport) in captures("modbus-fc3")
+        .iter()
+        .zip(Transport::ALL.into_iter().rev().cycle())
+    {
         println!("{name} over {transport:?}");
         let capture = Capture::load(name);
         let fake = Fake::serving(transport, capture.unit(), capture.over(zeros.clone()));
-        read(&alone("pack", &fake.port, "jk-bms", &format!("unit = {}", capture.unit())), &[])
-            .expect(&pack_values(name));
-        fake.requests().iter().for_each(|request| assert!(is_harmless(request), "{request:?}"));
+        read(
+            &alone(
+                "pack",
+                &fake.port,
+                "jk-bms",
+                &format!("unit = {}", capture.unit()),
+            ),
+            &[],
+        )
+        .expect(&pack_values(name));
+        fake.requests()
+            .iter()
+            .for_each(|request| assert!(is_harmless(request), "{request:?}"));
     }
 }
 
 /// The recorded frame that a trigger asks for, with its acknowledgement.
 fn frame_for(frames: &[Vec<u8>], request: &Request) -> Option<Vec<u8>> {
-    let kind = [0x161E, 0x1620, 0x161C].into_iter().position(|trigger| trigger == request.address)? as u8 + 1;
+    let kind = [0x161E, 0x1620, 0x161C]
+        .into_iter()
+        .position(|trigger| trigger == request.address)? as u8
+        + 1;
     let frame = frames.iter().find(|frame| frame[4] == kind)?;
     Some([&frame[..300], &rtu(request.unit, &request.bytes[1..6])].concat())
 }
 
 fn frames(name: &str) -> Vec<Vec<u8>> {
-    Capture::load(name).exchanges().into_iter().map(|(_, reply)| reply).collect()
+    Capture::load(name)
+        .exchanges()
+        .into_iter()
+        .map(|(_, reply)| reply)
+        .collect()
 }
 
 fn serving_frames(transport: Transport, frames: Vec<Vec<u8>>) -> Fake {
     Fake::start(transport, move |request, wire| {
-        frame_for(&frames, request).iter().for_each(|reply| wire.send(reply))
+        frame_for(&frames, request)
+            .iter()
+            .for_each(|reply| wire.send(reply))
     })
 }
 
@@ -191,9 +266,19 @@ fn every_frame_capture_replays_and_only_the_three_triggers_are_sent() {
     for name in captures("frame-55aaeb90") {
         for transport in Transport::RTU {
             println!("{name} over {transport:?}");
-            let (fake, unit) = (serving_frames(transport, frames(&name)), Capture::load(&name).unit());
-            let daemon =
-                Daemon::start(&alone("pack", &fake.port, "jk-bms", &format!("unit = {unit}\n{FRAMES}")), &[]);
+            let (fake, unit) = (
+                serving_frames(transport, frames(&name)),
+                Capture::load(&name).unit(),
+            );
+            let daemon = Daemon::start(
+                &alone(
+                    "pack",
+                    &fake.port,
+                    "jk-bms",
+                    &format!("unit = {unit}\n{FRAMES}"),
+                ),
+                &[],
+            );
             daemon.expect("pack", &pack_values(&name));
             let triggers = [0x1C, 0x1E, 0x20].map(|low| rtu(unit, &[16, 0x16, low, 0, 1, 2, 0, 0]));
             for sent in fake.received().chunks_exact(11) {
@@ -211,12 +296,17 @@ fn the_passwords_in_an_info_frame_are_shown_nowhere() {
     info[62..78].copy_from_slice(PASSWORD);
     info[118..134].copy_from_slice(PASSWORD);
     info[97..102].copy_from_slice(&PASSWORD[..5]);
-    info[299] = info[..299].iter().fold(0, |sum, byte| sum.wrapping_add(*byte));
+    info[299] = info[..299]
+        .iter()
+        .fold(0, |sum, byte| sum.wrapping_add(*byte));
     let fake = serving_frames(Transport::Pty, frames);
     let daemon = Daemon::start(&alone("pack", &fake.port, "jk-bms", FRAMES), &[]);
     let metrics = daemon.expect("pack", &values(&[("battery_info serial=41018301681", 1.0)]));
     let pack = daemon.object("pack");
-    assert_eq!(pack.point("hardware")["text"], Capture::load(NO_PROBES).0["expected"]["hardware_version"]);
+    assert_eq!(
+        pack.point("hardware")["text"],
+        Capture::load(NO_PROBES).0["expected"]["hardware_version"]
+    );
     for shown in [metrics.text, pack.0.to_string(), daemon.process.stderr()] {
         assert!(!shown.contains("OpenS"), "{shown}");
     }
@@ -225,9 +315,15 @@ fn the_passwords_in_an_info_frame_are_shown_nowhere() {
 #[test]
 #[ignore = "needs ../shared"]
 fn byte_pairs_word_order_and_signs_are_not_mixed_up() {
-    let memory = (whole_pack().with(3, 0x12A6, [0x0263]).with(3, 0x12C0, [0x0100]))
-        .with(3, 0x1290, [0, 0xD020, 0, 10717, 0xFFFF, 0xFE7E, 0xFF06, 0xF830])
-        .with(3, 0x1310, [60, 0x0204]);
+    let memory = (whole_pack()
+        .with(3, 0x12A6, [0x0263])
+        .with(3, 0x12C0, [0x0100]))
+    .with(
+        3,
+        0x1290,
+        [0, 0xD020, 0, 10717, 0xFFFF, 0xFE7E, 0xFF06, 0xF830],
+    )
+    .with(3, 0x1310, [60, 0x0204]);
     let fake = Fake::serving(Transport::Pty, 1, memory);
     read(&alone("pack", &fake.port, "jk-bms", ""), &[]).expect(&values(&[
         ("battery_state_of_charge_ratio", 0.99),
@@ -244,7 +340,10 @@ fn byte_pairs_word_order_and_signs_are_not_mixed_up() {
         ("battery_setting setting=float_enabled", 1.0),
         ("battery_setting setting=balance_enabled", 1.0),
         ("battery_setting setting=heater_enabled", 0.0),
-        ("battery_setting_ohms setting=connection_resistance cell=1", 0.0),
+        (
+            "battery_setting_ohms setting=connection_resistance cell=1",
+            0.0,
+        ),
         // The board's own figure is 8 mV.
         ("battery_cell_voltage_spread_volts", 0.007),
     ]));
@@ -253,9 +352,16 @@ fn byte_pairs_word_order_and_signs_are_not_mixed_up() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_value_that_a_reply_cuts_in_half_is_missing_and_not_zero() {
-    let fake = Fake::serving(Transport::Tcp, 1, Capture::load("jk/fc3-12s-balancing").over(blank()));
+    let fake = Fake::serving(
+        Transport::Tcp,
+        1,
+        Capture::load("jk/fc3-12s-balancing").over(blank()),
+    );
     let pack = read(&alone("pack", &fake.port, "jk-bms", ""), &[]);
-    pack.expect(&values(&[("battery_voltage_volts", 49.193), ("battery_current_amperes", ABSENT)]));
+    pack.expect(&values(&[
+        ("battery_voltage_volts", 49.193),
+        ("battery_current_amperes", ABSENT),
+    ]));
     assert_eq!(pack.point("current")["quality"], "unsupported");
 }
 
@@ -280,17 +386,30 @@ fn an_echo_and_stray_zeros_do_not_confuse_neighbours() {
             wire.send(&[&reply[..300], &[0], &reply[300..], &[0]].concat());
         }
     });
-    let daemon =
-        Daemon::start(&alone("pack", &fake.port, "jk-bms", &format!("units = '1-2'\n{FRAMES}")), &[]);
+    let daemon = Daemon::start(
+        &alone(
+            "pack",
+            &fake.port,
+            "jk-bms",
+            &format!("units = '1-2'\n{FRAMES}"),
+        ),
+        &[],
+    );
     daemon.expect("pack-1", &pack_values(SLAVE));
     daemon.expect("pack-2", &pack_values(NO_PROBES));
 }
 
 #[test]
 fn a_pack_that_is_a_master_is_named_as_the_cause() {
-    let fake = Fake::start(Transport::Pty, |_, wire| wire.send(&unhex("02 10 16 20 00 01 02 00 00 C2 01")));
+    let fake = Fake::start(Transport::Pty, |_, wire| {
+        wire.send(&unhex("02 10 16 20 00 01 02 00 00 C2 01"))
+    });
     let daemon = Daemon::start(&alone("pack", &fake.port, "jk-bms", ""), &[]);
-    assert!(daemon.expect_error("pack", "another master", || {}).contains("listen"));
+    assert!(
+        daemon
+            .expect_error("pack", "another master", || {})
+            .contains("listen")
+    );
 }
 
 #[test]
@@ -303,5 +422,8 @@ fn silence_points_at_the_port_protocol_the_unit_and_the_wires() {
         "protocol to 1 (115200 baud) or 13 (9600 baud)",
         || {},
     );
-    assert!(error.contains("unit id") && error.contains("swapped"), "{error}");
+    assert!(
+        error.contains("unit id") && error.contains("swapped"),
+        "{error}"
+    );
 }

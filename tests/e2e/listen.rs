@@ -18,12 +18,27 @@ fn seplos_cycle() -> Vec<Piece> {
     let piece = |(request, reply): (Vec<u8>, Vec<u8>)| {
         let source = (reply[0], u16::from_be_bytes([request[2], request[3]]));
         // The master, unit 1, speaks unasked.
-        (if source.0 == 1 { reply } else { [request, reply].concat() }, Some(source))
+        (
+            if source.0 == 1 {
+                reply
+            } else {
+                [request, reply].concat()
+            },
+            Some(source),
+        )
     };
-    let exchanges =
-        [seplos::SLAVE, seplos::MASTER].into_iter().flat_map(|name| Capture::load(name).exchanges());
+    let exchanges = [seplos::SLAVE, seplos::MASTER]
+        .into_iter()
+        .flat_map(|name| Capture::load(name).exchanges());
     let cycle: Vec<_> = exchanges.map(piece).collect();
-    assert_eq!(bytes_of(&cycle), unhex(Capture::load(seplos::SLAVE).0["bus_stream"].as_str().unwrap()));
+    assert_eq!(
+        bytes_of(&cycle),
+        unhex(
+            Capture::load(seplos::SLAVE).0["bus_stream"]
+                .as_str()
+                .unwrap()
+        )
+    );
     cycle
 }
 
@@ -32,7 +47,9 @@ fn jk_cycle() -> Vec<Piece> {
         let source = (reply[300], if reply[4] == 2 { 0x1200 } else { 0x1000 });
         ([request, reply].concat(), Some(source))
     };
-    let exchanges = [jk::MASTER, jk::SLAVE].into_iter().flat_map(|name| Capture::load(name).exchanges());
+    let exchanges = [jk::MASTER, jk::SLAVE]
+        .into_iter()
+        .flat_map(|name| Capture::load(name).exchanges());
     let unanswered = (2..=15).map(|unit| (rtu(unit, &unhex("10 1620 0001 02 0000")), None));
     exchanges.map(piece).chain(unanswered).collect()
 }
@@ -53,20 +70,35 @@ impl Rig {
         [("seplos-v3", seplos_cycle()), ("jk-bms", jk_cycle())].map(|(map, pieces)| {
             let map = built_in(map, &[]);
             let unasked = map.blocks.iter().filter_map(|block| block.unasked.clone());
-            let rules = unasked.map(|unasked| UnaskedRule { unit: None, unasked }).collect();
-            let mut rig = Self { rules, cycle: bytes_of(&pieces), clean: Vec::new() };
+            let rules = unasked
+                .map(|unasked| UnaskedRule {
+                    unit: None,
+                    unasked,
+                })
+                .collect();
+            let mut rig = Self {
+                rules,
+                cycle: bytes_of(&pieces),
+                clean: Vec::new(),
+            };
             rig.clean = rig.data_in([&rig.cycle[..]]);
             let source = |heard: &Heard| match heard {
                 Heard::Data { unit, read, .. } => Some((*unit, read.address)),
                 _ => None,
             };
-            assert!(rig.clean.iter().filter_map(source).eq(pieces.iter().filter_map(|piece| piece.1)));
+            assert!(
+                rig.clean
+                    .iter()
+                    .filter_map(source)
+                    .eq(pieces.iter().filter_map(|piece| piece.1))
+            );
             rig
         })
     }
 
     fn data_in<'a>(&self, chunks: impl IntoIterator<Item = &'a [u8]>) -> Vec<Heard> {
-        let mut sniffer = Sniffer::new(Dialect::Rtu, self.rules.clone(), Witness::new("bank", None));
+        let mut sniffer =
+            Sniffer::new(Dialect::Rtu, self.rules.clone(), Witness::new("bank", None));
         let (mut inbox, mut all) = (Vec::new(), Vec::new());
         for chunk in chunks {
             inbox.extend(chunk);
@@ -79,7 +111,10 @@ impl Rig {
     /// Whatever came first, nothing false is heard and the last cycle is heard whole.
     #[track_caller]
     fn assert_recovers(&self, heard: &[Heard], case: usize) {
-        assert!(heard.iter().all(|heard| self.clean.contains(heard)), "case {case}: {heard:?}");
+        assert!(
+            heard.iter().all(|heard| self.clean.contains(heard)),
+            "case {case}: {heard:?}"
+        );
         assert!(heard.ends_with(&self.clean), "case {case}: {heard:?}");
     }
 }
@@ -106,7 +141,11 @@ fn garbage_anywhere_costs_only_the_frames_that_it_hits() {
             let mut stream = rig.cycle.clone();
             let at = random.usize(..stream.len());
             let garbage: Vec<u8> = (0..random.usize(1..60)).map(|_| random.u8(..)).collect();
-            let overwritten = if random.bool() { garbage.len().min(stream.len() - at) } else { 0 };
+            let overwritten = if random.bool() {
+                garbage.len().min(stream.len() - at)
+            } else {
+                0
+            };
             stream.splice(at..at + overwritten, garbage);
             stream.extend(&rig.cycle);
             rig.assert_recovers(&rig.data_in(stream.chunks(random.usize(8..100))), case);
@@ -159,7 +198,10 @@ fn a_jk_bank_is_read_without_a_byte_sent() {
             daemon.expect_while(pack, &expected, || play(&fake, &cycle));
         }
         // The master asks for units 2 to 15, which are not there.
-        assert_eq!(daemon.json("/api/v1/buses")[0]["unconfigured_units"], serde_json::json!([]));
+        assert_eq!(
+            daemon.json("/api/v1/buses")[0]["unconfigured_units"],
+            serde_json::json!([])
+        );
         assert_eq!(fake.received(), [0; 0]);
     }
 }
@@ -173,22 +215,42 @@ fn a_pack_that_falls_silent_goes_down_and_an_unlisted_one_is_reported() {
         &[],
     );
     let (whole, master_only) = (bytes_of(&cycle), bytes_of(&cycle[3..]));
-    daemon.expect_while("pack", &values(&[("battery_voltage_volts", 54.08)]), || play(&fake, &whole));
-    daemon.expect_error("pack", "nothing heard from this unit", || play(&fake, &master_only));
+    daemon.expect_while("pack", &values(&[("battery_voltage_volts", 54.08)]), || {
+        play(&fake, &whole)
+    });
+    daemon.expect_error("pack", "nothing heard from this unit", || {
+        play(&fake, &master_only)
+    });
     let metrics = daemon.metrics();
-    assert_eq!((metrics.get("cellbus_device_up"), metrics.get("battery_voltage_volts")), (Some(0.0), None));
-    assert_eq!(daemon.json("/api/v1/buses")[0]["unconfigured_units"][0]["unit"], 1);
     assert_eq!(
-        daemon.process.log_with("not in the config", 2).matches("not in the config").count(),
+        (
+            metrics.get("cellbus_device_up"),
+            metrics.get("battery_voltage_volts")
+        ),
+        (Some(0.0), None)
+    );
+    assert_eq!(
+        daemon.json("/api/v1/buses")[0]["unconfigured_units"][0]["unit"],
+        1
+    );
+    assert_eq!(
+        daemon
+            .process
+            .log_with("not in the config", 2)
+            .matches("not in the config")
+            .count(),
         2,
         "once as news, once as advice"
     );
-    daemon.expect_while("pack", &values(&[("battery_voltage_volts", 54.08)]), || play(&fake, &whole));
+    daemon.expect_while("pack", &values(&[("battery_voltage_volts", 54.08)]), || {
+        play(&fake, &whole)
+    });
 }
 
 #[test]
 fn any_master_and_a_users_map_work_and_a_doubtful_reply_is_dropped() {
-    let map = "title = 'Acme'\n[[block]]\nname = 'live'\ntable = 'holding'\ntype = 'u16'\npoints = [
+    let map =
+        "title = 'Acme'\n[[block]]\nname = 'live'\ntable = 'holding'\ntype = 'u16'\npoints = [
         { name = 'voltage', address = 0x11, scale = 0.1, unit = 'V' },
         { name = 'current', address = 0x20, unit = 'A' },
         { name = 'cycles', address = 0x30 }]";
@@ -196,7 +258,13 @@ fn any_master_and_a_users_map_work_and_a_doubtful_reply_is_dropped() {
     let config = bus("line", &fake.port, LISTEN) + &device("pack", "line", "acme.toml", "unit = 7");
     let daemon = Daemon::start(&config, &[("acme.toml", map)]);
     // Either of the last two requests could have drawn the last reply.
-    let frames = ["03 0010 0003", "03 06 0001 0210 0002", "03 0020 0001", "03 0030 0001", "03 02 0063"];
+    let frames = [
+        "03 0010 0003",
+        "03 06 0001 0210 0002",
+        "03 0020 0001",
+        "03 0030 0001",
+        "03 02 0063",
+    ];
     let cycle = frames.map(|pdu| rtu(7, &unhex(pdu))).concat();
     daemon.scrape_until(|metrics| {
         play(&fake, &cycle);
@@ -214,7 +282,10 @@ fn any_master_and_a_users_map_work_and_a_doubtful_reply_is_dropped() {
 #[test]
 #[ignore = "needs ../shared"]
 fn polling_a_bank_says_that_it_has_a_master_and_shows_no_false_value() {
-    for (map, cycle, voltage) in [("seplos-v3", seplos_cycle(), 54.05), ("jk-bms", jk_cycle(), 52.287)] {
+    for (map, cycle, voltage) in [
+        ("seplos-v3", seplos_cycle(), 54.05),
+        ("jk-bms", jk_cycle(), 52.287),
+    ] {
         let (fake, cycle) = (quiet(Transport::Pty), bytes_of(&cycle));
         let daemon = Daemon::start(&alone("pack", &fake.port, map, "unit = 1"), &[]);
         let error = daemon.expect_error("pack", "another master", || {

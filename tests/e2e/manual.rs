@@ -6,12 +6,18 @@ use std::path::Path;
 use cellbus::map::{Map, Options, builtin};
 
 pub fn page(name: &str) -> String {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(name);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("docs")
+        .join(name);
     fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
 pub fn cells(row: &str) -> Vec<&str> {
-    row.trim().trim_matches('|').split('|').map(str::trim).collect()
+    row.trim()
+        .trim_matches('|')
+        .split('|')
+        .map(str::trim)
+        .collect()
 }
 
 /// The rows of the table under `heading` whose first column is called `column`.
@@ -29,7 +35,10 @@ pub fn table_rows<'a>(page: &'a str, heading: &str, column: &str) -> Vec<Vec<&'a
 
 pub fn built_in(name: &str, parameters: &[(&str, f64)]) -> Map {
     let options = Options {
-        parameters: parameters.iter().map(|&(name, value)| (name.to_owned(), value)).collect(),
+        parameters: parameters
+            .iter()
+            .map(|&(name, value)| (name.to_owned(), value))
+            .collect(),
         sheet: builtin::made_up_sheet(name),
         ..Options::default()
     };

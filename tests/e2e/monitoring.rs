@@ -17,8 +17,14 @@ const EVERY_SECOND: (&str, &str) = ("_interval: 15s", "_interval: 1s");
 /// Runs the example config on these daemons.
 fn watch(folder: &Path, daemons: &[&Daemon], rules: &str) -> Prometheus {
     fs::write(folder.join("alerts.yml"), rules).unwrap();
-    let targets: Vec<_> = daemons.iter().map(|daemon| daemon.address.to_string()).collect();
-    let config = shipped("prometheus.yml", &[EVERY_SECOND, ("127.0.0.1:9742", &targets.join("\", \""))]);
+    let targets: Vec<_> = daemons
+        .iter()
+        .map(|daemon| daemon.address.to_string())
+        .collect();
+    let config = shipped(
+        "prometheus.yml",
+        &[EVERY_SECOND, ("127.0.0.1:9742", &targets.join("\", \""))],
+    );
     Prometheus::start(folder, &config, &[], 0)
 }
 
@@ -34,21 +40,34 @@ fn every_alert_has_a_case_that_fires_and_one_that_does_not() {
             let all = cases.split("alertname: ");
             all.filter(|case| case.split([',', '\n']).next() == Some(name))
         };
-        assert!(own_cases().any(|case| case.contains("exp_labels")), "{name} never fires");
-        assert!(own_cases().any(|case| case.contains("exp_alerts: []")), "{name} is never quiet");
+        assert!(
+            own_cases().any(|case| case.contains("exp_labels")),
+            "{name} never fires"
+        );
+        assert!(
+            own_cases().any(|case| case.contains("exp_alerts: []")),
+            "{name} is never quiet"
+        );
         for part in ["labels: {severity: ", "summary: ", "description: "] {
             assert!(alert.contains(part), "{name} lacks `{part}`");
         }
-        assert!(page.contains(&format!("`{name}`")), "{name} is not in docs/alerts.md");
+        assert!(
+            page.contains(&format!("`{name}`")),
+            "{name} is not in docs/alerts.md"
+        );
     }
 }
 
 #[test]
 #[ignore = "needs promtool"]
 fn the_rules_pass_their_cases() {
-    for arguments in ["check rules --lint-fatal alerts.yml", "test rules alerts.test.yml"] {
-        let output =
-            run(Command::new("promtool").args(arguments.split(' ')).current_dir(project("monitoring")));
+    for arguments in [
+        "check rules --lint-fatal alerts.yml",
+        "test rules alerts.test.yml",
+    ] {
+        let output = run(Command::new("promtool")
+            .args(arguments.split(' '))
+            .current_dir(project("monitoring")));
         assert_eq!(output.code, Some(0), "{}{}", output.stdout, output.stderr);
     }
 }
@@ -83,25 +102,39 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
     let acme = Fake::start(Transport::Tcp, move |request, wire| {
         wire.send(&request.registers([tripped.swap(false, Ordering::SeqCst).into()]));
     });
-    let config = device("pack", &bad_pack.port, "seplos-v3") + &device("acme", &acme.port, "acme.toml");
-    let bad = Daemon::start(&(config + "interval = '100ms'"), &[("acme.toml", USERS_MAP)]);
+    let config =
+        device("pack", &bad_pack.port, "seplos-v3") + &device("acme", &acme.port, "acme.toml");
+    let bad = Daemon::start(
+        &(config + "interval = '100ms'"),
+        &[("acme.toml", USERS_MAP)],
+    );
     let sound = Daemon::start(&device("pack", &sound_pack.port, "seplos-v3"), &[]);
     for daemon in [&bad, &sound] {
         daemon.scrape_until(|metrics| {
-            metrics.get("battery_setting_volts setting=cell_imbalance_warning").is_some()
+            metrics
+                .get("battery_setting_volts setting=cell_imbalance_warning")
+                .is_some()
         });
     }
 
     let rules = shipped("alerts.yml", &[]);
-    let at_once: Vec<_> = rules.lines().filter(|line| !line.trim_start().starts_with("for: ")).collect();
+    let at_once: Vec<_> = rules
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("for: "))
+        .collect();
     let folder = tempfile::tempdir().unwrap();
     let prometheus = watch(folder.path(), &[&bad, &sound], &at_once.join("\n"));
     let firing = |gateway: &Daemon, alert: &str, labels: &str| {
         let instance = gateway.address;
-        format!("ALERTS{{alertstate='firing', instance='{instance}', alertname=~'{alert}', {labels}}}")
+        format!(
+            "ALERTS{{alertstate='firing', instance='{instance}', alertname=~'{alert}', {labels}}}"
+        )
     };
     for (alert, labels) in [
-        ("BatteryProtectionTripped", "device='pack', alarm='cell_undervoltage', severity='critical'"),
+        (
+            "BatteryProtectionTripped",
+            "device='pack', alarm='cell_undervoltage', severity='critical'",
+        ),
         ("BatteryWeakCell", "device='pack', cell='3', row='a'"),
         ("BatteryCellImbalance", "device='pack'"),
         ("BatteryCellVoltageLow", "device='pack'"),
@@ -111,12 +144,19 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
 
     prometheus.answer("battery_alarms_raised_total{device='acme'} == 0");
     trip.store(true, Ordering::SeqCst);
-    prometheus.answer(&firing(&bad, "BatteryBriefAlarm", "device='acme', alarm='short_circuit'"));
+    prometheus.answer(&firing(
+        &bad,
+        "BatteryBriefAlarm",
+        "device='acme', alarm='short_circuit'",
+    ));
 
     sound.reload("not a config");
     prometheus.answer(&firing(&sound, "CellbusReloadFailed", ""));
-    let false_alerts =
-        prometheus.query(&firing(&sound, "Battery.*", "alertname!='BatteryWeakCellResistance'"));
+    let false_alerts = prometheus.query(&firing(
+        &sound,
+        "Battery.*",
+        "alertname!='BatteryWeakCellResistance'",
+    ));
     assert!(false_alerts.is_empty(), "{false_alerts:?}");
 
     drop(bad_pack);
@@ -130,13 +170,17 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
 /// The metrics that some queries name.
 fn metrics_in(queries: &str) -> BTreeSet<&str> {
     let words = queries.split(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != ':');
-    words.filter(|word| word.starts_with("battery_") || word.starts_with("cellbus_")).collect()
+    words
+        .filter(|word| word.starts_with("battery_") || word.starts_with("cellbus_"))
+        .collect()
 }
 
 /// Gives each variable all its values, as Grafana writes them into a query.
 fn substitute(query: &str, variables: &[(String, String)]) -> String {
     let query = query.replace("$__rate_interval", "1m");
-    let query = variables.iter().fold(query, |query, (name, value)| query.replace(name, value));
+    let query = variables
+        .iter()
+        .fold(query, |query, (name, value)| query.replace(name, value));
     assert!(!query.contains('$'), "unknown variable in {query}");
     query
 }
@@ -146,14 +190,23 @@ fn resolve_variables(dashboard: &Value, prometheus: &Prometheus) -> Vec<(String,
     let all = dashboard["templating"]["list"].as_array().unwrap();
     for variable in all.iter().filter(|variable| variable["type"] == "query") {
         let call = substitute(variable["query"].as_str().unwrap(), &variables);
-        let arguments = call.strip_prefix("label_values(").unwrap().strip_suffix(')').unwrap();
+        let arguments = call
+            .strip_prefix("label_values(")
+            .unwrap()
+            .strip_suffix(')')
+            .unwrap();
         let (selector, label) = arguments.rsplit_once(", ").unwrap();
         let series = prometheus.answer(selector);
-        let value = variable["allValue"].as_str().map(str::to_owned).unwrap_or_else(|| {
-            let values: Vec<_> =
-                series.iter().map(|series| series.labels[label].replace('.', r"\\.")).collect();
-            format!("({})", values.join("|"))
-        });
+        let value = variable["allValue"]
+            .as_str()
+            .map(str::to_owned)
+            .unwrap_or_else(|| {
+                let values: Vec<_> = series
+                    .iter()
+                    .map(|series| series.labels[label].replace('.', r"\\."))
+                    .collect();
+                format!("({})", values.join("|"))
+            });
         variables.push((format!("${}", variable["name"].as_str().unwrap()), value));
     }
     variables
@@ -166,13 +219,25 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
     let prometheus = watch(demo.folder.path(), &[&demo], &shipped("alerts.yml", &[]));
 
     let cell = prometheus.answer("battery_cell_voltage_volts{device='seplos-1', cell='1'}");
-    assert!(cell.len() == 1 && (3.2..3.5).contains(&cell[0].samples[0].1), "{cell:?}");
+    assert!(
+        cell.len() == 1 && (3.2..3.5).contains(&cell[0].samples[0].1),
+        "{cell:?}"
+    );
 
     let dashboard: Value = serde_json::from_str(&shipped("dashboard.json", &[])).unwrap();
     let variables = resolve_variables(&dashboard, &prometheus);
     let mut queries = String::new();
-    for panel in dashboard["panels"].as_array().unwrap().iter().filter(|panel| panel["type"] != "row") {
-        assert_eq!(panel["datasource"]["uid"], "${datasource}", "{}", panel["title"]);
+    for panel in dashboard["panels"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|panel| panel["type"] != "row")
+    {
+        assert_eq!(
+            panel["datasource"]["uid"], "${datasource}",
+            "{}",
+            panel["title"]
+        );
         for target in panel["targets"].as_array().unwrap() {
             let query = substitute(target["expr"].as_str().unwrap(), &variables);
             prometheus.answer(&query);
@@ -182,19 +247,37 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
     assert!(!queries.is_empty());
 
     // A misspelt metric would leave a rule, or one side of an `or`, silent for ever.
-    queries.extend(prometheus.rules().iter().map(|rule| format!("{}\n", rule["query"].as_str().unwrap())));
+    queries.extend(
+        prometheus
+            .rules()
+            .iter()
+            .map(|rule| format!("{}\n", rule["query"].as_str().unwrap())),
+    );
     let scrape = demo.metrics();
-    let absent: Vec<_> =
-        metrics_in(&queries).into_iter().filter(|name| scrape.all(name).is_empty()).collect();
-    assert_eq!(absent, ["battery_bank_setting_differs"], "only a difference gives that one");
+    let absent: Vec<_> = metrics_in(&queries)
+        .into_iter()
+        .filter(|name| scrape.all(name).is_empty())
+        .collect();
+    assert_eq!(
+        absent,
+        ["battery_bank_setting_differs"],
+        "only a difference gives that one"
+    );
 
     // A pending alert counts too, so no `for` hides a false one.
     let weak = "ALERTS{alertname='BatteryWeakCellResistance'}";
-    prometheus.answer(&format!("count({weak} and on (device) cellbus_device_up{{device=~'seplos.*'}}) == 3"));
+    prometheus.answer(&format!(
+        "count({weak} and on (device) cellbus_device_up{{device=~'seplos.*'}}) == 3"
+    ));
     let alerts = prometheus.query("ALERTS{alertname=~'Battery.*'}[10m]");
-    let devices: BTreeSet<_> = alerts.iter().map(|alert| alert.labels.get("device")).collect();
+    let devices: BTreeSet<_> = alerts
+        .iter()
+        .map(|alert| alert.labels.get("device"))
+        .collect();
     assert!(
-        alerts.iter().all(|alert| alert.labels["alertname"] == "BatteryWeakCellResistance"),
+        alerts
+            .iter()
+            .all(|alert| alert.labels["alertname"] == "BatteryWeakCellResistance"),
         "{alerts:?}"
     );
     assert_eq!(devices.len(), alerts.len(), "{alerts:?}");
@@ -206,11 +289,14 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, path) = (folder.path(), folder.path().display());
     tls::authority(folder, "ca");
-    ["server", "client"].into_iter().for_each(|name| tls::certificate(folder, name, "ca"));
+    ["server", "client"]
+        .into_iter()
+        .for_each(|name| tls::certificate(folder, name, "ca"));
     fs::write(folder.join("read.token"), "let-me-read\n").unwrap();
     fs::write(folder.join("wrong.token"), "let-me-in\n").unwrap();
-    let pack =
-        Simulator::start("--map seplos-v3@1 --port tcp://127.0.0.1:0 --set cell_voltage{cell=1}=3.321");
+    let pack = Simulator::start(
+        "--map seplos-v3@1 --port tcp://127.0.0.1:0 --set cell_voltage{cell=1}=3.321",
+    );
     let gateway = |more: &str| {
         let access = format!(
             "token_file = '{path}/read.token'\n\
@@ -218,7 +304,10 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
         );
         Daemon::start(&(access + &device("pack", &pack.port, "seplos-v3")), &[])
     };
-    let (open, strict) = (gateway(""), gateway(&format!("tls_client_ca_file = '{path}/ca.pem'")));
+    let (open, strict) = (
+        gateway(""),
+        gateway(&format!("tls_client_ca_file = '{path}/ca.pem'")),
+    );
 
     let no_certificate = [("cert_file: client.pem", ""), ("key_file: client.key", "")];
     let mut config = "global: {scrape_interval: 1s}\nscrape_configs:\n".to_owned();
@@ -229,7 +318,10 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
         ("no-certificate", &strict, &no_certificate),
     ] {
         let (job, target) = (format!("job_name: {job}"), daemon.address.to_string());
-        let place = [("job_name: cellbus", job.as_str()), ("gateway.example:9742", &target)];
+        let place = [
+            ("job_name: cellbus", job.as_str()),
+            ("gateway.example:9742", &target),
+        ];
         config += shipped("prometheus-tls.yml", &[&place, changes].concat())
             .split_once("scrape_configs:\n")
             .unwrap()
@@ -238,15 +330,25 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
     let prometheus = Prometheus::start(folder, &config, &[], 0);
 
     for job in ["token", "certificate"] {
-        prometheus.answer(&format!("battery_cell_voltage_volts{{job='{job}', cell='1'}} == 3.321"));
+        prometheus.answer(&format!(
+            "battery_cell_voltage_volts{{job='{job}', cell='1'}} == 3.321"
+        ));
     }
-    for (job, refusal) in [("wrong-token", "401"), ("no-certificate", "certificate required")] {
+    for (job, refusal) in [
+        ("wrong-token", "401"),
+        ("no-certificate", "certificate required"),
+    ] {
         prometheus.wait_for(|| {
             let targets = prometheus.api("targets", None);
             let mut all = targets["activeTargets"].as_array().unwrap().iter();
-            let error = all.find(|target| target["scrapePool"] == job).unwrap()["lastError"].to_string();
+            let error =
+                all.find(|target| target["scrapePool"] == job).unwrap()["lastError"].to_string();
             error.contains(refusal).then_some(()).ok_or(error)
         });
-        assert!(prometheus.query(&format!("cellbus_build_info{{job='{job}'}}[10m]")).is_empty());
+        assert!(
+            prometheus
+                .query(&format!("cellbus_build_info{{job='{job}'}}[10m]"))
+                .is_empty()
+        );
     }
 }

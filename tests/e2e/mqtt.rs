@@ -11,7 +11,9 @@ use rustix::process::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Daemon, Fake, Memory, Process, Transport, free_port, run, tls, wait_for, wait_until};
+use crate::support::{
+    Daemon, Fake, Memory, Process, Transport, free_port, run, tls, wait_for, wait_until,
+};
 
 const MAP: &str = r#"
 title = "Acme"
@@ -38,7 +40,11 @@ impl Pack {
         let memory = Arc::new(Mutex::new(None::<Memory>));
         let shared = memory.clone();
         let fake = Fake::start(Transport::Tcp, move |request, wire| {
-            shared.lock().unwrap().iter().for_each(|memory| wire.send(&memory.reply(request)));
+            shared
+                .lock()
+                .unwrap()
+                .iter()
+                .for_each(|memory| wire.send(&memory.reply(request)));
         });
         let pack = Self { fake, memory };
         pack.set([5321, 57, 0]);
@@ -46,7 +52,8 @@ impl Pack {
     }
 
     fn set(&self, first: [u16; 3]) {
-        *self.memory.lock().unwrap() = Some(Memory::default().with(4, 0, first).with(4, 3, [3301; 2048]));
+        *self.memory.lock().unwrap() =
+            Some(Memory::default().with(4, 0, first).with(4, 3, [3301; 2048]));
     }
 
     fn config(&self, mqtt: &str, names: &[&str]) -> String {
@@ -56,11 +63,17 @@ impl Pack {
             )
         };
         let devices: String = (1..).zip(names).map(device).collect();
-        format!("[mqtt]\n{mqtt}\n[[bus]]\nname = 'b'\nport = '{}'\n{devices}", self.fake.port)
+        format!(
+            "[mqtt]\n{mqtt}\n[[bus]]\nname = 'b'\nport = '{}'\n{devices}",
+            self.fake.port
+        )
     }
 
     fn daemon(&self, mqtt: &str, names: &[&str], cells: u16) -> Daemon {
-        Daemon::start(&self.config(mqtt, names), &[("acme.toml", &MAP.replace("CELLS", &cells.to_string()))])
+        Daemon::start(
+            &self.config(mqtt, names),
+            &[("acme.toml", &MAP.replace("CELLS", &cells.to_string()))],
+        )
     }
 }
 
@@ -76,7 +89,11 @@ impl Mosquitto {
         let folder = tempfile::tempdir().unwrap();
         // Started by root, mosquitto becomes another user.
         fs::set_permissions(folder.path(), fs::Permissions::from_mode(0o755)).unwrap();
-        Self { port: free_port(), folder, process: None }
+        Self {
+            port: free_port(),
+            folder,
+            process: None,
+        }
     }
 
     fn running() -> Self {
@@ -94,7 +111,9 @@ impl Mosquitto {
         }
         let path = format!("{}:/usr/sbin", std::env::var("PATH").unwrap());
         let process = Process::start(
-            Command::new("mosquitto").env("PATH", path).args(["-c", &self.path("mosquitto.conf")]),
+            Command::new("mosquitto")
+                .env("PATH", path)
+                .args(["-c", &self.path("mosquitto.conf")]),
         );
         wait_for(|| TcpStream::connect(("127.0.0.1", self.port)).map_err(|_| process.stderr()));
         self.process = Some(process);
@@ -107,7 +126,9 @@ impl Mosquitto {
     /// Runs a command without quoted arguments in the broker's folder.
     fn prepare(&self, line: &str) {
         let words: Vec<_> = line.split_whitespace().collect();
-        let output = run(Command::new(words[0]).args(&words[1..]).current_dir(self.folder.path()));
+        let output = run(Command::new(words[0])
+            .args(&words[1..])
+            .current_dir(self.folder.path()));
         assert_eq!(output.code, Some(0), "{line}: {}", output.stderr);
     }
 
@@ -116,14 +137,19 @@ impl Mosquitto {
     }
 
     fn publish(&self, topic: &str, payload: &str) {
-        self.prepare(&format!("mosquitto_pub -h 127.0.0.1 -p {} -t {topic} -m {payload}", self.port));
+        self.prepare(&format!(
+            "mosquitto_pub -h 127.0.0.1 -p {} -t {topic} -m {payload}",
+            self.port
+        ));
     }
 
     /// Returns once the subscriber has had all that is retained.
     fn watch(&self) -> Watcher {
         let port = self.port.to_string();
         let arguments = ["-h", "127.0.0.1", "-p", &port, "-t", "#", "-F", "%r %t %p"];
-        let watcher = Watcher(Process::start(Command::new("mosquitto_sub").args(arguments)));
+        let watcher = Watcher(Process::start(
+            Command::new("mosquitto_sub").args(arguments),
+        ));
         wait_until("the subscription", || {
             self.publish("probe", "x");
             watcher.count("probe") > 0
@@ -146,27 +172,52 @@ impl Watcher {
     }
 
     fn count(&self, ending: &str) -> usize {
-        self.messages().iter().filter(|(_, topic, _)| topic.ends_with(ending)).count()
+        self.messages()
+            .iter()
+            .filter(|(_, topic, _)| topic.ends_with(ending))
+            .count()
     }
 
     /// What Home Assistant would show, by `device/entity`.
     fn entities(&self) -> BTreeMap<String, String> {
-        let latest: BTreeMap<_, _> =
-            self.messages().into_iter().map(|(_, topic, payload)| (topic, payload)).collect();
-        let on = |topic: &Value| latest.get(topic.as_str().unwrap()).map_or("unknown", String::as_str);
+        let latest: BTreeMap<_, _> = self
+            .messages()
+            .into_iter()
+            .map(|(_, topic, payload)| (topic, payload))
+            .collect();
+        let on = |topic: &Value| {
+            latest
+                .get(topic.as_str().unwrap())
+                .map_or("unknown", String::as_str)
+        };
         let show = |payload: &String| {
             let config: Value = serde_json::from_str(payload).unwrap();
             let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
             let availability = config["availability"].as_array().unwrap();
             assert!(availability.len() == 1 || config["availability_mode"] == "all");
-            let state = match availability.iter().all(|entry| on(&entry["topic"]) == "online") {
-                true => on(&config["state_topic"]).to_owned() + &text(&config["unit_of_measurement"]),
+            let state = match availability
+                .iter()
+                .all(|entry| on(&entry["topic"]) == "online")
+            {
+                true => {
+                    on(&config["state_topic"]).to_owned() + &text(&config["unit_of_measurement"])
+                }
                 false => "unavailable".into(),
             };
-            (format!("{}/{}", text(&config["device"]["name"]), text(&config["name"])), state)
+            (
+                format!(
+                    "{}/{}",
+                    text(&config["device"]["name"]),
+                    text(&config["name"])
+                ),
+                state,
+            )
         };
-        let is_config = |topic: &str| topic.starts_with("homeassistant/") && topic.ends_with("/config");
-        let configs = latest.iter().filter(|(topic, payload)| is_config(topic) && !payload.is_empty());
+        let is_config =
+            |topic: &str| topic.starts_with("homeassistant/") && topic.ends_with("/config");
+        let configs = latest
+            .iter()
+            .filter(|(topic, payload)| is_config(topic) && !payload.is_empty());
         configs.map(|(_, payload)| show(payload)).collect()
     }
 
@@ -190,21 +241,44 @@ fn readings_and_alarms_are_shown_only_while_they_are_live() {
     let watcher = broker.watch();
     let daemon = pack.daemon(&broker.url(), &["Шкаф +1/#"], 4);
     let [voltage, charge, fire, problem] =
-        ["Voltage", "State of charge", "Alarm fire fault", "Problem"].map(|name| format!("Шкаф +1/#/{name}"));
-    watcher.expect(&[(&voltage, "53.21V"), (&charge, "57%"), (&fire, "OFF"), (&problem, "OFF")]);
+        ["Voltage", "State of charge", "Alarm fire fault", "Problem"]
+            .map(|name| format!("Шкаф +1/#/{name}"));
+    watcher.expect(&[
+        (&voltage, "53.21V"),
+        (&charge, "57%"),
+        (&fire, "OFF"),
+        (&problem, "OFF"),
+    ]);
     pack.set([0, 58, 1]);
-    watcher.expect(&[(&voltage, "unavailable"), (&charge, "58%"), (&fire, "ON"), (&problem, "ON")]);
+    watcher.expect(&[
+        (&voltage, "unavailable"),
+        (&charge, "58%"),
+        (&fire, "ON"),
+        (&problem, "ON"),
+    ]);
     *pack.memory.lock().unwrap() = None;
-    watcher.expect(&[(&charge, "unavailable"), (&fire, "unavailable"), ("Шкаф +1/#/Connection", "offline")]);
+    watcher.expect(&[
+        (&charge, "unavailable"),
+        (&fire, "unavailable"),
+        ("Шкаф +1/#/Connection", "offline"),
+    ]);
     pack.set([5000, 59, 0]);
     watcher.expect(&[(&voltage, "50V"), (&charge, "59%")]);
-    let sent = watcher.messages().into_iter().filter(|(_, topic, _)| topic.ends_with("/voltage"));
+    let sent = watcher
+        .messages()
+        .into_iter()
+        .filter(|(_, topic, _)| topic.ends_with("/voltage"));
     let mut sent: Vec<_> = sent.map(|(_, _, payload)| payload).collect();
     sent.dedup();
     assert_eq!(sent, ["53.21", "None", "50"]);
 
     daemon.process.signal(Signal::KILL);
-    wait_until("the last will", || watcher.entities().values().all(|state| state == "unavailable"));
+    wait_until("the last will", || {
+        watcher
+            .entities()
+            .values()
+            .all(|state| state == "unavailable")
+    });
     let late = broker.watch();
     late.expect(&[(&voltage, "unavailable")]);
     assert_eq!(late.count("/voltage"), 0);
@@ -233,7 +307,9 @@ fn all_is_announced_when_the_broker_or_home_assistant_starts() {
     let watcher = broker.watch();
     assert_eq!(watcher.count("__voltage/config"), 1);
     broker.publish("homeassistant/status", "online");
-    wait_until("a second announcement", || watcher.count("__voltage/config") == 2);
+    wait_until("a second announcement", || {
+        watcher.count("__voltage/config") == 2
+    });
 }
 
 #[test]
@@ -244,11 +320,22 @@ fn a_reload_keeps_the_connection_and_a_stop_says_offline() {
     let mut daemon = pack.daemon(&mqtt, &["a", "b"], 4);
     watcher.expect(&[("a/Voltage", "53.21V"), ("b/Voltage", "53.21V")]);
     daemon.reload(&pack.config(&mqtt, &["a", "c"]));
-    watcher.expect(&[("a/Voltage", "53.21V"), ("b/Voltage", "absent"), ("c/Voltage", "53.21V")]);
-    assert_eq!(daemon.metrics().get("cellbus_mqtt_connections_total"), Some(1.0));
+    watcher.expect(&[
+        ("a/Voltage", "53.21V"),
+        ("b/Voltage", "absent"),
+        ("c/Voltage", "53.21V"),
+    ]);
+    assert_eq!(
+        daemon.metrics().get("cellbus_mqtt_connections_total"),
+        Some(1.0)
+    );
     assert_eq!(watcher.count("__a__voltage/config"), 1);
     let is_retained = |part: &str| {
-        broker.watch().messages().iter().any(|(retained, topic, _)| *retained && topic.contains(part))
+        broker
+            .watch()
+            .messages()
+            .iter()
+            .any(|(retained, topic, _)| *retained && topic.contains(part))
     };
     assert!(is_retained("device/a/") && !is_retained("device/b/") && !is_retained("__b__"));
 
@@ -261,8 +348,15 @@ fn a_reload_keeps_the_connection_and_a_stop_says_offline() {
     assert_eq!(daemon.process.wait().code, Some(0));
     let left = broker.watch().messages();
     // The will alone would not cover the device.
-    for topic in ["north/availability", "south/availability", "south/device/a/availability"] {
-        assert!(left.contains(&(true, topic.into(), "offline".into())), "{topic}");
+    for topic in [
+        "north/availability",
+        "south/availability",
+        "south/device/a/availability",
+    ] {
+        assert!(
+            left.contains(&(true, topic.into(), "offline".into())),
+            "{topic}"
+        );
     }
 }
 
@@ -272,16 +366,28 @@ fn two_gateways_share_a_broker_and_one_has_2048_cells() {
     let (broker, small, large) = (Mosquitto::running(), Pack::start(), Pack::start());
     let watcher = broker.watch();
     let daemons = [(&small, "one", 4), (&large, "two", 2048)].map(|(pack, id, cells)| {
-        pack.daemon(&format!("{}\nclient_id = '{id}'", broker.url()), &["a"], cells)
+        pack.daemon(
+            &format!("{}\nclient_id = '{id}'", broker.url()),
+            &["a"],
+            cells,
+        )
     });
     wait_until("both gateways", || {
-        ["one", "two"].iter().all(|id| watcher.count(&format!("cellbus/{id}/availability")) > 0)
+        ["one", "two"]
+            .iter()
+            .all(|id| watcher.count(&format!("cellbus/{id}/availability")) > 0)
     });
     watcher.expect(&[("a/Cell voltage 2048", "3.301V")]);
     let entities = watcher.entities();
     assert!((1..=2048).all(|cell| entities[&format!("a/Cell voltage {cell}")] == "3.301V"));
-    wait_until("a voltage for each gateway", || watcher.count("__a__voltage/config") == 2);
-    assert!(daemons.iter().all(|daemon| daemon.metrics().get("cellbus_mqtt_connections_total") == Some(1.0)));
+    wait_until("a voltage for each gateway", || {
+        watcher.count("__a__voltage/config") == 2
+    });
+    assert!(
+        daemons
+            .iter()
+            .all(|daemon| daemon.metrics().get("cellbus_mqtt_connections_total") == Some(1.0))
+    );
 }
 
 #[test]
@@ -289,24 +395,34 @@ fn two_gateways_share_a_broker_and_one_has_2048_cells() {
 fn a_password_is_sent_and_never_logged() {
     let (mut broker, pack, port) = (Mosquitto::absent(), Pack::start(), free_port());
     broker.prepare("mosquitto_passwd -b -c users me s3cret/right");
-    broker.start(&format!("listener {port} 127.0.0.1\npassword_file {}", broker.path("users")));
-    let daemon = pack.daemon(&format!("url = 'mqtt://me:s3cret-wrong@127.0.0.1:{port}'"), &["a"], 4);
+    broker.start(&format!(
+        "listener {port} 127.0.0.1\npassword_file {}",
+        broker.path("users")
+    ));
+    let daemon = pack.daemon(
+        &format!("url = 'mqtt://me:s3cret-wrong@127.0.0.1:{port}'"),
+        &["a"],
+        4,
+    );
     daemon.process.line_after("refused the login");
     daemon.reload(&pack.config("url = 'mqtt://me:s3cret@127.0.0.1:port'", &["a"]));
     daemon.process.line_after("reload failed");
 
     fs::write(daemon.folder.path().join("password"), "s3cret/right\r\n").unwrap();
-    let from_file = format!("url = 'mqtt://127.0.0.1:{port}'\nusername = 'me'\npassword_file = 'password'");
+    let from_file =
+        format!("url = 'mqtt://127.0.0.1:{port}'\nusername = 'me'\npassword_file = 'password'");
     daemon.reload(&pack.config(&from_file, &["a"]));
     broker.watch().expect(&[("a/Voltage", "53.21V")]);
-    daemon.reload(
-        &pack.config(
-            &format!("url = 'mqtt://me:s3cret%2Fright@127.0.0.1:{port}'\nclient_id = 'anew'"),
-            &["a"],
-        ),
-    );
+    daemon.reload(&pack.config(
+        &format!("url = 'mqtt://me:s3cret%2Fright@127.0.0.1:{port}'\nclient_id = 'anew'"),
+        &["a"],
+    ));
     daemon.wait_for_value("cellbus_mqtt_connections_total", 2.0);
-    assert!(!daemon.process.stderr().contains("s3cret"), "{}", daemon.process.stderr());
+    assert!(
+        !daemon.process.stderr().contains("s3cret"),
+        "{}",
+        daemon.process.stderr()
+    );
 }
 
 #[test]
@@ -315,9 +431,12 @@ fn tls_checks_the_broker_and_shows_a_client_certificate() {
     let (mut broker, pack, port) = (Mosquitto::absent(), Pack::start(), free_port());
     for (authority, holders) in [("ca", &["broker", "client"][..]), ("stranger", &[])] {
         tls::authority(broker.folder.path(), authority);
-        holders.iter().for_each(|name| tls::certificate(broker.folder.path(), name, authority));
+        holders
+            .iter()
+            .for_each(|name| tls::certificate(broker.folder.path(), name, authority));
     }
-    let [ca, certificate, key] = ["ca.pem", "broker.pem", "broker.key"].map(|name| broker.path(name));
+    let [ca, certificate, key] =
+        ["ca.pem", "broker.pem", "broker.key"].map(|name| broker.path(name));
     broker.start(&format!(
         "listener {port} 127.0.0.1\nallow_anonymous true\nrequire_certificate true\n\
          cafile {ca}\ncertfile {certificate}\nkeyfile {key}"
@@ -338,7 +457,11 @@ fn tls_checks_the_broker_and_shows_a_client_certificate() {
 #[test]
 fn a_broker_that_reads_nothing_holds_up_neither_polls_nor_a_stop() {
     let (listener, pack) = (TcpListener::bind("127.0.0.1:0").unwrap(), Pack::start());
-    let mut daemon = pack.daemon(&format!("url = 'mqtt://{}'", listener.local_addr().unwrap()), &["a"], 2048);
+    let mut daemon = pack.daemon(
+        &format!("url = 'mqtt://{}'", listener.local_addr().unwrap()),
+        &["a"],
+        2048,
+    );
     listener.set_nonblocking(true).unwrap();
     let (mut stream, _) = wait_for(|| listener.accept().map_err(|error| error.to_string()));
     let accepted = [0x20, 2, 0, 0];

@@ -78,7 +78,10 @@ unit = 1
 "#;
 
 fn pack(limits: [u16; 2], cells: impl IntoIterator<Item = u16>) -> Memory {
-    let text = MARKUP.as_bytes().chunks(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]]));
+    let text = MARKUP
+        .as_bytes()
+        .chunks(2)
+        .map(|pair| u16::from_be_bytes([pair[0], pair[1]]));
     Memory::default()
         .with(4, 0, [0; 100])
         .with(4, 0, [-125_i16 as u16, limits[0], limits[1]])
@@ -107,8 +110,12 @@ impl Room {
             wire.send(&served.lock().unwrap()[usize::from(request.unit) - 1].reply(request));
         });
         let (small, large) = (PACK.replace("CELLS", "4"), PACK.replace("CELLS", "2048"));
-        let files =
-            [("token", TOKEN), ("meter.toml", METER), ("pack.toml", &small), ("container.toml", &large)];
+        let files = [
+            ("token", TOKEN),
+            ("meter.toml", METER),
+            ("pack.toml", &small),
+            ("container.toml", &large),
+        ];
         Self {
             daemon: Daemon::start(&CONFIG.replace("PORT", &devices.port), &files),
             memories,
@@ -121,12 +128,18 @@ impl Room {
 fn the_page_holds_no_data_and_has_a_strict_policy() {
     let room = Room::start();
     let refused = room.daemon.request("GET", "/", &[]);
-    let allowed = room.daemon.request("GET", "/", &[&format!("Authorization: Bearer {TOKEN}")]);
+    let allowed = room
+        .daemon
+        .request("GET", "/", &[&format!("Authorization: Bearer {TOKEN}")]);
     assert_eq!((refused.status, allowed.status), (401, 200));
     assert_eq!(refused.text(), allowed.text());
     assert!(!refused.text().contains("unplugged"));
     for head in [refused.head, allowed.head] {
-        for part in ["text/html", "default-src 'none'; script-src 'sha256-", "frame-ancestors 'none'"] {
+        for part in [
+            "text/html",
+            "default-src 'none'; script-src 'sha256-",
+            "frame-ancestors 'none'",
+        ] {
             assert!(head.contains(part), "{head}");
         }
         assert!(!head.contains("unsafe-"), "{head}");
@@ -147,16 +160,20 @@ fn a_technician_finds_the_failing_cell_in_a_browser() {
     for seen in 0.. {
         let step = wait_for(|| {
             let output = browser.stdout();
-            let line = output.split_inclusive('\n').nth(seen).filter(|line| line.ends_with('\n'));
-            line.map(str::to_owned).ok_or_else(|| output.clone() + &browser.stderr())
+            let line = output
+                .split_inclusive('\n')
+                .nth(seen)
+                .filter(|line| line.ends_with('\n'));
+            line.map(str::to_owned)
+                .ok_or_else(|| output.clone() + &browser.stderr())
         });
         match step.trim_end() {
-            "a block fails" => {
-                room.memories.lock().unwrap()[0].items.extend([((3, 0), 2), ((4, 101), 11_020)])
-            }
-            "the voltages are refused" => {
-                room.memories.lock().unwrap()[0].items.retain(|(table, _), _| *table == 3)
-            }
+            "a block fails" => room.memories.lock().unwrap()[0]
+                .items
+                .extend([((3, 0), 2), ((4, 101), 11_020)]),
+            "the voltages are refused" => room.memories.lock().unwrap()[0]
+                .items
+                .retain(|(table, _), _| *table == 3),
             "the daemon hangs" => room.daemon.process.signal(Signal::STOP),
             "the daemon recovers" => room.daemon.process.signal(Signal::CONT),
             "end" => break,

@@ -19,7 +19,10 @@ fn silent_pty() -> Fake {
 
 /// Writes the calls on `port` to the file `trace`. A pty never blocks, so strace can hold up a call instead.
 fn trace_port(command: &mut Command, port: &str, options: &[&str]) {
-    wrap(command, &[&["strace", "-D", "-f", "-o", "trace", "-P", port], options].concat());
+    wrap(
+        command,
+        &[&["strace", "-D", "-f", "-o", "trace", "-P", port], options].concat(),
+    );
 }
 
 /// Ends the daemon's strace when dropped: the daemon cannot end while a call is held up.
@@ -28,7 +31,10 @@ struct Tracer(Pid);
 impl Tracer {
     fn of(daemon: &Daemon) -> Self {
         let status = fs::read_to_string(format!("/proc/{}/status", daemon.process.id())).unwrap();
-        let id = status.lines().find_map(|line| line.strip_prefix("TracerPid:")).unwrap();
+        let id = status
+            .lines()
+            .find_map(|line| line.strip_prefix("TracerPid:"))
+            .unwrap();
         Self(Pid::from_raw(id.trim().parse().unwrap()).unwrap())
     }
 }
@@ -43,13 +49,21 @@ impl Drop for Tracer {
 fn trace_with(folder: &Path, text: &str) -> String {
     wait_for(|| {
         let trace = fs::read_to_string(folder.join("trace")).unwrap_or_default();
-        if trace.contains(text) { Ok(trace) } else { Err(trace) }
+        if trace.contains(text) {
+            Ok(trace)
+        } else {
+            Err(trace)
+        }
     })
 }
 
 fn two_buses(stuck: &Fake, baud: u32, healthy: &Fake) -> String {
     let (first, second) = (device("a", "stuck", 1), device("b", "healthy", 1));
-    format!("{}baud = {baud}\n{first}{}{second}", bus("stuck", &stuck.port), bus("healthy", &healthy.port))
+    format!(
+        "{}baud = {baud}\n{first}{}{second}",
+        bus("stuck", &stuck.port),
+        bus("healthy", &healthy.port)
+    )
 }
 
 #[track_caller]
@@ -64,7 +78,11 @@ fn a_port_that_hangs_while_it_opens_stops_no_other_bus() {
     for call in ["?open,openat", "ioctl"] {
         let (stuck, healthy) = (acme::fake(Transport::Pty), acme::fake(Transport::Pty));
         let daemon = Daemon::start_with(&two_buses(&stuck, 9600, &healthy), &[MAP], |command| {
-            trace_port(command, &stuck.port, &["-e", &format!("inject={call}:delay_enter=100s")]);
+            trace_port(
+                command,
+                &stuck.port,
+                &["-e", &format!("inject={call}:delay_enter=100s")],
+            );
         });
         let _tracer = Tracer::of(&daemon);
         trace_with(daemon.folder.path(), "open");
@@ -78,16 +96,32 @@ fn a_port_that_hangs_while_it_opens_stops_no_other_bus() {
 fn a_port_that_hangs_while_it_closes_stops_no_other_bus_and_is_not_reopened() {
     let (stuck, healthy) = (acme::fake(Transport::Pty), acme::fake(Transport::Pty));
     let daemon = Daemon::start_with(&two_buses(&stuck, 9600, &healthy), &[MAP], |command| {
-        trace_port(command, &stuck.port, &["-e", "inject=close:delay_enter=100s"]);
+        trace_port(
+            command,
+            &stuck.port,
+            &["-e", "inject=close:delay_enter=100s"],
+        );
     });
     let _tracer = Tracer::of(&daemon);
     expect_polls(&stuck);
     daemon.reload(&two_buses(&stuck, 19200, &healthy));
     trace_with(daemon.folder.path(), "close(");
     expect_polls(&healthy);
-    wait_until("the cause", || daemon.json("/api/v1/buses").to_string().contains("its driver is stuck"));
+    wait_until("the cause", || {
+        daemon
+            .json("/api/v1/buses")
+            .to_string()
+            .contains("its driver is stuck")
+    });
     let trace = trace_with(daemon.folder.path(), "close(");
-    assert_eq!((trace.matches("O_NOCTTY").count(), trace.matches("TCOFLUSH").count()), (1, 2), "{trace}");
+    assert_eq!(
+        (
+            trace.matches("O_NOCTTY").count(),
+            trace.matches("TCOFLUSH").count()
+        ),
+        (1, 2),
+        "{trace}"
+    );
 }
 
 #[test]
@@ -106,10 +140,15 @@ fn a_slow_close_is_followed_by_the_next_open() {
 
 #[test]
 fn a_silent_port_whose_path_now_leads_elsewhere_is_reopened() {
-    let (folder, old, new) = (tempfile::tempdir().unwrap(), silent_pty(), acme::fake(Transport::Pty));
+    let (folder, old, new) = (
+        tempfile::tempdir().unwrap(),
+        silent_pty(),
+        acme::fake(Transport::Pty),
+    );
     let path = folder.path().join("adapter");
     symlink(&old.port, &path).unwrap();
-    let config = bus("line", path.to_str().unwrap()) + "timeout = '200ms'\n" + &device("pack", "line", 1);
+    let config =
+        bus("line", path.to_str().unwrap()) + "timeout = '200ms'\n" + &device("pack", "line", 1);
     let daemon = Daemon::start(&config, &[MAP]);
     wait_until("a request", || !old.requests().is_empty());
     fs::remove_file(&path).unwrap();
@@ -136,8 +175,12 @@ fn talkative_pty() -> (Fake, File) {
 
 fn is_mute(terminal: &File) -> bool {
     let settings = termios::tcgetattr(terminal).unwrap();
-    !settings.local_modes.intersects(LocalModes::ECHO | LocalModes::ECHONL)
-        && !settings.input_modes.intersects(InputModes::IXON | InputModes::IXOFF)
+    !settings
+        .local_modes
+        .intersects(LocalModes::ECHO | LocalModes::ECHONL)
+        && !settings
+            .input_modes
+            .intersects(InputModes::IXON | InputModes::IXOFF)
         && !settings.control_modes.contains(ControlModes::CRTSCTS)
 }
 
@@ -146,17 +189,25 @@ fn a_listener_switches_off_echo_and_flow_control_and_leaves_them_off() {
     for scans in [false, true] {
         let (fake, terminal) = talkative_pty();
         let mut process = match scans {
-            true => Process::start(&mut cellbus(&["scan", "--port", &fake.port, "--listen", "5min"])),
+            true => Process::start(&mut cellbus(&[
+                "scan", "--port", &fake.port, "--listen", "5min",
+            ])),
             false => Daemon::start(&listening(&fake.port), &[MAP]).process,
         };
         wait_until("a mute port", || is_mute(&terminal));
         wait_until("the traffic to be heard", || {
             fake.wires()[0].send(&[rtu(9, &[4, 0, 7, 0, 1]), rtu(9, &[4, 2, 0x13, 0x0A])].concat());
-            ["heard a unit", "only listening"].iter().any(|text| process.stderr().contains(text))
+            ["heard a unit", "only listening"]
+                .iter()
+                .any(|text| process.stderr().contains(text))
         });
         process.signal(Signal::TERM);
         process.wait();
-        assert!(is_mute(&terminal) && fake.received().is_empty(), "{:?}", fake.received());
+        assert!(
+            is_mute(&terminal) && fake.received().is_empty(),
+            "{:?}",
+            fake.received()
+        );
     }
 }
 
@@ -165,8 +216,10 @@ fn a_listener_switches_off_echo_and_flow_control_and_leaves_them_off() {
 fn only_a_listener_lowers_rts_and_dtr() {
     let (fake, folder) = (silent_pty(), tempfile::tempdir().unwrap());
     let config = |text: String| format!("http.listen = '127.0.0.1:0'\n{text}");
-    let (listen, poll) =
-        (config(listening(&fake.port)), config(bus("line", &fake.port)) + &device("it", "line", 1));
+    let (listen, poll) = (
+        config(listening(&fake.port)),
+        config(bus("line", &fake.port)) + &device("it", "line", 1),
+    );
     for (name, text) in [MAP, ("listen.toml", &listen), ("poll.toml", &poll)] {
         fs::write(folder.path().join(name), text).unwrap();
     }
@@ -181,7 +234,8 @@ fn only_a_listener_lowers_rts_and_dtr() {
         let _process = Process::start(&mut command);
         // The last call of an opening.
         let trace = trace_with(folder.path(), "TIOCGSERIAL");
-        let lowered = ["TIOCMBIC, [TIOCM_RTS]", "TIOCMBIC, [TIOCM_DTR]"].map(|call| trace.contains(call));
+        let lowered =
+            ["TIOCMBIC, [TIOCM_RTS]", "TIOCMBIC, [TIOCM_DTR]"].map(|call| trace.contains(call));
         assert!(
             lowered == [listens; 2] && trace.contains("TCOFLUSH") && !trace.contains("TIOCMBIS"),
             "{trace}"

@@ -17,7 +17,9 @@ fn voltage(name: &str) -> String {
 }
 
 fn answers(metrics: &Metrics, name: &str) -> f64 {
-    metrics.get(&format!("cellbus_requests_total device={name} result=ok")).unwrap()
+    metrics
+        .get(&format!("cellbus_requests_total device={name} result=ok"))
+        .unwrap()
 }
 
 #[test]
@@ -31,8 +33,14 @@ fn what_did_not_change_keeps_its_connection_readings_and_counters() {
         let remapped = device("remapped", "line", 2).replace("acme.toml", "other.toml");
         let before = format!("{kept}{remapped}{}", device("gone", "line", 3));
         let daemon = Daemon::start(&before, &[MAP, ("other.toml", MAP.1)]);
-        let first = daemon.scrape_until(|metrics| metrics.all("battery_voltage_volts") == [VOLTS; 3]);
-        let polls_of = |unit| line.requests().iter().filter(|request| request.unit == unit).count();
+        let first =
+            daemon.scrape_until(|metrics| metrics.all("battery_voltage_volts") == [VOLTS; 3]);
+        let polls_of = |unit| {
+            line.requests()
+                .iter()
+                .filter(|request| request.unit == unit)
+                .count()
+        };
         let polls_before = polls_of(1);
 
         daemon.write("other.toml", MAP.1.replace("0.01", "0.001"));
@@ -51,11 +59,24 @@ fn what_did_not_change_keeps_its_connection_readings_and_counters() {
         let (gone, others) = (polls_of(3), polls_of(2));
         wait_until("more polls", || polls_of(2) > others + 2);
         let later = daemon.metrics();
-        assert_eq!((polls_of(1), polls_of(3), line.wires().len()), (polls_before, gone, 1));
+        assert_eq!(
+            (polls_of(1), polls_of(3), line.wires().len()),
+            (polls_before, gone, 1)
+        );
         assert_eq!(answers(&later, "kept"), answers(&first, "kept"));
-        assert_eq!(later.get("cellbus_bus_connections_total bus=line"), Some(1.0));
+        assert_eq!(
+            later.get("cellbus_bus_connections_total bus=line"),
+            Some(1.0)
+        );
         assert!(later.get(LOADED_AT) > first.get(LOADED_AT));
-        assert_eq!(daemon.process.stderr().matches("device is up device=\"kept\"").count(), 1);
+        assert_eq!(
+            daemon
+                .process
+                .stderr()
+                .matches("device is up device=\"kept\"")
+                .count(),
+            1
+        );
     }
 }
 
@@ -63,18 +84,35 @@ fn what_did_not_change_keeps_its_connection_readings_and_counters() {
 fn a_changed_serial_bus_reopens_its_port_and_a_removed_one_frees_it() {
     let line = acme::fake(Transport::Pty);
     let terminal = File::from(
-        rustix::fs::open(&line.port, OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
-            .unwrap(),
+        rustix::fs::open(
+            &line.port,
+            OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC,
+            Mode::empty(),
+        )
+        .unwrap(),
     );
-    let config = |name, baud| format!("{}baud = {baud}\n{}", bus(name, &line.port), device("pack", name, 1));
+    let config = |name, baud| {
+        format!(
+            "{}baud = {baud}\n{}",
+            bus(name, &line.port),
+            device("pack", name, 1)
+        )
+    };
     let daemon = Daemon::start(&config("rack", 9600), &[MAP]);
     for (name, baud) in [("rack", 9600), ("rack", 19200), ("renamed", 38400)] {
         assert!(daemon.try_reload(&config(name, baud)));
         let metrics = daemon.wait_for_value(&voltage("pack"), VOLTS);
         assert_eq!(metrics.get("cellbus_requests_total result=io"), Some(0.0));
-        assert_eq!(rustix::termios::tcgetattr(&terminal).unwrap().output_speed(), baud);
+        assert_eq!(
+            rustix::termios::tcgetattr(&terminal)
+                .unwrap()
+                .output_speed(),
+            baud
+        );
     }
-    let read = || run(cellbus(&["read", "--port", &line.port, "--map", MAP.0]).current_dir(&daemon.folder));
+    let read = || {
+        run(cellbus(&["read", "--port", &line.port, "--map", MAP.0]).current_dir(&daemon.folder))
+    };
     assert!(read().stderr.contains("in use"));
     assert!(daemon.try_reload(""));
     assert_eq!(read().code, Some(0));
@@ -91,7 +129,10 @@ fn a_reply_to_the_stopped_bus_is_not_taken_for_a_reading_of_the_new_one() {
     });
     let config = |baud| {
         let pack = device("pack", "rack", 1).replace("50ms", "60min");
-        format!("{}baud = {baud}\ntimeout = '2s'\n{pack}", bus("rack", &line.port))
+        format!(
+            "{}baud = {baud}\ntimeout = '2s'\n{pack}",
+            bus("rack", &line.port)
+        )
     };
     let daemon = Daemon::start(&config(9600), &[MAP]);
     wait_until("a request", || !line.requests().is_empty());
@@ -105,7 +146,10 @@ fn a_reply_to_the_stopped_bus_is_not_taken_for_a_reading_of_the_new_one() {
 fn a_bad_file_changes_nothing_and_shows_in_the_log_and_a_metric() {
     let (line, spare) = (acme::fake(Transport::Tcp), acme::fake(Transport::Tcp));
     let good = bus("line", &line.port) + "timeout = '30s'\n" + &device("pack", "line", 1);
-    let daemon = Daemon::start(&good, &[MAP, ("broken.toml", "title = 'Acme'\nprotocol = 'morse'")]);
+    let daemon = Daemon::start(
+        &good,
+        &[MAP, ("broken.toml", "title = 'Acme'\nprotocol = 'morse'")],
+    );
     let first = daemon.wait_for_value(&voltage("pack"), VOLTS);
     assert_eq!(first.get(SUCCESS), Some(1.0));
 
@@ -115,25 +159,49 @@ fn a_bad_file_changes_nothing_and_shows_in_the_log_and_a_metric() {
     for (text, cause) in [
         (format!("{other}intervall = '1s'"), "cellbus.toml:10"),
         (other.replace("acme.toml", "broken.toml"), "broken.toml:2"),
-        (other.replace("acme.toml", "absent.toml"), "cannot read absent.toml"),
-        (format!("[http]\ntls_cert_file = 'acme.toml'\ntls_key_file = 'acme.toml'\n{other}"), "tls_key_file"),
-        (format!("[http]\nlisten = '{}'\n{other}", taken.local_addr().unwrap()), "cannot listen"),
+        (
+            other.replace("acme.toml", "absent.toml"),
+            "cannot read absent.toml",
+        ),
+        (
+            format!("[http]\ntls_cert_file = 'acme.toml'\ntls_key_file = 'acme.toml'\n{other}"),
+            "tls_key_file",
+        ),
+        (
+            format!(
+                "[http]\nlisten = '{}'\n{other}",
+                taken.local_addr().unwrap()
+            ),
+            "cannot listen",
+        ),
         (String::new(), "is empty"),
     ] {
         daemon.write("cellbus.toml", text);
         assert!(!daemon.hang_up());
         let log = daemon.process.stderr();
         assert!(
-            log.lines().last().is_some_and(|line| line.contains("ERROR") && line.contains(cause)),
+            log.lines()
+                .last()
+                .is_some_and(|line| line.contains("ERROR") && line.contains(cause)),
             "{log}"
         );
         let metrics = daemon.metrics();
-        assert_eq!((metrics.get(SUCCESS), metrics.get(LOADED_AT)), (Some(0.0), first.get(LOADED_AT)));
+        assert_eq!(
+            (metrics.get(SUCCESS), metrics.get(LOADED_AT)),
+            (Some(0.0), first.get(LOADED_AT))
+        );
         assert_eq!(metrics.get(&voltage("pack")), Some(VOLTS));
         daemon.scrape_until(|later| answers(later, "pack") > answers(&metrics, "pack"));
     }
     assert!(daemon.try_reload(&good));
-    assert_eq!((daemon.metrics().get(SUCCESS), line.wires().len(), spare.wires().len()), (Some(1.0), 1, 0));
+    assert_eq!(
+        (
+            daemon.metrics().get(SUCCESS),
+            line.wires().len(),
+            spare.wires().len()
+        ),
+        (Some(1.0), 1, 0)
+    );
 }
 
 #[test]
@@ -144,9 +212,14 @@ fn a_reload_moves_the_listener_even_within_one_port() {
     for host in ["127.0.0.1", "0.0.0.0", "127.0.0.1"] {
         daemon.write("cellbus.toml", format!("[http]\nlisten = '{host}:{port}'"));
         assert!(daemon.hang_up(), "{}", daemon.process.stderr());
-        wait_until("the new address", || http(daemon.address, "GET", "/healthz", &[]).is_ok());
+        wait_until("the new address", || {
+            http(daemon.address, "GET", "/healthz", &[]).is_ok()
+        });
         let second = run(cellbus(&["run", "--config", "cellbus.toml"]).current_dir(&daemon.folder));
-        assert!(second.code == Some(1) && second.stderr.contains("cannot listen"), "{second:?}");
+        assert!(
+            second.code == Some(1) && second.stderr.contains("cannot listen"),
+            "{second:?}"
+        );
     }
     assert_eq!(daemon.process.stderr().matches("with no token").count(), 1);
     wait_until("the old port to close", || TcpListener::bind(first).is_ok());

@@ -7,8 +7,18 @@ use cellbus::source::Source;
 
 use crate::manual::{built_in, page, table_rows};
 
-const UNITS: [&str; 10] =
-    ["volts", "amperes", "watts", "celsius", "ratio", "amperehours", "watthours", "ohms", "seconds", "dbm"];
+const UNITS: [&str; 10] = [
+    "volts",
+    "amperes",
+    "watts",
+    "celsius",
+    "ratio",
+    "amperehours",
+    "watthours",
+    "ohms",
+    "seconds",
+    "dbm",
+];
 
 /// The words between backticks.
 fn quoted(text: &str) -> impl Iterator<Item = &str> {
@@ -37,7 +47,9 @@ impl Vocabulary {
         let text = page("vocabulary.md");
         let names = |heading, column| {
             let rows = table_rows(&text, heading, column);
-            rows.iter().flat_map(|row| quoted(row[0]).map(str::to_owned)).collect::<Vec<_>>()
+            rows.iter()
+                .flat_map(|row| quoted(row[0]).map(str::to_owned))
+                .collect::<Vec<_>>()
         };
         let settings = table_rows(&text, "Settings", "Setting");
         Self {
@@ -47,7 +59,9 @@ impl Vocabulary {
                 .collect(),
             alarms: names("Alarms", "Alarm").into_iter().collect(),
             settings: (settings.iter())
-                .flat_map(|row| quoted(row[0]).map(|name| (name.into(), row[1].trim_matches('`').into())))
+                .flat_map(|row| {
+                    quoted(row[0]).map(|name| (name.into(), row[1].trim_matches('`').into()))
+                })
                 .collect(),
         }
     }
@@ -57,25 +71,34 @@ impl Vocabulary {
         let metric = series.metric();
         if series.is_alarm() {
             let alarm = series.label("alarm").unwrap_or_default();
-            let on_panel = alarm.strip_suffix("_signalled").filter(|_| series.severity() == Severity::Info);
+            let on_panel = alarm
+                .strip_suffix("_signalled")
+                .filter(|_| series.severity() == Severity::Info);
             if !self.alarms.contains(on_panel.unwrap_or(alarm)) {
                 return Some(format!("the alarm {alarm} is not documented"));
             }
-            return series.label("severity").is_none().then(|| format!("the alarm {alarm} has no severity"));
+            return series
+                .label("severity")
+                .is_none()
+                .then(|| format!("the alarm {alarm} has no severity"));
         }
         let (name, shared) = match series.setting() {
             Some(setting) => (setting, Some(self.settings.get(setting)?)),
             None => (&*series.name, self.metrics.get(stem(&metric))),
         };
         match shared {
-            Some(shared) => (*shared != metric).then(|| format!("{name} is {metric}, not {shared}")),
+            Some(shared) => {
+                (*shared != metric).then(|| format!("{name} is {metric}, not {shared}"))
+            }
             None if quoted(device_page).any(|word| word == metric) => None,
             None => Some(format!("{metric} is not documented")),
         }
     }
 
     fn breaches(&self, map: &Map, device_page: &str) -> BTreeSet<String> {
-        map.series().filter_map(|(_, series)| self.breach(series, device_page)).collect()
+        map.series()
+            .filter_map(|(_, series)| self.breach(series, device_page))
+            .collect()
     }
 }
 
@@ -102,7 +125,8 @@ fn built_in_maps_keep_to_the_documented_vocabulary() {
 
 #[test]
 fn another_unit_another_type_and_an_unlisted_name_are_each_caught() {
-    let text = "title = 'Wrong'\n[[block]]\nname = 'live'\ntable = 'holding'\ntype = 'u16'\npoints = [
+    let text =
+        "title = 'Wrong'\n[[block]]\nname = 'live'\ntable = 'holding'\ntype = 'u16'\npoints = [
         { name = 'voltage', address = 0, unit = 'V' },
         { name = 'current', address = 1, unit = 'W' },
         { name = 'cycles', address = 2, counter = false },
@@ -130,17 +154,29 @@ fn a_name_that_two_makes_use_has_one_unit_and_type() {
     for (make, map) in whole_maps() {
         for (_, series) in map.series() {
             let name = (series.name.clone(), series.setting().map(str::to_owned));
-            let (other, metric) = first_use.entry(name.clone()).or_insert((make, series.metric()));
-            assert_eq!(series.metric(), *metric, "{name:?} in {make} and in {other}");
+            let (other, metric) = first_use
+                .entry(name.clone())
+                .or_insert((make, series.metric()));
+            assert_eq!(
+                series.metric(),
+                *metric,
+                "{name:?} in {make} and in {other}"
+            );
         }
     }
 }
 
 #[test]
 fn every_documented_name_is_in_use() {
-    let Vocabulary { metrics, mut alarms, settings } = Vocabulary::documented();
-    let (mut metrics, mut settings): (BTreeSet<_>, BTreeSet<_>) =
-        (metrics.into_values().collect(), settings.into_keys().collect());
+    let Vocabulary {
+        metrics,
+        mut alarms,
+        settings,
+    } = Vocabulary::documented();
+    let (mut metrics, mut settings): (BTreeSet<_>, BTreeSet<_>) = (
+        metrics.into_values().collect(),
+        settings.into_keys().collect(),
+    );
     for (_, map) in whole_maps() {
         for (_, series) in map.series() {
             metrics.remove(&series.metric());
@@ -157,7 +193,10 @@ fn every_documented_name_is_in_use() {
 #[test]
 fn every_published_point_has_a_description() {
     for (name, map) in whole_maps() {
-        let bare: Vec<_> = map.series().filter(|(_, series)| series.description.is_none()).collect();
+        let bare: Vec<_> = map
+            .series()
+            .filter(|(_, series)| series.description.is_none())
+            .collect();
         assert!(bare.is_empty(), "{name}: {bare:?}");
     }
 }

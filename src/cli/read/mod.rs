@@ -26,7 +26,13 @@ use screen::{Manner, REDRAW_INTERVAL, Screen};
 #[derive(clap::Args)]
 pub struct Args {
     /// Read the devices of this config
-    #[arg(long, short, value_name = "FILE", required_unless_present = "port", conflicts_with = "Direct")]
+    #[arg(
+        long,
+        short,
+        value_name = "FILE",
+        required_unless_present = "port",
+        conflicts_with = "Direct"
+    )]
     config: Option<PathBuf>,
     /// Only this device of the config
     #[arg(long, value_name = "NAME", conflicts_with = "port")]
@@ -93,9 +99,13 @@ pub fn by_name<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, serde::d
 impl Direct {
     /// One bus, with no device if there is no map.
     fn config(&self) -> Result<Config, Failure> {
-        let (port, map) = (self.port.clone().unwrap_or_default(), self.map.clone().unwrap_or_default());
-        let name =
-            Path::new(&map).file_stem().map_or("device".into(), |stem| stem.to_string_lossy().into_owned());
+        let (port, map) = (
+            self.port.clone().unwrap_or_default(),
+            self.map.clone().unwrap_or_default(),
+        );
+        let name = Path::new(&map)
+            .file_stem()
+            .map_or("device".into(), |stem| stem.to_string_lossy().into_owned());
         let bus = BusFile {
             name: "port".into(),
             port,
@@ -104,8 +114,11 @@ impl Direct {
             timeout: self.timeout,
             ..BusFile::default()
         };
-        let (unit, protocol, addresses) =
-            (self.unit.clone().map(Units::Range), self.protocol, self.addresses.clone());
+        let (unit, protocol, addresses) = (
+            self.unit.clone().map(Units::Range),
+            self.protocol,
+            self.addresses.clone(),
+        );
         let device = DeviceFile {
             name,
             bus: bus.name.clone(),
@@ -116,22 +129,36 @@ impl Direct {
             ..DeviceFile::default()
         };
         let device = self.map.is_some().then_some(device).into_iter().collect();
-        let file = ConfigFile { bus: vec![bus], device, ..ConfigFile::default() };
-        Ok(Config::validate(&file, &Source::new("command line", "").root(), Path::new(""))?)
+        let file = ConfigFile {
+            bus: vec![bus],
+            device,
+            ..ConfigFile::default()
+        };
+        Ok(Config::validate(
+            &file,
+            &Source::new("command line", "").root(),
+            Path::new(""),
+        )?)
     }
 }
 
 /// The buses to open, with only the devices wanted.
 fn chosen(config: &Config, wanted: Option<&str>) -> Result<Vec<Bus>, Failure> {
-    if let Some(wanted) =
-        wanted.filter(|wanted| config.devices().all(|device| device.settings.name != *wanted))
-    {
+    if let Some(wanted) = wanted.filter(|wanted| {
+        config
+            .devices()
+            .all(|device| device.settings.name != *wanted)
+    }) {
         let known = config.devices().map(|device| device.settings.name.as_str());
-        return Err(Failure::usage(format_args!("unknown device `{wanted}`{}", suggest(wanted, known))));
+        return Err(Failure::usage(format_args!(
+            "unknown device `{wanted}`{}",
+            suggest(wanted, known)
+        )));
     }
     let mut buses = config.buses.clone();
     buses.iter_mut().for_each(|bus| {
-        bus.devices.retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted))
+        bus.devices
+            .retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted))
     });
     buses.retain(|bus| !bus.devices.is_empty());
     Ok(buses)
@@ -145,17 +172,26 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(path) => Config::load(path)?,
         None => args.direct.config()?,
     };
-    config.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    config
+        .warnings
+        .iter()
+        .for_each(|warning| tell(format_args!("warning: {warning}")));
     let buses = chosen(&config, args.device.as_deref())?;
     let tap = args.wire.tap()?;
     if let Some(tap) = &tap.0 {
         // The devices that are not read can still be heard.
         for bus in &config.buses {
-            bus.devices.iter().for_each(|device| tap.keep_secrets(&bus.settings.name, &device.map));
+            bus.devices
+                .iter()
+                .for_each(|device| tap.keep_secrets(&bus.settings.name, &device.map));
         }
     }
     if args.watch {
-        let outcome = until_stopped(watch(&args, &buses, Fleet::new(Goal::KeepPolling, tap.observer())));
+        let outcome = until_stopped(watch(
+            &args,
+            &buses,
+            Fleet::new(Goal::KeepPolling, tap.observer()),
+        ));
         return tap.finish(|| outcome);
     }
     let site = block_on(async {
@@ -172,21 +208,34 @@ fn report(args: &Args, site: &Site) -> Result<(), Failure> {
     if args.json {
         print(serde_json::to_string_pretty(&devices).map_err(Failure::device)? + "\n")?;
     } else {
-        print(site.devices.iter().map(|device| readings(device, args.all)).collect::<Vec<_>>().join("\n"))?;
+        print(
+            site.devices
+                .iter()
+                .map(|device| readings(device, args.all))
+                .collect::<Vec<_>>()
+                .join("\n"),
+        )?;
     }
     for device in &devices {
-        device.error.iter().for_each(|error| tell(format_args!("{}: {error}", device.name)));
+        device
+            .error
+            .iter()
+            .for_each(|error| tell(format_args!("{}: {error}", device.name)));
     }
     match devices.iter().filter(|device| !device.up).count() {
         0 => Ok(()),
-        failed => {
-            Err(Failure::device(format_args!("no readings from {failed} of {} devices", devices.len())))
-        }
+        failed => Err(Failure::device(format_args!(
+            "no readings from {failed} of {} devices",
+            devices.len()
+        ))),
     }
 }
 
 fn objects(site: &Site) -> Vec<api::Device> {
-    site.devices.iter().map(|device| api::Device::whole(device)).collect()
+    site.devices
+        .iter()
+        .map(|device| api::Device::whole(device))
+        .collect()
 }
 
 fn until_stopped(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
@@ -200,10 +249,16 @@ fn until_stopped(work: impl Future<Output = Result<(), Failure>>) -> Result<(), 
 }
 
 async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failure> {
-    let mut screen = Screen::new(if args.json { Manner::Bare } else { Manner::for_tables(args.wire.trace) });
+    let mut screen = Screen::new(if args.json {
+        Manner::Bare
+    } else {
+        Manner::for_tables(args.wire.trace)
+    });
     let site = fleet.start(buses).await;
     let with_error = |device: &Arc<Device>| {
-        let error = api::Device::brief(device).error.map(|error| format!("  {}\n", escape_controls(&error)));
+        let error = api::Device::brief(device)
+            .error
+            .map(|error| format!("  {}\n", escape_controls(&error)));
         readings(device, args.all) + &error.unwrap_or_default()
     };
     loop {
@@ -220,10 +275,17 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
 
 fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
     let direct = &args.direct;
-    let unit = direct.unit.as_deref().map_or(Ok(1), |unit| unit.trim().parse());
+    let unit = direct
+        .unit
+        .as_deref()
+        .map_or(Ok(1), |unit| unit.trim().parse());
     let raw = Raw {
         unit: unit.map_err(|_| Failure::usage("--raw reads one --unit, from 0 to 255"))?,
-        read: Read { table: direct.table.unwrap_or(Table::Holding), address, count },
+        read: Read {
+            table: direct.table.unwrap_or(Table::Holding),
+            address,
+            count,
+        },
         byte_addressed: direct.byte_addresses,
     };
     raw.check()?;
@@ -233,8 +295,12 @@ fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
         tap.keep_built_in_secrets(&settings.name);
         tap.note_device(&settings.name, raw.unit, raw.byte_addressed, "no map");
     }
-    let master =
-        || Master::new(Receiver::new(settings.clone()), Witness::new(&settings.name, tap.observer()));
+    let master = || {
+        Master::new(
+            Receiver::new(settings.clone()),
+            Witness::new(&settings.name, tap.observer()),
+        )
+    };
     if args.watch {
         let screen = Screen::new(Manner::for_tables(args.wire.trace));
         let outcome = until_stopped(async { raw.watch(&mut master(), screen).await });

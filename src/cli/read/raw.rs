@@ -15,7 +15,10 @@ const MOST_BITS: u16 = 2000;
 pub fn parse_range(text: &str) -> Result<(u16, u16), String> {
     let (address, count) = text.split_once(':').unwrap_or((text, "1"));
     let count = count.trim().parse().ok().filter(|&count| count > 0);
-    Ok((parse_address(address)?, count.ok_or("the count after the colon must be from 1 to 65535")?))
+    Ok((
+        parse_address(address)?,
+        count.ok_or("the count after the colon must be from 1 to 65535")?,
+    ))
 }
 
 pub struct Raw {
@@ -26,44 +29,79 @@ pub struct Raw {
 
 impl Raw {
     fn address(&self, item: usize) -> usize {
-        let step = if self.byte_addressed && self.read.table.has_registers() { 2 } else { 1 };
+        let step = if self.byte_addressed && self.read.table.has_registers() {
+            2
+        } else {
+            1
+        };
         usize::from(self.read.address) + item * step
     }
 
     pub fn check(&self) -> Result<(), Failure> {
         match self.read.table {
-            Table::Object => Err(Failure::usage("--table must be holding, input, coil or discrete")),
-            _ if self.address(self.read.count.into()) > 0x1_0000 => {
-                Err(Failure::usage("the range of --raw runs past the last address, 0xFFFF"))
-            }
+            Table::Object => Err(Failure::usage(
+                "--table must be holding, input, coil or discrete",
+            )),
+            _ if self.address(self.read.count.into()) > 0x1_0000 => Err(Failure::usage(
+                "the range of --raw runs past the last address, 0xFFFF",
+            )),
             _ => Ok(()),
         }
     }
 
     /// The table of all that was served, and why the rest was not.
     pub async fn fetch(&self, master: &mut Master) -> (String, Result<(), String>) {
-        let target =
-            Target { protocol: Protocol::Modbus, unit: self.unit, timeout: master.settings().timeout };
-        let (most, grain) = if self.read.table.has_bits() { (MOST_BITS, 8) } else { (MOST_REGISTERS, 1) };
+        let target = Target {
+            protocol: Protocol::Modbus,
+            unit: self.unit,
+            timeout: master.settings().timeout,
+        };
+        let (most, grain) = if self.read.table.has_bits() {
+            (MOST_BITS, 8)
+        } else {
+            (MOST_REGISTERS, 1)
+        };
         let (mut data, mut outcome) = (Vec::new(), Ok(()));
         for done in (0..self.read.count).step_by(most.into()) {
             let count = most.min(self.read.count - done);
-            let read = Read { address: self.address(done.into()) as u16, count, ..self.read };
-            let probes =
-                || vec![Read { count: if count > grain { count - grain } else { count + grain }, ..read }];
+            let read = Read {
+                address: self.address(done.into()) as u16,
+                count,
+                ..self.read
+            };
+            let probes = || {
+                vec![Read {
+                    count: if count > grain {
+                        count - grain
+                    } else {
+                        count + grain
+                    },
+                    ..read
+                }]
+            };
             if let Err(failure) = master.read(target, read, &probes).await {
                 outcome = Err(format!("unit {}, {read}: {failure}", self.unit));
                 break;
             }
             data.extend_from_slice(master.data());
         }
-        (if data.is_empty() { String::new() } else { self.table(&data) }, outcome)
+        (
+            if data.is_empty() {
+                String::new()
+            } else {
+                self.table(&data)
+            },
+            outcome,
+        )
     }
 
     pub async fn watch(&self, master: &mut Master, mut screen: Screen) -> Result<(), Failure> {
         loop {
             let (table, outcome) = self.fetch(master).await;
-            if !screen.show(table + &outcome.err().map(|why| why + "\n").unwrap_or_default()).await? {
+            if !screen
+                .show(table + &outcome.err().map(|why| why + "\n").unwrap_or_default())
+                .await?
+            {
                 return Ok(());
             }
             master.idle_until(now() + REDRAW_INTERVAL).await;
@@ -71,31 +109,79 @@ impl Raw {
     }
 
     fn table(&self, data: &[u8]) -> String {
-        let place = |item| [format!("0x{:04X}", self.address(item)), self.address(item).to_string()];
+        let place = |item| {
+            [
+                format!("0x{:04X}", self.address(item)),
+                self.address(item).to_string(),
+            ]
+        };
         if self.read.table.has_bits() {
             let row = |(item, bit): (usize, &u8)| {
                 let [hex, decimal] = place(item);
                 [hex, decimal, bit.to_string()]
             };
             let head = ["address", "dec", "value"].map(String::from);
-            return table("", [head].into_iter().chain(data.iter().enumerate().map(row)));
+            return table(
+                "",
+                [head].into_iter().chain(data.iter().enumerate().map(row)),
+            );
         }
-        let words: Vec<_> = data.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect();
+        let words: Vec<_> = data
+            .chunks_exact(2)
+            .map(|pair| u16::from_be_bytes([pair[0], pair[1]]))
+            .collect();
         let row = |(item, &word): (usize, &u16)| {
             let [hex, decimal] = place(item);
-            let printable = |byte: u8| if byte.is_ascii_graphic() { char::from(byte) } else { '.' };
+            let printable = |byte: u8| {
+                if byte.is_ascii_graphic() {
+                    char::from(byte)
+                } else {
+                    '.'
+                }
+            };
             let text = word.to_be_bytes().map(printable).iter().collect();
             let pair = |pair: Option<(u16, u16)>| pair.map(wide_readings).unwrap_or_default();
             let next = words.get(item + 1).copied();
             let [u_high, i_high, f_high] = pair(next.map(|next| (word, next)));
             let [u_low, i_low, f_low] = pair(next.map(|next| (next, word)));
             let (bits, signed) = (format!("{word:04X}"), (word as i16).to_string());
-            [hex, decimal, bits, word.to_string(), signed, text, u_high, i_high, f_high, u_low, i_low, f_low]
+            [
+                hex,
+                decimal,
+                bits,
+                word.to_string(),
+                signed,
+                text,
+                u_high,
+                i_high,
+                f_high,
+                u_low,
+                i_low,
+                f_low,
+            ]
         };
-        let orders = ["", "", "", "", "", "", "high-first", "", "", "low-first", "", ""];
-        let types = ["address", "dec", "hex", "u16", "i16", "text", "u32", "i32", "f32", "u32", "i32", "f32"];
+        let orders = [
+            "",
+            "",
+            "",
+            "",
+            "",
+            "",
+            "high-first",
+            "",
+            "",
+            "low-first",
+            "",
+            "",
+        ];
+        let types = [
+            "address", "dec", "hex", "u16", "i16", "text", "u32", "i32", "f32", "u32", "i32", "f32",
+        ];
         let head = [orders, types].map(|row| row.map(String::from));
-        table("", head.into_iter().chain(words.iter().enumerate().map(row)))
+        table(
+            "",
+            head.into_iter().chain(words.iter().enumerate().map(row)),
+        )
     }
 }
 

@@ -18,7 +18,12 @@ pub fn readings(stored: &Device, all: bool) -> String {
         if device.up { "up" } else { "down" }
     );
     let (mut rows, mut hidden) = (Vec::new(), 0);
-    for (point, (_, series)) in device.points.iter().flatten().zip(stored.catalog.all()).filter(|_| device.up)
+    for (point, (_, series)) in device
+        .points
+        .iter()
+        .flatten()
+        .zip(stored.catalog.all())
+        .filter(|_| device.up)
     {
         let is_flag = series.is_alarm() || series.label("state").is_some();
         let is_dull = point.quality == Quality::Missing
@@ -30,14 +35,23 @@ pub fn readings(stored: &Device, all: bool) -> String {
         }
         let value = match (&point.text, point.value) {
             (Some(text), _) => text.clone(),
-            (_, Some(value)) if series.unit == BaseUnit::Ratio => format!("{} %", tidy(value * 100.0, 0.0)),
+            (_, Some(value)) if series.unit == BaseUnit::Ratio => {
+                format!("{} %", tidy(value * 100.0, 0.0))
+            }
             (_, Some(value)) => format!("{value} {}", series.unit.symbol()),
             (_, None) => format!("({:?})", point.quality).to_lowercase(),
         };
         let label = |(name, value): &(std::sync::Arc<str>, Box<str>)| {
-            if point.name.ends_with(&**name) { format!(" {value}") } else { format!(" {name}={value}") }
+            if point.name.ends_with(&**name) {
+                format!(" {value}")
+            } else {
+                format!(" {name}={value}")
+            }
         };
-        rows.push([point.name.clone() + &series.labels.iter().map(label).collect::<String>(), value]);
+        rows.push([
+            point.name.clone() + &series.labels.iter().map(label).collect::<String>(),
+            value,
+        ]);
     }
     let foot = if hidden > 0 {
         format!("  ({hidden} more points, such as inactive alarms: --all shows them)\n")

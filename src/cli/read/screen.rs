@@ -26,7 +26,11 @@ impl Manner {
     pub fn for_tables(is_traced: bool) -> Self {
         let is_capable =
             io::stdout().is_terminal() && !std::env::var("TERM").is_ok_and(|term| term == "dumb");
-        if is_capable && !(is_traced && io::stderr().is_terminal()) { Self::InPlace } else { Self::Dated }
+        if is_capable && !(is_traced && io::stderr().is_terminal()) {
+            Self::InPlace
+        } else {
+            Self::Dated
+        }
     }
 }
 
@@ -37,7 +41,10 @@ pub struct Screen {
 
 impl Screen {
     pub fn new(manner: Manner) -> Self {
-        Self { manner, shown: None }
+        Self {
+            manner,
+            shown: None,
+        }
     }
 
     /// False once nobody is reading.
@@ -45,10 +52,14 @@ impl Screen {
         let time = Timestamp::now();
         let output = match self.manner {
             Manner::InPlace => {
-                let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_row > 0);
-                let (rows, columns) = size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
+                let size = rustix::termios::tcgetwinsize(io::stdout())
+                    .ok()
+                    .filter(|size| size.ws_row > 0);
+                let (rows, columns) =
+                    size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
                 let start = if self.shown.is_none() { CLEAR_ALL } else { "" };
-                start.to_owned() + &redrawn(&format!("{time:.0}, Ctrl-C stops\n{text}"), rows, columns)
+                start.to_owned()
+                    + &redrawn(&format!("{time:.0}, Ctrl-C stops\n{text}"), rows, columns)
             }
             _ if self.shown.as_ref() == Some(&text) => return Ok(true),
             Manner::Dated => format!("{time:.3}\n{text}\n"),
@@ -69,17 +80,26 @@ impl Screen {
 
 /// Cut to the window, since a line that wraps or scrolls could not be drawn over.
 fn redrawn(text: &str, rows: usize, columns: usize) -> String {
-    let (mut lines, room) = (text.lines().map(String::from).collect::<Vec<_>>(), rows.max(3) - 1);
+    let (mut lines, room) = (
+        text.lines().map(String::from).collect::<Vec<_>>(),
+        rows.max(3) - 1,
+    );
     if lines.len() > room {
         let cut = lines.split_off(room - 1).len();
         lines.push(format!("({cut} more lines than the window holds)"));
     }
     // A number that is cut short must not pass for a smaller one.
     let fit = |line: &String| match line.char_indices().nth(columns.max(2) - 1) {
-        Some((end, _)) => format!("{}…", line[..end].rsplit_once(' ').map_or("", |(kept, _)| kept)),
+        Some((end, _)) => format!(
+            "{}…",
+            line[..end].rsplit_once(' ').map_or("", |(kept, _)| kept)
+        ),
         None => line.clone(),
     };
-    let body: String = lines.iter().map(|line| format!("{}{CLEAR_LINE}\n", fit(line))).collect();
+    let body: String = lines
+        .iter()
+        .map(|line| format!("{}{CLEAR_LINE}\n", fit(line)))
+        .collect();
     format!("{HOME}{body}{CLEAR_BELOW}")
 }
 
@@ -90,6 +110,9 @@ mod tests {
     #[test]
     fn a_redraw_stays_inside_the_window_and_cuts_no_number() {
         let drawn = redrawn("a 1\nvoltage 1234567\nc\nd\ne\n", 4, 13).replace(CLEAR_LINE, "");
-        assert_eq!(drawn, format!("{HOME}a 1\nvoltage…\n(3 more…\n{CLEAR_BELOW}"));
+        assert_eq!(
+            drawn,
+            format!("{HOME}a 1\nvoltage…\n(3 more…\n{CLEAR_BELOW}")
+        );
     }
 }

@@ -14,10 +14,20 @@ const MAX_LISTED: usize = 1000;
 pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
     Limits::check(file.max_read, file.max_read_bits, root)?;
     check_up_to("bit_alignment", file.bit_alignment, 64, root)?;
-    if file.line.baud.iter().chain(&file.line.other_bauds).any(|&baud| baud == 0)
-        || file.line.stop_bits.is_some_and(|bits| !(1..=2).contains(&bits))
+    if file
+        .line
+        .baud
+        .iter()
+        .chain(&file.line.other_bauds)
+        .any(|&baud| baud == 0)
+        || file
+            .line
+            .stop_bits
+            .is_some_and(|bits| !(1..=2).contains(&bits))
     {
-        return Err(root.key("line").problem("`baud` must be above 0, and `stop_bits` 1 or 2"));
+        return Err(root
+            .key("line")
+            .problem("`baud` must be above 0, and `stop_bits` 1 or 2"));
     }
     for protocol in std::iter::once(&file.protocol).chain(&file.also_speaks) {
         if (*protocol == Protocol::Ea) != (file.protocol == Protocol::Ea) {
@@ -26,27 +36,51 @@ pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
                 .problem("EA objects and Modbus registers cannot share a map"));
         }
         if *protocol == Protocol::JkFrames && file.addressing != Addressing::Byte {
-            return Err(root.key("addressing").problem("`jk-frames` needs `addressing = \"byte\"`"));
+            return Err(root
+                .key("addressing")
+                .problem("`jk-frames` needs `addressing = \"byte\"`"));
         }
     }
-    if file.never_read.len().max(file.command.len()).max(file.parameters.len()) > MAX_LISTED {
+    if file
+        .never_read
+        .len()
+        .max(file.command.len())
+        .max(file.parameters.len())
+        > MAX_LISTED
+    {
         return Err(root.problem(format_args!(
             "too many ranges, commands or parameters; the limit is {MAX_LISTED} each"
         )));
     }
-    if let Some(index) = file.never_read.iter().position(|range| range.from > range.to) {
-        return Err(root.key("never_read").item(index).problem("`from` must not be above `to`"));
+    if let Some(index) = file
+        .never_read
+        .iter()
+        .position(|range| range.from > range.to)
+    {
+        return Err(root
+            .key("never_read")
+            .item(index)
+            .problem("`from` must not be above `to`"));
     }
     let mut names = HashSet::new();
-    if let Some(index) = file.block.iter().position(|block| !names.insert(&block.name)) {
+    if let Some(index) = file
+        .block
+        .iter()
+        .position(|block| !names.insert(&block.name))
+    {
         let place = root.key("block").item(index).key("name");
-        return Err(place.problem(format_args!("duplicate block name `{}`", file.block[index].name)));
+        return Err(place.problem(format_args!(
+            "duplicate block name `{}`",
+            file.block[index].name
+        )));
     }
     names.clear();
     for (index, command) in file.command.iter().enumerate() {
         let place = root.key("command").item(index);
         if !names.insert(&command.name) {
-            return Err(place.key("name").problem(format_args!("duplicate command name `{}`", command.name)));
+            return Err(place
+                .key("name")
+                .problem(format_args!("duplicate command name `{}`", command.name)));
         }
         check_command(command, file.protocol).map_err(|(key, why)| place.key(key).problem(why))?;
     }
@@ -61,12 +95,26 @@ fn check_command(command: &Command, protocol: Protocol) -> Result<(), (&'static 
         5 | 6 => 1,
         15 => 1968,
         16 => 123,
-        other => return Err(("function", format!("`function` is {other}, but must be 5, 6, 15 or 16"))),
+        other => {
+            return Err((
+                "function",
+                format!("`function` is {other}, but must be 5, 6, 15 or 16"),
+            ));
+        }
     };
     if !is_identifier(&command.name.replace('-', "_")) {
-        Err(("name", "a command's `name` takes Latin letters, digits, `_` and `-`".into()))
+        Err((
+            "name",
+            "a command's `name` takes Latin letters, digits, `_` and `-`".into(),
+        ))
     } else if !(1..=most).contains(&command.values.len()) {
-        Err(("values", format!("function {} writes from 1 to {most} `values`", command.function)))
+        Err((
+            "values",
+            format!(
+                "function {} writes from 1 to {most} `values`",
+                command.function
+            ),
+        ))
     } else if command.target().table.has_bits() && command.values.iter().any(|&value| value > 1) {
         Err(("values", "a coil's value is 0 or 1".into()))
     } else if usize::from(command.address) + command.values.len() > 0x1_0000 {
@@ -80,13 +128,20 @@ fn check_command(command: &Command, protocol: Protocol) -> Result<(), (&'static 
 pub fn placement(map: &Map, line: &Line, copies: &[Copy]) -> Result<(), Problem> {
     let (table, width) = (line.around.table, line.shape.form.encoding.width());
     let point = line.point;
-    let fail = |why: &str| Err(line.place.key("address").problem(format_args!("`{}` {why}", point.title())));
+    let fail = |why: &str| {
+        Err(line
+            .place
+            .key("address")
+            .problem(format_args!("`{}` {why}", point.title())))
+    };
     for copy in copies {
         if table == Table::Object {
             if copy.address > 254
                 || (copy.byte + width).max(point.size.map_or(0, usize::from)) > LONGEST_OBJECT
             {
-                return fail("does not fit an EA object: they are numbered 0 to 254 and hold up to 16 bytes");
+                return fail(
+                    "does not fit an EA object: they are numbered 0 to 254 and hold up to 16 bytes",
+                );
             }
             continue;
         }
@@ -94,7 +149,11 @@ pub fn placement(map: &Map, line: &Line, copies: &[Copy]) -> Result<(), Problem>
         if end > 0x1_0000 {
             return fail("runs past address 65535");
         }
-        if map.never_read.iter().any(|range| range.overlaps(table, copy.address as u32..end as u32)) {
+        if map
+            .never_read
+            .iter()
+            .any(|range| range.overlaps(table, copy.address as u32..end as u32))
+        {
             return fail("lies in a `never_read` range");
         }
     }
@@ -103,8 +162,10 @@ pub fn placement(map: &Map, line: &Line, copies: &[Copy]) -> Result<(), Problem>
 
 /// A warning for an address that may have been copied from a manual that counts from 40001.
 pub fn looks_like_reference(line: &Line) -> Option<String> {
-    let address =
-        line.point.address.filter(|address| matches!(address, 30_001..=30_999 | 40_001..=40_999))?;
+    let address = line
+        .point
+        .address
+        .filter(|address| matches!(address, 30_001..=30_999 | 40_001..=40_999))?;
     Some(format!(
         "`address = {address}` goes on the wire as it is (0x{address:04X}); if the manual means register {} of a \
          table, write `reference = {address}`",
@@ -117,11 +178,18 @@ pub fn whole_map(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
     let mut seen = HashSet::new();
     for (index, series) in map.series().filter(|(_, series)| !series.is_identity()) {
         // To Prometheus, an empty label is no label.
-        let mut labels: Vec<_> = series.labels.iter().filter(|(_, value)| !value.is_empty()).collect();
+        let mut labels: Vec<_> = series
+            .labels
+            .iter()
+            .filter(|(_, value)| !value.is_empty())
+            .collect();
         labels.sort_unstable();
         if !seen.insert((series.metric(), labels)) {
-            let labels: Vec<_> =
-                series.labels.iter().map(|(name, value)| format!("{name}={value:?}")).collect();
+            let labels: Vec<_> = series
+                .labels
+                .iter()
+                .map(|(name, value)| format!("{name}={value:?}"))
+                .collect();
             let series = format!(
                 "`{}` would give the same series, {}{{{}}}",
                 series.name,
@@ -135,13 +203,22 @@ pub fn whole_map(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
         let read = map.spans[point.span].read;
         let (key, most) = match read.table {
             Table::Object => continue,
-            table if table.has_bits() => ("max_read_bits", file.max_read_bits.unwrap_or(Limits::MODBUS.bits)),
-            _ => ("max_read", file.max_read.unwrap_or(Limits::MODBUS.registers)),
+            table if table.has_bits() => (
+                "max_read_bits",
+                file.max_read_bits.unwrap_or(Limits::MODBUS.bits),
+            ),
+            _ => (
+                "max_read",
+                file.max_read.unwrap_or(Limits::MODBUS.registers),
+            ),
         };
         if read.count > most {
             return Err((
                 index,
-                format!("this value needs a request for {}, but `{key}` is {most}", read.count),
+                format!(
+                    "this value needs a request for {}, but `{key}` is {most}",
+                    read.count
+                ),
             ));
         }
     }

@@ -26,11 +26,16 @@ pub fn compile(
         return Ok(Vec::new());
     }
     let image = vec![0; map.image_size];
-    let zeros = map.points.iter().map(|point| point.decode(&image, Order::BIG)).collect();
+    let zeros = map
+        .points
+        .iter()
+        .map(|point| point.decode(&image, Order::BIG))
+        .collect();
     let (blanks, mut tests, mut made) = (Blanks { zeros, blocks }, Vec::new(), 0);
     for (index, text) in texts.iter().enumerate() {
         let place = place.item(index);
-        let copies = per_record(text, scope, &blanks, MAX_TESTS - made).map_err(|why| place.problem(why))?;
+        let copies =
+            per_record(text, scope, &blanks, MAX_TESTS - made).map_err(|why| place.problem(why))?;
         made += copies.len();
         let mut is_dead = false;
         for test in copies {
@@ -40,7 +45,9 @@ pub fn compile(
                 Outlook::Never => is_dead = true,
                 // A parameter has switched it off.
                 Outlook::Fixed(0.0) => {}
-                Outlook::Fixed(_) => return Err(place.problem("this test is true whatever the device sends")),
+                Outlook::Fixed(_) => {
+                    return Err(place.problem("this test is true whatever the device sends"));
+                }
             }
         }
         // An address sheet is free to leave points out.
@@ -52,7 +59,12 @@ pub fn compile(
 }
 
 /// The test, or one for each record if it names the label that numbers them.
-fn per_record(text: &str, scope: &Scope, blanks: &Blanks, room: usize) -> Result<Vec<Expr>, String> {
+fn per_record(
+    text: &str,
+    scope: &Scope,
+    blanks: &Blanks,
+    room: usize,
+) -> Result<Vec<Expr>, String> {
     let named = Cell::new(None);
     let parse = |record: usize| {
         let resolve = |name: &str| match (scope.resolve(name, None), scope.records(name)) {
@@ -69,7 +81,9 @@ fn per_record(text: &str, scope: &Scope, blanks: &Blanks, room: usize) -> Result
     parse(1)?;
     let count = named.get().map_or(1, |(_, count)| count);
     if count > room {
-        return Err(format!("too many tests, counting each record's; the limit is {MAX_TESTS}"));
+        return Err(format!(
+            "too many tests, counting each record's; the limit is {MAX_TESTS}"
+        ));
     }
     (1..=count).map(parse).collect()
 }

@@ -8,7 +8,8 @@ use crate::source::{Place, Problem};
 const MAX_FAN_OUT: usize = 10_000_000;
 /// One mistake in a block's `when` is repeated by each of its points.
 const MAX_WARNINGS: usize = 20;
-const CAUSES: &str = "an array with no such copy or no index, a point that is left out, or a division by 0";
+const CAUSES: &str =
+    "an array with no such copy or no index, a point that is left out, or a division by 0";
 
 #[derive(Default)]
 pub struct Reach {
@@ -19,7 +20,9 @@ pub struct Reach {
 impl Reach {
     /// Counts an expression that is evaluated for this many copies.
     pub fn spend(&mut self, expr: &Expr, copies: usize, place: &Place) -> Result<(), Problem> {
-        self.fan_out = self.fan_out.saturating_add(expr.fan_out().saturating_mul(copies));
+        self.fan_out = self
+            .fan_out
+            .saturating_add(expr.fan_out().saturating_mul(copies));
         if self.fan_out > MAX_FAN_OUT {
             return Err(place.problem(format_args!(
                 "`blank` and arrays indexed by a point reach too many points; the limit is {MAX_FAN_OUT} per map"
@@ -29,13 +32,26 @@ impl Reach {
     }
 
     pub(super) fn check_point(&mut self, draft: &Draft) -> Result<(), Problem> {
-        let Draft { point, form, copies, place, .. } = draft;
+        let Draft {
+            point,
+            form,
+            copies,
+            place,
+            ..
+        } = draft;
         let name = point.title();
         for (key, expr) in [("when", &form.when), ("factor", &form.factor)] {
             let Some(expr) = expr else { continue };
             self.spend(expr, copies.len(), place)?;
-            if let Some(at) = copies.iter().position(|copy| expr.outlook(copy.position) == Outlook::Never) {
-                let copy = if copies.len() > 1 { format!(" for copy {}", at + 1) } else { String::new() };
+            if let Some(at) = copies
+                .iter()
+                .position(|copy| expr.outlook(copy.position) == Outlook::Never)
+            {
+                let copy = if copies.len() > 1 {
+                    format!(" for copy {}", at + 1)
+                } else {
+                    String::new()
+                };
                 self.warn(format!(
                     "the `{key}` of `{name}` can never be evaluated{copy}, so the point is withheld; look for {CAUSES}"
                 ));
@@ -62,7 +78,9 @@ impl Reach {
     }
 
     pub fn warn_of_test(&mut self, key: &str, text: &str) {
-        self.warn(format!("the test `{text}` in `{key}` can never be evaluated; look for {CAUSES}"));
+        self.warn(format!(
+            "the test `{text}` in `{key}` can never be evaluated; look for {CAUSES}"
+        ));
     }
 
     fn warn(&mut self, warning: String) {

@@ -28,15 +28,23 @@ pub struct Scope {
 }
 
 fn check_value(name: &str, parameter: &Parameter, value: f64) -> Result<f64, String> {
-    let choices: Vec<f64> = parameter.choices.iter().flatten().map(|choice| choice.value()).collect();
+    let choices: Vec<f64> = parameter
+        .choices
+        .iter()
+        .flatten()
+        .map(|choice| choice.value())
+        .collect();
     match parameter.range {
         _ if !choices.is_empty() && !choices.contains(&value) => {
             let choices: Vec<_> = choices.iter().map(f64::to_string).collect();
-            Err(format!("parameter `{name}` is {value}, but must be one of {}", choices.join(", ")))
+            Err(format!(
+                "parameter `{name}` is {value}, but must be one of {}",
+                choices.join(", ")
+            ))
         }
-        Some([low, high]) if !(low..=high).contains(&value) => {
-            Err(format!("parameter `{name}` is {value}, but must be from {low} to {high}"))
-        }
+        Some([low, high]) if !(low..=high).contains(&value) => Err(format!(
+            "parameter `{name}` is {value}, but must be from {low} to {high}"
+        )),
         _ if !value.is_finite() => Err(format!("parameter `{name}` must be a finite number")),
         _ => Ok(value),
     }
@@ -73,7 +81,11 @@ impl Scope {
         for (name, value) in &options.parameters {
             set(name, *value).map_err(Problem::new)?;
         }
-        Ok(Self { parameters, ids: HashMap::new(), records: HashMap::new() })
+        Ok(Self {
+            parameters,
+            ids: HashMap::new(),
+            records: HashMap::new(),
+        })
     }
 
     /// Gives the points of one line their id.
@@ -84,14 +96,26 @@ impl Scope {
         text: bool,
         place: &Place,
     ) -> Result<(), Problem> {
-        let unlabelled = point.name.as_ref().filter(|_| point.labels.is_empty() && point.alarm.is_none());
-        let Some(name) = point.id.as_ref().or(point.setting.as_ref()).or(unlabelled) else { return Ok(()) };
+        let unlabelled = point
+            .name
+            .as_ref()
+            .filter(|_| point.labels.is_empty() && point.alarm.is_none());
+        let Some(name) = point.id.as_ref().or(point.setting.as_ref()).or(unlabelled) else {
+            return Ok(());
+        };
         let array = points.len() > 1 || point.count.is_some() || point.repeat.is_some();
-        let target = Some(Target { first: points.start, copies: points.len(), array, text });
+        let target = Some(Target {
+            first: points.start,
+            copies: points.len(),
+            array,
+            text,
+        });
         let explicit = point.id.is_some();
         let target = match self.ids.get(name) {
             Some(known) if known.explicit && explicit => {
-                return Err(place.key("id").problem(format_args!("two points have the id `{name}`")));
+                return Err(place
+                    .key("id")
+                    .problem(format_args!("two points have the id `{name}`")));
             }
             Some(known) if known.explicit => return Ok(()),
             Some(_) if !explicit => None,
@@ -102,7 +126,11 @@ impl Scope {
     }
 
     pub fn declare_records(&mut self, point: &PointFile, count: usize) {
-        if let Some(label) = point.repeat.as_ref().and_then(|repeat| repeat.index.clone()) {
+        if let Some(label) = point
+            .repeat
+            .as_ref()
+            .and_then(|repeat| repeat.index.clone())
+        {
             let most = self.records.entry(label).or_default();
             *most = count.max(*most);
         }
@@ -110,7 +138,9 @@ impl Scope {
 
     /// The label, if it numbers records, with how many there are.
     pub fn records(&self, label: &str) -> Option<(&str, usize)> {
-        self.records.get_key_value(label).map(|(label, &count)| (label.as_str(), count))
+        self.records
+            .get_key_value(label)
+            .map(|(label, &count)| (label.as_str(), count))
     }
 
     /// A count, a stride or a switch, which may depend on parameters only.
@@ -124,11 +154,12 @@ impl Scope {
         };
         let value = match formula {
             Formula::Scalar(value) => Some(value.value()),
-            Formula::Text(text) => {
-                expr::parse(text, &parameter).map_err(|why| place.problem(why))?.constant()
-            }
+            Formula::Text(text) => expr::parse(text, &parameter)
+                .map_err(|why| place.problem(why))?
+                .constant(),
         };
-        let whole = value.filter(|value| value.fract() == 0.0 && (0.0..=LARGEST_WHOLE).contains(value));
+        let whole =
+            value.filter(|value| value.fract() == 0.0 && (0.0..=LARGEST_WHOLE).contains(value));
         whole.map(|value| value as usize).ok_or_else(|| {
             place.problem(format_args!(
                 "a `count` or `stride` must be a whole number from 0 to the limit of {LARGEST_WHOLE}"
@@ -144,11 +175,23 @@ impl Scope {
             _ if index == Some(name) => Ok(Name::CopyNumber),
             _ if record_index == Some(name) => Ok(Name::RecordNumber),
             (Some(&value), _) => Ok(Name::Constant(value)),
-            (_, Some(Id { target: Some(target), .. })) => Ok(Name::Point(*target)),
-            (_, Some(_)) => Err(format!("several points are called `{name}`; give the one meant an `id`")),
+            (
+                _,
+                Some(Id {
+                    target: Some(target),
+                    ..
+                }),
+            ) => Ok(Name::Point(*target)),
+            (_, Some(_)) => Err(format!(
+                "several points are called `{name}`; give the one meant an `id`"
+            )),
             (None, None) => {
-                let mut known: Vec<&str> =
-                    self.parameters.keys().chain(self.ids.keys()).map(String::as_str).collect();
+                let mut known: Vec<&str> = self
+                    .parameters
+                    .keys()
+                    .chain(self.ids.keys())
+                    .map(String::as_str)
+                    .collect();
                 known.sort_unstable();
                 Err(format!("unknown name `{name}`{}", suggest(name, known)))
             }
@@ -160,23 +203,48 @@ impl Scope {
     }
 
     pub fn tests(&self, texts: &[String], place: &Place) -> Result<Vec<Expr>, Problem> {
-        texts.iter().enumerate().map(|(index, text)| self.parse(text, None, &place.item(index))).collect()
+        texts
+            .iter()
+            .enumerate()
+            .map(|(index, text)| self.parse(text, None, &place.item(index)))
+            .collect()
     }
 
     /// Adds a line's expressions to its form, now that every id is known.
     pub(super) fn complete(&self, draft: &mut Draft) -> Result<(), Problem> {
-        let Draft { point, form, block_when, place, .. } = draft;
+        let Draft {
+            point,
+            form,
+            block_when,
+            place,
+            ..
+        } = draft;
         let parse = |text: &str, place: &Place| self.parse(text, Some(point), place);
         let formula = |formula: &Formula, key: &str| match formula {
             Formula::Scalar(value) => Ok(Expr::Constant(value.value())),
             Formula::Text(text) => parse(text, &place.key(key)),
         };
         form.when = Expr::both(
-            block_when.as_ref().map(|(text, place)| parse(text, place)).transpose()?,
-            point.when.as_ref().map(|text| parse(text, &place.key("when"))).transpose()?,
+            block_when
+                .as_ref()
+                .map(|(text, place)| parse(text, place))
+                .transpose()?,
+            point
+                .when
+                .as_ref()
+                .map(|text| parse(text, &place.key("when")))
+                .transpose()?,
         );
-        form.factor = point.factor.as_ref().map(|factor| formula(factor, "factor")).transpose()?;
-        for simulated in point.simulate.iter().flat_map(|simulate| simulate.as_slice()) {
+        form.factor = point
+            .factor
+            .as_ref()
+            .map(|factor| formula(factor, "factor"))
+            .transpose()?;
+        for simulated in point
+            .simulate
+            .iter()
+            .flat_map(|simulate| simulate.as_slice())
+        {
             form.simulate.push(match (simulated, &form.encoding) {
                 (Formula::Text(text), Encoding::Text { .. }) => Simulated::Text(text.clone()),
                 (number, _) => Simulated::Number(formula(number, "simulate")?),

@@ -22,14 +22,19 @@ pub struct Blank {
 
 impl Blanks {
     pub(super) fn of(&self, points: Range<usize>) -> Blank {
-        Blank { points, zeros: self.zeros.clone() }
+        Blank {
+            points,
+            zeros: self.zeros.clone(),
+        }
     }
 }
 
 impl Blank {
     /// The points that can show it, each with its value when blank.
     pub(super) fn zeros(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.points.clone().filter_map(|point| Some((point, (*self.zeros.get(point)?)?)))
+        self.points
+            .clone()
+            .filter_map(|point| Some((point, (*self.zeros.get(point)?)?)))
     }
 
     pub(super) fn holds(&self, values: &dyn Values) -> Option<bool> {

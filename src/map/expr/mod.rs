@@ -26,7 +26,9 @@ impl Target {
 
     /// `number` counts from 1.
     fn copy(self, number: usize) -> Option<usize> {
-        (1..=self.copies).contains(&number).then(|| self.first + number - 1)
+        (1..=self.copies)
+            .contains(&number)
+            .then(|| self.first + number - 1)
     }
 
     /// The point meant when no index is given.
@@ -118,7 +120,9 @@ impl Reference {
 impl Expr {
     pub fn both(first: Option<Self>, second: Option<Self>) -> Option<Self> {
         match (first, second) {
-            (Some(first), Some(second)) => Some(Self::Binary(Operator::And, Box::new([first, second]))),
+            (Some(first), Some(second)) => {
+                Some(Self::Binary(Operator::And, Box::new([first, second])))
+            }
             (first, second) => first.or(second),
         }
     }
@@ -145,11 +149,17 @@ impl Expr {
                     let mut rest = text[start..].chars().flat_map(char::to_lowercase);
                     part.clone().all(|wanted| rest.next() == Some(wanted))
                 };
-                Some(text.char_indices().any(|(start, _)| starts_at(start)).into())
+                Some(
+                    text.char_indices()
+                        .any(|(start, _)| starts_at(start))
+                        .into(),
+                )
             }
             Self::Blank(blank) => blank.holds(values).map(f64::from),
             Self::Abs(inner) => inner.evaluate(at, values).map(f64::abs),
-            Self::If(parts) => parts[if parts[0].holds(at, values)? { 1 } else { 2 }].evaluate(at, values),
+            Self::If(parts) => {
+                parts[if parts[0].holds(at, values)? { 1 } else { 2 }].evaluate(at, values)
+            }
             Self::Binary(operator @ (Operator::And | Operator::Or), parts) => {
                 let decisive = *operator == Operator::Or;
                 let left = parts[0].holds(at, values);
@@ -159,9 +169,10 @@ impl Expr {
                 let right = parts[1].holds(at, values)?;
                 (right == decisive || left.is_some()).then(|| right.into())
             }
-            Self::Binary(operator, parts) => {
-                operator.apply(parts[0].evaluate(at, values)?, parts[1].evaluate(at, values)?)
-            }
+            Self::Binary(operator, parts) => operator.apply(
+                parts[0].evaluate(at, values)?,
+                parts[1].evaluate(at, values)?,
+            ),
         }
     }
 
@@ -170,7 +181,10 @@ impl Expr {
         match self {
             Self::Constant(_) | Self::CopyNumber | Self::RecordNumber => {}
             Self::Point(reference) | Self::Contains(reference, _) => {
-                reference.pick.iter().for_each(|pick| pick.visit_points(at, found));
+                reference
+                    .pick
+                    .iter()
+                    .for_each(|pick| pick.visit_points(at, found));
                 reference.candidates(at).for_each(found)
             }
             Self::Blank(blank) => blank.zeros().for_each(|(point, _)| found(point)),
@@ -222,7 +236,14 @@ mod tests {
     }
 
     fn value(text: &str) -> Result<Option<f64>, String> {
-        let point = |first, copies, text| Ok(Name::Point(Target { first, copies, array: copies > 1, text }));
+        let point = |first, copies, text| {
+            Ok(Name::Point(Target {
+                first,
+                copies,
+                array: copies > 1,
+                text,
+            }))
+        };
         let expr = parse(text, &|name| match name {
             "unread" => point(0, 1, false),
             "cells" => point(1, 3, false),
@@ -243,7 +264,10 @@ mod tests {
             ("bit(5, cell) + min(3, 4) + max(3, 4) + abs(-1e1)", 18.0),
             ("if(cells == 20, cells[cell + 1], 0)", 30.0),
             ("cells[cells[3] / 10] + cells[cells[cells / 20] / 10]", 40.0),
-            ("contains(model, 'pb') and contains(model, 'шкаф') and not contains(model, 'BD')", 1.0),
+            (
+                "contains(model, 'pb') and contains(model, 'шкаф') and not contains(model, 'BD')",
+                1.0,
+            ),
         ] {
             assert_eq!(value(text), Ok(Some(expected)), "{text}");
         }
@@ -251,10 +275,22 @@ mod tests {
 
     #[test]
     fn unknown_spreads_unless_the_rest_decides() {
-        for text in ["unread + 1", "unread and 1", "0 or unread", "not unread", "cells[4]", "1 / 0"] {
+        for text in [
+            "unread + 1",
+            "unread and 1",
+            "0 or unread",
+            "not unread",
+            "cells[4]",
+            "1 / 0",
+        ] {
             assert_eq!(value(text), Ok(None), "{text}");
         }
-        for text in ["cells[unread]", "cells[cells[1]]", "cells[0 - cells[1]]", "cells[cells * 1e300]"] {
+        for text in [
+            "cells[unread]",
+            "cells[cells[1]]",
+            "cells[0 - cells[1]]",
+            "cells[cells * 1e300]",
+        ] {
             assert_eq!(value(text), Ok(None), "{text}");
         }
         assert_eq!(value("unread and 0"), Ok(Some(0.0)));
@@ -263,7 +299,17 @@ mod tests {
 
     #[test]
     fn mistakes_are_errors() {
-        for text in ["", "1 +", "(1", "1 2", "nope", "bit(1)", "model + 1", "contains(cells, 'a')", "1 = 1"] {
+        for text in [
+            "",
+            "1 +",
+            "(1",
+            "1 2",
+            "nope",
+            "bit(1)",
+            "model + 1",
+            "contains(cells, 'a')",
+            "1 = 1",
+        ] {
             assert!(value(text).is_err(), "{text}");
         }
         assert!(value(&"(".repeat(900)).unwrap_err().contains("deep"));

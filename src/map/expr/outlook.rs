@@ -28,9 +28,15 @@ impl Expr {
             Self::If(parts) => match parts[0].outlook(at) {
                 Outlook::Never => Outlook::Never,
                 Outlook::Fixed(test) => parts[if test != 0.0 { 1 } else { 2 }].outlook(at),
-                Outlook::Open => open_if(parts[1..].iter().any(|part| part.outlook(at) != Outlook::Never)),
+                Outlook::Open => open_if(
+                    parts[1..]
+                        .iter()
+                        .any(|part| part.outlook(at) != Outlook::Never),
+                ),
             },
-            Self::Binary(operator, parts) => operator.outlook(parts[0].outlook(at), parts[1].outlook(at)),
+            Self::Binary(operator, parts) => {
+                operator.outlook(parts[0].outlook(at), parts[1].outlook(at))
+            }
         }
     }
 
@@ -58,7 +64,11 @@ impl Expr {
 }
 
 fn open_if(can_be_known: bool) -> Outlook {
-    if can_be_known { Outlook::Open } else { Outlook::Never }
+    if can_be_known {
+        Outlook::Open
+    } else {
+        Outlook::Never
+    }
 }
 
 impl Reference {
@@ -82,7 +92,8 @@ impl Reference {
 impl Operator {
     fn outlook(self, left: Outlook, right: Outlook) -> Outlook {
         use Outlook::{Fixed, Never, Open};
-        let is = |truth: bool, side: Outlook| matches!(side, Fixed(value) if (value != 0.0) == truth);
+        let is =
+            |truth: bool, side: Outlook| matches!(side, Fixed(value) if (value != 0.0) == truth);
         match (self, left, right) {
             (Self::Or, ..) if is(true, left) || is(true, right) => Fixed(1.0),
             (Self::And, ..) if is(false, left) || is(false, right) => Fixed(0.0),

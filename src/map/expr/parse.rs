@@ -39,11 +39,22 @@ pub fn parse_test(text: &str, resolve: Resolve, blanks: &Blanks) -> Result<Expr,
 
 fn parse_with(text: &str, resolve: Resolve, blanks: Option<&Blanks>) -> Result<Expr, String> {
     if text.len() > MAX_LENGTH {
-        return Err(format!("the expression is too long; the limit is {MAX_LENGTH} characters"));
+        return Err(format!(
+            "the expression is too long; the limit is {MAX_LENGTH} characters"
+        ));
     }
-    let mut parser = Parser { rest: text.trim(), resolve, blanks, depth: 0 };
+    let mut parser = Parser {
+        rest: text.trim(),
+        resolve,
+        blanks,
+        depth: 0,
+    };
     let expr = parser.expression(0)?;
-    if parser.rest.is_empty() { Ok(expr) } else { Err(parser.expected("an operator")) }
+    if parser.rest.is_empty() {
+        Ok(expr)
+    } else {
+        Err(parser.expected("an operator"))
+    }
 }
 
 struct Parser<'a> {
@@ -71,22 +82,31 @@ impl<'a> Parser<'a> {
 
     fn take(&mut self, symbol: &str) -> bool {
         let after = self.rest.strip_prefix(symbol);
-        let whole =
-            after.filter(|after| !(symbol.ends_with(is_word_part) && after.starts_with(is_word_part)));
-        whole.inspect(|after| self.rest = after.trim_start()).is_some()
+        let whole = after
+            .filter(|after| !(symbol.ends_with(is_word_part) && after.starts_with(is_word_part)));
+        whole
+            .inspect(|after| self.rest = after.trim_start())
+            .is_some()
     }
 
     fn require(&mut self, symbol: &str) -> Result<(), String> {
-        if self.take(symbol) { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
+        if self.take(symbol) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{symbol}`")))
+        }
     }
 
     fn word(&mut self) -> &'a str {
         let end_from = |start: usize| {
-            self.rest[start..].find(|c| !is_word_part(c)).map_or(self.rest.len(), |at| start + at)
+            self.rest[start..]
+                .find(|c| !is_word_part(c))
+                .map_or(self.rest.len(), |at| start + at)
         };
         let mut end = end_from(0);
-        let has_exponent =
-            self.rest[..end].strip_suffix(['e', 'E']).is_some_and(|digits| digits.parse::<f64>().is_ok());
+        let has_exponent = self.rest[..end]
+            .strip_suffix(['e', 'E'])
+            .is_some_and(|digits| digits.parse::<f64>().is_ok());
         if has_exponent && self.rest[end..].starts_with(['-', '+']) {
             end = end_from(end + 1);
         }
@@ -98,11 +118,14 @@ impl<'a> Parser<'a> {
     fn expression(&mut self, weakest: u8) -> Result<Expr, String> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(format!("the expression nests too deep; the limit is {MAX_DEPTH}"));
+            return Err(format!(
+                "the expression nests too deep; the limit is {MAX_DEPTH}"
+            ));
         }
         let mut left = self.operand()?;
-        while let Some((_, operator, binding)) =
-            INFIX.into_iter().find(|(symbol, _, binding)| *binding > weakest && self.take(symbol))
+        while let Some((_, operator, binding)) = INFIX
+            .into_iter()
+            .find(|(symbol, _, binding)| *binding > weakest && self.take(symbol))
         {
             left = binary(operator, left, self.expression(binding)?);
         }
@@ -112,10 +135,18 @@ impl<'a> Parser<'a> {
 
     fn operand(&mut self) -> Result<Expr, String> {
         if self.take("not") {
-            return Ok(binary(Operator::Equal, self.expression(NOT_BINDING)?, Expr::Constant(0.0)));
+            return Ok(binary(
+                Operator::Equal,
+                self.expression(NOT_BINDING)?,
+                Expr::Constant(0.0),
+            ));
         }
         if self.take("-") {
-            return Ok(binary(Operator::Subtract, Expr::Constant(0.0), self.expression(NEGATION_BINDING)?));
+            return Ok(binary(
+                Operator::Subtract,
+                Expr::Constant(0.0),
+                self.expression(NEGATION_BINDING)?,
+            ));
         }
         if self.take("(") {
             let [inner] = self.arguments()?;
@@ -127,7 +158,10 @@ impl<'a> Parser<'a> {
             "false" => Ok(Expr::Constant(0.0)),
             word if word.starts_with(|c: char| c.is_ascii_digit() || c == '.') => word
                 .strip_prefix("0x")
-                .map_or_else(|| word.parse().ok(), |hex| Some(u64::from_str_radix(hex, 16).ok()? as f64))
+                .map_or_else(
+                    || word.parse().ok(),
+                    |hex| Some(u64::from_str_radix(hex, 16).ok()? as f64),
+                )
                 .filter(|value| value.is_finite())
                 .map(Expr::Constant)
                 .ok_or_else(|| format!("`{word}` is not a number")),
@@ -139,7 +173,10 @@ impl<'a> Parser<'a> {
                 Name::Point(target) if target.text => {
                     Err(format!("`{word}` is text; use contains({word}, '...')"))
                 }
-                Name::Point(target) => Ok(Expr::Point(Reference { target, pick: self.pick()? })),
+                Name::Point(target) => Ok(Expr::Point(Reference {
+                    target,
+                    pick: self.pick()?,
+                })),
             },
         }
     }
@@ -186,22 +223,30 @@ impl<'a> Parser<'a> {
             Name::Point(target) if target.text => target,
             _ => return Err(format!("`{id}` is not a text point")),
         };
-        let reference = Reference { target, pick: self.pick()? };
+        let reference = Reference {
+            target,
+            pick: self.pick()?,
+        };
         self.require(",")?;
-        let part = self.quoted().ok_or_else(|| self.expected("a text in quotes"))?;
+        let part = self
+            .quoted()
+            .ok_or_else(|| self.expected("a text in quotes"))?;
         self.require(")")?;
         Ok(Expr::Contains(reference, part.to_lowercase()))
     }
 
     fn quoted(&mut self) -> Option<&'a str> {
-        let (text, rest) =
-            ['\'', '"'].into_iter().find_map(|quote| self.rest.strip_prefix(quote)?.split_once(quote))?;
+        let (text, rest) = ['\'', '"']
+            .into_iter()
+            .find_map(|quote| self.rest.strip_prefix(quote)?.split_once(quote))?;
         self.rest = rest.trim_start();
         Some(text)
     }
 
     fn blank(&mut self) -> Result<Expr, String> {
-        let blanks = self.blanks.ok_or("`blank` is only for the tests in `impossible`")?;
+        let blanks = self
+            .blanks
+            .ok_or("`blank` is only for the tests in `impossible`")?;
         let points = match self.quoted() {
             Some(name) => blanks.blocks.get(name).cloned().ok_or_else(|| {
                 let mut known: Vec<_> = blanks.blocks.keys().map(String::as_str).collect();
@@ -227,7 +272,9 @@ impl<'a> Parser<'a> {
             return Ok(target.points());
         }
         let (first, last) = (target.copy(self.bound()?), target.copy(self.bound()?));
-        Ok(first.zip(last).map_or(0..0, |(first, last)| first..last + 1))
+        Ok(first
+            .zip(last)
+            .map_or(0..0, |(first, last)| first..last + 1))
     }
 
     fn bound(&mut self) -> Result<usize, String> {

@@ -26,7 +26,11 @@ impl Track {
             span.serves_live_values || (is_basis && slot.failures < PATIENCE)
         };
         (slot.depended_on || image.is_in_doubt())
-            && self.slots.spans(index).iter().any(|&span| matters(span) && image.is_wanting(span, now))
+            && self
+                .slots
+                .spans(index)
+                .iter()
+                .any(|&span| matters(span) && image.is_wanting(span, now))
     }
 
     /// Puts what is awaited into the poll. Requests that keep failing take turns, since more than one timeout
@@ -50,7 +54,8 @@ impl Track {
     /// The device has answered, on a link that has been replaced `reconnections` times so far. Call before
     /// its data is stored.
     pub fn answered(&mut self, reconnections: u64, image: &mut Image, now: Instant) {
-        let is_new_link = std::mem::replace(&mut self.reconnections, reconnections) != reconnections;
+        let is_new_link =
+            std::mem::replace(&mut self.reconnections, reconnections) != reconnections;
         let was_silent = std::mem::take(&mut self.was_silent);
         if !(self.up || std::mem::take(&mut self.was_passed_over)) || self.goal == Goal::ReadOnce {
             return;
@@ -73,19 +78,36 @@ impl Track {
 
     /// Has the once-only blocks read again, and says whether that is now.
     fn reread_on_new_link(&mut self, now: Instant) -> bool {
-        let earliest = self.rereads_paid_at.checked_sub(REREAD_PAUSE * PROMPT_REREADS).unwrap_or(now);
+        let earliest = self
+            .rereads_paid_at
+            .checked_sub(REREAD_PAUSE * PROMPT_REREADS)
+            .unwrap_or(now);
         let is_prompt = earliest <= now && self.poll.as_ref().is_none_or(|poll| !poll.has_doubted);
-        self.reread(&[Rate::Once], if is_prompt { now } else { earliest.max(now) + REREAD_PAUSE });
+        self.reread(
+            &[Rate::Once],
+            if is_prompt {
+                now
+            } else {
+                earliest.max(now) + REREAD_PAUSE
+            },
+        );
         if is_prompt {
             self.rereads_paid_at = self.rereads_paid_at.max(now) + REREAD_PAUSE;
-            self.poll.iter_mut().for_each(|poll| poll.has_doubted = true);
+            self.poll
+                .iter_mut()
+                .for_each(|poll| poll.has_doubted = true);
         }
         is_prompt
     }
 
     /// Has the blocks of these rates read by `due`.
     pub fn reread(&mut self, rates: &[Rate], due: Instant) {
-        for slot in self.slots.all.iter_mut().filter(|slot| slot.role == Role::Regular) {
+        for slot in self
+            .slots
+            .all
+            .iter_mut()
+            .filter(|slot| slot.role == Role::Regular)
+        {
             if rates.contains(&slot.rate) {
                 slot.due = Some(slot.due.map_or(due, |sooner| sooner.min(due)));
             }
@@ -134,7 +156,8 @@ impl Track {
     /// It serves again after refusing everything. Those refusals say nothing of it, and it may be another.
     pub(super) fn forget_refusals(&mut self, image: &mut Image, now: Instant) {
         for index in 0..self.slots.all.len() {
-            self.slots.mark(index, image, Status::Unsupported, Status::Pending);
+            self.slots
+                .mark(index, image, Status::Unsupported, Status::Pending);
         }
         self.slots.forget();
         self.poll = None;
@@ -147,7 +170,11 @@ impl Track {
     /// It is another device, which may refuse other things. One whose identity never holds still is not
     /// asked for it faster than it is polled.
     pub fn start_afresh(&mut self, image: &mut Image, now: Instant) {
-        if self.replaced_at.replace(now).is_some_and(|before| now < before + REREAD_PAUSE) {
+        if self
+            .replaced_at
+            .replace(now)
+            .is_some_and(|before| now < before + REREAD_PAUSE)
+        {
             self.slots.review_soon(now);
             return self.read_discarded_again(image, now + self.interval.max(REREAD_PAUSE / 10));
         }
@@ -166,10 +193,17 @@ impl Track {
             return;
         }
         for index in 0..self.slots.all.len() {
-            let is_pending =
-                self.slots.spans(index).iter().any(|&span| image.status(span) == Status::Pending);
+            let is_pending = self
+                .slots
+                .spans(index)
+                .iter()
+                .any(|&span| image.status(span) == Status::Pending);
             let slot = &mut self.slots.all[index];
-            if is_pending && slot.rate != Rate::Live && slot.role == Role::Regular && slot.failures == 0 {
+            if is_pending
+                && slot.rate != Rate::Live
+                && slot.role == Role::Regular
+                && slot.failures == 0
+            {
                 slot.due = Some(due);
                 slot.urgent = true;
             }
@@ -177,7 +211,13 @@ impl Track {
     }
 
     /// Keeps count of the polls in which a request alone went unanswered.
-    pub(super) fn count_silence(&mut self, index: usize, failure: &Failure, image: &mut Image, now: Instant) {
+    pub(super) fn count_silence(
+        &mut self,
+        index: usize,
+        failure: &Failure,
+        image: &mut Image,
+        now: Instant,
+    ) {
         // A unit that has lately been late may or may not be answering this request.
         if *failure == Failure::Late {
             return;
@@ -186,7 +226,8 @@ impl Track {
         let hangs_up = matches!(failure, Failure::Link(_));
         if !failure.is_silence() && !hangs_up {
             self.slots.all[index].silence = Silence::default();
-            self.slots.mark(index, image, Status::Ignored, Status::Failed);
+            self.slots
+                .mark(index, image, Status::Ignored, Status::Failed);
             return;
         }
         let slot = &self.slots.all[index];
@@ -200,7 +241,11 @@ impl Track {
         silence.hangs_up = hangs_up;
         // A device that drops what it used to serve is not answering all else.
         if slot.ever_served && slot.failures < STRIKES {
-            let unjudged = self.slots.all.iter_mut().filter(|other| !other.silence.is_refusal);
+            let unjudged = self
+                .slots
+                .all
+                .iter_mut()
+                .filter(|other| !other.silence.is_refusal);
             unjudged.for_each(|other| other.silence = Silence::default());
         }
         let slot = &mut self.slots.all[index];
@@ -234,7 +279,10 @@ impl Track {
         let mut is_hurried = false;
         for index in 0..self.slots.all.len() {
             let slot = &self.slots.all[index];
-            if slot.silence.wants_polls() && slot.failures < PATIENCE && self.is_awaited(index, image, now) {
+            if slot.silence.wants_polls()
+                && slot.failures < PATIENCE
+                && self.is_awaited(index, image, now)
+            {
                 self.slots.all[index].due = Some(now + LONGEST_BACKOFF);
                 self.slots.all[index].urgent = false;
                 is_hurried = true;

@@ -39,7 +39,11 @@ impl Track {
             self.slots.review(now);
         }
         let chore = |(index, slot): (usize, &Slot)| {
-            let urgency = if slot.urgent { Urgency::Urgent } else { Urgency::Routine };
+            let urgency = if slot.urgent {
+                Urgency::Urgent
+            } else {
+                Urgency::Routine
+            };
             let due = slot.due.filter(|_| keeps_polling || slot.urgent)?;
             let chore = Chore {
                 purpose: Purpose::Chore(index),
@@ -50,8 +54,12 @@ impl Track {
             };
             // Identity goes before settings, and whole requests before the search of a refused one. The
             // search for live values takes the largest parts first, which finds what is served soonest.
-            let rank =
-                (!slot.depended_on && !slot.is_vital, slot.rate == Rate::Slow, slot.role, slot.failures);
+            let rank = (
+                !slot.depended_on && !slot.is_vital,
+                slot.rate == Rate::Slow,
+                slot.role,
+                slot.failures,
+            );
             let breadth = (slot.role == Role::Trial && slot.rate == Rate::Live)
                 .then_some((Reverse(slot.values()), slot.refused_once));
             // Routine work takes turns, or a request that keeps failing would starve the rest.
@@ -92,15 +100,27 @@ impl Track {
     /// One short read: of what it served last, or for a stranger, of its first request and each other in turn.
     fn probe(&self, due: Instant) -> Option<Chore> {
         let (all, refuses_all) = (&self.slots.all, self.slots.all_unsupported());
-        let usable = || (0..all.len()).filter(|&index| refuses_all || all[index].role != Role::Unsupported);
-        let turn = if self.probes.is_multiple_of(2) { 0 } else { self.probes as usize / 2 + 1 };
-        let known = usable().find(|&index| Some(all[index].read) == self.anchor && self.probes % 4 != 3);
+        let usable =
+            || (0..all.len()).filter(|&index| refuses_all || all[index].role != Role::Unsupported);
+        let turn = if self.probes.is_multiple_of(2) {
+            0
+        } else {
+            self.probes as usize / 2 + 1
+        };
+        let known =
+            usable().find(|&index| Some(all[index].read) == self.anchor && self.probes % 4 != 3);
         let index = known.or_else(|| usable().cycle().nth(turn.checked_rem(usable().count())?))?;
         let read = match self.slots.spans(index) {
             [first, ..] if self.slots.is_divisible(index) => self.slots.map.spans[*first].read,
             _ => all[index].read,
         };
-        Some(Chore { purpose: Purpose::Probe(index), read, due, urgency: Urgency::Probe, may_time_out: true })
+        Some(Chore {
+            purpose: Purpose::Probe(index),
+            read,
+            due,
+            urgency: Urgency::Probe,
+            may_time_out: true,
+        })
     }
 
     pub(super) fn finish_probe(
@@ -116,7 +136,8 @@ impl Track {
             Err(failure) if !is_refusal || refuses_all => {
                 self.failures = self.failures.saturating_add(1);
                 self.trouble = Some((self.slots.all[index].read, failure));
-                self.probe_due = Some(now + backoff(self.interval, self.probes / 2, LONGEST_BACKOFF));
+                self.probe_due =
+                    Some(now + backoff(self.interval, self.probes / 2, LONGEST_BACKOFF));
             }
             _ => {
                 self.anchor = Some(self.slots.all[index].read);

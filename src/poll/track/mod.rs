@@ -148,8 +148,14 @@ impl Track {
     }
 
     fn read_all_again(&mut self, now: Instant) {
-        for slot in self.slots.all.iter_mut().filter(|slot| slot.role != Role::Unsupported) {
-            let is_polled = slot.rate == Rate::Live && slot.role == Role::Regular && slot.failures < STRIKES;
+        for slot in self
+            .slots
+            .all
+            .iter_mut()
+            .filter(|slot| slot.role != Role::Unsupported)
+        {
+            let is_polled =
+                slot.rate == Rate::Live && slot.role == Role::Regular && slot.failures < STRIKES;
             slot.due = (!is_polled).then_some(now);
             slot.urgent = true;
         }
@@ -171,7 +177,8 @@ impl Track {
 
     /// For a single read with nothing left to do: polls once more if that may bring what is still held back.
     pub fn poll_again(&mut self, image: &Image, now: Instant) -> bool {
-        let is_waiting = image.holds_back() || self.slots.all.iter().any(|slot| slot.waits_for_poll);
+        let is_waiting =
+            image.holds_back() || self.slots.all.iter().any(|slot| slot.waits_for_poll);
         let may_help = self.up && is_waiting && self.polls < MOST_POLLS_FOR_ONE_READ;
         if may_help {
             self.poll_due = Some(now);
@@ -188,7 +195,10 @@ impl Track {
             self.failures += 1;
             self.was_silent = true;
             self.last_failed_poll = Some(now);
-            self.slots.all.iter_mut().for_each(|slot| slot.silence = Silence::default());
+            self.slots
+                .all
+                .iter_mut()
+                .for_each(|slot| slot.silence = Silence::default());
             if self.failures >= STRIKES.into() || (!self.up && self.goal == Goal::KeepPolling) {
                 return self.stop_polling(image, now);
             }
@@ -198,7 +208,8 @@ impl Track {
             _ if self.is_hurried => Some(now),
             (Goal::KeepPolling, Some(due)) => {
                 // Steps from the last due time, not from now, so that there is no drift.
-                let behind = now.saturating_duration_since(due).as_nanos() / self.interval.as_nanos().max(1);
+                let behind =
+                    now.saturating_duration_since(due).as_nanos() / self.interval.as_nanos().max(1);
                 let steps = behind.clamp(1, u32::MAX.into()) as u32;
                 self.missed_polls += u64::from(steps - 1);
                 Some(due + self.interval * steps)
@@ -207,8 +218,13 @@ impl Track {
                 let is_owed = |slot: &Slot| {
                     slot.role == Role::Regular && slot.rate == Rate::Live && slot.failures < STRIKES
                 };
-                let unfinished = self.slots.all.iter().any(|slot| is_owed(slot) && !slot.ever_served);
-                let needs_votes = self.polls < MOST_POLLS_FOR_ONE_READ && image.is_weighing_orders();
+                let unfinished = self
+                    .slots
+                    .all
+                    .iter()
+                    .any(|slot| is_owed(slot) && !slot.ever_served);
+                let needs_votes =
+                    self.polls < MOST_POLLS_FOR_ONE_READ && image.is_weighing_orders();
                 (unfinished || needs_votes || !self.responsive).then_some(now)
             }
         };
@@ -216,8 +232,10 @@ impl Track {
 
     /// It is only probed from now on.
     fn stop_polling(&mut self, image: &mut Image, now: Instant) {
-        let is_left_to_the_clock =
-            self.has_max_age && self.up && self.goal == Goal::KeepPolling && !self.slots.all_unsupported();
+        let is_left_to_the_clock = self.has_max_age
+            && self.up
+            && self.goal == Goal::KeepPolling
+            && !self.slots.all_unsupported();
         if !is_left_to_the_clock {
             self.lapse(image, now);
         }

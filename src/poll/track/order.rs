@@ -16,15 +16,36 @@ impl Track {
         if self.poll.is_none() {
             self.begin_poll(image, now);
         }
-        let first_live = || Some(self.slots.all.iter().find(|slot| slot.rate == Rate::Live)?.read);
+        let first_live = || {
+            Some(
+                self.slots
+                    .all
+                    .iter()
+                    .find(|slot| slot.rate == Rate::Live)?
+                    .read,
+            )
+        };
         let anchor = self.anchor.or_else(first_live).filter(|_| !self.up);
         let shape = |read: Read| Shape::of(self.slots.plan.cost.protocol, read);
-        let last_shape = self.poll.as_ref().and_then(|poll| poll.last_read).map(shape);
+        let last_shape = self
+            .poll
+            .as_ref()
+            .and_then(|poll| poll.last_read)
+            .map(shape);
         let order = |slot: &Slot| {
-            let is_anchor = Some(slot.read) == anchor && (self.anchor.is_some() || slot.failures == 0);
-            let place = slot.places.before.filter(|_| slot.turn == Turn::Before).unwrap_or(slot.places.main);
+            let is_anchor =
+                Some(slot.read) == anchor && (self.anchor.is_some() || slot.failures == 0);
+            let place = slot
+                .places
+                .before
+                .filter(|_| slot.turn == Turn::Before)
+                .unwrap_or(slot.places.main);
             (
-                if let Turn::Again(number) = slot.turn { number } else { 0 },
+                if let Turn::Again(number) = slot.turn {
+                    number
+                } else {
+                    0
+                },
                 // A stranger gets one chance to answer, so it is asked for its first live values.
                 !is_anchor || place.phase == Phase::Scaled,
                 // Requests that keep failing cannot end a poll before the others have had their turn.
@@ -36,7 +57,12 @@ impl Track {
                 Some(shape(slot.read)) == last_shape,
             )
         };
-        let waiting = self.slots.all.iter().enumerate().filter(|(_, slot)| slot.turn != Turn::None);
+        let waiting = self
+            .slots
+            .all
+            .iter()
+            .enumerate()
+            .filter(|(_, slot)| slot.turn != Turn::None);
         let next = waiting.min_by_key(|(_, slot)| order(slot));
         let next = next.map(|(index, slot)| (Purpose::Poll(index), slot.read));
         if next.is_none() {
@@ -62,8 +88,14 @@ impl Track {
         self.add_awaited(image, now);
         // With no live request left, another shows whether the device is still there.
         if !self.has_more_in_poll() {
-            let usable = self.slots.all.iter_mut().filter(|slot| slot.role != Role::Unsupported);
-            if let Some(slot) = usable.min_by_key(|slot| (slot.failures, slot.role, !slot.ever_served)) {
+            let usable = self
+                .slots
+                .all
+                .iter_mut()
+                .filter(|slot| slot.role != Role::Unsupported);
+            if let Some(slot) =
+                usable.min_by_key(|slot| (slot.failures, slot.role, !slot.ever_served))
+            {
                 slot.turn = Turn::Main;
             }
         }
@@ -78,9 +110,15 @@ impl Track {
     /// failed before and may time out, or is about to replace values that have just been vouched for.
     pub(super) fn should_not_wait(&self) -> bool {
         let is_tied = |index: usize| self.slots.ties.iter().any(|tie| tie.values == index);
-        let mut left = self.slots.all.iter().enumerate().filter(|(_, slot)| slot.turn != Turn::None);
+        let mut left = self
+            .slots
+            .all
+            .iter()
+            .enumerate()
+            .filter(|(_, slot)| slot.turn != Turn::None);
         let is_second_look = |slot: &Slot| matches!(slot.turn, Turn::Again(_));
-        left.clone().all(|(_, slot)| slot.failures > 0 || is_second_look(slot))
+        left.clone()
+            .all(|(_, slot)| slot.failures > 0 || is_second_look(slot))
             && left.any(|(index, slot)| slot.failures > 0 || is_tied(index))
     }
 
@@ -90,7 +128,11 @@ impl Track {
 
     /// Whether a request is not of one moment with the one before: it starts a poll, or is outside any.
     pub fn starts_round(&self, purpose: Purpose) -> bool {
-        !matches!(purpose, Purpose::Poll(_)) || self.poll.as_ref().is_none_or(|poll| poll.last_read.is_none())
+        !matches!(purpose, Purpose::Poll(_))
+            || self
+                .poll
+                .as_ref()
+                .is_none_or(|poll| poll.last_read.is_none())
     }
 
     /// A slot has been served in its `turn`. What its values need must be read after them.
@@ -101,8 +143,10 @@ impl Track {
                 self.slots.all[index].was_served = true;
                 for tie in self.slots.ties.iter().filter(|tie| tie.values == index) {
                     let needed = &mut self.slots.all[tie.needed];
-                    if let Some(poll) =
-                        self.poll.as_mut().filter(|_| needed.was_served && needed.turn == Turn::None)
+                    if let Some(poll) = self
+                        .poll
+                        .as_mut()
+                        .filter(|_| needed.was_served && needed.turn == Turn::None)
                     {
                         poll.repeats += 1;
                         needed.turn = Turn::Again(poll.repeats);
@@ -121,10 +165,20 @@ impl Track {
             ..Load::default()
         };
         let is_healthy = |slot: &&Slot| slot.role != Role::Unsupported && slot.failures < STRIKES;
-        for slot in self.slots.all.iter().filter(|_| self.probe_due.is_none()).filter(is_healthy) {
+        for slot in self
+            .slots
+            .all
+            .iter()
+            .filter(|_| self.probe_due.is_none())
+            .filter(is_healthy)
+        {
             let planned = self.slots.plan.cost.of(slot.read);
-            let time =
-                Time::of_request(slot.took.mean().or(load.excess.map(|excess| planned + excess)), planned);
+            let time = Time::of_request(
+                slot.took
+                    .mean()
+                    .or(load.excess.map(|excess| planned + excess)),
+                planned,
+            );
             if slot.rate == Rate::Live {
                 for _ in 0..if slot.places.before.is_some() { 2 } else { 1 } {
                     load.live += time;

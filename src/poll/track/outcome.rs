@@ -40,8 +40,8 @@ impl Track {
         self.read_discarded_again(image, now);
         if self.has_more_in_poll() {
             let has_failed = outcome.is_err() && refusal(&outcome).is_none();
-            let is_ready =
-                self.poll.as_ref().is_some_and(|poll| poll.served) && (has_failed || self.should_not_wait());
+            let is_ready = self.poll.as_ref().is_some_and(|poll| poll.served)
+                && (has_failed || self.should_not_wait());
             self.up |= is_ready;
             return is_ready;
         }
@@ -59,14 +59,20 @@ impl Track {
         if self.slots.all_unsupported() {
             self.failures = self.failures.max(STRIKES.into());
             self.stop_polling(image, now);
-        } else if self.up && self.failures == 0 && self.slots.all.iter().all(|slot| slot.failures == 0) {
+        } else if self.up
+            && self.failures == 0
+            && self.slots.all.iter().all(|slot| slot.failures == 0)
+        {
             self.trouble = None;
         }
         true
     }
 
     fn is_searching_live_values(&self) -> bool {
-        self.slots.all.iter().any(|slot| slot.role == Role::Trial && slot.rate == Rate::Live)
+        self.slots
+            .all
+            .iter()
+            .any(|slot| slot.role == Role::Trial && slot.rate == Rate::Live)
     }
 
     fn note_in_poll(&mut self, index: usize, outcome: &Result<(), Failure>) {
@@ -83,7 +89,13 @@ impl Track {
         }
     }
 
-    fn note_in_slot(&mut self, index: usize, outcome: &Result<(), Failure>, image: &mut Image, now: Instant) {
+    fn note_in_slot(
+        &mut self,
+        index: usize,
+        outcome: &Result<(), Failure>,
+        image: &mut Image,
+        now: Instant,
+    ) {
         let turn = std::mem::replace(&mut self.slots.all[index].turn, Turn::None);
         let Err(failure) = outcome else {
             self.served(index, now);
@@ -100,7 +112,10 @@ impl Track {
             self.wait_for_real_values(index);
         }
         if self.silences >= SILENCES {
-            self.slots.all.iter_mut().for_each(|slot| slot.turn = Turn::None);
+            self.slots
+                .all
+                .iter_mut()
+                .for_each(|slot| slot.turn = Turn::None);
         }
     }
 
@@ -127,7 +142,8 @@ impl Track {
     fn failed(&mut self, index: usize, image: &mut Image, now: Instant) {
         let failures = self.slots.all[index].failures.saturating_add(1);
         if failures >= STRIKES {
-            self.slots.mark(index, image, Status::Pending, Status::Failed);
+            self.slots
+                .mark(index, image, Status::Pending, Status::Failed);
         }
         let slot = &mut self.slots.all[index];
         slot.failures = failures;
@@ -135,7 +151,11 @@ impl Track {
             slot.failures %= STRIKES;
             slot.due = (slot.failures > 0).then(|| now + LONGEST_BACKOFF);
         } else if let Some(doublings) = failures.checked_sub(STRIKES) {
-            let longest = if slot.rate == Rate::Live { LONGEST_BACKOFF } else { self.slow_interval };
+            let longest = if slot.rate == Rate::Live {
+                LONGEST_BACKOFF
+            } else {
+                self.slow_interval
+            };
             slot.due = Some(now + backoff(self.interval, doublings.into(), longest));
             slot.urgent = false;
         } else {
@@ -161,23 +181,40 @@ impl Track {
         let can_split = refusal == Refusal::Address && self.slots.is_divisible(index);
         let slot = &mut self.slots.all[index];
         // Noise can draw a refusal too, so it is asked again; but halving a trial in error does no harm.
-        let is_confirmed =
-            std::mem::replace(&mut slot.refused_once, true) || (slot.role == Role::Trial && can_split);
+        let is_confirmed = std::mem::replace(&mut slot.refused_once, true)
+            || (slot.role == Role::Trial && can_split);
         if !is_confirmed {
-            slot.turn = if self.poll.is_some() { Turn::Main } else { Turn::None };
+            slot.turn = if self.poll.is_some() {
+                Turn::Main
+            } else {
+                Turn::None
+            };
             return;
         }
         let is_open = can_split && !self.slots.is_unpromising(index);
-        let status = if is_open { Status::Pending } else { Status::Unsupported };
-        self.slots.spans(index).iter().for_each(|&span| image.mark(span, status));
-        if can_split { self.slots.split(index, now) } else { self.slots.give_up(index, now) }
+        let status = if is_open {
+            Status::Pending
+        } else {
+            Status::Unsupported
+        };
+        self.slots
+            .spans(index)
+            .iter()
+            .for_each(|&span| image.mark(span, status));
+        if can_split {
+            self.slots.split(index, now)
+        } else {
+            self.slots.give_up(index, now)
+        }
     }
 }
 
 /// A refusal of the request itself, rather than of the moment.
 fn refusal(outcome: &Result<(), Failure>) -> Option<Refusal> {
     match outcome {
-        Err(Failure::Refused(refusal @ (Refusal::Address | Refusal::Function), _)) => Some(*refusal),
+        Err(Failure::Refused(refusal @ (Refusal::Address | Refusal::Function), _)) => {
+            Some(*refusal)
+        }
         _ => None,
     }
 }

@@ -48,12 +48,34 @@ impl InFlight {
     }
 
     /// Notes the frame that it has taken, and listens on for `pause` if that may be a surplus one.
-    pub fn guard_against_shift(&mut self, frame: &Frame, earlier: &Answers, pause: Duration, now: Instant) {
-        let Question { read: Some(read), shape, .. } = self.question else { return };
-        let answer = Answer { read, shape, digest: shift::digest(&frame.payload), asked_at: self.sent_at };
+    pub fn guard_against_shift(
+        &mut self,
+        frame: &Frame,
+        earlier: &Answers,
+        pause: Duration,
+        now: Instant,
+    ) {
+        let Question {
+            read: Some(read),
+            shape,
+            ..
+        } = self.question
+        else {
+            return;
+        };
+        let answer = Answer {
+            read,
+            shape,
+            digest: shift::digest(&frame.payload),
+            asked_at: self.sent_at,
+        };
         self.taken = Some(answer);
         if earlier.calls_for_pause(answer, pause, now) {
-            self.due = if self.provisional { self.due.max(now + pause) } else { now + pause };
+            self.due = if self.provisional {
+                self.due.max(now + pause)
+            } else {
+                now + pause
+            };
             self.provisional = true;
         }
     }
@@ -70,7 +92,8 @@ impl InFlight {
         let has_data = matches!(self.answer, Some(Kind::Reply | Kind::JkBlock(_)));
         let has_rival = has_data && (is_refusal || *payload != *frame.payload);
         let is_overdue = !is_refusal && self.doubts_data && now > self.due;
-        let follows_refusal = !is_refusal && self.answer.is_some() && !has_data && owner != Owner::Current;
+        let follows_refusal =
+            !is_refusal && self.answer.is_some() && !has_data && owner != Owner::Current;
         if self.question.is_probe {
             self.answer = Some(frame.kind);
             return Some(Verdict::Accepted);
@@ -84,7 +107,11 @@ impl InFlight {
             return None;
         }
         self.answer = Some(frame.kind);
-        self.provisional = if is_refusal { self.doubts_refusals } else { self.doubts_data };
+        self.provisional = if is_refusal {
+            self.doubts_refusals
+        } else {
+            self.doubts_data
+        };
         payload.clear();
         payload.extend_from_slice(&frame.payload);
         Some(Verdict::Accepted)

@@ -101,7 +101,9 @@ impl Desk {
     /// Leaves what is still owed, the request in flight included, to the next master on this line.
     pub fn bequeath(&mut self, debts: &Debts, now: Instant) {
         if !self.checks_transactions {
-            self.ledgers.values_mut().for_each(|ledger| _ = ledger.end());
+            self.ledgers
+                .values_mut()
+                .for_each(|ledger| _ = ledger.end());
             debts.leave(std::mem::take(&mut self.ledgers), now + self.horizon * 2);
         }
     }
@@ -111,22 +113,39 @@ impl Desk {
     }
 
     pub fn ledger(&mut self, dialect: Dialect, unit: u8, now: Instant) -> &mut Ledger {
-        let ledger = self.ledgers.entry((dialect == Dialect::Ea, unit)).or_default();
+        let ledger = self
+            .ledgers
+            .entry((dialect == Dialect::Ea, unit))
+            .or_default();
         ledger.age(now, self.horizon);
         ledger
     }
 
     /// A short timeout for a unit that is probably dead, unless it has just shown itself to be slow.
     pub fn brief_timeout(&mut self, dialect: Dialect, unit: u8, now: Instant) -> Option<Duration> {
-        let slowest = self.ledgers.values().map(|ledger| ledger.latency).max().unwrap_or_default();
-        (!is_recent(self.ledger(dialect, unit, now).last_late_reply, now)).then_some(slowest * 2 + JITTER / 2)
+        let slowest = self
+            .ledgers
+            .values()
+            .map(|ledger| ledger.latency)
+            .max()
+            .unwrap_or_default();
+        (!is_recent(self.ledger(dialect, unit, now).last_late_reply, now))
+            .then_some(slowest * 2 + JITTER / 2)
     }
 
     /// Call once `sent` is on its way; its last byte leaves at `sent_at`.
     pub fn begin(&mut self, question: Question, sent_at: Instant) {
-        (self.dialect, self.broadcast) =
-            (question.dialect, question.dialect == Dialect::Ea && question.unit == 0);
-        self.witness.note(question.dialect, Verdict::Sent, &self.sent, None, question.read);
+        (self.dialect, self.broadcast) = (
+            question.dialect,
+            question.dialect == Dialect::Ea && question.unit == 0,
+        );
+        self.witness.note(
+            question.dialect,
+            Verdict::Sent,
+            &self.sent,
+            None,
+            question.read,
+        );
         let crowded = self.hears_other_master(sent_at);
         let ledger = self.ledger(question.dialect, question.unit, sent_at);
         let doubts_data = crowded || ledger.standing(question.shape) != Standing::Clear;
@@ -170,8 +189,13 @@ impl Desk {
                 &|unit, shape| self.awaits(unit, shape),
                 !is_last,
             );
-            let junk = if is_last && search.found == Found::Nothing { rest.len() } else { search.junk };
-            self.witness.note_junk(self.dialect, &rest[..junk], search.damaged);
+            let junk = if is_last && search.found == Found::Nothing {
+                rest.len()
+            } else {
+                search.junk
+            };
+            self.witness
+                .note_junk(self.dialect, &rest[..junk], search.damaged);
             if let Some(flight) = &mut self.in_flight {
                 flight.junk += junk;
                 if search.damaged {
@@ -185,8 +209,11 @@ impl Desk {
             match search.found {
                 Found::Nothing => break,
                 Found::Echo => {
-                    self.witness.note(self.dialect, Verdict::Echo, &self.sent, None, None);
-                    self.in_flight.iter_mut().for_each(|flight| flight.echoes += 1);
+                    self.witness
+                        .note(self.dialect, Verdict::Echo, &self.sent, None, None);
+                    self.in_flight
+                        .iter_mut()
+                        .for_each(|flight| flight.echoes += 1);
                     used += self.sent.len();
                 }
                 Found::Frame(frame) => {
@@ -198,7 +225,13 @@ impl Desk {
                         .filter(|flight| flight.spoiled.is_none())
                         .and_then(|flight| flight.question.read)
                         .filter(|_| verdict == Verdict::Accepted);
-                    self.witness.note(self.dialect, verdict, &rest[..frame.length], Some(&frame), read);
+                    self.witness.note(
+                        self.dialect,
+                        verdict,
+                        &rest[..frame.length],
+                        Some(&frame),
+                        read,
+                    );
                     used += frame.length;
                 }
             }
@@ -218,8 +251,18 @@ impl Desk {
 
     /// A frame's unit and shape as the ledgers know them.
     fn filed_as(&self, unit: u8, shape: Shape) -> (u8, Shape) {
-        let transaction = if self.checks_transactions { shape.transaction } else { 0 };
-        (if self.broadcast { 0 } else { unit }, Shape { transaction, ..shape })
+        let transaction = if self.checks_transactions {
+            shape.transaction
+        } else {
+            0
+        };
+        (
+            if self.broadcast { 0 } else { unit },
+            Shape {
+                transaction,
+                ..shape
+            },
+        )
     }
 
     fn awaits(&self, unit: u8, shape: Shape) -> bool {
@@ -234,13 +277,22 @@ impl Desk {
         let (unit, shape) = self.filed_as(frame.unit, frame.shape);
         let is_refusal = matches!(frame.kind, Kind::Refusal(_));
         let may_shift = !self.checks_transactions && !is_refusal && !self.hears_other_master(now);
-        let ledger = self.ledgers.entry((self.dialect == Dialect::Ea, unit)).or_default();
+        let ledger = self
+            .ledgers
+            .entry((self.dialect == Dialect::Ea, unit))
+            .or_default();
         let flight = self.in_flight.as_mut();
         let has_its_shape = |InFlight { question, .. }: &InFlight| {
-            if is_refusal { fits_refusal(question.shape, shape) } else { question.shape == shape }
+            if is_refusal {
+                fits_refusal(question.shape, shape)
+            } else {
+                question.shape == shape
+            }
         };
-        let asked_unit =
-            flight.as_deref().filter(|flight| has_its_shape(flight)).map(|flight| flight.question.unit);
+        let asked_unit = flight
+            .as_deref()
+            .filter(|flight| has_its_shape(flight))
+            .map(|flight| flight.question.unit);
         let fits = asked_unit == Some(unit);
         if frame.kind == Kind::Request {
             self.other_master_at = Some(now);
@@ -256,7 +308,10 @@ impl Desk {
             && Refusal::ea(code) == Refusal::Other
         {
             let complaint = Failure::Refused(Refusal::Other, code);
-            flight.into_iter().filter(|_| code != 0).for_each(|flight| flight.clue = Some(complaint.clone()));
+            flight
+                .into_iter()
+                .filter(|_| code != 0)
+                .for_each(|flight| flight.clue = Some(complaint.clone()));
             return Verdict::Foreign;
         }
         let spliced = self.checks_transactions && is_spliced(frame, bytes, ledger);
@@ -271,8 +326,10 @@ impl Desk {
                 if !is_refusal {
                     ledger.add(shape, Standing::Stray, now);
                 }
-                let since = may_shift.then(|| ledger.answers.surplus(shape, shift::digest(&frame.payload)));
-                self.shifts.extend(since.flatten().map(|since| Shift { unit, since }));
+                let since =
+                    may_shift.then(|| ledger.answers.surplus(shape, shift::digest(&frame.payload)));
+                self.shifts
+                    .extend(since.flatten().map(|since| Shift { unit, since }));
                 if matches!(frame.kind, Kind::JkBlock(_)) {
                     self.other_master_at = Some(now);
                 }
@@ -280,17 +337,23 @@ impl Desk {
             }
             Owner::Earlier => {
                 // What a probe takes for its answer may be just that, if the earlier request was ignored.
-                let may_answer = |flight: &InFlight| flight.question.is_probe && flight.answer.is_none();
+                let may_answer =
+                    |flight: &InFlight| flight.question.is_probe && flight.answer.is_none();
                 if !fits || !flight.as_deref().is_some_and(may_answer) {
                     ledger.last_late_reply = Some(now);
-                    let overdue = |since| Overdue { at: now, took: now.saturating_duration_since(since) };
+                    let overdue = |since| Overdue {
+                        at: now,
+                        took: now.saturating_duration_since(since),
+                    };
                     ledger.overdue = owed_since.map(overdue).or(ledger.overdue);
                 }
                 Verdict::Late
             }
             Owner::Current => Verdict::Accepted,
         };
-        let Some(flight) = flight else { return otherwise };
+        let Some(flight) = flight else {
+            return otherwise;
+        };
         if !fits {
             if owner == Owner::Nobody {
                 flight.clue = Some(mismatch(&flight.question, unit, shape));
@@ -302,7 +365,8 @@ impl Desk {
             return Verdict::Ambiguous;
         }
         if owner == Owner::Current {
-            let latency = now.saturating_duration_since(flight.sent_at + flight.question.reply_time);
+            let latency =
+                now.saturating_duration_since(flight.sent_at + flight.question.reply_time);
             ledger.latency = latency.max(ledger.latency * 15 / 16);
         }
         let verdict = flight.offer(frame, owner, now, &mut self.answer);
@@ -310,21 +374,38 @@ impl Desk {
             self.answered_at = Some(now);
         }
         if verdict == Some(Verdict::Accepted) && may_shift && !flight.question.is_probe {
-            flight.guard_against_shift(frame, &ledger.answers, surplus_time(ledger, &flight.question), now);
+            flight.guard_against_shift(
+                frame,
+                &ledger.answers,
+                surplus_time(ledger, &flight.question),
+                now,
+            );
         }
         verdict.unwrap_or(otherwise)
     }
 
     /// Ends the request in flight. On success, its payload is in `answer`.
     pub fn finish(&mut self, now: Instant) -> Result<Kind, Failure> {
-        let Some(flight) = self.in_flight.take() else { return Err(Failure::Silence) };
-        let Question { dialect, unit, shape, read, .. } = flight.question;
+        let Some(flight) = self.in_flight.take() else {
+            return Err(Failure::Silence);
+        };
+        let Question {
+            dialect,
+            unit,
+            shape,
+            read,
+            ..
+        } = flight.question;
         let (crowded, has_transaction) = (self.hears_other_master(now), self.checks_transactions);
         let ledger = self.ledger(dialect, unit, now);
         let still_owed = ledger.end();
         let failure = match (flight.spoiled, flight.answer) {
             (None, Some(Kind::Refusal(code))) => {
-                let meaning = if dialect == Dialect::Ea { Refusal::ea(code) } else { Refusal::modbus(code) };
+                let meaning = if dialect == Dialect::Ea {
+                    Refusal::ea(code)
+                } else {
+                    Refusal::modbus(code)
+                };
                 match meaning {
                     _ if has_transaction => {}
                     Refusal::Address | Refusal::Function => ledger.note_refusal(shape, read, now),
@@ -336,7 +417,9 @@ impl Desk {
                 if let Some(answer) = flight.taken {
                     ledger.note_served(answer.read);
                     let pause = surplus_time(ledger, &flight.question);
-                    ledger.answers.accept(answer, pause, flight.provisional, now);
+                    ledger
+                        .answers
+                        .accept(answer, pause, flight.provisional, now);
                 }
                 self.echoes = Some(flight.echoes > 0 || self.echoes == Some(true));
                 return Ok(kind);
@@ -354,7 +437,11 @@ impl Desk {
         if !still_owed && ledger.standing(shape) != Standing::Clear {
             ledger.add(shape, Standing::Owed, now);
         }
-        Err(if crowded { Failure::OtherMaster } else { failure })
+        Err(if crowded {
+            Failure::OtherMaster
+        } else {
+            failure
+        })
     }
 }
 
@@ -372,7 +459,9 @@ fn is_spliced(frame: &Frame, bytes: &[u8], ledger: &Ledger) -> bool {
         let [high, low] = transaction.to_be_bytes();
         let mut headers = bytes.windows(tcp::HEADER_BYTES).take(frame.length).skip(1);
         // No reply is shorter than a refusal, and zeros in the data would otherwise pass for unit 0's header.
-        headers.any(|header| header[..5] == [high, low, 0, 0, 0] && header[5] >= 3 && header[6] == frame.unit)
+        headers.any(|header| {
+            header[..5] == [high, low, 0, 0, 0] && header[5] >= 3 && header[6] == frame.unit
+        })
     })
 }
 
@@ -383,10 +472,22 @@ mod tests {
     #[test]
     fn data_is_taken_for_the_start_of_a_late_reply_only_if_it_could_be_one() {
         let mut ledger = Ledger::default();
-        ledger.add(Shape { function: 3, size: 2, transaction: 0x10 }, Standing::Owed, Instant::now());
+        ledger.add(
+            Shape {
+                function: 3,
+                size: 2,
+                transaction: 0x10,
+            },
+            Standing::Owed,
+            Instant::now(),
+        );
         for (length, expected) in [(0, false), (5, true)] {
-            let bytes = [0, 0x11, 0, 0, 0, 11, 0, 3, 8, 0, 0x10, 0, 0, 0, length, 0, 0];
-            let wire::Scan::Frame(frame) = Dialect::Tcp.scan(&bytes, &|_, _| true) else { panic!() };
+            let bytes = [
+                0, 0x11, 0, 0, 0, 11, 0, 3, 8, 0, 0x10, 0, 0, 0, length, 0, 0,
+            ];
+            let wire::Scan::Frame(frame) = Dialect::Tcp.scan(&bytes, &|_, _| true) else {
+                panic!()
+            };
             assert_eq!(is_spliced(&frame, &bytes, &ledger), expected);
         }
     }

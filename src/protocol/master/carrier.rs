@@ -73,10 +73,9 @@ impl Carrier {
     /// Opens the link if need be, and waits until the line is quiet and nothing old is left to read.
     pub async fn prepare(&mut self) -> Result<(), LinkError> {
         let receiver = &mut self.link.receiver;
-        if self
-            .unanswered
-            .is_some_and(|(since, count)| count >= UNANSWERED_LIMIT && now() >= since + self.patience)
-        {
+        if self.unanswered.is_some_and(|(since, count)| {
+            count >= UNANSWERED_LIMIT && now() >= since + self.patience
+        }) {
             (self.unanswered, self.patience) = (None, (self.patience * 2).min(MOST_PATIENCE));
             if self.redials && receiver.may_be_dead() {
                 receiver.close();
@@ -84,7 +83,8 @@ impl Carrier {
         }
         if !receiver.is_open() {
             let was_released = std::mem::take(&mut self.released);
-            let is_first_try = self.desk.witness.tally.connections == 0 && receiver.error().is_none();
+            let is_first_try =
+                self.desk.witness.tally.connections == 0 && receiver.error().is_none();
             receiver.open().await?;
             self.reconnections += u64::from(!was_released && !is_first_try);
             self.desk.witness.tally.connections += 1;
@@ -96,7 +96,10 @@ impl Carrier {
         let pause = receiver.settings.pause();
         // A line that never falls quiet is talked over in the end; the checks on the reply still hold.
         let give_up = now() + pause + receiver.settings.timeout;
-        while receiver.receive((receiver.quiet_since() + pause).min(give_up), true).await? && now() < give_up
+        while receiver
+            .receive((receiver.quiet_since() + pause).min(give_up), true)
+            .await?
+            && now() < give_up
         {
             self.desk.feed(&mut receiver.inbox, now(), false);
         }
@@ -105,18 +108,32 @@ impl Carrier {
     }
 
     /// Sends `message` once, after [`Self::prepare`]. On success the payload is in the desk's `answer`.
-    pub async fn exchange(&mut self, mut question: Question, message: &[u8]) -> Result<Kind, Failure> {
+    pub async fn exchange(
+        &mut self,
+        mut question: Question,
+        message: &[u8],
+    ) -> Result<Kind, Failure> {
         // An id with equal bytes would hide a device that swaps them or always sends 0.
         self.transaction = self.transaction.wrapping_add(1);
-        self.transaction =
-            self.transaction.wrapping_add((self.transaction.swap_bytes() == self.transaction).into());
+        self.transaction = self
+            .transaction
+            .wrapping_add((self.transaction.swap_bytes() == self.transaction).into());
         self.transaction = self.transaction.max(1);
         if self.desk.checks_transactions() {
             question.shape.transaction = self.transaction;
         }
         self.desk.sent.clear();
-        question.dialect.wrap(self.transaction, question.unit, message, &mut self.desk.sent);
-        let sent_at = self.link.send(&self.desk.sent).await.map_err(Failure::Link)?;
+        question.dialect.wrap(
+            self.transaction,
+            question.unit,
+            message,
+            &mut self.desk.sent,
+        );
+        let sent_at = self
+            .link
+            .send(&self.desk.sent)
+            .await
+            .map_err(Failure::Link)?;
         self.desk.begin(question, sent_at);
 
         let (receiver, mut lost) = (&mut self.link.receiver, None);

@@ -95,7 +95,9 @@ impl Master {
 
     /// Expects no more replies to earlier requests: only sound once the line has long been quiet.
     pub fn forget_debts(&mut self) {
-        self.carrier.desk.feed(&mut self.carrier.link.receiver.inbox, now(), true);
+        self.carrier
+            .desk
+            .feed(&mut self.carrier.link.receiver.inbox, now(), true);
         self.carrier.desk.forget_debts();
     }
 
@@ -121,7 +123,8 @@ impl Master {
 
     /// Whether a lost connection has been replaced since the last call.
     pub fn take_reconnected(&mut self) -> bool {
-        std::mem::replace(&mut self.reconnections_taken, self.carrier.reconnections) != self.reconnections()
+        std::mem::replace(&mut self.reconnections_taken, self.carrier.reconnections)
+            != self.reconnections()
     }
 
     /// How often a lost connection has been replaced.
@@ -152,12 +155,22 @@ impl Master {
     /// Waits, taking in late replies and noticing a closed connection. Safe to cancel.
     pub async fn idle_until(&mut self, deadline: Instant) {
         // The next request opens the link again.
-        while self.carrier.listen_until(deadline, |_| false).await.is_err() {}
+        while self
+            .carrier
+            .listen_until(deadline, |_| false)
+            .await
+            .is_err()
+        {}
     }
 
     /// The same, but ends early once there is a shift to take.
     pub async fn watch_until(&mut self, deadline: Instant) {
-        while self.carrier.listen_until(deadline, |desk| !desk.shifts.is_empty()).await.is_err() {}
+        while self
+            .carrier
+            .listen_until(deadline, |desk| !desk.shifts.is_empty())
+            .await
+            .is_err()
+        {}
     }
 
     fn dialect(&self, target: Target) -> Dialect {
@@ -166,8 +179,14 @@ impl Master {
 
     /// The same target with a timeout that wastes little time on a dead unit.
     pub fn briefly(&mut self, target: Target) -> Target {
-        let brief = self.carrier.desk.brief_timeout(self.dialect(target), target.unit, now());
-        Target { timeout: brief.map_or(target.timeout, |brief| brief.min(target.timeout)), ..target }
+        let brief = self
+            .carrier
+            .desk
+            .brief_timeout(self.dialect(target), target.unit, now());
+        Target {
+            timeout: brief.map_or(target.timeout, |brief| brief.min(target.timeout)),
+            ..target
+        }
     }
 
     /// How far a reply to `read` could be trusted now.
@@ -175,7 +194,8 @@ impl Master {
         if self.carrier.desk.checks_transactions() {
             return Standing::Clear;
         }
-        self.ledger(target).standing(Shape::of(target.protocol, read))
+        self.ledger(target)
+            .standing(Shape::of(target.protocol, read))
     }
 
     /// `read` tries out what the unit refuses, so a refusal of it is no sign of noise.
@@ -184,7 +204,9 @@ impl Master {
     }
 
     fn ledger(&mut self, target: Target) -> &mut Ledger {
-        self.carrier.desk.ledger(self.dialect(target), target.unit, now())
+        self.carrier
+            .desk
+            .ledger(self.dialect(target), target.unit, now())
     }
 
     /// The data of the last successful read: registers as on the wire, a byte per coil, an EA object (which
@@ -227,8 +249,16 @@ impl Master {
         let (started, connections) = (now(), self.tally().connections);
         self.carrier.prepare().await.map_err(Failure::Link)?;
         let has_dialled = self.tally().connections != connections;
-        self.dials_running = if has_dialled { self.dials_running.saturating_add(1) } else { 0 };
-        Ok(if self.dials_running >= HABITUAL_DIALS { now() - started } else { self.settings().pause() })
+        self.dials_running = if has_dialled {
+            self.dials_running.saturating_add(1)
+        } else {
+            0
+        };
+        Ok(if self.dials_running >= HABITUAL_DIALS {
+            now() - started
+        } else {
+            self.settings().pause()
+        })
     }
 
     async fn ask(&mut self, target: Target, read: Read, is_probe: bool) -> Result<(), Failure> {
@@ -239,16 +269,27 @@ impl Master {
             read: Some(read),
             is_probe,
             timeout: target.timeout,
-            reply_time: self.settings().wire_time(wire::frame_sizes(target.protocol, read).1),
+            reply_time: self
+                .settings()
+                .wire_time(wire::frame_sizes(target.protocol, read).1),
         };
         self.data.clear();
         match target.protocol {
             Protocol::Modbus => return self.ask_modbus(question, read).await,
-            Protocol::Ea => drop(self.carrier.exchange(question, &ea::query(target.unit, read)).await?),
+            Protocol::Ea => drop(
+                self.carrier
+                    .exchange(question, &ea::query(target.unit, read))
+                    .await?,
+            ),
             Protocol::JkFrames => {
                 let block = jk::Block::holding(read).ok_or(Failure::WrongLength)?;
                 // A bare acknowledgement means that the frame before it was lost or damaged.
-                if self.carrier.exchange(question, &block.trigger_pdu()).await? != Kind::JkBlock(block) {
+                if self
+                    .carrier
+                    .exchange(question, &block.trigger_pdu())
+                    .await?
+                    != Kind::JkBlock(block)
+                {
                     return Err(Failure::Crc);
                 }
             }
@@ -260,7 +301,11 @@ impl Master {
     async fn ask_modbus(
         &mut self,
         question: Question,
-        Read { table, address, count }: Read,
+        Read {
+            table,
+            address,
+            count,
+        }: Read,
     ) -> Result<(), Failure> {
         let request = match table {
             Table::Coil => Request::ReadCoils(address, count),
@@ -278,12 +323,14 @@ impl Master {
             Some(Response::ReadCoils(coils) | Response::ReadDiscreteInputs(coils))
                 if coils.len() >= count.into() =>
             {
-                self.data.extend(coils[..count.into()].iter().map(|&coil| u8::from(coil)));
+                self.data
+                    .extend(coils[..count.into()].iter().map(|&coil| u8::from(coil)));
             }
             Some(Response::ReadHoldingRegisters(words) | Response::ReadInputRegisters(words))
                 if words.len() == usize::from(count) =>
             {
-                self.data.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+                self.data
+                    .extend(words.iter().flat_map(|word| word.to_be_bytes()));
             }
             _ => return Err(Failure::WrongLength),
         }
@@ -299,7 +346,12 @@ impl Master {
         command: &Command,
         may_send: impl FnOnce() -> bool,
     ) -> Written {
-        let &Command { function, address, ref values, .. } = command;
+        let &Command {
+            function,
+            address,
+            ref values,
+            ..
+        } = command;
         let coils: Vec<bool> = values.iter().map(|&value| value != 0).collect();
         let request = match (function, &values[..]) {
             (5, &[value]) => Request::WriteSingleCoil(address, value != 0),
@@ -320,7 +372,9 @@ impl Master {
         if let Err(error) = self.carrier.prepare().await {
             return Written::Refused(Failure::Link(error));
         }
-        let Some(call) = self.client.call(request) else { return Written::Refused(Failure::WrongLength) };
+        let Some(call) = self.client.call(request) else {
+            return Written::Refused(Failure::WrongLength);
+        };
         let repeated = call.request().get(..5).unwrap_or_default().to_vec();
         if !may_send() {
             return Written::Withdrawn;

@@ -19,14 +19,27 @@ pub fn wrap(unit: u8, pdu: &[u8], out: &mut Vec<u8>) {
 }
 
 pub fn scan<'a>(bytes: &'a [u8], awaited: Awaited) -> Scan<'a> {
-    let Some(rest) = bytes.strip_prefix(b":") else { return Scan::Junk };
-    let (digits, ending) =
-        rest.split_at(rest.iter().take(MAX_DIGITS).take_while(|byte| byte.is_ascii_hexdigit()).count());
+    let Some(rest) = bytes.strip_prefix(b":") else {
+        return Scan::Junk;
+    };
+    let (digits, ending) = rest.split_at(
+        rest.iter()
+            .take(MAX_DIGITS)
+            .take_while(|byte| byte.is_ascii_hexdigit())
+            .count(),
+    );
     if !ending.starts_with(b"\r\n") {
         // A colon cannot occur inside a frame, so there is nothing to find by looking further.
-        return if b"\r\n".starts_with(ending) { Scan::Partial { awaited: true } } else { Scan::Junk };
+        return if b"\r\n".starts_with(ending) {
+            Scan::Partial { awaited: true }
+        } else {
+            Scan::Junk
+        };
     }
-    let decoded = str::from_utf8(digits).ok().and_then(crate::codec::unhex).unwrap_or_default();
+    let decoded = str::from_utf8(digits)
+        .ok()
+        .and_then(crate::codec::unhex)
+        .unwrap_or_default();
     match &decoded[..] {
         [unit, pdu @ .., _] if sum(&decoded) == 0 => {
             pdu::whole(*unit, 0, pdu.to_vec().into(), digits.len() + 3, awaited)

@@ -21,14 +21,30 @@ pub struct Block {
 }
 
 impl Block {
-    pub const SETTINGS: Self = Self { frame_type: 1, base: 0x1000, trigger: 0x161E };
-    pub const LIVE: Self = Self { frame_type: 2, base: 0x1200, trigger: 0x1620 };
-    pub const INFO: Self = Self { frame_type: 3, base: 0x1400, trigger: 0x161C };
+    pub const SETTINGS: Self = Self {
+        frame_type: 1,
+        base: 0x1000,
+        trigger: 0x161E,
+    };
+    pub const LIVE: Self = Self {
+        frame_type: 2,
+        base: 0x1200,
+        trigger: 0x1620,
+    };
+    pub const INFO: Self = Self {
+        frame_type: 3,
+        base: 0x1400,
+        trigger: 0x161C,
+    };
     /// Their triggers are the only writes that this protocol can send: a factory reset lies next door.
     pub const ALL: [Self; 3] = [Self::LIVE, Self::SETTINGS, Self::INFO];
 
     pub fn read(self) -> Read {
-        Read { table: Table::Holding, address: self.base, count: DATA.len() as u16 / 2 }
+        Read {
+            table: Table::Holding,
+            address: self.base,
+            count: DATA.len() as u16 / 2,
+        }
     }
 
     pub fn holding(read: Read) -> Option<Self> {
@@ -62,7 +78,10 @@ fn sum(bytes: &[u8]) -> u8 {
 pub fn with_data(frame: &[u8], data: &[u8]) -> Vec<u8> {
     let mut out = frame.to_vec();
     if let Some((check, body)) = out.get_mut(..FRAME_BYTES).and_then(<[u8]>::split_last_mut) {
-        body[DATA].iter_mut().zip(data).for_each(|(byte, new)| *byte = *new);
+        body[DATA]
+            .iter_mut()
+            .zip(data)
+            .for_each(|(byte, new)| *byte = *new);
         *check = sum(body);
     }
     out
@@ -71,10 +90,13 @@ pub fn with_data(frame: &[u8], data: &[u8]) -> Vec<u8> {
 /// `None` if no such frame starts here.
 pub(super) fn scan(bytes: &[u8]) -> Option<Scan<'_>> {
     if bytes.len() <= MAGIC.len() {
-        return MAGIC.starts_with(bytes).then_some(Scan::Partial { awaited: false });
+        return MAGIC
+            .starts_with(bytes)
+            .then_some(Scan::Partial { awaited: false });
     }
-    let block =
-        Block::ALL.into_iter().find(|block| bytes.starts_with(&MAGIC) && block.frame_type == bytes[4])?;
+    let block = Block::ALL
+        .into_iter()
+        .find(|block| bytes.starts_with(&MAGIC) && block.frame_type == bytes[4])?;
     let Some((frame, after)) = bytes.split_at_checked(FRAME_BYTES) else {
         return Some(Scan::Partial { awaited: true });
     };
@@ -84,14 +106,21 @@ pub(super) fn scan(bytes: &[u8]) -> Option<Scan<'_>> {
     {
         return Some(Scan::Damaged);
     }
-    for zeros in 0..=after.iter().take(MAX_STRAY_ZEROS).take_while(|&&byte| byte == 0).count() {
+    for zeros in 0..=after
+        .iter()
+        .take(MAX_STRAY_ZEROS)
+        .take_while(|&&byte| byte == 0)
+        .count()
+    {
         let Some(trailer) = after.get(zeros..zeros + TRAILER_BYTES) else {
             return Some(Scan::Partial { awaited: true });
         };
         if trailer[1..6] == block.trigger_pdu()[..5] && rtu::is_intact(trailer) {
             let mut data = frame[DATA].to_vec();
             if block == Block::INFO {
-                PASSWORDS.into_iter().for_each(|password| data[password].fill(0));
+                PASSWORDS
+                    .into_iter()
+                    .for_each(|password| data[password].fill(0));
             }
             return Some(Scan::Frame(Frame {
                 unit: trailer[0],

@@ -74,15 +74,24 @@ pub struct Shape {
 
 impl Shape {
     pub fn new(function: u8, size: u16) -> Self {
-        Self { function, size, transaction: 0 }
+        Self {
+            function,
+            size,
+            transaction: 0,
+        }
     }
 
     /// The shape of the reply to a read.
     pub fn of(protocol: Protocol, read: Read) -> Self {
         match protocol {
-            Protocol::Modbus => Self::new(read.table.function().unwrap_or(0), read.wire_bytes() as u16),
+            Protocol::Modbus => {
+                Self::new(read.table.function().unwrap_or(0), read.wire_bytes() as u16)
+            }
             Protocol::Ea => Self::new(0, read.address),
-            Protocol::JkFrames => Self::new(16, jk::Block::holding(read).map_or(0, |block| block.trigger)),
+            Protocol::JkFrames => Self::new(
+                16,
+                jk::Block::holding(read).map_or(0, |block| block.trigger),
+            ),
         }
     }
 }
@@ -151,19 +160,34 @@ pub fn search<'a>(
     awaited: Awaited,
     patient: bool,
 ) -> Search<'a> {
-    let mut search = Search { junk: bytes.len(), found: Found::Nothing, damaged: false, unfinished: false };
+    let mut search = Search {
+        junk: bytes.len(),
+        found: Found::Nothing,
+        damaged: false,
+        unfinished: false,
+    };
     for offset in 0..bytes.len() {
         let rest = &bytes[offset..];
         // The echo is tested first: a request and a zero after it can pass for a reply, CRC and all.
         if !sent.is_empty() && rest.starts_with(sent) {
-            return Search { junk: offset, found: Found::Echo, ..search };
+            return Search {
+                junk: offset,
+                found: Found::Echo,
+                ..search
+            };
         }
         if sent.starts_with(rest) {
             search.junk = search.junk.min(offset);
             break;
         }
         match dialect.scan(rest, awaited) {
-            Scan::Frame(frame) => return Search { junk: offset, found: Found::Frame(frame), ..search },
+            Scan::Frame(frame) => {
+                return Search {
+                    junk: offset,
+                    found: Found::Frame(frame),
+                    ..search
+                };
+            }
             Scan::Partial { awaited } => {
                 search.junk = search.junk.min(offset);
                 search.unfinished |= awaited;

@@ -23,7 +23,11 @@ pub enum Guess {
 }
 
 fn is(kind: Kind, function: u8, size: u16, length: usize) -> Guess {
-    Guess::Is(Reading { kind, shape: Shape::new(function, size), length })
+    Guess::Is(Reading {
+        kind,
+        shape: Shape::new(function, size),
+        length,
+    })
 }
 
 pub fn as_reply(pdu: &[u8]) -> Guess {
@@ -34,7 +38,9 @@ pub fn as_reply(pdu: &[u8]) -> Guess {
         [function @ (5 | 6 | 15 | 16), high, low, ..] => {
             is(Kind::Reply, function, u16::from_be_bytes([high, low]), 5)
         }
-        [function @ (0x81..=0x86 | 0x8F | 0x90), code, ..] => is(Kind::Refusal(code), function & 0x7F, 0, 2),
+        [function @ (0x81..=0x86 | 0x8F | 0x90), code, ..] => {
+            is(Kind::Refusal(code), function & 0x7F, 0, 2)
+        }
         [] | [1..=4 | 0x81..=0x86 | 0x8F | 0x90] | [5 | 6 | 15 | 16, ..] => Guess::TooFewBytes,
         _ => Guess::No,
     }
@@ -45,15 +51,27 @@ pub fn as_request(pdu: &[u8]) -> Guess {
     match *pdu {
         // A count past the limit is still a request: real masters send those, and get an exception.
         [function @ 1..=4, _, _, _, _, ..] => match requested(pdu) {
-            Some(read) => is(Kind::Request, function, read.wire_bytes().min(0xFFFF) as u16, 5),
+            Some(read) => is(
+                Kind::Request,
+                function,
+                read.wire_bytes().min(0xFFFF) as u16,
+                5,
+            ),
             None => Guess::No,
         },
         [function @ (5 | 6), _, _, _, _, ..] => is(Kind::Request, function, word(1), 5),
         [function @ (15 | 16), _, _, _, _, bytes, ..] => {
-            let expected =
-                if function == 15 { usize::from(word(3)).div_ceil(8) } else { usize::from(word(3)) * 2 };
+            let expected = if function == 15 {
+                usize::from(word(3)).div_ceil(8)
+            } else {
+                usize::from(word(3)) * 2
+            };
             let fits = (1..=246).contains(&expected) && expected == usize::from(bytes);
-            if fits { is(Kind::Request, function, word(1), 6 + expected) } else { Guess::No }
+            if fits {
+                is(Kind::Request, function, word(1), 6 + expected)
+            } else {
+                Guess::No
+            }
         }
         [] | [1..=6 | 15 | 16, ..] => Guess::TooFewBytes,
         _ => Guess::No,
@@ -62,7 +80,9 @@ pub fn as_request(pdu: &[u8]) -> Guess {
 
 /// What a request with function 1 to 4 asks for.
 pub fn requested(pdu: &[u8]) -> Option<Read> {
-    let &[function, a, b, c, d, ..] = pdu else { return None };
+    let &[function, a, b, c, d, ..] = pdu else {
+        return None;
+    };
     let read = Read {
         table: Table::read_by(function)?,
         address: u16::from_be_bytes([a, b]),
@@ -73,9 +93,13 @@ pub fn requested(pdu: &[u8]) -> Option<Read> {
 
 /// The data of a reply to `read`, with a byte for each coil.
 pub fn reply_data(read: Read, pdu: &[u8]) -> Option<Vec<u8>> {
-    let data = pdu.get(2..).filter(|data| data.len() == read.wire_bytes())?;
+    let data = pdu
+        .get(2..)
+        .filter(|data| data.len() == read.wire_bytes())?;
     Some(match read.table.has_bits() {
-        true => (0..read.bytes()).map(|coil| (data[coil / 8] >> (coil % 8)) & 1).collect(),
+        true => (0..read.bytes())
+            .map(|coil| (data[coil / 8] >> (coil % 8)) & 1)
+            .collect(),
         false => data.to_vec(),
     })
 }
@@ -89,13 +113,25 @@ pub(super) fn whole<'a>(
     awaited: Awaited,
 ) -> Option<Frame<'a>> {
     let fitting = |guess| match guess {
-        Guess::Is(reading) if reading.length == pdu.len() => {
-            Some((reading.kind, Shape { transaction, ..reading.shape }))
-        }
+        Guess::Is(reading) if reading.length == pdu.len() => Some((
+            reading.kind,
+            Shape {
+                transaction,
+                ..reading.shape
+            },
+        )),
         _ => None,
     };
     let reply = fitting(as_reply(&pdu));
-    let (kind, shape) =
-        reply.filter(|(_, shape)| awaited(unit, *shape)).or_else(|| fitting(as_request(&pdu))).or(reply)?;
-    Some(Frame { unit, kind, shape, payload: pdu, length })
+    let (kind, shape) = reply
+        .filter(|(_, shape)| awaited(unit, *shape))
+        .or_else(|| fitting(as_request(&pdu)))
+        .or(reply)?;
+    Some(Frame {
+        unit,
+        kind,
+        shape,
+        payload: pdu,
+        length,
+    })
 }

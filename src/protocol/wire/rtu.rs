@@ -16,22 +16,37 @@ pub fn wrap(unit: u8, pdu: &[u8], out: &mut Vec<u8>) {
 
 /// Whether these bytes end in the CRC of the rest.
 pub fn is_intact(frame: &[u8]) -> bool {
-    frame.split_last_chunk().is_some_and(|(body, crc)| CRC.checksum(body).to_le_bytes() == *crc)
+    frame
+        .split_last_chunk()
+        .is_some_and(|(body, crc)| CRC.checksum(body).to_le_bytes() == *crc)
 }
 
 pub fn scan<'a>(bytes: &'a [u8], awaited: Awaited) -> Scan<'a> {
     if let Some(scan) = jk::scan(bytes) {
         return scan;
     }
-    let Some((&unit, rest)) = bytes.split_first() else { return Scan::Partial { awaited: false } };
+    let Some((&unit, rest)) = bytes.split_first() else {
+        return Scan::Partial { awaited: false };
+    };
     let (reply, request) = (pdu::as_reply(rest), pdu::as_request(rest));
-    let is_awaited =
-        matches!(reply, Guess::Is(Reading { kind: Kind::Reply, shape, .. }) if awaited(unit, shape));
-    let mut outcome = if is_awaited { Scan::Damaged } else { Scan::Junk };
+    let is_awaited = matches!(reply, Guess::Is(Reading { kind: Kind::Reply, shape, .. }) if awaited(unit, shape));
+    let mut outcome = if is_awaited {
+        Scan::Damaged
+    } else {
+        Scan::Junk
+    };
     // A request and a reply can start with the same bytes, so both lengths are tried and the CRC decides.
-    for guess in if is_awaited { [reply, request] } else { [request, reply] } {
+    for guess in if is_awaited {
+        [reply, request]
+    } else {
+        [request, reply]
+    } {
         match guess {
-            Guess::Is(Reading { kind, shape, length }) => match bytes.get(..length + 3) {
+            Guess::Is(Reading {
+                kind,
+                shape,
+                length,
+            }) => match bytes.get(..length + 3) {
                 Some(frame) if is_intact(frame) => {
                     return Scan::Frame(Frame {
                         unit,
@@ -42,7 +57,9 @@ pub fn scan<'a>(bytes: &'a [u8], awaited: Awaited) -> Scan<'a> {
                     });
                 }
                 Some(_) => {}
-                None if is_awaited && kind == Kind::Reply => return Scan::Partial { awaited: true },
+                None if is_awaited && kind == Kind::Reply => {
+                    return Scan::Partial { awaited: true };
+                }
                 None => outcome = Scan::Partial { awaited: false },
             },
             Guess::TooFewBytes => outcome = Scan::Partial { awaited: false },

@@ -14,7 +14,11 @@ use crate::store::{self, DeviceState, Site};
 pub type Labels = BTreeMap<String, String>;
 
 pub fn labels_of(series: &Series) -> Labels {
-    series.labels.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect()
+    series
+        .labels
+        .iter()
+        .map(|(name, value)| (name.to_string(), value.to_string()))
+        .collect()
 }
 
 pub fn unit_name(unit: BaseUnit) -> Option<&'static str> {
@@ -117,15 +121,18 @@ impl Device {
                 quality: match reading.quality {
                     store::Quality::Good => Quality::Good,
                     store::Quality::Stale => Quality::Stale,
-                    store::Quality::Unread | store::Quality::Absent | store::Quality::UnknownCode => {
-                        Quality::Missing
-                    }
+                    store::Quality::Unread
+                    | store::Quality::Absent
+                    | store::Quality::UnknownCode => Quality::Missing,
                     store::Quality::Unsupported => Quality::Unsupported,
                 },
                 time: reading.at.map(|at| clock.rfc3339(at)),
                 metric: series.metric(),
                 derived: device.catalog.is_derived(index),
-                text: reading.value().and(state.texts.by_point.get(&index)).cloned(),
+                text: reading
+                    .value()
+                    .and(state.texts.by_point.get(&index))
+                    .cloned(),
                 description: series.description.as_deref().map(str::to_owned),
             }
         };
@@ -137,12 +144,20 @@ impl Device {
 
     fn without_points(device: &store::Device, state: &DeviceState, clock: Clock) -> Self {
         let settings = device.settings();
-        let identity = ["model", "serial", "firmware"].into_iter().zip(state.texts.identity.iter().flatten());
+        let identity = ["model", "serial", "firmware"]
+            .into_iter()
+            .zip(state.texts.identity.iter().flatten());
         let summary = |(name, unit): (&str, BaseUnit)| {
-            Some((name.to_owned(), state.readings[device.catalog.find(name, unit)?].value()))
+            Some((
+                name.to_owned(),
+                state.readings[device.catalog.find(name, unit)?].value(),
+            ))
         };
         let named = |name: &'static str, unit| {
-            let all = device.catalog.all().filter(move |(_, series)| series.is(name, unit));
+            let all = device
+                .catalog
+                .all()
+                .filter(move |(_, series)| series.is(name, unit));
             all.map(|(index, series)| (series, state.readings[index].value()))
         };
         Self {
@@ -195,11 +210,13 @@ impl Alarm {
         let (clock, mut active) = (Clock::now(), Vec::new());
         for device in &site.devices {
             let state = device.state();
-            let confirmed =
-                state.alarms_since.iter().filter(|(index, _)| state.readings[**index].value().is_some());
-            active.extend(
-                confirmed.filter_map(|(&index, &since)| Some((device, device.catalog.series(index)?, since))),
-            );
+            let confirmed = state
+                .alarms_since
+                .iter()
+                .filter(|(index, _)| state.readings[**index].value().is_some());
+            active.extend(confirmed.filter_map(|(&index, &since)| {
+                Some((device, device.catalog.series(index)?, since))
+            }));
         }
         active.sort_by_key(|(_, series, _)| Reverse(series.severity()));
         let alarm = |(device, series, since): (&std::sync::Arc<store::Device>, &Series, _)| Self {

@@ -51,11 +51,21 @@ pub struct UnconfiguredUnit {
 
 impl Bus {
     pub fn all(site: &Site) -> Vec<Self> {
-        let mut buses: Vec<_> = site.buses.iter().map(|bus| Self::without_devices(bus)).collect();
-        let numbers: BTreeMap<_, _> =
-            site.buses.iter().enumerate().map(|(index, bus)| (&bus.settings.name, index)).collect();
+        let mut buses: Vec<_> = site
+            .buses
+            .iter()
+            .map(|bus| Self::without_devices(bus))
+            .collect();
+        let numbers: BTreeMap<_, _> = site
+            .buses
+            .iter()
+            .enumerate()
+            .map(|(index, bus)| (&bus.settings.name, index))
+            .collect();
         for device in &site.devices {
-            let Some(bus) = numbers.get(&device.bus).map(|&index| &mut buses[index]) else { continue };
+            let Some(bus) = numbers.get(&device.bus).map(|&index| &mut buses[index]) else {
+                continue;
+            };
             let (up, counts) = {
                 let state = device.state();
                 (state.up, state.counts)
@@ -64,8 +74,10 @@ impl Bus {
             bus.devices_up += usize::from(up);
             bus.missed_polls += counts.missed_polls;
             *bus.requests.entry(RESULTS[0]).or_default() += counts.ok;
-            for ((cause, result), count) in
-                CAUSES.into_iter().zip(counts.failed).filter(|(_, count)| *count > 0)
+            for ((cause, result), count) in CAUSES
+                .into_iter()
+                .zip(counts.failed)
+                .filter(|(_, count)| *count > 0)
             {
                 *bus.requests.entry(RESULTS[result]).or_default() += count;
                 *bus.failures.entry(cause).or_default() += count;
@@ -85,7 +97,11 @@ impl Bus {
         Self {
             name: settings.name.clone(),
             port: settings.port.to_string(),
-            mode: if settings.mode == Mode::Listen { "listen" } else { "poll" },
+            mode: if settings.mode == Mode::Listen {
+                "listen"
+            } else {
+                "poll"
+            },
             line: settings.line.map(|line| line.to_string()),
             connected: state.connected,
             error: state.error.map(|error| error.to_string()),
@@ -146,7 +162,15 @@ pub struct DifferingSetting {
 impl Bank {
     pub fn new(name: &str, members: &[Arc<store::Device>]) -> Self {
         let summary = summarise_bank(members);
-        let cell = |bank::Cell { device, cell, voltage }| BankCell { device, cell, voltage };
+        let cell = |bank::Cell {
+                        device,
+                        cell,
+                        voltage,
+                    }| BankCell {
+            device,
+            cell,
+            voltage,
+        };
         let differing = |bank::Difference { series, values }| DifferingSetting {
             setting: series.setting().unwrap_or_default().to_owned(),
             labels: labels_of(&series),
@@ -156,9 +180,16 @@ impl Bank {
         Self {
             name: name.to_owned(),
             up: summary.members_up == members.len(),
-            members: members.iter().map(|member| member.name().to_owned()).collect(),
+            members: members
+                .iter()
+                .map(|member| member.name().to_owned())
+                .collect(),
             members_up: summary.members_up,
-            values: summary.values.into_iter().map(|(name, _, value)| (name, value)).collect(),
+            values: summary
+                .values
+                .into_iter()
+                .map(|(name, _, value)| (name, value))
+                .collect(),
             lowest_cell: summary.lowest_cell.map(cell),
             highest_cell: summary.highest_cell.map(cell),
             differing_settings: summary.differences.into_iter().map(differing).collect(),
@@ -201,27 +232,50 @@ impl Event {
         };
         let (kind, details) = match &event.change {
             Change::Up => ("device_up", Self::default()),
-            Change::Down { cause } => {
-                ("device_down", Self { detail: Some(cause.to_string()), ..Self::default() })
-            }
+            Change::Down { cause } => (
+                "device_down",
+                Self {
+                    detail: Some(cause.to_string()),
+                    ..Self::default()
+                },
+            ),
             Change::AlarmRaised(series) => ("alarm_raised", about(series, "alarm")),
             Change::AlarmCleared(series) => ("alarm_cleared", about(series, "alarm")),
             Change::Setting { series, old, new } => {
                 let (old, new) = (Some((*old).into()), Some((*new).into()));
                 (
                     "setting_changed",
-                    Self { old, new, unit: unit_name(series.unit), ..about(series, "setting") },
+                    Self {
+                        old,
+                        new,
+                        unit: unit_name(series.unit),
+                        ..about(series, "setting")
+                    },
                 )
             }
             Change::Firmware { old, new } => (
                 "firmware_changed",
-                Self { old: Some(old.as_str().into()), new: Some(new.as_str().into()), ..Self::default() },
+                Self {
+                    old: Some(old.as_str().into()),
+                    new: Some(new.as_str().into()),
+                    ..Self::default()
+                },
             ),
             Change::Command { name, result } => (
                 "command",
-                Self { name: Some(name.clone()), detail: Some((*result).into()), ..Self::default() },
+                Self {
+                    name: Some(name.clone()),
+                    detail: Some((*result).into()),
+                    ..Self::default()
+                },
             ),
         };
-        Self { id: base.id, time: base.time, device: base.device, kind, ..details }
+        Self {
+            id: base.id,
+            time: base.time,
+            device: base.device,
+            kind,
+            ..details
+        }
     }
 }

@@ -16,11 +16,16 @@ fn holds(headers: &HeaderMap, token: Option<&Token>) -> bool {
     let offered = value
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer "))
         .map(|(_, token)| token.trim_ascii());
-    offered.zip(token).is_some_and(|(offered, token)| token.matches(offered))
+    offered
+        .zip(token)
+        .is_some_and(|(offered, token)| token.matches(offered))
 }
 
 fn unauthorized() -> Error {
-    Error::new(StatusCode::UNAUTHORIZED, "missing or wrong token: send `Authorization: Bearer <token>`")
+    Error::new(
+        StatusCode::UNAUTHORIZED,
+        "missing or wrong token: send `Authorization: Bearer <token>`",
+    )
 }
 
 pub fn may_read(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
@@ -33,18 +38,24 @@ pub fn may_read(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
 pub fn may_command(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
     may_read(http, headers)?;
     match &http.command_token {
-        None => {
-            Err(Error::new(StatusCode::FORBIDDEN, "commands are off: the config has no `command_token_file`"))
-        }
+        None => Err(Error::new(
+            StatusCode::FORBIDDEN,
+            "commands are off: the config has no `command_token_file`",
+        )),
         Some(token) if holds(headers, Some(token)) => Ok(()),
-        Some(_) if holds(headers, http.token.as_ref()) => {
-            Err(Error::new(StatusCode::FORBIDDEN, "a command needs the command token"))
-        }
+        Some(_) if holds(headers, http.token.as_ref()) => Err(Error::new(
+            StatusCode::FORBIDDEN,
+            "a command needs the command token",
+        )),
         Some(_) => Err(unauthorized()),
     }
 }
 
-pub async fn require_reader(State(editions): State<Editions>, request: Request, next: Next) -> Response {
+pub async fn require_reader(
+    State(editions): State<Editions>,
+    request: Request,
+    next: Next,
+) -> Response {
     let verdict = may_read(&editions.borrow().http, request.headers());
     match verdict {
         Ok(()) => next.run(request).await,

@@ -28,7 +28,10 @@ struct Connection {
 
 impl Caller {
     pub fn new(stream: Box<dyn Stream>) -> Self {
-        Self(Arc::new(Mutex::new(Connection { stream, read_ahead: Vec::new() })))
+        Self(Arc::new(Mutex::new(Connection {
+            stream,
+            read_ahead: Vec::new(),
+        })))
     }
 
     fn connection(&self) -> MutexGuard<'_, Connection> {
@@ -57,18 +60,30 @@ impl Connection {
 }
 
 impl AsyncRead for Caller {
-    fn poll_read(self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         let Connection { stream, read_ahead } = &mut *self.connection();
         if read_ahead.is_empty() {
             return Pin::new(stream).poll_read(context, buffer);
         }
-        buffer.put_slice(read_ahead.drain(..read_ahead.len().min(buffer.remaining())).as_slice());
+        buffer.put_slice(
+            read_ahead
+                .drain(..read_ahead.len().min(buffer.remaining()))
+                .as_slice(),
+        );
         Poll::Ready(Ok(()))
     }
 }
 
 impl AsyncWrite for Caller {
-    fn poll_write(self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.connection().stream).poll_write(context, bytes)
     }
 

@@ -46,19 +46,53 @@ fn queue(edition: &Edition, name: &str, command: &str, caller: &Caller) -> Resul
         .buses
         .iter()
         .any(|bus| bus.settings.name == device.bus && bus.settings.mode == Mode::Listen);
-    let refusal = if !device.config.map.commands.iter().any(|known| known.name == command) {
-        Error::new(StatusCode::NOT_FOUND, format!("the map of `{name}` has no command `{command}`"))
-    } else if !device.settings().allow_commands.iter().any(|allowed| allowed == command) {
-        Error::new(StatusCode::FORBIDDEN, format!("`allow_commands` of `{name}` does not name `{command}`"))
+    let refusal = if !device
+        .config
+        .map
+        .commands
+        .iter()
+        .any(|known| known.name == command)
+    {
+        Error::new(
+            StatusCode::NOT_FOUND,
+            format!("the map of `{name}` has no command `{command}`"),
+        )
+    } else if !device
+        .settings()
+        .allow_commands
+        .iter()
+        .any(|allowed| allowed == command)
+    {
+        Error::new(
+            StatusCode::FORBIDDEN,
+            format!("`allow_commands` of `{name}` does not name `{command}`"),
+        )
     } else if is_listening {
-        Error::new(StatusCode::CONFLICT, format!("bus `{}` only listens", device.bus))
+        Error::new(
+            StatusCode::CONFLICT,
+            format!("bus `{}` only listens", device.bus),
+        )
     } else if caller.left().now_or_never().is_some() {
-        Error::new(StatusCode::BAD_GATEWAY, "the caller closed the connection before it was sent")
+        Error::new(
+            StatusCode::BAD_GATEWAY,
+            "the caller closed the connection before it was sent",
+        )
     } else {
         let (result, answer) = oneshot::channel();
-        let message = Control::Command { device: name.into(), command: command.into(), result };
-        if edition.controls.get(&device.bus).is_some_and(|bus| bus.try_send(message).is_ok()) {
-            return Ok(Queued { device: device.clone(), answer });
+        let message = Control::Command {
+            device: name.into(),
+            command: command.into(),
+            result,
+        };
+        if edition
+            .controls
+            .get(&device.bus)
+            .is_some_and(|bus| bus.try_send(message).is_ok())
+        {
+            return Ok(Queued {
+                device: device.clone(),
+                answer,
+            });
         }
         Error::new(
             StatusCode::SERVICE_UNAVAILABLE,
@@ -84,7 +118,9 @@ impl Queued {
             () = revoked(editions, &self.device, headers) => "a reload changed the device or the token",
             () = tokio::time::sleep(LONGEST_WAIT) => "the bus did not report back",
         };
-        CommandResult::Unknown(format!("{why}; if it has not been sent yet, it never will be"))
+        CommandResult::Unknown(format!(
+            "{why}; if it has not been sent yet, it never will be"
+        ))
     }
 }
 
@@ -105,9 +141,16 @@ fn never_taken_up(device: &Device, command: &str) -> CommandResult {
 async fn revoked(mut editions: Editions, device: &Device, headers: &HeaderMap) {
     let still_holds = |edition: &Edition| {
         may_command(&edition.http, headers).is_ok()
-            && edition.site.device(device.name()).is_some_and(|now| now.config.is_same_as(&device.config))
+            && edition
+                .site
+                .device(device.name())
+                .is_some_and(|now| now.config.is_same_as(&device.config))
     };
-    if editions.wait_for(|edition| !still_holds(edition)).await.is_err() {
+    if editions
+        .wait_for(|edition| !still_holds(edition))
+        .await
+        .is_err()
+    {
         std::future::pending().await
     }
 }
@@ -154,7 +197,12 @@ pub async fn run_command(
         Err(Error { status, error }) => {
             return Ok((
                 status,
-                Json(CommandAnswer { device, command, result: "refused", error: Some(error) }),
+                Json(CommandAnswer {
+                    device,
+                    command,
+                    result: "refused",
+                    error: Some(error),
+                }),
             ));
         }
     };

@@ -35,14 +35,23 @@ pub fn router(editions: Editions) -> Router {
         .route("/api/v1/banks", get(banks))
         .route("/api/v1/openapi.json", get(openapi))
         .fallback(|| async {
-            Error::new(StatusCode::NOT_FOUND, "no such route; /api/v1/openapi.json lists them")
+            Error::new(
+                StatusCode::NOT_FOUND,
+                "no such route; /api/v1/openapi.json lists them",
+            )
         })
-        .layer(middleware::from_fn_with_state(editions.clone(), access::require_reader));
+        .layer(middleware::from_fn_with_state(
+            editions.clone(),
+            access::require_reader,
+        ));
     for_readers
         .route("/healthz", get(healthz))
         .route("/", get(page::page))
         // It checks the token itself, so that a refused attempt is logged too.
-        .route("/api/v1/devices/{name}/commands/{command}", post(command::run_command))
+        .route(
+            "/api/v1/devices/{name}/commands/{command}",
+            post(command::run_command),
+        )
         .layer(middleware::map_response(error::finish))
         .with_state(editions)
 }
@@ -53,7 +62,10 @@ fn site(editions: &Editions) -> Arc<Site> {
 
 pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Error> {
     site.device(name).ok_or_else(|| {
-        Error::new(StatusCode::NOT_FOUND, format!("no device `{name}`; /api/v1/devices lists them"))
+        Error::new(
+            StatusCode::NOT_FOUND,
+            format!("no device `{name}`; /api/v1/devices lists them"),
+        )
     })
 }
 
@@ -63,9 +75,15 @@ pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Er
     (status = 503, description = "A bus task is stuck", body = Error),
 ))]
 async fn healthz(State(editions): State<Editions>) -> Result<&'static str, Error> {
-    let is_stalled = site(&editions).buses.iter().any(|bus| bus.is_stalled(now()));
+    let is_stalled = site(&editions)
+        .buses
+        .iter()
+        .any(|bus| bus.is_stalled(now()));
     if is_stalled {
-        Err(Error::new(StatusCode::SERVICE_UNAVAILABLE, "a bus task has stopped making progress"))
+        Err(Error::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "a bus task has stopped making progress",
+        ))
     } else {
         Ok("ok\n")
     }
@@ -74,7 +92,13 @@ async fn healthz(State(editions): State<Editions>) -> Result<&'static str, Error
 /// Every device, without its points.
 #[utoipa::path(get, path = "/api/v1/devices", responses((status = 200, description = "In the config's order", body = [api::Device])))]
 async fn devices(State(editions): State<Editions>) -> Json<Vec<api::Device>> {
-    Json(site(&editions).devices.iter().map(|device| api::Device::brief(device)).collect())
+    Json(
+        site(&editions)
+            .devices
+            .iter()
+            .map(|device| api::Device::brief(device))
+            .collect(),
+    )
 }
 
 /// One device with its points.
@@ -86,7 +110,10 @@ async fn device(
     State(editions): State<Editions>,
     Path(name): Path<String>,
 ) -> Result<Json<api::Device>, Error> {
-    Ok(Json(api::Device::whole(find_device(&site(&editions), &name)?)))
+    Ok(Json(api::Device::whole(find_device(
+        &site(&editions),
+        &name,
+    )?)))
 }
 
 /// The active alarms of the devices that answer.
@@ -115,7 +142,11 @@ async fn events(
 ) -> Json<Vec<api::Event>> {
     let mut events = site(&editions).events.recent();
     events.retain(|event| {
-        Some(event.id) > filter.after && filter.device.as_ref().is_none_or(|device| *device == event.device)
+        Some(event.id) > filter.after
+            && filter
+                .device
+                .as_ref()
+                .is_none_or(|device| *device == event.device)
     });
     Json(events.iter().map(|event| api::Event::new(event)).collect())
 }
@@ -129,7 +160,13 @@ async fn buses(State(editions): State<Editions>) -> Json<Vec<api::Bus>> {
 /// Packs in parallel, each bank as one.
 #[utoipa::path(get, path = "/api/v1/banks", responses((status = 200, description = "By name", body = [api::Bank])))]
 async fn banks(State(editions): State<Editions>) -> Json<Vec<api::Bank>> {
-    Json(site(&editions).banks.iter().map(|(name, members)| api::Bank::new(name, members)).collect())
+    Json(
+        site(&editions)
+            .banks
+            .iter()
+            .map(|(name, members)| api::Bank::new(name, members))
+            .collect(),
+    )
 }
 
 /// This description.
@@ -139,6 +176,9 @@ async fn openapi() -> Json<utoipa::openapi::OpenApi> {
     description
         .components
         .get_or_insert_default()
-        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+        .add_security_scheme(
+            "token",
+            SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)),
+        );
     Json(description)
 }

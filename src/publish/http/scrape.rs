@@ -14,7 +14,10 @@ use crate::publish::Editions;
 use crate::publish::metrics::Scrape;
 
 fn accepts_gzip(headers: &HeaderMap) -> bool {
-    let offers = headers.get_all(header::ACCEPT_ENCODING).iter().filter_map(|value| value.to_str().ok());
+    let offers = headers
+        .get_all(header::ACCEPT_ENCODING)
+        .iter()
+        .filter_map(|value| value.to_str().ok());
     offers.flat_map(|value| value.split(',')).any(|offer| {
         let (coding, weight) = offer.split_once(';').unwrap_or((offer, ""));
         coding.trim().eq_ignore_ascii_case("gzip")
@@ -25,9 +28,15 @@ fn accepts_gzip(headers: &HeaderMap) -> bool {
 fn gzip(mut chunks: Scrape) -> impl Iterator<Item = io::Result<Vec<u8>>> {
     let mut encoder = Some(GzEncoder::new(Vec::new(), Compression::fast()));
     std::iter::from_fn(move || {
-        let Some(chunk) = chunks.next() else { return encoder.take().map(GzEncoder::finish) };
+        let Some(chunk) = chunks.next() else {
+            return encoder.take().map(GzEncoder::finish);
+        };
         let encoder = encoder.as_mut()?;
-        Some(encoder.write_all(&chunk).map(|()| std::mem::take(encoder.get_mut())))
+        Some(
+            encoder
+                .write_all(&chunk)
+                .map(|()| std::mem::take(encoder.get_mut())),
+        )
     })
 }
 
@@ -37,13 +46,24 @@ pub async fn metrics(State(editions): State<Editions>, headers: HeaderMap) -> Re
     let edition = editions.borrow().clone();
     let scrape = Scrape::new(edition.exposition.clone(), &edition.own_metrics);
     let common = [
-        (header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8"),
+        (
+            header::CONTENT_TYPE,
+            "text/plain; version=0.0.4; charset=utf-8",
+        ),
         (header::VARY, "Accept-Encoding"),
     ];
     if accepts_gzip(&headers) {
-        (common, [(header::CONTENT_ENCODING, "gzip")], Body::from_stream(stream::iter(gzip(scrape))))
+        (
+            common,
+            [(header::CONTENT_ENCODING, "gzip")],
+            Body::from_stream(stream::iter(gzip(scrape))),
+        )
             .into_response()
     } else {
-        (common, Body::from_stream(stream::iter(scrape.map(io::Result::Ok)))).into_response()
+        (
+            common,
+            Body::from_stream(stream::iter(scrape.map(io::Result::Ok))),
+        )
+            .into_response()
     }
 }

@@ -45,8 +45,10 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
     let (router, mut connections) = (router(editions.clone()), VecDeque::<AbortHandle>::new());
     loop {
         let edition = Arc::clone(&editions.borrow_and_update());
-        let (listener, limit) =
-            (TcpListener::from_std(edition.listener.try_clone()?)?, connection_limit(&edition.site));
+        let (listener, limit) = (
+            TcpListener::from_std(edition.listener.try_clone()?)?,
+            connection_limit(&edition.site),
+        );
         loop {
             let accepted = tokio::select! {
                 accepted = listener.accept() => accepted,
@@ -65,7 +67,8 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
             }
             match accepted {
                 Ok((stream, _)) => connections.push_back(
-                    tokio::spawn(connection(stream, edition.tls.clone(), router.clone())).abort_handle(),
+                    tokio::spawn(connection(stream, edition.tls.clone(), router.clone()))
+                        .abort_handle(),
                 ),
                 // Out of descriptors, most likely: trying again at once would spin.
                 Err(_) => sleep(Duration::from_millis(50)).await,

@@ -7,7 +7,9 @@ use rustls::server::WebPkiClientVerifier;
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::TlsFiles;
-use crate::publish::tls::{authorities, certificates, crypto_provider, mismatched, private_key, unusable};
+use crate::publish::tls::{
+    authorities, certificates, crypto_provider, mismatched, private_key, unusable,
+};
 use crate::source::Problem;
 
 pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
@@ -20,7 +22,8 @@ pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
         Some(path) => {
             let key = "tls_client_ca_file";
             let roots = authorities(key, path)?;
-            let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider).build();
+            let verifier =
+                WebPkiClientVerifier::builder_with_provider(roots.into(), provider).build();
             builder.with_client_cert_verifier(verifier.map_err(|error| unusable(key, path, error))?)
         }
     };

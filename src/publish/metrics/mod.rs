@@ -30,12 +30,36 @@ enum Common {
 }
 
 const COMMON: [(Common, &str, &str); 7] = [
-    (Common::Info, "battery_info", "The device's map and identity."),
-    (Common::Up, "cellbus_device_up", "1 while the device answers."),
-    (Common::LastSuccess, "cellbus_device_last_success_timestamp_seconds", "When the device last gave data."),
-    (Common::Requests, "cellbus_requests_total", "Requests by result."),
-    (Common::Failures, "cellbus_request_failures_total", "Failed requests by cause."),
-    (Common::Polls, "cellbus_polls_total", "Polls of the live values."),
+    (
+        Common::Info,
+        "battery_info",
+        "The device's map and identity.",
+    ),
+    (
+        Common::Up,
+        "cellbus_device_up",
+        "1 while the device answers.",
+    ),
+    (
+        Common::LastSuccess,
+        "cellbus_device_last_success_timestamp_seconds",
+        "When the device last gave data.",
+    ),
+    (
+        Common::Requests,
+        "cellbus_requests_total",
+        "Requests by result.",
+    ),
+    (
+        Common::Failures,
+        "cellbus_request_failures_total",
+        "Failed requests by cause.",
+    ),
+    (
+        Common::Polls,
+        "cellbus_polls_total",
+        "Polls of the live values.",
+    ),
     (
         Common::MissedPolls,
         "cellbus_polls_missed_total",
@@ -75,7 +99,9 @@ impl Exposition {
     pub fn new(site: Arc<Site>) -> Self {
         let (mut groups, mut group_of) = (Vec::<Vec<usize>>::new(), HashMap::new());
         for (index, device) in site.devices.iter().enumerate() {
-            let group = *group_of.entry(Arc::as_ptr(&device.catalog)).or_insert(groups.len());
+            let group = *group_of
+                .entry(Arc::as_ptr(&device.catalog))
+                .or_insert(groups.len());
             groups.resize_with(groups.len().max(group + 1), Vec::new);
             groups[group].push(index);
         }
@@ -99,7 +125,13 @@ impl Exposition {
         }
         let everyone: Arc<[usize]> = (0..site.devices.len()).collect();
         for (common, name, about) in COMMON {
-            by_name.insert(name, (about.into(), vec![(everyone.clone(), Content::Common(common))]));
+            by_name.insert(
+                name,
+                (
+                    about.into(),
+                    vec![(everyone.clone(), Content::Common(common))],
+                ),
+            );
         }
         let (mut metrics, mut sections) = (Vec::new(), Vec::new());
         for (name, (about, parts)) in by_name {
@@ -110,7 +142,11 @@ impl Exposition {
             }));
             metrics.push(Metric::new(name, &about));
         }
-        Self { site, metrics, sections }
+        Self {
+            site,
+            metrics,
+            sections,
+        }
     }
 }
 
@@ -142,11 +178,21 @@ pub struct Scrape {
 impl Scrape {
     pub fn new(exposition: Arc<Exposition>, own: &OwnMetrics) -> Self {
         let (site, clock) = (&exposition.site, Clock::now());
-        let mut values = Vec::with_capacity(site.devices.iter().map(|device| device.catalog.size()).sum());
+        let mut values = Vec::with_capacity(
+            site.devices
+                .iter()
+                .map(|device| device.catalog.size())
+                .sum(),
+        );
         let snapshot = |device: &Arc<Device>| {
             let (state, first_value) = (device.state(), values.len());
             if state.up {
-                values.extend(state.readings.iter().map(|reading| reading.value().unwrap_or(f64::NAN)));
+                values.extend(
+                    state
+                        .readings
+                        .iter()
+                        .map(|reading| reading.value().unwrap_or(f64::NAN)),
+                );
             }
             let last_success = state.last_success.map(|at| clock.unix_seconds(at));
             Snapshot {
@@ -174,16 +220,22 @@ impl Scrape {
     fn write_device(&self, section: &Section, index: usize, out: &mut Vec<u8>) {
         let (device, snapshot) = (&self.exposition.site.devices[index], &self.devices[index]);
         let name = &self.exposition.metrics[section.metric].name;
-        let mut line = |labels: &[&str], value: f64| sample(out, name, &device.labels, labels, value);
+        let mut line =
+            |labels: &[&str], value: f64| sample(out, name, &device.labels, labels, value);
         let counts = &snapshot.counts;
         match section.content {
             Content::Family(family) if snapshot.up => {
                 let is_text = name.ends_with("_info");
                 for (point, labels) in &device.catalog.families[family].members {
                     let value = self.values[snapshot.first_value + point];
-                    match is_text.then(|| snapshot.texts.by_point.get(point)).flatten() {
+                    match is_text
+                        .then(|| snapshot.texts.by_point.get(point))
+                        .flatten()
+                    {
                         _ if value.is_nan() => {}
-                        Some(text) => line(&[labels, &render_labels([("text", text.as_str())])], value),
+                        Some(text) => {
+                            line(&[labels, &render_labels([("text", text.as_str())])], value)
+                        }
                         None => line(&[labels], value),
                     }
                 }
@@ -196,25 +248,39 @@ impl Scrape {
                         ("serial", serial),
                         ("firmware", firmware),
                     ];
-                    line(&[&render_labels(labels.map(|(name, value)| (name, value.as_str())))], 1.0);
+                    line(
+                        &[&render_labels(
+                            labels.map(|(name, value)| (name, value.as_str())),
+                        )],
+                        1.0,
+                    );
                 }
             }
             Content::Family(_) | Content::Common(Common::Info) => {}
             Content::Common(Common::Up) => line(&[], snapshot.up.into()),
-            Content::Common(Common::LastSuccess) => {
-                snapshot.last_success.into_iter().for_each(|at| line(&[], at))
-            }
+            Content::Common(Common::LastSuccess) => snapshot
+                .last_success
+                .into_iter()
+                .for_each(|at| line(&[], at)),
             Content::Common(Common::Requests) => {
                 let mut totals = [counts.ok, 0, 0, 0, 0, 0];
-                CAUSES.iter().zip(counts.failed).for_each(|((_, result), count)| totals[*result] += count);
+                CAUSES
+                    .iter()
+                    .zip(counts.failed)
+                    .for_each(|((_, result), count)| totals[*result] += count);
                 RESULTS
                     .iter()
                     .zip(totals)
                     .for_each(|(result, total)| line(&[",result=\"", result, "\""], total as f64));
             }
             Content::Common(Common::Failures) => {
-                let seen = CAUSES.iter().zip(counts.failed).filter(|(_, count)| *count > 0);
-                seen.for_each(|((cause, _), count)| line(&[",cause=\"", cause, "\""], count as f64));
+                let seen = CAUSES
+                    .iter()
+                    .zip(counts.failed)
+                    .filter(|(_, count)| *count > 0);
+                seen.for_each(|((cause, _), count)| {
+                    line(&[",cause=\"", cause, "\""], count as f64)
+                });
             }
             Content::Common(Common::Polls) => line(&[], counts.polls as f64),
             Content::Common(Common::MissedPolls) => line(&[], counts.missed_polls as f64),
@@ -226,7 +292,10 @@ impl Iterator for Scrape {
     type Item = Vec<u8>;
 
     fn next(&mut self) -> Option<Vec<u8>> {
-        let (exposition, mut out) = (self.exposition.clone(), Vec::with_capacity(CHUNK_BYTES * 5 / 4));
+        let (exposition, mut out) = (
+            self.exposition.clone(),
+            Vec::with_capacity(CHUNK_BYTES * 5 / 4),
+        );
         while let Some(section) = exposition.sections.get(self.section) {
             if out.len() >= CHUNK_BYTES {
                 return Some(out);
@@ -239,7 +308,11 @@ impl Iterator for Scrape {
             self.write_device(section, device, &mut out);
             self.device += 1;
             if out.len() > start && self.headed.replace(section.metric) != Some(section.metric) {
-                let others = self.others.remove(&metric.name).map(|(_, lines)| lines).unwrap_or_default();
+                let others = self
+                    .others
+                    .remove(&metric.name)
+                    .map(|(_, lines)| lines)
+                    .unwrap_or_default();
                 out.splice(start..start, metric.heading.bytes().chain(others));
             }
         }

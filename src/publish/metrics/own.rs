@@ -31,7 +31,8 @@ impl OwnMetrics {
             )?,
         };
         own.registry.register(Box::new(version))?;
-        own.registry.register(Box::new(own.reload_succeeded.clone()))?;
+        own.registry
+            .register(Box::new(own.reload_succeeded.clone()))?;
         own.registry.register(Box::new(own.reloaded_at.clone()))?;
         own.record_reload(true);
         Ok(own)
@@ -40,12 +41,16 @@ impl OwnMetrics {
     pub fn record_reload(&self, succeeded: bool) {
         self.reload_succeeded.set(succeeded.into());
         if succeeded {
-            self.reloaded_at.set(Clock::now().unix_seconds(Instant::now()));
+            self.reloaded_at
+                .set(Clock::now().unix_seconds(Instant::now()));
         }
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        TextEncoder::new().encode(&self.registry.gather(), &mut out).map(|()| out).unwrap_or_default()
+        TextEncoder::new()
+            .encode(&self.registry.gather(), &mut out)
+            .map(|()| out)
+            .unwrap_or_default()
     }
 }

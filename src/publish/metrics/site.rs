@@ -13,7 +13,8 @@ struct Lines(BTreeMap<String, (Metric, Vec<u8>)>);
 impl Lines {
     fn add(&mut self, name: &str, help: &str, owner: &str, labels: &str, value: f64) {
         if !self.0.contains_key(name) {
-            self.0.insert(name.to_owned(), (Metric::new(name, help), Vec::new()));
+            self.0
+                .insert(name.to_owned(), (Metric::new(name, help), Vec::new()));
         }
         if let Some((_, lines)) = self.0.get_mut(name) {
             sample(lines, name, &owner[1..], &[labels], value);
@@ -25,7 +26,10 @@ impl Lines {
 pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
     let mut lines = Lines::default();
     for bus in &site.buses {
-        let (owner, state) = (render_labels([("bus", bus.settings.name.as_str())]), bus.state().clone());
+        let (owner, state) = (
+            render_labels([("bus", bus.settings.name.as_str())]),
+            bus.state().clone(),
+        );
         let tally = state.tally;
         for (name, help, value) in [
             (
@@ -33,14 +37,26 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
                 "The share of recent time that the bus was in use.",
                 state.utilization,
             ),
-            ("cellbus_bus_connected", "1 while the port is open.", state.connected.into()),
-            ("cellbus_bus_other_master", "1 while another master is heard.", state.other_master.into()),
+            (
+                "cellbus_bus_connected",
+                "1 while the port is open.",
+                state.connected.into(),
+            ),
+            (
+                "cellbus_bus_other_master",
+                "1 while another master is heard.",
+                state.other_master.into(),
+            ),
             (
                 "cellbus_bus_connections_total",
                 "How often the port has been opened.",
                 tally.connections as f64,
             ),
-            ("cellbus_bus_junk_bytes_total", "Received bytes that formed no frame.", tally.junk_bytes as f64),
+            (
+                "cellbus_bus_junk_bytes_total",
+                "Received bytes that formed no frame.",
+                tally.junk_bytes as f64,
+            ),
             (
                 "cellbus_bus_resynchronisations_total",
                 "Reads sent only to show that a unit is in step.",
@@ -64,14 +80,31 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
             );
         }
         for (unit, heard) in &state.unknown_units {
-            let (help, labels) =
-                ("Replies heard from a unit that is not in the config.", format!(",unit=\"{unit}\""));
-            lines.add("cellbus_bus_unconfigured_replies_total", help, &owner, &labels, heard.replies as f64);
+            let (help, labels) = (
+                "Replies heard from a unit that is not in the config.",
+                format!(",unit=\"{unit}\""),
+            );
+            lines.add(
+                "cellbus_bus_unconfigured_replies_total",
+                help,
+                &owner,
+                &labels,
+                heard.replies as f64,
+            );
         }
     }
     for (name, members) in &site.banks {
-        let (owner, summary) = (render_labels([("bank", name.as_str())]), summarise_bank(members));
-        lines.add("cellbus_bank_members", "The devices in the bank.", &owner, "", members.len() as f64);
+        let (owner, summary) = (
+            render_labels([("bank", name.as_str())]),
+            summarise_bank(members),
+        );
+        lines.add(
+            "cellbus_bank_members",
+            "The devices in the bank.",
+            &owner,
+            "",
+            members.len() as f64,
+        );
         lines.add(
             "cellbus_bank_members_up",
             "Those of them that answer.",
@@ -84,10 +117,15 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
                 Series::new(&format!("bank_{name}"), unit).metric(),
                 format!("The bank's {}.", name.replace('_', " ")),
             );
-            value.into_iter().for_each(|value| lines.add(&metric, &help, &owner, "", value));
+            value
+                .into_iter()
+                .for_each(|value| lines.add(&metric, &help, &owner, "", value));
         }
-        let mut settings: Vec<_> =
-            summary.differences.iter().filter_map(|difference| difference.series.setting()).collect();
+        let mut settings: Vec<_> = summary
+            .differences
+            .iter()
+            .filter_map(|difference| difference.series.setting())
+            .collect();
         settings.sort_unstable();
         settings.dedup();
         for setting in settings {

@@ -10,8 +10,15 @@ pub struct Metric {
 
 impl Metric {
     pub fn new(name: &str, help: &str) -> Self {
-        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        Self { name: name.into(), heading: format!("# HELP {name} {help}\n# TYPE {name} {kind}\n") }
+        let kind = if name.ends_with("_total") {
+            "counter"
+        } else {
+            "gauge"
+        };
+        Self {
+            name: name.into(),
+            heading: format!("# HELP {name} {help}\n# TYPE {name} {kind}\n"),
+        }
     }
 }
 
@@ -20,7 +27,9 @@ pub fn sample(out: &mut Vec<u8>, name: &str, owner: &str, labels: &[&str], value
     out.extend_from_slice(name.as_bytes());
     out.push(b'{');
     out.extend_from_slice(owner.as_bytes());
-    labels.iter().for_each(|piece| out.extend_from_slice(piece.as_bytes()));
+    labels
+        .iter()
+        .for_each(|piece| out.extend_from_slice(piece.as_bytes()));
     out.extend_from_slice(b"} ");
     out.extend_from_slice(shortest(value, &mut ryu::Buffer::new()).as_bytes());
     out.push(b'\n');

@@ -30,12 +30,17 @@ fn system_authorities() -> Result<RootCertStore, Problem> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     if roots.is_empty() {
-        return Err(Problem::new("[mqtt]: this system has no certificate authorities; set `tls_ca_file`"));
+        return Err(Problem::new(
+            "[mqtt]: this system has no certificate authorities; set `tls_ca_file`",
+        ));
     }
     Ok(roots)
 }
 
-fn tls_config(files: &MqttTls, seen: &mut Vec<CertificateDer<'static>>) -> Result<ClientConfig, Problem> {
+fn tls_config(
+    files: &MqttTls,
+    seen: &mut Vec<CertificateDer<'static>>,
+) -> Result<ClientConfig, Problem> {
     let roots = match &files.authorities {
         Some(path) => {
             seen.extend(certificates("tls_ca_file", path)?);
@@ -47,24 +52,43 @@ fn tls_config(files: &MqttTls, seen: &mut Vec<CertificateDer<'static>>) -> Resul
         .with_safe_default_protocol_versions()
         .map_err(Problem::new)?
         .with_root_certificates(roots);
-    let Some((certificate, key)) = &files.identity else { return Ok(builder.with_no_client_auth()) };
+    let Some((certificate, key)) = &files.identity else {
+        return Ok(builder.with_no_client_auth());
+    };
     let chain = certificates("tls_cert_file", certificate)?;
     seen.extend(chain.iter().cloned());
-    builder.with_client_auth_cert(chain, private_key(key)?).map_err(|error| mismatched(certificate, error))
+    builder
+        .with_client_auth_cert(chain, private_key(key)?)
+        .map_err(|error| mismatched(certificate, error))
 }
 
 impl Broker {
     pub fn new(settings: &Mqtt) -> Result<Self, Problem> {
         let prefix = settings.topic_prefix.clone().unwrap_or_else(|| {
-            let host_name = || rustix::system::uname().nodename().to_string_lossy().replace('.', "_");
-            format!("cellbus/{}", safe(&settings.client_id.clone().unwrap_or_else(host_name)))
+            let host_name = || {
+                rustix::system::uname()
+                    .nodename()
+                    .to_string_lossy()
+                    .replace('.', "_")
+            };
+            format!(
+                "cellbus/{}",
+                safe(&settings.client_id.clone().unwrap_or_else(host_name))
+            )
         });
         let gateway = Gateway::new(prefix, settings.discovery_prefix.clone());
         let mut certificates = Vec::new();
-        let tls = settings.tls.as_ref().map(|files| tls_config(files, &mut certificates)).transpose()?;
+        let tls = settings
+            .tls
+            .as_ref()
+            .map(|files| tls_config(files, &mut certificates))
+            .transpose()?;
         Ok(Self {
             settings: settings.clone(),
-            client_id: settings.client_id.clone().unwrap_or_else(|| gateway.id.clone()),
+            client_id: settings
+                .client_id
+                .clone()
+                .unwrap_or_else(|| gateway.id.clone()),
             gateway,
             tls: tls.map(Arc::new),
             certificates,
@@ -78,7 +102,13 @@ impl Broker {
     }
 
     pub(super) fn options(&self) -> MqttOptions {
-        let Mqtt { host, port, username, password, .. } = &self.settings;
+        let Mqtt {
+            host,
+            port,
+            username,
+            password,
+            ..
+        } = &self.settings;
         let will = Message::availability(self.gateway.availability(), false);
         let mut options = MqttOptions::new(&self.client_id, (host, *port));
         options
@@ -86,12 +116,21 @@ impl Broker {
             .set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES)
             .set_request_channel_capacity(64)
             .set_max_request_batch(64)
-            .set_last_will(LastWill::new(will.topic, will.payload, QoS::AtLeastOnce, will.retain));
+            .set_last_will(LastWill::new(
+                will.topic,
+                will.payload,
+                QoS::AtLeastOnce,
+                will.retain,
+            ));
         if let Some(tls) = &self.tls {
-            options.set_transport(Transport::tls_with_config(TlsConfiguration::Rustls(tls.clone())));
+            options.set_transport(Transport::tls_with_config(TlsConfiguration::Rustls(
+                tls.clone(),
+            )));
         }
         match (username, password) {
-            (Some(name), Some(password)) => _ = options.set_credentials(name, password.reveal().to_owned()),
+            (Some(name), Some(password)) => {
+                _ = options.set_credentials(name, password.reveal().to_owned())
+            }
             (Some(name), None) => _ = options.set_username(name),
             (None, _) => {}
         }

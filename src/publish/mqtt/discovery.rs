@@ -22,7 +22,10 @@ pub struct Nameplate {
 /// Home Assistant adds 32 in converting a `temperature` to °F, which is wrong for a difference.
 fn is_absolute_temperature(series: &Series) -> bool {
     let name = &*series.name;
-    let stem = ["_min", "_max", "_mean"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(name);
+    let stem = ["_min", "_max", "_mean"]
+        .iter()
+        .find_map(|end| name.strip_suffix(end))
+        .unwrap_or(name);
     stem.ends_with("temperature")
 }
 
@@ -61,7 +64,10 @@ fn decimals(series: &Series) -> Option<u8> {
 
 fn title(series: &Series) -> String {
     let mut title = words(series).join(" ").replace('_', " ");
-    title.get_mut(..1).into_iter().for_each(str::make_ascii_uppercase);
+    title
+        .get_mut(..1)
+        .into_iter()
+        .for_each(str::make_ascii_uppercase);
     shortened(&title)
 }
 
@@ -72,14 +78,20 @@ fn finished(mut config: Value, topics: &Topics, device_name: &str, key: &str) ->
     config["device"]["identifiers"] = json!([topics.id()]);
     config["device"]["name"] = device_name.into();
     config["origin"] = json!({ "name": "cellbus", "sw_version": env!("CARGO_PKG_VERSION") });
-    config.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
+    config
+        .as_object_mut()
+        .into_iter()
+        .for_each(|keys| keys.retain(|_, value| !value.is_null()));
     config.to_string()
 }
 
 pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Duration) -> String {
     let (series, prominence) = (&entity.series, entity.prominence);
-    let availability =
-        [topics.gateway.availability(), topics.availability(), availability_of(&topics.state(&entity.key))];
+    let availability = [
+        topics.gateway.availability(),
+        topics.availability(),
+        availability_of(&topics.state(&entity.key)),
+    ];
     let mut config = json!({
         "name": title(series),
         "device_class": device_class(entity),
@@ -91,8 +103,16 @@ pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Dur
         "enabled_by_default": (prominence == Prominence::Disabled).then_some(false),
     });
     if entity.shape == Shape::Number {
-        let unit = if series.unit == BaseUnit::Ratio { "%" } else { series.unit.symbol() };
-        let state_class = if series.counter { "total_increasing" } else { "measurement" };
+        let unit = if series.unit == BaseUnit::Ratio {
+            "%"
+        } else {
+            series.unit.symbol()
+        };
+        let state_class = if series.counter {
+            "total_increasing"
+        } else {
+            "measurement"
+        };
         config["unit_of_measurement"] = json!((!unit.is_empty()).then_some(unit));
         config["state_class"] = json!(series.setting().is_none().then_some(state_class));
         config["suggested_display_precision"] = json!(decimals(series));
@@ -114,8 +134,16 @@ pub fn connectivity(topics: &Topics, device_name: &str, nameplate: &Nameplate) -
         "payload_off": "offline",
         "availability": [{ "topic": topics.gateway.availability() }],
     });
-    let Nameplate { model, serial, firmware } = nameplate;
-    for (key, text) in [("model", model), ("serial_number", serial), ("sw_version", firmware)] {
+    let Nameplate {
+        model,
+        serial,
+        firmware,
+    } = nameplate;
+    for (key, text) in [
+        ("model", model),
+        ("serial_number", serial),
+        ("sw_version", firmware),
+    ] {
         if !text.is_empty() {
             config["device"][key] = shortened(text).into();
         }

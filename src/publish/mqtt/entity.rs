@@ -64,12 +64,17 @@ impl Prominence {
     /// `siblings` is how many series its metric has.
     fn of(series: &Series, siblings: usize) -> Self {
         let name = &*series.name;
-        match (MAIN.contains(&name), siblings > FEW_CELLS && series.label("cell").is_some()) {
+        match (
+            MAIN.contains(&name),
+            siblings > FEW_CELLS && series.label("cell").is_some(),
+        ) {
             (true, false) => Self::Main,
             (true, true) => Self::Disabled,
             (false, true) => Self::Unlisted,
             _ if name == "alarms_raised" => Self::Unlisted,
-            _ if DIAGNOSTIC.contains(&name) && series.severity() != Severity::Info => Self::Diagnostic,
+            _ if DIAGNOSTIC.contains(&name) && series.severity() != Severity::Info => {
+                Self::Diagnostic
+            }
             _ => Self::Disabled,
         }
     }
@@ -128,7 +133,10 @@ pub fn shortened(text: &str) -> String {
 
 /// The series' name, and then its labels' values.
 pub fn words(series: &Series) -> Vec<&str> {
-    [&*series.name].into_iter().chain(series.labels.iter().map(|(_, value)| &**value)).collect()
+    [&*series.name]
+        .into_iter()
+        .chain(series.labels.iter().map(|(_, value)| &**value))
+        .collect()
 }
 
 impl Entity {
@@ -139,8 +147,17 @@ impl Entity {
             BaseUnit::Seconds if series.name.ends_with("timestamp") => Shape::Time,
             _ => Shape::Number,
         };
-        let (key, prominence) = (safe(&words(&series).join("_")), Prominence::of(&series, siblings));
-        Self { key, series, origin: Origin::Reading(index), shape, prominence }
+        let (key, prominence) = (
+            safe(&words(&series).join("_")),
+            Prominence::of(&series, siblings),
+        );
+        Self {
+            key,
+            series,
+            origin: Origin::Reading(index),
+            shape,
+            prominence,
+        }
     }
 
     /// The most prominent come first, and so are sent first.
@@ -150,21 +167,46 @@ impl Entity {
             entities.extend(family.members.iter().filter_map(|&(index, _)| {
                 let point = catalog.map.points.get(index);
                 let is_flag = point.is_some_and(|point| point.form.flag || point.equals.is_some());
-                Some(Self::new(catalog.series(index)?.clone(), index, is_flag, family.members.len()))
+                Some(Self::new(
+                    catalog.series(index)?.clone(),
+                    index,
+                    is_flag,
+                    family.members.len(),
+                ))
             }));
         }
-        let summaries = [("problem", Origin::Problem, Shape::Flag), ("alarms", Origin::Alarms, Shape::Text)];
+        let summaries = [
+            ("problem", Origin::Problem, Shape::Flag),
+            ("alarms", Origin::Alarms, Shape::Text),
+        ];
         let mut uses: HashMap<_, usize> = [(AVAILABILITY.to_owned(), 1)].into();
         if entities.iter().any(|entity| entity.series.is_alarm()) {
             entities.extend(summaries.map(|(key, origin, shape)| {
                 let series = Series::new(key, BaseUnit::None);
-                Self { key: key.into(), series, origin, shape, prominence: Prominence::Main }
+                Self {
+                    key: key.into(),
+                    series,
+                    origin,
+                    shape,
+                    prominence: Prominence::Main,
+                }
             }));
         }
-        entities.iter().for_each(|entity| *uses.entry(entity.key.clone()).or_default() += 1);
-        for Self { key, series, origin, .. } in &mut entities {
+        entities
+            .iter()
+            .for_each(|entity| *uses.entry(entity.key.clone()).or_default() += 1);
+        for Self {
+            key,
+            series,
+            origin,
+            ..
+        } in &mut entities
+        {
             if uses[key] > 1 && matches!(origin, Origin::Reading(_)) {
-                let labels = series.labels.iter().map(|(name, value)| format!("\0{name}={value}"));
+                let labels = series
+                    .labels
+                    .iter()
+                    .map(|(name, value)| format!("\0{name}={value}"));
                 *key = with_checksum(key, &(series.metric() + &labels.collect::<String>()));
             }
         }
@@ -173,7 +215,11 @@ impl Entity {
     }
 
     pub fn component(&self) -> &'static str {
-        if self.shape == Shape::Flag { "binary_sensor" } else { "sensor" }
+        if self.shape == Shape::Flag {
+            "binary_sensor"
+        } else {
+            "sensor"
+        }
     }
 
     /// `None` if the value cannot be written in this entity's form.
@@ -185,8 +231,12 @@ impl Entity {
         };
         match self.shape {
             Shape::Flag => Some(if number == 0.0 { "OFF" } else { "ON" }.into()),
-            Shape::Time => jiff::Timestamp::from_second(number as i64).ok().map(|time| time.to_string()),
-            _ => number.is_finite().then(|| shortest(number, &mut ryu::Buffer::new()).into()),
+            Shape::Time => jiff::Timestamp::from_second(number as i64)
+                .ok()
+                .map(|time| time.to_string()),
+            _ => number
+                .is_finite()
+                .then(|| shortest(number, &mut ryu::Buffer::new()).into()),
         }
     }
 }

@@ -27,7 +27,11 @@ pub struct Message {
 
 impl Message {
     pub fn retained(topic: String, payload: String) -> Self {
-        Self { topic, payload, retain: true }
+        Self {
+            topic,
+            payload,
+            retain: true,
+        }
     }
 
     pub fn availability(topic: String, is_online: bool) -> Self {
@@ -36,7 +40,11 @@ impl Message {
 
     /// Never retained: the broker would hand it out as new long after cellbus had gone.
     fn reading(topic: String, payload: String) -> Self {
-        Self { topic, payload, retain: false }
+        Self {
+            topic,
+            payload,
+            retain: false,
+        }
     }
 }
 
@@ -77,9 +85,18 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(subject: Subject, entities: Arc<[Entity]>, topics: Topics, interval: Duration) -> Self {
+    pub fn new(
+        subject: Subject,
+        entities: Arc<[Entity]>,
+        topics: Topics,
+        interval: Duration,
+    ) -> Self {
         Self {
-            nameplate: Nameplate { model: subject.model(), serial: String::new(), firmware: String::new() },
+            nameplate: Nameplate {
+                model: subject.model(),
+                serial: String::new(),
+                firmware: String::new(),
+            },
             records: vec![Record::default(); entities.len()],
             subject,
             topics,
@@ -94,7 +111,10 @@ impl Feed {
     pub fn start_over(&mut self) {
         (self.is_nameplate_told, self.told_up, self.sweep) = (false, None, None);
         for record in &mut self.records {
-            *record = Record { exists: record.exists, ..Record::default() };
+            *record = Record {
+                exists: record.exists,
+                ..Record::default()
+            };
         }
     }
 
@@ -105,13 +125,22 @@ impl Feed {
 
     /// Every topic on which the broker may retain something of this feed's.
     pub fn retained_topics(&self) -> impl Iterator<Item = String> {
-        let listed = self.entities.iter().filter(|entity| entity.prominence != Prominence::Unlisted);
+        let listed = self
+            .entities
+            .iter()
+            .filter(|entity| entity.prominence != Prominence::Unlisted);
         listed
             .flat_map(|entity| {
                 let availability = availability_of(&self.topics.state(&entity.key));
-                [self.topics.discovery(entity.component(), &entity.key), Some(availability)]
+                [
+                    self.topics.discovery(entity.component(), &entity.key),
+                    Some(availability),
+                ]
             })
-            .chain([discovery::connectivity_topic(&self.topics), Some(self.topics.availability())])
+            .chain([
+                discovery::connectivity_topic(&self.topics),
+                Some(self.topics.availability()),
+            ])
             .flatten()
     }
 
@@ -119,10 +148,22 @@ impl Feed {
     pub fn step(&mut self, now: Instant, out: &mut Vec<Message>) -> bool {
         if self.is_sweep_due(now) {
             let revision = self.subject.revision();
-            self.sweep = Some(Sweep { started: now, revision, next: Some(0), up_throughout: true });
+            self.sweep = Some(Sweep {
+                started: now,
+                revision,
+                next: Some(0),
+                up_throughout: true,
+            });
             self.tell_nameplate(out);
         }
-        let Some(Sweep { next: next @ Some(_), up_throughout, .. }) = &mut self.sweep else { return false };
+        let Some(Sweep {
+            next: next @ Some(_),
+            up_throughout,
+            ..
+        }) = &mut self.sweep
+        else {
+            return false;
+        };
         let start = next.unwrap_or_default();
         let end = (start + ENTITIES_PER_STEP).min(self.entities.len());
         let Sample { up, values } = self.subject.sample(&self.entities[start..end]);
@@ -157,12 +198,17 @@ impl Feed {
     }
 
     fn tell_nameplate(&mut self, out: &mut Vec<Message>) {
-        if let Some(new) = self.subject.nameplate().filter(|new| *new != self.nameplate) {
+        if let Some(new) = self
+            .subject
+            .nameplate()
+            .filter(|new| *new != self.nameplate)
+        {
             (self.nameplate, self.is_nameplate_told) = (new, false);
         }
         if !std::mem::replace(&mut self.is_nameplate_told, true) {
             out.extend(discovery::connectivity_topic(&self.topics).map(|topic| {
-                let config = discovery::connectivity(&self.topics, self.subject.name(), &self.nameplate);
+                let config =
+                    discovery::connectivity(&self.topics, self.subject.name(), &self.nameplate);
                 Message::retained(topic, config)
             }));
         }
@@ -176,7 +222,11 @@ impl Feed {
         now: Instant,
         out: &mut Vec<Message>,
     ) {
-        let (entity, record, topics) = (&self.entities[index], &mut self.records[index], &self.topics);
+        let (entity, record, topics) = (
+            &self.entities[index],
+            &mut self.records[index],
+            &self.topics,
+        );
         let is_due = match (&record.told, &value) {
             (Told::Value(old, at), Some(new)) => {
                 let wait = match entity.shape {
@@ -198,27 +248,39 @@ impl Feed {
         let is_listed = entity.prominence != Prominence::Unlisted;
         record.exists |= fresh.is_some();
         if is_listed && record.exists && !std::mem::replace(&mut record.is_announced, true) {
-            out.extend(topics.discovery(entity.component(), &entity.key).map(|topic| {
-                Message::retained(
-                    topic,
-                    discovery::entity(entity, topics, self.subject.name(), self.interval),
-                )
-            }));
+            out.extend(
+                topics
+                    .discovery(entity.component(), &entity.key)
+                    .map(|topic| {
+                        Message::retained(
+                            topic,
+                            discovery::entity(entity, topics, self.subject.name(), self.interval),
+                        )
+                    }),
+            );
         }
         let topic = topics.state(&entity.key);
-        let availability =
-            |is_online| is_listed.then(|| Message::availability(availability_of(&topic), is_online));
+        let availability = |is_online| {
+            is_listed.then(|| Message::availability(availability_of(&topic), is_online))
+        };
         match fresh {
             Some((payload, value)) => {
                 out.push(Message::reading(topic.clone(), payload));
-                if !matches!(std::mem::replace(&mut record.told, Told::Value(value, now)), Told::Value(..)) {
+                if !matches!(
+                    std::mem::replace(&mut record.told, Told::Value(value, now)),
+                    Told::Value(..)
+                ) {
                     out.extend(availability(true));
                 }
             }
             None if record.told == Told::Withheld => {}
             None => {
                 out.extend(availability(false));
-                out.extend(record.exists.then(|| Message::reading(topic.clone(), WITHHELD.into())));
+                out.extend(
+                    record
+                        .exists
+                        .then(|| Message::reading(topic.clone(), WITHHELD.into())),
+                );
                 record.told = Told::Withheld;
             }
         }

@@ -36,12 +36,18 @@ struct Meters {
 impl Meters {
     fn new() -> prometheus::Result<Self> {
         Ok(Self {
-            connected: IntGauge::new("cellbus_mqtt_connected", "1 while connected to the MQTT broker.")?,
+            connected: IntGauge::new(
+                "cellbus_mqtt_connected",
+                "1 while connected to the MQTT broker.",
+            )?,
             connections: IntCounter::new(
                 "cellbus_mqtt_connections_total",
                 "How often the MQTT broker has accepted a connection.",
             )?,
-            messages: IntCounter::new("cellbus_mqtt_messages_total", "Messages that the MQTT broker took.")?,
+            messages: IntCounter::new(
+                "cellbus_mqtt_messages_total",
+                "Messages that the MQTT broker took.",
+            )?,
         })
     }
 
@@ -62,10 +68,16 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
         let broker = editions.borrow_and_update().mqtt.clone();
         if let Some(broker) = broker {
             let registry = &own_metrics.registry;
-            (meters.collectors().into_iter().try_for_each(|meter| registry.register(meter)))
-                .map_err(io::Error::other)?;
+            (meters
+                .collectors()
+                .into_iter()
+                .try_for_each(|meter| registry.register(meter)))
+            .map_err(io::Error::other)?;
             stay_connected(&broker, &meters, &mut outbox, &editions).await;
-            meters.collectors().into_iter().for_each(|meter| _ = registry.unregister(meter));
+            meters
+                .collectors()
+                .into_iter()
+                .for_each(|meter| _ = registry.unregister(meter));
         }
         if editions.changed().await.is_err() {
             return Ok(());
@@ -75,11 +87,22 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
 
 /// Resolves when the daemon stops, or its config no longer has this broker with these settings.
 async fn superseded(broker: &Broker, mut editions: Editions) {
-    let _ =
-        editions.wait_for(|edition| !edition.mqtt.as_ref().is_some_and(|new| new.is_same_as(broker))).await;
+    let _ = editions
+        .wait_for(|edition| {
+            !edition
+                .mqtt
+                .as_ref()
+                .is_some_and(|new| new.is_same_as(broker))
+        })
+        .await;
 }
 
-async fn stay_connected(broker: &Broker, meters: &Meters, outbox: &mut Outbox, editions: &Editions) {
+async fn stay_connected(
+    broker: &Broker,
+    meters: &Meters,
+    outbox: &mut Outbox,
+    editions: &Editions,
+) {
     let url = broker.settings.to_string();
     let (mut pause, mut logged_cause) = (Duration::ZERO, String::new());
     loop {
@@ -92,14 +115,23 @@ async fn stay_connected(broker: &Broker, meters: &Meters, outbox: &mut Outbox, e
         match attempt {
             Ok((session, events)) => {
                 let (client_id, topic_prefix) = (&broker.client_id, &broker.gateway.prefix);
-                tracing::info!(broker = url, client_id, topic_prefix, "connected to the MQTT broker");
+                tracing::info!(
+                    broker = url,
+                    client_id,
+                    topic_prefix,
+                    "connected to the MQTT broker"
+                );
                 let since = Instant::now();
                 meters.connected.set(1);
                 meters.connections.inc();
                 let outcome = session.run(events, outbox, editions).await;
                 meters.connected.set(0);
                 let Err(failure) = outcome else { return };
-                tracing::warn!(broker = url, cause = failure.to_string(), "lost the MQTT broker");
+                tracing::warn!(
+                    broker = url,
+                    cause = failure.to_string(),
+                    "lost the MQTT broker"
+                );
                 logged_cause.clear();
                 if since.elapsed() >= STEADY {
                     pause = FIRST_PAUSE;

@@ -23,9 +23,13 @@ const FAREWELL_PATIENCE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
-    #[error("the broker refused the login; check `username`, `password_file` and the broker's access rules")]
+    #[error(
+        "the broker refused the login; check `username`, `password_file` and the broker's access rules"
+    )]
     Login,
-    #[error("the broker hung up; if that goes on, check that no other gateway has the same client id")]
+    #[error(
+        "the broker hung up; if that goes on, check that no other gateway has the same client id"
+    )]
     HungUp,
     #[error("the broker has taken nothing for {PATIENCE:?}")]
     Stalled,
@@ -60,15 +64,27 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     /// Each attempt has a client of its own, so that nothing from before an outage is sent after it.
-    pub async fn connect(broker: &'a Broker, meters: &'a Meters) -> Result<(Self, EventLoop), Failure> {
-        let (client, mut events) =
-            AsyncClient::builder(broker.options()).try_build().map_err(Failure::other)?;
+    pub async fn connect(
+        broker: &'a Broker,
+        meters: &'a Meters,
+    ) -> Result<(Self, EventLoop), Failure> {
+        let (client, mut events) = AsyncClient::builder(broker.options())
+            .try_build()
+            .map_err(Failure::other)?;
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
         network.set_connection_timeout(PATIENCE.as_secs());
         events.set_network_options(network);
         events.poll().await?;
-        Ok((Self { broker, meters, client, home_assistant_started: Cell::new(false) }, events))
+        Ok((
+            Self {
+                broker,
+                meters,
+                client,
+                home_assistant_started: Cell::new(false),
+            },
+            events,
+        ))
     }
 
     /// Publishes until the connection fails, or until this broker is no longer wanted.
@@ -98,7 +114,9 @@ impl<'a> Session<'a> {
         loop {
             match events.poll().await {
                 // A retained birth message is old news, and arrives just as everything is being announced.
-                Ok(Event::Incoming(Packet::Publish(birth))) if !birth.retain && birth.payload == "online" => {
+                Ok(Event::Incoming(Packet::Publish(birth)))
+                    if !birth.retain && birth.payload == "online" =>
+                {
                     self.home_assistant_started.set(true);
                 }
                 Ok(_) => {}
@@ -107,10 +125,19 @@ impl<'a> Session<'a> {
         }
     }
 
-    async fn publish(&self, outbox: &mut Outbox, mut editions: Editions) -> Result<Infallible, Failure> {
-        let Broker { gateway, settings, .. } = self.broker;
+    async fn publish(
+        &self,
+        outbox: &mut Outbox,
+        mut editions: Editions,
+    ) -> Result<Infallible, Failure> {
+        let Broker {
+            gateway, settings, ..
+        } = self.broker;
         if let Some(topic) = gateway.birth() {
-            self.client.subscribe(topic, QoS::AtMostOnce).await.map_err(Failure::other)?;
+            self.client
+                .subscribe(topic, QoS::AtMostOnce)
+                .await
+                .map_err(Failure::other)?;
         }
         outbox.start_over();
         editions.mark_changed();
@@ -126,7 +153,9 @@ impl<'a> Session<'a> {
             if batch.is_empty() {
                 sleep(TICK).await;
             } else {
-                timeout(PATIENCE, self.send(batch)).await.map_err(|_| Failure::Stalled)??;
+                timeout(PATIENCE, self.send(batch))
+                    .await
+                    .map_err(|_| Failure::Stalled)??;
                 outbox.confirm();
             }
         }
@@ -135,14 +164,29 @@ impl<'a> Session<'a> {
     /// Returns once the broker has read them all, so that old values cannot pile up in the socket.
     async fn send(&self, messages: Vec<Message>) -> Result<(), Failure> {
         let count = messages.len() as u64;
-        for Message { topic, payload, retain } in messages {
+        for Message {
+            topic,
+            payload,
+            retain,
+        } in messages
+        {
             // With a higher quality of service, a broker would save readings up for absent subscribers.
             let options = PublishOptions::at_most_once().retain(retain);
-            self.client.publish(topic, payload, options).await.map_err(Failure::other)?;
+            self.client
+                .publish(topic, payload, options)
+                .await
+                .map_err(Failure::other)?;
         }
         // A broker must answer this even though there is no such subscription, and nobody else sees it.
-        let receipt = self.client.unsubscribe_tracked(self.broker.gateway.availability()).await;
-        receipt.map_err(Failure::other)?.wait_async().await.map_err(Failure::other)?;
+        let receipt = self
+            .client
+            .unsubscribe_tracked(self.broker.gateway.availability())
+            .await;
+        receipt
+            .map_err(Failure::other)?
+            .wait_async()
+            .await
+            .map_err(Failure::other)?;
         self.meters.messages.inc_by(count);
         Ok(())
     }

@@ -14,7 +14,10 @@ const NAMED_ALARMS: usize = 32;
 
 pub enum Subject {
     Device(Arc<Device>),
-    Bank { name: String, members: Vec<Arc<Device>> },
+    Bank {
+        name: String,
+        members: Vec<Arc<Device>>,
+    },
 }
 
 pub struct Sample {
@@ -26,7 +29,12 @@ pub struct Sample {
 /// The active alarms above `info`, gravest first. `None` if there seem to be none but some are unknown.
 fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a Series>> {
     let (mut active, mut any_read, mut is_complete) = (Vec::new(), false, true);
-    for (index, series) in device.catalog.map.series().filter(|(_, series)| series.is_alarm()) {
+    for (index, series) in device
+        .catalog
+        .map
+        .series()
+        .filter(|(_, series)| series.is_alarm())
+    {
         let reading = state.readings[index];
         any_read |= reading.quality == Quality::Good;
         match reading.value() {
@@ -42,12 +50,24 @@ fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a 
 
 fn alarm_list(active: &[&Series]) -> String {
     let describe = |series: &&Series| {
-        let cell = series.label("cell").map(|cell| format!(", cell {cell}")).unwrap_or_default();
-        format!("{} ({}{cell})", series.label("alarm").unwrap_or("alarm"), series.severity().name())
+        let cell = series
+            .label("cell")
+            .map(|cell| format!(", cell {cell}"))
+            .unwrap_or_default();
+        format!(
+            "{} ({}{cell})",
+            series.label("alarm").unwrap_or("alarm"),
+            series.severity().name()
+        )
     };
     match active {
         [] => "ok".into(),
-        _ => active.iter().take(NAMED_ALARMS).map(describe).collect::<Vec<_>>().join("; "),
+        _ => active
+            .iter()
+            .take(NAMED_ALARMS)
+            .map(describe)
+            .collect::<Vec<_>>()
+            .join("; "),
     }
 }
 
@@ -86,11 +106,17 @@ impl Subject {
     }
 
     pub fn reads_the_same_as(&self, other: &Self) -> bool {
-        self.devices().iter().map(Arc::as_ptr).eq(other.devices().iter().map(Arc::as_ptr))
+        self.devices()
+            .iter()
+            .map(Arc::as_ptr)
+            .eq(other.devices().iter().map(Arc::as_ptr))
     }
 
     pub fn revision(&self) -> u64 {
-        self.devices().iter().map(|device| device.state().revision).sum()
+        self.devices()
+            .iter()
+            .map(|device| device.state().revision)
+            .sum()
     }
 
     pub fn entities(&self) -> Vec<Entity> {
@@ -99,17 +125,30 @@ impl Subject {
         };
         match self {
             Self::Device(device) => Entity::all_of(&device.catalog),
-            Self::Bank { members, .. } => {
-                summarise_bank(members).values.into_iter().enumerate().map(entity).collect()
-            }
+            Self::Bank { members, .. } => summarise_bank(members)
+                .values
+                .into_iter()
+                .enumerate()
+                .map(entity)
+                .collect(),
         }
     }
 
     /// `None` while the device has not said what it is.
     pub fn nameplate(&self) -> Option<Nameplate> {
-        let Self::Device(device) = self else { return None };
+        let Self::Device(device) = self else {
+            return None;
+        };
         let [model, serial, firmware] = device.state().texts.identity.clone()?;
-        Some(Nameplate { model: if model.is_empty() { self.model() } else { model }, serial, firmware })
+        Some(Nameplate {
+            model: if model.is_empty() {
+                self.model()
+            } else {
+                model
+            },
+            serial,
+            firmware,
+        })
     }
 
     pub fn model(&self) -> String {
@@ -123,8 +162,16 @@ impl Subject {
         match self {
             Self::Device(device) => {
                 let state = device.state();
-                let value = |entity| state.up.then(|| device_value(device, &state, entity)).flatten();
-                Sample { up: state.up, values: entities.iter().map(value).collect() }
+                let value = |entity| {
+                    state
+                        .up
+                        .then(|| device_value(device, &state, entity))
+                        .flatten()
+                };
+                Sample {
+                    up: state.up,
+                    values: entities.iter().map(value).collect(),
+                }
             }
             Self::Bank { members, .. } => {
                 let summary = summarise_bank(members);

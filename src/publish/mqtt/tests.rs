@@ -39,8 +39,12 @@ struct Rig {
 
 impl Rig {
     fn new(devices: &[(&str, &str)]) -> Self {
-        let mut rig =
-            Self { outbox: Outbox::default(), crews: Vec::new(), site: Site::default(), now: Instant::now() };
+        let mut rig = Self {
+            outbox: Outbox::default(),
+            crews: Vec::new(),
+            site: Site::default(),
+            now: Instant::now(),
+        };
         rig.load(devices);
         rig
     }
@@ -48,9 +52,13 @@ impl Rig {
     /// Each device's name, and the rest of its entry.
     fn load(&mut self, devices: &[(&str, &str)]) {
         let folder = tempfile::tempdir().unwrap();
-        let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+        let write =
+            |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
         write("acme.toml", MAP);
-        write("sheet.toml", &builtin::made_up_sheet("hbcu300").unwrap().text);
+        write(
+            "sheet.toml",
+            &builtin::made_up_sheet("hbcu300").unwrap().text,
+        );
         let entry = |(name, rest): &(&str, &str)| {
             format!(
                 "[[bus]]\nname = '{name}'\nport = 'rtu+tcp://{name}:1'\n[[device]]\nname = '{name}'\nbus = '{name}'\n{rest}\n"
@@ -59,16 +67,22 @@ impl Rig {
         let source = Source::new("config", devices.iter().map(entry).collect::<String>());
         let config = Config::parse(&source, folder.path()).unwrap();
         self.crews = crews(&config.buses, &self.crews);
-        let devices = self.crews.iter().flat_map(|crew| &crew.devices).map(|seat| seat.device.clone());
+        let devices = self
+            .crews
+            .iter()
+            .flat_map(|crew| &crew.devices)
+            .map(|seat| seat.device.clone());
         self.site = Site::new(devices.collect(), Vec::new(), Default::default());
         let gateway = Gateway::new("gw".into(), Some("homeassistant".into()));
-        self.outbox.follow(&self.site, &gateway, Duration::from_secs(2));
+        self.outbox
+            .follow(&self.site, &gateway, Duration::from_secs(2));
     }
 
     fn set(&self, index: usize, value: Option<f64>) {
         let mut state = self.site.devices[0].state();
-        state.readings[index] =
-            value.map_or(state.readings[index].withdrawn(), |new| Reading::good(new, Default::default()));
+        state.readings[index] = value.map_or(state.readings[index].withdrawn(), |new| {
+            Reading::good(new, Default::default())
+        });
         (state.up, state.revision) = (true, state.revision + 1);
     }
 
@@ -98,16 +112,30 @@ impl Rig {
 
     /// The same without discovery, as `topic payload`.
     fn lines(&mut self) -> Vec<String> {
-        let messages = self.drain().into_iter().filter(|message| message.topic.starts_with("gw/"));
+        let messages = self
+            .drain()
+            .into_iter()
+            .filter(|message| message.topic.starts_with("gw/"));
         messages
-            .map(|Message { topic, payload, .. }| format!("{} {payload}", topic.replace("gw/device/", "")))
+            .map(|Message { topic, payload, .. }| {
+                format!("{} {payload}", topic.replace("gw/device/", ""))
+            })
             .collect()
     }
 }
 
 fn configs(messages: &[Message]) -> BTreeMap<&str, Value> {
-    let configs = messages.iter().filter(|message| message.topic.starts_with("homeassistant/"));
-    configs.map(|message| (&*message.topic, serde_json::from_str(&message.payload).unwrap())).collect()
+    let configs = messages
+        .iter()
+        .filter(|message| message.topic.starts_with("homeassistant/"));
+    configs
+        .map(|message| {
+            (
+                &*message.topic,
+                serde_json::from_str(&message.payload).unwrap(),
+            )
+        })
+        .collect()
 }
 
 const ACME: (&str, &str) = ("a", "map = 'acme.toml'");
@@ -116,7 +144,10 @@ const ACME: (&str, &str) = ("a", "map = 'acme.toml'");
 fn names_that_differ_keep_different_safe_ids() {
     assert_eq!(["pack-1", "Pack_1"].map(safe), ["pack-1", "Pack_1"]);
     // The check value of CRC-64/XZ: ids must never change from one version to the next.
-    assert_eq!(super::topics::with_checksum("a b", "123456789"), "a_b--995dc9bbdf1939fa");
+    assert_eq!(
+        super::topics::with_checksum("a b", "123456789"),
+        "a_b--995dc9bbdf1939fa"
+    );
     let mut names: Vec<String> = [
         "a b",
         "a/b",
@@ -137,9 +168,16 @@ fn names_that_differ_keep_different_safe_ids() {
     .into();
     names.extend([safe("a b"), "n".repeat(255), "n".repeat(256)]);
     let mut ids = HashSet::new();
-    for (prefix, name) in names.iter().flat_map(|prefix| names.iter().map(move |name| (prefix, name))) {
+    for (prefix, name) in names
+        .iter()
+        .flat_map(|prefix| names.iter().map(move |name| (prefix, name)))
+    {
         let id = Topics::new(&Gateway::new(prefix.clone(), None), "device", name).id();
-        assert!(id.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)), "{id}");
+        assert!(
+            id.chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)),
+            "{id}"
+        );
         assert!(ids.insert(id), "{prefix} {name}");
     }
 }
@@ -155,22 +193,41 @@ fn points_whose_keys_would_clash_are_told_apart() {
 #[test]
 fn online_follows_the_values_and_offline_precedes_their_withdrawal() {
     let mut rig = Rig::new(&[ACME]);
-    assert_eq!(rig.lines(), ["a/availability offline", "gw/availability online"]);
+    assert_eq!(
+        rig.lines(),
+        ["a/availability offline", "gw/availability online"]
+    );
     rig.set(0, Some(53.2));
     let lines = rig.lines();
-    assert!(lines.windows(2).any(|pair| pair == ["a/voltage 53.2", "a/voltage/availability online"]));
+    assert!(
+        lines
+            .windows(2)
+            .any(|pair| pair == ["a/voltage 53.2", "a/voltage/availability online"])
+    );
     assert!(lines.contains(&"a/state_of_charge/availability offline".into()));
     assert_eq!(lines.last().unwrap(), "a/availability online");
 
     rig.set(0, None);
     rig.set(1, Some(0.57));
     let lines = rig.lines();
-    assert_eq!(lines[..2], ["a/state_of_charge 57", "a/state_of_charge/availability online"]);
-    assert_eq!(lines[2..], ["a/voltage/availability offline", "a/voltage None"]);
+    assert_eq!(
+        lines[..2],
+        [
+            "a/state_of_charge 57",
+            "a/state_of_charge/availability online"
+        ]
+    );
+    assert_eq!(
+        lines[2..],
+        ["a/voltage/availability offline", "a/voltage None"]
+    );
 
     rig.site.devices[0].state().up = false;
-    let expected =
-        ["a/availability offline", "a/state_of_charge/availability offline", "a/state_of_charge None"];
+    let expected = [
+        "a/availability offline",
+        "a/state_of_charge/availability offline",
+        "a/state_of_charge None",
+    ];
     assert_eq!(rig.lines(), expected);
     assert!((0..100).all(|_| rig.lines().is_empty()));
 }
@@ -183,7 +240,14 @@ fn the_latest_number_wins_and_an_alarm_does_not_wait() {
     assert!(rig.lines().contains(&"a/alarms ok".into()));
     rig.set(0, Some(51.0));
     rig.set(2, Some(1.0));
-    assert_eq!(rig.lines(), ["a/problem ON", "a/alarms fire (fault)", "a/alarm_fire_fault ON"]);
+    assert_eq!(
+        rig.lines(),
+        [
+            "a/problem ON",
+            "a/alarms fire (fault)",
+            "a/alarm_fire_fault ON"
+        ]
+    );
     rig.set(0, Some(52.0));
     assert_eq!(rig.lines(), ["a/voltage 52"]);
     rig.set(2, None);
@@ -196,17 +260,30 @@ fn a_removal_is_repeated_until_confirmed_and_touches_nothing_else() {
     let mut rig = Rig::new(&[ACME, ("b", ACME.1)]);
     rig.fill();
     let is_of_b = |topic: &str| topic.contains("device/b/") || topic.contains("device__b__");
-    let retained = rig.drain().into_iter().filter(|message| message.retain && is_of_b(&message.topic));
+    let retained = rig
+        .drain()
+        .into_iter()
+        .filter(|message| message.retain && is_of_b(&message.topic));
     rig.load(&[ACME]);
     let lost = rig.outbox.next_batch(rig.now);
     let cleared = rig.drain();
     assert_eq!(lost, cleared);
-    assert!(cleared.iter().all(|message| message.payload.is_empty() && is_of_b(&message.topic)));
-    let retained: Vec<_> = retained.map(|message| Message::retained(message.topic, String::new())).collect();
+    assert!(
+        cleared
+            .iter()
+            .all(|message| message.payload.is_empty() && is_of_b(&message.topic))
+    );
+    let retained: Vec<_> = retained
+        .map(|message| Message::retained(message.topic, String::new()))
+        .collect();
     assert!(retained.len() > 10 && retained.iter().all(|message| cleared.contains(message)));
 
     rig.load(&[("a", "map = 'acme.toml'\ninterval = '9s'")]);
-    assert!(rig.drain().iter().all(|message| !message.payload.is_empty()));
+    assert!(
+        rig.drain()
+            .iter()
+            .all(|message| !message.payload.is_empty())
+    );
 }
 
 /// From Home Assistant's `sensor/const.py`: a class, the one of its units that we use, and its state classes.
@@ -226,10 +303,15 @@ const ALLOWED: [(&str, &str, &[&str]); 11] = [
 
 #[test]
 fn every_built_in_map_is_announced_as_home_assistant_allows() {
-    let largest = "map = 'hbcu300'\naddresses = 'sheet.toml'\nparameters = { bmus = 32, cells_per_bmu = 64 }";
-    for entry in
-        ["map = 'seplos-v3'\nbank = 'b'", "map = 'jk-bms'", "map = 'repey'", "map = 'ea-bci-800r'", largest]
-    {
+    let largest =
+        "map = 'hbcu300'\naddresses = 'sheet.toml'\nparameters = { bmus = 32, cells_per_bmu = 64 }";
+    for entry in [
+        "map = 'seplos-v3'\nbank = 'b'",
+        "map = 'jk-bms'",
+        "map = 'repey'",
+        "map = 'ea-bci-800r'",
+        largest,
+    ] {
         let mut rig = Rig::new(&[("a", entry)]);
         rig.fill();
         let messages = rig.drain();
@@ -237,25 +319,47 @@ fn every_built_in_map_is_announced_as_home_assistant_allows() {
         let topics: HashSet<_> = messages.iter().map(|message| &*message.topic).collect();
         for (topic, config) in &configs {
             let text = |key: &str| config[key].as_str().unwrap_or_default();
-            assert!(ids.insert(text("unique_id")) && topics.contains(text("state_topic")), "{config}");
+            assert!(
+                ids.insert(text("unique_id")) && topics.contains(text("state_topic")),
+                "{config}"
+            );
             if topic.starts_with("homeassistant/sensor/") && !text("device_class").is_empty() {
-                let (_, unit, classes) =
-                    ALLOWED.iter().find(|(class, ..)| *class == text("device_class")).unwrap();
+                let (_, unit, classes) = ALLOWED
+                    .iter()
+                    .find(|(class, ..)| *class == text("device_class"))
+                    .unwrap();
                 assert_eq!(text("unit_of_measurement"), *unit, "{config}");
-                assert!(text("state_class").is_empty() || classes.contains(&text("state_class")), "{config}");
+                assert!(
+                    text("state_class").is_empty() || classes.contains(&text("state_class")),
+                    "{config}"
+                );
             }
-            if topic.contains("__setting_") || topic.contains("_deviation_") && !topic.contains("alarm") {
+            if topic.contains("__setting_")
+                || topic.contains("_deviation_") && !topic.contains("alarm")
+            {
                 assert!(
                     config["enabled_by_default"] == false && text("device_class") != "temperature",
                     "{config}"
                 );
             }
         }
-        let enabled = configs.values().filter(|config| config["enabled_by_default"] != false).count();
+        let enabled = configs
+            .values()
+            .filter(|config| config["enabled_by_default"] != false)
+            .count();
         assert!((10..250).contains(&enabled), "{entry}: {enabled}");
-        for Message { topic, payload, retain } in &messages {
+        for Message {
+            topic,
+            payload,
+            retain,
+        } in &messages
+        {
             assert!(topic.len() + payload.len() < 2048, "{topic}");
-            assert_eq!(*retain, topic.ends_with("/config") || topic.ends_with("/availability"), "{topic}");
+            assert_eq!(
+                *retain,
+                topic.ends_with("/config") || topic.ends_with("/availability"),
+                "{topic}"
+            );
         }
     }
 }

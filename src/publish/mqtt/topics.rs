@@ -13,7 +13,8 @@ static CHECKSUM: Crc<u64> = Crc::<u64>::new(&CRC_64_XZ);
 ///
 /// A name that is kept never holds `--` or `__`, so the first can mark a checksum and the second join levels.
 pub fn safe(name: &str) -> String {
-    let is_word = |word: &str| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    let is_word =
+        |word: &str| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphanumeric());
     if name.len() <= MAX_PLAIN_BYTES && name.split(['-', '_']).all(is_word) {
         name.into()
     } else {
@@ -23,11 +24,21 @@ pub fn safe(name: &str) -> String {
 
 /// The Latin letters and digits of `name`, made unique by all of `identity`.
 pub fn with_checksum(name: &str, identity: &str) -> String {
-    let words: Vec<_> =
-        name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
-    let mut slug = if words.is_empty() { "x".to_owned() } else { words.join("_") };
+    let words: Vec<_> = name
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
+    let mut slug = if words.is_empty() {
+        "x".to_owned()
+    } else {
+        words.join("_")
+    };
     slug.truncate(MAX_SLUG_BYTES);
-    format!("{}--{:016x}", slug.trim_end_matches('_'), CHECKSUM.checksum(identity.as_bytes()))
+    format!(
+        "{}--{:016x}",
+        slug.trim_end_matches('_'),
+        CHECKSUM.checksum(identity.as_bytes())
+    )
 }
 
 pub fn availability_of(topic: &str) -> String {
@@ -45,7 +56,11 @@ pub struct Gateway {
 
 impl Gateway {
     pub fn new(prefix: String, discovery_prefix: Option<String>) -> Self {
-        Self { id: prefix.split('/').map(safe).collect::<Vec<_>>().join("__"), prefix, discovery_prefix }
+        Self {
+            id: prefix.split('/').map(safe).collect::<Vec<_>>().join("__"),
+            prefix,
+            discovery_prefix,
+        }
     }
 
     pub fn availability(&self) -> String {
@@ -54,7 +69,9 @@ impl Gateway {
 
     /// Where Home Assistant says that it has started.
     pub fn birth(&self) -> Option<String> {
-        self.discovery_prefix.as_ref().map(|prefix| format!("{prefix}/status"))
+        self.discovery_prefix
+            .as_ref()
+            .map(|prefix| format!("{prefix}/status"))
     }
 }
 
@@ -92,6 +109,9 @@ impl Topics {
 
     pub fn discovery(&self, component: &str, key: &str) -> Option<String> {
         let prefix = self.gateway.discovery_prefix.as_ref()?;
-        Some(format!("{prefix}/{component}/{}/{}__{key}/config", self.gateway.id, self.local_id))
+        Some(format!(
+            "{prefix}/{component}/{}/{}__{key}/config",
+            self.gateway.id, self.local_id
+        ))
     }
 }

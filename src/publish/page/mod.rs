@@ -40,7 +40,10 @@ static PAGE: LazyLock<Page> = LazyLock::new(|| {
     );
     let html = include_str!("index.html")
         .replace("<!-- style -->", &format!("<style>{style}</style>"))
-        .replace("<!-- script -->", &format!("<script type=\"module\">{script}</script>"));
+        .replace(
+            "<!-- script -->",
+            &format!("<script type=\"module\">{script}</script>"),
+        );
     Page { html, policy }
 });
 
@@ -58,7 +61,10 @@ fn link(modules: &str) -> String {
 }
 
 fn hash_source(text: &str) -> String {
-    format!("'sha256-{}'", BASE64_STANDARD.encode(digest(&SHA256, text.as_bytes())))
+    format!(
+        "'sha256-{}'",
+        BASE64_STANDARD.encode(digest(&SHA256, text.as_bytes()))
+    )
 }
 
 /// The web page.
@@ -68,10 +74,12 @@ fn hash_source(text: &str) -> String {
 ))]
 pub async fn page(State(editions): State<Editions>, headers: HeaderMap) -> impl IntoResponse {
     // A browser cannot send the token with this request, so the refusal carries the page too.
-    let status =
-        may_read(&editions.borrow().http, &headers).map_or_else(|error| error.status, |()| StatusCode::OK);
-    let headers =
-        [(header::CONTENT_SECURITY_POLICY, PAGE.policy.as_str()), (header::REFERRER_POLICY, "no-referrer")];
+    let status = may_read(&editions.borrow().http, &headers)
+        .map_or_else(|error| error.status, |()| StatusCode::OK);
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, PAGE.policy.as_str()),
+        (header::REFERRER_POLICY, "no-referrer"),
+    ];
     (status, headers, Html(PAGE.html.as_str()))
 }
 
@@ -81,15 +89,17 @@ mod tests {
 
     #[test]
     fn linking_drops_imports_and_keeps_the_rest() {
-        let modules =
-            "import { a } from './a.js';\r\nimport {\n  b,\n} from './b.js';\nexport const c = 'import ';\n";
+        let modules = "import { a } from './a.js';\r\nimport {\n  b,\n} from './b.js';\nexport const c = 'import ';\n";
         assert_eq!(link(modules), "const c = 'import ';\n");
     }
 
     #[test]
     fn no_source_can_end_its_element() {
         for marker in ["</script", "</style", "<!--"] {
-            assert!(!MODULES.contains(marker) && !STYLE.contains(marker), "{marker}");
+            assert!(
+                !MODULES.contains(marker) && !STYLE.contains(marker),
+                "{marker}"
+            );
         }
     }
 }

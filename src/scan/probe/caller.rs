@@ -52,7 +52,11 @@ impl Caller {
     pub fn new(scan: &Scan, line: Option<Line>) -> Self {
         let settings = scan.settings(line);
         // A Modbus TCP gateway queues requests, and would spend its own timeout on each.
-        let usual = if settings.framing == Framing::Tcp { PATIENT } else { QUICK };
+        let usual = if settings.framing == Framing::Tcp {
+            PATIENT
+        } else {
+            QUICK
+        };
         let timeout = scan.wishes.timeout.unwrap_or(usual);
         let (receiver, witness) = scan.connect(settings);
         Self {
@@ -79,7 +83,8 @@ impl Caller {
 
     /// Goes back to the short timeout after a patient round, and says whether it had been one.
     pub fn hurry(&mut self) -> bool {
-        self.is_shared_line() && std::mem::replace(&mut self.timeout, self.first_timeout) > self.first_timeout
+        self.is_shared_line()
+            && std::mem::replace(&mut self.timeout, self.first_timeout) > self.first_timeout
     }
 
     pub fn forget(&mut self) {
@@ -88,7 +93,9 @@ impl Caller {
 
     /// Passes on what the config, or the advice, must say of this line.
     pub fn tell(&self, findings: &mut Findings) {
-        findings.timeout = findings.timeout.max(Some(self.patience()).filter(|&time| time > PATIENT));
+        findings.timeout = findings
+            .timeout
+            .max(Some(self.patience()).filter(|&time| time > PATIENT));
         findings.bad_transaction_ids |= self.bad_transaction_ids;
         findings.garbled_replies |= self.garbled > 0;
     }
@@ -109,7 +116,11 @@ impl Caller {
     fn check(&self) -> Result<(), Stop> {
         // The bus forgets another master after a while, which a long timeout can outlast.
         let was_heard = self.master.hears_other_master() || self.master.tally().other_requests > 0;
-        if self.is_shared_line() && was_heard { Err(Stop::OtherMaster) } else { Ok(()) }
+        if self.is_shared_line() && was_heard {
+            Err(Stop::OtherMaster)
+        } else {
+            Ok(())
+        }
     }
 
     pub async fn knock(&mut self, make: &Make, unit: u8) -> Result<Answer, Stop> {
@@ -144,7 +155,9 @@ impl Caller {
             Ok(()) => Answer::Data,
             Err(Failure::Refused(Refusal::Gateway, _)) => return Answer::None,
             // An EA device complains of noise in the same way, whoever the noise was for.
-            Err(Failure::Refused(Refusal::Other, _)) if make.map.protocol == Protocol::Ea => Answer::None,
+            Err(Failure::Refused(Refusal::Other, _)) if make.map.protocol == Protocol::Ea => {
+                Answer::None
+            }
             Err(Failure::Refused(Refusal::Function, _)) => Answer::NoSuchFunction,
             Err(Failure::Refused(..)) => Answer::Refused,
             Err(_) => Answer::None,
@@ -153,7 +166,8 @@ impl Caller {
             self.unanswered_at = Some(now());
         } else {
             // Padding around a good reply hides nothing.
-            (self.last_answer, self.settled.junk_bytes) = (Some(now()), self.master.tally().junk_bytes);
+            (self.last_answer, self.settled.junk_bytes) =
+                (Some(now()), self.master.tally().junk_bytes);
         }
         answer
     }
@@ -168,7 +182,11 @@ impl Caller {
         if let Some(answered) = self.last_answer {
             self.master.idle_until(answered + make.gap()).await;
         }
-        let target = Target { protocol: make.map.protocol, unit, timeout };
+        let target = Target {
+            protocol: make.map.protocol,
+            unit,
+            timeout,
+        };
         if self.master.standing(target, read) == Standing::Owed {
             self.wait_for_stragglers().await;
             self.forget();
@@ -197,7 +215,9 @@ impl Caller {
 
     async fn wait_for_stragglers(&mut self) {
         if let Some(given_up) = self.unanswered_at {
-            self.master.idle_until(given_up + self.patience().saturating_sub(self.timeout)).await;
+            self.master
+                .idle_until(given_up + self.patience().saturating_sub(self.timeout))
+                .await;
         }
     }
 
@@ -212,7 +232,10 @@ impl Caller {
         let is_late = tally.late + tally.foreign > before.late + before.foreign;
         let unread = self.master.receiver().inbox.len() as u64;
         let junk = (tally.junk_bytes + unread).saturating_sub(before.junk_bytes);
-        self.settled = Tally { junk_bytes: tally.junk_bytes + unread, ..tally };
+        self.settled = Tally {
+            junk_bytes: tally.junk_bytes + unread,
+            ..tally
+        };
         let mut timeout = self.timeout;
         if is_late && self.timeout < SLOWEST {
             timeout = (self.timeout * 4).clamp(self.patience().min(SLOWEST), SLOWEST);
@@ -224,7 +247,11 @@ impl Caller {
                 self.wait_for_calm(CALM).await?;
             }
             let is_hopeless = self.garbled > MOST_GARBLED && self.slowest.is_zero();
-            timeout = if is_hopeless { self.first_timeout } else { self.timeout.max(PATIENT) };
+            timeout = if is_hopeless {
+                self.first_timeout
+            } else {
+                self.timeout.max(PATIENT)
+            };
         }
         let again = timeout > self.timeout || std::mem::take(&mut self.needs_another_round);
         self.timeout = timeout;

@@ -15,12 +15,22 @@ pub async fn ask_around(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), 
     let mut rates_heard = Vec::new();
     for Stage { line, mut makes } in route::stages(scan.makes, scan.wishes) {
         let is_afterthought = !findings.devices.is_empty() && line.is_some();
-        if is_afterthought && !makes.iter().any(|make| route::usual_line(make, scan.wishes) == line) {
+        if is_afterthought
+            && !makes
+                .iter()
+                .any(|make| route::usual_line(make, scan.wishes) == line)
+        {
             continue;
         }
-        let mut visit = Visit { scan, line, caller: Caller::new(scan, line), findings };
+        let mut visit = Visit {
+            scan,
+            line,
+            caller: Caller::new(scan, line),
+            findings,
+        };
         if let Some(Line { baud, .. }) = line.filter(|line| !rates_heard.contains(&line.baud)) {
-            scan.progress.working(&format!("listening{}", at(line)), 0.0);
+            scan.progress
+                .working(&format!("listening{}", at(line)), 0.0);
             visit.caller.listen_first(SHORTEST_LISTEN).await?;
             rates_heard.push(baud);
         }
@@ -34,7 +44,9 @@ pub async fn ask_around(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), 
                 true => route::usual_line(make, scan.wishes) == line,
                 false => {
                     route::is_known_at(make, line)
-                        || first.iter().all(|other| other.knock.table != make.knock.table)
+                        || first
+                            .iter()
+                            .all(|other| other.knock.table != make.knock.table)
                 }
             };
             first.extend(is_wanted.then_some(make));
@@ -42,8 +54,16 @@ pub async fn ask_around(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), 
         let known = visit.findings.devices.len();
         visit.sweep(&first, &makes, &scan.wishes.units).await?;
         if visit.findings.devices.len() > known {
-            let others = makes.iter().filter(|make| first.iter().all(|asked| asked.name != make.name));
-            visit.sweep(&others.copied().collect::<Vec<_>>(), &makes, &scan.wishes.units).await?;
+            let others = makes
+                .iter()
+                .filter(|make| first.iter().all(|asked| asked.name != make.name));
+            visit
+                .sweep(
+                    &others.copied().collect::<Vec<_>>(),
+                    &makes,
+                    &scan.wishes.units,
+                )
+                .await?;
         }
         if matches!(scan.wishes.port, Port::Tcp(_)) {
             visit.finish_modbus_tcp(&makes).await?;
@@ -63,11 +83,16 @@ struct Visit<'a> {
 impl Visit<'_> {
     /// Whether a device that was found at another setting answers at this one too, as on a virtual port.
     async fn is_same_line(&mut self) -> Result<bool, Stop> {
-        let first = self.findings.devices.first().filter(|_| !self.findings.ignores_line);
+        let first = self
+            .findings
+            .devices
+            .first()
+            .filter(|_| !self.findings.ignores_line);
         if let Some(&Found { unit, knocked, .. }) = first
             && let Some(make) = Make::named(self.scan.makes, knocked)
         {
-            self.findings.ignores_line = self.caller.read(make, unit, make.knock).await? != Answer::None;
+            self.findings.ignores_line =
+                self.caller.read(make, unit, make.knock).await? != Answer::None;
         }
         Ok(self.findings.ignores_line)
     }
@@ -80,16 +105,30 @@ impl Visit<'_> {
     }
 
     /// Knocks at every unit as each of `knocking`, and starts again if replies show that it went too fast.
-    async fn sweep(&mut self, knocking: &[&Make], makes: &[&Make], units: &[u8]) -> Result<(), Stop> {
-        let doors =
-            |make: &Make| if make.answers_broadcasts() { vec![make.map.unit] } else { units.to_vec() };
-        let knocks: Vec<_> =
-            knocking.iter().flat_map(|&make| doors(make).into_iter().map(move |unit| (make, unit))).collect();
+    async fn sweep(
+        &mut self,
+        knocking: &[&Make],
+        makes: &[&Make],
+        units: &[u8],
+    ) -> Result<(), Stop> {
+        let doors = |make: &Make| {
+            if make.answers_broadcasts() {
+                vec![make.map.unit]
+            } else {
+                units.to_vec()
+            }
+        };
+        let knocks: Vec<_> = knocking
+            .iter()
+            .flat_map(|&make| doors(make).into_iter().map(move |unit| (make, unit)))
+            .collect();
         // Those before `settled` were asked with enough patience.
         let (mut next, mut settled) = (0, 0);
         while let Some(&(make, unit)) = knocks.get(next) {
             let done = next as f64 / knocks.len() as f64;
-            self.scan.progress.working(&format!("asking unit {unit}{}", at(self.line)), done);
+            self.scan
+                .progress
+                .working(&format!("asking unit {unit}{}", at(self.line)), done);
             next += 1;
             if !self.has_found(make, unit) {
                 let answer = self.caller.knock(make, unit).await?;
@@ -99,7 +138,10 @@ impl Visit<'_> {
             }
             if self.caller.must_start_again(next == knocks.len()).await? {
                 next = settled;
-            } else if knocks.get(next).is_none_or(|(other, _)| other.name != make.name) && self.caller.hurry()
+            } else if knocks
+                .get(next)
+                .is_none_or(|(other, _)| other.name != make.name)
+                && self.caller.hurry()
             {
                 settled = next;
             }
@@ -116,30 +158,42 @@ impl Visit<'_> {
         unit: u8,
         makes: &[&Make],
     ) -> Result<(), Stop> {
-        let mut candidates: Vec<_> =
-            makes.iter().filter(|make| make.map.protocol == knocked.map.protocol).collect();
+        let mut candidates: Vec<_> = makes
+            .iter()
+            .filter(|make| make.map.protocol == knocked.map.protocol)
+            .collect();
         let neighbour = self.findings.devices.last().and_then(|found| found.make);
         candidates.sort_by_key(|make| {
-            ((make.name == knocked.name) != (answer == Answer::Data), Some(make.name) != neighbour)
+            (
+                (make.name == knocked.name) != (answer == Answer::Data),
+                Some(make.name) != neighbour,
+            )
         });
         let mut found = Found::new(unit, None, self.line);
         for make in candidates {
             if answer == Answer::NoSuchFunction && make.knock.table == knocked.knock.table {
                 continue;
             }
-            let (mut likeness, is_likely) =
-                (Likeness::new(make), make.name == knocked.name && answer == Answer::Data);
+            let (mut likeness, is_likely) = (
+                Likeness::new(make),
+                make.name == knocked.name && answer == Answer::Data,
+            );
             let mut matches = false;
             for spans in &make.signatures {
-                self.fetch(make, unit, spans, is_likely, &mut likeness).await?;
+                self.fetch(make, unit, spans, is_likely, &mut likeness)
+                    .await?;
                 matches = likeness.matches();
                 if matches {
                     break;
                 }
             }
             if matches {
-                self.fetch(make, unit, &make.identity_spans(), false, &mut likeness).await?;
-                found = Found { identity: likeness.identity(), ..Found::new(unit, Some(make), self.line) };
+                self.fetch(make, unit, &make.identity_spans(), false, &mut likeness)
+                    .await?;
+                found = Found {
+                    identity: likeness.identity(),
+                    ..Found::new(unit, Some(make), self.line)
+                };
                 break;
             }
         }
@@ -162,7 +216,8 @@ impl Visit<'_> {
             let whole = make.map.read_of(run[0], run[run.len() - 1]);
             if !self.take(make, unit, whole, likeness).await? && insist && run.len() > 1 {
                 for &span in run {
-                    self.take(make, unit, make.map.spans[span].read, likeness).await?;
+                    self.take(make, unit, make.map.spans[span].read, likeness)
+                        .await?;
                 }
             }
         }
@@ -177,8 +232,11 @@ impl Visit<'_> {
         likeness: &mut Likeness,
     ) -> Result<bool, Stop> {
         // The unit may be of any make, and what is harmless to one may be another's secret or command.
-        let is_harmless =
-            self.scan.makes.iter().all(|other| other.name == make.name || other.map.may_read(read));
+        let is_harmless = self
+            .scan
+            .makes
+            .iter()
+            .all(|other| other.name == make.name || other.map.may_read(read));
         let is_served = is_harmless && self.caller.read(make, unit, read).await? == Answer::Data;
         if is_served {
             likeness.take(make.map.protocol, read, self.caller.data(), now());
@@ -195,8 +253,13 @@ impl Visit<'_> {
         };
         let all_alike = devices.len() == units.len()
             && devices.len() > 1
-            && devices.iter().all(|found| (found.make, &found.identity) == (first.make, &first.identity));
-        let Some(make) = makes.iter().find(|make| all_alike && Some(make.name) == first.knocked) else {
+            && devices
+                .iter()
+                .all(|found| (found.make, &found.identity) == (first.make, &first.identity));
+        let Some(make) = makes
+            .iter()
+            .find(|make| all_alike && Some(make.name) == first.knocked)
+        else {
             return Ok(());
         };
         // Like packs with no serial number could fill the range; they would not answer outside it.
@@ -207,7 +270,9 @@ impl Visit<'_> {
             return Ok(());
         }
         let kept = units.iter().copied().find(|&unit| unit != 0);
-        self.findings.devices.retain(|found| Some(found.unit) == kept);
+        self.findings
+            .devices
+            .retain(|found| Some(found.unit) == kept);
         self.findings.answers_any_unit = true;
         Ok(())
     }

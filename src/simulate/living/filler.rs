@@ -19,13 +19,16 @@ pub fn fill(script: &mut Script) {
     let mut holds = |point: &Point, value: f64| {
         point.encode(value, &mut image, Order::BIG);
         let allowance = point.form.scale.resolution().max(value.abs() * 1e-6);
-        point.decode(&image, Order::BIG).is_some_and(|read| (read - value).abs() < allowance)
+        point
+            .decode(&image, Order::BIG)
+            .is_some_and(|read| (read - value).abs() < allowance)
     };
     let mut conditional: BTreeMap<usize, Vec<&Point>> = BTreeMap::new();
     for (index, point) in map.points.iter().enumerate() {
         if script.origins[index] == Origin::Blank && !point.is_text() {
-            let value =
-                candidates(point, index, &script.battery).into_iter().find(|&value| holds(point, value));
+            let value = candidates(point, index, &script.battery)
+                .into_iter()
+                .find(|&value| holds(point, value));
             script.origins[index] = value.map_or(Origin::Blank, Origin::Filler);
         }
         if let Some(when) = &point.form.when {
@@ -37,7 +40,8 @@ pub fn fill(script: &mut Script) {
 
     // A count, a mask or a flag gets the value under which the most points can be published.
     conditional.retain(|&index, _| {
-        matches!(script.origins[index], Origin::Blank | Origin::Filler(_)) && !map.points[index].is_text()
+        matches!(script.origins[index], Origin::Blank | Origin::Filler(_))
+            && !map.points[index].is_text()
     });
     let usual: Vec<_> = conditional
         .keys()
@@ -46,7 +50,9 @@ pub fn fill(script: &mut Script) {
     let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
     for ((index, dependents), usual) in conditional.into_iter().zip(usual) {
         let others = [0.0, script.battery.cells.into()].into_iter().chain(masks);
-        let others = others.filter(|&value| holds(&map.points[index], value)).map(Origin::Filler);
+        let others = others
+            .filter(|&value| holds(&map.points[index], value))
+            .map(Origin::Filler);
         let best = [usual].into_iter().chain(others).min_by_key(|&origin| {
             script.origins[index] = origin;
             withheld(script, &dependents)
@@ -58,7 +64,10 @@ pub fn fill(script: &mut Script) {
 fn withheld(script: &Script, points: &[&Point]) -> usize {
     let (traits, pins) = (Traits::default(), BTreeMap::new());
     let snapshot = Snapshot::new(script, &traits, &pins, Duration::ZERO);
-    points.iter().filter(|point| !snapshot.is_present(point)).count()
+    points
+        .iter()
+        .filter(|point| !snapshot.is_present(point))
+        .count()
 }
 
 /// Best first. Alarms and single bits stay off, and an enum is in its first state.
@@ -68,17 +77,33 @@ fn candidates(point: &Point, index: usize, battery: &Battery) -> Vec<f64> {
         return vec![value];
     }
     let is_bit = form.flag || point.bits.is_some_and(|bits| bits.count == 1);
-    if point.series.as_ref().is_some_and(|series| series.is_alarm()) {
+    if point
+        .series
+        .as_ref()
+        .is_some_and(|series| series.is_alarm())
+    {
         return Vec::new();
     } else if let Some(code) = point.equals {
-        return if form.codes.first() == Some(&code) { vec![1.0] } else { Vec::new() };
+        return if form.codes.first() == Some(&code) {
+            vec![1.0]
+        } else {
+            Vec::new()
+        };
     } else if is_bit {
         return Vec::new();
     }
     let middle = form.valid.map(|[low, high]| (low + high) / 2.0);
     // Neighbours differ, so that a value read from the wrong address shows.
-    let raw = [Some(100.0 + (index % 900) as f64), middle, Some(1.0), Some(2.0)];
-    let scaled = raw.into_iter().flatten().map(|raw| form.scale.apply(Raw::Integer(raw as i128)));
+    let raw = [
+        Some(100.0 + (index % 900) as f64),
+        middle,
+        Some(1.0),
+        Some(2.0),
+    ];
+    let scaled = raw
+        .into_iter()
+        .flatten()
+        .map(|raw| form.scale.apply(Raw::Integer(raw as i128)));
     typical(point, battery).into_iter().chain(scaled).collect()
 }
 
@@ -96,7 +121,9 @@ fn typical(point: &Point, battery: &Battery) -> Option<f64> {
     };
     let pack_voltage = battery.nominal_cell_voltage * f64::from(battery.cells);
     Some(match series.unit {
-        B::Volts if name.contains("cell") => battery.nominal_cell_voltage * by_name(0.85, 1.03, 1.14),
+        B::Volts if name.contains("cell") => {
+            battery.nominal_cell_voltage * by_name(0.85, 1.03, 1.14)
+        }
         B::Volts => pack_voltage * by_name(0.85, 1.03, 1.14),
         B::Amperes => battery.capacity * by_name(0.1, 0.5, 1.0),
         B::Watts => pack_voltage * battery.capacity / 2.0,
@@ -105,7 +132,9 @@ fn typical(point: &Point, battery: &Battery) -> Option<f64> {
         B::AmpereHours => battery.capacity,
         B::WattHours => pack_voltage * battery.capacity,
         B::Hertz => 50.0,
-        _ if name.ends_with("timestamp") || matches!(point.form.encoding, Encoding::Time(_)) => SOME_DATE,
+        _ if name.ends_with("timestamp") || matches!(point.form.encoding, Encoding::Time(_)) => {
+            SOME_DATE
+        }
         _ => return None,
     })
 }

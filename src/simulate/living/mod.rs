@@ -63,7 +63,12 @@ impl Traits {
     /// With a clock that is right, and a battery unlike that of other units.
     pub fn of_unit(unit: u8) -> Self {
         let started = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        Self { unit, seed: unit.into(), started, ..Self::default() }
+        Self {
+            unit,
+            seed: unit.into(),
+            started,
+            ..Self::default()
+        }
     }
 }
 
@@ -83,7 +88,11 @@ fn bytes_of(map: &Map, read: Read) -> Range<usize> {
 }
 
 fn bytes_per_address(map: &Map, table: Table) -> usize {
-    if table == Table::Object { 256 } else { table.bytes_per_item() / map.address_step(table) as usize }
+    if table == Table::Object {
+        256
+    } else {
+        table.bytes_per_item() / map.address_step(table) as usize
+    }
 }
 
 fn bytes_between(map: &Map, table: Table, first: u16, last: u16) -> Range<usize> {
@@ -104,8 +113,12 @@ fn copy_shared(source: &[u8], from: &Range<usize>, target: &mut [u8], to: &Range
 
 /// The bit pattern by which a point says "no reading", if it has one.
 fn marker(point: &Point) -> Option<(Number, u64)> {
-    let Encoding::Number(number) = point.form.encoding else { return None };
-    let nan = number.is_float().then(|| number.pattern_of(Raw::Float(f64::NAN), None));
+    let Encoding::Number(number) = point.form.encoding else {
+        return None;
+    };
+    let nan = number
+        .is_float()
+        .then(|| number.pattern_of(Raw::Float(f64::NAN), None));
     Some((number, point.form.missing.first().copied().or(nan)?))
 }
 
@@ -121,7 +134,9 @@ fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
         }
         (Content::Zeros, _) => {}
         (Content::Number(value), _) => point.encode(value, image, order),
-        (Content::Text(text), _) => encode_text(text, &mut image[place], orders.text.unwrap_or_default()),
+        (Content::Text(text), _) => {
+            encode_text(text, &mut image[place], orders.text.unwrap_or_default())
+        }
         (Content::NoValue, _) => {
             if let Some((number, pattern)) = marker(point) {
                 number.put_pattern(pattern, &mut image[place], order, point.bits);
@@ -133,7 +148,13 @@ fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
 impl Living {
     pub fn new(script: Arc<Script>, traits: Traits) -> Self {
         let image = vec![0; script.map.image_size];
-        Self { script, traits, pins: BTreeMap::new(), written: Vec::new(), image }
+        Self {
+            script,
+            traits,
+            pins: BTreeMap::new(),
+            written: Vec::new(),
+            image,
+        }
     }
 
     /// Holds the points that `pin` names at its value.
@@ -144,14 +165,30 @@ impl Living {
 
     fn orders(&self, style: Style) -> Orders {
         let map = &self.script.map;
-        let words = self.traits.word_order.or(map.word_order).or(Some(First::Low));
-        let text = self.traits.text_order.or(map.text_order).or(Some(First::Low));
-        Orders { integers: words, floats: words, text, little_endian: style.little_endian }
+        let words = self
+            .traits
+            .word_order
+            .or(map.word_order)
+            .or(Some(First::Low));
+        let text = self
+            .traits
+            .text_order
+            .or(map.text_order)
+            .or(Some(First::Low));
+        Orders {
+            integers: words,
+            floats: words,
+            text,
+            little_endian: style.little_endian,
+        }
     }
 
     fn secrets(&self, table: Table) -> impl Iterator<Item = Range<usize>> {
         let map = &self.script.map;
-        let secret = map.never_read.iter().filter(move |range| range.secret && range.table == table);
+        let secret = map
+            .never_read
+            .iter()
+            .filter(move |range| range.secret && range.table == table);
         secret.map(move |range| bytes_between(map, table, range.from, range.to))
     }
 
@@ -170,16 +207,25 @@ impl Living {
             Gaps::Zero => return true,
             Gaps::Strict => Self::spans(map, read).map(|(_, bytes)| bytes).collect(),
             Gaps::Blocks => (map.blocks.iter().filter(|block| block.table == read.table))
-                .map(|block| bytes_between(map, read.table, *block.range.start(), *block.range.end()))
+                .map(|block| {
+                    bytes_between(map, read.table, *block.range.start(), *block.range.end())
+                })
                 .collect(),
         };
         served.extend(self.secrets(read.table));
-        let written = self.written.iter().filter(|(place, _)| place.table == read.table);
+        let written = self
+            .written
+            .iter()
+            .filter(|(place, _)| place.table == read.table);
         served.extend(written.map(|(place, _)| bytes_of(map, *place)));
         served.sort_by_key(|bytes| bytes.start);
         let wanted = bytes_of(map, read);
         let reach = |reach: usize, bytes: &Range<usize>| {
-            if bytes.start <= reach { reach.max(bytes.end) } else { reach }
+            if bytes.start <= reach {
+                reach.max(bytes.end)
+            } else {
+                reach
+            }
         };
         served.iter().fold(wanted.start, reach) >= wanted.end
     }
@@ -208,14 +254,20 @@ impl Memory for Living {
                 for &index in points.filter(|index| self.pins.contains_key(index) == pinned) {
                     let point = &map.points[index];
                     let has_no_value = style.no_values && marker(point).is_some();
-                    let content = if has_no_value { Content::NoValue } else { snapshot.content(index) };
+                    let content = if has_no_value {
+                        Content::NoValue
+                    } else {
+                        snapshot.content(index)
+                    };
                     put(point, content, &mut self.image, orders);
                 }
             }
             // Two blocks may map different bits of one register.
             for byte in shared(&bytes, &wanted) {
-                let (old, new) =
-                    (&mut data[byte - wanted.start], self.image[place.start + byte - bytes.start]);
+                let (old, new) = (
+                    &mut data[byte - wanted.start],
+                    self.image[place.start + byte - bytes.start],
+                );
                 *old = if new == 0 { *old } else { new };
             }
         }
@@ -233,12 +285,22 @@ impl Memory for Living {
         // The points there keep the new value, so that expressions and frames follow it too.
         let (map, orders) = (&*self.script.map, self.orders(Style::default()));
         let target = bytes_of(map, place);
-        for (span, bytes) in Self::spans(map, place).filter(|(_, bytes)| shared(bytes, &target) == *bytes) {
-            copy_shared(data, &target, &mut self.image[map.spans[span].offset..], &bytes);
+        for (span, bytes) in
+            Self::spans(map, place).filter(|(_, bytes)| shared(bytes, &target) == *bytes)
+        {
+            copy_shared(
+                data,
+                &target,
+                &mut self.image[map.spans[span].offset..],
+                &bytes,
+            );
             for &index in self.script.points_of(span) {
                 let point = &map.points[index];
-                let value = point.order(orders).and_then(|order| point.decode(&self.image, order));
-                self.pins.extend(value.map(|value| (index, Held::Number(value))));
+                let value = point
+                    .order(orders)
+                    .and_then(|order| point.decode(&self.image, order));
+                self.pins
+                    .extend(value.map(|value| (index, Held::Number(value))));
             }
         }
     }

@@ -25,13 +25,24 @@ impl FromStr for Pin {
         };
         let label = |pair: &str| {
             let (name, value) = pair.split_once('=').ok_or_else(wrong)?;
-            Ok((name.trim().to_owned(), value.trim().trim_matches(['"', '\'']).to_owned()))
+            Ok((
+                name.trim().to_owned(),
+                value.trim().trim_matches(['"', '\'']).to_owned(),
+            ))
         };
         Ok(Self {
             name: name.trim().into(),
-            labels: (labels.split(',').filter(|pair| !pair.trim().is_empty()).map(label))
-                .collect::<Result<_, String>>()?,
-            value: rest.trim_start().strip_prefix('=').ok_or_else(wrong)?.trim().into(),
+            labels: (labels
+                .split(',')
+                .filter(|pair| !pair.trim().is_empty())
+                .map(label))
+            .collect::<Result<_, String>>()?,
+            value: rest
+                .trim_start()
+                .strip_prefix('=')
+                .ok_or_else(wrong)?
+                .trim()
+                .into(),
         })
     }
 }
@@ -44,7 +55,11 @@ impl Pin {
     }
 
     fn selects(&self, series: &Series) -> bool {
-        self.names(series) && self.labels.iter().all(|(name, value)| series.label(name) == Some(value))
+        self.names(series)
+            && self
+                .labels
+                .iter()
+                .all(|(name, value)| series.label(name) == Some(value))
     }
 
     pub fn applies_to(&self, map: &Map) -> bool {
@@ -56,7 +71,11 @@ impl Pin {
         if !self.applies_to(map) {
             return Err(self.why_nothing_matches(map));
         }
-        let number = self.value.parse().ok().filter(|value: &f64| value.is_finite());
+        let number = self
+            .value
+            .parse()
+            .ok()
+            .filter(|value: &f64| value.is_finite());
         let held = |index: usize| match number {
             _ if map.points[index].is_text() => Ok(Held::Text(self.value.clone())),
             Some(value) => Ok(Held::Number(value)),
@@ -65,7 +84,10 @@ impl Pin {
                 self.value, self.name
             )),
             None if super::marker(&map.points[index]).is_some() => Ok(Held::NoValue),
-            None => Err(format!("the map gives `{}` no way to say `missing`", self.name)),
+            None => Err(format!(
+                "the map gives `{}` no way to say `missing`",
+                self.name
+            )),
         };
         map.series()
             .filter(|(_, series)| self.selects(series))
@@ -77,17 +99,30 @@ impl Pin {
         let all = || map.series().map(|(_, series)| series);
         let named: Vec<_> = all().filter(|series| self.names(series)).collect();
         if named.is_empty() {
-            let mut known: Vec<_> = all().map(|series| series.setting().unwrap_or(&series.name)).collect();
+            let mut known: Vec<_> = all()
+                .map(|series| series.setting().unwrap_or(&series.name))
+                .collect();
             known.dedup();
-            return format!("the map has no point `{}`{}", self.name, suggest(&self.name, known));
+            return format!(
+                "the map has no point `{}`{}",
+                self.name,
+                suggest(&self.name, known)
+            );
         }
         for (label, value) in &self.labels {
-            let mut known: Vec<_> = named.iter().filter_map(|series| series.label(label)).collect();
+            let mut known: Vec<_> = named
+                .iter()
+                .filter_map(|series| series.label(label))
+                .collect();
             known.dedup();
             if known.is_empty() {
                 return format!("`{}` has no label `{label}`", self.name);
             } else if !known.contains(&value.as_str()) {
-                return format!("no `{}` has {label}=`{value}`{}", self.name, suggest(value, known));
+                return format!(
+                    "no `{}` has {label}=`{value}`{}",
+                    self.name,
+                    suggest(value, known)
+                );
             }
         }
         format!("no `{}` has all these labels at once", self.name)

@@ -51,7 +51,12 @@ impl Script {
             (None, None) => Origin::Blank,
         };
         let origins = map.points.iter().zip(&roles).map(origin).collect();
-        let mut script = Self { battery: battery(&map, &roles), origins, by_span: Vec::new(), map };
+        let mut script = Self {
+            battery: battery(&map, &roles),
+            origins,
+            by_span: Vec::new(),
+            map,
+        };
         if script.fills() {
             filler::fill(&mut script);
         }
@@ -73,7 +78,10 @@ impl Script {
     }
 
     pub(super) fn points_of(&self, span: usize) -> &[usize] {
-        let before = |span: usize| self.by_span.partition_point(|&point| self.map.points[point].span < span);
+        let before = |span: usize| {
+            self.by_span
+                .partition_point(|&point| self.map.points[point].span < span)
+        };
         &self.by_span[before(span)..before(span + 1)]
     }
 
@@ -88,12 +96,15 @@ impl Script {
 
     /// Whether the map has room for this cell and the battery does not have it.
     pub(super) fn is_unfitted(&self, role: Role) -> bool {
-        role.cell().zip(self.map.simulator.cells).is_some_and(|(cell, fitted)| cell > fitted)
+        role.cell()
+            .zip(self.map.simulator.cells)
+            .is_some_and(|(cell, fitted)| cell > fitted)
     }
 }
 
 fn battery(map: &Map, roles: &[Option<Role>]) -> Battery {
-    let highest = |number: fn(Role) -> Option<u32>| roles.iter().filter_map(|role| number((*role)?)).max();
+    let highest =
+        |number: fn(Role) -> Option<u32>| roles.iter().filter_map(|role| number((*role)?)).max();
     let mapped_cells = highest(|role| role.cell().filter(|_| matches!(role, Role::CellVoltage(_))));
     let probes = highest(|role| match role {
         Role::CellTemperature(number) | Role::Probe(number) => Some(number),
@@ -102,8 +113,15 @@ fn battery(map: &Map, roles: &[Option<Role>]) -> Battery {
     let simulator = &map.simulator;
     let positive = |value: Option<f64>| value.filter(|value| value.is_normal() && *value > 0.0);
     Battery {
-        cells: simulator.cells.or(mapped_cells).unwrap_or(DEFAULT_CELLS).clamp(1, MAX_CELLS),
-        probes: probes.unwrap_or(1).min(simulator.cells.unwrap_or(u32::MAX)).clamp(1, MAX_CELLS),
+        cells: simulator
+            .cells
+            .or(mapped_cells)
+            .unwrap_or(DEFAULT_CELLS)
+            .clamp(1, MAX_CELLS),
+        probes: probes
+            .unwrap_or(1)
+            .min(simulator.cells.unwrap_or(u32::MAX))
+            .clamp(1, MAX_CELLS),
         nominal_cell_voltage: positive(simulator.cell_voltage).unwrap_or(DEFAULT_CELL_VOLTAGE),
         capacity: positive(simulator.capacity).unwrap_or(DEFAULT_CAPACITY),
         charger: simulator.charger,

@@ -48,12 +48,18 @@ impl<'a> Snapshot<'a> {
         pins: &'a BTreeMap<usize, Held>,
         now: Duration,
     ) -> Self {
-        let mut moment = Battery { seed: traits.seed, ..script.battery }.at(now);
+        let mut moment = Battery {
+            seed: traits.seed,
+            ..script.battery
+        }
+        .at(now);
         // What follows from a pinned value stays in step with it.
         for (&point, held) in pins {
             match (script.origins[point], held) {
                 (Origin::Model(Role::Current), &Held::Number(value)) => moment.current = value,
-                (Origin::Model(Role::StateOfCharge), &Held::Number(value)) => moment.state_of_charge = value,
+                (Origin::Model(Role::StateOfCharge), &Held::Number(value)) => {
+                    moment.state_of_charge = value
+                }
                 (Origin::Model(Role::CellVoltage(cell)), &Held::Number(value)) => {
                     moment.held_cells.push((cell, value));
                 }
@@ -61,12 +67,23 @@ impl<'a> Snapshot<'a> {
             }
         }
         let clock = (traits.started + now).as_secs() as f64;
-        Self { script, traits, pins, moment, clock, steps: Cell::new(0) }
+        Self {
+            script,
+            traits,
+            pins,
+            moment,
+            clock,
+            steps: Cell::new(0),
+        }
     }
 
     pub fn is_present(&self, point: &Point) -> bool {
         self.steps.set(0);
-        point.form.when.as_ref().is_none_or(|when| when.holds(point.position, self) != Some(false))
+        point
+            .form
+            .when
+            .as_ref()
+            .is_none_or(|when| when.holds(point.position, self) != Some(false))
     }
 
     pub fn content(&self, index: usize) -> Content<'a> {
@@ -76,7 +93,8 @@ impl<'a> Snapshot<'a> {
             _ if point.is_text() => return Content::Text(self.text_of(index)),
             (None, Origin::Blank) => return Content::Zeros,
             (None, Origin::Model(role))
-                if self.script.is_unfitted(role) || (role.is_sensor() && !self.is_present(point)) =>
+                if self.script.is_unfitted(role)
+                    || (role.is_sensor() && !self.is_present(point)) =>
             {
                 return match self.traits.absent {
                     Absent::Zero => Content::Zeros,
@@ -107,11 +125,15 @@ impl<'a> Snapshot<'a> {
     }
 
     fn stated(&self, point: &Point) -> Option<f64> {
-        let Simulated::Number(expr) = stated(point)? else { return None };
+        let Simulated::Number(expr) = stated(point)? else {
+            return None;
+        };
         let (value, form) = (self.evaluate(expr, point)?, &point.form);
         Some(match point.equals {
             // One value for a whole enum is its code.
-            Some(code) if form.simulate.len() == 1 && !form.codes.is_empty() => (value == code as f64).into(),
+            Some(code) if form.simulate.len() == 1 && !form.codes.is_empty() => {
+                (value == code as f64).into()
+            }
             _ => value * form.unit.factor + form.unit.shift,
         })
     }
@@ -129,7 +151,11 @@ impl Values for Snapshot<'_> {
             (None, Origin::Model(role)) => role.value(&self.moment, self.clock, self.traits.unit),
             (None, Origin::Stated) => self.stated(point)?,
         };
-        let factor = point.form.factor.as_ref().and_then(|factor| self.evaluate(factor, point));
+        let factor = point
+            .form
+            .factor
+            .as_ref()
+            .and_then(|factor| self.evaluate(factor, point));
         Some(published / factor.filter(|&factor| factor != 0.0).unwrap_or(1.0))
     }
 

@@ -37,7 +37,10 @@ impl Endpoint {
     /// `pty`, or a port as a config has it.
     pub fn parse(text: &str) -> Result<Self, String> {
         match text {
-            "pty" => Ok(Self::Pty { baud: None, link: None }),
+            "pty" => Ok(Self::Pty {
+                baud: None,
+                link: None,
+            }),
             _ => Ok(Self::Port(Port::parse(text, Path::new(""))?, Line::DEFAULT)),
         }
     }
@@ -47,7 +50,11 @@ impl Endpoint {
     }
 
     pub fn framing(&self) -> Framing {
-        if matches!(self, Self::Port(Port::Tcp(_), _)) { Framing::Tcp } else { Framing::Rtu }
+        if matches!(self, Self::Port(Port::Tcp(_), _)) {
+            Framing::Tcp
+        } else {
+            Framing::Rtu
+        }
     }
 }
 
@@ -77,11 +84,15 @@ impl Server {
             Endpoint::Pty { baud, link } => {
                 let (master, terminal) = pty::open(*baud, link.as_deref())
                     .map_err(|error| LinkError::new(format_args!("cannot make a pty: {error}")))?;
-                (Port::Serial(terminal.path.clone()), Opened::Pty(master, terminal))
+                (
+                    Port::Serial(terminal.path.clone()),
+                    Opened::Pty(master, terminal),
+                )
             }
-            Endpoint::Port(Port::Serial(path), line) => {
-                (Port::Serial(path.clone()), Opened::Serial(Box::new(link::open_serial(path, *line)?)))
-            }
+            Endpoint::Port(Port::Serial(path), line) => (
+                Port::Serial(path.clone()),
+                Opened::Serial(Box::new(link::open_serial(path, *line)?)),
+            ),
             Endpoint::Port(Port::Tcp(address), _) => {
                 let listener = listen(address).await?;
                 (Port::Tcp(address.clone()), listener)
@@ -91,13 +102,20 @@ impl Server {
                 (Port::RawTcp(address.clone()), listener)
             }
         };
-        Ok(Self { port, endpoint, opened })
+        Ok(Self {
+            port,
+            endpoint,
+            opened,
+        })
     }
 
     /// Serves until it is dropped, or the port fails.
     pub async fn run(mut self, bus: Bus) -> LinkError {
         let faults = bus.settings.faults.clone();
-        let running = Arc::new(Running { bus: Mutex::new(bus), started: link::now() });
+        let running = Arc::new(Running {
+            bus: Mutex::new(bus),
+            started: link::now(),
+        });
         if faults.kinds.contains(&Fault::Unplug) {
             let endpoint = self.endpoint.clone();
             if let Ok(error) = tokio::time::timeout(faults.after, self.serve(&running)).await {
@@ -117,7 +135,11 @@ impl Server {
             Opened::Socket(listener) => accept(listener, running).await,
             Opened::Serial(mut stream) => running.converse(&mut stream, || true).await,
             Opened::Pty(mut master, terminal) => {
-                let baud = if let Endpoint::Pty { baud, .. } = self.endpoint { baud } else { None };
+                let baud = if let Endpoint::Pty { baud, .. } = self.endpoint {
+                    baud
+                } else {
+                    None
+                };
                 let tidying = async {
                     loop {
                         tokio::time::sleep(TIDY_INTERVAL).await;
@@ -151,7 +173,13 @@ async fn accept(listener: TcpListener, running: &Arc<Running>) -> ! {
             tokio::time::sleep(ACCEPT_PAUSE).await;
             continue;
         };
-        if running.bus().settings.faults.at(running.now()).contains(&Fault::OneClient) {
+        if running
+            .bus()
+            .settings
+            .faults
+            .at(running.now())
+            .contains(&Fault::OneClient)
+        {
             // A client that has just closed must not count against its own next connection.
             tokio::task::yield_now().await;
             while clients.try_join_next().is_some() {}
@@ -180,7 +208,11 @@ impl Running {
     }
 
     /// Talks to one client. While the two ends are not `in_tune`, nothing gets through.
-    async fn converse(&self, stream: &mut impl Stream, in_tune: impl Fn() -> bool) -> io::Result<Ending> {
+    async fn converse(
+        &self,
+        stream: &mut impl Stream,
+        in_tune: impl Fn() -> bool,
+    ) -> io::Result<Ending> {
         let mut connection = self.bus().connect(self.now());
         let mut timer = Timer::new(self.bus().settings.pace);
         let mut buffer = [0; 512];

@@ -26,8 +26,16 @@ pub fn open(baud: Option<u32>, link: Option<&Path>) -> io::Result<(Master, Termi
     let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
     pty::grantpt(&master)?;
     pty::unlockpt(&master)?;
-    let path = PathBuf::from(pty::ptsname(&master, Vec::new())?.to_string_lossy().into_owned());
-    let slave = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
+    let path = PathBuf::from(
+        pty::ptsname(&master, Vec::new())?
+            .to_string_lossy()
+            .into_owned(),
+    );
+    let slave = rustix::fs::open(
+        &path,
+        OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
+        Mode::empty(),
+    )?;
     let mut settings = termios::tcgetattr(&slave)?;
     settings.make_raw();
     if let Some(baud) = baud {
@@ -42,12 +50,22 @@ pub fn open(baud: Option<u32>, link: Option<&Path>) -> io::Result<(Master, Termi
             io::Error::other(format!("cannot make the link {} ({error})", link.display()))
         })?;
     }
-    Ok((master, Terminal { path, slave, link: link.map(Path::to_owned) }))
+    Ok((
+        master,
+        Terminal {
+            path,
+            slave,
+            link: link.map(Path::to_owned),
+        },
+    ))
 }
 
 /// Replaces only a link to another pty, such as a simulator that was killed leaves behind.
 fn make_link(target: &Path, link: &Path) -> io::Result<()> {
-    if link.read_link().is_ok_and(|old| old.parent() == target.parent()) {
+    if link
+        .read_link()
+        .is_ok_and(|old| old.parent() == target.parent())
+    {
         std::fs::remove_file(link)?;
     }
     std::os::unix::fs::symlink(target, link)
@@ -56,7 +74,9 @@ fn make_link(target: &Path, link: &Path) -> io::Result<()> {
 impl Terminal {
     /// The rate that the latest client set.
     pub fn baud(&self) -> Option<u32> {
-        termios::tcgetattr(&self.slave).ok().map(|settings| settings.output_speed())
+        termios::tcgetattr(&self.slave)
+            .ok()
+            .map(|settings| settings.output_speed())
     }
 
     /// Does what a real port does when its client goes: forgets unread bytes, and the exclusive claim of
@@ -71,7 +91,10 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        if let Some(link) = self.link.as_ref().filter(|link| link.read_link().is_ok_and(|to| to == self.path))
+        if let Some(link) = self
+            .link
+            .as_ref()
+            .filter(|link| link.read_link().is_ok_and(|to| to == self.path))
         {
             let _ = std::fs::remove_file(link);
         }

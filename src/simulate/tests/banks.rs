@@ -2,8 +2,14 @@ use super::*;
 use crate::config::Line;
 
 fn bank(name: &str, baud: u32, units: [u8; 2]) -> Bench {
-    let settings =
-        Settings { bank: true, line: Line { baud, ..Line::DEFAULT }, ..Settings::new(Framing::Rtu) };
+    let settings = Settings {
+        bank: true,
+        line: Line {
+            baud,
+            ..Line::DEFAULT
+        },
+        ..Settings::new(Framing::Rtu)
+    };
     Bench::new(units.map(|unit| stock(name, unit, &[])).into(), settings)
 }
 
@@ -46,7 +52,9 @@ fn a_second_master_corrupts_the_bank_and_gets_no_answer() {
     bench.send(&framed("02 04 1301 0001"));
     heard.extend(bench.hear(ms(180)));
     let (frames, rest) = expect(&heard, &SEPLOS_CYCLE);
-    let damaged: Vec<_> = (0..9).filter(|&frame| !rtu::is_intact(frames[frame])).collect();
+    let damaged: Vec<_> = (0..9)
+        .filter(|&frame| !rtu::is_intact(frames[frame]))
+        .collect();
     assert_eq!((damaged, rest.len()), (vec![1], 0));
 }
 
@@ -68,10 +76,17 @@ fn a_jk_master_sends_its_own_frames_and_then_asks_every_unit() {
         ("02 10 16 20", 11),
     ];
     let (frames, rest) = expect(&heard, &cycle);
-    assert_eq!((frames[2][270], frames[8][270], rest.len()), (0, 1, 0), "a settings frame names its unit");
+    assert_eq!(
+        (frames[2][270], frames[8][270], rest.len()),
+        (0, 1, 0),
+        "a settings frame names its unit"
+    );
 
     // While the master waits for a missing pack, the line is free.
-    for (request, reply) in [("00 03 1240 0002", vec![]), ("01 03 1240 0002", framed("01 03 04 0000 FFFF"))] {
+    for (request, reply) in [
+        ("00 03 1240 0002", vec![]),
+        ("01 03 1240 0002", framed("01 03 04 0000 FFFF")),
+    ] {
         bench.send(&framed(request));
         assert_eq!(bench.hear(ms(20)), reply);
     }

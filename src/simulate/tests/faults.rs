@@ -11,7 +11,10 @@ fn bench_with(settings: Settings) -> Bench {
 }
 
 fn bench(framing: Framing, fault: &str) -> Bench {
-    bench_with(Settings { faults: Faults::always([fault.parse().unwrap()]), ..Settings::new(framing) })
+    bench_with(Settings {
+        faults: Faults::always([fault.parse().unwrap()]),
+        ..Settings::new(framing)
+    })
 }
 
 fn timed(fault: &str) -> Vec<(Duration, Vec<u8>)> {
@@ -39,28 +42,59 @@ fn each_fault_changes_the_reply_as_it_says() {
         ("refuse=2", good.clone()),
         ("no-value", framed("01 03 04 8000 8000")),
     ] {
-        assert_eq!(bench(Framing::Rtu, fault).ask(&framed(REQUEST)), expected, "{fault}");
+        assert_eq!(
+            bench(Framing::Rtu, fault).ask(&framed(REQUEST)),
+            expected,
+            "{fault}"
+        );
     }
     assert_eq!(timed("junk=7")[0].1[7..], good);
-    let flipped: u32 = timed("bad-crc")[0].1.iter().zip(&good).map(|(a, b)| (a ^ b).count_ones()).sum();
+    let flipped: u32 = timed("bad-crc")[0]
+        .1
+        .iter()
+        .zip(&good)
+        .map(|(a, b)| (a ^ b).count_ones())
+        .sum();
     assert_eq!(flipped, 1);
-    let swapped = bench(Framing::Tcp, "wrong-transaction").ask(&bytes("0001 0000 0006 01 03 0000 0002"));
+    let swapped =
+        bench(Framing::Tcp, "wrong-transaction").ask(&bytes("0001 0000 0006 01 03 0000 0002"));
     assert_eq!(swapped, bytes("0100 0000 0007 01 03 04 0001 0002"));
 }
 
 #[test]
 fn bytes_come_when_they_should() {
     assert_eq!(timed("late=1.5s"), [(ms(1500), framed(REPLY))]);
-    assert_eq!(timed("late-padding"), [(ms(0), framed(REPLY)), (ms(20), vec![0; 3])]);
+    assert_eq!(
+        timed("late-padding"),
+        [(ms(0), framed(REPLY)), (ms(20), vec![0; 3])]
+    );
     let (times, pieces): (Vec<_>, Vec<_>) = timed("fragments=50ms").into_iter().unzip();
-    assert_eq!((&times[..2], pieces.concat()), (&[ms(0), ms(50)][..], framed(REPLY)));
+    assert_eq!(
+        (&times[..2], pieces.concat()),
+        (&[ms(0), ms(50)][..], framed(REPLY))
+    );
 
-    let line = crate::config::Line { baud: 10_000, ..crate::config::Line::DEFAULT };
-    let mut paced =
-        bench_with(Settings { line, pace: true, turnaround: ms(5), ..Settings::new(Framing::Rtu) });
+    let line = crate::config::Line {
+        baud: 10_000,
+        ..crate::config::Line::DEFAULT
+    };
+    let mut paced = bench_with(Settings {
+        line,
+        pace: true,
+        turnaround: ms(5),
+        ..Settings::new(Framing::Rtu)
+    });
     paced.send(&framed(REQUEST));
-    let times: Vec<_> = paced.listen(ms(100)).into_iter().map(|(at, _)| at).collect();
-    assert_eq!(times, (14..=22).map(ms).collect::<Vec<_>>(), "8 bytes, the turnaround, and 9 bytes");
+    let times: Vec<_> = paced
+        .listen(ms(100))
+        .into_iter()
+        .map(|(at, _)| at)
+        .collect();
+    assert_eq!(
+        times,
+        (14..=22).map(ms).collect::<Vec<_>>(),
+        "8 bytes, the turnaround, and 9 bytes"
+    );
 }
 
 #[test]
@@ -72,7 +106,10 @@ fn faults_keep_to_their_schedule_and_units() {
         units: vec![1],
         ..Faults::always([Fault::Silent])
     };
-    let mut bench = bench_with(Settings { faults, ..Settings::new(Framing::Rtu) });
+    let mut bench = bench_with(Settings {
+        faults,
+        ..Settings::new(Framing::Rtu)
+    });
     let mut answered = || {
         let first = !bench.ask(&framed(REQUEST)).is_empty();
         assert!(!bench.ask(&framed("02 03 0000 0002")).is_empty());
@@ -84,7 +121,10 @@ fn faults_keep_to_their_schedule_and_units() {
 #[test]
 fn a_request_at_the_wrong_time_is_lost() {
     let mut deaf = bench(Framing::Rtu, "deaf");
-    assert_eq!([(); 3].map(|()| deaf.ask(&framed(REQUEST)).len()), [0, 0, 9]);
+    assert_eq!(
+        [(); 3].map(|()| deaf.ask(&framed(REQUEST)).len()),
+        [0, 0, 9]
+    );
 
     let mut hurried = bench(Framing::Rtu, "needs-gap");
     let after = [99, 1, 100].map(|pause| {
@@ -95,7 +135,10 @@ fn a_request_at_the_wrong_time_is_lost() {
 
     let mut gateway = bench(Framing::Rtu, "overlap");
     gateway.bus.settings.turnaround = ms(200);
-    assert_eq!(gateway.ask(&framed(REQUEST).repeat(2)), [framed(REPLY), framed("01 83 0B")].concat());
+    assert_eq!(
+        gateway.ask(&framed(REQUEST).repeat(2)),
+        [framed(REPLY), framed("01 83 0B")].concat()
+    );
 }
 
 #[test]
@@ -115,7 +158,10 @@ fn connections_are_closed_or_left_for_dead() {
 
 #[test]
 fn an_ea_device_can_send_an_error_unasked() {
-    let settings = Settings { faults: Faults::always([Fault::UnaskedError]), ..Settings::new(Framing::Rtu) };
+    let settings = Settings {
+        faults: Faults::always([Fault::UnaskedError]),
+        ..Settings::new(Framing::Rtu)
+    };
     let heard = Bench::new(vec![stock("ea-bci-800r", 1, &[])], settings).ask(&bytes("7100130084"));
     assert_eq!(heard, bytes("8101130005009a c001ff0101c1"));
 }
@@ -129,14 +175,20 @@ fn a_wrong_fault_says_what_is_wrong() {
         ("refuse", "range"),
         ("junk=0", "from 1"),
     ] {
-        assert!(text.parse::<Fault>().unwrap_err().contains(expected), "{text}");
+        assert!(
+            text.parse::<Fault>().unwrap_err().contains(expected),
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn the_manual_lists_every_fault() {
     let manual = include_str!("../../../docs/simulator.md");
-    for usage in fault_help().lines().filter_map(|line| line.split_whitespace().next()) {
+    for usage in fault_help()
+        .lines()
+        .filter_map(|line| line.split_whitespace().next())
+    {
         assert!(manual.contains(&format!("`{usage}`")), "{usage}");
     }
 }

@@ -51,7 +51,11 @@ struct Bench {
 impl Bench {
     fn new(devices: Vec<Device>, settings: Settings) -> Self {
         let bus = Bus::new(devices, settings).unwrap();
-        Self { connection: bus.connect(Duration::ZERO), bus, now: Duration::ZERO }
+        Self {
+            connection: bus.connect(Duration::ZERO),
+            bus,
+            now: Duration::ZERO,
+        }
     }
 
     fn rtu(device: Device) -> Self {
@@ -65,7 +69,11 @@ impl Bench {
     /// What arrives in this time, and how long after its start.
     fn listen(&mut self, time: Duration) -> Vec<(Duration, Vec<u8>)> {
         let (start, mut heard) = (self.now, Vec::new());
-        while let Some(at) = self.bus.next_event(&self.connection).filter(|at| *at < start + time) {
+        while let Some(at) = self
+            .bus
+            .next_event(&self.connection)
+            .filter(|at| *at < start + time)
+        {
             heard.push((at - start, self.bus.advance(&mut self.connection, at)));
             if self.connection.ending.is_some() {
                 break;
@@ -77,7 +85,10 @@ impl Bench {
     }
 
     fn hear(&mut self, time: Duration) -> Vec<u8> {
-        self.listen(time).into_iter().flat_map(|(_, bytes)| bytes).collect()
+        self.listen(time)
+            .into_iter()
+            .flat_map(|(_, bytes)| bytes)
+            .collect()
     }
 
     fn ask(&mut self, request: &[u8]) -> Vec<u8> {

@@ -6,17 +6,25 @@ use crate::map::tests::holding;
 fn decoded(map: Map, pins: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
     let (map, image) = image(map, pins);
     move |name| {
-        let named = map.series().filter(|(_, series)| series.setting().unwrap_or(&series.name) == name);
-        named.map(|(index, _)| map.points[index].decode(&image, Order::BIG)).collect()
+        let named = map
+            .series()
+            .filter(|(_, series)| series.setting().unwrap_or(&series.name) == name);
+        named
+            .map(|(index, _)| map.points[index].decode(&image, Order::BIG))
+            .collect()
     }
 }
 
 fn image(map: Map, pins: &[&str]) -> (Arc<Map>, Vec<u8>) {
     let map = Arc::new(map);
     let mut memory = Living::new(Script::new(map.clone()), Traits::of_unit(1));
-    pins.iter().for_each(|pin| memory.pin(&pin.parse().unwrap()).unwrap());
-    let image =
-        map.spans.iter().flat_map(|span| memory.read(span.read, Style::default(), ms(0)).unwrap()).collect();
+    pins.iter()
+        .for_each(|pin| memory.pin(&pin.parse().unwrap()).unwrap());
+    let image = map
+        .spans
+        .iter()
+        .flat_map(|span| memory.read(span.read, Style::default(), ms(0)).unwrap())
+        .collect();
     (map, image)
 }
 
@@ -37,28 +45,59 @@ fn a_map_that_says_nothing_of_the_simulator_gets_sensible_values() {
     let value = decoded(holding(points).unwrap(), &[]);
     let first = |name| value(name)[0].unwrap();
     assert!((first("voltage") - value("cell_voltage").iter().flatten().sum::<f64>()).abs() < 0.01);
-    assert!((3.2..3.5).contains(&first("cell_voltage")) && first("cell_overvoltage_protection") > 3.5);
-    assert_eq!((first("fitted") as u16 & 15, first("errors")), (15, 0.0), "the conditions hold");
+    assert!(
+        (3.2..3.5).contains(&first("cell_voltage")) && first("cell_overvoltage_protection") > 3.5
+    );
+    assert_eq!(
+        (first("fitted") as u16 & 15, first("errors")),
+        (15, 0.0),
+        "the conditions hold"
+    );
     assert!(first("mains") > 0.0 && first("level") == -40.0);
-    assert_eq!([value("mode"), value("alarm")], [[Some(1.0), Some(0.0)], [Some(0.0), Some(0.0)]]);
+    assert_eq!(
+        [value("mode"), value("alarm")],
+        [[Some(1.0), Some(0.0)], [Some(0.0), Some(0.0)]]
+    );
     let (map, image) = image(holding(points).unwrap(), &[]);
-    assert_eq!(decode_text(map.points.last().unwrap().bytes(&image), Default::default()), "SIMULATED");
+    assert_eq!(
+        decode_text(map.points.last().unwrap().bytes(&image), Default::default()),
+        "SIMULATED"
+    );
 }
 
 #[test]
 fn what_follows_from_a_pinned_value_follows() {
-    let value = decoded(built_in("seplos-v3"), &["battery_cell_voltage_volts{cell=\"3\"}=3.7", "current=-5"]);
-    assert_eq!([value("cell_voltage")[2], value("reported_cell_voltage_max")[0]], [Some(3.7); 2]);
+    let value = decoded(
+        built_in("seplos-v3"),
+        &["battery_cell_voltage_volts{cell=\"3\"}=3.7", "current=-5"],
+    );
+    assert_eq!(
+        [
+            value("cell_voltage")[2],
+            value("reported_cell_voltage_max")[0]
+        ],
+        [Some(3.7); 2]
+    );
     assert_eq!(value("state")[..2], [Some(1.0), Some(0.0)], "discharging");
     assert_eq!(value("remaining_capacity"), value("capacity_remaining"));
-    assert_eq!(decoded(built_in("seplos-v3"), &["cell_voltage{cell=1}=missing"])("cell_voltage")[0], None);
+    assert_eq!(
+        decoded(built_in("seplos-v3"), &["cell_voltage{cell=1}=missing"])("cell_voltage")[0],
+        None
+    );
     let coarse = decoded(built_in("seplos-v3"), &["model=BMS16S300A", "current=-250"]);
-    assert_eq!(coarse("current"), [Some(-25.0)], "this model counts tenths of an ampere");
+    assert_eq!(
+        coarse("current"),
+        [Some(-25.0)],
+        "this model counts tenths of an ampere"
+    );
 }
 
 #[test]
 fn a_wrong_pin_says_what_is_wrong() {
-    let mut memory = Living::new(Script::new(Arc::new(built_in("seplos-v3"))), Traits::default());
+    let mut memory = Living::new(
+        Script::new(Arc::new(built_in("seplos-v3"))),
+        Traits::default(),
+    );
     for (pin, expected) in [
         ("voltage", "NAME=VALUE"),
         ("alarm{alarm=1", "NAME=VALUE"),

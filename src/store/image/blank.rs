@@ -22,7 +22,11 @@ pub(super) struct Screening {
 }
 
 impl Image {
-    pub(super) fn screen_before_storing(&mut self, spans: &[usize], reply: Reply) -> Result<(), Impossible> {
+    pub(super) fn screen_before_storing(
+        &mut self,
+        spans: &[usize],
+        reply: Reply,
+    ) -> Result<(), Impossible> {
         if self.map.impossible.is_empty() || !reply.is_blank() {
             return Ok(());
         }
@@ -30,12 +34,19 @@ impl Image {
         let mut is_sudden = false;
         for &span in spans.iter().filter(|&&span| !self.map.is_live(span)) {
             let state = &mut self.spans[span];
-            let (offset, length) = (self.map.spans[span].offset, self.map.spans[span].read.bytes());
-            let had_data =
-                state.age.at.is_some() && self.bytes[offset..][..length].iter().any(|&byte| byte != 0);
+            let (offset, length) = (
+                self.map.spans[span].offset,
+                self.map.spans[span].read.bytes(),
+            );
+            let had_data = state.age.at.is_some()
+                && self.bytes[offset..][..length].iter().any(|&byte| byte != 0);
             is_sudden |= had_data && !std::mem::replace(&mut state.blank_before, true);
         }
-        if self.screening.sends_zeros || is_sudden { Err(Impossible) } else { Ok(()) }
+        if self.screening.sends_zeros || is_sudden {
+            Err(Impossible)
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn screen_after_storing(
@@ -47,21 +58,36 @@ impl Image {
             return Ok(());
         }
         let map = self.map.clone();
-        let failed = map.impossible.iter().find(|test| self.holds_in_any_order(test));
+        let failed = map
+            .impossible
+            .iter()
+            .find(|test| self.holds_in_any_order(test));
         let Some(test) = failed else {
-            if spans.iter().any(|&span| self.spans[span].reply == number && !self.spans[span].blank) {
-                self.screening = Screening { sends_zeros: false, last_possible: number };
-                spans.iter().for_each(|&span| self.spans[span].was_possible = true);
+            if spans
+                .iter()
+                .any(|&span| self.spans[span].reply == number && !self.spans[span].blank)
+            {
+                self.screening = Screening {
+                    sends_zeros: false,
+                    last_possible: number,
+                };
+                spans
+                    .iter()
+                    .for_each(|&span| self.spans[span].was_possible = true);
             }
             return Ok(());
         };
         let condemned = self.replies_to_blame(test);
         // A request that has only ever brought zeros, while others bring measurements, says nothing of them.
         let is_alone = self.screening.last_possible > 0
-            && !self.spans.iter().any(|state| state.was_possible && condemned.contains(&state.reply));
+            && !self
+                .spans
+                .iter()
+                .any(|state| state.was_possible && condemned.contains(&state.reply));
         for span in 0..self.spans.len() {
             let state = self.spans[span];
-            let is_blank_too = !is_alone && state.blank && state.reply > self.screening.last_possible;
+            let is_blank_too =
+                !is_alone && state.blank && state.reply > self.screening.last_possible;
             if state.status == Status::Fresh && (condemned.contains(&state.reply) || is_blank_too) {
                 self.mark(span, Status::Pending);
                 self.spans[span].missed = true;
@@ -71,8 +97,13 @@ impl Image {
             }
         }
         self.screening.sends_zeros |= !is_alone;
-        let is_kept = |&span: &usize| self.spans[span].reply == number && self.status(span) == Status::Fresh;
-        if spans.iter().any(is_kept) { Ok(()) } else { Err(Impossible) }
+        let is_kept =
+            |&span: &usize| self.spans[span].reply == number && self.status(span) == Status::Fresh;
+        if spans.iter().any(is_kept) {
+            Ok(())
+        } else {
+            Err(Impossible)
+        }
     }
 
     /// The replies in which a test's points are zero, or else all that hold its points. The others only
@@ -83,7 +114,9 @@ impl Image {
             let point = &self.map.points[point];
             if self.status(point.span) == Status::Fresh {
                 let is_zero = point.bytes(&self.bytes).iter().all(|&byte| byte == 0);
-                *is_all_zero.entry(self.spans[point.span].reply).or_insert(true) &= is_zero;
+                *is_all_zero
+                    .entry(self.spans[point.span].reply)
+                    .or_insert(true) &= is_zero;
             }
         });
         let any_is_zero = is_all_zero.values().any(|&is_zero| is_zero);

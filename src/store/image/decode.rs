@@ -37,13 +37,15 @@ impl Image {
         let texts_changed = self.settle();
         self.holds_back = false;
         self.unknown_codes.clear();
-        for (index, (point, reading)) in self.map.points.iter().zip(readings.iter_mut()).enumerate() {
+        for (index, (point, reading)) in self.map.points.iter().zip(readings.iter_mut()).enumerate()
+        {
             if point.series.is_none() {
                 continue;
             }
             if reading.quality == Quality::Unsupported {
                 *reading = Reading::default();
-            } else if self.spans[point.span].void || (self.may_be_another() && reading.at <= self.doubted_at)
+            } else if self.spans[point.span].void
+                || (self.may_be_another() && reading.at <= self.doubted_at)
             {
                 *reading = reading.withdrawn();
             }
@@ -63,7 +65,10 @@ impl Image {
             }
         }
         self.spans.iter_mut().for_each(|span| span.void = false);
-        texts_changed.then(|| Texts { by_point: self.texts.clone(), identity: self.identity(readings) })
+        texts_changed.then(|| Texts {
+            by_point: self.texts.clone(),
+            identity: self.identity(readings),
+        })
     }
 
     /// Numbers the poll that a live span was read in.
@@ -74,13 +79,26 @@ impl Image {
 
     fn outcome(&self, index: usize, point: &Point, before: &Reading) -> Outcome {
         let (state, is_live) = (&self.spans[point.span], self.map.is_live(point.span));
-        let condition = point.form.when.as_ref().map(|when| self.evaluate(when, point));
+        let condition = point
+            .form
+            .when
+            .as_ref()
+            .map(|when| self.evaluate(when, point));
         let (presence, basis) = condition.unwrap_or((Some(1.0), Default::default()));
         if presence == Some(0.0) {
-            let reading =
-                Reading::without_value(Quality::Absent, Age { at: state.age.at, expiry: basis.expiry });
+            let reading = Reading::without_value(
+                Quality::Absent,
+                Age {
+                    at: state.age.at,
+                    expiry: basis.expiry,
+                },
+            );
             let is_flagged = basis.is_live && self.map.block_of(point.span).rate == Rate::Slow;
-            return if is_flagged { Outcome::Flagged(reading) } else { Outcome::New(reading) };
+            return if is_flagged {
+                Outcome::Flagged(reading)
+            } else {
+                Outcome::New(reading)
+            };
         }
         if state.status == Status::Unreachable
             || (state.status == Status::Unsupported && !self.may_be_another())
@@ -88,7 +106,11 @@ impl Image {
             return Outcome::New(Reading::without_value(Quality::Unsupported, Age::default()));
         }
         if !self.is_current(point.span) {
-            return if is_live { Outcome::Unchanged } else { Outcome::Withdrawn };
+            return if is_live {
+                Outcome::Unchanged
+            } else {
+                Outcome::Withdrawn
+            };
         }
         // A scale that is read later says nothing of bytes that have been published already.
         if is_live && before.quality == Quality::Good && before.at == state.age.at {
@@ -115,10 +137,12 @@ impl Image {
         }
         match (self.scaled(point, self.detector.orders), &point.form.factor) {
             (None, _) => Outcome::Withdrawn,
-            (Some(None), _) => {
-                self.unknown_code(point).map_or(absent(age), |code| Outcome::Unknown(code, age))
+            (Some(None), _) => self
+                .unknown_code(point)
+                .map_or(absent(age), |code| Outcome::Unknown(code, age)),
+            (Some(Some(value)), Some(factor)) if value != 0.0 => {
+                self.times_factor(value, factor, index, age)
             }
-            (Some(Some(value)), Some(factor)) if value != 0.0 => self.times_factor(value, factor, index, age),
             (Some(Some(value)), _) => Outcome::New(Reading::good(value, age)),
         }
     }
@@ -127,7 +151,10 @@ impl Image {
         let point = &self.map.points[index];
         let (factor, basis) = self.evaluate(factor, point);
         // A slow value keeps the live scale that it was read under.
-        let frozen = self.factors_before.get(&index).filter(|_| !self.map.is_live(point.span));
+        let frozen = self
+            .factors_before
+            .get(&index)
+            .filter(|_| !self.map.is_live(point.span));
         let factor = factor.map(|factor| frozen.copied().flatten().unwrap_or(factor));
         // A scale from another reply must have read the same before and after the value.
         let has_moved = basis.later_reply && self.factors_before.get(&index) != Some(&factor);
@@ -135,21 +162,31 @@ impl Image {
             None if basis.is_waiting && self.map.is_live(point.span) => Outcome::HeldBack,
             None => Outcome::Withdrawn,
             Some(_) if basis.other_round || basis.earlier_reply || has_moved => Outcome::HeldBack,
-            Some(factor) => Outcome::New(Reading::good(tidy(value * factor, 0.0), age.until(basis.expiry))),
+            Some(factor) => Outcome::New(Reading::good(
+                tidy(value * factor, 0.0),
+                age.until(basis.expiry),
+            )),
         }
     }
 
     /// The code of an alarm that decodes to nothing, unless it is 0 or the device's "no reading".
     fn unknown_code(&self, point: &Point) -> Option<f64> {
         point.series.as_ref().filter(|series| series.is_alarm())?;
-        let orders = Orders { little_endian: self.spans[point.span].little_endian, ..self.detector.orders };
+        let orders = Orders {
+            little_endian: self.spans[point.span].little_endian,
+            ..self.detector.orders
+        };
         Some(point.raw(&self.bytes, point.order(orders)?)?.as_f64()).filter(|&code| code != 0.0)
     }
 
     /// Whether a point's `when` is false by what has been read so far.
     pub(super) fn is_absent(&self, index: usize) -> bool {
         let point = &self.map.points[index];
-        point.form.when.as_ref().is_some_and(|when| self.evaluate(when, point).0 == Some(0.0))
+        point
+            .form
+            .when
+            .as_ref()
+            .is_some_and(|when| self.evaluate(when, point).0 == Some(0.0))
     }
 
     /// A point's `factor` by what has been read so far in this poll, or was last overheard.
@@ -164,16 +201,25 @@ impl Image {
         if self.source == Source::Polled {
             return None;
         }
-        let mut withheld = self.map.points.iter().zip(readings).filter(|(point, reading)| {
-            matches!(reading.quality, Quality::Stale | Quality::Unread)
-                && point.series.is_some()
-                && self.map.is_live(point.span)
-                && self.is_current(point.span)
-                && self.spans[point.span].repeated
-        });
+        let mut withheld = self
+            .map
+            .points
+            .iter()
+            .zip(readings)
+            .filter(|(point, reading)| {
+                matches!(reading.quality, Quality::Stale | Quality::Unread)
+                    && point.series.is_some()
+                    && self.map.is_live(point.span)
+                    && self.is_current(point.span)
+                    && self.spans[point.span].repeated
+            });
         let span = withheld.find_map(|(point, _)| {
-            let mut results =
-                point.form.when.iter().chain(&point.form.factor).map(|expr| self.evaluate(expr, point));
+            let mut results = point
+                .form
+                .when
+                .iter()
+                .chain(&point.form.factor)
+                .map(|expr| self.evaluate(expr, point));
             results.find_map(|(value, basis)| basis.lacks.filter(|_| value.is_none()))
         })?;
         Some(self.map.spans[span].read)
@@ -211,8 +257,14 @@ impl Image {
         let known = self.detector.orders;
         [First::High, First::Low].into_iter().all(|first| {
             let (integers, floats) = (known.integers.or(Some(first)), known.floats.or(Some(first)));
-            test.holds(Position::default(), &self.with_orders(Orders { integers, floats, ..known }))
-                == Some(true)
+            test.holds(
+                Position::default(),
+                &self.with_orders(Orders {
+                    integers,
+                    floats,
+                    ..known
+                }),
+            ) == Some(true)
         })
     }
 
@@ -227,7 +279,8 @@ impl Image {
 
     /// Those of them that need not be read again.
     pub(in crate::store) fn fresh_texts(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        self.raw_texts().filter(|(index, _)| self.status(self.map.points[*index].span) == Status::Fresh)
+        self.raw_texts()
+            .filter(|(index, _)| self.status(self.map.points[*index].span) == Status::Fresh)
     }
 
     /// Settles the orders and decodes the texts; says whether any text may have changed.
@@ -238,8 +291,12 @@ impl Image {
         if changed {
             let order = self.detector.orders.text;
             let decode = |(index, bytes): (usize, &[u8])| {
-                let is_plain = bytes.len() == 1 || self.spans[self.map.points[index].span].little_endian;
-                Some((index, decode_text(bytes, if is_plain { First::High } else { order? })))
+                let is_plain =
+                    bytes.len() == 1 || self.spans[self.map.points[index].span].little_endian;
+                Some((
+                    index,
+                    decode_text(bytes, if is_plain { First::High } else { order? }),
+                ))
             };
             self.texts = self.raw_texts().filter_map(decode).collect();
         }
@@ -249,8 +306,9 @@ impl Image {
     /// Model, serial and firmware; `None` while they are still to be asked for, so that the series is made once.
     fn identity(&self, readings: &[Reading]) -> Option<[String; 3]> {
         let parts = || self.map.series().filter(|(_, series)| series.is_identity());
-        let is_pending =
-            |(index, _): (usize, &Series)| self.status(self.map.points[index].span) == Status::Pending;
+        let is_pending = |(index, _): (usize, &Series)| {
+            self.status(self.map.points[index].span) == Status::Pending
+        };
         if self.source == Source::Polled && parts().any(is_pending) {
             return None;
         }
@@ -260,8 +318,10 @@ impl Image {
             Some(self.texts.get(&index).cloned().unwrap_or_else(number))
         };
         Some(["model", "serial", "firmware"].map(|name| {
-            let texts: Option<Vec<_>> =
-                parts().filter(|(_, series)| *series.name == *name).map(|(index, _)| text(index)).collect();
+            let texts: Option<Vec<_>> = parts()
+                .filter(|(_, series)| *series.name == *name)
+                .map(|(index, _)| text(index))
+                .collect();
             texts.unwrap_or_default().join(".")
         }))
     }

@@ -14,8 +14,11 @@ impl Image {
         self.doubted_at = self.now;
         self.identity_changed = true;
         let map = self.map.clone();
-        let can_be_recognised =
-            map.spans.iter().zip(&self.spans).any(|(span, state)| span.identifies && state.age.at.is_some());
+        let can_be_recognised = map
+            .spans
+            .iter()
+            .zip(&self.spans)
+            .any(|(span, state)| span.identifies && state.age.at.is_some());
         for (index, span) in map.spans.iter().enumerate() {
             let state = self.spans[index];
             if map.is_live(index) && state.status == Status::Fresh && !span.identifies {
@@ -42,14 +45,20 @@ impl Image {
 
     /// Whether it is in doubt, and that will end: another master may have asked for the identity only once.
     pub fn awaits_identity(&self) -> bool {
-        let comes_round =
-            || self.map.spans.iter().zip(&self.spans).any(|(span, state)| span.identifies && state.repeated);
+        let comes_round = || {
+            self.map
+                .spans
+                .iter()
+                .zip(&self.spans)
+                .any(|(span, state)| span.identifies && state.repeated)
+        };
         self.is_in_doubt() && (self.source == Source::Polled || comes_round())
     }
 
     /// Whether something has answered since the doubt began, and is yet to be recognised.
     pub fn may_be_another(&self) -> bool {
-        self.doubted_before.is_some_and(|first| first < self.next_reply)
+        self.doubted_before
+            .is_some_and(|first| first < self.next_reply)
     }
 
     /// Whether its identity needs another look.
@@ -70,7 +79,9 @@ impl Image {
         });
         for span in 0..self.spans.len() {
             let state = self.spans[span];
-            if state.status != Status::Unreachable && (state.status != Status::Fresh || state.reply < first) {
+            if state.status != Status::Unreachable
+                && (state.status != Status::Fresh || state.reply < first)
+            {
                 self.discard(span);
             }
             self.spans[span].void = true;
@@ -98,17 +109,27 @@ impl Image {
         let point = &self.map.points[index];
         if point.is_text() {
             let is_plain = self.spans[point.span].little_endian;
-            let order = if is_plain { Some(First::High) } else { self.map.text_order };
+            let order = if is_plain {
+                Some(First::High)
+            } else {
+                self.map.text_order
+            };
             let bytes = point.bytes(&self.bytes);
             // In an order that is yet to be detected, the end may be either byte of its register.
-            let end = bytes.iter().position(|&byte| byte == 0).map_or(bytes.len(), |end| (end / 2 + 1) * 2);
+            let end = bytes
+                .iter()
+                .position(|&byte| byte == 0)
+                .map_or(bytes.len(), |end| (end / 2 + 1) * 2);
             return match order.filter(|_| bytes.len() > 1) {
                 Some(order) => decode_text(bytes, order).into_bytes(),
                 None => bytes[..end.min(bytes.len())].into(),
             };
         }
         let order = point.order(Orders::all(First::High));
-        match order.filter(|_| point.bits.is_some()).and_then(|order| point.raw(&self.bytes, order)) {
+        match order
+            .filter(|_| point.bits.is_some())
+            .and_then(|order| point.raw(&self.bytes, order))
+        {
             Some(raw) => raw.as_f64().to_be_bytes().into(),
             None => point.bytes(&self.bytes).into(),
         }

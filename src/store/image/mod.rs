@@ -150,9 +150,14 @@ impl Image {
     fn store_span(&mut self, index: usize, reply: Reply, number: ReplyNumber, blank: bool) {
         let span = &self.map.spans[index];
         let start = self.map.position_in(reply.read, span.read);
-        let Some(data) = start.and_then(|start| reply.data.get(start..)) else { return };
+        let Some(data) = start.and_then(|start| reply.data.get(start..)) else {
+            return;
+        };
         let kept = &mut self.bytes[span.offset..][..span.read.bytes()];
-        let (data, shortfall) = (&data[..data.len().min(kept.len())], kept.len().saturating_sub(data.len()));
+        let (data, shortfall) = (
+            &data[..data.len().min(kept.len())],
+            kept.len().saturating_sub(data.len()),
+        );
         // An EA text may come short; nothing else may.
         if shortfall > 0 && !span.has_text {
             return;
@@ -166,10 +171,15 @@ impl Image {
         self.detector.has_news |= span.depended_on;
         self.mark(index, Status::Fresh);
         let before = self.spans[index];
-        let expiry = reply.lifetimes.expiry(self.map.block_of(index).rate, reply.at);
+        let expiry = reply
+            .lifetimes
+            .expiry(self.map.block_of(index).rate, reply.at);
         self.spans[index] = SpanState {
             little_endian: reply.protocol == Protocol::JkFrames,
-            age: Age { at: Some(reply.at), expiry },
+            age: Age {
+                at: Some(reply.at),
+                expiry,
+            },
             reply: number,
             round_start: match self.source {
                 Source::Polled => self.round_start,
@@ -227,7 +237,11 @@ impl Image {
     fn discard(&mut self, span: usize) {
         self.has_discarded = true;
         self.mark(span, Status::Pending);
-        self.spans[span] = SpanState { void: true, missed: true, ..SpanState::default() };
+        self.spans[span] = SpanState {
+            void: true,
+            missed: true,
+            ..SpanState::default()
+        };
     }
 }
 

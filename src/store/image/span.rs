@@ -54,7 +54,9 @@ impl Lifetimes {
 }
 
 fn after(start: Instant, lifetime: Option<Duration>) -> Expiry {
-    lifetime.and_then(|lifetime| start.checked_add(lifetime)).map_or(Expiry::Never, Expiry::At)
+    lifetime
+        .and_then(|lifetime| start.checked_add(lifetime))
+        .map_or(Expiry::Never, Expiry::At)
 }
 
 /// The data of one checked reply.

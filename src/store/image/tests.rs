@@ -28,16 +28,35 @@ impl Rig {
     }
 
     fn offer(&mut self, address: u16, registers: &[u16]) -> Result<(), Impossible> {
-        let data: Vec<u8> = registers.iter().flat_map(|register| register.to_be_bytes()).collect();
+        let data: Vec<u8> = registers
+            .iter()
+            .flat_map(|register| register.to_be_bytes())
+            .collect();
         let (map, count) = (self.image.map(), registers.len() as u16);
-        let read = Read { table: Table::Holding, address, count };
+        let read = Read {
+            table: Table::Holding,
+            address,
+            count,
+        };
         let spans: Vec<_> = (0..map.spans.len())
             .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
             .collect();
         self.now += Duration::from_millis(1);
-        let lifetimes = Lifetimes { live: Some(LIVE), slow: Some(SLOW), device: Some(LIVE) };
-        self.image
-            .store(&spans, Reply { protocol: Protocol::Modbus, read, data: &data, at: self.now, lifetimes })
+        let lifetimes = Lifetimes {
+            live: Some(LIVE),
+            slow: Some(SLOW),
+            device: Some(LIVE),
+        };
+        self.image.store(
+            &spans,
+            Reply {
+                protocol: Protocol::Modbus,
+                read,
+                data: &data,
+                at: self.now,
+                lifetimes,
+            },
+        )
     }
 
     fn store(&mut self, address: u16, registers: &[u16]) -> &mut Self {
@@ -79,8 +98,14 @@ fn a_value_needs_its_condition_both_before_and_after_it_was_read() {
     let mut rig = Rig::new(flagged());
     assert_eq!(rig.store(0, &[12]).first(), Err(Quality::Unread));
     assert_eq!(rig.store(9, &[0]).first(), Ok(12.0));
-    assert_eq!(rig.poll().store(0, &[0]).store(9, &[1]).first(), Err(Quality::Absent));
-    assert_eq!(rig.poll().store(0, &[0]).store(9, &[0]).first(), Err(Quality::Absent));
+    assert_eq!(
+        rig.poll().store(0, &[0]).store(9, &[1]).first(),
+        Err(Quality::Absent)
+    );
+    assert_eq!(
+        rig.poll().store(0, &[0]).store(9, &[0]).first(),
+        Err(Quality::Absent)
+    );
     assert_eq!(rig.poll().store(0, &[13]).store(9, &[0]).first(), Ok(13.0));
 }
 
@@ -98,7 +123,10 @@ fn a_flag_of_another_poll_vouches_for_nothing_and_the_reading_before_runs_out() 
 #[test]
 fn overheard_a_value_waits_for_the_next_hearing_of_its_flag_unless_one_was_missed() {
     let mut rig = Rig::from(flagged(), Source::Overheard);
-    assert_eq!(rig.store(9, &[0]).store(0, &[53]).first(), Err(Quality::Unread));
+    assert_eq!(
+        rig.store(9, &[0]).store(0, &[53]).first(),
+        Err(Quality::Unread)
+    );
     assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
     rig.store(0, &[600]).image.miss(1);
     assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
@@ -108,11 +136,28 @@ fn overheard_a_value_waits_for_the_next_hearing_of_its_flag_unless_one_was_misse
 #[test]
 fn a_scale_in_another_request_must_read_the_same_before_and_after_in_one_poll() {
     let mut rig = Rig::new(scaled("live"));
-    assert_eq!(rig.store(9, &[1]).store(0, &[300]).first(), Err(Quality::Unread));
+    assert_eq!(
+        rig.store(9, &[1]).store(0, &[300]).first(),
+        Err(Quality::Unread)
+    );
     assert_eq!(rig.store(9, &[1]).first(), Ok(300.0));
     assert_eq!(rig.poll().store(0, &[31]).store(9, &[1]).first(), Ok(300.0));
-    assert_eq!(rig.poll().store(9, &[1]).store(0, &[310]).store(9, &[10]).first(), Ok(300.0));
-    assert_eq!(rig.poll().store(9, &[10]).store(0, &[32]).store(9, &[10]).first(), Ok(320.0));
+    assert_eq!(
+        rig.poll()
+            .store(9, &[1])
+            .store(0, &[310])
+            .store(9, &[10])
+            .first(),
+        Ok(300.0)
+    );
+    assert_eq!(
+        rig.poll()
+            .store(9, &[10])
+            .store(0, &[32])
+            .store(9, &[10])
+            .first(),
+        Ok(320.0)
+    );
 }
 
 #[test]
@@ -128,17 +173,33 @@ fn a_slow_scale_counts_until_it_expires_and_takes_the_value_with_it() {
 
 #[test]
 fn an_assumption_needs_a_refusal_and_never_overrules_what_the_device_gave() {
-    for (rate, given, once_refused) in [("slow", 3, None), ("slow", 10, Some(50.0)), ("live", 10, None)] {
+    for (rate, given, once_refused) in [
+        ("slow", 3, None),
+        ("slow", 10, Some(50.0)),
+        ("live", 10, None),
+    ] {
         let mut rig = Rig::new(scaled(rate));
         assert_eq!(rig.store(0, &[0]).first(), Ok(0.0));
         rig.image.mark(1, Status::Failed);
         assert_eq!(rig.poll().store(0, &[2]).first(), Ok(0.0));
         rig.image.mark(1, Status::Unsupported);
         assert_eq!(rig.first(), Ok(20.0));
-        let known = rig.poll().store(9, &[given]).store(0, &[2]).store(9, &[given]).first();
+        let known = rig
+            .poll()
+            .store(9, &[given])
+            .store(0, &[2])
+            .store(9, &[given])
+            .first();
         assert_eq!(known, Ok(f64::from(given * 2)));
         rig.image.mark(1, Status::Unsupported);
-        assert_eq!(rig.poll().store(0, &[5]).first().ok().filter(|&value| Ok(value) != known), once_refused);
+        assert_eq!(
+            rig.poll()
+                .store(0, &[5])
+                .first()
+                .ok()
+                .filter(|&value| Ok(value) != known),
+            once_refused
+        );
     }
 }
 
@@ -149,7 +210,10 @@ fn a_slow_value_keeps_its_scale_and_does_not_outlive_a_flag() {
         [[block]]\nname = 'b'\ntable = 'holding'
         points = [{ id = 'k', address = 9, type = 'u16' }, { id = 'lost', address = 10, type = 'u16' }]";
     let mut rig = Rig::new(compile(text).unwrap());
-    assert_eq!(rig.store(9, &[1, 0]).poll().store(0, &[3000]).first(), Ok(3000.0));
+    assert_eq!(
+        rig.store(9, &[1, 0]).poll().store(0, &[3000]).first(),
+        Ok(3000.0)
+    );
     assert_eq!(rig.poll().store(9, &[10, 0]).first(), Ok(3000.0));
     assert_eq!(rig.poll().store(9, &[10, 1]).first(), Err(Quality::Absent));
     assert_eq!(rig.poll().store(9, &[10, 0]).first(), Err(Quality::Absent));
@@ -163,15 +227,34 @@ fn zeros_around_an_impossible_reply_are_not_believed_and_others_are() {
         { alarm = 'hot', address = 5, bit = 0 }]
         [[block]]\nname = 'b'\ntable = 'holding'\nrate = 'slow'\npoints = [{ setting = 's', address = 9, type = 'u16' }]";
     let mut rig = Rig::new(compile(text).unwrap());
-    assert_eq!(rig.store(0, &[0, 300]).store(5, &[1]).store(9, &[7]).first(), Ok(0.0));
+    assert_eq!(
+        rig.store(0, &[0, 300])
+            .store(5, &[1])
+            .store(9, &[7])
+            .first(),
+        Ok(0.0)
+    );
     rig.poll().store(0, &[53, 300]).first().unwrap();
     rig.poll().store(5, &[0]);
-    assert_eq!([rig.offer(0, &[0, 0]), rig.offer(5, &[0])], [Err(Impossible); 2]);
-    assert_eq!((rig.first(), rig.readings[2].value()), (Ok(53.0), Some(1.0)));
-    rig.poll().store(0, &[54, 300]).store(5, &[0]);
-    assert_eq!([rig.offer(9, &[0]), rig.offer(9, &[0])], [Err(Impossible), Ok(())]);
     assert_eq!(
-        (rig.first(), rig.readings[2].value(), rig.readings[3].value()),
+        [rig.offer(0, &[0, 0]), rig.offer(5, &[0])],
+        [Err(Impossible); 2]
+    );
+    assert_eq!(
+        (rig.first(), rig.readings[2].value()),
+        (Ok(53.0), Some(1.0))
+    );
+    rig.poll().store(0, &[54, 300]).store(5, &[0]);
+    assert_eq!(
+        [rig.offer(9, &[0]), rig.offer(9, &[0])],
+        [Err(Impossible), Ok(())]
+    );
+    assert_eq!(
+        (
+            rig.first(),
+            rig.readings[2].value(),
+            rig.readings[3].value()
+        ),
         (Ok(54.0), Some(0.0), Some(0.0))
     );
 }
@@ -186,11 +269,20 @@ fn detecting() -> Rig {
 #[test]
 fn long_values_wait_for_an_undisputed_word_order() {
     // 0x41400000 is 12, which fails the float test in either order.
-    assert_eq!(detecting().store(0, &[0x4140, 0, 0, 7, 0, 0]).first(), Ok(12.0));
-    assert_eq!(detecting().store(0, &[0, 0x4140, 7, 0, 0, 0]).first(), Ok(12.0));
+    assert_eq!(
+        detecting().store(0, &[0x4140, 0, 0, 7, 0, 0]).first(),
+        Ok(12.0)
+    );
+    assert_eq!(
+        detecting().store(0, &[0, 0x4140, 7, 0, 0, 0]).first(),
+        Ok(12.0)
+    );
     for integers in [[0, 0, 0, 0], [7, 0, 0, 7]] {
         let mut rig = detecting();
-        assert_eq!(rig.store(0, &[0x4140, 0]).store(2, &integers).first(), Err(Quality::Unread));
+        assert_eq!(
+            rig.store(0, &[0x4140, 0]).store(2, &integers).first(),
+            Err(Quality::Unread)
+        );
         assert!(rig.image.order_trouble().unwrap().contains("word_order"));
     }
 }
@@ -199,5 +291,8 @@ fn long_values_wait_for_an_undisputed_word_order() {
 fn floats_may_differ_from_integers_if_they_keep_saying_so() {
     let mut rig = detecting();
     let polls = [(); 3].map(|()| rig.store(0, &[0x4366, 0, 7, 0, 0, 0]).first());
-    assert_eq!(polls, [Err(Quality::Unread), Err(Quality::Unread), Ok(230.0)]);
+    assert_eq!(
+        polls,
+        [Err(Quality::Unread), Err(Quality::Unread), Ok(230.0)]
+    );
 }

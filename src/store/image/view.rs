@@ -47,29 +47,54 @@ pub(in crate::store) struct View<'a> {
 
 impl Image {
     pub(in crate::store) fn with_orders(&self, orders: Orders) -> View<'_> {
-        View { image: self, orders, subject: None, prefers_old_bytes: false, basis: Cell::default() }
+        View {
+            image: self,
+            orders,
+            subject: None,
+            prefers_old_bytes: false,
+            basis: Cell::default(),
+        }
     }
 
     /// Works out a point's `when` or `factor`. An `assume` may not change what the device itself once said.
     pub(super) fn evaluate(&self, expr: &Expr, point: &Point) -> (Option<f64>, Basis) {
-        let subject = self.map.is_live(point.span).then(|| &self.spans[point.span]);
-        let view = View { subject, ..self.with_orders(self.detector.orders) };
+        let subject = self
+            .map
+            .is_live(point.span)
+            .then(|| &self.spans[point.span]);
+        let view = View {
+            subject,
+            ..self.with_orders(self.detector.orders)
+        };
         let (value, basis) = (expr.evaluate(point.position, &view), view.basis.get());
         let is_disputed = basis.overrules_device
-            && expr.evaluate(point.position, &View { prefers_old_bytes: true, ..view }) != value;
+            && expr.evaluate(
+                point.position,
+                &View {
+                    prefers_old_bytes: true,
+                    ..view
+                },
+            ) != value;
         (value.filter(|_| !is_disputed), basis)
     }
 
     /// Whether the reply held all of a point's bytes.
     pub(super) fn holds_wholly(&self, point: &Point) -> bool {
-        let (span, shortfall) = (&self.map.spans[point.span], usize::from(self.spans[point.span].shortfall));
+        let (span, shortfall) = (
+            &self.map.spans[point.span],
+            usize::from(self.spans[point.span].shortfall),
+        );
         shortfall == 0
-            || point.offset + point.form.encoding.width() + shortfall <= span.offset + span.read.bytes()
+            || point.offset + point.form.encoding.width() + shortfall
+                <= span.offset + span.read.bytes()
     }
 
     /// The outer `None` is an unknown order or a short reply; the inner is the device's "no reading".
     pub(super) fn scaled(&self, point: &Point, orders: Orders) -> Option<Option<f64>> {
-        let orders = Orders { little_endian: self.spans[point.span].little_endian, ..orders };
+        let orders = Orders {
+            little_endian: self.spans[point.span].little_endian,
+            ..orders
+        };
         let order = point.order(orders).filter(|_| self.holds_wholly(point))?;
         Some(point.decode(&self.bytes, order))
     }
@@ -134,10 +159,18 @@ impl View<'_> {
 impl Values for View<'_> {
     fn number(&self, index: usize) -> Option<f64> {
         let point = self.image.map.points.get(index)?;
-        let number =
-            |assumed: &Assumed| if let Assumed::Number(value) = assumed { Some(*value) } else { None };
+        let number = |assumed: &Assumed| {
+            if let Assumed::Number(value) = assumed {
+                Some(*value)
+            } else {
+                None
+            }
+        };
         match self.origin(point) {
-            Origin::Bytes(assumed) => self.image.scaled(point, self.orders)?.or_else(|| number(assumed?)),
+            Origin::Bytes(assumed) => self
+                .image
+                .scaled(point, self.orders)?
+                .or_else(|| number(assumed?)),
             Origin::Assumption(assumed) => number(assumed),
             Origin::Nowhere => None,
         }

@@ -23,7 +23,9 @@ fn all_units_share_one_connection_which_can_be_released_between_polls() {
 
         let daemon = daemon(&fake, "release_connection = true");
         thrives(&daemon);
-        watch(&daemon, |metrics| metrics.get("cellbus_bus_connected") == Some(0.0) && fake.wires().len() > 4);
+        watch(&daemon, |metrics| {
+            metrics.get("cellbus_bus_connected") == Some(0.0) && fake.wires().len() > 4
+        });
     });
 }
 
@@ -92,17 +94,21 @@ fn a_half_dead_connection_is_replaced() {
 
 #[test]
 fn reconnection_never_gives_up_and_needs_no_device_at_the_start() {
-    on([(Transport::Tcp, "tcp"), (Transport::RtuOverTcp, "rtu+tcp")], |(transport, scheme)| {
-        let port = free_port();
-        let daemon = daemon_at(&format!("{scheme}://127.0.0.1:{port}"), "", "1", MAP);
-        for _ in 0..2 {
-            complains(&daemon, "1", &["cannot connect"]);
-            let failed = requests(&daemon.metrics(), "io");
-            watch(&daemon, |metrics| requests(metrics, "io") >= failed + 3.0);
-            let _fake = Fake::start_at(transport, port, |request, wire| wire.send(&honest(request)));
-            thrives(&daemon);
-        }
-    });
+    on(
+        [(Transport::Tcp, "tcp"), (Transport::RtuOverTcp, "rtu+tcp")],
+        |(transport, scheme)| {
+            let port = free_port();
+            let daemon = daemon_at(&format!("{scheme}://127.0.0.1:{port}"), "", "1", MAP);
+            for _ in 0..2 {
+                complains(&daemon, "1", &["cannot connect"]);
+                let failed = requests(&daemon.metrics(), "io");
+                watch(&daemon, |metrics| requests(metrics, "io") >= failed + 3.0);
+                let _fake =
+                    Fake::start_at(transport, port, |request, wire| wire.send(&honest(request)));
+                thrives(&daemon);
+            }
+        },
+    );
 }
 
 #[test]

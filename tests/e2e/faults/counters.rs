@@ -31,8 +31,14 @@ struct Stopwatch {
 
 impl Stopwatch {
     fn start(daemon: &Daemon) -> Self {
-        let metrics = daemon.scrape_until(|metrics| metrics.get(CURRENT).and(metrics.get(CHARGE)).is_some());
-        Self { last: (Instant::now(), true), start: metrics.get(CHARGE).unwrap(), least: 0.0, most: 0.0 }
+        let metrics =
+            daemon.scrape_until(|metrics| metrics.get(CURRENT).and(metrics.get(CHARGE)).is_some());
+        Self {
+            last: (Instant::now(), true),
+            start: metrics.get(CHARGE).unwrap(),
+            least: 0.0,
+            most: 0.0,
+        }
     }
 
     fn note(&mut self, metrics: &Metrics) -> bool {
@@ -91,7 +97,9 @@ fn an_outage_is_not_counted() {
         cut.turn(true);
         daemon.scrape_until(|metrics| !watch.note(metrics));
         let gone_at = Instant::now();
-        daemon.scrape_until(|metrics| !watch.note(metrics) && gone_at.elapsed() > Duration::from_secs(3));
+        daemon.scrape_until(|metrics| {
+            !watch.note(metrics) && gone_at.elapsed() > Duration::from_secs(3)
+        });
         cut.turn(false);
         let seconds = watch.least + 0.5;
         watch.check_after(&daemon, seconds);
@@ -101,13 +109,18 @@ fn an_outage_is_not_counted() {
 #[test]
 fn a_reload_that_leaves_the_device_the_same_keeps_its_counters() {
     on(Route::ALL, |route| {
-        let line = route.line(1..=2, &[(3, 0, 1)], |request, wire| wire.send(&charging(request)));
+        let line = route.line(1..=2, &[(3, 0, 1)], |request, wire| {
+            wire.send(&charging(request))
+        });
         let daemon = line.daemon("timeout = '1s'", &map(), KEYS);
         let before = daemon.scrape_until(|metrics| metrics.get(CHARGE) > Some(0.2));
         assert!(daemon.try_reload(&line.config("timeout = '2s'", "m.toml", KEYS)));
         daemon.scrape_until(|metrics| {
             let (now, then) = (metrics.get(CHARGE), before.get(CHARGE));
-            assert!(now.is_none() || now >= then, "the counter fell from {then:?} to {now:?}");
+            assert!(
+                now.is_none() || now >= then,
+                "the counter fell from {then:?} to {now:?}"
+            );
             now > then
         });
     });
@@ -124,5 +137,12 @@ fn a_reload_of_a_limit_does_not_raise_an_active_alarm_again() {
     daemon.wait_for_value("battery_alarms_raised_total alarm=hot severity=fault", 1.0);
     assert!(daemon.try_reload(&line.config("", "m.toml", "unit = 1\nmax_read = 7")));
     daemon.wait_for_value("battery_alarms_raised_total alarm=hot severity=fault", 1.0);
-    assert_eq!(daemon.json("/api/v1/events").to_string().matches("alarm_raised").count(), 1);
+    assert_eq!(
+        daemon
+            .json("/api/v1/events")
+            .to_string()
+            .matches("alarm_raised")
+            .count(),
+        1
+    );
 }

@@ -10,7 +10,11 @@ fn once(transport: Transport, fault: fn(&Request, &Wire)) -> Fake {
     let mut count = 0;
     Fake::start(transport, move |request, wire| {
         count += 1;
-        if count == 5 { fault(request, wire) } else { wire.send(&honest(request)) }
+        if count == 5 {
+            fault(request, wire)
+        } else {
+            wire.send(&honest(request))
+        }
     })
 }
 
@@ -30,7 +34,11 @@ fn a_late_reply_is_not_the_next_answer() {
             let fake = once(transport, fault);
             let daemon = daemon(&fake, "");
             watch(&daemon, |metrics| {
-                metrics.all("cellbus_bus_discarded_frames_total").iter().sum::<f64>() > 0.0
+                metrics
+                    .all("cellbus_bus_discarded_frames_total")
+                    .iter()
+                    .sum::<f64>()
+                    > 0.0
             });
             assert!(requests(&thrives(&daemon), "timeout") > 0.0);
         });
@@ -46,7 +54,9 @@ fn a_late_reply_just_ahead_of_an_answer_of_the_same_length_is_not_believed() {
             if count == 5 {
                 return held = Some(request.clone());
             }
-            match held.take_if(|held| held.count == request.count && held.address != request.address) {
+            match held
+                .take_if(|held| held.count == request.count && held.address != request.address)
+            {
                 Some(held) => {
                     wire.send(&honest(&held));
                     wire.send_after(Duration::from_millis(10), honest(request));
@@ -64,22 +74,33 @@ fn a_late_reply_just_ahead_of_an_answer_of_the_same_length_is_not_believed() {
 
 #[test]
 fn a_wrong_transaction_id_is_refused_with_both_ids_unless_relaxed() {
-    on([u16::swap_bytes, |_| 0, |id| id + 1], |change: fn(u16) -> u16| {
-        let fake = Fake::start(Transport::Tcp, move |request, wire| {
-            let id = change(u16::from_be_bytes([request.bytes[0], request.bytes[1]]));
-            wire.send(&[&id.to_be_bytes(), &honest(request)[2..]].concat());
-        });
-        complains(&daemon(&fake, ""), "1", &["sent transaction id", "and got", "relaxed_transaction_id"]);
-        thrives(&daemon(&fake, "relaxed_transaction_id = true"));
-    });
+    on(
+        [u16::swap_bytes, |_| 0, |id| id + 1],
+        |change: fn(u16) -> u16| {
+            let fake = Fake::start(Transport::Tcp, move |request, wire| {
+                let id = change(u16::from_be_bytes([request.bytes[0], request.bytes[1]]));
+                wire.send(&[&id.to_be_bytes(), &honest(request)[2..]].concat());
+            });
+            complains(
+                &daemon(&fake, ""),
+                "1",
+                &["sent transaction id", "and got", "relaxed_transaction_id"],
+            );
+            thrives(&daemon(&fake, "relaxed_transaction_id = true"));
+        },
+    );
 }
 
 #[test]
 fn another_units_reply_is_discarded_and_counted() {
     on(Transport::ALL, |transport| {
-        let fake = once(transport, |request, wire| wire.send(&request.frame_from(13, &[3, 4, 9, 9, 9, 9])));
+        let fake = once(transport, |request, wire| {
+            wire.send(&request.frame_from(13, &[3, 4, 9, 9, 9, 9]))
+        });
         let daemon = daemon(&fake, "");
-        watch(&daemon, |metrics| metrics.get("cellbus_request_failures_total cause=wrong_unit") == Some(1.0));
+        watch(&daemon, |metrics| {
+            metrics.get("cellbus_request_failures_total cause=wrong_unit") == Some(1.0)
+        });
         thrives(&daemon);
     });
 }
@@ -116,26 +137,42 @@ fn every_read_succeeds(
 fn junk_and_padding_around_a_reply_are_skipped_and_counted() {
     on(Transport::ALL, |transport| {
         let mut random = fastrand::Rng::with_seed(6);
-        every_read_succeeds(transport, "cellbus_bus_junk_bytes_total", move |request, wire| {
-            let length = [1, 1, 3, 25, 700][random.usize(..5)];
-            let junk: Vec<u8> = (0..length).map(|_| [0, 0xFF, random.u8(..)][random.usize(..3)]).collect();
-            wire.send(&[junk, honest(request), vec![0; 3]].concat());
-        });
-        every_read_succeeds(transport, "cellbus_bus_junk_bytes_total", |request, wire| {
-            wire.send(&honest(request));
-            wire.send_after(Duration::from_millis(20), vec![0, 0, 0xFF]);
-        });
+        every_read_succeeds(
+            transport,
+            "cellbus_bus_junk_bytes_total",
+            move |request, wire| {
+                let length = [1, 1, 3, 25, 700][random.usize(..5)];
+                let junk: Vec<u8> = (0..length)
+                    .map(|_| [0, 0xFF, random.u8(..)][random.usize(..3)])
+                    .collect();
+                wire.send(&[junk, honest(request), vec![0; 3]].concat());
+            },
+        );
+        every_read_succeeds(
+            transport,
+            "cellbus_bus_junk_bytes_total",
+            |request, wire| {
+                wire.send(&honest(request));
+                wire.send_after(Duration::from_millis(20), vec![0, 0, 0xFF]);
+            },
+        );
     });
 }
 
 #[test]
 fn an_echo_is_removed_and_is_no_answer() {
     on(Transport::ALL, |transport| {
-        every_read_succeeds(transport, "cellbus_bus_discarded_frames_total reason=echo", |request, wire| {
-            wire.send(&request.bytes);
-            wire.send(&honest(request));
+        every_read_succeeds(
+            transport,
+            "cellbus_bus_discarded_frames_total reason=echo",
+            |request, wire| {
+                wire.send(&request.bytes);
+                wire.send(&honest(request));
+            },
+        );
+        let fake = Fake::start(transport, |request, wire| {
+            wire.send(&[&request.bytes[..], &[0]].concat())
         });
-        let fake = Fake::start(transport, |request, wire| wire.send(&[&request.bytes[..], &[0]].concat()));
         // At 0x0400, the echo and a zero have the length and the CRC of a reply.
         complains(
             &daemon_at(&fake.port, "", "1", &MAP.replace("100", "1024")),
@@ -164,7 +201,11 @@ fn a_corrupted_length_or_crc_costs_one_read() {
     on(Transport::ALL, |transport| {
         let fake = once(transport, |request, wire| {
             let mut reply = honest(request);
-            reply[if request.transport == Transport::Tcp { 5 } else { 2 }] ^= 0x40;
+            reply[if request.transport == Transport::Tcp {
+                5
+            } else {
+                2
+            }] ^= 0x40;
             wire.send(&reply);
         });
         let daemon = daemon(&fake, "timeout = '1s'");
@@ -195,6 +236,8 @@ fn a_tcp_reply_that_breaks_off_is_not_completed_by_a_late_one() {
         }
     });
     let daemon = daemon(&fake, "");
-    watch(&daemon, |metrics| metrics.get("cellbus_request_failures_total cause=truncated") == Some(1.0));
+    watch(&daemon, |metrics| {
+        metrics.get("cellbus_request_failures_total cause=truncated") == Some(1.0)
+    });
     thrives(&daemon);
 }

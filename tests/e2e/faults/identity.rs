@@ -6,7 +6,14 @@ use super::rig::{CURRENT, Dial, Line, Route, Switch, VOLTAGE, becomes_right, hol
 use crate::support::{Daemon, Request, Transport, Wire};
 
 fn daemon(line: &Line) -> Daemon {
-    Daemon::start(&line.config("timeout = '300ms'", "seplos-v3", "unit = 1\ninterval = '200ms'"), &[])
+    Daemon::start(
+        &line.config(
+            "timeout = '300ms'",
+            "seplos-v3",
+            "unit = 1\ninterval = '200ms'",
+        ),
+        &[],
+    )
 }
 
 /// Spoils the first replies for a 300 A board's model, without which its current would read a tenth.
@@ -16,7 +23,11 @@ fn the_current_waits_for_the_model(spoilt: usize, spoil: fn(&Request, Vec<u8>) -
         let line = route.line([], &[], move |request, wire| {
             let (reply, is_model) = (memory.reply(request), request.covers(SEPLOS_MODEL));
             count += usize::from(is_model);
-            wire.send(&if is_model && count <= spoilt { spoil(request, reply) } else { reply });
+            wire.send(&if is_model && count <= spoilt {
+                spoil(request, reply)
+            } else {
+                reply
+            });
         });
         becomes_right(&daemon(&line), &[(CURRENT, 100.0)]);
     });
@@ -37,7 +48,8 @@ fn a_replaced_pack_inherits_nothing() {
     on(Route::ALL, |route| {
         let ((unplug, is_unplugged), (replace, is_replaced)) = (Switch::pair(), Switch::pair());
         let (old, mut new) = (packs::seplos(), packs::seplos());
-        new.items.retain(|&(_, address), _| address >> 8 != SEPLOS_MODEL >> 8);
+        new.items
+            .retain(|&(_, address), _| address >> 8 != SEPLOS_MODEL >> 8);
         let round = [&[(4, 0x1700, 51)], &SEPLOS_ROUND[..]].concat();
         let line = route.line([1], &round, move |request, wire| {
             if is_replaced.is_on() {
@@ -76,8 +88,11 @@ fn swap_without_going_down(route: Route, miss: fn(&Wire)) {
         true if !std::mem::replace(&mut has_missed, true) => miss(wire),
         true => wire.send(&holding(request, &[(0, 20), (51, 1), (90, 0x4242)])),
     });
-    let daemon =
-        line.daemon("timeout = '300ms'", &metered(), "unit = 1\ninterval = '200ms'\nmax_age = '1min'");
+    let daemon = line.daemon(
+        "timeout = '300ms'",
+        &metered(),
+        "unit = 1\ninterval = '200ms'\nmax_age = '1min'",
+    );
     daemon.scrape_until(|metrics| {
         metrics.get(CURRENT) == Some(100.0) && metrics.get("battery_info serial=AA").is_some()
     });
@@ -94,14 +109,17 @@ fn swap_without_going_down(route: Route, miss: fn(&Wire)) {
 
 #[test]
 fn a_pack_that_is_swapped_within_one_poll_inherits_nothing() {
-    on(Route::POLLED, |route| swap_without_going_down(route, |_| {}));
+    on(Route::POLLED, |route| {
+        swap_without_going_down(route, |_| {})
+    });
 }
 
 #[test]
 fn nor_does_one_that_only_shows_as_a_new_connection() {
-    on([Transport::Tcp, Transport::RtuOverTcp].map(Route::Polled), |route| {
-        swap_without_going_down(route, Wire::hang_up)
-    });
+    on(
+        [Transport::Tcp, Transport::RtuOverTcp].map(Route::Polled),
+        |route| swap_without_going_down(route, Wire::hang_up),
+    );
 }
 
 #[test]
@@ -115,27 +133,42 @@ fn a_serial_number_that_never_holds_still_does_not_flood_the_bus() {
     let map = map_of(&["{ name = 'voltage', address = 0, unit = 'V' }"])
         + "[[block]]\nname = 'identity'\ntable = 'holding'\nrate = 'slow'
         points = [{ name = 'serial', address = 90, type = 'string', length = 3 }]";
-    let daemon = line.daemon("", &map, "unit = 1\ninterval = '100ms'\nslow_interval = '300ms'");
+    let daemon = line.daemon(
+        "",
+        &map,
+        "unit = 1\ninterval = '100ms'\nslow_interval = '300ms'",
+    );
     daemon.scrape_until(|metrics| serials.get() > 8 && metrics.get(VOLTAGE) == Some(53.0));
     let requests = line.fake.requests();
-    let asked: Vec<_> =
-        requests.iter().filter(|request| request.covers(90)).map(|request| request.at).collect();
+    let asked: Vec<_> = requests
+        .iter()
+        .filter(|request| request.covers(90))
+        .map(|request| request.at)
+        .collect();
     assert!((asked[8] - asked[3]).as_millis() >= 5 * 300);
 }
 
 #[test]
 fn what_was_overheard_of_a_device_outlasts_a_reload() {
     let (mute, is_mute) = Switch::pair();
-    let line = Route::Overheard(Transport::Pty).line([1], &[(3, 0, 1), (3, 50, 2)], move |request, wire| {
-        if !(is_mute.is_on() && request.covers(50)) {
-            wire.send(&holding(request, &[(0, 10), (51, 10)]));
-        }
-    });
+    let line = Route::Overheard(Transport::Pty).line(
+        [1],
+        &[(3, 0, 1), (3, 50, 2)],
+        move |request, wire| {
+            if !(is_mute.is_on() && request.covers(50)) {
+                wire.send(&holding(request, &[(0, 10), (51, 10)]));
+            }
+        },
+    );
     let daemon = line.daemon("", &metered(), "unit = 1");
     daemon.wait_for_value(CURRENT, 100.0);
     mute.turn(true);
     for bus_keys in ["", "timeout = '2s'"] {
-        assert!(daemon.try_reload(&line.config(bus_keys, "m.toml", "unit = 1\nlabels = { site = 'a' }")));
+        assert!(daemon.try_reload(&line.config(
+            bus_keys,
+            "m.toml",
+            "unit = 1\nlabels = { site = 'a' }"
+        )));
         becomes_right(&daemon, &[(CURRENT, 100.0)]);
     }
 }

@@ -39,7 +39,11 @@ fn honest(request: &Request) -> Vec<u8> {
 
 /// Polls `units` through `port`; the devices are named after their units.
 fn daemon_at(port: &str, bus: &str, units: &str, map: &str) -> Daemon {
-    let timeout = if bus.contains("timeout") { "" } else { "timeout = '300ms'" };
+    let timeout = if bus.contains("timeout") {
+        ""
+    } else {
+        "timeout = '300ms'"
+    };
     let config = format!(
         "[[bus]]\nname = 'b'\nport = '{port}'\nbaud = 115200\n{timeout}\n{bus}
         [[device]]\nname = '{{unit}}'\nbus = 'b'\nmap = 'm.toml'\nunits = '{units}'\ninterval = '50ms'"
@@ -56,8 +60,12 @@ fn daemon(fake: &Fake, bus: &str) -> Daemon {
 fn watch(daemon: &Daemon, mut condition: impl FnMut(&Metrics) -> bool) -> Metrics {
     daemon.scrape_until(|metrics| {
         for (labels, value) in metrics.series("battery_register") {
-            let words: Vec<_> =
-                registers(labels["device"].parse().unwrap(), labels["at"].parse().unwrap(), 2).collect();
+            let words: Vec<_> = registers(
+                labels["device"].parse().unwrap(),
+                labels["at"].parse().unwrap(),
+                2,
+            )
+            .collect();
             assert_eq!(
                 value,
                 f64::from(words[0]) * 65536.0 + f64::from(words[1]),
@@ -69,7 +77,10 @@ fn watch(daemon: &Daemon, mut condition: impl FnMut(&Metrics) -> bool) -> Metric
 }
 
 fn requests(metrics: &Metrics, result: &str) -> f64 {
-    metrics.all(&format!("cellbus_requests_total result={result}")).iter().sum()
+    metrics
+        .all(&format!("cellbus_requests_total result={result}"))
+        .iter()
+        .sum()
 }
 
 /// Waits for ten more good replies and for both of unit 1's values.
@@ -77,7 +88,8 @@ fn requests(metrics: &Metrics, result: &str) -> f64 {
 fn thrives(daemon: &Daemon) -> Metrics {
     let before = requests(&daemon.metrics(), "ok");
     watch(daemon, |metrics| {
-        requests(metrics, "ok") >= before + 10.0 && metrics.all("battery_register device=1").len() == 2
+        requests(metrics, "ok") >= before + 10.0
+            && metrics.all("battery_register device=1").len() == 2
     })
 }
 
@@ -89,7 +101,10 @@ fn complains(daemon: &Daemon, device: &str, words: &[&str]) {
         words.iter().all(|word| error.contains(word))
             && metrics.get(&format!("cellbus_device_up device={device}")) == Some(0.0)
     });
-    assert_eq!(metrics.all(&format!("battery_register device={device}")), [0.0; 0]);
+    assert_eq!(
+        metrics.all(&format!("battery_register device={device}")),
+        [0.0; 0]
+    );
 }
 
 /// Runs a case on several transports at once.

@@ -1,7 +1,9 @@
 //! A value and whatever qualifies it come from one moment.
 
 use super::on;
-use super::rig::{CURRENT, Dial, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing};
+use super::rig::{
+    CURRENT, Dial, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing,
+};
 use crate::support::expect::{ABSENT, values};
 use crate::support::{Request, Transport};
 
@@ -24,10 +26,21 @@ fn a_value_whose_fault_flag_is_lost_is_withheld() {
                 if *first_address.get_or_insert(request.address) == request.address {
                     is_faulty = is_wanted.is_on();
                 }
-                let reply = holding(request, if is_faulty { &[(0, 60000), (100, 1)] } else { &[(0, 5300)] });
+                let reply = holding(
+                    request,
+                    if is_faulty {
+                        &[(0, 60000), (100, 1)]
+                    } else {
+                        &[(0, 5300)]
+                    },
+                );
                 let is_lost = is_faulty && request.covers(100) && lost < flags_lost;
                 lost += u32::from(is_lost);
-                wire.send(&if is_lost { request.damaged(reply) } else { reply });
+                wire.send(&if is_lost {
+                    request.damaged(reply)
+                } else {
+                    reply
+                });
             });
             let daemon = line.daemon("timeout = '200ms'", &map, "interval = '200ms'");
             let right = [(VOLTAGE, 53.0)];
@@ -51,7 +64,9 @@ fn power(request: &Request, exponent_at: u16, is_fine: bool) -> Vec<u8> {
 
 #[test]
 fn a_lost_reply_does_not_part_a_value_from_its_scale() {
-    let map = map_of(&[&format!("{POWER_POINT}, {{ id = 'exponent', address = 1, type = 'i16' }}")]);
+    let map = map_of(&[&format!(
+        "{POWER_POINT}, {{ id = 'exponent', address = 1, type = 'i16' }}"
+    )]);
     on(Route::ALL, |route| {
         let mut count = 0;
         let line = route.line([1], &[(3, 0, 2)], move |request, wire| {
@@ -68,7 +83,10 @@ fn a_lost_reply_does_not_part_a_value_from_its_scale() {
 
 #[test]
 fn a_scale_in_another_request_must_read_the_same_before_and_after() {
-    let map = map_of(&[POWER_POINT, "{ id = 'exponent', address = 100, type = 'i16' }"]);
+    let map = map_of(&[
+        POWER_POINT,
+        "{ id = 'exponent', address = 100, type = 'i16' }",
+    ]);
     on(Route::ALL, |route| {
         let mut count = 0;
         let line = route.line([1], &[(3, 0, 1), (3, 100, 2)], move |request, wire| {
@@ -90,11 +108,18 @@ fn an_array_is_indexed_by_a_point() {
          { name = 'voltage', address = 101, unit = 'V', when = 'cells[worst] > 0' }",
     ]);
     on(
-        [Route::Polled(Transport::Pty), Route::Polled(Transport::Tcp), Route::Overheard(Transport::Pty)],
+        [
+            Route::Polled(Transport::Pty),
+            Route::Polled(Transport::Tcp),
+            Route::Overheard(Transport::Pty),
+        ],
         |route| {
             let (worst, served) = Dial::pair();
             let line = route.line([1], &[(3, 0, 3), (3, 100, 2)], move |request, wire| {
-                wire.send(&holding(request, &[(0, 3300), (2, 3100), (100, served.get() as u16), (101, 53)]));
+                wire.send(&holding(
+                    request,
+                    &[(0, 3300), (2, 3100), (100, served.get() as u16), (101, 53)],
+                ));
             });
             let daemon = line.daemon("", &map, "interval = '100ms'");
             // Cell 2 is at 0 V, and there is no cell 0, 4 or 65535.
@@ -103,7 +128,10 @@ fn an_array_is_indexed_by_a_point() {
                     worst.set(cell);
                     daemon.expect(
                         "pack",
-                        &values(&[(VOLTAGE, voltage), ("battery_cell_voltage_volts cell=1", 3.3)]),
+                        &values(&[
+                            (VOLTAGE, voltage),
+                            ("battery_cell_voltage_volts cell=1", 3.3),
+                        ]),
                     );
                 }
             }
@@ -142,7 +170,11 @@ fn the_power_is_made_of_a_voltage_and_a_current_of_one_poll() {
             "{ name = 'voltage', address = 0, type = 'u32', unit = 'V' }",
             "{ name = 'current', address = 100, unit = 'A' }",
         ];
-        let daemon = line.daemon("timeout = '200ms'", &map_of(&blocks), "unit = 1\ninterval = '200ms'");
+        let daemon = line.daemon(
+            "timeout = '200ms'",
+            &map_of(&blocks),
+            "unit = 1\ninterval = '200ms'",
+        );
         right_or_missing(&daemon, &POWER, |metrics| metrics.get(CURRENT) == Some(3.0));
     });
 }

@@ -22,8 +22,11 @@ pub type Read = (u8, u16, u16);
 
 impl Route {
     /// Polled, and replies carry no transaction id.
-    pub const UNNUMBERED: [Self; 3] =
-        [Self::Polled(Transport::Pty), Self::Polled(Transport::RtuOverTcp), Self::Polled(Transport::Ascii)];
+    pub const UNNUMBERED: [Self; 3] = [
+        Self::Polled(Transport::Pty),
+        Self::Polled(Transport::RtuOverTcp),
+        Self::Polled(Transport::Ascii),
+    ];
     pub const POLLED: [Self; 4] = {
         let [pty, socket, ascii] = Self::UNNUMBERED;
         [pty, socket, ascii, Self::Polled(Transport::Tcp)]
@@ -54,13 +57,18 @@ impl Route {
         answer: impl FnMut(&Request, &Wire) + Send + 'static,
     ) -> Line {
         let fake = Fake::start(self.transport(), answer);
-        let Self::Overheard(transport) = self else { return Line { fake, route: self } };
+        let Self::Overheard(transport) = self else {
+            return Line { fake, route: self };
+        };
         let round = units.into_iter().flat_map(|unit| {
             reads.iter().map(move |&(function, address, count)| {
                 Request::read(transport, unit, function, address, count)
             })
         });
-        Line { fake: fake.with_master(round.collect(), Duration::from_millis(100)), route: self }
+        Line {
+            fake: fake.with_master(round.collect(), Duration::from_millis(100)),
+            route: self,
+        }
     }
 }
 
@@ -72,15 +80,26 @@ pub struct Line {
 impl Line {
     /// One bus with one entry, `pack`, for the map `m.toml` or a built-in one.
     pub fn config(&self, bus_keys: &str, map: &str, device_keys: &str) -> String {
-        let framing = if self.route.transport() == Transport::Ascii { "framing = 'ascii'" } else { "" };
-        let mode = if matches!(self.route, Route::Overheard(_)) { "listen" } else { "poll" };
+        let framing = if self.route.transport() == Transport::Ascii {
+            "framing = 'ascii'"
+        } else {
+            ""
+        };
+        let mode = if matches!(self.route, Route::Overheard(_)) {
+            "listen"
+        } else {
+            "poll"
+        };
         let keys = format!("baud = 115200\ngap = '1ms'\n{framing}\nmode = '{mode}'\n{bus_keys}");
         bus("line", &self.fake.port, &keys) + &device("pack", "line", map, device_keys)
     }
 
     /// `map` is a map's text.
     pub fn daemon(&self, bus_keys: &str, map: &str, device_keys: &str) -> Daemon {
-        Daemon::start(&self.config(bus_keys, "m.toml", device_keys), &[("m.toml", map)])
+        Daemon::start(
+            &self.config(bus_keys, "m.toml", device_keys),
+            &[("m.toml", map)],
+        )
     }
 
     pub fn asked(&self) -> usize {
@@ -91,14 +110,21 @@ impl Line {
 /// A map with one live block of holding registers for each list of points.
 pub fn map_of(blocks: &[&str]) -> String {
     let block = |(number, points): (usize, &&str)| {
-        format!("[[block]]\nname = 'b{number}'\ntable = 'holding'\ntype = 'u16'\npoints = [{points}]\n")
+        format!(
+            "[[block]]\nname = 'b{number}'\ntable = 'holding'\ntype = 'u16'\npoints = [{points}]\n"
+        )
     };
     "title = 'Acme'\n".to_owned() + &blocks.iter().enumerate().map(block).collect::<String>()
 }
 
 /// The reply of a device that holds these registers, and 0 at every other address.
 pub fn holding(request: &Request, registers: &[(u16, u16)]) -> Vec<u8> {
-    let at = |address| registers.iter().find(|(at, _)| *at == address).map_or(0, |(_, value)| *value);
+    let at = |address| {
+        registers
+            .iter()
+            .find(|(at, _)| *at == address)
+            .map_or(0, |(_, value)| *value)
+    };
     request.registers((0..request.count).map(|offset| at(request.address + offset)))
 }
 
@@ -150,7 +176,10 @@ pub fn right_or_missing(
     daemon.scrape_until(|metrics| {
         for &(selector, value) in right {
             let found = metrics.get(selector);
-            assert!(found.is_none_or(|found| found == value), "{selector} is {found:?}, not {value}");
+            assert!(
+                found.is_none_or(|found| found == value),
+                "{selector} is {found:?}, not {value}"
+            );
         }
         condition(metrics)
     })
@@ -160,6 +189,8 @@ pub fn right_or_missing(
 #[track_caller]
 pub fn becomes_right(daemon: &Daemon, right: &[(&str, f64)]) -> Metrics {
     right_or_missing(daemon, right, |metrics| {
-        right.iter().all(|(selector, _)| metrics.get(selector).is_some())
+        right
+            .iter()
+            .all(|(selector, _)| metrics.get(selector).is_some())
     })
 }

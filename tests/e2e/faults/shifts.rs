@@ -4,7 +4,9 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use super::on;
-use super::rig::{CURRENT, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing};
+use super::rig::{
+    CURRENT, Route, Switch, VOLTAGE, becomes_right, holding, map_of, right_or_missing,
+};
 use crate::support::{Request, wait_until};
 
 const RIGHT: [(&str, f64); 2] = [(VOLTAGE, 53.0), (CURRENT, 1.0)];
@@ -39,7 +41,9 @@ fn one_duplicate_on_a_full_bus_does_not_swap_values_for_good() {
             }
         });
         let daemon = line.daemon("", &map(), "interval = '1ms'");
-        wait_until("the duplicate and a few polls", || line.asked() > REPEATED + GRACE);
+        wait_until("the duplicate and a few polls", || {
+            line.asked() > REPEATED + GRACE
+        });
         let before = line.asked();
         right_or_missing(&daemon, &RIGHT, |_| line.asked() > before + 20);
         becomes_right(&daemon, &RIGHT);
@@ -54,7 +58,9 @@ fn a_reply_that_is_owed_is_still_late_after_a_reload() {
         let line = route.line([], &[], move |request, wire| {
             if is_released.is_on() {
                 // In order, and on the present connection, as a serial gateway would pass it on.
-                held.take().iter().for_each(|late: &Vec<u8>| wire.send(late));
+                held.take()
+                    .iter()
+                    .for_each(|late: &Vec<u8>| wire.send(late));
             } else if held.is_some() || (is_stalled.is_on() && request.covers(100)) {
                 held.get_or_insert_with(|| honest(request));
                 return holds.turn(true);
@@ -86,10 +92,20 @@ fn resynchronising_stays_within_the_map_and_its_limits() {
                 wire.send(&holding(request, &[(7, 53)]));
             }
         });
-        let daemon = line.daemon("timeout = '100ms'", &map, "interval = '100ms'\nmax_read = 1\nmax_gap = 0");
-        right_or_missing(&daemon, &RIGHT[..1], |metrics| line.asked() > 10 && metrics.get(VOLTAGE).is_some());
-        let reads: Vec<_> =
-            line.fake.requests().iter().map(|read| (read.function, read.address, read.count)).collect();
+        let daemon = line.daemon(
+            "timeout = '100ms'",
+            &map,
+            "interval = '100ms'\nmax_read = 1\nmax_gap = 0",
+        );
+        right_or_missing(&daemon, &RIGHT[..1], |metrics| {
+            line.asked() > 10 && metrics.get(VOLTAGE).is_some()
+        });
+        let reads: Vec<_> = line
+            .fake
+            .requests()
+            .iter()
+            .map(|read| (read.function, read.address, read.count))
+            .collect();
         assert!(reads.iter().all(|&read| read == (3, 7, 1)), "{reads:?}");
     });
 }

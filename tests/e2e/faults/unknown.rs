@@ -8,7 +8,12 @@ use crate::support::{Daemon, Transport, wait_for, wait_until};
 
 fn clearings(daemon: &Daemon) -> usize {
     let events = daemon.json("/api/v1/events");
-    events.as_array().unwrap().iter().filter(|event| event["kind"] == "alarm_cleared").count()
+    events
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|event| event["kind"] == "alarm_cleared")
+        .count()
 }
 
 #[test]
@@ -29,12 +34,21 @@ fn an_unknown_alarm_level_is_named_and_is_not_a_clearing() {
         wait_for(|| {
             let error = daemon.object("pack").error().to_owned();
             assert_eq!(clearings(&daemon), 0);
-            assert_ne!(daemon.metrics().get("battery_alarm stage=severe"), Some(0.0));
-            let names_it = error.split(|c: char| !c.is_alphanumeric()).any(|word| word == "4");
-            (names_it && line.asked() > before + 5).then_some(()).ok_or(format!("no code in `{error}`"))
+            assert_ne!(
+                daemon.metrics().get("battery_alarm stage=severe"),
+                Some(0.0)
+            );
+            let names_it = error
+                .split(|c: char| !c.is_alphanumeric())
+                .any(|word| word == "4");
+            (names_it && line.asked() > before + 5)
+                .then_some(())
+                .ok_or(format!("no code in `{error}`"))
         });
         level.set(0);
-        wait_until("a true clearing", || clearings(&daemon) == 1 && daemon.object("pack").error().is_empty());
+        wait_until("a true clearing", || {
+            clearings(&daemon) == 1 && daemon.object("pack").error().is_empty()
+        });
     });
 }
 
@@ -48,11 +62,28 @@ fn an_ea_text_may_come_short_and_a_number_may_not() {
         { name = 'current', address = 6, type = 'u16', unit = 'A' },
         { name = 'power', address = 7, type = 'u16', unit = 'W' }]";
     on(Transport::RTU, |transport| {
-        let objects = [(0, "42 43 49"), (1, "01 02"), (5, "41 42 01"), (6, "01"), (7, "01 2C")];
+        let objects = [
+            (0, "42 43 49"),
+            (1, "01 02"),
+            (5, "41 42 01"),
+            (6, "01"),
+            (7, "01 2C"),
+        ];
         let fake = serving(transport, charger_with(&objects));
-        let charger = read(&alone("charger", &fake.port, "m.toml", ""), &[("m.toml", map)]);
-        charger.expect(&values(&[(VOLTAGE, ABSENT), (CURRENT, ABSENT), ("battery_power_watts", 300.0)]));
+        let charger = read(
+            &alone("charger", &fake.port, "m.toml", ""),
+            &[("m.toml", map)],
+        );
+        charger.expect(&values(&[
+            (VOLTAGE, ABSENT),
+            (CURRENT, ABSENT),
+            ("battery_power_watts", 300.0),
+        ]));
         assert_eq!(charger.point("model")["text"], "BCI");
-        assert!(charger.point("serial")["value"].is_null(), "{}", charger.point("serial"));
+        assert!(
+            charger.point("serial")["value"].is_null(),
+            "{}",
+            charger.point("serial")
+        );
     });
 }

@@ -18,7 +18,9 @@ pub fn memory() -> Memory {
 /// It answers as any unit.
 pub fn fake(transport: Transport) -> Fake {
     let memory = memory();
-    Fake::start(transport, move |request, wire| wire.send(&memory.reply(request)))
+    Fake::start(transport, move |request, wire| {
+        wire.send(&memory.reply(request))
+    })
 }
 
 /// More keys may follow.

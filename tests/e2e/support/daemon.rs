@@ -25,22 +25,39 @@ impl Response {
 
     #[track_caller]
     pub fn json(&self) -> Value {
-        serde_json::from_slice(&self.body).unwrap_or_else(|error| panic!("{error}: {}", self.text()))
+        serde_json::from_slice(&self.body)
+            .unwrap_or_else(|error| panic!("{error}: {}", self.text()))
     }
 }
 
 /// One HTTP/1.0 request, so that the body simply runs to the end of the connection.
-pub fn http(address: SocketAddr, method: &str, path: &str, headers: &[&str]) -> std::io::Result<Response> {
+pub fn http(
+    address: SocketAddr,
+    method: &str,
+    path: &str,
+    headers: &[&str],
+) -> std::io::Result<Response> {
     let mut stream = TcpStream::connect(address)?;
     stream.set_read_timeout(Some(DEADLINE))?;
-    let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
-    stream.write_all(format!("{method} {path} HTTP/1.0\r\nHost: {address}\r\n{headers}\r\n").as_bytes())?;
+    let headers: String = headers
+        .iter()
+        .map(|header| format!("{header}\r\n"))
+        .collect();
+    stream.write_all(
+        format!("{method} {path} HTTP/1.0\r\nHost: {address}\r\n{headers}\r\n").as_bytes(),
+    )?;
     let mut bytes = Vec::new();
     stream.read_to_end(&mut bytes)?;
-    let end =
-        bytes.windows(4).position(|window| window == b"\r\n\r\n").ok_or(std::io::ErrorKind::UnexpectedEof)?;
+    let end = bytes
+        .windows(4)
+        .position(|window| window == b"\r\n\r\n")
+        .ok_or(std::io::ErrorKind::UnexpectedEof)?;
     let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
-    Ok(Response { status: head[9..12].parse().unwrap(), head, body: bytes.split_off(end + 4) })
+    Ok(Response {
+        status: head[9..12].parse().unwrap(),
+        head,
+        body: bytes.split_off(end + 4),
+    })
 }
 
 /// One scrape.
@@ -76,7 +93,11 @@ impl Metrics {
         };
         Self {
             text: text.to_owned(),
-            samples: text.lines().filter(|line| !line.starts_with('#')).map(sample).collect(),
+            samples: text
+                .lines()
+                .filter(|line| !line.starts_with('#'))
+                .map(sample)
+                .collect(),
         }
     }
 
@@ -86,7 +107,9 @@ impl Metrics {
         let metric = parts.next().unwrap();
         let wanted: Vec<_> = parts.map(|part| part.split_once('=').unwrap()).collect();
         let fits = |labels: &BTreeMap<String, String>| {
-            wanted.iter().all(|(name, value)| labels.get(*name).is_some_and(|has| has == value))
+            wanted
+                .iter()
+                .all(|(name, value)| labels.get(*name).is_some_and(|has| has == value))
         };
         self.samples
             .iter()
@@ -96,7 +119,10 @@ impl Metrics {
     }
 
     pub fn all(&self, selector: &str) -> Vec<f64> {
-        self.series(selector).into_iter().map(|(_, value)| value).collect()
+        self.series(selector)
+            .into_iter()
+            .map(|(_, value)| value)
+            .collect()
     }
 
     /// The value of the one matching series, if there is one.
@@ -127,7 +153,9 @@ impl Daemon {
         adjust: impl FnOnce(&mut std::process::Command),
     ) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+        files
+            .iter()
+            .for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
         write_config(&folder, config);
         let mut command = cellbus(&["run", "--config", "cellbus.toml"]);
         adjust(command.current_dir(folder.path()));
@@ -143,8 +171,20 @@ impl Daemon {
 
     pub fn of(process: Process, folder: TempDir) -> Self {
         let line = process.line_after("listening on http");
-        let address = line.split_once("://").unwrap().1.split([' ', '"']).next().unwrap().parse().unwrap();
-        Self { process, address, folder }
+        let address = line
+            .split_once("://")
+            .unwrap()
+            .1
+            .split([' ', '"'])
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        Self {
+            process,
+            address,
+            folder,
+        }
     }
 
     /// Replaces the config, given as to [`Self::start`], and sends SIGHUP.
@@ -204,8 +244,12 @@ impl Daemon {
             if condition(&metrics) {
                 return Ok(metrics);
             }
-            let own: Vec<_> =
-                metrics.text.lines().filter(|line| line.starts_with("cellbus_")).take(60).collect();
+            let own: Vec<_> = metrics
+                .text
+                .lines()
+                .filter(|line| line.starts_with("cellbus_"))
+                .take(60)
+                .collect();
             Err(format!("{}\n{}", own.join("\n"), self.process.stderr()))
         })
     }
@@ -217,6 +261,9 @@ impl Daemon {
 }
 
 fn write_config(folder: &TempDir, config: &str) {
-    fs::write(folder.path().join("cellbus.toml"), format!("[http]\nlisten = '127.0.0.1:0'\n{config}"))
-        .unwrap();
+    fs::write(
+        folder.path().join("cellbus.toml"),
+        format!("[http]\nlisten = '127.0.0.1:0'\n{config}"),
+    )
+    .unwrap();
 }

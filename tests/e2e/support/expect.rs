@@ -15,13 +15,17 @@ pub const ABSENT: f64 = f64::NAN;
 pub const QUICK: &str = "gap = '1ms'";
 
 pub fn values(pairs: &[(&str, f64)]) -> Values {
-    pairs.iter().map(|&(selector, value)| (selector.into(), value)).collect()
+    pairs
+        .iter()
+        .map(|&(selector, value)| (selector.into(), value))
+        .collect()
 }
 
 /// One series per cell, and none for the cell after the last.
 pub fn cells(metric: &str, values: impl IntoIterator<Item = f64>) -> Values {
     let all = values.into_iter().chain([ABSENT]).zip(1..);
-    all.map(|(value, cell)| (format!("{metric} cell={cell}"), value)).collect()
+    all.map(|(value, cell)| (format!("{metric} cell={cell}"), value))
+        .collect()
 }
 
 pub fn bus(name: &str, port: &str, keys: &str) -> String {
@@ -41,7 +45,9 @@ pub fn alone(name: &str, port: &str, map: &str, keys: &str) -> String {
 pub fn compare(metrics: &Metrics, scope: &str, expected: &Values) -> Result<(), String> {
     let wrong = expected.iter().filter_map(|(selector, wanted)| {
         let found = metrics.get(format!("{selector} {scope}").trim_end());
-        let agrees = found.map_or(wanted.is_nan(), |found| (found - wanted).abs() <= 1e-9 * wanted.abs());
+        let agrees = found.map_or(wanted.is_nan(), |found| {
+            (found - wanted).abs() <= 1e-9 * wanted.abs()
+        });
         (!agrees).then(|| format!("{selector} {scope}: {found:?}, not {wanted}\n"))
     });
     let wrong: String = wrong.take(25).collect();
@@ -55,13 +61,25 @@ impl Object {
     /// Its good points and identity, under the names that they have in a scrape.
     pub fn metrics(&self) -> Metrics {
         let line = |metric: &Value, labels: &Value, value: &Value| {
-            let labels: Vec<_> =
-                labels.as_object().unwrap().iter().map(|(name, text)| format!("{name}={text}")).collect();
-            format!("{}{{{}}} {value}\n", metric.as_str().unwrap(), labels.join(","))
+            let labels: Vec<_> = labels
+                .as_object()
+                .unwrap()
+                .iter()
+                .map(|(name, text)| format!("{name}={text}"))
+                .collect();
+            format!(
+                "{}{{{}}} {value}\n",
+                metric.as_str().unwrap(),
+                labels.join(",")
+            )
         };
         let mut text = line(&"battery_info".into(), &self.0["info"], &1.into());
         for point in self.points() {
-            assert_eq!(point["value"].is_null(), point["quality"] != "good", "{point}");
+            assert_eq!(
+                point["value"].is_null(),
+                point["quality"] != "good",
+                "{point}"
+            );
             if point["quality"] == "good" {
                 text += &line(&point["metric"], &point["labels"], &point["value"]);
             }
@@ -76,7 +94,9 @@ impl Object {
     /// The first point with this name or `setting` label.
     #[track_caller]
     pub fn point(&self, name: &str) -> &Value {
-        self.points().find(|point| point["name"] == name || point["labels"]["setting"] == name).unwrap()
+        self.points()
+            .find(|point| point["name"] == name || point["labels"]["setting"] == name)
+            .unwrap()
     }
 
     pub fn error(&self) -> &str {
@@ -85,7 +105,8 @@ impl Object {
 
     #[track_caller]
     pub fn expect(&self, expected: &Values) {
-        compare(&self.metrics(), "", expected).unwrap_or_else(|wrong| panic!("{wrong}{}", self.error()));
+        compare(&self.metrics(), "", expected)
+            .unwrap_or_else(|wrong| panic!("{wrong}{}", self.error()));
     }
 }
 
@@ -134,7 +155,11 @@ impl Daemon {
         wait_for(|| {
             work();
             let error = self.object(device).error().to_owned();
-            if error.contains(words) { Ok(error) } else { Err(format!("no `{words}` in `{error}`")) }
+            if error.contains(words) {
+                Ok(error)
+            } else {
+                Err(format!("no `{words}` in `{error}`"))
+            }
         })
     }
 

@@ -28,8 +28,17 @@ impl Transport {
 }
 
 pub fn crc(bytes: &[u8]) -> [u8; 2] {
-    let bit = |crc: u16, _| if crc & 1 == 1 { (crc >> 1) ^ 0xA001 } else { crc >> 1 };
-    bytes.iter().fold(0xFFFF, |crc, &byte| (0..8).fold(crc ^ u16::from(byte), bit)).to_le_bytes()
+    let bit = |crc: u16, _| {
+        if crc & 1 == 1 {
+            (crc >> 1) ^ 0xA001
+        } else {
+            crc >> 1
+        }
+    };
+    bytes
+        .iter()
+        .fold(0xFFFF, |crc, &byte| (0..8).fold(crc ^ u16::from(byte), bit))
+        .to_le_bytes()
 }
 
 pub fn rtu(unit: u8, pdu: &[u8]) -> Vec<u8> {
@@ -38,8 +47,15 @@ pub fn rtu(unit: u8, pdu: &[u8]) -> Vec<u8> {
 }
 
 fn ascii(unit: u8, pdu: &[u8]) -> Vec<u8> {
-    let check = pdu.iter().fold(unit, |sum, byte| sum.wrapping_add(*byte)).wrapping_neg();
-    let digits: String = [&[unit], pdu, &[check]].concat().iter().map(|byte| format!("{byte:02X}")).collect();
+    let check = pdu
+        .iter()
+        .fold(unit, |sum, byte| sum.wrapping_add(*byte))
+        .wrapping_neg();
+    let digits: String = [&[unit], pdu, &[check]]
+        .concat()
+        .iter()
+        .map(|byte| format!("{byte:02X}"))
+        .collect();
     format!(":{digits}\r\n").into_bytes()
 }
 
@@ -63,13 +79,32 @@ impl Request {
     /// A read as another master would send it on a serial line.
     pub fn read(transport: Transport, unit: u8, function: u8, address: u16, count: u16) -> Self {
         let (bytes, at) = (Vec::new(), Instant::now());
-        let request = Self { transport, bytes, unit, function, address, count, at, connection: 0 };
-        let pdu = [&[function][..], &address.to_be_bytes(), &count.to_be_bytes()].concat();
-        Self { bytes: request.frame(&pdu), ..request }
+        let request = Self {
+            transport,
+            bytes,
+            unit,
+            function,
+            address,
+            count,
+            at,
+            connection: 0,
+        };
+        let pdu = [
+            &[function][..],
+            &address.to_be_bytes(),
+            &count.to_be_bytes(),
+        ]
+        .concat();
+        Self {
+            bytes: request.frame(&pdu),
+            ..request
+        }
     }
 
     pub fn covers(&self, address: u16) -> bool {
-        address.checked_sub(self.address).is_some_and(|offset| offset < self.count)
+        address
+            .checked_sub(self.address)
+            .is_some_and(|offset| offset < self.count)
     }
 
     /// A reply frame with this PDU, as if from `unit`.
@@ -92,7 +127,11 @@ impl Request {
 
     /// A well-formed reply whose data is all zero.
     pub fn zeros(&self) -> Vec<u8> {
-        let length = if self.function > 2 { self.count * 2 } else { self.count.div_ceil(8) };
+        let length = if self.function > 2 {
+            self.count * 2
+        } else {
+            self.count.div_ceil(8)
+        };
         self.frame(&[vec![self.function, length as u8], vec![0; length.into()]].concat())
     }
 
@@ -146,8 +185,14 @@ impl Wire {
     fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
         match self {
             Self::Pty(file) => {
-                let wait = rustix::time::Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
-                let mut watched = [rustix::event::PollFd::new(&**file, rustix::event::PollFlags::IN)];
+                let wait = rustix::time::Timespec {
+                    tv_sec: 0,
+                    tv_nsec: 50_000_000,
+                };
+                let mut watched = [rustix::event::PollFd::new(
+                    &**file,
+                    rustix::event::PollFlags::IN,
+                )];
                 if rustix::event::poll(&mut watched, Some(&wait))? == 0 {
                     Err(io::ErrorKind::WouldBlock.into())
                 } else {
@@ -188,7 +233,10 @@ pub struct Fake {
 }
 
 impl Fake {
-    pub fn start(transport: Transport, answer: impl FnMut(&Request, &Wire) + Send + 'static) -> Self {
+    pub fn start(
+        transport: Transport,
+        answer: impl FnMut(&Request, &Wire) + Send + 'static,
+    ) -> Self {
         Self::start_at(transport, 0, answer)
     }
 
@@ -208,33 +256,58 @@ impl Fake {
             stopped: false.into(),
         });
         if transport == Transport::Pty {
-            let master =
-                pty::openpt(pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY | pty::OpenptFlags::CLOEXEC)
-                    .unwrap();
+            let master = pty::openpt(
+                pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY | pty::OpenptFlags::CLOEXEC,
+            )
+            .unwrap();
             pty::unlockpt(&master).unwrap();
-            let port = pty::ptsname(&master, Vec::new()).unwrap().into_string().unwrap();
+            let port = pty::ptsname(&master, Vec::new())
+                .unwrap()
+                .into_string()
+                .unwrap();
             let terminal = File::from(
-                rustix::fs::open(&port, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
-                    .unwrap(),
+                rustix::fs::open(
+                    &port,
+                    OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
+                    Mode::empty(),
+                )
+                .unwrap(),
             );
             let mut settings = termios::tcgetattr(&terminal).unwrap();
             settings.make_raw();
             termios::tcsetattr(&terminal, termios::OptionalActions::Now, &settings).unwrap();
             serve(shared.clone(), Wire::Pty(Arc::new(master.into())));
-            return Self { port, shared, _terminal: Some(terminal) };
+            return Self {
+                port,
+                shared,
+                _terminal: Some(terminal),
+            };
         }
         let listener = TcpListener::bind(("127.0.0.1", tcp_port)).unwrap();
-        let scheme = if transport == Transport::Tcp { "tcp" } else { "rtu+tcp" };
-        let (port, serving) = (format!("{scheme}://{}", listener.local_addr().unwrap()), shared.clone());
+        let scheme = if transport == Transport::Tcp {
+            "tcp"
+        } else {
+            "rtu+tcp"
+        };
+        let (port, serving) = (
+            format!("{scheme}://{}", listener.local_addr().unwrap()),
+            shared.clone(),
+        );
         thread::spawn(move || {
-            for stream in
-                listener.incoming().flatten().take_while(|_| !serving.stopped.load(Ordering::SeqCst))
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !serving.stopped.load(Ordering::SeqCst))
             {
                 stream.set_nodelay(true).unwrap();
                 serve(serving.clone(), Wire::Socket(Arc::new(stream)));
             }
         });
-        Self { port, shared, _terminal: None }
+        Self {
+            port,
+            shared,
+            _terminal: None,
+        }
     }
 
     /// A device that answers from `memory` as `unit`, and is silent to other units.
@@ -254,7 +327,13 @@ impl Fake {
                 let wire = shared.wires.lock().unwrap().last().cloned();
                 for (request, wire) in round.iter().zip(wire.iter().cycle()) {
                     wire.send(&request.bytes);
-                    shared.take(Request { at: Instant::now(), ..request.clone() }, wire);
+                    shared.take(
+                        Request {
+                            at: Instant::now(),
+                            ..request.clone()
+                        },
+                        wire,
+                    );
                 }
                 thread::sleep(pause);
             }
@@ -280,9 +359,16 @@ impl Fake {
 impl Drop for Fake {
     fn drop(&mut self) {
         self.shared.stopped.store(true, Ordering::SeqCst);
-        self.shared.wires.lock().unwrap().drain(..).for_each(|wire| wire.hang_up());
+        self.shared
+            .wires
+            .lock()
+            .unwrap()
+            .drain(..)
+            .for_each(|wire| wire.hang_up());
         // Wakes the accepting thread, which then closes the listener.
-        self.port.split_once("://").map(|(_, address)| TcpStream::connect(address));
+        self.port
+            .split_once("://")
+            .map(|(_, address)| TcpStream::connect(address));
     }
 }
 
@@ -313,12 +399,23 @@ fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) 
         return take_ascii_request(pending, connection);
     }
     loop {
-        if let [start @ (0x50..=0x5F | 0x70..=0x7F), unit, object, high, low, ..] = pending[..]
+        if let [
+            start @ (0x50..=0x5F | 0x70..=0x7F),
+            unit,
+            object,
+            high,
+            low,
+            ..,
+        ] = pending[..]
             && transport != Transport::Tcp
-            && u16::from(start) + u16::from(unit) + u16::from(object) == u16::from_be_bytes([high, low])
+            && u16::from(start) + u16::from(unit) + u16::from(object)
+                == u16::from_be_bytes([high, low])
         {
-            let (bytes, address, count) =
-                (pending.drain(..5).collect(), object.into(), (start % 16 + 1).into());
+            let (bytes, address, count) = (
+                pending.drain(..5).collect(),
+                object.into(),
+                (start % 16 + 1).into(),
+            );
             return Some(Request {
                 transport,
                 bytes,
@@ -361,7 +458,11 @@ fn take_ascii_request(pending: &mut Vec<u8>, connection: usize) -> Option<Reques
     let bytes: Vec<u8> = pending.drain(..=end).collect();
     let body = super::unhex(str::from_utf8(&bytes[1..]).unwrap());
     let word = |at: usize| u16::from_be_bytes([body[at], body[at + 1]]);
-    Some(Request { bytes, connection, ..Request::read(Transport::Ascii, body[0], body[1], word(2), word(4)) })
+    Some(Request {
+        bytes,
+        connection,
+        ..Request::read(Transport::Ascii, body[0], body[1], word(2), word(4))
+    })
 }
 
 /// What a device serves, by read function and address. Any other address draws exception 2.
@@ -378,15 +479,24 @@ impl Memory {
         (start..=u16::MAX).step_by(if self.byte_addressed { 2 } else { 1 })
     }
 
-    pub fn with(mut self, function: u8, address: u16, values: impl IntoIterator<Item = u16>) -> Self {
-        self.items.extend(self.addresses(address).map(|at| (function, at)).zip(values));
+    pub fn with(
+        mut self,
+        function: u8,
+        address: u16,
+        values: impl IntoIterator<Item = u16>,
+    ) -> Self {
+        self.items
+            .extend(self.addresses(address).map(|at| (function, at)).zip(values));
         self
     }
 
     /// Adds what a recorded RTU exchange shows; an exception shows nothing.
     pub fn with_exchange(self, request: &[u8], reply: &[u8]) -> Self {
-        let (function, address, data) =
-            (reply[1], u16::from_be_bytes([request[2], request[3]]), &reply[3..reply.len() - 2]);
+        let (function, address, data) = (
+            reply[1],
+            u16::from_be_bytes([request[2], request[3]]),
+            &reply[3..reply.len() - 2],
+        );
         match function {
             1 | 2 => self.with(
                 function,
@@ -396,7 +506,8 @@ impl Memory {
             3 | 4 => self.with(
                 function,
                 address,
-                data.chunks(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])),
+                data.chunks(2)
+                    .map(|pair| u16::from_be_bytes([pair[0], pair[1]])),
             ),
             _ => self,
         }
@@ -404,13 +515,20 @@ impl Memory {
 
     pub fn reply(&self, request: &Request) -> Vec<u8> {
         let wanted = self.addresses(request.address).take(request.count.into());
-        match wanted.map(|at| self.items.get(&(request.function, at)).copied()).collect::<Option<Vec<_>>>() {
+        match wanted
+            .map(|at| self.items.get(&(request.function, at)).copied())
+            .collect::<Option<Vec<_>>>()
+        {
             None => request.exception(2),
             Some(values) if request.function > 2 => request.registers(values),
             Some(coils) => {
                 let data: Vec<u8> = coils
                     .chunks(8)
-                    .map(|byte| byte.iter().rev().fold(0, |sum, &coil| sum << 1 | coil as u8))
+                    .map(|byte| {
+                        byte.iter()
+                            .rev()
+                            .fold(0, |sum, &coil| sum << 1 | coil as u8)
+                    })
                     .collect();
                 request.frame(&[&[request.function, data.len() as u8], &data[..]].concat())
             }

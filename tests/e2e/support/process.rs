@@ -32,7 +32,11 @@ pub fn run(command: &mut Command) -> Output {
 
 /// A port for a program that cannot be told to choose its own.
 pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
 }
 
 /// Killed when dropped.
@@ -46,8 +50,15 @@ impl Process {
     pub fn start(command: &mut Command) -> Self {
         let outputs = tempfile::tempdir().unwrap();
         let file = |name: &str| File::create(outputs.path().join(name)).unwrap();
-        let child = command.stdin(Stdio::null()).stdout(file("out")).stderr(file("err")).spawn();
-        Self { child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")), outputs }
+        let child = command
+            .stdin(Stdio::null())
+            .stdout(file("out"))
+            .stderr(file("err"))
+            .spawn();
+        Self {
+            child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")),
+            outputs,
+        }
     }
 
     fn output(&self, name: &str) -> String {
@@ -67,7 +78,11 @@ impl Process {
     pub fn log_with(&self, text: &str, times: usize) -> String {
         wait_for(|| {
             let log = self.stderr();
-            if log.matches(text).count() >= times { Ok(log) } else { Err(log) }
+            if log.matches(text).count() >= times {
+                Ok(log)
+            } else {
+                Err(log)
+            }
         })
     }
 
@@ -80,8 +95,11 @@ impl Process {
     pub fn line_after(&self, marker: &str) -> String {
         wait_for(|| {
             let text = self.stdout() + &self.stderr();
-            let rest = text.split_once(marker).and_then(|(_, rest)| rest.split_once('\n'));
-            rest.map(|(line, _)| line.to_owned()).ok_or_else(|| format!("no `{marker}` in:\n{text}"))
+            let rest = text
+                .split_once(marker)
+                .and_then(|(_, rest)| rest.split_once('\n'));
+            rest.map(|(line, _)| line.to_owned())
+                .ok_or_else(|| format!("no `{marker}` in:\n{text}"))
         })
     }
 
@@ -92,9 +110,16 @@ impl Process {
     #[track_caller]
     pub fn wait(&mut self) -> Output {
         let status = wait_for(|| {
-            self.child.try_wait().unwrap().ok_or_else(|| format!("still running:\n{}", self.stderr()))
+            self.child
+                .try_wait()
+                .unwrap()
+                .ok_or_else(|| format!("still running:\n{}", self.stderr()))
         });
-        Output { code: status.code(), stdout: self.stdout(), stderr: self.stderr() }
+        Output {
+            code: status.code(),
+            stdout: self.stdout(),
+            stderr: self.stderr(),
+        }
     }
 }
 

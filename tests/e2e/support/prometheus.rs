@@ -42,18 +42,37 @@ impl Prometheus {
     pub fn start(folder: &Path, config: &str, flags: &[&str], port: u16) -> Self {
         fs::write(folder.join("prometheus.yml"), config).unwrap();
         let has_flag = |start: &str| flags.iter().any(|flag| flag.starts_with(start));
-        let storage = if has_flag("--enable-feature=agent") { "agent" } else { "tsdb" };
+        let storage = if has_flag("--enable-feature=agent") {
+            "agent"
+        } else {
+            "tsdb"
+        };
         let process = Process::start(
             Command::new("prometheus")
-                .args(["--config.file=prometheus.yml", &format!("--storage.{storage}.path=data")])
+                .args([
+                    "--config.file=prometheus.yml",
+                    &format!("--storage.{storage}.path=data"),
+                ])
                 .arg(format!("--web.listen-address=127.0.0.1:{port}"))
                 .args(flags)
                 .current_dir(folder),
         );
-        let address = process.line_after("msg=\"Listening on\" address=").parse().unwrap();
+        let address = process
+            .line_after("msg=\"Listening on\" address=")
+            .parse()
+            .unwrap();
         process.line_after("Server is ready");
-        let scheme = if has_flag("--web.config.file") { "https" } else { "http" };
-        Self { address, process, folder: folder.into(), scheme }
+        let scheme = if has_flag("--web.config.file") {
+            "https"
+        } else {
+            "http"
+        };
+        Self {
+            address,
+            process,
+            folder: folder.into(),
+            scheme,
+        }
     }
 
     pub fn stop(mut self) {
@@ -64,15 +83,31 @@ impl Prometheus {
     #[track_caller]
     fn get(&self, path: &str, query: Option<&str>) -> String {
         let mut curl = Command::new("curl");
-        curl.args(["--disable", "--silent", "--show-error", "--fail-with-body", "--noproxy", "*", "--get"]);
+        curl.args([
+            "--disable",
+            "--silent",
+            "--show-error",
+            "--fail-with-body",
+            "--noproxy",
+            "*",
+            "--get",
+        ]);
         if self.scheme == "https" {
-            curl.args(["--cacert", "ca.pem", "--cert", "client.pem", "--key", "client.key"]);
+            curl.args([
+                "--cacert",
+                "ca.pem",
+                "--cert",
+                "client.pem",
+                "--key",
+                "client.key",
+            ]);
         }
         if let Some(query) = query {
             curl.args(["--data-urlencode", &format!("query={query}")]);
         }
-        let output =
-            run(curl.arg(format!("{}://{}{path}", self.scheme, self.address)).current_dir(&self.folder));
+        let output = run(curl
+            .arg(format!("{}://{}{path}", self.scheme, self.address))
+            .current_dir(&self.folder));
         assert_eq!(output.code, Some(0), "{path} {query:?}: {output:?}");
         output.stdout
     }
@@ -89,15 +124,27 @@ impl Prometheus {
     #[track_caller]
     pub fn query(&self, query: &str) -> Vec<Series> {
         let series = |series: &Value| {
-            let samples = series["values"].as_array().cloned().unwrap_or(vec![series["value"].clone()]);
-            let sample =
-                |pair: &Value| (pair[0].as_f64().unwrap(), pair[1].as_str().unwrap().parse().unwrap());
+            let samples = series["values"]
+                .as_array()
+                .cloned()
+                .unwrap_or(vec![series["value"].clone()]);
+            let sample = |pair: &Value| {
+                (
+                    pair[0].as_f64().unwrap(),
+                    pair[1].as_str().unwrap().parse().unwrap(),
+                )
+            };
             Series {
                 labels: serde_json::from_value(series["metric"].clone()).unwrap(),
                 samples: samples.iter().map(sample).collect(),
             }
         };
-        self.api("query", Some(query))["result"].as_array().unwrap().iter().map(series).collect()
+        self.api("query", Some(query))["result"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(series)
+            .collect()
     }
 
     /// Like [`wait_for`], but more slowly, since each look starts a process.
@@ -115,7 +162,9 @@ impl Prometheus {
     #[track_caller]
     pub fn answer(&self, query: &str) -> Vec<Series> {
         self.wait_for(|| {
-            Some(self.query(query)).filter(|series| !series.is_empty()).ok_or(format!("no data for {query}"))
+            Some(self.query(query))
+                .filter(|series| !series.is_empty())
+                .ok_or(format!("no data for {query}"))
         })
     }
 
@@ -123,9 +172,14 @@ impl Prometheus {
     #[track_caller]
     pub fn rules(&self) -> Vec<Value> {
         self.wait_for(|| {
-            let groups = self.api("rules", None)["groups"].as_array().unwrap().clone();
-            let rules: Vec<_> =
-                groups.iter().flat_map(|group| group["rules"].as_array().unwrap().clone()).collect();
+            let groups = self.api("rules", None)["groups"]
+                .as_array()
+                .unwrap()
+                .clone();
+            let rules: Vec<_> = groups
+                .iter()
+                .flat_map(|group| group["rules"].as_array().unwrap().clone())
+                .collect();
             assert!(!rules.is_empty());
             match rules.iter().find(|rule| rule["health"] != "ok") {
                 Some(rule) => Err(rule.to_string()),

@@ -13,8 +13,14 @@ impl Simulator {
     #[track_caller]
     pub fn start(arguments: &str) -> Self {
         let process = Process::start(cellbus(&["simulate"]).args(arguments.split(' ')));
-        let port =
-            wait_for(|| Ok(process.stdout().split_once('\n').ok_or_else(|| process.stderr())?.0.to_owned()));
+        let port = wait_for(|| {
+            Ok(process
+                .stdout()
+                .split_once('\n')
+                .ok_or_else(|| process.stderr())?
+                .0
+                .to_owned())
+        });
         Self { process, port }
     }
 }

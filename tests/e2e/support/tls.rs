@@ -10,7 +10,9 @@ fn request(folder: &Path, name: &str, more: &str) {
         "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 \
          -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
     );
-    let output = run(Command::new("openssl").args(arguments.split_whitespace()).current_dir(folder));
+    let output = run(Command::new("openssl")
+        .args(arguments.split_whitespace())
+        .current_dir(folder));
     assert_eq!(output.code, Some(0), "{output:?}");
 }
 
@@ -31,8 +33,19 @@ pub fn certificate(folder: &Path, name: &str, authority: &str) {
 /// Fetches `path` over HTTPS, trusting `authority` alone. Files are in the daemon's folder.
 pub fn curl(daemon: &Daemon, authority: &str, path: &str, more: &[&str]) -> Output {
     run(Command::new("curl")
-        .args(["--disable", "--silent", "--show-error", "--fail", "--noproxy", "*"])
-        .args(["--cacert", &format!("{authority}.pem"), &format!("https://{}{path}", daemon.address)])
+        .args([
+            "--disable",
+            "--silent",
+            "--show-error",
+            "--fail",
+            "--noproxy",
+            "*",
+        ])
+        .args([
+            "--cacert",
+            &format!("{authority}.pem"),
+            &format!("https://{}{path}", daemon.address),
+        ])
         .args(more)
         .current_dir(&daemon.folder))
 }

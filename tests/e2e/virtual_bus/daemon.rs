@@ -32,14 +32,27 @@ impl Daemon {
     /// `maps` are file names with their texts.
     pub async fn start(config: &str, maps: &[(&str, &str)], random: &mut fastrand::Rng) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        maps.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+        maps.iter()
+            .for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
         let buses = load(&folder, config).buses;
-        let ports: Vec<_> = buses.iter().map(|bus| Port::open(Line::new(bus, random.fork()))).collect();
-        let by_name: HashMap<_, _> =
-            buses.iter().map(|bus| bus.settings.name.clone()).zip(ports.clone()).collect();
+        let ports: Vec<_> = buses
+            .iter()
+            .map(|bus| Port::open(Line::new(bus, random.fork())))
+            .collect();
+        let by_name: HashMap<_, _> = buses
+            .iter()
+            .map(|bus| bus.settings.name.clone())
+            .zip(ports.clone())
+            .collect();
         let mut fleet = Fleet::new(Goal::KeepPolling, None)
             .with_ports(move |settings| by_name[&settings.name].receiver(settings));
-        Self { site: fleet.start(&buses).await, ports, started: now(), fleet, folder }
+        Self {
+            site: fleet.start(&buses).await,
+            ports,
+            started: now(),
+            fleet,
+            folder,
+        }
     }
 
     pub async fn reload(&mut self, config: &str) {

@@ -81,7 +81,16 @@ impl Fault {
     pub fn suits_listening(self) -> bool {
         matches!(
             self,
-            Lost | Junk | FlippedBit | Truncated | WrongUnit | Busy | Zeros | Hangup | Dead | Cut | Swap
+            Lost | Junk
+                | FlippedBit
+                | Truncated
+                | WrongUnit
+                | Busy
+                | Zeros
+                | Hangup
+                | Dead
+                | Cut
+                | Swap
         )
     }
 

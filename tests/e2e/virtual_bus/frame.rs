@@ -31,14 +31,25 @@ impl Request {
         };
         let word = |at: usize| u16::from_be_bytes([message[at], message[at + 1]]);
         let transaction = [bytes[0], bytes[1]];
-        Self { transaction, unit: message[0], function: message[1], address: word(2), count: word(4) }
+        Self {
+            transaction,
+            unit: message[0],
+            function: message[1],
+            address: word(2),
+            count: word(4),
+        }
     }
 
     /// As another master sends it.
     pub fn to_rtu(self) -> Vec<u8> {
         rtu(
             self.unit,
-            &[&[self.function][..], &self.address.to_be_bytes(), &self.count.to_be_bytes()].concat(),
+            &[
+                &[self.function][..],
+                &self.address.to_be_bytes(),
+                &self.count.to_be_bytes(),
+            ]
+            .concat(),
         )
     }
 
@@ -49,11 +60,22 @@ impl Request {
     pub fn reply(self, framing: Framing, unit: u8, pdu: &[u8]) -> Vec<u8> {
         match framing {
             Framing::Rtu => rtu(unit, pdu),
-            Framing::Tcp => [&self.transaction[..], &[0, 0, 0, pdu.len() as u8 + 1, unit], pdu].concat(),
+            Framing::Tcp => [
+                &self.transaction[..],
+                &[0, 0, 0, pdu.len() as u8 + 1, unit],
+                pdu,
+            ]
+            .concat(),
             Framing::Ascii => {
-                let check = pdu.iter().fold(unit, |sum, byte| sum.wrapping_add(*byte)).wrapping_neg();
-                let digits: String =
-                    [&[unit], pdu, &[check]].concat().iter().map(|byte| format!("{byte:02X}")).collect();
+                let check = pdu
+                    .iter()
+                    .fold(unit, |sum, byte| sum.wrapping_add(*byte))
+                    .wrapping_neg();
+                let digits: String = [&[unit], pdu, &[check]]
+                    .concat()
+                    .iter()
+                    .map(|byte| format!("{byte:02X}"))
+                    .collect();
                 format!(":{digits}\r\n").into_bytes()
             }
         }

@@ -80,12 +80,21 @@ pub struct Pack {
 impl Pack {
     pub fn first(unit: u8, mode: Mode, random: &mut fastrand::Rng) -> Self {
         let head_start = Duration::from_millis(random.u64(..60_000));
-        Self { since: now(), unit, mode, number: random.u16(..300), head_start }
+        Self {
+            since: now(),
+            unit,
+            mode,
+            number: random.u16(..300),
+            head_start,
+        }
     }
 
     /// Of another kind, with another serial number and shunt.
     pub fn successor(self, random: &mut fastrand::Rng) -> Self {
-        Self { number: self.number + random.u16(1..=2), ..Self::first(self.unit, self.mode, random) }
+        Self {
+            number: self.number + random.u16(1..=2),
+            ..Self::first(self.unit, self.mode, random)
+        }
     }
 
     fn kind(self) -> Kind {
@@ -118,7 +127,8 @@ impl Pack {
     }
 
     fn tick(self, at: Instant) -> u64 {
-        ((at.saturating_duration_since(self.since) + self.head_start).as_millis() / TICK.as_millis()) as u64
+        ((at.saturating_duration_since(self.since) + self.head_start).as_millis()
+            / TICK.as_millis()) as u64
     }
 
     /// Climbs to 400 and falls again, by one each tick.
@@ -138,7 +148,9 @@ impl Pack {
         };
         match address {
             VOLTAGE => 4000 + 500 * u16::from(self.unit) + self.wave(at),
-            CURRENT => (self.deciamperes(at) * if self.kind() == Kind::Large { 1 } else { 10 }) as u16,
+            CURRENT => {
+                (self.deciamperes(at) * if self.kind() == Kind::Large { 1 } else { 10 }) as u16
+            }
             NEAR_SCALE => 1 + (tick / 3 % 7) as u16,
             FAR_SCALE => 1 + (tick / 100 % 7) as u16,
             NEAR_FAULTY => (tick % NEAR_CYCLE < FLAGGED).into(),
@@ -176,9 +188,9 @@ impl Pack {
     /// later, and may have cleared by then.
     pub fn sound_value(self, address: u16, at: Instant) -> Option<f64> {
         match address {
-            NEAR_GUARDED | FAR_GUARDED => {
-                Some(self.register(address, at)).filter(|&raw| raw != GARBAGE).map(f64::from)
-            }
+            NEAR_GUARDED | FAR_GUARDED => Some(self.register(address, at))
+                .filter(|&raw| raw != GARBAGE)
+                .map(f64::from),
             _ => self.truth(address, at),
         }
     }

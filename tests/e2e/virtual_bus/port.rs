@@ -26,8 +26,13 @@ pub struct Port {
 
 impl Port {
     pub fn open(line: Line) -> Self {
-        let (line, (connections, accepted)) = (Arc::new(Mutex::new(line)), mpsc::unbounded_channel());
-        let port = Self { line, connections, news: Arc::default() };
+        let (line, (connections, accepted)) =
+            (Arc::new(Mutex::new(line)), mpsc::unbounded_channel());
+        let port = Self {
+            line,
+            connections,
+            news: Arc::default(),
+        };
         tokio::spawn(serve(port.line.clone(), accepted, port.news.clone()));
         if port.line().settings.mode == Mode::Listen {
             tokio::spawn(other_master::run(port.clone()));
@@ -61,8 +66,10 @@ impl Port {
 
 async fn serve(line: Shared, mut accepted: UnboundedReceiver<DuplexStream>, news: Arc<Notify>) {
     let lock = || line.lock().unwrap();
-    let (mut connection, mut request) =
-        (None::<DuplexStream>, vec![0; Request::length(lock().settings.framing)]);
+    let (mut connection, mut request) = (
+        None::<DuplexStream>,
+        vec![0; Request::length(lock().settings.framing)],
+    );
     loop {
         let next_due = lock().next_due();
         tokio::select! {

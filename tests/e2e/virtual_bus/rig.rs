@@ -21,9 +21,15 @@ impl Rig {
             "[[bus]]\nname = 'b'\ntimeout = '{TIMEOUT:?}'\nport = 'rtu+tcp://virtual:1'\nbaud = 19200\n\
              [[device]]\nname = '{{unit}}'\nbus = 'b'\nmap = 'm.toml'\n{devices}"
         );
-        let (map, mut random) = (format!("title = 'Test'\n{map}"), fastrand::Rng::with_seed(0));
+        let (map, mut random) = (
+            format!("title = 'Test'\n{map}"),
+            fastrand::Rng::with_seed(0),
+        );
         let daemon = Daemon::start(&config, &[("m.toml", &map)], &mut random).await;
-        Self { devices: daemon.site.devices.clone(), daemon }
+        Self {
+            devices: daemon.site.devices.clone(),
+            daemon,
+        }
     }
 
     pub fn world(&self) -> MutexGuard<'_, Line> {
@@ -42,12 +48,22 @@ impl Rig {
     /// Every published value must be its own register's, sampled within one request of its stated time.
     pub fn assert_values_are_right(&self) {
         for device in &self.devices {
-            let (map, pack) = (&device.config.map, self.world().seats[&device.settings().unit].pack());
+            let (map, pack) = (
+                &device.config.map,
+                self.world().seats[&device.settings().unit].pack(),
+            );
             for (point, reading) in map.points.iter().zip(&device.state().readings) {
-                let Some((value, at)) = reading.value().zip(reading.at) else { continue };
+                let Some((value, at)) = reading.value().zip(reading.at) else {
+                    continue;
+                };
                 let address = map.spans[point.span].read.address;
-                let is_right = moments(at - TIMEOUT, at).any(|then| pack.truth(address, then) == Some(value));
-                assert!(is_right, "unit {}, address {address}: {value}", device.name());
+                let is_right =
+                    moments(at - TIMEOUT, at).any(|then| pack.truth(address, then) == Some(value));
+                assert!(
+                    is_right,
+                    "unit {}, address {address}: {value}",
+                    device.name()
+                );
             }
         }
     }

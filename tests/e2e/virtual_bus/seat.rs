@@ -56,7 +56,9 @@ impl Seat {
 
     /// Counts a request towards a swap, and says whether the seat was empty for it.
     pub fn misses_request(&mut self, random: &mut fastrand::Rng) -> bool {
-        let Some(left) = self.swap_after else { return false };
+        let Some(left) = self.swap_after else {
+            return false;
+        };
         self.swap_after = left.checked_sub(1);
         if self.swap_after.is_none() {
             self.packs.push(self.pack().successor(random));

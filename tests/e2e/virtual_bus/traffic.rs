@@ -31,11 +31,18 @@ impl Traffic {
     pub fn render(&self, start: Instant) -> String {
         let line = |(at, entry): &(Instant, Entry)| {
             let what = match entry {
-                Entry::Asked(Request { unit, address, count, .. }) => {
+                Entry::Asked(Request {
+                    unit,
+                    address,
+                    count,
+                    ..
+                }) => {
                     format!("> unit {unit}, {count} at {address}")
                 }
                 Entry::Struck(fault) => format!("  {fault:?}"),
-                Entry::Sent(bytes) => bytes.iter().fold("<".into(), |all, byte| format!("{all} {byte:02X}")),
+                Entry::Sent(bytes) => bytes
+                    .iter()
+                    .fold("<".into(), |all, byte| format!("{all} {byte:02X}")),
                 Entry::Note(note) => format!("  {note}"),
             };
             format!("{:10.3} {what}\n", (*at - start).as_secs_f64())

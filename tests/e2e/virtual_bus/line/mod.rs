@@ -80,7 +80,12 @@ impl Line {
         Self {
             settings: bus.settings.clone(),
             seats: units
-                .map(|unit| (unit, Seat::new(Pack::first(unit, bus.settings.mode, &mut random))))
+                .map(|unit| {
+                    (
+                        unit,
+                        Seat::new(Pack::first(unit, bus.settings.mode, &mut random)),
+                    )
+                })
                 .collect(),
             faults: BTreeMap::new(),
             injected: BTreeSet::new(),
@@ -132,11 +137,28 @@ impl Line {
 
     pub fn receive(&mut self, bytes: &[u8]) {
         let request = Request::parse(self.settings.framing, bytes);
-        let Request { unit, function, address, count, .. } = request;
+        let Request {
+            unit,
+            function,
+            address,
+            count,
+            ..
+        } = request;
         let refused = (self.refuses)(address, count);
-        self.asked.push(Asked { at: now(), unit, function, address, count, refused });
+        self.asked.push(Asked {
+            at: now(),
+            unit,
+            function,
+            address,
+            count,
+            refused,
+        });
         if self.strikes(Fault::Echo) {
-            self.send(now(), Content::Other, vec![(Duration::ZERO, bytes.to_vec())]);
+            self.send(
+                now(),
+                Content::Other,
+                vec![(Duration::ZERO, bytes.to_vec())],
+            );
         }
         self.carry(request);
     }
@@ -177,30 +199,46 @@ impl Line {
             self.dead_until.insert(unit, until);
         }
         if self.strikes(Fault::Cut) {
-            self.dead_until.extend(self.seats.keys().map(|&unit| (unit, until)));
+            self.dead_until
+                .extend(self.seats.keys().map(|&unit| (unit, until)));
         }
-        if self.seats.get(&unit).is_some_and(|seat| now() > seat.stalled_until) && self.strikes(Fault::Swap) {
+        if self
+            .seats
+            .get(&unit)
+            .is_some_and(|seat| now() > seat.stalled_until)
+            && self.strikes(Fault::Swap)
+        {
             let missed = match self.settings.mode {
                 // The poll under way may take two silences, and the next takes two more.
                 Mode::Poll => self.random.u32(4..10) * (1 + u32::from(self.settings.retries)),
                 // Enough rounds for a listener to take the pack for gone.
                 Mode::Listen => self.random.u32(50..100),
             };
-            self.seats.entry(unit).and_modify(|seat| seat.swap_after = Some(missed));
+            self.seats
+                .entry(unit)
+                .and_modify(|seat| seat.swap_after = Some(missed));
         }
     }
 
     fn is_heard(&mut self, request: Request) -> bool {
-        let Some(seat) = self.seats.get_mut(&request.unit) else { return false };
+        let Some(seat) = self.seats.get_mut(&request.unit) else {
+            return false;
+        };
         !seat.misses_request(&mut self.random)
             && self.connection != Connection::HalfDead
-            && self.dead_until.get(&request.unit).is_none_or(|until| now() >= *until)
+            && self
+                .dead_until
+                .get(&request.unit)
+                .is_none_or(|until| now() >= *until)
             && !(self.ignores)(request.address, request.count)
     }
 
     fn strikes(&mut self, fault: Fault) -> bool {
-        let Some(&chance) = self.faults.get(&fault) else { return false };
-        let strikes = (now() > self.spared_until || fault.is_harmless()) && self.random.f64() < chance;
+        let Some(&chance) = self.faults.get(&fault) else {
+            return false;
+        };
+        let strikes =
+            (now() > self.spared_until || fault.is_harmless()) && self.random.f64() < chance;
         if strikes {
             self.injected.insert(fault);
             self.traffic.push(Entry::Struck(fault));
@@ -239,10 +277,13 @@ impl Line {
 
     /// A duplicate and a request of the same instant may reach the poller in either order.
     fn note_misleading_duplicate(&mut self) {
-        let Some(((repeated, at), awaited)) = self.last_duplicate.zip(self.awaited) else { return };
+        let Some(((repeated, at), awaited)) = self.last_duplicate.zip(self.awaited) else {
+            return;
+        };
         if at == now() && (repeated.unit, repeated.count) == (awaited.unit, awaited.count) {
             self.seat(repeated.unit).misleading_duplicates += 1;
-            self.traffic.push(Entry::Note("the duplicate fits the request".into()));
+            self.traffic
+                .push(Entry::Note("the duplicate fits the request".into()));
         }
     }
 }

@@ -26,7 +26,11 @@ impl Line {
             }
         }
         if self.strikes(Fault::Padding) {
-            let padding = if self.random.bool() { vec![0; 3] } else { self.junk(8, unit) };
+            let padding = if self.random.bool() {
+                vec![0; 3]
+            } else {
+                self.junk(8, unit)
+            };
             pieces.push((Duration::from_millis(self.random.u64(..20)), padding));
         }
         pieces
@@ -34,7 +38,9 @@ impl Line {
 
     fn junk(&mut self, most: usize, unit: u8) -> Vec<u8> {
         (0..self.random.usize(1..=most))
-            .map(|_| [0, 0xFF, unit, 3, self.random.u8(..), self.random.u8(..)][self.random.usize(..6)])
+            .map(|_| {
+                [0, 0xFF, unit, 3, self.random.u8(..), self.random.u8(..)][self.random.usize(..6)]
+            })
             .collect()
     }
 }

@@ -38,23 +38,36 @@ impl Line {
         };
         let mut frame = request.reply(self.settings.framing, from.unit, &pdu);
         frame[3] ^= u8::from((self.damages)(request.address));
-        let due = now() + (self.thinks)(request.address) + self.reply_time((pdu.len() as u16 - 2) / 2);
+        let due =
+            now() + (self.thinks)(request.address) + self.reply_time((pdu.len() as u16 - 2) / 2);
         self.dispatch(request, answer, frame, due);
     }
 
     fn choose_answer(&mut self, request: Request) -> Answer {
-        let (pack, is_prompt) =
-            (self.seat(request.unit).pack(), now() > self.seat(request.unit).stalled_until);
+        let (pack, is_prompt) = (
+            self.seat(request.unit).pack(),
+            now() > self.seat(request.unit).stalled_until,
+        );
         // A model that is denied again and again has been refused, and may rightly be assumed.
         let may_deny = !(self.seat(request.unit).model_was_denied && asks_for_model(request));
         let other_unit = request.unit % self.seats.len() as u8 + 1;
         if may_deny && self.strikes(Fault::Lost) {
             Answer::Silence
         // A frame that nobody asked for, at a time when it could be asked for, is beyond any poller.
-        } else if may_deny && is_prompt && other_unit != request.unit && self.strikes(Fault::WrongUnit) {
-            Answer::Stray(Request { unit: other_unit, ..request })
+        } else if may_deny
+            && is_prompt
+            && other_unit != request.unit
+            && self.strikes(Fault::WrongUnit)
+        {
+            Answer::Stray(Request {
+                unit: other_unit,
+                ..request
+            })
         } else if is_prompt && self.strikes(Fault::WrongLength) {
-            Answer::Stray(Request { count: request.count + self.random.u16(30..60), ..request })
+            Answer::Stray(Request {
+                count: request.count + self.random.u16(30..60),
+                ..request
+            })
         } else if self.strikes(Fault::Busy) {
             Answer::Exception(BUSY)
         } else if may_deny && self.strikes(Fault::Gateway) {
@@ -77,9 +90,15 @@ impl Line {
         if matches!(answer, Answer::Exception(ILLEGAL_ADDRESS | ILLEGAL_VALUE)) {
             seat.refused.extend(request.addresses());
         }
-        if SERIAL.contains(&request.address) && !matches!(answer, Answer::Silence | Answer::Stray(_)) {
+        if SERIAL.contains(&request.address)
+            && !matches!(answer, Answer::Silence | Answer::Stray(_))
+        {
             let is_refusal = answer == Answer::Exception(ILLEGAL_VALUE);
-            seat.serial_refusals_running = if is_refusal { seat.serial_refusals_running + 1 } else { 0 };
+            seat.serial_refusals_running = if is_refusal {
+                seat.serial_refusals_running + 1
+            } else {
+                0
+            };
             seat.serial_was_refused |= seat.serial_refusals_running > 1;
         }
         if asks_for_model(request) {
@@ -89,17 +108,26 @@ impl Line {
 
     fn data(&mut self, request: Request, mask: u16) -> Vec<u8> {
         let pack = self.seat(request.unit).pack();
-        let data =
-            request.addresses().flat_map(|address| (pack.register(address, now()) & mask).to_be_bytes());
-        [request.function, request.count as u8 * 2].into_iter().chain(data).collect()
+        let data = request
+            .addresses()
+            .flat_map(|address| (pack.register(address, now()) & mask).to_be_bytes());
+        [request.function, request.count as u8 * 2]
+            .into_iter()
+            .chain(data)
+            .collect()
     }
 
     fn dispatch(&mut self, request: Request, answer: Answer, frame: Vec<u8>, prompt: Instant) {
         let has_data = matches!(answer, Answer::Data | Answer::Zeros);
-        let content = if has_data { Content::Data(request) } else { Content::Other };
+        let content = if has_data {
+            Content::Data(request)
+        } else {
+            Content::Other
+        };
         let is_own = !matches!(answer, Answer::Stray(_));
-        let all_is_quiet =
-            self.queue.is_empty() && self.all_are_present() && self.connection == Connection::Working;
+        let all_is_quiet = self.queue.is_empty()
+            && self.all_are_present()
+            && self.connection == Connection::Working;
         if is_own && all_is_quiet && self.strikes(Fault::Overtaken) {
             let delay = self.several_timeouts();
             self.spared_until = prompt + delay + LONGEST_TIMEOUT;
@@ -109,12 +137,18 @@ impl Line {
         if answer == Answer::Data && all_is_quiet {
             self.duplicate(request, &frame, prompt);
         }
-        let stall =
-            if is_own && self.strikes(Fault::Stall) { self.several_timeouts() } else { Duration::ZERO };
+        let stall = if is_own && self.strikes(Fault::Stall) {
+            self.several_timeouts()
+        } else {
+            Duration::ZERO
+        };
         let seat = self.seat(request.unit);
         seat.stalled_until = seat.stalled_until.max(prompt + stall);
         let (due, pieces) = (seat.stalled_until, self.add_noise(frame, request.unit));
-        self.note_delay(request, due - prompt + pieces.iter().map(|(pause, _)| *pause).sum());
+        self.note_delay(
+            request,
+            due - prompt + pieces.iter().map(|(pause, _)| *pause).sum(),
+        );
         self.send(due, content, pieces);
     }
 
@@ -129,7 +163,11 @@ impl Line {
         let due = first + Duration::from_millis(1) + latest.mul_f64(self.random.f64());
         // The answer that it displaces is a stray too, and so on for a while.
         self.spared_until = due + LONGEST_TIMEOUT * 2;
-        self.send(due, Content::Duplicate(request), vec![(Duration::ZERO, frame.to_vec())]);
+        self.send(
+            due,
+            Content::Duplicate(request),
+            vec![(Duration::ZERO, frame.to_vec())],
+        );
     }
 
     /// A reply that surely timed out is a failure, which may stretch nothing.

@@ -18,9 +18,12 @@ use super::fault::Fault;
 use super::on_virtual_clock;
 
 fn survive(seeds: Range<u64>, transactions_each: usize) {
-    let only = std::env::var("STORM_SEED").ok().map(|seed| seed.parse::<u64>().unwrap());
+    let only = std::env::var("STORM_SEED")
+        .ok()
+        .map(|seed| seed.parse::<u64>().unwrap());
     // A duplicate that fits the next request is too rare to count on in one seed.
-    let is_expected = |rule: Rule| rule != Rule::ShiftEnds || (only.is_none() && seeds.end - seeds.start > 1);
+    let is_expected =
+        |rule: Rule| rule != Rule::ShiftEnds || (only.is_none() && seeds.end - seeds.start > 1);
     let mut report = Report::default();
     for seed in only.map_or(seeds.clone(), |seed| seed..seed + 1) {
         on_virtual_clock(run::storms(seed, transactions_each, &mut report));
@@ -30,10 +33,18 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
         report.findings.is_empty(),
         "run this test with STORM_SEED=<seed> STORM_TRAFFIC=<bus> to see the wire"
     );
-    let unused: Vec<_> = Fault::ALL.iter().filter(|fault| !report.injected.contains(fault)).collect();
-    let idle: Vec<_> =
-        Rule::ALL.iter().filter(|&&rule| is_expected(rule) && report.checks[rule as usize] == 0).collect();
-    assert!(unused.is_empty() && idle.is_empty(), "never injected: {unused:?}; never checked: {idle:?}");
+    let unused: Vec<_> = Fault::ALL
+        .iter()
+        .filter(|fault| !report.injected.contains(fault))
+        .collect();
+    let idle: Vec<_> = Rule::ALL
+        .iter()
+        .filter(|&&rule| is_expected(rule) && report.checks[rule as usize] == 0)
+        .collect();
+    assert!(
+        unused.is_empty() && idle.is_empty(),
+        "never injected: {unused:?}; never checked: {idle:?}"
+    );
 }
 
 #[test]

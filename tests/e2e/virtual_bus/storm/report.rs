@@ -71,7 +71,14 @@ pub struct Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { transactions, transactions_in_storms, storms, reloads, slowest_recovery, .. } = self;
+        let Self {
+            transactions,
+            transactions_in_storms,
+            storms,
+            reloads,
+            slowest_recovery,
+            ..
+        } = self;
         writeln!(
             out,
             "{transactions} transactions, {transactions_in_storms} of them in {storms} storms, {reloads} reloads, slowest recovery {slowest_recovery:?}"
@@ -79,6 +86,8 @@ impl fmt::Display for Report {
         for (rule, checks) in Rule::ALL.iter().zip(self.checks) {
             writeln!(out, "{checks:>10} checks of {rule:?}")?;
         }
-        self.findings.values().try_for_each(|(count, first)| writeln!(out, "{count} times, first: {first}"))
+        self.findings
+            .values()
+            .try_for_each(|(count, first)| writeln!(out, "{count} times, first: {first}"))
     }
 }

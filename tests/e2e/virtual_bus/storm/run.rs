@@ -36,14 +36,26 @@ struct Run<'a> {
 
 pub async fn storms(seed: u64, transactions: usize, report: &mut Report) {
     let (mut random, timings) = (fastrand::Rng::with_seed(seed), site::first_timings());
-    let (goal, phases) = (report.transactions + transactions, vec![Phase::Recovery; timings.len()]);
+    let (goal, phases) = (
+        report.transactions + transactions,
+        vec![Phase::Recovery; timings.len()],
+    );
     let daemon = Daemon::start(&site::config(&timings), &MAPS, &mut random).await;
-    let mut run =
-        Run { oracle: Oracle::new(seed, &daemon, &timings), daemon, timings, phases, random, report };
+    let mut run = Run {
+        oracle: Oracle::new(seed, &daemon, &timings),
+        daemon,
+        timings,
+        phases,
+        random,
+        report,
+    };
     while run.report.transactions < goal {
         run.step().await;
     }
-    run.daemon.ports.iter().for_each(|port| run.report.injected.append(&mut port.line().injected));
+    run.daemon
+        .ports
+        .iter()
+        .for_each(|port| run.report.injected.append(&mut port.line().injected));
 }
 
 impl Run<'_> {
@@ -65,13 +77,15 @@ impl Run<'_> {
                 self.report.storms += 1;
                 Phase::Recovery
             }
-            Phase::Recovery if self.oracle.is_settled(bus) => {
-                Phase::Calm { until: now() + Duration::from_secs(self.random.choice(CALMS).unwrap()) }
-            }
+            Phase::Recovery if self.oracle.is_settled(bus) => Phase::Calm {
+                until: now() + Duration::from_secs(self.random.choice(CALMS).unwrap()),
+            },
             Phase::Calm { until } if now() >= until => {
                 let mut line = self.daemon.ports[bus].line();
                 line.faults = weather::choose(&line.settings, &mut self.random);
-                Phase::Storm { until: now() + STORM }
+                Phase::Storm {
+                    until: now() + STORM,
+                }
             }
             phase => phase,
         }
@@ -83,7 +97,10 @@ impl Run<'_> {
             if matches!(self.phases[bus], Phase::Storm { .. }) && self.random.bool() {
                 *timing = timing.vary(bus, &mut self.random);
             }
-            self.daemon.ports[bus].line().traffic.push(Entry::Note(format!("reload with {timing:?}")));
+            self.daemon.ports[bus]
+                .line()
+                .traffic
+                .push(Entry::Note(format!("reload with {timing:?}")));
         }
         self.oracle.expect_reload(&self.timings);
         self.daemon.reload(&site::config(&self.timings)).await;

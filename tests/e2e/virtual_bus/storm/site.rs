@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
 
-pub const MAPS: [(&str, &str); 2] =
-    [("pack.toml", include_str!("../pack.toml")), ("pair.toml", include_str!("../pair.toml"))];
+pub const MAPS: [(&str, &str); 2] = [
+    ("pack.toml", include_str!("../pack.toml")),
+    ("pair.toml", include_str!("../pair.toml")),
+];
 
 struct Layout {
     name: &'static str,
@@ -76,8 +78,10 @@ pub struct Timing {
 }
 
 pub fn first_timings() -> Vec<Timing> {
-    let timing =
-        |layout: &Layout| Timing { timeout: TIMEOUT, interval: Duration::from_millis(layout.intervals[0]) };
+    let timing = |layout: &Layout| Timing {
+        timeout: TIMEOUT,
+        interval: Duration::from_millis(layout.intervals[0]),
+    };
     LAYOUTS.iter().map(timing).collect()
 }
 
@@ -85,10 +89,24 @@ impl Timing {
     /// With another timeout, another interval, or as it is.
     pub fn vary(self, bus: usize, random: &mut fastrand::Rng) -> Self {
         match random.u8(..3) {
-            0 => Self { timeout: if self.timeout == TIMEOUT { LONGEST_TIMEOUT } else { TIMEOUT }, ..self },
+            0 => Self {
+                timeout: if self.timeout == TIMEOUT {
+                    LONGEST_TIMEOUT
+                } else {
+                    TIMEOUT
+                },
+                ..self
+            },
             1 => {
                 let [first, second] = LAYOUTS[bus].intervals.map(Duration::from_millis);
-                Self { interval: if self.interval == first { second } else { first }, ..self }
+                Self {
+                    interval: if self.interval == first {
+                        second
+                    } else {
+                        first
+                    },
+                    ..self
+                }
             }
             _ => self,
         }
@@ -97,7 +115,16 @@ impl Timing {
 
 /// The devices of each bus form a bank of its name.
 pub fn config(timings: &[Timing]) -> String {
-    let bus = |(Layout { name, keys, map, units, .. }, Timing { timeout, interval }): (&Layout, &Timing)| {
+    let bus = |(
+        Layout {
+            name,
+            keys,
+            map,
+            units,
+            ..
+        },
+        Timing { timeout, interval },
+    ): (&Layout, &Timing)| {
         format!(
             "[[bus]]\nname = '{name}'\ntimeout = '{timeout:?}'\n{keys}\n\
              [[device]]\nname = '{name}-{{unit}}'\nbus = '{name}'\nbank = '{name}'\nmap = '{map}'\n\

@@ -13,7 +13,10 @@ fn can_occur(fault: Fault, settings: &BusSettings) -> bool {
 
 /// Each fault with its chance per request. Left out is only what the wire gives no means to notice.
 pub fn choose(settings: &BusSettings, random: &mut fastrand::Rng) -> BTreeMap<Fault, f64> {
-    let (share, strength) = (0.1 + random.f64() * 0.6, [0.02_f64, 0.1, 0.4][random.usize(..3)]);
+    let (share, strength) = (
+        0.1 + random.f64() * 0.6,
+        [0.02_f64, 0.1, 0.4][random.usize(..3)],
+    );
     let mut faults = BTreeMap::new();
     for fault in Fault::ALL {
         if random.f64() < share && can_occur(fault, settings) {

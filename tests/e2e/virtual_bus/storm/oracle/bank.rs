@@ -16,10 +16,21 @@ pub fn check(members: &[Arc<Device>], judge: &mut Judge) {
         format!("{} members count as up, and {up} are", summary.members_up)
     });
     for (name, unit) in [("current", Amperes), ("power", Watts)] {
-        let part = |member: &Arc<Device>| member.state().readings[member.catalog.find(name, unit)?].value();
+        let part = |member: &Arc<Device>| {
+            member.state().readings[member.catalog.find(name, unit)?].value()
+        };
         let expected: Option<f64> = members.iter().map(part).sum();
-        let total = summary.values.iter().find(|(known, ..)| *known == name).unwrap().2;
-        let agree = total.zip(expected).map_or(total == expected, |(total, sum)| (total - sum).abs() < 1e-4);
-        judge.require(Rule::BankFromPublished, agree, || format!("{name} is {total:?}, not {expected:?}"));
+        let total = summary
+            .values
+            .iter()
+            .find(|(known, ..)| *known == name)
+            .unwrap()
+            .2;
+        let agree = total
+            .zip(expected)
+            .map_or(total == expected, |(total, sum)| (total - sum).abs() < 1e-4);
+        judge.require(Rule::BankFromPublished, agree, || {
+            format!("{name} is {total:?}, not {expected:?}")
+        });
     }
 }

@@ -66,10 +66,18 @@ impl Counter {
                 continuity: Continuity::Kept,
             })
         };
-        let charge =
-            counter(find("current", Amperes), ["charge_in", "charge_out"], AmpereHours, Pack::amperes);
-        let energy =
-            counter(find("power", Watts), ["energy_charged", "energy_discharged"], WattHours, Pack::watts);
+        let charge = counter(
+            find("current", Amperes),
+            ["charge_in", "charge_out"],
+            AmpereHours,
+            Pack::amperes,
+        );
+        let energy = counter(
+            find("power", Watts),
+            ["energy_charged", "energy_discharged"],
+            WattHours,
+            Pack::watts,
+        );
         charge.into_iter().chain(energy).collect()
     }
 
@@ -81,13 +89,21 @@ impl Counter {
     pub fn follow(&mut self, state: &DeviceState) {
         let at = published(&state.readings[self.rate]).map(|(_, at)| at);
         if let Some(last) = self.last.as_mut().filter(|last| Some(last.at) == at) {
-            last.gaps += Some(now() - last.last_seen).filter(|&gap| gap > GLANCE).unwrap_or_default();
+            last.gaps += Some(now() - last.last_seen)
+                .filter(|&gap| gap > GLANCE)
+                .unwrap_or_default();
             last.last_seen = now();
         }
     }
 
     /// What was summed from a wrong reading is not judged again.
-    pub fn check(&mut self, device: &Device, state: &DeviceState, is_trusted: bool, judge: &mut Judge) {
+    pub fn check(
+        &mut self,
+        device: &Device,
+        state: &DeviceState,
+        is_trusted: bool,
+        judge: &mut Judge,
+    ) {
         let Some((_, at)) = published(&state.readings[self.rate]) else {
             self.last = self.last.filter(|_| is_trusted);
             return;
@@ -96,9 +112,16 @@ impl Counter {
         let is_missing = totals.contains(&None) && judge.line.is_calm();
         self.missing_since = is_missing.then(|| self.missing_since.unwrap_or(now()));
         if let Some(since) = self.missing_since {
-            judge.require(Rule::CounterCoversPublishedTime, now() < since + RECOGNITION, || {
-                format!("{} is published without its counters", name(device, self.rate))
-            });
+            judge.require(
+                Rule::CounterCoversPublishedTime,
+                now() < since + RECOGNITION,
+                || {
+                    format!(
+                        "{} is published without its counters",
+                        name(device, self.rate)
+                    )
+                },
+            );
         }
         self.follow(state);
         let is_known = self.last.is_some_and(|last| last.at == at);
@@ -110,8 +133,13 @@ impl Counter {
         if is_known || self.skipped == Some(at) {
             return;
         }
-        let mark =
-            Mark { at, first_seen: now(), last_seen: now(), gaps: Duration::ZERO, totals: [taken, given] };
+        let mark = Mark {
+            at,
+            first_seen: now(),
+            last_seen: now(),
+            gaps: Duration::ZERO,
+            totals: [taken, given],
+        };
         if let Some(last) = self.last.replace(mark) {
             self.check_step(device, last, mark, judge);
         }
@@ -121,22 +149,33 @@ impl Counter {
     fn check_step(&self, device: &Device, last: Mark, mark: Mark, judge: &mut Judge) {
         let pack = judge.seat(device).pack_at(mark.at);
         let total = usize::from((self.truth)(pack, mark.at) < 0.0);
-        let rates =
-            || moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs());
-        let (lowest, highest) = (rates().fold(f64::MAX, f64::min), rates().fold(0.0, f64::max));
+        let rates = || {
+            moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs())
+        };
+        let (lowest, highest) = (
+            rates().fold(f64::MAX, f64::min),
+            rates().fold(0.0, f64::max),
+        );
         // It came and went at some time between two looks, and so may the next have.
         let seen = last.last_seen - last.first_seen;
-        let (least, most) = (lowest * hours(seen - last.gaps), highest * hours(seen + GLANCE * 3));
+        let (least, most) = (
+            lowest * hours(seen - last.gaps),
+            highest * hours(seen + GLANCE * 3),
+        );
         let grown = mark.totals[total] - last.totals[total];
         let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
             && mark.totals[1 - total] == last.totals[1 - total];
         let is_restarted = mark.totals.iter().sum::<f64>() <= highest * hours(GLANCE);
         let (rule, holds) = match self.continuity {
             _ if last.at < pack.since => (Rule::NothingOfTheOldDevice, is_restarted),
-            Continuity::MayRestart => (Rule::CounterCoversPublishedTime, is_continued || is_restarted),
-            _ if judge.seat(device).serial_was_refused => {
-                (Rule::CounterCoversPublishedTime, is_continued || is_restarted)
-            }
+            Continuity::MayRestart => (
+                Rule::CounterCoversPublishedTime,
+                is_continued || is_restarted,
+            ),
+            _ if judge.seat(device).serial_was_refused => (
+                Rule::CounterCoversPublishedTime,
+                is_continued || is_restarted,
+            ),
             Continuity::Kept => (Rule::CounterCoversPublishedTime, is_continued),
         };
         judge.require(rule, holds, || {

@@ -42,16 +42,27 @@ impl Watcher {
 
     pub fn look(&mut self, device: &Device, lifetimes: &Lifetimes, look: Look, judge: &mut Judge) {
         let state = device.state();
-        if std::mem::replace(&mut self.revision, state.revision) == state.revision && look == Look::Quick {
-            return self.counters.iter_mut().for_each(|counter| counter.follow(&state));
+        if std::mem::replace(&mut self.revision, state.revision) == state.revision
+            && look == Look::Quick
+        {
+            return self
+                .counters
+                .iter_mut()
+                .for_each(|counter| counter.follow(&state));
         }
-        self.shift.follow(&state, judge.seat(device), &judge.line.settings);
+        self.shift
+            .follow(&state, judge.seat(device), &judge.line.settings);
         self.ages.check(device, &state, lifetimes, judge);
         let all_are_right = self.values.check(device, &state, &self.shift, judge);
         self.derived.check(&state, judge);
         swap::check(device, &state, &self.shift, judge);
         for counter in &mut self.counters {
-            counter.check(device, &state, all_are_right && !self.shift.is_excused(), judge);
+            counter.check(
+                device,
+                &state,
+                all_are_right && !self.shift.is_excused(),
+                judge,
+            );
         }
     }
 }

@@ -30,8 +30,15 @@ impl Reader {
 
 pub fn check(events: &[Arc<Event>], device: &Device, shift: &Shift, judge: &mut Judge) {
     let clears_severe = |event: &&Arc<Event>| matches!(&event.change, Change::AlarmCleared(series) if series.label("stage") == Some("severe"));
-    for event in events.iter().filter(|event| event.device == device.name()).filter(clears_severe) {
-        let (pack, from) = (judge.seat(device).pack_at(event.at), event.at - LONGEST_POLL);
+    for event in events
+        .iter()
+        .filter(|event| event.device == device.name())
+        .filter(clears_severe)
+    {
+        let (pack, from) = (
+            judge.seat(device).pack_at(event.at),
+            event.at - LONGEST_POLL,
+        );
         let was_lower = moments(from, event.at)
             .filter_map(|then| pack.truth(ALARM_LEVEL, then))
             .any(|level| level < SEVERE);

@@ -18,7 +18,11 @@ pub struct Origin {
 
 impl Origin {
     pub fn new(seed: u64, start: Instant) -> Self {
-        Self { seed, start, traced_bus: std::env::var("STORM_TRAFFIC").ok() }
+        Self {
+            seed,
+            start,
+            traced_bus: std::env::var("STORM_TRAFFIC").ok(),
+        }
     }
 }
 
@@ -39,11 +43,21 @@ impl<'a> Judge<'a> {
         if holds {
             return;
         }
-        let (Origin { seed, start, traced_bus }, bus) = (self.origin, &self.line.settings.name);
+        let (
+            Origin {
+                seed,
+                start,
+                traced_bus,
+            },
+            bus,
+        ) = (self.origin, &self.line.settings.name);
         let word = || {
             let is_traced = traced_bus.as_ref() == Some(bus);
-            let traffic =
-                if is_traced { format!("\n{}", self.line.traffic.render(*start)) } else { String::new() };
+            let traffic = if is_traced {
+                format!("\n{}", self.line.traffic.render(*start))
+            } else {
+                String::new()
+            };
             let (device, time) = (self.device, (now() - *start).as_secs_f64());
             (
                 0,
@@ -53,11 +67,19 @@ impl<'a> Judge<'a> {
                 ),
             )
         };
-        self.report.findings.entry((rule, bus.clone())).or_insert_with(word).0 += 1;
+        self.report
+            .findings
+            .entry((rule, bus.clone()))
+            .or_insert_with(word)
+            .0 += 1;
     }
 }
 
 /// The metric of a device's reading.
 pub fn name(device: &Device, index: usize) -> String {
-    device.catalog.series(index).map(|series| series.metric()).unwrap_or_default()
+    device
+        .catalog
+        .series(index)
+        .map(|series| series.metric())
+        .unwrap_or_default()
 }

@@ -37,11 +37,24 @@ impl Lifetimes {
         let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
         // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
         let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
-        let period = if line.settings.mode == Mode::Listen { OVERHEARD_PERIOD } else { request * requests };
-        let has_ids = line.settings.framing == Framing::Tcp && !line.settings.relaxed_transaction_id;
+        let period = if line.settings.mode == Mode::Listen {
+            OVERHEARD_PERIOD
+        } else {
+            request * requests
+        };
+        let has_ids =
+            line.settings.framing == Framing::Tcp && !line.settings.relaxed_transaction_id;
         let is_cautious = line.settings.mode == Mode::Poll && !has_ids;
-        let caution = if is_cautious { (request * 2 + CAUTION) * requests } else { Duration::ZERO };
-        Self { period, caution, timings: vec![(now(), timing)] }
+        let caution = if is_cautious {
+            (request * 2 + CAUTION) * requests
+        } else {
+            Duration::ZERO
+        };
+        Self {
+            period,
+            caution,
+            timings: vec![(now(), timing)],
+        }
     }
 
     /// Gives the timing before.
@@ -54,10 +67,23 @@ impl Lifetimes {
     /// Of what was read `at`; a `once` value has none.
     pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
         // A scale is read twice.
-        let period = self.period + line.seats.values().map(|seat| seat.slowness() * 2).sum::<Duration>();
-        let caution = if line.injected.is_empty() { Duration::ZERO } else { self.caution };
+        let period = self.period
+            + line
+                .seats
+                .values()
+                .map(|seat| seat.slowness() * 2)
+                .sum::<Duration>();
+        let caution = if line.injected.is_empty() {
+            Duration::ZERO
+        } else {
+            self.caution
+        };
         let period = period.max((period + caution) * 2 / 3);
-        let first = self.timings.iter().rposition(|(since, _)| *since + HANDOVER <= at).unwrap_or(0);
+        let first = self
+            .timings
+            .iter()
+            .rposition(|(since, _)| *since + HANDOVER <= at)
+            .unwrap_or(0);
         let lifetime = |(_, timing): &(Instant, Timing)| {
             let interval = match rate {
                 Rate::Live => timing.interval,

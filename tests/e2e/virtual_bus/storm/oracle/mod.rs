@@ -75,8 +75,20 @@ impl Oracle {
                 devices: devices.iter().map(|device| Watcher::new(device)).collect(),
             }
         };
-        let buses = daemon.site.buses.iter().zip(timings).enumerate().map(watch).collect();
-        Self { origin: Origin::new(seed, daemon.started), buses, events: Reader::default(), looks: 0 }
+        let buses = daemon
+            .site
+            .buses
+            .iter()
+            .zip(timings)
+            .enumerate()
+            .map(watch)
+            .collect();
+        Self {
+            origin: Origin::new(seed, daemon.started),
+            buses,
+            events: Reader::default(),
+            looks: 0,
+        }
     }
 
     pub fn expect_reload(&mut self, timings: &[Timing]) {
@@ -102,13 +114,26 @@ impl Oracle {
             5 | 10 => Look::Full,
             _ => Look::Quick,
         };
-        let events = if look == Look::Thorough { self.events.take_new(&daemon.site) } else { Vec::new() };
+        let events = if look == Look::Thorough {
+            self.events.take_new(&daemon.site)
+        } else {
+            Vec::new()
+        };
         for (bus, port) in self.buses.iter_mut().zip(&daemon.ports) {
             let (mut line, devices) = (port.line(), &daemon.site.banks[&bus.name]);
             let asked = std::mem::take(&mut line.asked);
             report.transactions += asked.len();
-            report.transactions_in_storms += if line.faults.is_empty() { 0 } else { asked.len() };
-            let mut judge = Judge { origin: &self.origin, line: &line, device: "", report };
+            report.transactions_in_storms += if line.faults.is_empty() {
+                0
+            } else {
+                asked.len()
+            };
+            let mut judge = Judge {
+                origin: &self.origin,
+                line: &line,
+                device: "",
+                report,
+            };
             requests::check(&asked, devices, &mut judge);
             for (watcher, device) in bus.devices.iter_mut().zip(devices) {
                 judge.device = device.name();

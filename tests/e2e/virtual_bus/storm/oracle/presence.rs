@@ -51,28 +51,57 @@ struct Gap<'a> {
 }
 
 fn is_due(pack: Pack, address: u16) -> bool {
-    let from =
-        if matches!(basis(address), Basis::LiveFlag | Basis::KnownCode) { now() - RETURN } else { now() };
+    let from = if matches!(basis(address), Basis::LiveFlag | Basis::KnownCode) {
+        now() - RETURN
+    } else {
+        now()
+    };
     moments(from, now()).all(|then| pack.truth(address, then).is_some())
 }
 
 /// What was read before `since` does not count, unless it is a text, which is read once.
-fn find_gap<'a>(devices: &'a [Arc<Device>], since: Option<Instant>, judge: &Judge) -> Option<Gap<'a>> {
+fn find_gap<'a>(
+    devices: &'a [Arc<Device>],
+    since: Option<Instant>,
+    judge: &Judge,
+) -> Option<Gap<'a>> {
     devices.iter().find_map(|device| {
-        let (map, state, pack) = (&device.config.map, device.state(), judge.seat(device).pack());
-        let point = map.points.iter().zip(&state.readings).position(|(point, reading)| {
-            let is_shown = state.up && reading.value().is_some() && (reading.at > since || point.is_text());
-            !is_shown && is_due(pack, map.spans[point.span].read.address)
-        })?;
-        Some(Gap { device, point, quality: state.readings[point].quality })
+        let (map, state, pack) = (
+            &device.config.map,
+            device.state(),
+            judge.seat(device).pack(),
+        );
+        let point = map
+            .points
+            .iter()
+            .zip(&state.readings)
+            .position(|(point, reading)| {
+                let is_shown = state.up
+                    && reading.value().is_some()
+                    && (reading.at > since || point.is_text());
+                !is_shown && is_due(pack, map.spans[point.span].read.address)
+            })?;
+        Some(Gap {
+            device,
+            point,
+            quality: state.readings[point].quality,
+        })
     })
 }
 
 fn require_none<'a>(rule: Rule, gap: Option<Gap<'a>>, judge: &mut Judge<'a>) {
     judge.device = gap.as_ref().map_or("all", |gap| gap.device.name());
     judge.require(rule, gap.is_none(), || {
-        let Gap { device, point, quality } = gap.unwrap();
-        format!("{} is {quality:?}; the error is {:?}", name(device, point), device.state().error)
+        let Gap {
+            device,
+            point,
+            quality,
+        } = gap.unwrap();
+        format!(
+            "{} is {quality:?}; the error is {:?}",
+            name(device, point),
+            device.state().error
+        )
     });
 }
 
@@ -81,13 +110,18 @@ fn require_up<'a>(devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
     for device in devices {
         judge.device = device.name();
         let is_up = device.state().up;
-        judge.require(Rule::RecoveredDeviceStaysUp, is_up, || format!("down: {:?}", device.state().error));
+        judge.require(Rule::RecoveredDeviceStaysUp, is_up, || {
+            format!("down: {:?}", device.state().error)
+        });
     }
 }
 
 impl Health {
     pub fn recovering() -> Self {
-        Self::Recovering { since: now(), deadline: now() + RECOVERY }
+        Self::Recovering {
+            since: now(),
+            deadline: now() + RECOVERY,
+        }
     }
 
     pub fn is_settled(self) -> bool {
@@ -114,7 +148,11 @@ impl Health {
                 if is_aftermath {
                     require_up(devices, judge);
                 } else {
-                    require_none(Rule::HealthyBusStaysPublished, find_gap(devices, None, judge), judge);
+                    require_none(
+                        Rule::HealthyBusStaysPublished,
+                        find_gap(devices, None, judge),
+                        judge,
+                    );
                 }
                 self
             }
@@ -124,9 +162,13 @@ impl Health {
 
 fn believes_false_refusal(device: &Device, judge: &Judge) -> bool {
     let (map, pack) = (&device.config.map, judge.seat(device).pack());
-    map.points.iter().zip(&device.state().readings).any(|(point, reading)| {
-        reading.quality == Quality::Unsupported && !pack.refuses(map.spans[point.span].read.address)
-    })
+    map.points
+        .iter()
+        .zip(&device.state().readings)
+        .any(|(point, reading)| {
+            reading.quality == Quality::Unsupported
+                && !pack.refuses(map.spans[point.span].read.address)
+        })
 }
 
 fn recover<'a>(
@@ -136,13 +178,23 @@ fn recover<'a>(
     judge: &mut Judge<'a>,
 ) -> Health {
     let gap = find_gap(devices, Some(since), judge);
-    let is_refused = gap.as_ref().is_some_and(|gap| believes_false_refusal(gap.device, judge));
-    let deadline = if is_refused { (now() + RECOVERY).min(since + RECOVERY_FROM_REFUSALS) } else { deadline };
+    let is_refused = gap
+        .as_ref()
+        .is_some_and(|gap| believes_false_refusal(gap.device, judge));
+    let deadline = if is_refused {
+        (now() + RECOVERY).min(since + RECOVERY_FROM_REFUSALS)
+    } else {
+        deadline
+    };
     if gap.is_some() && now() < deadline {
         return Health::Recovering { since, deadline };
     }
     judge.report.slowest_recovery = judge.report.slowest_recovery.max(now() - since);
-    let health = if gap.is_none() { Health::Recovered { since, at: now() } } else { Health::Stuck };
+    let health = if gap.is_none() {
+        Health::Recovered { since, at: now() }
+    } else {
+        Health::Stuck
+    };
     require_none(Rule::Recovers, gap, judge);
     health
 }

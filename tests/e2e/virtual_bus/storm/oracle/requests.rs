@@ -14,10 +14,9 @@ const READ_HOLDING: u8 = 3;
 fn is_within_map(asked: &Asked, device: &Device) -> bool {
     let map = &device.config.map;
     let block_at = |address| {
-        let span = map
-            .spans
-            .iter()
-            .position(|span| (span.read.address..span.read.address + span.read.count).contains(&address));
+        let span = map.spans.iter().position(|span| {
+            (span.read.address..span.read.address + span.read.count).contains(&address)
+        });
         span.map(|span| &map.block_of(span).name)
     };
     asked.function == READ_HOLDING
@@ -29,13 +28,21 @@ fn is_within_map(asked: &Asked, device: &Device) -> bool {
 pub fn check<'a>(requests: &[Asked], devices: &'a [Arc<Device>], judge: &mut Judge<'a>) {
     for asked in requests {
         let is_polled = judge.line.settings.mode == Mode::Poll;
-        let device = devices.iter().find(|device| is_polled && device.settings().unit == asked.unit);
+        let device = devices
+            .iter()
+            .find(|device| is_polled && device.settings().unit == asked.unit);
         judge.device = device.map_or("none", |device| device.name());
         judge.require(
             Rule::RequestWithinMap,
             device.is_some_and(|device| is_within_map(asked, device)),
             || {
-                let Asked { unit, function, address, count, .. } = asked;
+                let Asked {
+                    unit,
+                    function,
+                    address,
+                    count,
+                    ..
+                } = asked;
                 format!("function {function} asks unit {unit} for {count} at {address}")
             },
         );

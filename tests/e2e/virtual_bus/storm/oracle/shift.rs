@@ -21,20 +21,26 @@ pub struct Shift {
 impl Shift {
     pub fn follow(&mut self, state: &DeviceState, seat: &Seat, settings: &BusSettings) {
         // A reload may start the count again.
-        let ended = state.counts.polls.saturating_sub(std::mem::replace(&mut self.polls, state.counts.polls));
+        let ended = state
+            .counts
+            .polls
+            .saturating_sub(std::mem::replace(&mut self.polls, state.counts.polls));
         self.polls_since = self.polls_since.map(|polls| polls + ended);
         let has_ids = settings.framing == Framing::Tcp && !settings.relaxed_transaction_id;
-        if std::mem::replace(&mut self.duplicates, seat.misleading_duplicates) != self.duplicates && !has_ids
+        if std::mem::replace(&mut self.duplicates, seat.misleading_duplicates) != self.duplicates
+            && !has_ids
         {
             self.polls_since = Some(0);
         }
     }
 
     pub fn is_excused(&self) -> bool {
-        self.polls_since.is_some_and(|polls| polls <= POLLS_TO_NOTICE)
+        self.polls_since
+            .is_some_and(|polls| polls <= POLLS_TO_NOTICE)
     }
 
     pub fn is_recent(&self) -> bool {
-        self.polls_since.is_some_and(|polls| polls <= POLLS_TO_BLAME)
+        self.polls_since
+            .is_some_and(|polls| polls <= POLLS_TO_BLAME)
     }
 }

@@ -9,23 +9,43 @@ use crate::virtual_bus::storm::report::Rule::NothingOfTheOldDevice;
 
 pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Judge) {
     let (map, seat) = (&device.config.map, judge.seat(device));
-    let times = || state.readings.iter().map(|reading| published(reading).map(|(_, at)| at));
+    let times = || {
+        state
+            .readings
+            .iter()
+            .map(|reading| published(reading).map(|(_, at)| at))
+    };
     let pack = seat.pack();
     // A map without an identity gives no means to notice a swap.
-    if !times().take(map.points.len()).flatten().any(|at| at >= pack.since)
+    if !times()
+        .take(map.points.len())
+        .flatten()
+        .any(|at| at >= pack.since)
         || !map.points.iter().any(|point| point.is_text())
     {
         return;
     }
     let old = times().position(|at| at.is_some_and(|at| at < pack.since));
     judge.require(NothingOfTheOldDevice, old.is_none(), || {
-        format!("{} is the old pack's, beside the new one's readings", name(device, old.unwrap()))
+        format!(
+            "{} is the old pack's, beside the new one's readings",
+            name(device, old.unwrap())
+        )
     });
-    if let Some([model, serial, _]) = state.texts.identity.as_ref().filter(|_| !shift.is_excused()) {
-        let is_own =
-            (model.is_empty() || model == pack.model()) && (serial.is_empty() || *serial == pack.serial());
+    if let Some([model, serial, _]) = state
+        .texts
+        .identity
+        .as_ref()
+        .filter(|_| !shift.is_excused())
+    {
+        let is_own = (model.is_empty() || model == pack.model())
+            && (serial.is_empty() || *serial == pack.serial());
         judge.require(NothingOfTheOldDevice, is_own, || {
-            format!("`{model}` `{serial}` is published for `{}` `{}`", pack.model(), pack.serial())
+            format!(
+                "`{model}` `{serial}` is published for `{}` `{}`",
+                pack.model(),
+                pack.serial()
+            )
         });
         if *serial == pack.serial() {
             check_refusals(device, state, judge);
@@ -36,10 +56,18 @@ pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Ju
 /// Only the serial number shows that it is another pack, so the old refusals may stand until that is read.
 fn check_refusals(device: &Device, state: &DeviceState, judge: &mut Judge) {
     let (map, seat) = (&device.config.map, judge.seat(device));
-    let inherited = map.points.iter().zip(&state.readings).position(|(point, reading)| {
-        reading.quality == Quality::Unsupported && !seat.refused.contains(&map.spans[point.span].read.address)
-    });
+    let inherited = map
+        .points
+        .iter()
+        .zip(&state.readings)
+        .position(|(point, reading)| {
+            reading.quality == Quality::Unsupported
+                && !seat.refused.contains(&map.spans[point.span].read.address)
+        });
     judge.require(NothingOfTheOldDevice, inherited.is_none(), || {
-        format!("{} is unsupported, but this pack never refused it", name(device, inherited.unwrap()))
+        format!(
+            "{} is unsupported, but this pack never refused it",
+            name(device, inherited.unwrap())
+        )
     });
 }

@@ -42,30 +42,51 @@ impl Values {
         let find = |name: String| device.catalog.find(&name, BaseUnit::None);
         let pair = |place| find(format!("{place}_guarded")).zip(find(format!("{place}_faulty")));
         let guarded = ["near", "far"].into_iter().filter_map(pair).collect();
-        Self { approved: vec![None; device.config.map.points.len()], guarded }
+        Self {
+            approved: vec![None; device.config.map.points.len()],
+            guarded,
+        }
     }
 
     /// Says whether all are right.
-    pub fn check(&mut self, device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Judge) -> bool {
+    pub fn check(
+        &mut self,
+        device: &Device,
+        state: &DeviceState,
+        shift: &Shift,
+        judge: &mut Judge,
+    ) -> bool {
         let (map, mut all_are_right) = (&device.config.map, true);
         for (index, point) in map.points.iter().enumerate() {
             let reading = published(&state.readings[index]);
-            let Some((value, at)) = reading.filter(|_| reading != self.approved[index] && !point.is_text())
+            let Some((value, at)) =
+                reading.filter(|_| reading != self.approved[index] && !point.is_text())
             else {
                 continue;
             };
-            let (address, pack) = (map.spans[point.span].read.address, judge.seat(device).pack_at(at));
+            let (address, pack) = (
+                map.spans[point.span].read.address,
+                judge.seat(device).pack_at(at),
+            );
             let truth = |then| {
                 let truth = pack.sound_value(address, then)?;
-                Some(point.equals.map_or(truth, |code| (truth == code as f64).into()))
+                Some(
+                    point
+                        .equals
+                        .map_or(truth, |code| (truth == code as f64).into()),
+                )
             };
-            let is_right =
-                moments(sampled_from(at, judge), at).filter_map(truth).any(|truth| is_close(value, truth));
+            let is_right = moments(sampled_from(at, judge), at)
+                .filter_map(truth)
+                .any(|truth| is_close(value, truth));
             self.approved[index] = reading.filter(|_| is_right);
             all_are_right &= is_right;
             if !shift.is_excused() {
-                let rule =
-                    if is_right || value != 0.0 { rule_for(address, shift) } else { rule_for_zero(address) };
+                let rule = if is_right || value != 0.0 {
+                    rule_for(address, shift)
+                } else {
+                    rule_for_zero(address)
+                };
                 judge.require(rule, is_right, || {
                     let age = now() - at;
                     format!(
@@ -83,9 +104,16 @@ impl Values {
     fn check_flags(&self, device: &Device, state: &DeviceState, judge: &mut Judge) {
         for &(value, flag) in &self.guarded {
             if state.readings[flag].value() == Some(1.0) {
-                judge.require(Rule::FlagOfTheMoment, state.readings[value].value().is_none(), || {
-                    format!("{} is published beside its raised flag", name(device, value))
-                });
+                judge.require(
+                    Rule::FlagOfTheMoment,
+                    state.readings[value].value().is_none(),
+                    || {
+                        format!(
+                            "{} is published beside its raised flag",
+                            name(device, value)
+                        )
+                    },
+                );
             }
         }
     }
@@ -93,5 +121,9 @@ impl Values {
 
 /// A wrong zero beside the voltage comes from a reply of zeros.
 fn rule_for_zero(address: u16) -> Rule {
-    if (VOLTAGE..VOLTAGE + 4).contains(&address) { Rule::ZerosAreWithheld } else { Rule::OwnRegister }
+    if (VOLTAGE..VOLTAGE + 4).contains(&address) {
+        Rule::ZerosAreWithheld
+    } else {
+        Rule::OwnRegister
+    }
 }
