@@ -1,10 +1,10 @@
 #![no_main]
 
-use cellbus::config::Framing;
+use cellbus::config::ModbusFraming;
 use cellbus::map::Protocol;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(
-    Framing::Ascii,
+    ModbusFraming::Ascii,
     Protocol::Modbus,
     data
 ));

@@ -1,6 +1,10 @@
 #![no_main]
 
-use cellbus::config::Framing;
+use cellbus::config::ModbusFraming;
 use cellbus::map::Protocol;
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(Framing::Rtu, Protocol::Ea, data));
+libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(
+    ModbusFraming::Rtu,
+    Protocol::Ea,
+    data
+));

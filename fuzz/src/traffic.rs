@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use cellbus::config::{BusSettings, Framing, Port};
+use cellbus::config::{BusSettings, ModbusFraming, Port};
 use cellbus::link::{Receiver, Stream};
 use cellbus::map::{Protocol, Read, Table, Unasked};
 use cellbus::protocol::wire::{Dialect, ea, jk};
-use cellbus::protocol::{Heard, Master, Sniffer, Target, UnaskedRule, Witness};
+use cellbus::protocol::{Heard, Master, Sniffer, Target, TrafficMonitor, UnaskedRule};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 /// Cuts the input into pieces. Some are given a valid check, which a fuzzer would rarely find by itself.
@@ -42,7 +42,7 @@ fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
 }
 
 /// Whatever a device sends, a read that succeeds has data of the right size that the device really sent.
-pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
+pub fn exchange(framing: ModbusFraming, protocol: Protocol, input: &[u8]) {
     let Some((&[choice, count], input)) = input.split_first_chunk() else {
         return;
     };
@@ -95,7 +95,7 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
                 Box::new(near.take().unwrap_or_else(|| tokio::io::duplex(64).0));
             Box::pin(async { Ok(stream) })
         });
-        let mut master = Master::new(receiver, Witness::new("bus", None));
+        let mut master = Master::new(receiver, TrafficMonitor::new("bus", None));
         for turn in 0..4 {
             if master
                 .read(target, read(turn), &|| vec![read(turn + 1)])
@@ -104,7 +104,7 @@ pub fn exchange(framing: Framing, protocol: Protocol, input: &[u8]) {
             {
                 let data = master.data();
                 assert!(data.len() == read(turn).bytes() || protocol == Protocol::Ea);
-                let is_verbatim = framing != Framing::Ascii
+                let is_verbatim = framing != ModbusFraming::Ascii
                     && !read(turn).table.has_bits()
                     && read(turn) != jk::Block::INFO.read();
                 assert!(!is_verbatim || sent.windows(data.len()).any(|window| window == data));
@@ -138,7 +138,7 @@ pub fn listen(input: &[u8]) {
             unit: None,
             unasked,
         }],
-        Witness::new("bus", None),
+        TrafficMonitor::new("bus", None),
     );
     let mut inbox = Vec::new();
     for chunk in pieces(dialect, input)

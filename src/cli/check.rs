@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::table::table;
 use super::{Failure, print, tell};
 use crate::config::{Config, Mode};
-use crate::daemon::{self, Crew};
+use crate::daemon::{self, AssignedBus};
 use crate::map::{Protocol, Rate};
 use crate::plan::Request;
 use crate::poll::Assignment;
@@ -26,18 +26,18 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
     config.http.tls.as_ref().map(tls_acceptor).transpose()?;
     config.mqtt.as_ref().map(Broker::new).transpose()?;
-    let crews = daemon::crews(&config.buses, &[]);
-    for crew in &crews {
-        print(escape_controls(&bus_line(crew)).into_owned() + "\n")?;
-        crew.devices
-            .iter()
-            .try_for_each(|assignment| print(device_lines(assignment, crew.bus.settings.mode)))?;
+    let assigned_buses = daemon::assign_buses(&config.buses, &[]);
+    for assigned in &assigned_buses {
+        print(escape_controls(&bus_line(assigned)).into_owned() + "\n")?;
+        assigned.devices.iter().try_for_each(|assignment| {
+            print(device_lines(assignment, assigned.bus.settings.mode))
+        })?;
     }
     for warning in config
         .warnings
         .iter()
         .cloned()
-        .chain(crews.iter().flat_map(Crew::warnings))
+        .chain(assigned_buses.iter().flat_map(AssignedBus::warnings))
     {
         tell(format_args!("warning: {warning}"));
     }
@@ -48,8 +48,8 @@ fn milliseconds(time: Duration) -> String {
     format!("{:.1} ms", time.as_secs_f64() * 1000.0)
 }
 
-fn bus_line(crew: &Crew) -> String {
-    let bus = &crew.bus.settings;
+fn bus_line(assigned: &AssignedBus) -> String {
+    let bus = &assigned.bus.settings;
     let line = bus.line.map(|line| format!(", {line}")).unwrap_or_default();
     let work = match bus.mode {
         Mode::Listen => "listens only".to_owned(),
@@ -58,7 +58,7 @@ fn bus_line(crew: &Crew) -> String {
                 "timeout {:?}, gap {}ms, load {:.1} %",
                 bus.timeout,
                 bus.gap.as_micros() as f64 / 1000.0,
-                crew.load() * 100.0
+                assigned.load() * 100.0
             )
         }
     };

@@ -83,7 +83,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
 fn simulated(bus: &config::Bus) -> Result<Bus, Failure> {
     let mut script = None;
     let devices = bus.devices.iter().map(|device| {
-        Device::living(
+        Device::healthy(
             script.get_or_insert_with(|| Script::new(device.map.clone())),
             device.settings.unit,
         )

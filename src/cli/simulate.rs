@@ -7,12 +7,12 @@ use std::time::Duration;
 use super::read::by_name;
 use super::{Failure, block_on, print, replay, tell};
 use crate::codec::First;
-use crate::config::{Framing, Line, map_source};
+use crate::config::{Line, ModbusFraming, map_source};
 use crate::daemon::StopSignals;
 use crate::map::file::MapFile;
 use crate::map::{BankStyle, Evidence, LineHints, Map, Options, Parity, Reaction, builtin};
 use crate::simulate::{
-    Absent, Bus, Device, Endpoint, Fault, Faults, Gaps, Living, Pin, Quirks, Script, Server,
+    Absent, BatteryMemory, Bus, Device, Endpoint, Fault, Faults, Gaps, Pin, Quirks, Script, Server,
     Settings, Traits, fault_help,
 };
 use crate::source::{Period, Problem, Source, parse_units, suggest};
@@ -75,8 +75,8 @@ struct LineArgs {
     #[arg(long, value_parser = clap::value_parser!(u8).range(1..=2))]
     stop_bits: Option<u8>,
     /// `ascii` for Modbus ASCII
-    #[arg(long, value_parser = by_name::<Framing>)]
-    framing: Option<Framing>,
+    #[arg(long, value_parser = by_name::<ModbusFraming>)]
+    framing: Option<ModbusFraming>,
     /// Let every byte take its time at the baud rate
     #[arg(long)]
     pace: bool,
@@ -291,7 +291,7 @@ impl Args {
                 .filter(|pin| pin.applies_to(&script.map) || !is_known(pin))
                 .collect();
             for &unit in units {
-                let mut memory = Living::new(script.clone(), self.traits(unit));
+                let mut memory = BatteryMemory::new(script.clone(), self.traits(unit));
                 for pin in &pins {
                     memory
                         .pin(pin)
@@ -346,10 +346,10 @@ impl Args {
 
     fn settings(&self, line: Line, devices: &[Device]) -> Result<Settings, String> {
         let framing = self.line.framing.unwrap_or(self.port.framing());
-        if (framing == Framing::Tcp) != (self.port.framing() == Framing::Tcp) {
+        if (framing == ModbusFraming::Tcp) != (self.port.framing() == ModbusFraming::Tcp) {
             return Err("a tcp:// port has TCP framing; the others have `rtu` or `ascii`".into());
         }
-        if framing != Framing::Rtu && devices.iter().any(Device::speaks_ea) {
+        if framing != ModbusFraming::Rtu && devices.iter().any(Device::speaks_ea) {
             return Err(
                 "EA telegrams need plain serial bytes: a pty, a serial port or rtu+tcp://".into(),
             );

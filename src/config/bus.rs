@@ -29,7 +29,8 @@ pub enum Mode {
 /// How Modbus messages are wrapped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-pub enum Framing {
+#[schemars(rename = "Framing")]
+pub enum ModbusFraming {
     Rtu,
     Ascii,
     Tcp,
@@ -88,7 +89,7 @@ pub struct BusSettings {
     pub name: String,
     pub port: Port,
     pub mode: Mode,
-    pub framing: Framing,
+    pub framing: ModbusFraming,
     /// `None` for Modbus TCP with no known serial line behind it.
     pub line: Option<Line>,
     pub timeout: Duration,
@@ -109,9 +110,9 @@ impl BusSettings {
             port,
             mode: Mode::Poll,
             framing: if is_modbus_tcp {
-                Framing::Tcp
+                ModbusFraming::Tcp
             } else {
-                Framing::Rtu
+                ModbusFraming::Rtu
             },
             line: (!is_modbus_tcp).then_some(Line::DEFAULT),
             timeout: DEFAULT_TIMEOUT,
@@ -126,7 +127,7 @@ impl BusSettings {
 
     /// How long these many bytes of a binary frame take on the wire.
     pub fn wire_time(&self, bytes: usize) -> Duration {
-        let characters = if self.framing == Framing::Ascii {
+        let characters = if self.framing == ModbusFraming::Ascii {
             bytes * 2 + 1
         } else {
             bytes
@@ -139,7 +140,7 @@ impl BusSettings {
     pub fn pause(&self) -> Duration {
         let silence = self
             .line
-            .filter(|_| self.framing != Framing::Tcp)
+            .filter(|_| self.framing != ModbusFraming::Tcp)
             .map(Line::silence);
         self.gap.max(silence.unwrap_or_default())
     }
@@ -155,9 +156,9 @@ pub fn settings(
     let fail = |key: &str, message: &str| Err(place.key(key).problem(message));
     let port = Port::parse(&file.port, folder).map_err(|why| place.key("port").problem(why))?;
     let defaults = BusSettings::for_port(&file.name, port);
-    let is_modbus_tcp = defaults.framing == Framing::Tcp;
+    let is_modbus_tcp = defaults.framing == ModbusFraming::Tcp;
     let framing = file.framing.unwrap_or(defaults.framing);
-    if (framing == Framing::Tcp) != is_modbus_tcp {
+    if (framing == ModbusFraming::Tcp) != is_modbus_tcp {
         return fail(
             "framing",
             "a tcp:// port has TCP `framing`; serial and rtu+tcp:// ports have \"rtu\" or \"ascii\"",
@@ -180,7 +181,7 @@ pub fn settings(
     }
     for device in devices {
         let (name, protocol) = (&device.settings.name, device.settings.protocol);
-        if protocol != Protocol::Modbus && framing != Framing::Rtu {
+        if protocol != Protocol::Modbus && framing != ModbusFraming::Rtu {
             let why = format!(
                 "`{name}` speaks {}, which needs plain serial bytes: a serial or rtu+tcp:// port",
                 protocol.name()

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Framing, Mode};
+use super::{ModbusFraming, Mode};
 use crate::map::file::Scalar;
 use crate::map::{OrderChoice, Parity, Protocol};
 use crate::source::Period;
@@ -79,7 +79,7 @@ pub struct BusFile {
     pub data_bits: Option<u8>,
     pub stop_bits: Option<u8>,
     /// "ascii" for Modbus ASCII.
-    pub framing: Option<Framing>,
+    pub framing: Option<ModbusFraming>,
     /// How long a device may take to answer, on top of the time on the wire.
     pub timeout: Option<Period>,
     /// The least pause between a reply and the next request.

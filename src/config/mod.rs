@@ -13,7 +13,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use bus::{BusSettings, Framing, Line, Mode, Rs485};
+pub use bus::{BusSettings, Line, ModbusFraming, Mode, Rs485};
 pub use http::{Http, TlsFiles, Token};
 pub use maps::map_source;
 pub use mqtt::{Mqtt, MqttTls};

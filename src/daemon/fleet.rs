@@ -9,14 +9,14 @@ use tokio::task::{AbortHandle, JoinSet};
 use crate::config::{self, BusSettings, Port};
 use crate::link::{Receiver, now};
 use crate::poll::{Assigner, Assignment, BusTask, Control, Goal};
-use crate::protocol::{Debts, Observer};
+use crate::protocol::{Observer, SavedOutstanding};
 use crate::store::{Bus, Events, Site};
 
 const QUEUED_COMMANDS: usize = 8;
 
 /// A bus and its devices.
 #[derive(Clone)]
-pub struct Crew {
+pub struct AssignedBus {
     pub bus: Arc<Bus>,
     pub devices: Vec<Assignment>,
 }
@@ -32,32 +32,33 @@ fn seat_of(device: &config::Device, bus: &BusSettings) -> (String, String, u8, S
     )
 }
 
-/// The crews for a config, reusing each running bus and device that it does not change.
-pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
+/// The buses of a config with their devices, reusing each running bus and device that it does not change.
+pub fn assign_buses(buses: &[config::Bus], running: &[AssignedBus]) -> Vec<AssignedBus> {
     let mut assigner = Assigner::default();
     running
         .iter()
-        .flat_map(|crew| &crew.devices)
+        .flat_map(|assigned| &assigned.devices)
         .for_each(|assignment| assigner.adopt(assignment));
     let earlier: HashMap<_, _> = running
         .iter()
-        .flat_map(|crew| {
-            crew.devices
+        .flat_map(|assigned| {
+            assigned
+                .devices
                 .iter()
-                .map(|known| (seat_of(&known.device.config, &crew.bus.settings), known))
+                .map(|known| (seat_of(&known.device.config, &assigned.bus.settings), known))
         })
         .collect();
     let running: HashMap<_, _> = running
         .iter()
-        .map(|crew| (&crew.bus.settings.name, crew))
+        .map(|assigned| (&assigned.bus.settings.name, assigned))
         .collect();
-    let crew = |wanted: &config::Bus| {
+    let assigned = |wanted: &config::Bus| {
         let kept = running
             .get(&wanted.settings.name)
-            .filter(|crew| crew.bus.settings == wanted.settings);
+            .filter(|assigned| assigned.bus.settings == wanted.settings);
         let known: HashMap<_, _> = kept
             .iter()
-            .flat_map(|crew| &crew.devices)
+            .flat_map(|assigned| &assigned.devices)
             .map(|known| (known.device.name(), known))
             .collect();
         let assign = |device: &config::Device| match known.get(device.settings.name.as_str()) {
@@ -72,24 +73,24 @@ pub fn crews(buses: &[config::Bus], running: &[Crew]) -> Vec<Crew> {
         };
         let bus = kept.map_or_else(
             || Arc::new(Bus::new(wanted.settings.clone())),
-            |crew| crew.bus.clone(),
+            |assigned| assigned.bus.clone(),
         );
-        Crew {
+        AssignedBus {
             bus,
             devices: wanted.devices.iter().map(assign).collect(),
         }
     };
-    buses.iter().map(crew).collect()
+    buses.iter().map(assigned).collect()
 }
 
-/// `crews` are those of `buses`.
-pub fn site(buses: &[config::Bus], crews: &[Crew], events: Arc<Events>) -> Site {
+/// `assigned_buses` are those of `buses`.
+pub fn site(buses: &[config::Bus], assigned_buses: &[AssignedBus], events: Arc<Events>) -> Site {
     let ranks = buses
         .iter()
         .flat_map(|bus| &bus.devices)
         .map(|device| device.rank);
     let mut devices: Vec<_> = ranks
-        .zip(crews.iter().flat_map(|crew| &crew.devices))
+        .zip(assigned_buses.iter().flat_map(|assigned| &assigned.devices))
         .collect();
     devices.sort_by_key(|(rank, _)| *rank);
     let devices = devices
@@ -98,7 +99,10 @@ pub fn site(buses: &[config::Bus], crews: &[Crew], events: Arc<Events>) -> Site 
         .collect();
     Site::new(
         devices,
-        crews.iter().map(|crew| crew.bus.clone()).collect(),
+        assigned_buses
+            .iter()
+            .map(|assigned| assigned.bus.clone())
+            .collect(),
         events,
     )
 }
@@ -125,11 +129,11 @@ fn hand_over(control: &mpsc::Sender<Control>, message: Control) {
 }
 
 struct Running {
-    crew: Crew,
+    assigned: AssignedBus,
     control: mpsc::Sender<Control>,
     task: AbortHandle,
     line: Port,
-    debts: Debts,
+    outstanding: SavedOutstanding,
 }
 
 /// Gives a bus its port.
@@ -143,7 +147,7 @@ pub struct Fleet {
     running: HashMap<String, Running>,
     tasks: JoinSet<()>,
     /// The replies still owed to buses that have stopped. A successor would take them for its own.
-    debts: Vec<(Port, Debts)>,
+    outstanding: Vec<(Port, SavedOutstanding)>,
 }
 
 impl Fleet {
@@ -155,7 +159,7 @@ impl Fleet {
             observer,
             running: HashMap::new(),
             tasks: JoinSet::new(),
-            debts: Vec::new(),
+            outstanding: Vec::new(),
         }
     }
 
@@ -167,10 +171,10 @@ impl Fleet {
         }
     }
 
-    pub fn crews(&self) -> Vec<Crew> {
+    pub fn assigned_buses(&self) -> Vec<AssignedBus> {
         self.running
             .values()
-            .map(|running| running.crew.clone())
+            .map(|running| running.assigned.clone())
             .collect()
     }
 
@@ -183,22 +187,23 @@ impl Fleet {
 
     /// Starts the buses of a config, and gives their site.
     pub async fn start(&mut self, buses: &[config::Bus]) -> Site {
-        let crews = crews(buses, &self.crews());
-        let site = site(buses, &crews, self.events.clone());
-        self.apply(crews).await;
+        let assigned_buses = assign_buses(buses, &self.assigned_buses());
+        let site = site(buses, &assigned_buses, self.events.clone());
+        self.apply(assigned_buses).await;
         site
     }
 
-    pub async fn apply(&mut self, crews: Vec<Crew>) {
+    pub async fn apply(&mut self, assigned_buses: Vec<AssignedBus>) {
         let mut before = std::mem::take(&mut self.running);
         let mut new = Vec::new();
-        for crew in crews {
-            let name = crew.bus.settings.name.clone();
-            crew.devices
+        for assigned in assigned_buses {
+            let name = assigned.bus.settings.name.clone();
+            assigned
+                .devices
                 .iter()
                 .for_each(|assignment| assignment.take_effect(now()));
             if let Some(observer) = &self.observer {
-                for config in crew
+                for config in assigned
                     .devices
                     .iter()
                     .map(|assignment| &assignment.device.config)
@@ -208,62 +213,70 @@ impl Fleet {
             }
             if !before
                 .get(&name)
-                .is_some_and(|running| Arc::ptr_eq(&running.crew.bus, &crew.bus))
+                .is_some_and(|running| Arc::ptr_eq(&running.assigned.bus, &assigned.bus))
             {
-                new.push(crew);
+                new.push(assigned);
             } else if let Some(running) = before.remove(&name) {
-                let devices = |crew: &Crew| {
-                    crew.devices
+                let devices = |assigned: &AssignedBus| {
+                    assigned
+                        .devices
                         .iter()
                         .map(|assignment| Arc::as_ptr(&assignment.device).addr())
                         .collect::<Vec<_>>()
                 };
-                if devices(&running.crew) != devices(&crew) {
-                    hand_over(&running.control, Control::Devices(crew.devices.clone()));
+                if devices(&running.assigned) != devices(&assigned) {
+                    hand_over(&running.control, Control::Devices(assigned.devices.clone()));
                 }
-                self.running.insert(name, Running { crew, ..running });
+                self.running.insert(
+                    name,
+                    Running {
+                        assigned,
+                        ..running
+                    },
+                );
             }
         }
         // A port must be closed before another bus can open it.
         for stopped in before.into_values() {
             stopped.task.abort();
             stopped.control.closed().await;
-            self.debts.push((stopped.line, stopped.debts));
+            self.outstanding.push((stopped.line, stopped.outstanding));
         }
-        for crew in new {
-            self.spawn(crew).await;
+        for assigned in new {
+            self.spawn(assigned).await;
         }
-        self.debts.retain(|(_, debts)| debts.are_outstanding(now()));
+        self.outstanding
+            .retain(|(_, outstanding)| outstanding.are_outstanding(now()));
     }
 
-    async fn spawn(&mut self, crew: Crew) {
-        let line = line_of(&crew.bus.settings.port).await;
-        let inherited = self.debts.iter().position(|(used, _)| *used == line);
-        let debts = inherited
-            .map(|index| self.debts.swap_remove(index).1)
+    async fn spawn(&mut self, assigned: AssignedBus) {
+        let line = line_of(&assigned.bus.settings.port).await;
+        let inherited = self.outstanding.iter().position(|(used, _)| *used == line);
+        let outstanding = inherited
+            .map(|index| self.outstanding.swap_remove(index).1)
             .unwrap_or_default();
         let (sender, control) = mpsc::channel(QUEUED_COMMANDS);
         let task = BusTask {
-            bus: crew.bus.clone(),
-            devices: crew.devices.clone(),
+            bus: assigned.bus.clone(),
+            devices: assigned.devices.clone(),
             events: self.events.clone(),
             goal: self.goal,
             observer: self.observer.clone(),
             control,
         };
-        let receiver = (self.attach)(crew.bus.settings.clone());
+        let receiver = (self.attach)(assigned.bus.settings.clone());
         let task = self
             .tasks
-            .spawn(Box::pin(task.run(receiver, debts.clone())));
-        let name = crew.bus.settings.name.clone();
+            .spawn(Box::pin(task.run(receiver, outstanding.clone())));
+        let name = assigned.bus.settings.name.clone();
         self.running.insert(
             name,
             Running {
-                crew,
+                assigned,
                 control: sender,
                 task,
                 line,
-                debts,
+                outstanding,
             },
         );
     }

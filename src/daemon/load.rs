@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::Crew;
+use super::AssignedBus;
 use crate::config::Mode;
 use crate::map::Rate;
 use crate::poll::Assignment;
 
-impl Crew {
+impl AssignedBus {
     /// The share of the time that polling would take.
     pub fn load(&self) -> f64 {
         let load = |Assignment { device, plan, .. }: &Assignment| {

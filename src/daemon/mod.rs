@@ -18,13 +18,13 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::MissedTickBehavior;
 
-pub use fleet::{Crew, Fleet, crews};
+pub use fleet::{AssignedBus, Fleet, assign_buses};
 
 use crate::config::Config;
 use crate::poll::Goal;
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
-use crate::publish::{Edition, Editions, http, mqtt};
+use crate::publish::{Editions, Publication, http, mqtt};
 use crate::source::Problem;
 use crate::store::Events;
 use systemd::Systemd;
@@ -75,13 +75,13 @@ impl StopSignals {
     }
 }
 
-type Prepared = Result<(Vec<Crew>, Edition), Error>;
+type Prepared = Result<(Vec<AssignedBus>, Publication), Error>;
 
 /// All of a config's start that can fail or take long, done before anything running is touched.
 fn prepare(
     config: Config,
-    running: &[Crew],
-    before: Option<&Edition>,
+    running: &[AssignedBus],
+    before: Option<&Publication>,
     events: Arc<Events>,
 ) -> Prepared {
     let tls = config
@@ -107,20 +107,20 @@ fn prepare(
         Some(before) => before.own_metrics.clone(),
         None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
     };
-    let crews = fleet::crews(&config.buses, running);
+    let assigned_buses = fleet::assign_buses(&config.buses, running);
     for warning in config
         .warnings
         .iter()
         .cloned()
-        .chain(crews.iter().flat_map(Crew::warnings))
+        .chain(assigned_buses.iter().flat_map(AssignedBus::warnings))
     {
         tracing::warn!("{warning}");
     }
-    let site = Arc::new(fleet::site(&config.buses, &crews, events));
+    let site = Arc::new(fleet::site(&config.buses, &assigned_buses, events));
     let exposition = Arc::new(Exposition::new(site.clone()));
     Ok((
-        crews,
-        Edition {
+        assigned_buses,
+        Publication {
             site,
             exposition,
             own_metrics,
@@ -133,16 +133,19 @@ fn prepare(
     ))
 }
 
-async fn launch(fleet: &mut Fleet, (crews, edition): (Vec<Crew>, Edition)) -> Arc<Edition> {
-    fleet.apply(crews).await;
-    Arc::new(Edition {
+async fn launch(
+    fleet: &mut Fleet,
+    (assigned_buses, publication): (Vec<AssignedBus>, Publication),
+) -> Arc<Publication> {
+    fleet.apply(assigned_buses).await;
+    Arc::new(Publication {
         controls: fleet.controls(),
-        ..edition
+        ..publication
     })
 }
 
 /// Starts the publishers' thread; the receiver resolves when it ends.
-fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
+fn start_publishers(publications: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
@@ -150,47 +153,55 @@ fn start_publishers(editions: Editions) -> io::Result<oneshot::Receiver<io::Resu
     std::thread::Builder::new()
         .name("publish".into())
         .spawn(move || {
-            let both =
-                async { tokio::try_join!(http::serve(editions.clone()), mqtt::serve(editions)) };
+            let both = async {
+                tokio::try_join!(http::serve(publications.clone()), mqtt::serve(publications))
+            };
             ended.send(runtime.block_on(both).map(drop))
         })?;
     Ok(receiver)
 }
 
-fn url(edition: &Edition) -> String {
-    let scheme = if edition.tls.is_some() {
+fn url(publication: &Publication) -> String {
+    let scheme = if publication.tls.is_some() {
         "https"
     } else {
         "http"
     };
     format!(
         "{scheme}://{}",
-        edition.listener.local_addr().unwrap_or(edition.http.listen)
+        publication
+            .listener
+            .local_addr()
+            .unwrap_or(publication.http.listen)
     )
 }
 
 /// Work for another thread. A file can take for ever, and signals and the watchdog must not wait for it.
-fn reread(path: PathBuf, fleet: &Fleet, before: Arc<Edition>) -> impl FnOnce() -> Prepared + use<> {
-    let (running, events) = (fleet.crews(), fleet.events.clone());
+fn reread(
+    path: PathBuf,
+    fleet: &Fleet,
+    before: Arc<Publication>,
+) -> impl FnOnce() -> Prepared + use<> {
+    let (running, events) = (fleet.assigned_buses(), fleet.events.clone());
     move || prepare(Config::load(&path)?, &running, Some(&before), events)
 }
 
 async fn reload(
     prepared: Prepared,
     fleet: &mut Fleet,
-    editions: &watch::Sender<Arc<Edition>>,
+    publications: &watch::Sender<Arc<Publication>>,
     systemd: &Systemd,
 ) {
-    let own_metrics = editions.borrow().own_metrics.clone();
+    let own_metrics = publications.borrow().own_metrics.clone();
     match prepared {
         Ok(prepared) => {
-            let edition = launch(fleet, prepared).await;
-            editions.send_replace(edition.clone());
+            let publication = launch(fleet, prepared).await;
+            publications.send_replace(publication.clone());
             own_metrics.record_reload(true);
             let (buses, devices, url) = (
-                edition.site.buses.len(),
-                edition.site.devices.len(),
-                url(&edition),
+                publication.site.buses.len(),
+                publication.site.devices.len(),
+                url(&publication),
             );
             tracing::info!(buses, devices, url, "reloaded the config");
             systemd.ready(&format!("listening on {url}"));
@@ -218,18 +229,18 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let (mut stop, mut hangup) = (StopSignals::new()?, signal(SignalKind::hangup())?);
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
-    let edition = launch(&mut fleet, prepared).await;
+    let publication = launch(&mut fleet, prepared).await;
     let (address, status) = (
-        edition.listener.local_addr()?,
-        format!("listening on {}", url(&edition)),
+        publication.listener.local_addr()?,
+        format!("listening on {}", url(&publication)),
     );
     tracing::info!(
-        buses = edition.site.buses.len(),
-        devices = edition.site.devices.len(),
+        buses = publication.site.buses.len(),
+        devices = publication.site.devices.len(),
         "{status}"
     );
-    let editions = watch::Sender::new(edition);
-    let mut publishers = start_publishers(editions.subscribe())?;
+    let publications = watch::Sender::new(publication);
+    let mut publishers = start_publishers(publications.subscribe())?;
     let systemd = Systemd::from_environment();
     systemd.ready(&status);
     options
@@ -248,20 +259,20 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
             _ = hangup.recv(), if rereading.is_empty() => {
                 let Some(path) = options.config_path.clone() else { break Ok(()) };
                 systemd.reloading();
-                rereading.spawn_blocking(reread(path, &fleet, editions.borrow().clone()));
+                rereading.spawn_blocking(reread(path, &fleet, publications.borrow().clone()));
             }
             Some(prepared) = rereading.join_next() => {
                 let prepared = prepared.unwrap_or(Err(Error::Broken("reading the config failed")));
-                reload(prepared, &mut fleet, &editions, &systemd).await;
+                reload(prepared, &mut fleet, &publications, &systemd).await;
             }
             () = systemd.catch_up(), if systemd.is_behind() => {}
-            _ = checks.tick() => systemd.check(&editions.borrow().site),
+            _ = checks.tick() => systemd.check(&publications.borrow().site),
         }
     };
     systemd.stopping();
     tracing::info!("stopping");
     fleet.stop().await;
-    drop(editions);
+    drop(publications);
     let _ = tokio::time::timeout(SHUTDOWN_GRACE, publishers).await;
     outcome
 }

@@ -43,8 +43,10 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
     socket.set_nonblocking(true).unwrap();
     let systemd = Systemd::new(Some(path.as_os_str()), Some(Duration::from_secs(60)));
 
-    let (crews, edition) = prepare(silent_site().0, &[], None, Arc::default()).unwrap();
-    let (Crew { bus, devices }, is_stuck) = (crews[0].clone(), Arc::new(AtomicBool::new(false)));
+    let (assigned_buses, publication) =
+        prepare(silent_site().0, &[], None, Arc::default()).unwrap();
+    let (AssignedBus { bus, devices }, is_stuck) =
+        (assigned_buses[0].clone(), Arc::new(AtomicBool::new(false)));
     let hangs = is_stuck.clone();
     let receiver = Receiver::with_dial(bus.settings.clone(), move || {
         match hangs.load(Ordering::SeqCst) {
@@ -62,9 +64,12 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
         control,
     };
     tokio::spawn(task.run(receiver, Default::default()));
-    let (site, address) = (edition.site.clone(), edition.listener.local_addr().unwrap());
-    let editions = watch::Sender::new(Arc::new(edition));
-    tokio::spawn(http::serve(editions.subscribe()));
+    let (site, address) = (
+        publication.site.clone(),
+        publication.listener.local_addr().unwrap(),
+    );
+    let publications = watch::Sender::new(Arc::new(publication));
+    tokio::spawn(http::serve(publications.subscribe()));
 
     for (stuck, message, status) in [(false, "WATCHDOG=1\n", "200"), (true, "", "503")] {
         is_stuck.store(stuck, Ordering::SeqCst);

@@ -10,7 +10,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::expand::{self, Copy, Line, MAX_POINTS, Share};
+use super::expand::{self, ExpandedPoint, Line, MAX_POINTS, Share};
 use super::file::{Addressing, BlockFile, MapFile, PointFile};
 use super::form::{self, Surroundings};
 use super::layout::{self, Footprint};
@@ -27,7 +27,7 @@ use scope::Scope;
 struct Draft<'a> {
     point: PointFile,
     form: Form,
-    copies: Vec<Copy>,
+    copies: Vec<ExpandedPoint>,
     block: usize,
     block_when: Option<(&'a str, Place<'a>)>,
     /// In the map, and where its address was given.
@@ -325,7 +325,7 @@ impl<'a> Compiler<'a> {
                 Arc::new(draft.form),
                 draft.point.size.map_or(0, usize::from),
             );
-            for Copy {
+            for ExpandedPoint {
                 address,
                 byte,
                 bits,

@@ -19,7 +19,7 @@ const STAGES: [&str; 3] = ["minor", "moderate", "severe"];
 pub type Whole<'a> = &'a dyn Fn(&Formula, &Place) -> Result<usize, Problem>;
 
 /// One copy of a point, not yet placed in an image.
-pub struct Copy {
+pub struct ExpandedPoint {
     pub address: usize,
     /// From the start of `address`.
     pub byte: usize,
@@ -95,7 +95,7 @@ pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<(usize, 
 
 impl Line<'_> {
     /// `room` is how many more points the map may have.
-    pub fn copies(&self, whole: Whole, room: usize) -> Result<Vec<Copy>, Problem> {
+    pub fn copies(&self, whole: Whole, room: usize) -> Result<Vec<ExpandedPoint>, Problem> {
         let Self {
             point,
             shape,
@@ -208,7 +208,7 @@ impl Line<'_> {
                 copy: number as u32,
                 record: record as u32 + 1,
             };
-            all.push(Copy {
+            all.push(ExpandedPoint {
                 address,
                 byte,
                 bits,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::{Cost, Request};
 use crate::map::{Map, NeededAs, Protocol, Read};
-use crate::protocol::wire::Shape;
+use crate::protocol::wire::ReplyKey;
 
 /// How far a boundary is moved to make two requests differ in length, in spans. Sixteen coils are two bytes.
 const MOST_MOVED: usize = 16;
@@ -106,7 +106,7 @@ fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
 /// The nearest boundary between a group and the one before that tells that one from both its neighbours,
 /// or at least from the one before it.
 fn better_boundary(map: &Map, groups: &[Range<usize>], second: usize) -> Option<usize> {
-    let shape = |group: &Range<usize>| Shape::of(Protocol::Modbus, read_of(map, group));
+    let shape = |group: &Range<usize>| ReplyKey::of(Protocol::Modbus, read_of(map, group));
     let (left, right) = (&groups[second - 1], &groups[second]);
     let before = second.checked_sub(2).map(|before| shape(&groups[before]));
     let likeness = |cut: usize| {

@@ -4,7 +4,7 @@ mod grouping;
 
 use std::time::Duration;
 
-use crate::config::{BusSettings, Framing};
+use crate::config::{BusSettings, ModbusFraming};
 use crate::map::{Map, Protocol, Rate, Read};
 use crate::protocol::wire::{frame_sizes, jk};
 
@@ -32,7 +32,7 @@ impl Cost {
             ),
             None => (NETWORK_ROUND_TRIP, NETWORK_BYTE_TIME),
         };
-        let has_transaction_ids = bus.framing == Framing::Tcp && !bus.relaxed_transaction_id;
+        let has_transaction_ids = bus.framing == ModbusFraming::Tcp && !bus.relaxed_transaction_id;
         Self {
             protocol,
             per_request: turnaround + bus.pause(),

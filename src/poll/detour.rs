@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::slots::{Role, Slot, Slots};
 use crate::map::{Map, NeededAs, Protocol, Read};
-use crate::protocol::wire::Shape;
+use crate::protocol::wire::ReplyKey;
 
 const MOST_STARTS: usize = 3;
 
@@ -62,7 +62,7 @@ fn starts(slots: &Slots, slot: usize, protocol: Protocol) -> Vec<Read> {
         .iter()
         .map(|&last| slots.map.read_of(spans[0], last))
         .collect();
-    starts.dedup_by_key(|start| Shape::of(protocol, *start));
+    starts.dedup_by_key(|start| ReplyKey::of(protocol, *start));
     starts.truncate(MOST_STARTS);
     starts.push(Read {
         count: whole.count.min(if whole.table.has_bits() { 8 } else { 1 }),
@@ -73,8 +73,8 @@ fn starts(slots: &Slots, slot: usize, protocol: Protocol) -> Vec<Read> {
 
 /// The first read of each shape but that of `read`.
 fn of_other_shapes(reads: impl Iterator<Item = Read>, protocol: Protocol, read: Read) -> Vec<Read> {
-    let mut shapes = HashSet::from([Shape::of(protocol, read)]);
+    let mut shapes = HashSet::from([ReplyKey::of(protocol, read)]);
     reads
-        .filter(|&other| shapes.insert(Shape::of(protocol, other)))
+        .filter(|&other| shapes.insert(ReplyKey::of(protocol, other)))
         .collect()
 }

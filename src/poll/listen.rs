@@ -10,7 +10,7 @@ use super::{Assignment, BusTask, CommandResult, Control, Goal, carry_over};
 use crate::link::{Receiver, now};
 use crate::map::Protocol;
 use crate::protocol::wire::Dialect;
-use crate::protocol::{Heard, Sniffer, UnaskedRule, Witness};
+use crate::protocol::{Heard, Sniffer, TrafficMonitor, UnaskedRule};
 use crate::store::{Bus, UnknownUnit};
 
 const TICK: Duration = Duration::from_millis(250);
@@ -82,7 +82,7 @@ fn silence(receiver: &Receiver, last_frame: Option<Instant>, now: Instant) -> Tr
     })
 }
 
-pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
+pub async fn run(task: BusTask, mut receiver: Receiver, monitor: TrafficMonitor) {
     let BusTask {
         bus,
         devices,
@@ -103,7 +103,7 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
     let mut sniffer = Sniffer::new(
         Dialect::of(Protocol::Modbus, bus.settings.framing),
         rules(&ears),
-        witness,
+        monitor,
     );
     let (mut meter, mut metered_bytes) = (Meter::new(TICK, now()), 0);
     let (mut tick_at, mut open_at, mut last_frame) = (now(), now(), None);
@@ -111,7 +111,7 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         if !receiver.is_open() && now() >= open_at {
             sniffer.interrupt();
             ears.iter_mut().for_each(|ear| ear.interrupt(now()));
-            sniffer.witness.tally.connections += u64::from(receiver.open().await.is_ok());
+            sniffer.monitor.traffic.connections += u64::from(receiver.open().await.is_ok());
             open_at = now() + REOPEN_PAUSE;
         }
         let message = tokio::select! {
@@ -155,9 +155,9 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
         }
         let silence = silence(&receiver, last_frame, time);
         ears.iter_mut().for_each(|ear| ear.age(&silence, time));
-        let tally = sniffer.witness.tally;
+        let traffic = sniffer.monitor.traffic;
         let bytes =
-            tally.received_bytes - std::mem::replace(&mut metered_bytes, tally.received_bytes);
+            traffic.received_bytes - std::mem::replace(&mut metered_bytes, traffic.received_bytes);
         let mut state = bus.state();
         state.utilization = meter.update(
             bus.settings
@@ -165,8 +165,8 @@ pub async fn run(task: BusTask, mut receiver: Receiver, witness: Witness) {
                 .map_or(Duration::ZERO, |line| line.byte_time() * bytes as u32),
             time,
         );
-        (state.connected, state.error, state.tally) =
-            (receiver.is_open(), receiver.error().cloned(), tally);
+        (state.connected, state.error, state.traffic) =
+            (receiver.is_open(), receiver.error().cloned(), traffic);
         (state.other_master, state.next_report) = (
             last_frame.is_some_and(|at| time < at + LONGEST_SILENCE),
             Some(tick_at + bus.settings.timeout + REPORT_SLACK),

@@ -32,7 +32,7 @@ use crate::config::{self, BusSettings, Mode};
 use crate::health::Formulas;
 use crate::link::Receiver;
 use crate::plan::{Cost, Plan};
-use crate::protocol::{Debts, Master, Observer, Witness};
+use crate::protocol::{Master, Observer, SavedOutstanding, TrafficMonitor};
 use crate::store::{Bus, Device, Events, lock};
 use history::History;
 
@@ -134,15 +134,15 @@ pub struct BusTask {
 }
 
 impl BusTask {
-    /// `debts` are those of the line that `receiver` is on.
-    pub async fn run(self, receiver: Receiver, debts: Debts) {
-        let witness = Witness::new(&self.bus.settings.name, self.observer.clone());
+    /// `outstanding` are those of the line that `receiver` is on.
+    pub async fn run(self, receiver: Receiver, outstanding: SavedOutstanding) {
+        let monitor = TrafficMonitor::new(&self.bus.settings.name, self.observer.clone());
         match self.bus.settings.mode {
             Mode::Poll => {
-                self.poll_with(Master::new(receiver, witness).owed(debts))
+                self.poll_with(Master::new(receiver, monitor).owed(outstanding))
                     .await
             }
-            Mode::Listen => Box::pin(listen::run(self, receiver, witness)).await,
+            Mode::Listen => Box::pin(listen::run(self, receiver, monitor)).await,
         }
     }
 

@@ -90,7 +90,8 @@ impl Seat {
     ) -> Result<(), Failure> {
         let (mut busy_pauses, mut may_repeat) = (BUSY_PAUSES.iter(), true);
         loop {
-            let (was_open, received) = (master.receiver().is_open(), master.tally().received_bytes);
+            let (was_open, received) =
+                (master.receiver().is_open(), master.traffic().received_bytes);
             let probes = || detour::probes(&self.track.slots, target.protocol, read);
             let mut outcome = master.read(target, read, &probes).await;
             if outcome.is_ok() && !self.has_fitting_length(read, master.data()) {
@@ -109,7 +110,7 @@ impl Seat {
                 Err(Failure::Link(_)) if was_open && may_repeat => may_repeat = false,
                 Err(Failure::Ambiguous) if may_repeat => may_repeat = false,
                 // A device that hangs up in the middle of its reply is not ignoring the request.
-                Err(Failure::Link(_)) if master.tally().received_bytes > received => {
+                Err(Failure::Link(_)) if master.traffic().received_bytes > received => {
                     return Err(Failure::Truncated);
                 }
                 Ok(()) | Err(Failure::Link(_) | Failure::Impossible) => return outcome,

@@ -154,7 +154,7 @@ fn report(bus: &Bus, master: &Master, utilization: f64, next_report: Instant) {
         master.receiver().is_open(),
         master.receiver().error().cloned(),
     );
-    (state.utilization, state.other_master, state.tally) =
-        (utilization, master.hears_other_master(), master.tally());
+    (state.utilization, state.other_master, state.traffic) =
+        (utilization, master.hears_other_master(), master.traffic());
     state.next_report = Some(next_report);
 }

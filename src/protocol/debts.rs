@@ -11,7 +11,7 @@ pub(super) type Ledgers = BTreeMap<(bool, u8), Ledger>;
 
 /// A master takes the ledgers from here as it starts, and puts them back as it ends.
 #[derive(Clone, Default)]
-pub struct Debts(Arc<Mutex<Option<Left>>>);
+pub struct SavedOutstanding(Arc<Mutex<Option<Left>>>);
 
 struct Left {
     ledgers: Ledgers,
@@ -19,7 +19,7 @@ struct Left {
     until: Instant,
 }
 
-impl Debts {
+impl SavedOutstanding {
     pub fn are_outstanding(&self, now: Instant) -> bool {
         self.left().as_ref().is_some_and(|left| now < left.until)
     }

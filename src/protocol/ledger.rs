@@ -1,13 +1,13 @@
 //! The replies that one unit still owes.
 //!
-//! Without a transaction id, a reply tells only its [`Shape`], so a late one can pass for the answer to a
+//! Without a transaction id, a reply tells only its [`ReplyKey`], so a late one can pass for the answer to a
 //! later request. A device answers in order: once a request of another shape has its reply, the earlier
 //! ones are overtaken. A gateway might still deliver them out of order, so they stay in doubt for a while.
 
 use std::time::{Duration, Instant};
 
 use super::shift::Answers;
-use super::wire::Shape;
+use super::wire::ReplyKey;
 use crate::map::Read;
 
 const MAX_ENTRIES: usize = 64;
@@ -26,7 +26,7 @@ pub enum Standing {
 
 #[derive(Debug)]
 struct Entry {
-    shape: Shape,
+    shape: ReplyKey,
     standing: Standing,
     since: Instant,
     /// It is the request in flight.
@@ -55,7 +55,7 @@ pub struct Ledger {
     /// The latest reply that came while no request of its shape was waiting.
     pub overdue: Option<Overdue>,
     /// If the unit sends nothing by then, the replies of that shape which it owes are lost.
-    pub lost_at: Option<(Shape, Instant)>,
+    pub lost_at: Option<(ReplyKey, Instant)>,
     pub answers: Answers,
 }
 
@@ -77,7 +77,7 @@ impl Ledger {
         });
     }
 
-    pub fn standing(&self, shape: Shape) -> Standing {
+    pub fn standing(&self, shape: ReplyKey) -> Standing {
         self.entries
             .iter()
             .filter(|entry| entry.shape == shape)
@@ -87,27 +87,27 @@ impl Ledger {
     }
 
     /// When each reply of this shape that may still be on its way was asked for, oldest first.
-    pub fn owed(&self, shape: Shape) -> impl DoubleEndedIterator<Item = Instant> {
+    pub fn owed(&self, shape: ReplyKey) -> impl DoubleEndedIterator<Item = Instant> {
         let is_owed =
             move |entry: &&Entry| entry.standing == Standing::Owed && entry.shape == shape;
         self.entries.iter().filter(is_owed).map(|entry| entry.since)
     }
 
     /// The replies of this shape are no longer waited for, although they stay in doubt.
-    pub fn overtake(&mut self, shape: Shape) {
+    pub fn overtake(&mut self, shape: ReplyKey) {
         for entry in self.entries.iter_mut().filter(|entry| entry.shape == shape) {
             entry.standing = entry.standing.min(Standing::Overtaken);
         }
     }
 
     /// Whether a refusal, which names only its function, could be meant for an earlier request.
-    pub fn doubts_refusals(&self, shape: Shape) -> bool {
+    pub fn doubts_refusals(&self, shape: ReplyKey) -> bool {
         self.entries
             .iter()
             .any(|entry| entry.standing >= Standing::Overtaken && fits_refusal(entry.shape, shape))
     }
 
-    pub fn is_waiting_for(&self, shape: Shape, is_refusal: bool) -> bool {
+    pub fn is_waiting_for(&self, shape: ReplyKey, is_refusal: bool) -> bool {
         if is_refusal {
             self.doubts_refusals(shape)
         } else {
@@ -116,8 +116,8 @@ impl Ledger {
     }
 
     /// Whether a reply of shape `probe` could only come after every owed reply of shape `blocked`.
-    pub fn would_prove(&self, probe: Shape, blocked: Shape) -> bool {
-        let owed = |shape: Shape| {
+    pub fn would_prove(&self, probe: ReplyKey, blocked: ReplyKey) -> bool {
+        let owed = |shape: ReplyKey| {
             move |entry: &Entry| entry.standing == Standing::Owed && entry.shape == shape
         };
         let first_probe = self
@@ -139,7 +139,7 @@ impl Ledger {
             .map(|entry| entry.shape.transaction)
     }
 
-    pub fn add(&mut self, shape: Shape, standing: Standing, now: Instant) {
+    pub fn add(&mut self, shape: ReplyKey, standing: Standing, now: Instant) {
         self.push(Entry {
             shape,
             standing,
@@ -150,7 +150,7 @@ impl Ledger {
     }
 
     /// Noise can draw a refusal, and the real reply may then follow. But a unit means one that is expected.
-    pub fn note_refusal(&mut self, shape: Shape, read: Option<Read>, now: Instant) {
+    pub fn note_refusal(&mut self, shape: ReplyKey, read: Option<Read>, now: Instant) {
         if read.is_some_and(|read| self.refused_reads.contains(&read)) {
             self.entries.retain(|entry| entry.refused != read);
             return;
@@ -177,7 +177,7 @@ impl Ledger {
         self.refused_reads.retain(|&refused| refused != read);
     }
 
-    pub fn begin(&mut self, shape: Shape, now: Instant) {
+    pub fn begin(&mut self, shape: ReplyKey, now: Instant) {
         self.lost_at.take_if(|(awaited, _)| *awaited == shape);
         self.push(Entry {
             shape,
@@ -212,7 +212,7 @@ impl Ledger {
     }
 
     /// Credits a reply to the oldest request that it fits, which is the cautious choice.
-    pub fn credit(&mut self, shape: Shape, is_refusal: bool) -> Owner {
+    pub fn credit(&mut self, shape: ReplyKey, is_refusal: bool) -> Owner {
         self.lost_at = None;
         let fits = |entry: &Entry| {
             if is_refusal {
@@ -254,7 +254,7 @@ impl Ledger {
     }
 }
 
-pub fn fits_refusal(request: Shape, refusal: Shape) -> bool {
+pub fn fits_refusal(request: ReplyKey, refusal: ReplyKey) -> bool {
     (request.function, request.transaction) == (refusal.function, refusal.transaction)
 }
 
@@ -262,18 +262,18 @@ pub fn fits_refusal(request: Shape, refusal: Shape) -> bool {
 mod tests {
     use super::*;
 
-    const LONG: Shape = Shape {
+    const LONG: ReplyKey = ReplyKey {
         function: 3,
         size: 20,
         transaction: 0,
     };
-    const SHORT: Shape = Shape {
+    const SHORT: ReplyKey = ReplyKey {
         function: 3,
         size: 2,
         transaction: 0,
     };
 
-    fn unanswered(shapes: &[Shape], now: Instant) -> Ledger {
+    fn unanswered(shapes: &[ReplyKey], now: Instant) -> Ledger {
         let mut ledger = Ledger::default();
         for &shape in shapes {
             ledger.begin(shape, now);
@@ -312,7 +312,7 @@ mod tests {
         let now = Instant::now();
         let mut ledger = unanswered(&[LONG], now);
         ledger.begin(SHORT, now);
-        assert_eq!(ledger.credit(Shape::new(3, 0), true), Owner::Earlier);
+        assert_eq!(ledger.credit(ReplyKey::new(3, 0), true), Owner::Earlier);
         assert_eq!(ledger.standing(LONG), Standing::Overtaken);
     }
 

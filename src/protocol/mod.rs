@@ -11,11 +11,11 @@ mod shift;
 mod sniffer;
 pub mod wire;
 
-pub use debts::Debts;
+pub use debts::SavedOutstanding;
 pub use desk::JITTER;
 pub use failure::{CAUSES, Failure, RESULTS, Refusal};
 pub use ledger::Standing;
 pub use master::{Master, Target, Took, Written};
-pub use observe::{Observer, Seen, Tally, Verdict, Witness};
+pub use observe::{Observer, Seen, TrafficCounts, TrafficMonitor, Verdict};
 pub use shift::Shift;
 pub use sniffer::{Heard, Miss, Sniffer, UnaskedRule};

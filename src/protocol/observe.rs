@@ -46,7 +46,7 @@ pub trait Observer: Send + Sync {
 
 /// What a bus has carried besides requests and their replies.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Tally {
+pub struct TrafficCounts {
     pub sent_bytes: u64,
     pub received_bytes: u64,
     pub junk_bytes: u64,
@@ -59,17 +59,17 @@ pub struct Tally {
     pub connections: u64,
 }
 
-/// Keeps a bus's tally and tells its observer.
-pub struct Witness {
-    pub tally: Tally,
+/// Keeps a bus's traffic and tells its observer.
+pub struct TrafficMonitor {
+    pub traffic: TrafficCounts,
     bus: Box<str>,
     observer: Option<Arc<dyn Observer>>,
 }
 
-impl Witness {
+impl TrafficMonitor {
     pub fn new(bus: &str, observer: Option<Arc<dyn Observer>>) -> Self {
         Self {
-            tally: Tally::default(),
+            traffic: TrafficCounts::default(),
             bus: bus.into(),
             observer,
         }
@@ -86,20 +86,20 @@ impl Witness {
         if bytes.is_empty() {
             return;
         }
-        let (tally, length) = (&mut self.tally, bytes.len() as u64);
+        let (traffic, length) = (&mut self.traffic, bytes.len() as u64);
         *if verdict == Verdict::Sent {
-            &mut tally.sent_bytes
+            &mut traffic.sent_bytes
         } else {
-            &mut tally.received_bytes
+            &mut traffic.received_bytes
         } += length;
         match verdict {
             Verdict::Sent | Verdict::Accepted => {}
-            Verdict::Echo => tally.echoes += 1,
-            Verdict::Junk | Verdict::Damaged => tally.junk_bytes += length,
-            Verdict::Late => tally.late += 1,
-            Verdict::Foreign => tally.foreign += 1,
-            Verdict::Request => tally.other_requests += 1,
-            Verdict::Ambiguous => tally.ambiguous += 1,
+            Verdict::Echo => traffic.echoes += 1,
+            Verdict::Junk | Verdict::Damaged => traffic.junk_bytes += length,
+            Verdict::Late => traffic.late += 1,
+            Verdict::Foreign => traffic.foreign += 1,
+            Verdict::Request => traffic.other_requests += 1,
+            Verdict::Ambiguous => traffic.ambiguous += 1,
         }
         if let Some(observer) = &self.observer {
             observer.saw(&Seen {

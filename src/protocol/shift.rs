@@ -8,7 +8,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, Instant};
 
-use super::wire::Shape;
+use super::wire::ReplyKey;
 use crate::map::Read;
 
 const MOST_READS: usize = 64;
@@ -32,7 +32,7 @@ pub struct Shift {
 #[derive(Debug, Clone, Copy)]
 pub struct Answer {
     pub read: Read,
-    pub shape: Shape,
+    pub shape: ReplyKey,
     pub digest: u64,
     pub asked_at: Instant,
 }
@@ -157,7 +157,7 @@ impl Answers {
 
     /// A reply has come that nobody is owed. Unless it repeats the last answer of its shape, it may be the
     /// real one, and that answer's whole run one behind: gives the start of that run.
-    pub fn surplus(&mut self, shape: Shape, digest: u64) -> Option<Instant> {
+    pub fn surplus(&mut self, shape: ReplyKey, digest: u64) -> Option<Instant> {
         let last = self
             .latest
             .iter()
@@ -174,7 +174,7 @@ mod tests {
     use super::*;
     use crate::map::Table;
 
-    const SHAPE: Shape = Shape {
+    const SHAPE: ReplyKey = ReplyKey {
         function: 3,
         size: 2,
         transaction: 0,

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::wire::{self, Dialect, Found, Frame, Kind, Shape, pdu};
-use super::{Refusal, Verdict, Witness};
+use super::wire::{self, Dialect, Found, Frame, Kind, ReplyKey, pdu};
+use super::{Refusal, TrafficMonitor, Verdict};
 use crate::map::{Protocol, Read, Unasked};
 
 /// More junk than this between a request and a reply could have been another request.
@@ -70,7 +70,7 @@ struct Habit {
 
 struct Request {
     unit: u8,
-    shape: Shape,
+    shape: ReplyKey,
     read: Option<Read>,
     bytes: Vec<u8>,
     padding: usize,
@@ -79,20 +79,20 @@ struct Request {
 }
 
 pub struct Sniffer {
-    pub witness: Witness,
+    pub monitor: TrafficMonitor,
     pub rules: Vec<UnaskedRule>,
     dialect: Dialect,
     request: Option<Request>,
-    habits: HashMap<(u8, Shape), Habit>,
+    habits: HashMap<(u8, ReplyKey), Habit>,
     /// The unit whose unasked reply was the last frame.
     announcing: Option<u8>,
     has_met_garbage: bool,
 }
 
 impl Sniffer {
-    pub fn new(dialect: Dialect, rules: Vec<UnaskedRule>, witness: Witness) -> Self {
+    pub fn new(dialect: Dialect, rules: Vec<UnaskedRule>, monitor: TrafficMonitor) -> Self {
         Self {
-            witness,
+            monitor,
             rules,
             dialect,
             request: None,
@@ -141,7 +141,7 @@ impl Sniffer {
                 },
                 Found::Nothing => None,
             };
-            self.witness.note_junk(self.dialect, junk, search.damaged);
+            self.monitor.note_junk(self.dialect, junk, search.damaged);
             let is_garbage = junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
             self.has_met_garbage |= is_garbage;
             if let Some(request) = &mut self.request {
@@ -170,17 +170,17 @@ impl Sniffer {
         inbox.drain(..used);
     }
 
-    fn rules_for(&self, unit: u8, shape: Shape) -> impl Iterator<Item = &Unasked> {
+    fn rules_for(&self, unit: u8, shape: ReplyKey) -> impl Iterator<Item = &Unasked> {
         let applying = self
             .rules
             .iter()
             .filter(move |rule| rule.unit.is_none_or(|only| only == unit));
         applying
             .map(|rule| &rule.unasked)
-            .filter(move |unasked| Shape::of(Protocol::Modbus, unasked.read) == shape)
+            .filter(move |unasked| ReplyKey::of(Protocol::Modbus, unasked.read) == shape)
     }
 
-    fn awaits(&self, unit: u8, shape: Shape) -> bool {
+    fn awaits(&self, unit: u8, shape: ReplyKey) -> bool {
         self.request
             .as_ref()
             .is_some_and(|request| (request.unit, request.shape) == (unit, shape))
@@ -221,7 +221,7 @@ impl Sniffer {
                     padding: 0,
                     may_be_followed: false,
                 });
-                self.witness
+                self.monitor
                     .note(self.dialect, Verdict::Request, bytes, Some(frame), read);
                 return None;
             }
@@ -258,12 +258,12 @@ impl Sniffer {
             Heard::Dropped { .. } | Heard::Missed { .. } => (Verdict::Ambiguous, None),
             Heard::Other { .. } => (Verdict::Accepted, None),
         };
-        self.witness
+        self.monitor
             .note(self.dialect, verdict, bytes, Some(frame), read);
         Some(heard)
     }
 
-    fn remember(&mut self, unit: u8, shape: Shape, read: Option<Read>) {
+    fn remember(&mut self, unit: u8, shape: ReplyKey, read: Option<Read>) {
         let Some(read) = read else { return };
         if self.habits.len() >= MAX_HABITS {
             self.habits.retain(|_, habit| habit.mixed);
@@ -290,7 +290,7 @@ impl Sniffer {
     }
 
     /// The one range that a reply with no request can hold.
-    fn unasked(&self, unit: u8, shape: Shape, announcing: Option<u8>) -> Option<Read> {
+    fn unasked(&self, unit: u8, shape: ReplyKey, announcing: Option<u8>) -> Option<Read> {
         let mut rules = self.rules_for(unit, shape);
         let rule = rules.next()?;
         let has_rival = rules.any(|other| other.read != rule.read)
@@ -353,7 +353,7 @@ mod tests {
                 unit: Some(9),
                 unasked,
             }],
-            Witness::new("bus", None),
+            TrafficMonitor::new("bus", None),
         );
         let (mut inbox, mut all) = (Vec::new(), Vec::new());
         for byte in frames.concat() {

@@ -20,7 +20,7 @@ use crate::poll::Control;
 use crate::store::{Device, Site};
 
 /// What is published under one config. A reload replaces it whole.
-pub struct Edition {
+pub struct Publication {
     pub site: Arc<Site>,
     pub exposition: Arc<metrics::Exposition>,
     pub own_metrics: Arc<metrics::OwnMetrics>,
@@ -32,7 +32,7 @@ pub struct Edition {
     pub controls: HashMap<String, mpsc::Sender<Control>>,
 }
 
-pub type Editions = watch::Receiver<Arc<Edition>>;
+pub type Editions = watch::Receiver<Arc<Publication>>;
 
 pub fn summarise_bank(devices: &[Arc<Device>]) -> Summary {
     let members: Vec<_> = devices

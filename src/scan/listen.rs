@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::census::Census;
 use super::findings::{Findings, Found};
+use super::heard_units::HeardUnits;
 use super::route::{listening_posts, usual_line};
 use super::{Make, Scan, at};
 use crate::config::{BusSettings, Line, Mode};
@@ -19,7 +19,7 @@ const BROKEN_OFF: Duration = Duration::from_millis(400);
 const CLOSER_LISTEN: Duration = Duration::from_millis(1200);
 /// This much with no frame in it is another baud rate.
 const HOPELESS_BYTES: u64 = 1000;
-const LONGEST_CENSUS: Duration = Duration::from_secs(25);
+const LONGEST_LISTEN: Duration = Duration::from_secs(25);
 /// A master that pauses can be missed at its own rate in one round.
 const ROUNDS: usize = 2;
 
@@ -88,7 +88,7 @@ async fn listen(
     time: Duration,
     mut findings: Option<&mut Findings>,
 ) -> Result<Traffic, LinkError> {
-    let (mut receiver, witness) = scan.connect(BusSettings {
+    let (mut receiver, monitor) = scan.connect(BusSettings {
         mode: Mode::Listen,
         ..scan.settings(line)
     });
@@ -99,8 +99,8 @@ async fn listen(
         receiver.inbox.clear();
     }
     let (start, step) = (now(), format!("listening{}", at(line)));
-    let mut census = Census::new(scan.makes, start);
-    let mut sniffer = Sniffer::new(Dialect::Rtu, census.rules(), witness);
+    let mut heard_units = HeardUnits::new(scan.makes, start);
+    let mut sniffer = Sniffer::new(Dialect::Rtu, heard_units.rules(), monitor);
     let (mut end, mut has_bytes, mut has_frames) = (start + time, false, false);
     while now() < end {
         scan.progress
@@ -109,12 +109,12 @@ async fn listen(
         let (time, mut news) = (now(), Vec::new());
         let is_patient = time < receiver.quiet_since() + BROKEN_OFF;
         sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
-            news.extend(census.hear(&heard, time))
+            news.extend(heard_units.hear(&heard, time))
         });
-        let tally = sniffer.witness.tally;
-        has_frames |= !news.is_empty() || tally.other_requests >= 2;
+        let traffic = sniffer.monitor.traffic;
+        has_frames |= !news.is_empty() || traffic.other_requests >= 2;
         if !has_frames {
-            if tally.junk_bytes >= HOPELESS_BYTES {
+            if traffic.junk_bytes >= HOPELESS_BYTES {
                 break;
             }
             continue;
@@ -136,9 +136,9 @@ async fn listen(
             findings.devices.retain(|known| known.unit != unit);
             findings.devices.push(found);
         }
-        end = census
+        end = heard_units
             .complete_at()
-            .min(start + LONGEST_CENSUS.max(scan.wishes.listen));
+            .min(start + LONGEST_LISTEN.max(scan.wishes.listen));
     }
     Ok(match (has_frames, has_bytes) {
         (true, _) => Traffic::Frames,

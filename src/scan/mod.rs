@@ -1,7 +1,7 @@
 //! Finds out what is on a port: listens for another master, and only then asks.
 
-mod census;
 mod findings;
+mod heard_units;
 mod listen;
 mod make;
 pub mod ports;
@@ -14,10 +14,10 @@ use std::time::Duration;
 pub use findings::Findings;
 pub use make::Make;
 
-use crate::config::{BusSettings, Framing, Line, Port};
+use crate::config::{BusSettings, Line, ModbusFraming, Port};
 use crate::link::{LinkError, Receiver};
 use crate::map::Parity;
-use crate::protocol::{Observer, Witness};
+use crate::protocol::{Observer, TrafficMonitor};
 
 pub const BUS_NAME: &str = "bus";
 
@@ -55,7 +55,7 @@ enum Stop {
 impl Scan<'_> {
     /// Safe to cancel: `findings` holds what is known so far.
     pub async fn run(&self, findings: &mut Findings) -> Result<(), LinkError> {
-        let is_shared_line = self.settings(None).framing != Framing::Tcp;
+        let is_shared_line = self.settings(None).framing != ModbusFraming::Tcp;
         if is_shared_line && listen::has_master(self, findings).await? {
             return Ok(());
         }
@@ -84,10 +84,10 @@ impl Scan<'_> {
         }
     }
 
-    fn connect(&self, settings: BusSettings) -> (Receiver, Witness) {
+    fn connect(&self, settings: BusSettings) -> (Receiver, TrafficMonitor) {
         (
             Receiver::new(Arc::new(settings)),
-            Witness::new(BUS_NAME, self.observer.clone()),
+            TrafficMonitor::new(BUS_NAME, self.observer.clone()),
         )
     }
 }

@@ -10,7 +10,7 @@ use super::replay::{self, Replay};
 use super::reply::Reply;
 use super::request::{self, Leftover, Request};
 use super::{Connection, Device, Ending, Fault, Faults, Style};
-use crate::config::{Framing, Line};
+use crate::config::{Line, ModbusFraming};
 use crate::map::Protocol;
 use crate::protocol::wire::{Dialect, pdu};
 use crate::trace::recording::Traffic;
@@ -23,7 +23,7 @@ const MAX_BANK_LAG: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone)]
 pub struct Settings {
-    pub framing: Framing,
+    pub framing: ModbusFraming,
     pub line: Line,
     /// Every byte takes its time at the line's rate. A bank's always do.
     pub pace: bool,
@@ -38,7 +38,7 @@ pub struct Settings {
 
 impl Settings {
     /// A sound line that answers at once.
-    pub fn new(framing: Framing) -> Self {
+    pub fn new(framing: ModbusFraming) -> Self {
         Self {
             framing,
             line: Line::DEFAULT,
@@ -144,7 +144,9 @@ impl Bus {
         if bus.dialects.is_empty() && !bus.settings.bank {
             return Err("no device answered in this recording".into());
         }
-        if framing == Framing::Tcp && (bus.settings.bank || bus.dialects.contains(&Dialect::Ea)) {
+        if framing == ModbusFraming::Tcp
+            && (bus.settings.bank || bus.dialects.contains(&Dialect::Ea))
+        {
             return Err(
                 "this recording needs plain serial bytes: a pty, a serial port or rtu+tcp://"
                     .into(),

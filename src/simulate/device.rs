@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::reply::Reply;
-use super::{Living, Script, Traits};
+use super::{BatteryMemory, Script, Traits};
 use crate::codec::Encoding;
 use crate::map::{Map, Protocol, Reaction, Read, Table};
 use crate::protocol::wire::{Kind, ea, jk, pdu};
@@ -28,7 +28,7 @@ pub struct Style {
     pub no_values: bool,
 }
 
-/// What a device answers from: a living battery, or any fixed image with holes.
+/// What a device answers from: a simulated battery, or any fixed image with holes.
 pub trait Memory: Send {
     /// Exactly `read.bytes()` bytes, with a byte for each coil; `None` if any of it is not served.
     fn read(&mut self, read: Read, style: Style, now: Duration) -> Option<Vec<u8>>;
@@ -74,11 +74,11 @@ impl Device {
     }
 
     /// A healthy device, whose battery is seeded by its unit id.
-    pub fn living(script: &Arc<Script>, unit: u8) -> Self {
+    pub fn healthy(script: &Arc<Script>, unit: u8) -> Self {
         Self::new(
             script.map.clone(),
             unit,
-            Living::new(script.clone(), Traits::of_unit(unit)),
+            BatteryMemory::new(script.clone(), Traits::of_unit(unit)),
         )
     }
 

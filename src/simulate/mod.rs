@@ -10,7 +10,7 @@ mod connection;
 mod damage;
 mod device;
 mod fault;
-mod living;
+mod memory;
 mod replay;
 mod reply;
 mod request;
@@ -21,7 +21,7 @@ pub use bus::{Bus, Settings};
 pub use connection::{Connection, Ending};
 pub use device::{Device, Memory, Quirks, Style};
 pub use fault::{Fault, Faults, fault_help};
-pub use living::{Absent, Gaps, Living, MADE_UP_PASSWORD, Pin, Script, Traits};
+pub use memory::{Absent, BatteryMemory, Gaps, MADE_UP_PASSWORD, Pin, Script, Traits};
 pub use serve::{Endpoint, Server};
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::lock;
 use crate::config::BusSettings;
 use crate::link::LinkError;
-use crate::protocol::Tally;
+use crate::protocol::TrafficCounts;
 
 /// A unit that answers another master and is not in the config.
 #[derive(Debug, Clone, Copy)]
@@ -23,7 +23,7 @@ pub struct BusState {
     /// The share of recent time that the bus was in use, leaving out probes of dead devices.
     pub utilization: f64,
     pub other_master: bool,
-    pub tally: Tally,
+    pub traffic: TrafficCounts,
     pub unknown_units: BTreeMap<u8, UnknownUnit>,
     /// Its task promises to report again by then; if it has not, it is stuck or dead.
     pub next_report: Option<Instant>,

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use crate::codec::{hex, unhex};
 use crate::map::{Read, Table};
 use crate::protocol::Verdict;
-use crate::protocol::wire::{Dialect, Frame, Kind, Scan, Shape, pdu};
+use crate::protocol::wire::{Dialect, Frame, Kind, ReplyKey, Scan, pdu};
 use crate::source::{Problem, Source, escape_controls, parse_address};
 
 pub const FORMAT: &str = "cellbus-recording";
@@ -204,7 +204,7 @@ impl Entry {
         let fits = self.read.is_none_or(|read| match frame.kind {
             Kind::JkBlock(block) => block.read() == read,
             Kind::Reply if self.dialect == Dialect::Ea => {
-                read.table == Table::Object && frame.shape == Shape::new(0, read.address)
+                read.table == Table::Object && frame.shape == ReplyKey::new(0, read.address)
             }
             Kind::Reply if frame.shape.function <= 4 => {
                 read.table.function() == Some(frame.shape.function)

@@ -1,7 +1,7 @@
 //! Listen mode against recordings of real banks.
 
 use cellbus::protocol::wire::Dialect;
-use cellbus::protocol::{Heard, Sniffer, UnaskedRule, Witness};
+use cellbus::protocol::{Heard, Sniffer, TrafficMonitor, UnaskedRule};
 
 use crate::manual::built_in;
 use crate::support::capture::Capture;
@@ -97,8 +97,11 @@ impl Rig {
     }
 
     fn data_in<'a>(&self, chunks: impl IntoIterator<Item = &'a [u8]>) -> Vec<Heard> {
-        let mut sniffer =
-            Sniffer::new(Dialect::Rtu, self.rules.clone(), Witness::new("bank", None));
+        let mut sniffer = Sniffer::new(
+            Dialect::Rtu,
+            self.rules.clone(),
+            TrafficMonitor::new("bank", None),
+        );
         let (mut inbox, mut all) = (Vec::new(), Vec::new());
         for chunk in chunks {
             inbox.extend(chunk);

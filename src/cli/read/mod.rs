@@ -15,7 +15,7 @@ use crate::daemon::{Fleet, StopSignals};
 use crate::link::Receiver;
 use crate::map::{Parity, Protocol, Read, Table};
 use crate::poll::Goal;
-use crate::protocol::{Master, Witness};
+use crate::protocol::{Master, TrafficMonitor};
 use crate::publish::api;
 use crate::source::{Period, Source, escape_controls, suggest};
 use crate::store::{Device, Site};
@@ -298,7 +298,7 @@ fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
     let master = || {
         Master::new(
             Receiver::new(settings.clone()),
-            Witness::new(&settings.name, tap.observer()),
+            TrafficMonitor::new(&settings.name, tap.observer()),
         )
     };
     if args.watch {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::map::expand::{Copy, Line};
+use crate::map::expand::{ExpandedPoint, Line};
 use crate::map::file::{Addressing, MapFile};
 use crate::map::series::is_identifier;
 use crate::map::{Command, Limits, Map, Protocol, Table, check_up_to};
@@ -125,7 +125,7 @@ fn check_command(command: &Command, protocol: Protocol) -> Result<(), (&'static 
 }
 
 /// Whether the copies of one line lie where a request can reach them.
-pub fn placement(map: &Map, line: &Line, copies: &[Copy]) -> Result<(), Problem> {
+pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(), Problem> {
     let (table, width) = (line.around.table, line.shape.form.encoding.width());
     let point = line.point;
     let fail = |why: &str| {

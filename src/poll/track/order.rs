@@ -7,7 +7,7 @@ use crate::map::{Rate, Read};
 use crate::poll::pace::{Load, Time};
 use crate::poll::slots::{Role, Slot, Turn};
 use crate::poll::ties::Phase;
-use crate::protocol::wire::Shape;
+use crate::protocol::wire::ReplyKey;
 use crate::store::Image;
 
 impl Track {
@@ -26,7 +26,7 @@ impl Track {
             )
         };
         let anchor = self.anchor.or_else(first_live).filter(|_| !self.up);
-        let shape = |read: Read| Shape::of(self.slots.plan.cost.protocol, read);
+        let shape = |read: Read| ReplyKey::of(self.slots.plan.cost.protocol, read);
         let last_shape = self
             .poll
             .as_ref()

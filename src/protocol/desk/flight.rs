@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 use crate::map::Read;
 use crate::protocol::ledger::Owner;
 use crate::protocol::shift::{self, Answer, Answers};
-use crate::protocol::wire::{Dialect, Frame, Kind, Shape};
+use crate::protocol::wire::{Dialect, Frame, Kind, ReplyKey};
 use crate::protocol::{Failure, Verdict};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Question {
     pub dialect: Dialect,
     pub unit: u8,
-    pub shape: Shape,
+    pub shape: ReplyKey,
     pub read: Option<Read>,
     /// Its data is not wanted: it only shows that the unit is in step, which any frame from it helps.
     pub is_probe: bool,

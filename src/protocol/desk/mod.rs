@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 pub use flight::Question;
 
-use super::debts::{Debts, Ledgers};
+use super::debts::{Ledgers, SavedOutstanding};
 use super::ledger::{Ledger, Overdue, Owner, Standing, fits_refusal};
 use super::shift::{self, Shift};
-use super::wire::{self, Dialect, Found, Frame, Kind, Shape, tcp};
-use super::{Failure, Refusal, Verdict, Witness};
+use super::wire::{self, Dialect, Found, Frame, Kind, ReplyKey, tcp};
+use super::{Failure, Refusal, TrafficMonitor, Verdict};
 use crate::config::BusSettings;
 use flight::InFlight;
 
@@ -24,7 +24,7 @@ const SURPLUS_JITTER: Duration = Duration::from_millis(10);
 const LEAST_GARBAGE: usize = 4;
 
 pub struct Desk {
-    pub witness: Witness,
+    pub monitor: TrafficMonitor,
     /// The last request, to know its echo by.
     pub sent: Vec<u8>,
     /// The payload of the last answer.
@@ -60,10 +60,10 @@ fn surplus_time(ledger: &Ledger, question: &Question) -> Duration {
 }
 
 impl Desk {
-    pub fn new(settings: &BusSettings, witness: Witness) -> Self {
+    pub fn new(settings: &BusSettings, monitor: TrafficMonitor) -> Self {
         let dialect = Dialect::of(crate::map::Protocol::Modbus, settings.framing);
         Self {
-            witness,
+            monitor,
             sent: Vec::new(),
             answer: Vec::new(),
             answered_at: None,
@@ -92,14 +92,14 @@ impl Desk {
     }
 
     /// Takes over what an earlier master on this line is still owed. A transaction id makes that needless.
-    pub fn inherit(&mut self, debts: &Debts) {
+    pub fn inherit(&mut self, debts: &SavedOutstanding) {
         if !self.checks_transactions {
             self.ledgers = debts.take();
         }
     }
 
     /// Leaves what is still owed, the request in flight included, to the next master on this line.
-    pub fn bequeath(&mut self, debts: &Debts, now: Instant) {
+    pub fn bequeath(&mut self, debts: &SavedOutstanding, now: Instant) {
         if !self.checks_transactions {
             self.ledgers
                 .values_mut()
@@ -139,7 +139,7 @@ impl Desk {
             question.dialect,
             question.dialect == Dialect::Ea && question.unit == 0,
         );
-        self.witness.note(
+        self.monitor.note(
             question.dialect,
             Verdict::Sent,
             &self.sent,
@@ -194,7 +194,7 @@ impl Desk {
             } else {
                 search.junk
             };
-            self.witness
+            self.monitor
                 .note_junk(self.dialect, &rest[..junk], search.damaged);
             if let Some(flight) = &mut self.in_flight {
                 flight.junk += junk;
@@ -209,7 +209,7 @@ impl Desk {
             match search.found {
                 Found::Nothing => break,
                 Found::Echo => {
-                    self.witness
+                    self.monitor
                         .note(self.dialect, Verdict::Echo, &self.sent, None, None);
                     self.in_flight
                         .iter_mut()
@@ -225,7 +225,7 @@ impl Desk {
                         .filter(|flight| flight.spoiled.is_none())
                         .and_then(|flight| flight.question.read)
                         .filter(|_| verdict == Verdict::Accepted);
-                    self.witness.note(
+                    self.monitor.note(
                         self.dialect,
                         verdict,
                         &rest[..frame.length],
@@ -250,7 +250,7 @@ impl Desk {
     }
 
     /// A frame's unit and shape as the ledgers know them.
-    fn filed_as(&self, unit: u8, shape: Shape) -> (u8, Shape) {
+    fn filed_as(&self, unit: u8, shape: ReplyKey) -> (u8, ReplyKey) {
         let transaction = if self.checks_transactions {
             shape.transaction
         } else {
@@ -258,14 +258,14 @@ impl Desk {
         };
         (
             if self.broadcast { 0 } else { unit },
-            Shape {
+            ReplyKey {
                 transaction,
                 ..shape
             },
         )
     }
 
-    fn awaits(&self, unit: u8, shape: Shape) -> bool {
+    fn awaits(&self, unit: u8, shape: ReplyKey) -> bool {
         let (unit, shape) = self.filed_as(unit, shape);
         self.ledgers
             .get(&(self.dialect == Dialect::Ea, unit))
@@ -445,7 +445,7 @@ impl Desk {
     }
 }
 
-fn mismatch(question: &Question, unit: u8, shape: Shape) -> Failure {
+fn mismatch(question: &Question, unit: u8, shape: ReplyKey) -> Failure {
     match (question.shape.transaction, shape.transaction) {
         (sent, received) if sent != received => Failure::WrongTransaction { sent, received },
         _ if unit != question.unit => Failure::WrongUnit(unit),
@@ -473,7 +473,7 @@ mod tests {
     fn data_is_taken_for_the_start_of_a_late_reply_only_if_it_could_be_one() {
         let mut ledger = Ledger::default();
         ledger.add(
-            Shape {
+            ReplyKey {
                 function: 3,
                 size: 2,
                 transaction: 0x10,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::link::{Link, LinkError, now};
 use crate::protocol::desk::{Desk, Question};
 use crate::protocol::wire::Kind;
-use crate::protocol::{Debts, Failure};
+use crate::protocol::{Failure, SavedOutstanding};
 
 /// A connection is given up after this many unanswered requests and at least the patience, which doubles
 /// while reconnecting does not help: some devices ignore the first seconds of each connection.
@@ -20,7 +20,7 @@ pub struct Carrier {
     /// How often a lost connection has been replaced.
     pub reconnections: u64,
     /// Where what is still owed goes in the end.
-    pub debts: Debts,
+    pub debts: SavedOutstanding,
     /// Whether a long silence is taken for a dead connection.
     pub redials: bool,
     released: bool,
@@ -41,7 +41,7 @@ impl Carrier {
             link,
             desk,
             reconnections: 0,
-            debts: Debts::default(),
+            debts: SavedOutstanding::default(),
             redials: true,
             released: false,
             transaction: 0,
@@ -84,10 +84,10 @@ impl Carrier {
         if !receiver.is_open() {
             let was_released = std::mem::take(&mut self.released);
             let is_first_try =
-                self.desk.witness.tally.connections == 0 && receiver.error().is_none();
+                self.desk.monitor.traffic.connections == 0 && receiver.error().is_none();
             receiver.open().await?;
             self.reconnections += u64::from(!was_released && !is_first_try);
-            self.desk.witness.tally.connections += 1;
+            self.desk.monitor.traffic.connections += 1;
             (self.desk.echoes, self.unanswered) = (None, None);
             let ready_at = now() + receiver.settings.connect_pause;
             self.listen_until(ready_at, |_| false).await?;

@@ -11,8 +11,8 @@ use tokio_modbus::{Request, Response};
 use super::client::Client;
 use super::desk::{Desk, Question};
 use super::ledger::Ledger;
-use super::wire::{self, Dialect, Kind, Shape, ea, jk};
-use super::{Debts, Failure, Shift, Standing, Tally, Witness};
+use super::wire::{self, Dialect, Kind, ReplyKey, ea, jk};
+use super::{Failure, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor};
 use crate::config::BusSettings;
 use crate::link::{Link, LinkError, Receiver, now};
 use crate::map::{Command, Protocol, Read, Table};
@@ -62,8 +62,8 @@ pub struct Master {
 }
 
 impl Master {
-    pub fn new(receiver: Receiver, witness: Witness) -> Self {
-        let desk = Desk::new(&receiver.settings, witness);
+    pub fn new(receiver: Receiver, monitor: TrafficMonitor) -> Self {
+        let desk = Desk::new(&receiver.settings, monitor);
         Self {
             carrier: Carrier::new(Link { receiver }, desk),
             client: Client::new(),
@@ -76,7 +76,7 @@ impl Master {
     }
 
     /// Takes over the replies that its line is owed, and leaves its own there when it is dropped.
-    pub fn owed(mut self, debts: Debts) -> Self {
+    pub fn owed(mut self, debts: SavedOutstanding) -> Self {
         self.carrier.desk.inherit(&debts);
         self.carrier.debts = debts;
         self
@@ -113,8 +113,8 @@ impl Master {
         &self.receiver().settings
     }
 
-    pub fn tally(&self) -> Tally {
-        self.carrier.desk.witness.tally
+    pub fn traffic(&self) -> TrafficCounts {
+        self.carrier.desk.monitor.traffic
     }
 
     pub fn hears_other_master(&self) -> bool {
@@ -195,7 +195,7 @@ impl Master {
             return Standing::Clear;
         }
         self.ledger(target)
-            .standing(Shape::of(target.protocol, read))
+            .standing(ReplyKey::of(target.protocol, read))
     }
 
     /// `read` tries out what the unit refuses, so a refusal of it is no sign of noise.
@@ -230,11 +230,11 @@ impl Master {
                 self.resynchronise(target, read, probes()).await?;
                 continue;
             }
-            let (started, before) = (now(), self.tally());
+            let (started, before) = (now(), self.traffic());
             self.ask(target, read, false).await?;
             let until = |end: Instant| lead_time + end.saturating_duration_since(started);
             self.took = match standing {
-                _ if self.tally().late != before.late => Took::Disturbed,
+                _ if self.traffic().late != before.late => Took::Disturbed,
                 Standing::Clear => Took::Plain(until(self.answered_at())),
                 _ => Took::WithCaution(until(now())),
             };
@@ -246,9 +246,9 @@ impl Master {
     /// Gets ready to send, and gives the time that this takes on a healthy bus: the pause between requests,
     /// and for a device that needs it every time, connecting.
     async fn prepare(&mut self) -> Result<Duration, Failure> {
-        let (started, connections) = (now(), self.tally().connections);
+        let (started, connections) = (now(), self.traffic().connections);
         self.carrier.prepare().await.map_err(Failure::Link)?;
-        let has_dialled = self.tally().connections != connections;
+        let has_dialled = self.traffic().connections != connections;
         self.dials_running = if has_dialled {
             self.dials_running.saturating_add(1)
         } else {
@@ -265,7 +265,7 @@ impl Master {
         let question = Question {
             dialect: self.dialect(target),
             unit: target.unit,
-            shape: Shape::of(target.protocol, read),
+            shape: ReplyKey::of(target.protocol, read),
             read: Some(read),
             is_probe,
             timeout: target.timeout,
@@ -363,7 +363,7 @@ impl Master {
         let question = Question {
             dialect: Dialect::of(Protocol::Modbus, self.settings().framing),
             unit: target.unit,
-            shape: Shape::new(function, address),
+            shape: ReplyKey::new(function, address),
             read: None,
             is_probe: false,
             timeout: target.timeout,

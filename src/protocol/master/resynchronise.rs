@@ -6,7 +6,7 @@ use super::{Master, Target};
 use crate::link::now;
 use crate::map::Read;
 use crate::protocol::desk::{MEMORY, prompt_time};
-use crate::protocol::wire::{Shape, frame_sizes};
+use crate::protocol::wire::{ReplyKey, frame_sizes};
 use crate::protocol::{Failure, Refusal, Standing};
 
 impl Master {
@@ -23,7 +23,7 @@ impl Master {
         if self
             .ledger(target)
             .lost_at
-            .is_some_and(|(shape, _)| shape == Shape::of(target.protocol, read))
+            .is_some_and(|(shape, _)| shape == ReplyKey::of(target.protocol, read))
         {
             return self.wait_for_quiet(target, read).await;
         }
@@ -34,7 +34,7 @@ impl Master {
     }
 
     fn choose_probe(&mut self, target: Target, read: Read, mut probes: Vec<Read>) -> Option<Read> {
-        let shape = |read| Shape::of(target.protocol, read);
+        let shape = |read| ReplyKey::of(target.protocol, read);
         probes.retain(|&probe| shape(probe) != shape(read));
         let ledger = self.ledger(target);
         if probes
@@ -50,7 +50,7 @@ impl Master {
     }
 
     async fn probe(&mut self, target: Target, probe: Read) -> Result<(), Failure> {
-        self.carrier.desk.witness.tally.resynchronisations += 1;
+        self.carrier.desk.monitor.traffic.resynchronisations += 1;
         match self.ask(target, probe, true).await {
             Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => {
                 self.probes_sent = 0;
@@ -69,7 +69,9 @@ impl Master {
         let overdue = ledger
             .overdue
             .filter(|overdue| now() < overdue.at + MEMORY)?;
-        let asked_at = ledger.owed(Shape::of(target.protocol, read)).next_back()?;
+        let asked_at = ledger
+            .owed(ReplyKey::of(target.protocol, read))
+            .next_back()?;
         Some(asked_at + (overdue.took * 2).min(MEMORY)).filter(|&until| now() < until)
     }
 
@@ -93,7 +95,7 @@ impl Master {
     /// Where the map has no request of another shape, the read itself is sent and its answer thrown away. If
     /// that was an old reply, the new one follows; so if the line then stays quiet, the old ones are lost.
     async fn probe_with_itself(&mut self, target: Target, read: Read) -> Result<(), Failure> {
-        let shape = Shape::of(target.protocol, read);
+        let shape = ReplyKey::of(target.protocol, read);
         let reply_time = self
             .settings()
             .wire_time(frame_sizes(target.protocol, read).1);
@@ -147,7 +149,7 @@ impl Master {
         read: Read,
         until: Instant,
     ) -> Result<(), Failure> {
-        let (dialect, shape) = (self.dialect(target), Shape::of(target.protocol, read));
+        let (dialect, shape) = (self.dialect(target), ReplyKey::of(target.protocol, read));
         let paid = self.carrier.listen_until(until, |desk| {
             desk.ledger(dialect, target.unit, now()).standing(shape) != Standing::Owed
         });

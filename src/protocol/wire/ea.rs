@@ -1,6 +1,6 @@
 //! EA's object telegrams: start delimiter, node, object, up to 16 data bytes, and their sum.
 
-use super::{Awaited, Frame, Kind, Scan, Shape};
+use super::{Awaited, Frame, Kind, ReplyKey, Scan};
 use crate::map::Read;
 
 pub const QUERY: u8 = 0x40;
@@ -60,7 +60,7 @@ pub fn scan<'a>(bytes: &'a [u8], awaited: Awaited) -> Scan<'a> {
     {
         return Scan::Junk;
     }
-    let shape = Shape::new(0, if is_error { 0 } else { object.into() });
+    let shape = ReplyKey::new(0, if is_error { 0 } else { object.into() });
     let is_awaited = !from_host && !is_error && awaited(unit, shape);
     let Some((body, check)) = bytes
         .get(..data_bytes + 5)

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Frame, Kind, Scan, Shape, rtu};
+use super::{Frame, Kind, ReplyKey, Scan, rtu};
 use crate::map::{Read, Table};
 
 pub const MAGIC: [u8; 4] = [0x55, 0xAA, 0xEB, 0x90];
@@ -125,7 +125,7 @@ pub(super) fn scan(bytes: &[u8]) -> Option<Scan<'_>> {
             return Some(Scan::Frame(Frame {
                 unit: trailer[0],
                 kind: Kind::JkBlock(block),
-                shape: Shape::new(16, block.trigger),
+                shape: ReplyKey::new(16, block.trigger),
                 payload: data.into(),
                 length: FRAME_BYTES + zeros + TRAILER_BYTES,
             }));

@@ -9,7 +9,7 @@ pub mod tcp;
 
 use std::borrow::Cow;
 
-use crate::config::Framing;
+use crate::config::ModbusFraming;
 use crate::map::{Protocol, Read};
 
 /// A way of marking frames in a byte stream. JK's 300-byte frames travel among RTU frames.
@@ -22,12 +22,12 @@ pub enum Dialect {
 }
 
 impl Dialect {
-    pub fn of(protocol: Protocol, framing: Framing) -> Self {
+    pub fn of(protocol: Protocol, framing: ModbusFraming) -> Self {
         match (protocol, framing) {
             (Protocol::Ea, _) => Self::Ea,
-            (_, Framing::Rtu) => Self::Rtu,
-            (_, Framing::Ascii) => Self::Ascii,
-            (_, Framing::Tcp) => Self::Tcp,
+            (_, ModbusFraming::Rtu) => Self::Rtu,
+            (_, ModbusFraming::Ascii) => Self::Ascii,
+            (_, ModbusFraming::Tcp) => Self::Tcp,
         }
     }
 
@@ -63,7 +63,7 @@ pub fn frame_sizes(protocol: Protocol, read: Read) -> (usize, usize) {
 
 /// All that a reply says about which request it answers, apart from its unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Shape {
+pub struct ReplyKey {
     /// 0 for EA.
     pub function: u8,
     /// A read's byte count, a write's address, or an EA object's number. A refusal does not say: 0.
@@ -72,7 +72,7 @@ pub struct Shape {
     pub transaction: u16,
 }
 
-impl Shape {
+impl ReplyKey {
     pub fn new(function: u8, size: u16) -> Self {
         Self {
             function,
@@ -111,7 +111,7 @@ pub struct Frame<'a> {
     pub unit: u8,
     pub kind: Kind,
     /// For a request, that of the reply that it calls for.
-    pub shape: Shape,
+    pub shape: ReplyKey,
     /// The Modbus PDU, the EA telegram's data, or the JK block with its passwords blanked.
     pub payload: Cow<'a, [u8]>,
     /// Its length on the wire.
@@ -119,7 +119,7 @@ pub struct Frame<'a> {
 }
 
 /// Whether a reply of this shape is expected from this unit. It settles frames that read two ways.
-pub type Awaited<'a> = &'a dyn Fn(u8, Shape) -> bool;
+pub type Awaited<'a> = &'a dyn Fn(u8, ReplyKey) -> bool;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Scan<'a> {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Awaited, Frame, Kind, Shape};
+use super::{Awaited, Frame, Kind, ReplyKey};
 use crate::map::{Read, Table};
 
 pub const MAX_BYTES: usize = 253;
@@ -11,7 +11,7 @@ pub const MAX_BYTES: usize = 253;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Reading {
     pub kind: Kind,
-    pub shape: Shape,
+    pub shape: ReplyKey,
     pub length: usize,
 }
 
@@ -25,7 +25,7 @@ pub enum Guess {
 fn is(kind: Kind, function: u8, size: u16, length: usize) -> Guess {
     Guess::Is(Reading {
         kind,
-        shape: Shape::new(function, size),
+        shape: ReplyKey::new(function, size),
         length,
     })
 }
@@ -115,7 +115,7 @@ pub(super) fn whole<'a>(
     let fitting = |guess| match guess {
         Guess::Is(reading) if reading.length == pdu.len() => Some((
             reading.kind,
-            Shape {
+            ReplyKey {
                 transaction,
                 ..reading.shape
             },

@@ -1,7 +1,7 @@
 //! Modbus TCP: the MBAP header and a PDU. It has no check of its own, so every field must agree.
 
 use super::pdu::{self, Guess};
-use super::{Awaited, Scan, Shape};
+use super::{Awaited, ReplyKey, Scan};
 
 pub const HEADER_BYTES: usize = 7;
 
@@ -35,7 +35,7 @@ pub fn scan<'a>(bytes: &'a [u8], awaited: Awaited) -> Scan<'a> {
         .map_or(Scan::Junk, Scan::Frame);
     }
     let is_awaited = matches!(pdu::as_reply(rest),
-        Guess::Is(reply) if reply.length == length && awaited(unit, Shape { transaction, ..reply.shape }));
+        Guess::Is(reply) if reply.length == length && awaited(unit, ReplyKey { transaction, ..reply.shape }));
     Scan::Partial {
         awaited: is_awaited,
     }

@@ -99,7 +99,7 @@ fn data_that_spells_a_frame_is_not_taken_for_one() {
         Dialect::Rtu,
         &reply[..9],
         &[],
-        &|_, shape| shape == Shape::new(3, 8),
+        &|_, shape| shape == ReplyKey::new(3, 8),
         true,
     );
     assert_eq!((search.junk, search.found), (0, Found::Nothing));

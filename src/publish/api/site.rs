@@ -93,7 +93,7 @@ impl Bus {
             replies: heard.replies,
             last_heard: clock.rfc3339(heard.last_heard),
         };
-        let tally = state.tally;
+        let traffic = state.traffic;
         Self {
             name: settings.name.clone(),
             port: settings.port.to_string(),
@@ -113,16 +113,16 @@ impl Bus {
             failures: BTreeMap::new(),
             missed_polls: 0,
             traffic: BTreeMap::from([
-                ("sent_bytes", tally.sent_bytes),
-                ("received_bytes", tally.received_bytes),
-                ("junk_bytes", tally.junk_bytes),
-                ("echoes", tally.echoes),
-                ("late_replies", tally.late),
-                ("foreign_replies", tally.foreign),
-                ("ambiguous_replies", tally.ambiguous),
-                ("other_requests", tally.other_requests),
-                ("resynchronisations", tally.resynchronisations),
-                ("connections", tally.connections),
+                ("sent_bytes", traffic.sent_bytes),
+                ("received_bytes", traffic.received_bytes),
+                ("junk_bytes", traffic.junk_bytes),
+                ("echoes", traffic.echoes),
+                ("late_replies", traffic.late),
+                ("foreign_replies", traffic.foreign),
+                ("ambiguous_replies", traffic.ambiguous),
+                ("other_requests", traffic.other_requests),
+                ("resynchronisations", traffic.resynchronisations),
+                ("connections", traffic.connections),
             ]),
             unconfigured_units: state.unknown_units.iter().map(unconfigured).collect(),
         }

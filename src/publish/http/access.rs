@@ -52,11 +52,11 @@ pub fn may_command(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
 }
 
 pub async fn require_reader(
-    State(editions): State<Editions>,
+    State(publications): State<Editions>,
     request: Request,
     next: Next,
 ) -> Response {
-    let verdict = may_read(&editions.borrow().http, request.headers());
+    let verdict = may_read(&publications.borrow().http, request.headers());
     match verdict {
         Ok(()) => next.run(request).await,
         Err(error) => error.into_response(),

@@ -17,7 +17,7 @@ use super::error::Error;
 use super::routes::find_device;
 use crate::config::Mode;
 use crate::poll::{CommandResult, Control};
-use crate::publish::{Edition, Editions};
+use crate::publish::{Editions, Publication};
 use crate::store::Device;
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
@@ -39,9 +39,14 @@ struct Queued {
 }
 
 /// Hands the command to its bus, if all the guards allow it.
-fn queue(edition: &Edition, name: &str, command: &str, caller: &Caller) -> Result<Queued, Error> {
-    let device = find_device(&edition.site, name)?;
-    let is_listening = edition
+fn queue(
+    publication: &Publication,
+    name: &str,
+    command: &str,
+    caller: &Caller,
+) -> Result<Queued, Error> {
+    let device = find_device(&publication.site, name)?;
+    let is_listening = publication
         .site
         .buses
         .iter()
@@ -84,7 +89,7 @@ fn queue(edition: &Edition, name: &str, command: &str, caller: &Caller) -> Resul
             command: command.into(),
             result,
         };
-        if edition
+        if publication
             .controls
             .get(&device.bus)
             .is_some_and(|bus| bus.try_send(message).is_ok())
@@ -108,14 +113,14 @@ impl Queued {
         mut self,
         command: &str,
         caller: &Caller,
-        editions: Editions,
+        publications: Editions,
         headers: &HeaderMap,
     ) -> CommandResult {
         let why = tokio::select! {
             biased;
             answer = &mut self.answer => return answer.unwrap_or_else(|_| never_taken_up(&self.device, command)),
             () = caller.left() => "the caller closed the connection",
-            () = revoked(editions, &self.device, headers) => "a reload changed the device or the token",
+            () = revoked(publications, &self.device, headers) => "a reload changed the device or the token",
             () = tokio::time::sleep(LONGEST_WAIT) => "the bus did not report back",
         };
         CommandResult::Unknown(format!(
@@ -138,16 +143,16 @@ fn never_taken_up(device: &Device, command: &str) -> CommandResult {
 }
 
 /// Waits for a reload that takes away what the command was allowed by.
-async fn revoked(mut editions: Editions, device: &Device, headers: &HeaderMap) {
-    let still_holds = |edition: &Edition| {
-        may_command(&edition.http, headers).is_ok()
-            && edition
+async fn revoked(mut publications: Editions, device: &Device, headers: &HeaderMap) {
+    let still_holds = |publication: &Publication| {
+        may_command(&publication.http, headers).is_ok()
+            && publication
                 .site
                 .device(device.name())
                 .is_some_and(|now| now.config.is_same_as(&device.config))
     };
-    if editions
-        .wait_for(|edition| !still_holds(edition))
+    if publications
+        .wait_for(|publication| !still_holds(publication))
         .await
         .is_err()
     {
@@ -172,12 +177,12 @@ async fn revoked(mut editions: Editions, device: &Device, headers: &HeaderMap) {
     ),
 )]
 pub async fn run_command(
-    State(editions): State<Editions>,
+    State(publications): State<Editions>,
     Path((device, command)): Path<(String, String)>,
     Extension(caller): Extension<Caller>,
     headers: HeaderMap,
 ) -> Result<(StatusCode, Json<CommandAnswer>), Error> {
-    let edition = editions.borrow().clone();
+    let publication = publications.borrow().clone();
     let clipped = |text: &str| text.chars().take(300).collect::<String>();
     let log_refusal = |error: &Error| {
         tracing::warn!(
@@ -188,11 +193,13 @@ pub async fn run_command(
             "command"
         );
     };
-    may_command(&edition.http, &headers).inspect_err(log_refusal)?;
-    let result = match queue(&edition, &device, &command, &caller).inspect_err(log_refusal) {
+    may_command(&publication.http, &headers).inspect_err(log_refusal)?;
+    let result = match queue(&publication, &device, &command, &caller).inspect_err(log_refusal) {
         Ok(queued) => {
-            drop(edition);
-            queued.result(&command, &caller, editions, &headers).await
+            drop(publication);
+            queued
+                .result(&command, &caller, publications, &headers)
+                .await
         }
         Err(Error { status, error }) => {
             return Ok((

@@ -24,7 +24,7 @@ use crate::store::{Device, Site};
 )]
 struct Description;
 
-pub fn router(editions: Editions) -> Router {
+pub fn router(publications: Editions) -> Router {
     let for_readers = Router::new()
         .route("/metrics", get(scrape::metrics))
         .route("/api/v1/devices", get(devices))
@@ -41,7 +41,7 @@ pub fn router(editions: Editions) -> Router {
             )
         })
         .layer(middleware::from_fn_with_state(
-            editions.clone(),
+            publications.clone(),
             access::require_reader,
         ));
     for_readers
@@ -53,11 +53,11 @@ pub fn router(editions: Editions) -> Router {
             post(command::run_command),
         )
         .layer(middleware::map_response(error::finish))
-        .with_state(editions)
+        .with_state(publications)
 }
 
-fn site(editions: &Editions) -> Arc<Site> {
-    editions.borrow().site.clone()
+fn site(publications: &Editions) -> Arc<Site> {
+    publications.borrow().site.clone()
 }
 
 pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Error> {
@@ -74,8 +74,8 @@ pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Er
     (status = 200, description = "It works", content_type = "text/plain", body = String),
     (status = 503, description = "A bus task is stuck", body = Error),
 ))]
-async fn healthz(State(editions): State<Editions>) -> Result<&'static str, Error> {
-    let is_stalled = site(&editions)
+async fn healthz(State(publications): State<Editions>) -> Result<&'static str, Error> {
+    let is_stalled = site(&publications)
         .buses
         .iter()
         .any(|bus| bus.is_stalled(now()));
@@ -91,9 +91,9 @@ async fn healthz(State(editions): State<Editions>) -> Result<&'static str, Error
 
 /// Every device, without its points.
 #[utoipa::path(get, path = "/api/v1/devices", responses((status = 200, description = "In the config's order", body = [api::Device])))]
-async fn devices(State(editions): State<Editions>) -> Json<Vec<api::Device>> {
+async fn devices(State(publications): State<Editions>) -> Json<Vec<api::Device>> {
     Json(
-        site(&editions)
+        site(&publications)
             .devices
             .iter()
             .map(|device| api::Device::brief(device))
@@ -107,19 +107,19 @@ async fn devices(State(editions): State<Editions>) -> Json<Vec<api::Device>> {
     (status = 404, description = "No such device", body = Error),
 ))]
 async fn device(
-    State(editions): State<Editions>,
+    State(publications): State<Editions>,
     Path(name): Path<String>,
 ) -> Result<Json<api::Device>, Error> {
     Ok(Json(api::Device::whole(find_device(
-        &site(&editions),
+        &site(&publications),
         &name,
     )?)))
 }
 
 /// The active alarms of the devices that answer.
 #[utoipa::path(get, path = "/api/v1/alarms", responses((status = 200, description = "The worst first", body = [api::Alarm])))]
-async fn alarms(State(editions): State<Editions>) -> Json<Vec<api::Alarm>> {
-    Json(api::Alarm::active(&site(&editions)))
+async fn alarms(State(publications): State<Editions>) -> Json<Vec<api::Alarm>> {
+    Json(api::Alarm::active(&site(&publications)))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -137,10 +137,10 @@ struct EventFilter {
     (status = 400, description = "A bad filter", body = Error),
 ))]
 async fn events(
-    State(editions): State<Editions>,
+    State(publications): State<Editions>,
     Query(filter): Query<EventFilter>,
 ) -> Json<Vec<api::Event>> {
-    let mut events = site(&editions).events.recent();
+    let mut events = site(&publications).events.recent();
     events.retain(|event| {
         Some(event.id) > filter.after
             && filter
@@ -153,15 +153,15 @@ async fn events(
 
 /// The health of each bus.
 #[utoipa::path(get, path = "/api/v1/buses", responses((status = 200, description = "In the config's order", body = [api::Bus])))]
-async fn buses(State(editions): State<Editions>) -> Json<Vec<api::Bus>> {
-    Json(api::Bus::all(&site(&editions)))
+async fn buses(State(publications): State<Editions>) -> Json<Vec<api::Bus>> {
+    Json(api::Bus::all(&site(&publications)))
 }
 
 /// Packs in parallel, each bank as one.
 #[utoipa::path(get, path = "/api/v1/banks", responses((status = 200, description = "By name", body = [api::Bank])))]
-async fn banks(State(editions): State<Editions>) -> Json<Vec<api::Bank>> {
+async fn banks(State(publications): State<Editions>) -> Json<Vec<api::Bank>> {
     Json(
-        site(&editions)
+        site(&publications)
             .banks
             .iter()
             .map(|(name, members)| api::Bank::new(name, members))

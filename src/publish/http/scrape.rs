@@ -42,9 +42,9 @@ fn gzip(mut chunks: Scrape) -> impl Iterator<Item = io::Result<Vec<u8>>> {
 
 /// Prometheus text.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, description = "Every good reading", content_type = "text/plain", body = String)))]
-pub async fn metrics(State(editions): State<Editions>, headers: HeaderMap) -> Response {
-    let edition = editions.borrow().clone();
-    let scrape = Scrape::new(edition.exposition.clone(), &edition.own_metrics);
+pub async fn metrics(State(publications): State<Editions>, headers: HeaderMap) -> Response {
+    let publication = publications.borrow().clone();
+    let scrape = Scrape::new(publication.exposition.clone(), &publication.own_metrics);
     let common = [
         (
             header::CONTENT_TYPE,

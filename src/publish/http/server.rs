@@ -41,18 +41,18 @@ fn connection_limit(site: &Site) -> usize {
 }
 
 /// Serves until the daemon stops publishing.
-pub async fn serve(mut editions: Editions) -> io::Result<()> {
-    let (router, mut connections) = (router(editions.clone()), VecDeque::<AbortHandle>::new());
+pub async fn serve(mut publications: Editions) -> io::Result<()> {
+    let (router, mut connections) = (router(publications.clone()), VecDeque::<AbortHandle>::new());
     loop {
-        let edition = Arc::clone(&editions.borrow_and_update());
+        let publication = Arc::clone(&publications.borrow_and_update());
         let (listener, limit) = (
-            TcpListener::from_std(edition.listener.try_clone()?)?,
-            connection_limit(&edition.site),
+            TcpListener::from_std(publication.listener.try_clone()?)?,
+            connection_limit(&publication.site),
         );
         loop {
             let accepted = tokio::select! {
                 accepted = listener.accept() => accepted,
-                changed = editions.changed() => match changed {
+                changed = publications.changed() => match changed {
                     Ok(()) => break,
                     Err(_) => {
                         // Lets the callers of commands hear that their bus has stopped.
@@ -67,7 +67,7 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
             }
             match accepted {
                 Ok((stream, _)) => connections.push_back(
-                    tokio::spawn(connection(stream, edition.tls.clone(), router.clone()))
+                    tokio::spawn(connection(stream, publication.tls.clone(), router.clone()))
                         .abort_handle(),
                 ),
                 // Out of descriptors, most likely: trying again at once would spin.

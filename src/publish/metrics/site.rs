@@ -30,7 +30,7 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
             render_labels([("bus", bus.settings.name.as_str())]),
             bus.state().clone(),
         );
-        let tally = state.tally;
+        let traffic = state.traffic;
         for (name, help, value) in [
             (
                 "cellbus_bus_utilization_ratio",
@@ -50,26 +50,26 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
             (
                 "cellbus_bus_connections_total",
                 "How often the port has been opened.",
-                tally.connections as f64,
+                traffic.connections as f64,
             ),
             (
                 "cellbus_bus_junk_bytes_total",
                 "Received bytes that formed no frame.",
-                tally.junk_bytes as f64,
+                traffic.junk_bytes as f64,
             ),
             (
                 "cellbus_bus_resynchronisations_total",
                 "Reads sent only to show that a unit is in step.",
-                tally.resynchronisations as f64,
+                traffic.resynchronisations as f64,
             ),
         ] {
             lines.add(name, help, &owner, "", value);
         }
         for (labels, count) in [
-            (",reason=\"echo\"", tally.echoes),
-            (",reason=\"late\"", tally.late),
-            (",reason=\"foreign\"", tally.foreign),
-            (",reason=\"ambiguous\"", tally.ambiguous),
+            (",reason=\"echo\"", traffic.echoes),
+            (",reason=\"late\"", traffic.late),
+            (",reason=\"foreign\"", traffic.foreign),
+            (",reason=\"ambiguous\"", traffic.ambiguous),
         ] {
             lines.add(
                 "cellbus_bus_discarded_frames_total",

@@ -61,11 +61,11 @@ impl Meters {
 }
 
 /// Publishes to whichever broker the config names, until the daemon stops publishing.
-pub async fn serve(mut editions: Editions) -> io::Result<()> {
+pub async fn serve(mut publications: Editions) -> io::Result<()> {
     let (meters, mut outbox) = (Meters::new().map_err(io::Error::other)?, Outbox::default());
-    let own_metrics = editions.borrow().own_metrics.clone();
+    let own_metrics = publications.borrow().own_metrics.clone();
     loop {
-        let broker = editions.borrow_and_update().mqtt.clone();
+        let broker = publications.borrow_and_update().mqtt.clone();
         if let Some(broker) = broker {
             let registry = &own_metrics.registry;
             (meters
@@ -73,23 +73,23 @@ pub async fn serve(mut editions: Editions) -> io::Result<()> {
                 .into_iter()
                 .try_for_each(|meter| registry.register(meter)))
             .map_err(io::Error::other)?;
-            stay_connected(&broker, &meters, &mut outbox, &editions).await;
+            stay_connected(&broker, &meters, &mut outbox, &publications).await;
             meters
                 .collectors()
                 .into_iter()
                 .for_each(|meter| _ = registry.unregister(meter));
         }
-        if editions.changed().await.is_err() {
+        if publications.changed().await.is_err() {
             return Ok(());
         }
     }
 }
 
 /// Resolves when the daemon stops, or its config no longer has this broker with these settings.
-async fn superseded(broker: &Broker, mut editions: Editions) {
-    let _ = editions
-        .wait_for(|edition| {
-            !edition
+async fn superseded(broker: &Broker, mut publications: Editions) {
+    let _ = publications
+        .wait_for(|publication| {
+            !publication
                 .mqtt
                 .as_ref()
                 .is_some_and(|new| new.is_same_as(broker))
@@ -101,14 +101,14 @@ async fn stay_connected(
     broker: &Broker,
     meters: &Meters,
     outbox: &mut Outbox,
-    editions: &Editions,
+    publications: &Editions,
 ) {
     let url = broker.settings.to_string();
     let (mut pause, mut logged_cause) = (Duration::ZERO, String::new());
     loop {
         let attempt = tokio::select! {
             biased;
-            () = superseded(broker, editions.clone()) => return,
+            () = superseded(broker, publications.clone()) => return,
             attempt = async { sleep(pause).await; Session::connect(broker, meters).await } => attempt,
         };
         pause = (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
@@ -124,7 +124,7 @@ async fn stay_connected(
                 let since = Instant::now();
                 meters.connected.set(1);
                 meters.connections.inc();
-                let outcome = session.run(events, outbox, editions).await;
+                let outcome = session.run(events, outbox, publications).await;
                 meters.connected.set(0);
                 let Err(failure) = outcome else { return };
                 tracing::warn!(

@@ -92,14 +92,14 @@ impl<'a> Session<'a> {
         &self,
         events: EventLoop,
         outbox: &mut Outbox,
-        editions: &Editions,
+        publications: &Editions,
     ) -> Result<(), Failure> {
         let mut traffic = pin!(self.carry(events));
         tokio::select! {
             biased;
-            () = superseded(self.broker, editions.clone()) => {}
+            () = superseded(self.broker, publications.clone()) => {}
             failure = &mut traffic => return Err(failure),
-            Err(failure) = self.publish(outbox, editions.clone()) => return Err(failure),
+            Err(failure) = self.publish(outbox, publications.clone()) => return Err(failure),
         }
         // If this fails, the last will says it instead.
         let farewell = async {
@@ -128,7 +128,7 @@ impl<'a> Session<'a> {
     async fn publish(
         &self,
         outbox: &mut Outbox,
-        mut editions: Editions,
+        mut publications: Editions,
     ) -> Result<Infallible, Failure> {
         let Broker {
             gateway, settings, ..
@@ -140,10 +140,10 @@ impl<'a> Session<'a> {
                 .map_err(Failure::other)?;
         }
         outbox.start_over();
-        editions.mark_changed();
+        publications.mark_changed();
         loop {
-            if editions.has_changed().unwrap_or(false) {
-                let site = editions.borrow_and_update().site.clone();
+            if publications.has_changed().unwrap_or(false) {
+                let site = publications.borrow_and_update().site.clone();
                 outbox.follow(&site, gateway, settings.interval);
             }
             if self.home_assistant_started.take() {

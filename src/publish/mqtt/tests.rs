@@ -8,7 +8,7 @@ use super::feed::Message;
 use super::outbox::Outbox;
 use super::topics::{Gateway, Topics, safe};
 use crate::config::Config;
-use crate::daemon::{Crew, crews};
+use crate::daemon::{AssignedBus, assign_buses};
 use crate::map::builtin;
 use crate::source::Source;
 use crate::store::{Device, Reading, Site};
@@ -32,7 +32,7 @@ points = [
 /// An outbox, its site and a clock that moves only when told.
 struct Rig {
     outbox: Outbox,
-    crews: Vec<Crew>,
+    assigned_buses: Vec<AssignedBus>,
     site: Site,
     now: Instant,
 }
@@ -41,7 +41,7 @@ impl Rig {
     fn new(devices: &[(&str, &str)]) -> Self {
         let mut rig = Self {
             outbox: Outbox::default(),
-            crews: Vec::new(),
+            assigned_buses: Vec::new(),
             site: Site::default(),
             now: Instant::now(),
         };
@@ -66,11 +66,11 @@ impl Rig {
         };
         let source = Source::new("config", devices.iter().map(entry).collect::<String>());
         let config = Config::parse(&source, folder.path()).unwrap();
-        self.crews = crews(&config.buses, &self.crews);
+        self.assigned_buses = assign_buses(&config.buses, &self.assigned_buses);
         let devices = self
-            .crews
+            .assigned_buses
             .iter()
-            .flat_map(|crew| &crew.devices)
+            .flat_map(|assigned| &assigned.devices)
             .map(|seat| seat.device.clone());
         self.site = Site::new(devices.collect(), Vec::new(), Default::default());
         let gateway = Gateway::new("gw".into(), Some("homeassistant".into()));

@@ -72,9 +72,9 @@ fn hash_source(text: &str) -> String {
     (status = 200, description = "The page", content_type = "text/html", body = String),
     (status = 401, description = "The same page, which asks for the token", content_type = "text/html", body = String),
 ))]
-pub async fn page(State(editions): State<Editions>, headers: HeaderMap) -> impl IntoResponse {
+pub async fn page(State(publications): State<Editions>, headers: HeaderMap) -> impl IntoResponse {
     // A browser cannot send the token with this request, so the refusal carries the page too.
-    let status = may_read(&editions.borrow().http, &headers)
+    let status = may_read(&publications.borrow().http, &headers)
         .map_or_else(|error| error.status, |()| StatusCode::OK);
     let headers = [
         (header::CONTENT_SECURITY_POLICY, PAGE.policy.as_str()),

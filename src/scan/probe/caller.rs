@@ -5,10 +5,10 @@
 
 use std::time::{Duration, Instant};
 
-use crate::config::{Framing, Line};
+use crate::config::{Line, ModbusFraming};
 use crate::link::now;
 use crate::map::{Protocol, Read};
-use crate::protocol::{Failure, Master, Refusal, Standing, Tally, Target};
+use crate::protocol::{Failure, Master, Refusal, Standing, Target, TrafficCounts};
 use crate::scan::{Findings, Make, Scan, Stop};
 
 const QUICK: Duration = Duration::from_millis(50);
@@ -39,8 +39,8 @@ pub struct Caller {
     timeout: Duration,
     /// The longest timeout that late replies have called for.
     slowest: Duration,
-    /// The tally when it was last accounted for.
-    settled: Tally,
+    /// The traffic when it was last accounted for.
+    settled: TrafficCounts,
     garbled: u32,
     last_answer: Option<Instant>,
     unanswered_at: Option<Instant>,
@@ -52,19 +52,19 @@ impl Caller {
     pub fn new(scan: &Scan, line: Option<Line>) -> Self {
         let settings = scan.settings(line);
         // A Modbus TCP gateway queues requests, and would spend its own timeout on each.
-        let usual = if settings.framing == Framing::Tcp {
+        let usual = if settings.framing == ModbusFraming::Tcp {
             PATIENT
         } else {
             QUICK
         };
         let timeout = scan.wishes.timeout.unwrap_or(usual);
-        let (receiver, witness) = scan.connect(settings);
+        let (receiver, monitor) = scan.connect(settings);
         Self {
-            master: Master::new(receiver, witness).keeping_its_connection(),
+            master: Master::new(receiver, monitor).keeping_its_connection(),
             first_timeout: timeout,
             timeout,
             slowest: Duration::ZERO,
-            settled: Tally::default(),
+            settled: TrafficCounts::default(),
             garbled: 0,
             last_answer: None,
             unanswered_at: None,
@@ -110,12 +110,13 @@ impl Caller {
     }
 
     fn is_shared_line(&self) -> bool {
-        self.master.settings().framing != Framing::Tcp
+        self.master.settings().framing != ModbusFraming::Tcp
     }
 
     fn check(&self) -> Result<(), Stop> {
         // The bus forgets another master after a while, which a long timeout can outlast.
-        let was_heard = self.master.hears_other_master() || self.master.tally().other_requests > 0;
+        let was_heard =
+            self.master.hears_other_master() || self.master.traffic().other_requests > 0;
         if self.is_shared_line() && was_heard {
             Err(Stop::OtherMaster)
         } else {
@@ -167,7 +168,7 @@ impl Caller {
         } else {
             // Padding around a good reply hides nothing.
             (self.last_answer, self.settled.junk_bytes) =
-                (Some(now()), self.master.tally().junk_bytes);
+                (Some(now()), self.master.traffic().junk_bytes);
         }
         answer
     }
@@ -202,7 +203,7 @@ impl Caller {
             {
                 self.master.relax_transaction_ids();
                 (self.bad_transaction_ids, self.needs_another_round) = (true, true);
-                self.settled = self.master.tally();
+                self.settled = self.master.traffic();
             }
             _ => {}
         }
@@ -228,13 +229,13 @@ impl Caller {
             self.wait_for_stragglers().await;
             self.check()?;
         }
-        let (before, tally) = (self.settled, self.master.tally());
-        let is_late = tally.late + tally.foreign > before.late + before.foreign;
+        let (before, traffic) = (self.settled, self.master.traffic());
+        let is_late = traffic.late + traffic.foreign > before.late + before.foreign;
         let unread = self.master.receiver().inbox.len() as u64;
-        let junk = (tally.junk_bytes + unread).saturating_sub(before.junk_bytes);
-        self.settled = Tally {
-            junk_bytes: tally.junk_bytes + unread,
-            ..tally
+        let junk = (traffic.junk_bytes + unread).saturating_sub(before.junk_bytes);
+        self.settled = TrafficCounts {
+            junk_bytes: traffic.junk_bytes + unread,
+            ..traffic
         };
         let mut timeout = self.timeout;
         if is_late && self.timeout < SLOWEST {
@@ -263,12 +264,12 @@ impl Caller {
 
     /// Sends nothing until the line has been quiet for `quiet`, and then expects no more old replies.
     async fn wait_for_calm(&mut self, quiet: Duration) -> Result<(), Stop> {
-        let (mut since, mut late) = (now(), self.master.tally().late);
+        let (mut since, mut late) = (now(), self.master.traffic().late);
         while now() < self.master.receiver().quiet_since() + quiet {
             self.master.idle_until(now() + QUICK).await;
             self.check()?;
             // Each request is answered once, so late replies must run out.
-            if std::mem::replace(&mut late, self.master.tally().late) != late {
+            if std::mem::replace(&mut late, self.master.traffic().late) != late {
                 since = now();
             }
             if self.master.receiver().quiet_since() > since + RESTLESS {
@@ -276,7 +277,7 @@ impl Caller {
             }
         }
         self.forget();
-        self.settled = self.master.tally();
+        self.settled = self.master.traffic();
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ use tokio::task::JoinSet;
 use tokio_serial::SerialStream;
 
 use super::{Bus, Ending, Fault};
-use crate::config::{Framing, Line, Port};
+use crate::config::{Line, ModbusFraming, Port};
 use crate::link::{self, LinkError, Stream, Timer};
 
 const TIDY_INTERVAL: Duration = Duration::from_millis(100);
@@ -49,11 +49,11 @@ impl Endpoint {
         matches!(self, Self::Port(port, _) if !port.is_serial())
     }
 
-    pub fn framing(&self) -> Framing {
+    pub fn framing(&self) -> ModbusFraming {
         if matches!(self, Self::Port(Port::Tcp(_), _)) {
-            Framing::Tcp
+            ModbusFraming::Tcp
         } else {
-            Framing::Rtu
+            ModbusFraming::Rtu
         }
     }
 }

@@ -8,7 +8,7 @@ fn bank(name: &str, baud: u32, units: [u8; 2]) -> Bench {
             baud,
             ..Line::DEFAULT
         },
-        ..Settings::new(Framing::Rtu)
+        ..Settings::new(ModbusFraming::Rtu)
     };
     Bench::new(units.map(|unit| stock(name, unit, &[])).into(), settings)
 }

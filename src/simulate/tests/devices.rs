@@ -268,17 +268,17 @@ fn each_framing_gives_the_modbus_example_however_the_request_is_split() {
     let points = "{ name = 'x', address = 0x6B, type = 'u16', count = 3, index = 'n', simulate = [555, 0, 100] }";
     for (framing, request, reply) in [
         (
-            Framing::Rtu,
+            ModbusFraming::Rtu,
             bytes("11 03 006B 0003 7687"),
             framed("11 03 06 022B 0000 0064"),
         ),
         (
-            Framing::Tcp,
+            ModbusFraming::Tcp,
             bytes("0102 0000 0006 11 03 006B 0003"),
             bytes("0102 0000 0009 11 03 06 022B 0000 0064"),
         ),
         (
-            Framing::Ascii,
+            ModbusFraming::Ascii,
             b":1103006B00037E\r\n".to_vec(),
             b":110306022B0000006455\r\n".to_vec(),
         ),
@@ -299,7 +299,7 @@ fn makes_share_a_line_and_an_unknown_function_is_refused() {
         stock("jk-bms", 1, &[]),
         stock("ea-bci-800r", 1, &[]),
     ];
-    let mut bench = Bench::new(devices, Settings::new(Framing::Rtu));
+    let mut bench = Bench::new(devices, Settings::new(ModbusFraming::Rtu));
     assert_eq!(
         bench.ask(&framed("00 04 1301 0001")),
         framed("00 04 02 0010")
@@ -308,7 +308,7 @@ fn makes_share_a_line_and_an_unknown_function_is_refused() {
     assert_eq!(bench.ask(&framed("01 2B 0E 01 00")), framed("01 AB 01"));
     assert_eq!(bench.ask(&framed("09 03 0000 0001")), [0; 0]);
     let twins = vec![stock("jk-bms", 1, &[]), stock("repey", 1, &[])];
-    assert!(Bus::new(twins, Settings::new(Framing::Rtu)).is_err());
+    assert!(Bus::new(twins, Settings::new(ModbusFraming::Rtu)).is_err());
 }
 
 #[test]
@@ -336,7 +336,7 @@ fn no_bytes_make_a_bus_panic_or_stop_answering() {
         devices,
         Settings {
             faults,
-            ..Settings::new(Framing::Rtu)
+            ..Settings::new(ModbusFraming::Rtu)
         },
     );
     for _ in 0..5000 {

@@ -10,7 +10,7 @@ fn bench_with(settings: Settings) -> Bench {
     Bench::new(units.into(), settings)
 }
 
-fn bench(framing: Framing, fault: &str) -> Bench {
+fn bench(framing: ModbusFraming, fault: &str) -> Bench {
     bench_with(Settings {
         faults: Faults::always([fault.parse().unwrap()]),
         ..Settings::new(framing)
@@ -18,7 +18,7 @@ fn bench(framing: Framing, fault: &str) -> Bench {
 }
 
 fn timed(fault: &str) -> Vec<(Duration, Vec<u8>)> {
-    let mut bench = bench(Framing::Rtu, fault);
+    let mut bench = bench(ModbusFraming::Rtu, fault);
     bench.send(&framed(REQUEST));
     bench.listen(ms(5000))
 }
@@ -43,7 +43,7 @@ fn each_fault_changes_the_reply_as_it_says() {
         ("no-value", framed("01 03 04 8000 8000")),
     ] {
         assert_eq!(
-            bench(Framing::Rtu, fault).ask(&framed(REQUEST)),
+            bench(ModbusFraming::Rtu, fault).ask(&framed(REQUEST)),
             expected,
             "{fault}"
         );
@@ -56,8 +56,8 @@ fn each_fault_changes_the_reply_as_it_says() {
         .map(|(a, b)| (a ^ b).count_ones())
         .sum();
     assert_eq!(flipped, 1);
-    let swapped =
-        bench(Framing::Tcp, "wrong-transaction").ask(&bytes("0001 0000 0006 01 03 0000 0002"));
+    let swapped = bench(ModbusFraming::Tcp, "wrong-transaction")
+        .ask(&bytes("0001 0000 0006 01 03 0000 0002"));
     assert_eq!(swapped, bytes("0100 0000 0007 01 03 04 0001 0002"));
 }
 
@@ -82,7 +82,7 @@ fn bytes_come_when_they_should() {
         line,
         pace: true,
         turnaround: ms(5),
-        ..Settings::new(Framing::Rtu)
+        ..Settings::new(ModbusFraming::Rtu)
     });
     paced.send(&framed(REQUEST));
     let times: Vec<_> = paced
@@ -108,7 +108,7 @@ fn faults_keep_to_their_schedule_and_units() {
     };
     let mut bench = bench_with(Settings {
         faults,
-        ..Settings::new(Framing::Rtu)
+        ..Settings::new(ModbusFraming::Rtu)
     });
     let mut answered = || {
         let first = !bench.ask(&framed(REQUEST)).is_empty();
@@ -120,20 +120,20 @@ fn faults_keep_to_their_schedule_and_units() {
 
 #[test]
 fn a_request_at_the_wrong_time_is_lost() {
-    let mut deaf = bench(Framing::Rtu, "deaf");
+    let mut deaf = bench(ModbusFraming::Rtu, "deaf");
     assert_eq!(
         [(); 3].map(|()| deaf.ask(&framed(REQUEST)).len()),
         [0, 0, 9]
     );
 
-    let mut hurried = bench(Framing::Rtu, "needs-gap");
+    let mut hurried = bench(ModbusFraming::Rtu, "needs-gap");
     let after = [99, 1, 100].map(|pause| {
         hurried.send(&framed(REQUEST));
         hurried.hear(ms(pause)).len()
     });
     assert_eq!(after, [9, 0, 9]);
 
-    let mut gateway = bench(Framing::Rtu, "overlap");
+    let mut gateway = bench(ModbusFraming::Rtu, "overlap");
     gateway.bus.settings.turnaround = ms(200);
     assert_eq!(
         gateway.ask(&framed(REQUEST).repeat(2)),
@@ -143,13 +143,13 @@ fn a_request_at_the_wrong_time_is_lost() {
 
 #[test]
 fn connections_are_closed_or_left_for_dead() {
-    let mut idle = bench(Framing::Rtu, "idle-reset");
+    let mut idle = bench(ModbusFraming::Rtu, "idle-reset");
     assert_eq!([(); 3].map(|()| idle.ask(&framed(REQUEST)).len()), [9; 3]);
     assert_eq!(idle.connection.ending, None);
     idle.listen(ms(501));
     assert_eq!(idle.connection.ending, Some(Ending::Reset));
 
-    let mut dying = bench(Framing::Rtu, "half-dead");
+    let mut dying = bench(ModbusFraming::Rtu, "half-dead");
     dying.bus.settings.faults.lasting = Some(ms(100));
     assert_eq!([(); 2].map(|()| dying.ask(&framed(REQUEST)).len()), [0, 0]);
     dying.connection = dying.bus.connect(dying.now);
@@ -160,7 +160,7 @@ fn connections_are_closed_or_left_for_dead() {
 fn an_ea_device_can_send_an_error_unasked() {
     let settings = Settings {
         faults: Faults::always([Fault::UnaskedError]),
-        ..Settings::new(Framing::Rtu)
+        ..Settings::new(ModbusFraming::Rtu)
     };
     let heard = Bench::new(vec![stock("ea-bci-800r", 1, &[])], settings).ask(&bytes("7100130084"));
     assert_eq!(heard, bytes("8101130005009a c001ff0101c1"));

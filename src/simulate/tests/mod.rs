@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::codec::unhex;
-use crate::config::Framing;
+use crate::config::ModbusFraming;
 use crate::map::Map;
 use crate::map::tests::built_in;
 use crate::protocol::wire::rtu;
@@ -30,7 +30,7 @@ fn framed(hex: &str) -> Vec<u8> {
 
 fn device(map: Map, traits: Traits, pins: &[&str]) -> Device {
     let (map, unit) = (Arc::new(map), traits.unit);
-    let mut memory = Living::new(Script::new(map.clone()), traits);
+    let mut memory = BatteryMemory::new(Script::new(map.clone()), traits);
     for pin in pins {
         memory.pin(&pin.parse().unwrap()).unwrap();
     }
@@ -59,7 +59,7 @@ impl Bench {
     }
 
     fn rtu(device: Device) -> Self {
-        Self::new(vec![device], Settings::new(Framing::Rtu))
+        Self::new(vec![device], Settings::new(ModbusFraming::Rtu))
     }
 
     fn send(&mut self, request: &[u8]) {

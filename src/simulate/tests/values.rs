@@ -17,7 +17,7 @@ fn decoded(map: Map, pins: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
 
 fn image(map: Map, pins: &[&str]) -> (Arc<Map>, Vec<u8>) {
     let map = Arc::new(map);
-    let mut memory = Living::new(Script::new(map.clone()), Traits::of_unit(1));
+    let mut memory = BatteryMemory::new(Script::new(map.clone()), Traits::of_unit(1));
     pins.iter()
         .for_each(|pin| memory.pin(&pin.parse().unwrap()).unwrap());
     let image = map
@@ -94,7 +94,7 @@ fn what_follows_from_a_pinned_value_follows() {
 
 #[test]
 fn a_wrong_pin_says_what_is_wrong() {
-    let mut memory = Living::new(
+    let mut memory = BatteryMemory::new(
         Script::new(Arc::new(built_in("seplos-v3"))),
         Traits::default(),
     );

@@ -1,6 +1,6 @@
 //! Modbus framing as a device does it, independently of the code under test.
 
-use cellbus::config::Framing;
+use cellbus::config::ModbusFraming;
 
 use crate::support::{rtu, unhex};
 
@@ -15,19 +15,19 @@ pub struct Request {
 
 impl Request {
     /// Of a read, in bytes.
-    pub fn length(framing: Framing) -> usize {
+    pub fn length(framing: ModbusFraming) -> usize {
         match framing {
-            Framing::Rtu => 8,
-            Framing::Tcp => 12,
-            Framing::Ascii => 17,
+            ModbusFraming::Rtu => 8,
+            ModbusFraming::Tcp => 12,
+            ModbusFraming::Ascii => 17,
         }
     }
 
-    pub fn parse(framing: Framing, bytes: &[u8]) -> Self {
+    pub fn parse(framing: ModbusFraming, bytes: &[u8]) -> Self {
         let message = match framing {
-            Framing::Rtu => bytes.to_vec(),
-            Framing::Tcp => bytes[6..].to_vec(),
-            Framing::Ascii => unhex(str::from_utf8(&bytes[1..]).unwrap()),
+            ModbusFraming::Rtu => bytes.to_vec(),
+            ModbusFraming::Tcp => bytes[6..].to_vec(),
+            ModbusFraming::Ascii => unhex(str::from_utf8(&bytes[1..]).unwrap()),
         };
         let word = |at: usize| u16::from_be_bytes([message[at], message[at + 1]]);
         let transaction = [bytes[0], bytes[1]];
@@ -57,16 +57,16 @@ impl Request {
         self.address..self.address + self.count
     }
 
-    pub fn reply(self, framing: Framing, unit: u8, pdu: &[u8]) -> Vec<u8> {
+    pub fn reply(self, framing: ModbusFraming, unit: u8, pdu: &[u8]) -> Vec<u8> {
         match framing {
-            Framing::Rtu => rtu(unit, pdu),
-            Framing::Tcp => [
+            ModbusFraming::Rtu => rtu(unit, pdu),
+            ModbusFraming::Tcp => [
                 &self.transaction[..],
                 &[0, 0, 0, pdu.len() as u8 + 1, unit],
                 pdu,
             ]
             .concat(),
-            Framing::Ascii => {
+            ModbusFraming::Ascii => {
                 let check = pdu
                     .iter()
                     .fold(unit, |sum, byte| sum.wrapping_add(*byte))

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cellbus::config::{BusSettings, Framing, Mode};
+use cellbus::config::{BusSettings, ModbusFraming, Mode};
 
 use crate::virtual_bus::fault::Fault;
 
@@ -24,7 +24,7 @@ pub fn choose(settings: &BusSettings, random: &mut fastrand::Rng) -> BTreeMap<Fa
         }
     }
     // Modbus TCP has no checksum: damage passes, and stray bytes complete a reply that broke off.
-    if settings.framing == Framing::Tcp {
+    if settings.framing == ModbusFraming::Tcp {
         faults.remove(&Fault::FlippedBit);
         if faults.keys().any(|fault| fault.adds_stray_bytes()) {
             faults.remove(&Fault::Truncated);

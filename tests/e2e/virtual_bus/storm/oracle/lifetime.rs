@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use cellbus::config::{Framing, Mode};
+use cellbus::config::{ModbusFraming, Mode};
 use cellbus::link::now;
 use cellbus::map::Rate;
 use cellbus::store::Device;
@@ -43,7 +43,7 @@ impl Lifetimes {
             request * requests
         };
         let has_ids =
-            line.settings.framing == Framing::Tcp && !line.settings.relaxed_transaction_id;
+            line.settings.framing == ModbusFraming::Tcp && !line.settings.relaxed_transaction_id;
         let is_cautious = line.settings.mode == Mode::Poll && !has_ids;
         let caution = if is_cautious {
             (request * 2 + CAUTION) * requests

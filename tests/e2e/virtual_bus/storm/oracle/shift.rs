@@ -1,6 +1,6 @@
 //! The one excuse for a wrong value: a duplicate that the wire gives no means to tell from the answer.
 
-use cellbus::config::{BusSettings, Framing};
+use cellbus::config::{BusSettings, ModbusFraming};
 use cellbus::store::DeviceState;
 
 use crate::virtual_bus::seat::Seat;
@@ -26,7 +26,7 @@ impl Shift {
             .polls
             .saturating_sub(std::mem::replace(&mut self.polls, state.counts.polls));
         self.polls_since = self.polls_since.map(|polls| polls + ended);
-        let has_ids = settings.framing == Framing::Tcp && !settings.relaxed_transaction_id;
+        let has_ids = settings.framing == ModbusFraming::Tcp && !settings.relaxed_transaction_id;
         if std::mem::replace(&mut self.duplicates, seat.misleading_duplicates) != self.duplicates
             && !has_ids
         {

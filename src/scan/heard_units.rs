@@ -19,13 +19,13 @@ struct Unit<'a> {
     make: Option<&'a Make>,
 }
 
-pub struct Census<'a> {
+pub struct HeardUnits<'a> {
     makes: &'a [Make],
     units: BTreeMap<u8, Unit<'a>>,
     last_news: Instant,
 }
 
-impl<'a> Census<'a> {
+impl<'a> HeardUnits<'a> {
     pub fn new(makes: &'a [Make], now: Instant) -> Self {
         Self {
             makes,

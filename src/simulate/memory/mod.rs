@@ -1,4 +1,4 @@
-//! The memory of a device with a living battery, filled from its map as it is read.
+//! The memory of a device with a simulated battery, filled from its map as it is read.
 
 mod filler;
 mod pin;
@@ -72,7 +72,7 @@ impl Traits {
     }
 }
 
-pub struct Living {
+pub struct BatteryMemory {
     script: Arc<Script>,
     traits: Traits,
     pins: BTreeMap<usize, Held>,
@@ -145,7 +145,7 @@ fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
     }
 }
 
-impl Living {
+impl BatteryMemory {
     pub fn new(script: Arc<Script>, traits: Traits) -> Self {
         let image = vec![0; script.map.image_size];
         Self {
@@ -231,7 +231,7 @@ impl Living {
     }
 }
 
-impl Memory for Living {
+impl Memory for BatteryMemory {
     fn read(&mut self, read: Read, style: Style, now: Duration) -> Option<Vec<u8>> {
         // A frame is a whole block, whatever requests the device would refuse.
         if !style.little_endian && !self.serves(read) {
