@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::seat::Seat;
+use super::polled_device::PolledDevice;
 use crate::link::now;
-use crate::map::{Command, Protocol};
-use crate::protocol::{Master, Target, Written};
+use crate::map::{Command, Protocol, Rate};
+use crate::protocol::{Failure, Master, Target, Written};
 use crate::store::Change;
 
 /// A device may acknowledge a write before it shows in a read.
@@ -60,7 +60,7 @@ enum Stage {
 
 /// A command that the bus has taken up. It is logged and answered even if the bus is stopped meanwhile, so a
 /// caller that gets no answer knows that nothing was sent.
-struct Errand<'a> {
+struct PendingCommand<'a> {
     device: String,
     name: &'a str,
     stage: Stage,
@@ -68,7 +68,7 @@ struct Errand<'a> {
     caller: Option<oneshot::Sender<CommandResult>>,
 }
 
-impl Errand<'_> {
+impl PendingCommand<'_> {
     fn is_wanted(&self) -> bool {
         self.caller
             .as_ref()
@@ -88,10 +88,9 @@ impl Errand<'_> {
         let Some(caller) = self.caller.take() else {
             return;
         };
-        let (device, command) = (self.device.as_str(), self.name);
         tracing::warn!(
-            device,
-            command,
+            device = self.device.as_str(),
+            command = self.name,
             result = result.name(),
             reason = result.reason(),
             "command"
@@ -100,7 +99,7 @@ impl Errand<'_> {
     }
 }
 
-impl Drop for Errand<'_> {
+impl Drop for PendingCommand<'_> {
     fn drop(&mut self) {
         self.answer(match self.stage {
             Stage::Waiting => CommandResult::bus_stopped(),
@@ -113,76 +112,60 @@ impl Drop for Errand<'_> {
 
 pub async fn serve(
     master: &mut Master,
-    seat: Option<&mut Seat>,
+    device: Option<&mut PolledDevice>,
     name: &str,
     caller: oneshot::Sender<CommandResult>,
 ) {
     // Checked here too, since a reload may have changed the device while the command was queued.
-    let allowed = seat.and_then(|seat| {
-        let config = &seat.keeper.device.config;
-        let is_allowed = config
-            .settings
-            .allow_commands
-            .iter()
-            .any(|allowed| allowed == name);
-        let command = config
-            .map
-            .commands
-            .iter()
-            .find(|command| is_allowed && command.name == name)?
-            .clone();
-        Some((seat, command))
-    });
-    let Some((seat, command)) = allowed else {
-        return drop(caller.send(CommandResult::Refused(
-            "the config no longer allows this command".into(),
-        )));
+    let command = device.as_ref().and_then(|device| allowed(device, name));
+    let (Some(device), Some(command)) = (device, command) else {
+        let reason = "the config no longer allows this command";
+        let _ = caller.send(CommandResult::Refused(reason.into()));
+        return;
     };
-    let device = seat.keeper.device.name().to_owned();
-    let mut errand = Errand {
-        device,
+    let mut pending = PendingCommand {
+        device: device.writer.device.name().to_owned(),
         name,
         stage: Stage::Waiting,
         caller: Some(caller),
     };
-    let result = match errand.is_wanted() {
-        true => send(master, seat, &command, &mut errand).await,
-        false => CommandResult::withdrawn(),
+    let result = if pending.is_wanted() {
+        send(master, device, &command, &mut pending).await
+    } else {
+        CommandResult::withdrawn()
     };
-    seat.keeper.report(
-        Change::Command {
-            name: name.into(),
-            result: result.name(),
-        },
-        now(),
-    );
-    seat.track.reread_settings(now());
-    errand.answer(result);
+    let change = Change::Command {
+        name: name.into(),
+        result: result.name(),
+    };
+    device.writer.report(change, now());
+    // It may have changed a setting, which should not wait for the slow interval to show.
+    device.schedule.reread(Rate::Slow, now());
+    pending.answer(result);
+}
+
+fn allowed(device: &PolledDevice, name: &str) -> Option<Command> {
+    let config = &device.writer.device.config;
+    let mut allowed_names = config.settings.allow_commands.iter();
+    if !allowed_names.any(|allowed| allowed == name) {
+        return None;
+    }
+    let mut commands = config.map.commands.iter();
+    commands.find(|command| command.name == name).cloned()
 }
 
 async fn send(
     master: &mut Master,
-    seat: &mut Seat,
+    device: &mut PolledDevice,
     command: &Command,
-    errand: &mut Errand<'_>,
+    pending: &mut PendingCommand<'_>,
 ) -> CommandResult {
-    let polled = seat.target(master);
-    // This read shows whether the adapter echoes, and overtakes any acknowledgement still owed.
-    let served = seat
-        .track
-        .slots
-        .all
-        .iter()
-        .filter(|slot| slot.ever_served)
-        .map(|slot| slot.read);
-    if let Some(read) = served.min_by_key(|read| read.count) {
-        let _ = seat.read(master, polled, read, 0).await;
-    }
+    clear_line(master, device).await;
     let target = Target {
         protocol: Protocol::Modbus,
-        ..polled
+        ..device.target(master)
     };
-    let unacknowledged = match master.write(target, command, || errand.commit()).await {
+    let unacknowledged = match master.write(target, command, || pending.commit()).await {
         Written::Withdrawn => return CommandResult::withdrawn(),
         Written::Refused(failure) => return CommandResult::Refused(failure.to_string()),
         Written::Acknowledged => None,
@@ -191,25 +174,61 @@ async fn send(
     if !command.read_back {
         return unacknowledged.map_or(CommandResult::Done, CommandResult::Unknown);
     }
+    match (
+        read_back(master, device, target, command).await,
+        unacknowledged,
+    ) {
+        (ReadBack::Same, _) => CommandResult::Done,
+        (_, Some(reason)) => CommandResult::Unknown(reason),
+        (ReadBack::Different, None) => {
+            CommandResult::Refused("acknowledged, but reading back shows another value".into())
+        }
+        (ReadBack::Failed(failure), None) => {
+            CommandResult::Unknown(format!("acknowledged, but reading back failed: {failure}"))
+        }
+    }
+}
+
+/// A short read shows whether the adapter echoes, and overtakes any acknowledgement still owed.
+async fn clear_line(master: &mut Master, device: &mut PolledDevice) {
+    let requests = device.schedule.plan.requests.iter();
+    let shortest = requests
+        .filter(|request| request.support.was_served())
+        .map(|request| request.read)
+        .min_by_key(|read| read.count);
+    if let Some(read) = shortest {
+        let target = device.target(master);
+        let _ = device.read(master, target, read).await;
+    }
+}
+
+/// How what the device holds compares with what was written.
+enum ReadBack {
+    Same,
+    Different,
+    Failed(Failure),
+}
+
+/// Tries until the two are the same, and otherwise gives the last try.
+async fn read_back(
+    master: &mut Master,
+    device: &mut PolledDevice,
+    target: Target,
+    command: &Command,
+) -> ReadBack {
     let place = command.target();
-    let wanted: Vec<u8> = command
-        .values
-        .iter()
-        .flat_map(|value| value.to_be_bytes()[2 - place.table.bytes_per_item()..].to_vec())
-        .collect();
-    let mut result = CommandResult::Done;
+    let mut written = Vec::new();
+    for value in &command.values {
+        written.extend_from_slice(&value.to_be_bytes()[2 - place.table.bytes_per_item()..]);
+    }
+    let mut last = ReadBack::Different;
     for pause in READ_BACK_PAUSES {
         master.idle_until(now() + pause).await;
-        result = match (seat.read(master, target, place, 0).await, &unacknowledged) {
-            (Ok(()), _) if master.data() == wanted => return CommandResult::Done,
-            (_, Some(reason)) => CommandResult::Unknown(reason.clone()),
-            (Ok(()), None) => {
-                CommandResult::Refused("acknowledged, but reading back shows another value".into())
-            }
-            (Err(failure), None) => {
-                CommandResult::Unknown(format!("acknowledged, but reading back failed: {failure}"))
-            }
+        last = match device.read(master, target, place).await {
+            Ok(()) if master.data() == written => return ReadBack::Same,
+            Ok(()) => ReadBack::Different,
+            Err(failure) => ReadBack::Failed(failure),
         };
     }
-    result
+    last
 }

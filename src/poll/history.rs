@@ -6,12 +6,17 @@ use std::time::Instant;
 use crate::health::{Formulas, Health};
 use crate::store::{Device, Expiry, Identity, Image};
 
+/// What a listener had heard as it stopped. It cannot be asked for again.
+pub struct OverheardImage {
+    pub image: Image,
+    /// Until when it is of a device that is up.
+    pub up_until: Expiry,
+}
+
 pub struct History {
     pub health: Health,
     pub identity: Identity,
-    /// What a listener had heard as it stopped, and until when that is of a device that is up. It cannot be
-    /// asked for again.
-    pub overheard: Option<(Image, Expiry)>,
+    pub overheard: Option<OverheardImage>,
     /// The device as its bus knows it.
     device: Arc<Device>,
     /// The device as it is published. After a reload, its bus may take a request's time to catch up.
@@ -34,7 +39,8 @@ impl History {
         if Arc::ptr_eq(&self.device, device) {
             return;
         }
-        let (before, mut state) = (self.device.state().clone(), device.state());
+        let before = self.device.state().clone();
+        let mut state = device.state();
         state.counts = before.counts;
         if self.device.catalog.has_same_series(&device.catalog) {
             state.alarms_since = before.alarms_since;

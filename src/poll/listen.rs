@@ -1,17 +1,20 @@
 //! The task of a bus that another master runs. It holds a [`Receiver`], so it cannot transmit.
 
+use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::ear::Ear;
-use super::meter::Meter;
-use super::task::REPORT_SLACK;
-use super::wording::Trouble;
-use super::{Assignment, BusTask, CommandResult, Control, Goal, carry_over};
+use tokio::sync::mpsc;
+
+use super::error_text::ErrorCause;
+use super::overheard_device::OverheardDevice;
+use super::utilization::UtilizationMeter;
+use super::{Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, carry_over};
 use crate::link::{Receiver, now};
 use crate::map::Protocol;
 use crate::protocol::wire::Dialect;
 use crate::protocol::{Heard, Sniffer, TrafficMonitor, UnaskedRule};
-use crate::store::{Bus, UnknownUnit};
+use crate::store::{Bus, Events, UnknownUnit};
 
 const TICK: Duration = Duration::from_millis(250);
 const REOPEN_PAUSE: Duration = Duration::from_secs(1);
@@ -20,43 +23,233 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(20);
 /// Noise can pass for a short frame once; a unit that is really there is heard again.
 const REPLIES_TO_REPORT: u64 = 2;
 
-fn rules(ears: &[Ear]) -> Vec<UnaskedRule> {
-    let of_device = |ear: &Ear| -> Vec<_> {
-        let config = &ear.keeper.device.config;
-        let unasked = config
-            .map
-            .blocks
-            .iter()
-            .filter_map(|block| block.unasked.clone());
-        unasked
-            .map(|unasked| UnaskedRule {
-                unit: Some(config.settings.unit),
-                unasked,
-            })
-            .collect()
-    };
-    ears.iter().flat_map(of_device).collect()
+struct OverheardBus {
+    bus: Arc<Bus>,
+    events: Arc<Events>,
+    goal: Goal,
+    devices: Vec<OverheardDevice>,
+    control: mpsc::Receiver<Control>,
+    sniffer: Sniffer,
+    receiver: Receiver,
+    meter: UtilizationMeter,
+    metered_bytes: u64,
+    next_tick: Instant,
+    next_open: Instant,
+    last_reply: Option<Instant>,
 }
 
-fn deliver(heard: &Heard, ears: &mut [Ear], bus: &Bus, at: Instant) {
+/// What ended a wait.
+enum Wakeup {
+    BytesOrTick,
+    Message(Control),
+    ControlClosed,
+}
+
+pub async fn run(task: BusTask, receiver: Receiver, monitor: TrafficMonitor) {
+    let mut bus = OverheardBus::new(task, receiver, monitor);
+    while bus.step().await.is_continue() {}
+}
+
+impl OverheardBus {
+    fn new(task: BusTask, receiver: Receiver, monitor: TrafficMonitor) -> Self {
+        let dialect = Dialect::of(Protocol::Modbus, task.bus.settings.framing);
+        let mut bus = Self {
+            bus: task.bus,
+            events: task.events,
+            goal: task.goal,
+            devices: Vec::new(),
+            control: task.control,
+            sniffer: Sniffer::new(dialect, Vec::new(), monitor),
+            receiver,
+            meter: UtilizationMeter::new(TICK, now()),
+            metered_bytes: 0,
+            next_tick: now(),
+            next_open: now(),
+            last_reply: None,
+        };
+        bus.assign(&task.devices);
+        bus
+    }
+
+    fn assign(&mut self, assignments: &[Assignment]) {
+        self.devices = carry_over(
+            std::mem::take(&mut self.devices),
+            |device| &device.writer.device,
+            assignments,
+            |new| OverheardDevice::new(new, &self.events, self.bus.settings.timeout, now()),
+        );
+        self.sniffer.rules = unasked_rules(&self.devices);
+    }
+
+    async fn step(&mut self) -> ControlFlow<()> {
+        self.open_if_due().await;
+        let (wakeup, time) = self.receive_and_feed().await;
+        if self.sniffer.take_garbage() {
+            for device in &mut self.devices {
+                device.note_garbage(time);
+            }
+        }
+        match wakeup {
+            Wakeup::BytesOrTick => {}
+            Wakeup::Message(message) => self.obey(message),
+            Wakeup::ControlClosed => return ControlFlow::Break(()),
+        }
+        if time >= self.next_tick {
+            self.tick(time);
+            if self.is_single_read_over() {
+                return ControlFlow::Break(());
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    async fn open_if_due(&mut self) {
+        if self.receiver.is_open() || now() < self.next_open {
+            return;
+        }
+        self.sniffer.interrupt();
+        for device in &mut self.devices {
+            device.interrupt(now());
+        }
+        if self.receiver.open().await.is_ok() {
+            self.sniffer.monitor.traffic.connections += 1;
+        }
+        self.next_open = now() + REOPEN_PAUSE;
+    }
+
+    /// Waits for bytes, the next tick or a message, and delivers the frames that are then whole.
+    async fn receive_and_feed(&mut self) -> (Wakeup, Instant) {
+        let is_deadline_exact = false;
+        let wakeup = tokio::select! {
+            _ = self.receiver.receive(self.next_tick, is_deadline_exact) => Wakeup::BytesOrTick,
+            message = self.control.recv() => message.map_or(Wakeup::ControlClosed, Wakeup::Message),
+        };
+        let time = now();
+        // A frame that broke off would hide those after it until more bytes came, which may be never.
+        let is_patient = time < self.receiver.quiet_since() + TICK * 2;
+        let inbox = &mut self.receiver.inbox;
+        self.sniffer.feed(inbox, is_patient, &mut |heard| {
+            if heard.is_reply() {
+                self.last_reply = Some(time);
+            }
+            deliver(&heard, &mut self.devices, &self.bus, time);
+        });
+        (wakeup, time)
+    }
+
+    fn obey(&mut self, message: Control) {
+        match message {
+            Control::Command { result, .. } => {
+                let _ = result.send(CommandResult::Refused("the bus only listens".into()));
+            }
+            Control::Devices(assignments) => {
+                self.assign(&assignments);
+                let mut state = self.bus.state();
+                for assignment in &assignments {
+                    let unit = assignment.device.settings().unit;
+                    state.unknown_units.remove(&unit);
+                }
+            }
+        }
+    }
+
+    fn tick(&mut self, now: Instant) {
+        self.next_tick = now + TICK;
+        if now > self.receiver.quiet_since() + LONGEST_SILENCE && self.receiver.may_be_dead() {
+            self.receiver.close();
+        }
+        let silence_cause = self.silence_cause(now);
+        for device in &mut self.devices {
+            device.tick(&silence_cause, now);
+        }
+        self.report(now);
+    }
+
+    fn has_recent_reply(&self, now: Instant) -> bool {
+        self.last_reply.is_some_and(|at| now < at + LONGEST_SILENCE)
+    }
+
+    /// Why a configured device might not be heard, from what the line has carried.
+    fn silence_cause(&self, now: Instant) -> ErrorCause {
+        let receiver = &self.receiver;
+        if let Some(error) = receiver.error() {
+            return ErrorCause::Other(error.0.clone());
+        }
+        let text = if self.has_recent_reply(now) {
+            "nothing heard from this unit: check that it is on and its `unit`; /api/v1/buses lists the units heard that are not in the config"
+        } else if receiver.has_received() && now < receiver.quiet_since() + LONGEST_SILENCE {
+            "garbage heard: check the baud rate and parity, and whether wires A and B are swapped"
+        } else {
+            "nothing heard on the line: check the wiring; with no other master on it, remove `mode = \"listen\"`"
+        };
+        ErrorCause::Other(text.into())
+    }
+
+    /// Updates the bus's state in the store.
+    fn report(&mut self, now: Instant) {
+        let settings = &self.bus.settings;
+        let traffic = self.sniffer.monitor.traffic;
+        let bytes = traffic.received_bytes - self.metered_bytes;
+        self.metered_bytes = traffic.received_bytes;
+        let busy = match settings.line {
+            Some(line) => line.byte_time() * bytes as u32,
+            None => Duration::ZERO,
+        };
+        let mut state = self.bus.state();
+        state.utilization = self.meter.update(busy, now);
+        state.connected = self.receiver.is_open();
+        state.error = self.receiver.error().cloned();
+        state.traffic = traffic;
+        state.other_master = self.has_recent_reply(now);
+        state.next_report = Some(self.next_tick + settings.timeout + REPORT_SLACK);
+    }
+
+    fn is_single_read_over(&self) -> bool {
+        self.goal == Goal::ReadOnce
+            && (self.receiver.error().is_some()
+                || self.devices.iter().all(OverheardDevice::is_settled))
+    }
+}
+
+fn unasked_rules(devices: &[OverheardDevice]) -> Vec<UnaskedRule> {
+    let mut rules = Vec::new();
+    for device in devices {
+        let config = &device.writer.device.config;
+        for block in &config.map.blocks {
+            if let Some(unasked) = &block.unasked {
+                rules.push(UnaskedRule {
+                    unit: Some(config.settings.unit),
+                    unasked: unasked.clone(),
+                });
+            }
+        }
+    }
+    rules
+}
+
+fn deliver(heard: &Heard, devices: &mut [OverheardDevice], bus: &Bus, at: Instant) {
     let unit = heard.unit();
-    let mut ears = ears
-        .iter_mut()
-        .filter(|ear| ear.keeper.device.settings().unit == unit)
-        .peekable();
-    if ears.peek().is_some() {
-        return ears.for_each(|ear| ear.hear(heard, at));
+    let mut is_configured = false;
+    for device in devices {
+        if device.writer.device.settings().unit == unit {
+            is_configured = true;
+            device.hear(heard, at);
+        }
     }
-    if !heard.is_reply() {
-        return;
+    if !is_configured && heard.is_reply() {
+        note_unknown_unit(bus, unit, at);
     }
+}
+
+fn note_unknown_unit(bus: &Bus, unit: u8, at: Instant) {
     let mut state = bus.state();
-    let known = state.unknown_units.entry(unit).or_insert(UnknownUnit {
+    let unknown = state.unknown_units.entry(unit).or_insert(UnknownUnit {
         replies: 0,
         last_heard: at,
     });
-    (known.replies, known.last_heard) = (known.replies + 1, at);
-    let is_news = known.replies == REPLIES_TO_REPORT;
+    unknown.replies += 1;
+    unknown.last_heard = at;
+    let is_news = unknown.replies == REPLIES_TO_REPORT;
     drop(state);
     if is_news {
         tracing::warn!(
@@ -64,115 +257,5 @@ fn deliver(heard: &Heard, ears: &mut [Ear], bus: &Bus, at: Instant) {
             unit,
             "heard a unit that is not in the config"
         );
-    }
-}
-
-/// Why a configured device might not be heard, from what the line has carried.
-fn silence(receiver: &Receiver, last_frame: Option<Instant>, now: Instant) -> Trouble {
-    let is_recent = |at: Instant| now < at + LONGEST_SILENCE;
-    Trouble::Other(match receiver.error() {
-        Some(error) => error.0.clone(),
-        None if last_frame.is_some_and(is_recent) => {
-            "nothing heard from this unit: check that it is on and its `unit`; /api/v1/buses lists the units heard that are not in the config".into()
-        }
-        None if receiver.has_received() && is_recent(receiver.quiet_since()) => {
-            "garbage heard: check the baud rate and parity, and whether wires A and B are swapped".into()
-        }
-        None => "nothing heard on the line: check the wiring; with no other master on it, remove `mode = \"listen\"`".into(),
-    })
-}
-
-pub async fn run(task: BusTask, mut receiver: Receiver, monitor: TrafficMonitor) {
-    let BusTask {
-        bus,
-        devices,
-        events,
-        goal,
-        mut control,
-        ..
-    } = task;
-    let seat_all = |ears: Vec<Ear>, devices: &[Assignment]| {
-        carry_over(
-            ears,
-            |ear| &ear.keeper.device,
-            devices,
-            |new| Ear::new(new, &events, bus.settings.timeout, now()),
-        )
-    };
-    let mut ears = seat_all(Vec::new(), &devices);
-    let mut sniffer = Sniffer::new(
-        Dialect::of(Protocol::Modbus, bus.settings.framing),
-        rules(&ears),
-        monitor,
-    );
-    let (mut meter, mut metered_bytes) = (Meter::new(TICK, now()), 0);
-    let (mut tick_at, mut open_at, mut last_frame) = (now(), now(), None);
-    loop {
-        if !receiver.is_open() && now() >= open_at {
-            sniffer.interrupt();
-            ears.iter_mut().for_each(|ear| ear.interrupt(now()));
-            sniffer.monitor.traffic.connections += u64::from(receiver.open().await.is_ok());
-            open_at = now() + REOPEN_PAUSE;
-        }
-        let message = tokio::select! {
-            _ = receiver.receive(tick_at, false) => None,
-            message = control.recv() => Some(message),
-        };
-        let time = now();
-        // A frame that broke off would hide those after it until more bytes came, which might be never.
-        let is_patient = time < receiver.quiet_since() + TICK * 2;
-        sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
-            if heard.is_reply() {
-                last_frame = Some(time);
-            }
-            deliver(&heard, &mut ears, &bus, time);
-        });
-        if sniffer.take_garbage() {
-            ears.iter_mut().for_each(|ear| ear.disturb(time));
-        }
-        match message {
-            Some(None) => return,
-            Some(Some(Control::Command { result, .. })) => {
-                drop(result.send(CommandResult::Refused("the bus only listens".into())))
-            }
-            Some(Some(Control::Devices(devices))) => {
-                ears = seat_all(ears, &devices);
-                sniffer.rules = rules(&ears);
-                bus.state().unknown_units.retain(|unit, _| {
-                    devices
-                        .iter()
-                        .all(|new| new.device.settings().unit != *unit)
-                });
-            }
-            None => {}
-        }
-        if time < tick_at {
-            continue;
-        }
-        tick_at = time + TICK;
-        if time > receiver.quiet_since() + LONGEST_SILENCE && receiver.may_be_dead() {
-            receiver.close();
-        }
-        let silence = silence(&receiver, last_frame, time);
-        ears.iter_mut().for_each(|ear| ear.age(&silence, time));
-        let traffic = sniffer.monitor.traffic;
-        let bytes =
-            traffic.received_bytes - std::mem::replace(&mut metered_bytes, traffic.received_bytes);
-        let mut state = bus.state();
-        state.utilization = meter.update(
-            bus.settings
-                .line
-                .map_or(Duration::ZERO, |line| line.byte_time() * bytes as u32),
-            time,
-        );
-        (state.connected, state.error, state.traffic) =
-            (receiver.is_open(), receiver.error().cloned(), traffic);
-        (state.other_master, state.next_report) = (
-            last_frame.is_some_and(|at| time < at + LONGEST_SILENCE),
-            Some(tick_at + bus.settings.timeout + REPORT_SLACK),
-        );
-        if goal == Goal::ReadOnce && (state.error.is_some() || ears.iter().all(Ear::is_settled)) {
-            return;
-        }
     }
 }

@@ -1,32 +1,36 @@
-//! What is due next, back-off, up or down. The cores take the time as an argument; one task per bus
-//! drives them.
+//! What to ask each device and when, and whether it is up.
+//!
+//! The decisions take the time as an argument and do no I/O: `bus_schedule` picks a device, its
+//! `device_schedule` picks a request from its `adaptive_plan`, and `load` and `lifetime` say how
+//! long the answer lasts. One task per bus drives them: `task`, with a `polled_device` for each
+//! device, or `listen`, with an `overheard_device`. Both reach the store through a `state_writer`.
 
+mod adaptive_plan;
+mod bus_schedule;
 mod command;
-mod detour;
-mod ear;
+mod device_schedule;
+mod error_text;
 mod history;
-mod keeper;
+mod lifetime;
 mod listen;
-mod meter;
-mod pace;
-mod rhythm;
-mod schedule;
-mod seat;
-mod silence;
-mod slots;
+mod load;
+mod measured_period;
+mod overheard_device;
+mod polled_device;
+mod state_writer;
 mod task;
-mod ties;
-mod track;
-mod wording;
+#[cfg(test)]
+mod testing;
+mod utilization;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot};
 
 pub use command::CommandResult;
-pub use track::Goal;
+pub use device_schedule::Goal;
 
 use crate::config::{self, BusSettings, Mode};
 use crate::health::Formulas;
@@ -35,6 +39,10 @@ use crate::plan::{Cost, Plan};
 use crate::protocol::{Master, Observer, SavedOutstanding, TrafficMonitor};
 use crate::store::{Bus, Device, Events, lock};
 use history::History;
+
+/// Added to the time by which a task promises its next report. It covers connecting, and a machine
+/// that is briefly too busy to run us.
+const REPORT_SLACK: Duration = Duration::from_secs(15);
 
 /// A device with what its bus needs to poll it.
 #[derive(Clone)]
@@ -78,10 +86,8 @@ impl Assigner {
     }
 
     pub fn assign(&mut self, config: &config::Device, bus: &BusSettings) -> Assignment {
-        let (fingerprint, cost) = (
-            config.map.fingerprint,
-            Cost::on(bus, config.settings.protocol),
-        );
+        let fingerprint = config.map.fingerprint;
+        let cost = Cost::on(bus, config.settings.protocol);
         let formulas = self
             .formulas
             .entry(fingerprint)

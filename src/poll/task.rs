@@ -1,160 +1,206 @@
 //! The task of a polled bus: asks the schedule, asks the device, and tells the store.
 
+use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::mpsc::error::TryRecvError;
+use tokio::sync::mpsc::{self, error::TryRecvError};
 
-use super::meter::Meter;
-use super::pace::Load;
-use super::schedule::{Next, Schedule};
-use super::seat::Seat;
-use super::track::{Goal, Purpose};
-use super::{Assignment, BusTask, Control, carry_over, command};
+use super::bus_schedule::{BusSchedule, Job, Next};
+use super::device_schedule::{Goal, Purpose};
+use super::load::Load;
+use super::polled_device::PolledDevice;
+use super::utilization::UtilizationMeter;
+use super::{Assignment, BusTask, Control, REPORT_SLACK, carry_over, command};
+use crate::config::BusSettings;
 use crate::link::now;
 use crate::protocol::Master;
-use crate::store::Bus;
+use crate::store::{Bus, Events};
 
 const LONGEST_IDLE: Duration = Duration::from_secs(5);
-/// Covers connecting, and a machine that is briefly too busy to run us.
-pub const REPORT_SLACK: Duration = Duration::from_secs(15);
 
-pub async fn run(task: BusTask, mut master: Master) {
-    let BusTask {
-        bus,
-        devices,
-        events,
-        goal,
-        mut control,
-        ..
-    } = task;
-    let settings = bus.settings.clone();
-    let seat_all = |seats: Vec<Seat>, devices: &[Assignment]| {
-        let start = now();
-        let longest = devices
-            .iter()
-            .map(|assignment| assignment.device.settings().interval)
-            .max()
-            .unwrap_or_default();
-        (
-            carry_over(
-                seats,
-                |seat| &seat.keeper.device,
-                devices,
-                |new| Seat::new(new, &events, goal, start),
-            ),
-            Meter::new(longest, start),
-        )
-    };
-    let (mut seats, mut meter) = seat_all(Vec::new(), &devices);
-    drop(devices);
-    let mut schedule = Schedule::new(settings.timeout, now());
-    // A job is two halves, each tried several times, each after a few probes.
-    let one_try =
-        settings.timeout * 2 + settings.pause() + settings.connect_pause + settings.wire_time(320);
-    let longest_job = one_try * 8 * (u32::from(settings.retries) + 5) + REPORT_SLACK;
-    let mut busy = Duration::ZERO;
-    loop {
-        let started = now();
-        let utilization = meter.update(std::mem::take(&mut busy), started);
-        discard_shifted(&mut master, &mut seats);
-        seats.iter_mut().for_each(|seat| seat.check_clock(started));
-        let mut message = match control.try_recv() {
-            Err(TryRecvError::Disconnected) => return,
-            message => message.ok(),
+struct PolledBus {
+    bus: Arc<Bus>,
+    events: Arc<Events>,
+    goal: Goal,
+    devices: Vec<PolledDevice>,
+    control: mpsc::Receiver<Control>,
+    master: Master,
+    schedule: BusSchedule,
+    meter: UtilizationMeter,
+    /// The time on the wire that the meter has yet to be told.
+    unmetered: Duration,
+    utilization: f64,
+    longest_job: Duration,
+}
+
+pub async fn run(task: BusTask, master: Master) {
+    let mut bus = PolledBus::new(task, master);
+    while bus.step().await.is_continue() {}
+}
+
+impl PolledBus {
+    fn new(task: BusTask, master: Master) -> Self {
+        let mut bus = Self {
+            schedule: BusSchedule::new(task.bus.settings.timeout, now()),
+            longest_job: longest_job(&task.bus.settings),
+            bus: task.bus,
+            events: task.events,
+            goal: task.goal,
+            devices: Vec::new(),
+            control: task.control,
+            master,
+            meter: UtilizationMeter::new(Duration::ZERO, now()),
+            unmetered: Duration::ZERO,
+            utilization: 0.0,
         };
-        match message
-            .is_none()
-            .then(|| schedule.next(&mut seats, started))
-        {
-            None => report(&bus, &master, utilization, started + longest_job),
-            Some(Next::Ask(job)) => {
-                report(&bus, &master, utilization, started + longest_job);
-                let load = Load::total(seats.iter().map(|seat| seat.load));
-                let is_live_read = seats[job.device].track.is_live_read(job.purpose);
-                let outcome = seats[job.device].perform(&mut master, job, &load).await;
-                let ended = now();
-                schedule.charge(&job, started, ended);
-                if !is_live_read {
-                    schedule.time_aside += ended - started;
-                }
-                if !matches!(job.purpose, Purpose::Probe(_)) {
-                    busy = ended - started;
-                }
-                discard_shifted(&mut master, &mut seats);
-                seats[job.device].finish(job, outcome, ended);
-                if master.take_reconnected() {
-                    seats
-                        .iter_mut()
-                        .for_each(|seat| seat.track.reconnected(ended));
-                }
+        bus.assign(&task.devices);
+        bus
+    }
+
+    fn assign(&mut self, assignments: &[Assignment]) {
+        let start = now();
+        self.devices = carry_over(
+            std::mem::take(&mut self.devices),
+            |device| &device.writer.device,
+            assignments,
+            |new| PolledDevice::new(new, &self.events, self.goal, start),
+        );
+        let intervals = self.devices.iter().map(|device| device.schedule.interval);
+        self.meter = UtilizationMeter::new(intervals.max().unwrap_or_default(), start);
+    }
+
+    /// Obeys one message, makes one read, or waits.
+    async fn step(&mut self) -> ControlFlow<()> {
+        let started = now();
+        self.catch_up(started);
+        match self.control.try_recv() {
+            Ok(message) => {
+                self.report(started + self.longest_job);
+                self.obey(message).await;
+                return ControlFlow::Continue(());
             }
-            Some(Next::Rest) if goal == Goal::ReadOnce => {
-                if !seats
-                    .iter_mut()
-                    .any(|seat| seat.track.poll_again(&seat.keeper.image, started))
-                {
-                    return;
-                }
+            Err(TryRecvError::Disconnected) => return ControlFlow::Break(()),
+            Err(TryRecvError::Empty) => {}
+        }
+        match self.schedule.next(&mut self.devices, started) {
+            Next::Ask(job) => {
+                self.perform(job, started).await;
+                ControlFlow::Continue(())
             }
-            Some(next) => {
-                let until = if let Next::WaitUntil(until) = next {
-                    until.min(started + LONGEST_IDLE)
-                } else {
-                    started + LONGEST_IDLE
-                };
-                let until = seats
-                    .iter()
-                    .filter_map(|seat| seat.up_until().instant())
-                    .fold(until, Instant::min);
-                if settings.release_connection {
-                    master.release();
-                }
-                report(&bus, &master, utilization, until + REPORT_SLACK);
-                tokio::select! {
-                    biased;
-                    () = master.watch_until(until) => {}
-                    received = control.recv() => match received {
-                        None => return,
-                        received => message = received,
-                    },
-                }
+            Next::WaitUntil(until) => self.idle(until.min(started + LONGEST_IDLE)).await,
+            Next::Done => match self.goal {
+                Goal::KeepPolling => self.idle(started + LONGEST_IDLE).await,
+                Goal::ReadOnce => self.poll_again_or_stop(started),
+            },
+        }
+    }
+
+    /// Takes in what has happened since the last step.
+    fn catch_up(&mut self, now: Instant) {
+        let busy = std::mem::take(&mut self.unmetered);
+        self.utilization = self.meter.update(busy, now);
+        self.discard_shifted();
+        for device in &mut self.devices {
+            device.check_clock(now);
+        }
+    }
+
+    async fn perform(&mut self, job: Job, started: Instant) {
+        self.report(started + self.longest_job);
+        let load = Load::total(self.devices.iter().map(|device| device.load));
+        let device = &mut self.devices[job.device];
+        let outcome = device.perform(&mut self.master, job, &load).await;
+        let ended = now();
+        self.schedule.charge(&job, &device.schedule, started, ended);
+        if !matches!(job.purpose, Purpose::Probe(_)) {
+            self.unmetered = ended - started;
+        }
+        self.discard_shifted();
+        self.devices[job.device].finish(job, outcome, ended);
+        if self.master.take_reconnected() {
+            for device in &mut self.devices {
+                device.schedule.reconnected(ended);
             }
         }
+    }
+
+    /// Watches the line until `until`, a device's expiry or a message, whichever is first.
+    async fn idle(&mut self, mut until: Instant) -> ControlFlow<()> {
+        for device in &self.devices {
+            if let Some(expiry) = device.up_until().instant() {
+                until = until.min(expiry);
+            }
+        }
+        if self.bus.settings.release_connection {
+            self.master.release();
+        }
+        self.report(until + REPORT_SLACK);
+        let received = tokio::select! {
+            biased;
+            () = self.master.watch_until(until) => return ControlFlow::Continue(()),
+            received = self.control.recv() => received,
+        };
+        let Some(message) = received else {
+            return ControlFlow::Break(());
+        };
+        self.obey(message).await;
+        ControlFlow::Continue(())
+    }
+
+    fn poll_again_or_stop(&mut self, now: Instant) -> ControlFlow<()> {
+        for device in &mut self.devices {
+            if device.schedule.poll_again(&device.writer.image, now) {
+                return ControlFlow::Continue(());
+            }
+        }
+        ControlFlow::Break(())
+    }
+
+    async fn obey(&mut self, message: Control) {
         match message {
-            Some(Control::Devices(devices)) => (seats, meter) = seat_all(seats, &devices),
-            Some(Control::Command {
-                device,
+            Control::Devices(assignments) => self.assign(&assignments),
+            Control::Command {
+                device: name,
                 command,
                 result,
-            }) => {
-                report(&bus, &master, utilization, now() + longest_job * 3);
-                let seat = seats
-                    .iter_mut()
-                    .find(|seat| seat.keeper.device.name() == device);
-                Box::pin(command::serve(&mut master, seat, &command, result)).await;
+            } => {
+                self.report(now() + self.longest_job * 3);
+                let mut devices = self.devices.iter_mut();
+                let device = devices.find(|device| device.writer.device.name() == name);
+                // Boxed, so that a bus does not carry this rare future all its life.
+                Box::pin(command::serve(&mut self.master, device, &command, result)).await;
             }
-            None => {}
         }
     }
-}
 
-/// Takes back what was read while a unit's replies were one request behind.
-fn discard_shifted(master: &mut Master, seats: &mut [Seat]) {
-    while let Some(shift) = master.take_shift() {
-        let shifted = seats
-            .iter_mut()
-            .filter(|seat| seat.keeper.device.settings().unit == shift.unit);
-        shifted.for_each(|seat| seat.discard_since(shift.since));
+    /// Takes back what was read while a unit's replies were one request behind.
+    fn discard_shifted(&mut self) {
+        while let Some(shift) = self.master.take_shift() {
+            for device in &mut self.devices {
+                if device.writer.device.settings().unit == shift.unit {
+                    device.discard_since(shift.since);
+                }
+            }
+        }
+    }
+
+    /// Updates the bus's state in the store, and promises to do so again by `next_report`.
+    fn report(&self, next_report: Instant) {
+        let receiver = self.master.receiver();
+        let mut state = self.bus.state();
+        state.connected = receiver.is_open();
+        state.error = receiver.error().cloned();
+        state.utilization = self.utilization;
+        state.other_master = self.master.hears_other_master();
+        state.traffic = self.master.traffic();
+        state.next_report = Some(next_report);
     }
 }
 
-fn report(bus: &Bus, master: &Master, utilization: f64, next_report: Instant) {
-    let mut state = bus.state();
-    (state.connected, state.error) = (
-        master.receiver().is_open(),
-        master.receiver().error().cloned(),
-    );
-    (state.utilization, state.other_master, state.traffic) =
-        (utilization, master.hears_other_master(), master.traffic());
-    state.next_report = Some(next_report);
+/// A job is two halves, each tried several times, each after a few reads to resynchronise.
+fn longest_job(settings: &BusSettings) -> Duration {
+    let one_try =
+        settings.timeout * 2 + settings.pause() + settings.connect_pause + settings.wire_time(320);
+    one_try * 8 * (u32::from(settings.retries) + 5) + REPORT_SLACK
 }

@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 
 const SHORTEST_MEMORY: Duration = Duration::from_secs(10);
 
-pub struct Meter {
+pub struct UtilizationMeter {
     memory: f64,
     busy: f64,
     total: f64,
     updated: Instant,
 }
 
-impl Meter {
+impl UtilizationMeter {
     /// It remembers several of the longest `interval`, so that the figure does not swing with each poll.
     pub fn new(interval: Duration, now: Instant) -> Self {
         Self {
@@ -24,15 +24,13 @@ impl Meter {
 
     /// Adds the time since the last call, of which `busy` was in use, and gives the share.
     pub fn update(&mut self, busy: Duration, now: Instant) -> f64 {
-        let elapsed = now
-            .saturating_duration_since(std::mem::replace(&mut self.updated, now))
-            .as_secs_f64();
+        let elapsed = now.saturating_duration_since(self.updated).as_secs_f64();
+        self.updated = now;
         let kept = self.memory / (self.memory + elapsed);
-        (self.busy, self.total) = (
-            (self.busy + busy.as_secs_f64()) * kept,
-            (self.total + elapsed) * kept,
-        );
-        ((self.busy / self.total.max(f64::MIN_POSITIVE)).min(1.0) * 1000.0).round() / 1000.0
+        self.busy = (self.busy + busy.as_secs_f64()) * kept;
+        self.total = (self.total + elapsed) * kept;
+        let share = (self.busy / self.total.max(f64::MIN_POSITIVE)).min(1.0);
+        (share * 1000.0).round() / 1000.0
     }
 }
 
@@ -42,12 +40,14 @@ mod tests {
 
     #[test]
     fn it_settles_on_the_busy_share() {
-        let (mut now, second) = (Instant::now(), Duration::from_secs(1));
-        let mut meter = Meter::new(second, now);
-        let shares = (0..200).map(|_| {
+        let mut now = Instant::now();
+        let second = Duration::from_secs(1);
+        let mut meter = UtilizationMeter::new(second, now);
+        let mut share = 0.0;
+        for _ in 0..200 {
             now += second;
-            meter.update(second / 4, now)
-        });
-        assert_eq!(shares.collect::<Vec<_>>()[199], 0.25);
+            share = meter.update(second / 4, now);
+        }
+        assert_eq!(share, 0.25);
     }
 }

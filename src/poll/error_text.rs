@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::state_writer::Presence;
 use crate::map::{Read, Series};
 use crate::protocol::Failure;
 use crate::store::{Device, Image, Quality, Reading, UnknownCode};
@@ -10,16 +11,16 @@ const NAMED_POINTS: usize = 5;
 
 /// Why a device is down or unwell.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Trouble {
+pub enum ErrorCause {
     Request(Read, Failure),
     Other(Arc<str>),
 }
 
-/// All that a device's `error` is made from, to tell when it needs wording anew.
+/// All that a device's `error` is made from, to tell when its text must be made anew.
 #[derive(PartialEq)]
-pub struct Grounds {
+pub struct ErrorInputs {
     up: bool,
-    trouble: Option<Trouble>,
+    cause: Option<ErrorCause>,
     unsupported: usize,
     order_trouble: Option<&'static str>,
     unknown_codes: Vec<UnknownCode>,
@@ -44,11 +45,16 @@ fn list(mut items: Vec<String>) -> String {
     items[..items.len().min(NAMED_POINTS)].join(", ") + more
 }
 
-impl Grounds {
-    pub fn new(up: bool, trouble: Option<Trouble>, image: &Image, readings: &[Reading]) -> Self {
+impl ErrorInputs {
+    pub fn new(
+        presence: Presence,
+        cause: Option<ErrorCause>,
+        image: &Image,
+        readings: &[Reading],
+    ) -> Self {
         Self {
-            up,
-            trouble,
+            up: presence == Presence::Up,
+            cause,
             unsupported: if image.may_be_another() {
                 0
             } else {
@@ -60,36 +66,34 @@ impl Grounds {
         }
     }
 
-    pub fn wording(&self, device: &Device, readings: &[Reading]) -> Option<String> {
-        let trouble = self.trouble(device);
+    pub fn text(&self, device: &Device, readings: &[Reading]) -> Option<String> {
+        let cause = self.cause_text(device);
         if !self.up {
-            return trouble.or_else(|| Some("nothing heard yet".into()));
+            return cause.or_else(|| Some("nothing heard yet".into()));
         }
         let order_trouble = self.order_trouble.map(str::to_owned);
         let unheard = self.unheard.map(|read| {
             format!("values are withheld until the other master reads {read}, which they rest on: restart that master, or cellbus if the map's assumptions fit")
         });
         let parts = [
-            trouble,
+            cause,
             order_trouble,
             unheard,
             self.unknown_codes(device),
             refusals(device, readings),
         ];
-        parts
-            .into_iter()
-            .flatten()
-            .reduce(|all, part| format!("{all}. {part}"))
+        let parts: Vec<_> = parts.into_iter().flatten().collect();
+        (!parts.is_empty()).then(|| parts.join(". "))
     }
 
-    fn trouble(&self, device: &Device) -> Option<String> {
-        Some(match (self.trouble.as_ref()?, &device.config.map.hint) {
-            (Trouble::Other(text), _) => text.to_string(),
-            (Trouble::Request(read, failure), _) if self.up => format!("{read}: {failure}"),
-            (Trouble::Request(_, failure), Some(hint)) if failure.is_silence() => {
+    fn cause_text(&self, device: &Device) -> Option<String> {
+        Some(match (self.cause.as_ref()?, &device.config.map.hint) {
+            (ErrorCause::Other(text), _) => text.to_string(),
+            (ErrorCause::Request(read, failure), _) if self.up => format!("{read}: {failure}"),
+            (ErrorCause::Request(_, failure), Some(hint)) if failure.is_silence() => {
                 format!("{failure}; {hint}")
             }
-            (Trouble::Request(_, failure), _) => failure.to_string(),
+            (ErrorCause::Request(_, failure), _) => failure.to_string(),
         })
     }
 

@@ -6,34 +6,34 @@ use std::time::{Duration, Instant};
 const LONGEST_ROUND: Duration = Duration::from_secs(60);
 
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Rhythm {
+pub struct MeasuredPeriod {
     last: Option<Instant>,
-    /// The latest gaps between its turns, newest first.
+    /// The latest gaps between its reads, newest first.
     gaps: [Duration; 8],
 }
 
-impl Rhythm {
-    /// `garbage_at` is when the line last carried something unreadable, which may have been a turn. A gap
+impl MeasuredPeriod {
+    /// `garbage_at` is when the line last carried something unreadable, which may have been a read. A gap
     /// that holds it cannot make the period longer, and gives the first period only if a reading that lasts
     /// `lifetime` would not outlast it.
     pub fn heard(&mut self, now: Instant, garbage_at: Option<Instant>, lifetime: Duration) {
         let Some(last) = self.last.replace(now) else {
             return;
         };
-        let (gap, period) = (
-            now.saturating_duration_since(last).min(LONGEST_ROUND),
-            self.period(),
-        );
-        let gap = match garbage_at >= Some(last) {
-            true if !period.is_zero() => gap.min(period),
-            true if gap < lifetime => return,
-            _ => gap,
-        };
+        let mut gap = now.saturating_duration_since(last).min(LONGEST_ROUND);
+        if garbage_at >= Some(last) {
+            let period = self.get();
+            if !period.is_zero() {
+                gap = gap.min(period);
+            } else if gap < lifetime {
+                return;
+            }
+        }
         self.gaps.rotate_right(1);
         self.gaps[0] = gap;
     }
 
-    /// Its turn has come without an answer. The time that the master lost over it is not learnt.
+    /// It was asked for and not answered. The time that the master lost over it is not learnt.
     pub fn missed(&mut self, now: Instant) {
         self.last = Some(now);
     }
@@ -43,7 +43,7 @@ impl Rhythm {
     }
 
     /// The longest gap that keeps coming back: one or two long ones could be outages. Zero until it is known.
-    pub fn period(&self) -> Duration {
+    pub fn get(&self) -> Duration {
         let mut gaps = self.gaps;
         gaps.sort_unstable();
         let times = if self.gaps[4].is_zero() { 2 } else { 3 };
@@ -53,12 +53,12 @@ impl Rhythm {
         alike.map_or(gaps[gaps.len() - times], |gaps| gaps[0])
     }
 
-    /// Whether a turn has gone by unheard.
+    /// Whether a read has gone by unheard.
     pub fn has_skipped(&self, now: Instant) -> bool {
-        let usual = if self.period().is_zero() {
+        let usual = if self.get().is_zero() {
             self.gaps[0]
         } else {
-            self.period()
+            self.get()
         };
         !usual.is_zero()
             && usual < LONGEST_ROUND
@@ -72,17 +72,17 @@ mod tests {
 
     const LIFETIME: Duration = Duration::from_secs(3);
 
-    fn heard_at(seconds: &[u64], start: Instant) -> Rhythm {
-        let mut rhythm = Rhythm::default();
-        seconds
-            .iter()
-            .for_each(|&second| rhythm.heard(start + Duration::from_secs(second), None, LIFETIME));
-        rhythm
+    fn heard_at(seconds: &[u64], start: Instant) -> MeasuredPeriod {
+        let mut measured = MeasuredPeriod::default();
+        for &second in seconds {
+            measured.heard(start + Duration::from_secs(second), None, LIFETIME);
+        }
+        measured
     }
 
     #[test]
     fn the_period_follows_the_cycle_but_not_an_outage() {
-        let period = |seconds: &[u64]| heard_at(seconds, Instant::now()).period().as_secs();
+        let period = |seconds: &[u64]| heard_at(seconds, Instant::now()).get().as_secs();
         assert_eq!(period(&[0, 15]), 0);
         assert_eq!(period(&[0, 15, 30]), 15);
         assert_eq!(period(&[0, 1, 15, 16, 30]), 14);
@@ -94,14 +94,14 @@ mod tests {
     }
 
     #[test]
-    fn turns_lost_to_garbage_do_not_lengthen_the_period() {
+    fn reads_lost_to_garbage_do_not_lengthen_the_period() {
         let start = Instant::now();
         let period_after = |clean: &[u64], step: u64| {
-            let mut rhythm = heard_at(clean, start);
-            for at in (2..20).map(|turn| start + Duration::from_secs(turn * step)) {
-                rhythm.heard(at, Some(at - Duration::from_secs(1)), LIFETIME);
+            let mut measured = heard_at(clean, start);
+            for at in (2..20).map(|round| start + Duration::from_secs(round * step)) {
+                measured.heard(at, Some(at - Duration::from_secs(1)), LIFETIME);
             }
-            rhythm.period().as_secs()
+            measured.get().as_secs()
         };
         assert_eq!(
             [
@@ -114,7 +114,7 @@ mod tests {
     }
 
     #[test]
-    fn a_turn_that_went_by_unheard_is_noticed() {
+    fn a_read_that_went_by_unheard_is_noticed() {
         let start = Instant::now();
         let has_skipped =
             |second| heard_at(&[0, 4, 8], start).has_skipped(start + Duration::from_secs(second));

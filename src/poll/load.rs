@@ -1,22 +1,20 @@
-//! How often a healthy bus really gets round to a block, and so how long a reading lasts.
+//! What devices ask of their bus, and so how often it really gets round to each block.
 //!
 //! Only the time of requests that went well is counted, so failures never stretch it.
 
 use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
-use super::schedule::{ROUTINE_SHARE, URGENT_BURST};
+use super::bus_schedule::{ROUTINE_SHARE, URGENT_BURST};
+use super::lifetime::{PERIODS, lifetimes};
 use crate::config::DeviceSettings;
 use crate::store::Lifetimes;
 
-/// A reading outlasts two lost polls, and not three.
-const PERIODS: u32 = 3;
-
 /// The last few times that something took. One slow reply counts for little, and is soon forgotten.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Recent(Option<[Duration; 4]>);
+pub struct RecentTimes(Option<[Duration; 4]>);
 
-impl Recent {
+impl RecentTimes {
     pub fn add(&mut self, time: Duration) {
         let times = self.0.get_or_insert([time; 4]);
         times.rotate_right(1);
@@ -34,14 +32,14 @@ impl Recent {
 
 /// The time that some requests take.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Time {
+pub struct BusTime {
     /// As measured, or else as planned.
     total: Duration,
     /// How many of them have only been planned.
     unmeasured: u32,
 }
 
-impl Time {
+impl BusTime {
     pub fn of_request(measured: Option<Duration>, planned: Duration) -> Self {
         Self {
             total: measured.unwrap_or(planned),
@@ -59,7 +57,7 @@ impl Time {
     }
 }
 
-impl AddAssign for Time {
+impl AddAssign for BusTime {
     fn add_assign(&mut self, other: Self) {
         self.total += other.total;
         self.unmeasured += other.unmeasured;
@@ -70,27 +68,32 @@ impl AddAssign for Time {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Load {
     /// One poll of each.
-    pub live: Time,
+    pub live: BusTime,
     /// What one poll of each takes on top, while answers are only believed after listening on.
-    pub caution: Duration,
+    pub extra_listening: Duration,
     /// What the slowest device's requests take beyond the plan. It stands in for those that have not answered.
     pub excess: Option<Duration>,
     /// The share of the bus that their polls take.
     pub live_share: f64,
     /// One read of each slow block.
-    pub slow: Time,
+    pub slow: BusTime,
     /// What is still to be read after a start: within the first polls, and between them.
-    pub start_up_in_polls: Time,
-    pub start_up_between_polls: Time,
+    pub start_up_in_polls: BusTime,
+    pub start_up_between_polls: BusTime,
     /// When a whole poll last failed.
     pub last_failed_poll: Option<Instant>,
     /// The longest request outside polls.
-    pub longest_chore: Duration,
+    pub longest_background_read: Duration,
 }
 
 impl Load {
-    pub fn add_chore(&mut self, time: Time) {
-        self.longest_chore = self.longest_chore.max(time.total);
+    pub fn add_live_read(&mut self, time: BusTime, extra_listening: Duration) {
+        self.live += time;
+        self.extra_listening += extra_listening;
+    }
+
+    pub fn add_background_read(&mut self, time: BusTime) {
+        self.longest_background_read = self.longest_background_read.max(time.total);
     }
 
     pub fn polled_every(self, interval: Duration) -> Self {
@@ -104,14 +107,16 @@ impl Load {
         let mut total = Self::default();
         for load in loads {
             total.live += load.live;
-            total.caution += load.caution;
+            total.extra_listening += load.extra_listening;
             total.excess = total.excess.max(load.excess);
             total.live_share += load.live_share;
             total.slow += load.slow;
             total.start_up_in_polls += load.start_up_in_polls;
             total.start_up_between_polls += load.start_up_between_polls;
             total.last_failed_poll = total.last_failed_poll.max(load.last_failed_poll);
-            total.longest_chore = total.longest_chore.max(load.longest_chore);
+            total.longest_background_read = total
+                .longest_background_read
+                .max(load.longest_background_read);
         }
         total
     }
@@ -124,7 +129,7 @@ impl Load {
             .start_up_between_polls
             .estimate(excess)
             .min(polls + URGENT_BURST);
-        (polls + between).max(self.longest_chore)
+        (polls + between).max(self.longest_background_read)
     }
 
     /// The time in which all slow blocks get their turn: in the gaps between polls if they fit there,
@@ -132,7 +137,7 @@ impl Load {
     fn slow_period(&self, interval: Duration, excess: Duration) -> Duration {
         let spare = (1.0 - self.live_share).max(0.0);
         let least = 1.0 / f64::from(ROUTINE_SHARE);
-        let share = if self.longest_chore < interval.mul_f64(spare) {
+        let share = if self.longest_background_read < interval.mul_f64(spare) {
             spare.max(least)
         } else {
             least
@@ -153,33 +158,15 @@ impl Load {
     ) -> Lifetimes {
         let excess = self.excess.max(own_excess).unwrap_or_default();
         let period = self.live_period(excess);
-        // Our own caution after a fault must not take down devices that answer every request, so a reading
-        // lasts at least two of those rounds.
+        // Listening on after a fault must not take down devices that answer every request, so a
+        // reading lasts at least two of those rounds.
         let live = device
             .interval
             .max(period)
-            .max((period + self.caution) * 2 / PERIODS);
+            .max((period + self.extra_listening) * 2 / PERIODS);
         let slow = device
             .slow_interval
             .max(self.slow_period(device.interval, excess));
         lifetimes(live, slow, timeout, device.max_age)
-    }
-}
-
-/// The rule for every reading, given how often live and slow blocks come round.
-pub fn lifetimes(
-    live: Duration,
-    slow: Duration,
-    timeout: Duration,
-    max_age: Option<Duration>,
-) -> Lifetimes {
-    let lifetime = |period: Duration| period.saturating_mul(PERIODS).saturating_add(timeout);
-    Lifetimes {
-        live: max_age.or(Some(lifetime(live))),
-        slow: Some(lifetime(slow)),
-        // A `max_age` that ends between polls says nothing against the device.
-        device: max_age
-            .filter(|&max_age| max_age > live)
-            .or(Some(lifetime(live))),
     }
 }

@@ -1,0 +1,234 @@
+//! Makes a device's reads through the master, with their retries, and stores what they bring.
+
+use std::time::Duration;
+
+use super::{PolledDevice, resynchronisation};
+use crate::link::now;
+use crate::map::{Protocol, Read};
+use crate::poll::bus_schedule::Job;
+use crate::poll::device_schedule::{Answer, Goal, Purpose};
+use crate::poll::load::Load;
+use crate::protocol::{Failure, Master, Refusal, Target};
+use crate::store::{Lifetimes, Reply};
+
+const BUSY_PAUSES: [Duration; 3] = [
+    Duration::from_millis(30),
+    Duration::from_millis(100),
+    Duration::from_millis(200),
+];
+
+/// The planned request that a read's data is stored for.
+#[derive(Clone, Copy)]
+struct Destination<'a> {
+    request: usize,
+    bus_load: &'a Load,
+}
+
+impl PolledDevice {
+    pub fn target(&self, master: &Master) -> Target {
+        let settings = self.writer.device.settings();
+        Target {
+            protocol: settings.protocol,
+            unit: settings.unit,
+            timeout: master.settings().timeout,
+        }
+    }
+
+    pub async fn perform(
+        &mut self,
+        master: &mut Master,
+        job: Job,
+        bus_load: &Load,
+    ) -> Result<(), Failure> {
+        let mut target = self.target(master);
+        if self.schedule.may_be_refused(job.purpose) {
+            master.expect_refusal(target, job.read);
+        }
+        let (Purpose::Poll(request) | Purpose::Background(request)) = job.purpose else {
+            if job.brief {
+                target = master.briefly(target);
+            }
+            return self.read(master, target, job.read).await;
+        };
+        if self.schedule.starts_round(job.purpose) {
+            self.writer.image.begin_round();
+        }
+        self.choose_spans(request);
+        let retries = self.retries(master, request);
+        if self.needs_only_brief_wait(request) {
+            target = master.briefly(target);
+        }
+        let halves = resynchronisation::halves(&self.schedule.plan, request, master, target);
+        let reads = match &halves {
+            Some(halves) => halves.as_slice(),
+            None => std::slice::from_ref(&job.read),
+        };
+        let destination = Some(Destination { request, bus_load });
+        for &read in reads {
+            self.read_with_retries(master, target, read, retries, destination)
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// A second read in a poll is for flags and scales alone: the values beside them are confirmed.
+    fn choose_spans(&mut self, request: usize) {
+        let plan = &self.schedule.plan;
+        let is_again = plan.requests[request].step.is_again();
+        self.wanted_spans.clear();
+        for &span in plan.spans(request) {
+            if !is_again || plan.map.spans[span].depended_on {
+                self.wanted_spans.push(span);
+            }
+        }
+    }
+
+    /// A failing request that no poll waits for is tried again later anyway.
+    fn retries(&self, master: &Master, request: usize) -> u8 {
+        let request = &self.schedule.plan.requests[request];
+        if request.is_live() || request.failures == 0 {
+            master.settings().retries
+        } else {
+            0
+        }
+    }
+
+    /// Whether the device has never served it, and seems to be ignoring it.
+    fn needs_only_brief_wait(&self, request: usize) -> bool {
+        let request = &self.schedule.plan.requests[request];
+        !request.is_live()
+            && request.failures > 0
+            && !request.support.was_served()
+            && request.silence.is_between_tries()
+    }
+
+    /// Reads without storing the data, which is then the master's.
+    pub async fn read(
+        &mut self,
+        master: &mut Master,
+        target: Target,
+        read: Read,
+    ) -> Result<(), Failure> {
+        self.read_with_retries(master, target, read, 0, None).await
+    }
+
+    /// Reads once, and again where the failure says that another try will do.
+    async fn read_with_retries(
+        &mut self,
+        master: &mut Master,
+        target: Target,
+        read: Read,
+        mut retries: u8,
+        destination: Option<Destination<'_>>,
+    ) -> Result<(), Failure> {
+        let mut busy_pauses = BUSY_PAUSES.iter();
+        let mut may_repeat = true;
+        loop {
+            let was_open = master.receiver().is_open();
+            let received_before = master.traffic().received_bytes;
+            let Err(failure) = self.try_read(master, target, read, destination).await else {
+                return Ok(());
+            };
+            match failure {
+                Failure::Refused(Refusal::Busy, _) => match busy_pauses.next() {
+                    Some(pause) => master.idle_until(now() + *pause).await,
+                    None => return Err(failure),
+                },
+                // The peer dropped an idle connection just as it was used.
+                Failure::Link(_) if was_open && may_repeat => may_repeat = false,
+                // A late reply got in the way.
+                Failure::Ambiguous if may_repeat => may_repeat = false,
+                // A device that hangs up in the middle of its reply is not ignoring the request.
+                Failure::Link(_) if master.traffic().received_bytes > received_before => {
+                    return Err(Failure::Truncated);
+                }
+                Failure::Link(_)
+                | Failure::Impossible
+                | Failure::Refused(Refusal::Address | Refusal::Function, _) => return Err(failure),
+                _ if retries > 0 => retries -= 1,
+                _ => return Err(failure),
+            }
+        }
+    }
+
+    async fn try_read(
+        &mut self,
+        master: &mut Master,
+        target: Target,
+        read: Read,
+        destination: Option<Destination<'_>>,
+    ) -> Result<(), Failure> {
+        let other_reads =
+            || resynchronisation::other_reads(&self.schedule.plan, target.protocol, read);
+        let mut outcome = master.read(target, read, &other_reads).await;
+        if outcome.is_ok() && !self.has_fitting_length(read, master.data()) {
+            outcome = Err(Failure::WrongLength);
+        }
+        if let Some(destination) = destination {
+            self.check_clock(now());
+            self.note_answer(&outcome, master, destination);
+            if outcome.is_ok() {
+                outcome = self.store(master, read, destination);
+            }
+        }
+        self.writer.count(&outcome);
+        outcome
+    }
+
+    /// An EA answer states its own length, and only one with a text may differ from the map's.
+    fn has_fitting_length(&self, read: Read, data: &[u8]) -> bool {
+        let spans = &self.schedule.plan.map.spans;
+        self.writer.device.settings().protocol != Protocol::Ea
+            || data.len() == read.bytes()
+            || spans
+                .iter()
+                .any(|span| span.read.address == read.address && span.has_text)
+    }
+
+    /// Tells the schedule if the device itself replied.
+    fn note_answer(
+        &mut self,
+        outcome: &Result<(), Failure>,
+        master: &Master,
+        destination: Destination,
+    ) {
+        let served = match outcome {
+            Ok(()) => Some(destination.request),
+            Err(failure) if failure.is_answer() => None,
+            Err(_) => return,
+        };
+        let answer = Answer {
+            served,
+            reconnections: master.reconnections(),
+            follows_failed_poll: destination.bus_load.last_failed_poll > self.writer.last_success,
+        };
+        self.schedule
+            .answered(answer, &mut self.writer.image, now());
+    }
+
+    /// Stores the master's data, with its expiry.
+    fn store(
+        &mut self,
+        master: &Master,
+        read: Read,
+        destination: Destination,
+    ) -> Result<(), Failure> {
+        let plan = &mut self.schedule.plan;
+        plan.measure(destination.request, read, master.took());
+        let settings = self.writer.device.settings();
+        let timeout = master.settings().timeout;
+        let excess = plan.excess.least();
+        let lifetimes = match self.schedule.goal {
+            Goal::KeepPolling => destination.bus_load.lifetimes(settings, timeout, excess),
+            Goal::ReadOnce => Lifetimes::default(),
+        };
+        let reply = Reply {
+            protocol: settings.protocol,
+            read,
+            data: master.data(),
+            at: master.answered_at(),
+            lifetimes,
+        };
+        self.writer.store(&self.wanted_spans, reply)
+    }
+}
