@@ -9,9 +9,9 @@ mod pack;
 mod port;
 mod rig;
 mod schedule;
-mod seat;
 mod storm;
 mod traffic;
+mod unit;
 
 use std::time::Duration;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::frame::Request;
 use super::port::Port;
 
-const SLOT: Duration = Duration::from_millis(50);
+const REQUEST_INTERVAL: Duration = Duration::from_millis(50);
 /// All of `pack.toml` that an overheard pack serves, as address and count.
 const READS: [(u16, u16); 9] = [
     (64, 4),
@@ -20,10 +20,10 @@ const READS: [(u16, u16); 9] = [
 ];
 
 pub async fn run(port: Port) {
-    let units: Vec<u8> = port.line().seats.keys().copied().collect();
+    let units: Vec<u8> = port.line().units.keys().copied().collect();
     for &unit in units.iter().cycle() {
         for (address, count) in READS {
-            tokio::time::sleep(SLOT).await;
+            tokio::time::sleep(REQUEST_INTERVAL).await;
             port.overhear(Request {
                 transaction: [0; 2],
                 unit,

@@ -41,7 +41,7 @@ const GARBLED: u64 = 50;
 
 /// What a value needs besides its own register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Basis {
+pub enum Dependency {
     Nothing,
     LiveScale,
     LiveFlag,
@@ -49,13 +49,13 @@ pub enum Basis {
     KnownCode,
 }
 
-pub fn basis(address: u16) -> Basis {
+pub fn dependency(address: u16) -> Dependency {
     match address {
-        NEAR_SCALED | FAR_SCALED => Basis::LiveScale,
-        NEAR_GUARDED | FAR_GUARDED => Basis::LiveFlag,
-        CURRENT | METERED | SHUNT => Basis::Identity,
-        ALARM_LEVEL => Basis::KnownCode,
-        _ => Basis::Nothing,
+        NEAR_SCALED | FAR_SCALED => Dependency::LiveScale,
+        NEAR_GUARDED | FAR_GUARDED => Dependency::LiveFlag,
+        CURRENT | METERED | SHUNT => Dependency::Identity,
+        ALARM_LEVEL => Dependency::KnownCode,
+        _ => Dependency::Nothing,
     }
 }
 

@@ -50,7 +50,7 @@ impl Rig {
         for device in &self.devices {
             let (map, pack) = (
                 &device.config.map,
-                self.world().seats[&device.settings().unit].pack(),
+                self.world().units[&device.settings().unit].pack(),
             );
             for (point, reading) in map.points.iter().zip(&device.state().readings) {
                 let Some((value, at)) = reading.value().zip(reading.at) else {

@@ -12,7 +12,7 @@ const KEPT: usize = 150;
 
 pub enum Entry {
     Asked(Request),
-    Struck(Fault),
+    Injected(Fault),
     Sent(Vec<u8>),
     Note(String),
 }
@@ -39,7 +39,7 @@ impl Traffic {
                 }) => {
                     format!("> unit {unit}, {count} at {address}")
                 }
-                Entry::Struck(fault) => format!("  {fault:?}"),
+                Entry::Injected(fault) => format!("  {fault:?}"),
                 Entry::Sent(bytes) => bytes
                     .iter()
                     .fold("<".into(), |all, byte| format!("{all} {byte:02X}")),

@@ -13,8 +13,8 @@ use cellbus::link::now;
 use super::fault::Fault;
 use super::frame::Request;
 use super::pack::Pack;
-use super::seat::Seat;
 use super::traffic::{Entry, Traffic};
+use super::unit::Unit;
 
 const TURNAROUND: Duration = Duration::from_millis(4);
 
@@ -48,7 +48,7 @@ enum Connection {
 pub struct Line {
     /// As first configured; a reload changes nothing that the line goes by.
     pub settings: Arc<BusSettings>,
-    pub seats: BTreeMap<u8, Seat>,
+    pub units: BTreeMap<u8, Unit>,
     /// Each with its chance per request.
     pub faults: BTreeMap<Fault, f64>,
     pub injected: BTreeSet<Fault>,
@@ -65,7 +65,7 @@ pub struct Line {
     random: fastrand::Rng,
     connection: Connection,
     /// No poller can tell a stray reply from the answer if the answer itself is missing, so while one is
-    /// about, only harmless faults strike.
+    /// about, only harmless faults are injected.
     spared_until: Instant,
     queue: BTreeMap<(Instant, u64), (Content, Pieces)>,
     queued: u64,
@@ -79,11 +79,11 @@ impl Line {
         let units = bus.devices.iter().map(|device| device.settings.unit);
         Self {
             settings: bus.settings.clone(),
-            seats: units
+            units: units
                 .map(|unit| {
                     (
                         unit,
-                        Seat::new(Pack::first(unit, bus.settings.mode, &mut random)),
+                        Unit::new(Pack::first(unit, bus.settings.mode, &mut random)),
                     )
                 })
                 .collect(),
@@ -123,7 +123,7 @@ impl Line {
 
     fn all_are_present(&self) -> bool {
         self.dead_until.values().all(|until| now() > *until)
-            && self.seats.values().all(|seat| seat.swap_after.is_none())
+            && self.units.values().all(|unit| unit.swap_after.is_none())
     }
 
     pub fn connected(&mut self) {
@@ -153,7 +153,7 @@ impl Line {
             count,
             refused,
         });
-        if self.strikes(Fault::Echo) {
+        if self.injects(Fault::Echo) {
             self.send(
                 now(),
                 Content::Other,
@@ -181,32 +181,32 @@ impl Line {
     }
 
     fn break_connection(&mut self) {
-        if self.strikes(Fault::HalfDead) {
+        if self.injects(Fault::HalfDead) {
             self.connection = Connection::HalfDead;
         }
-        if self.strikes(Fault::Unplugged) {
+        if self.injects(Fault::Unplugged) {
             self.unplugged_until = now() + Duration::from_millis(self.random.u64(..10_000));
             self.connection = Connection::Closing;
         }
-        if self.strikes(Fault::Hangup) {
+        if self.injects(Fault::Hangup) {
             self.connection = Connection::Closing;
         }
     }
 
     fn silence_units(&mut self, unit: u8) {
         let until = now() + Duration::from_millis(self.random.u64(500..15_000));
-        if self.strikes(Fault::Dead) {
+        if self.injects(Fault::Dead) {
             self.dead_until.insert(unit, until);
         }
-        if self.strikes(Fault::Cut) {
+        if self.injects(Fault::Cut) {
             self.dead_until
-                .extend(self.seats.keys().map(|&unit| (unit, until)));
+                .extend(self.units.keys().map(|&unit| (unit, until)));
         }
         if self
-            .seats
+            .units
             .get(&unit)
-            .is_some_and(|seat| now() > seat.stalled_until)
-            && self.strikes(Fault::Swap)
+            .is_some_and(|unit| now() > unit.stalled_until)
+            && self.injects(Fault::Swap)
         {
             let missed = match self.settings.mode {
                 // The poll under way may take two silences, and the next takes two more.
@@ -214,17 +214,17 @@ impl Line {
                 // Enough rounds for a listener to take the pack for gone.
                 Mode::Listen => self.random.u32(50..100),
             };
-            self.seats
+            self.units
                 .entry(unit)
-                .and_modify(|seat| seat.swap_after = Some(missed));
+                .and_modify(|unit| unit.swap_after = Some(missed));
         }
     }
 
     fn is_heard(&mut self, request: Request) -> bool {
-        let Some(seat) = self.seats.get_mut(&request.unit) else {
+        let Some(unit) = self.units.get_mut(&request.unit) else {
             return false;
         };
-        !seat.misses_request(&mut self.random)
+        !unit.misses_request(&mut self.random)
             && self.connection != Connection::HalfDead
             && self
                 .dead_until
@@ -233,21 +233,21 @@ impl Line {
             && !(self.ignores)(request.address, request.count)
     }
 
-    fn strikes(&mut self, fault: Fault) -> bool {
+    fn injects(&mut self, fault: Fault) -> bool {
         let Some(&chance) = self.faults.get(&fault) else {
             return false;
         };
-        let strikes =
+        let is_injected =
             (now() > self.spared_until || fault.is_harmless()) && self.random.f64() < chance;
-        if strikes {
+        if is_injected {
             self.injected.insert(fault);
-            self.traffic.push(Entry::Struck(fault));
+            self.traffic.push(Entry::Injected(fault));
         }
-        strikes
+        is_injected
     }
 
-    fn seat(&mut self, unit: u8) -> &mut Seat {
-        self.seats.get_mut(&unit).unwrap()
+    fn unit(&mut self, unit: u8) -> &mut Unit {
+        self.units.get_mut(&unit).unwrap()
     }
 
     fn send(&mut self, at: Instant, content: Content, pieces: Pieces) {
@@ -263,7 +263,7 @@ impl Line {
         let (_, (content, pieces)) = self.queue.pop_first().unwrap();
         match content {
             Content::Data(request) => {
-                self.seat(request.unit).last_served = Some(now());
+                self.unit(request.unit).last_served = Some(now());
                 self.awaited.take_if(|awaited| *awaited == request);
             }
             Content::Duplicate(request) => {
@@ -281,7 +281,7 @@ impl Line {
             return;
         };
         if at == now() && (repeated.unit, repeated.count) == (awaited.unit, awaited.count) {
-            self.seat(repeated.unit).misleading_duplicates += 1;
+            self.unit(repeated.unit).misleading_duplicates += 1;
             self.traffic
                 .push(Entry::Note("the duplicate fits the request".into()));
         }

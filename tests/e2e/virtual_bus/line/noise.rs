@@ -7,25 +7,25 @@ use crate::virtual_bus::fault::Fault;
 
 impl Line {
     pub(super) fn add_noise(&mut self, mut frame: Vec<u8>, unit: u8) -> Pieces {
-        if self.strikes(Fault::FlippedBit) {
+        if self.injects(Fault::FlippedBit) {
             let at = self.random.usize(..frame.len());
             frame[at] ^= 1 << self.random.u8(..8);
         }
-        if self.strikes(Fault::Truncated) {
+        if self.injects(Fault::Truncated) {
             frame.truncate(self.random.usize(1..frame.len()));
         }
-        if self.strikes(Fault::Junk) {
+        if self.injects(Fault::Junk) {
             frame.splice(0..0, self.junk(60, unit));
         }
         let mut pieces = vec![(Duration::ZERO, frame)];
-        if self.strikes(Fault::Fragments) {
+        if self.injects(Fault::Fragments) {
             for _ in 0..self.random.usize(1..4) {
                 let last = &mut pieces.last_mut().unwrap().1;
                 let rest = last.split_off(self.random.usize(..=last.len()));
                 pieces.push((Duration::from_millis(self.random.u64(1..17)), rest));
             }
         }
-        if self.strikes(Fault::Padding) {
+        if self.injects(Fault::Padding) {
             let padding = if self.random.bool() {
                 vec![0; 3]
             } else {

@@ -45,40 +45,40 @@ impl Line {
 
     fn choose_answer(&mut self, request: Request) -> Answer {
         let (pack, is_prompt) = (
-            self.seat(request.unit).pack(),
-            now() > self.seat(request.unit).stalled_until,
+            self.unit(request.unit).pack(),
+            now() > self.unit(request.unit).stalled_until,
         );
         // A model that is denied again and again has been refused, and may rightly be assumed.
-        let may_deny = !(self.seat(request.unit).model_was_denied && asks_for_model(request));
-        let other_unit = request.unit % self.seats.len() as u8 + 1;
-        if may_deny && self.strikes(Fault::Lost) {
+        let may_deny = !(self.unit(request.unit).model_was_denied && asks_for_model(request));
+        let other_unit = request.unit % self.units.len() as u8 + 1;
+        if may_deny && self.injects(Fault::Lost) {
             Answer::Silence
         // A frame that nobody asked for, at a time when it could be asked for, is beyond any poller.
         } else if may_deny
             && is_prompt
             && other_unit != request.unit
-            && self.strikes(Fault::WrongUnit)
+            && self.injects(Fault::WrongUnit)
         {
             Answer::Stray(Request {
                 unit: other_unit,
                 ..request
             })
-        } else if is_prompt && self.strikes(Fault::WrongLength) {
+        } else if is_prompt && self.injects(Fault::WrongLength) {
             Answer::Stray(Request {
                 count: request.count + self.random.u16(30..60),
                 ..request
             })
-        } else if self.strikes(Fault::Busy) {
+        } else if self.injects(Fault::Busy) {
             Answer::Exception(BUSY)
-        } else if may_deny && self.strikes(Fault::Gateway) {
+        } else if may_deny && self.injects(Fault::Gateway) {
             Answer::Exception(NO_TARGET)
-        } else if may_deny && self.strikes(Fault::Refusal) {
+        } else if may_deny && self.injects(Fault::Refusal) {
             Answer::Exception(ILLEGAL_VALUE)
         } else if (self.refuses)(request.address, request.count)
             || request.addresses().any(|address| pack.refuses(address))
         {
             Answer::Exception(ILLEGAL_ADDRESS)
-        } else if request.addresses().contains(&VOLTAGE) && self.strikes(Fault::Zeros) {
+        } else if request.addresses().contains(&VOLTAGE) && self.injects(Fault::Zeros) {
             Answer::Zeros
         } else {
             Answer::Data
@@ -86,28 +86,28 @@ impl Line {
     }
 
     fn remember(&mut self, request: Request, answer: Answer) {
-        let seat = self.seat(request.unit);
+        let unit = self.unit(request.unit);
         if matches!(answer, Answer::Exception(ILLEGAL_ADDRESS | ILLEGAL_VALUE)) {
-            seat.refused.extend(request.addresses());
+            unit.refused.extend(request.addresses());
         }
         if SERIAL.contains(&request.address)
             && !matches!(answer, Answer::Silence | Answer::Stray(_))
         {
             let is_refusal = answer == Answer::Exception(ILLEGAL_VALUE);
-            seat.serial_refusals_running = if is_refusal {
-                seat.serial_refusals_running + 1
+            unit.serial_refusals_running = if is_refusal {
+                unit.serial_refusals_running + 1
             } else {
                 0
             };
-            seat.serial_was_refused |= seat.serial_refusals_running > 1;
+            unit.serial_was_refused |= unit.serial_refusals_running > 1;
         }
         if asks_for_model(request) {
-            seat.model_was_denied = answer != Answer::Data;
+            unit.model_was_denied = answer != Answer::Data;
         }
     }
 
     fn data(&mut self, request: Request, mask: u16) -> Vec<u8> {
-        let pack = self.seat(request.unit).pack();
+        let pack = self.unit(request.unit).pack();
         let data = request
             .addresses()
             .flat_map(|address| (pack.register(address, now()) & mask).to_be_bytes());
@@ -128,7 +128,7 @@ impl Line {
         let all_is_quiet = self.queue.is_empty()
             && self.all_are_present()
             && self.connection == Connection::Working;
-        if is_own && all_is_quiet && self.strikes(Fault::Overtaken) {
+        if is_own && all_is_quiet && self.injects(Fault::Overtaken) {
             let delay = self.several_timeouts();
             self.spared_until = prompt + delay + LONGEST_TIMEOUT;
             self.note_delay(request, delay);
@@ -137,14 +137,14 @@ impl Line {
         if answer == Answer::Data && all_is_quiet {
             self.duplicate(request, &frame, prompt);
         }
-        let stall = if is_own && self.strikes(Fault::Stall) {
+        let stall = if is_own && self.injects(Fault::Stall) {
             self.several_timeouts()
         } else {
             Duration::ZERO
         };
-        let seat = self.seat(request.unit);
-        seat.stalled_until = seat.stalled_until.max(prompt + stall);
-        let (due, pieces) = (seat.stalled_until, self.add_noise(frame, request.unit));
+        let unit = self.unit(request.unit);
+        unit.stalled_until = unit.stalled_until.max(prompt + stall);
+        let (due, pieces) = (unit.stalled_until, self.add_noise(frame, request.unit));
         self.note_delay(
             request,
             due - prompt + pieces.iter().map(|(pause, _)| *pause).sum(),
@@ -153,9 +153,9 @@ impl Line {
     }
 
     fn duplicate(&mut self, request: Request, frame: &[u8], first: Instant) {
-        let latest = if self.strikes(Fault::EarlyDuplicate) {
+        let latest = if self.injects(Fault::EarlyDuplicate) {
             first - now()
-        } else if self.strikes(Fault::LateDuplicate) {
+        } else if self.injects(Fault::LateDuplicate) {
             TIMEOUT * 2
         } else {
             return;
@@ -173,7 +173,7 @@ impl Line {
     /// A reply that surely timed out is a failure, which may stretch nothing.
     fn note_delay(&mut self, request: Request, delay: Duration) {
         if delay <= LONGEST_TIMEOUT {
-            self.seat(request.unit).note_delay(request.address, delay);
+            self.unit(request.unit).note_delay(request.address, delay);
         }
     }
 

@@ -4,11 +4,11 @@
 //! `STORM_SEED=7` runs that seed alone. `STORM_TRAFFIC=serial` adds to each finding on the bus of that
 //! name what last passed on its wire.
 
+mod fault_mix;
 mod oracle;
 mod report;
 mod run;
 mod site;
-mod weather;
 
 use std::ops::Range;
 

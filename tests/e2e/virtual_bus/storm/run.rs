@@ -5,17 +5,17 @@ use std::time::{Duration, Instant};
 
 use cellbus::link::now;
 
-use super::oracle::{GLANCE, Oracle};
+use super::fault_mix;
+use super::oracle::{LOOK_INTERVAL, Oracle};
 use super::report::Report;
 use super::site::{self, MAPS, Timing};
-use super::weather;
 use crate::virtual_bus::daemon::Daemon;
 use crate::virtual_bus::traffic::Entry;
 
 const STORM: Duration = Duration::from_secs(25);
 /// In seconds. The longest outlasts the doubt that a storm leaves on a line without transaction ids.
 const CALMS: [u64; 5] = [2, 2, 2, 5, 45];
-/// Per glance.
+/// Per look.
 const RELOAD_CHANCE: f64 = 0.004;
 
 #[derive(Clone, Copy)]
@@ -60,7 +60,7 @@ pub async fn storms(seed: u64, transactions: usize, report: &mut Report) {
 
 impl Run<'_> {
     async fn step(&mut self) {
-        tokio::time::sleep(GLANCE).await;
+        tokio::time::sleep(LOOK_INTERVAL).await;
         self.oracle.look(&self.daemon, self.report);
         for bus in 0..self.phases.len() {
             self.phases[bus] = self.next_phase(bus);
@@ -82,7 +82,7 @@ impl Run<'_> {
             },
             Phase::Calm { until } if now() >= until => {
                 let mut line = self.daemon.ports[bus].line();
-                line.faults = weather::choose(&line.settings, &mut self.random);
+                line.faults = fault_mix::choose(&line.settings, &mut self.random);
                 Phase::Storm {
                     until: now() + STORM,
                 }

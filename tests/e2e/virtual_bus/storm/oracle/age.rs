@@ -111,7 +111,7 @@ impl Ages {
             });
         }
         let Some(at) = judge
-            .seat(device)
+            .unit(device)
             .last_served
             .map(|at| at + LONGEST_TRANSMISSION)
         else {

@@ -8,7 +8,7 @@ use cellbus::store::{Device, DeviceState};
 
 use super::judge::{Judge, name};
 use super::values::sampled_from;
-use super::{GLANCE, published};
+use super::{LOOK_INTERVAL, published};
 use crate::virtual_bus::pack::{Pack, moments};
 use crate::virtual_bus::storm::report::Rule;
 
@@ -90,7 +90,7 @@ impl Counter {
         let at = published(&state.readings[self.rate]).map(|(_, at)| at);
         if let Some(last) = self.last.as_mut().filter(|last| Some(last.at) == at) {
             last.gaps += Some(now() - last.last_seen)
-                .filter(|&gap| gap > GLANCE)
+                .filter(|&gap| gap > LOOK_INTERVAL)
                 .unwrap_or_default();
             last.last_seen = now();
         }
@@ -147,7 +147,7 @@ impl Counter {
     }
 
     fn check_step(&self, device: &Device, last: Mark, mark: Mark, judge: &mut Judge) {
-        let pack = judge.seat(device).pack_at(mark.at);
+        let pack = judge.unit(device).pack_at(mark.at);
         let total = usize::from((self.truth)(pack, mark.at) < 0.0);
         let rates = || {
             moments(sampled_from(last.at, judge), now()).map(|then| (self.truth)(pack, then).abs())
@@ -160,19 +160,19 @@ impl Counter {
         let seen = last.last_seen - last.first_seen;
         let (least, most) = (
             lowest * hours(seen - last.gaps),
-            highest * hours(seen + GLANCE * 3),
+            highest * hours(seen + LOOK_INTERVAL * 3),
         );
         let grown = mark.totals[total] - last.totals[total];
         let is_continued = (least - ROUNDING..=most + ROUNDING).contains(&grown)
             && mark.totals[1 - total] == last.totals[1 - total];
-        let is_restarted = mark.totals.iter().sum::<f64>() <= highest * hours(GLANCE);
+        let is_restarted = mark.totals.iter().sum::<f64>() <= highest * hours(LOOK_INTERVAL);
         let (rule, holds) = match self.continuity {
             _ if last.at < pack.since => (Rule::NothingOfTheOldDevice, is_restarted),
             Continuity::MayRestart => (
                 Rule::CounterCoversPublishedTime,
                 is_continued || is_restarted,
             ),
-            _ if judge.seat(device).serial_was_refused => (
+            _ if judge.unit(device).serial_was_refused => (
                 Rule::CounterCoversPublishedTime,
                 is_continued || is_restarted,
             ),

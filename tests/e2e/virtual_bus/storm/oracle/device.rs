@@ -51,7 +51,7 @@ impl Watcher {
                 .for_each(|counter| counter.follow(&state));
         }
         self.shift
-            .follow(&state, judge.seat(device), &judge.line.settings);
+            .follow(&state, judge.unit(device), &judge.line.settings);
         self.ages.check(device, &state, lifetimes, judge);
         let all_are_right = self.values.check(device, &state, &self.shift, judge);
         self.derived.check(&state, judge);

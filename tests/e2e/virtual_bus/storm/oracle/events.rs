@@ -36,7 +36,7 @@ pub fn check(events: &[Arc<Event>], device: &Device, shift: &Shift, judge: &mut 
         .filter(clears_severe)
     {
         let (pack, from) = (
-            judge.seat(device).pack_at(event.at),
+            judge.unit(device).pack_at(event.at),
             event.at - LONGEST_POLL,
         );
         let was_lower = moments(from, event.at)

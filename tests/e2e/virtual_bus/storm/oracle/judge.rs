@@ -6,8 +6,8 @@ use cellbus::link::now;
 use cellbus::store::Device;
 
 use crate::virtual_bus::line::Line;
-use crate::virtual_bus::seat::Seat;
 use crate::virtual_bus::storm::report::{Report, Rule};
+use crate::virtual_bus::unit::Unit;
 
 /// What it takes to find a moment of a run again.
 pub struct Origin {
@@ -34,8 +34,8 @@ pub struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
-    pub fn seat(&self, device: &Device) -> &'a Seat {
-        &self.line.seats[&device.settings().unit]
+    pub fn unit(&self, device: &Device) -> &'a Unit {
+        &self.line.units[&device.settings().unit]
     }
 
     pub fn require(&mut self, rule: Rule, holds: bool, why: impl FnOnce() -> String) {

@@ -36,7 +36,7 @@ impl Lifetimes {
         let map = &device.config.map;
         let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
         // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
-        let requests = (map.blocks.len() * 3 / 2 * line.seats.len()) as u32;
+        let requests = (map.blocks.len() * 3 / 2 * line.units.len()) as u32;
         let period = if line.settings.mode == Mode::Listen {
             OVERHEARD_PERIOD
         } else {
@@ -69,9 +69,9 @@ impl Lifetimes {
         // A scale is read twice.
         let period = self.period
             + line
-                .seats
+                .units
                 .values()
-                .map(|seat| seat.slowness() * 2)
+                .map(|unit| unit.slowness() * 2)
                 .sum::<Duration>();
         let caution = if line.injected.is_empty() {
             Duration::ZERO

@@ -29,7 +29,7 @@ use super::site::Timing;
 use crate::virtual_bus::daemon::Daemon;
 
 /// The time from one look to the next; shorter than any poll, and in step with none.
-pub const GLANCE: Duration = Duration::from_millis(19);
+pub const LOOK_INTERVAL: Duration = Duration::from_millis(19);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Look {

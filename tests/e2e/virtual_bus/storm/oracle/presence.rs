@@ -7,7 +7,7 @@ use cellbus::link::now;
 use cellbus::store::{Device, Quality};
 
 use super::judge::{Judge, name};
-use crate::virtual_bus::pack::{Basis, Pack, basis, moments};
+use crate::virtual_bus::pack::{Dependency, Pack, dependency, moments};
 use crate::virtual_bus::storm::report::Rule;
 
 /// From the end of the last fault.
@@ -51,7 +51,10 @@ struct Gap<'a> {
 }
 
 fn is_due(pack: Pack, address: u16) -> bool {
-    let from = if matches!(basis(address), Basis::LiveFlag | Basis::KnownCode) {
+    let from = if matches!(
+        dependency(address),
+        Dependency::LiveFlag | Dependency::KnownCode
+    ) {
         now() - RETURN
     } else {
         now()
@@ -69,7 +72,7 @@ fn find_gap<'a>(
         let (map, state, pack) = (
             &device.config.map,
             device.state(),
-            judge.seat(device).pack(),
+            judge.unit(device).pack(),
         );
         let point = map
             .points
@@ -139,7 +142,7 @@ impl Health {
             Self::Recovering { since, deadline } => recover(since, deadline, devices, judge),
             Self::Recovered { since, at } => {
                 let is_aftermath = !judge.line.injected.is_empty() && now() < since + AFTERMATH;
-                let was_slow = judge.line.seats.values().any(|seat| seat.slowness() > SLOW);
+                let was_slow = judge.line.units.values().any(|unit| unit.slowness() > SLOW);
                 // The first poll of the last device to return was in no other's lifetime.
                 let is_excused = was_slow || now() < at + RETURN;
                 if is_aftermath && is_excused && devices.iter().any(|device| !device.state().up) {
@@ -161,7 +164,7 @@ impl Health {
 }
 
 fn believes_false_refusal(device: &Device, judge: &Judge) -> bool {
-    let (map, pack) = (&device.config.map, judge.seat(device).pack());
+    let (map, pack) = (&device.config.map, judge.unit(device).pack());
     map.points
         .iter()
         .zip(&device.state().readings)

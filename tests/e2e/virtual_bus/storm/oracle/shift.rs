@@ -3,7 +3,7 @@
 use cellbus::config::{BusSettings, ModbusFraming};
 use cellbus::store::DeviceState;
 
-use crate::virtual_bus::seat::Seat;
+use crate::virtual_bus::unit::Unit;
 
 /// After the poll that the duplicate falls in.
 const POLLS_TO_NOTICE: u64 = 3;
@@ -19,7 +19,7 @@ pub struct Shift {
 }
 
 impl Shift {
-    pub fn follow(&mut self, state: &DeviceState, seat: &Seat, settings: &BusSettings) {
+    pub fn follow(&mut self, state: &DeviceState, unit: &Unit, settings: &BusSettings) {
         // A reload may start the count again.
         let ended = state
             .counts
@@ -27,7 +27,7 @@ impl Shift {
             .saturating_sub(std::mem::replace(&mut self.polls, state.counts.polls));
         self.polls_since = self.polls_since.map(|polls| polls + ended);
         let has_ids = settings.framing == ModbusFraming::Tcp && !settings.relaxed_transaction_id;
-        if std::mem::replace(&mut self.duplicates, seat.misleading_duplicates) != self.duplicates
+        if std::mem::replace(&mut self.duplicates, unit.misleading_duplicates) != self.duplicates
             && !has_ids
         {
             self.polls_since = Some(0);

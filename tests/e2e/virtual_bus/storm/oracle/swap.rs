@@ -8,14 +8,14 @@ use super::shift::Shift;
 use crate::virtual_bus::storm::report::Rule::NothingOfTheOldDevice;
 
 pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Judge) {
-    let (map, seat) = (&device.config.map, judge.seat(device));
+    let (map, unit) = (&device.config.map, judge.unit(device));
     let times = || {
         state
             .readings
             .iter()
             .map(|reading| published(reading).map(|(_, at)| at))
     };
-    let pack = seat.pack();
+    let pack = unit.pack();
     // A map without an identity gives no means to notice a swap.
     if !times()
         .take(map.points.len())
@@ -55,14 +55,14 @@ pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Ju
 
 /// Only the serial number shows that it is another pack, so the old refusals may stand until that is read.
 fn check_refusals(device: &Device, state: &DeviceState, judge: &mut Judge) {
-    let (map, seat) = (&device.config.map, judge.seat(device));
+    let (map, unit) = (&device.config.map, judge.unit(device));
     let inherited = map
         .points
         .iter()
         .zip(&state.readings)
         .position(|(point, reading)| {
             reading.quality == Quality::Unsupported
-                && !seat.refused.contains(&map.spans[point.span].read.address)
+                && !unit.refused.contains(&map.spans[point.span].read.address)
         });
     judge.require(NothingOfTheOldDevice, inherited.is_none(), || {
         format!(

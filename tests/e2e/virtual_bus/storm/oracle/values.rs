@@ -10,7 +10,7 @@ use super::judge::{Judge, name};
 use super::shift::Shift;
 use super::{is_close, published};
 use crate::virtual_bus::LONGEST_TIMEOUT;
-use crate::virtual_bus::pack::{Basis, VOLTAGE, basis, moments};
+use crate::virtual_bus::pack::{Dependency, VOLTAGE, dependency, moments};
 use crate::virtual_bus::storm::report::Rule;
 
 pub struct Values {
@@ -26,14 +26,14 @@ pub fn sampled_from(at: Instant, judge: &Judge) -> Instant {
 }
 
 fn rule_for(address: u16, shift: &Shift) -> Rule {
-    match basis(address) {
+    match dependency(address) {
         _ if shift.is_recent() => Rule::ShiftEnds,
         _ if address == VOLTAGE => Rule::ZerosAreWithheld,
-        Basis::Nothing => Rule::OwnRegister,
-        Basis::LiveScale => Rule::ScaleOfTheMoment,
-        Basis::LiveFlag => Rule::FlagOfTheMoment,
-        Basis::Identity => Rule::ScaleOfTheDevice,
-        Basis::KnownCode => Rule::UnknownIsNotCleared,
+        Dependency::Nothing => Rule::OwnRegister,
+        Dependency::LiveScale => Rule::ScaleOfTheMoment,
+        Dependency::LiveFlag => Rule::FlagOfTheMoment,
+        Dependency::Identity => Rule::ScaleOfTheDevice,
+        Dependency::KnownCode => Rule::UnknownIsNotCleared,
     }
 }
 
@@ -66,7 +66,7 @@ impl Values {
             };
             let (address, pack) = (
                 map.spans[point.span].read.address,
-                judge.seat(device).pack_at(at),
+                judge.unit(device).pack_at(at),
             );
             let truth = |then| {
                 let truth = pack.sound_value(address, then)?;

@@ -1,4 +1,4 @@
-//! One unit of a line: the packs that have sat there, and what the wire has done to it.
+//! One unit of a line: the packs that have had its id, and what the wire has done to it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
@@ -10,12 +10,12 @@ use super::pack::Pack;
 /// The share of a delay that is remembered after each prompt reply.
 const DELAY_MEMORY: f64 = 0.8;
 
-pub struct Seat {
+pub struct Unit {
     /// When a reply with data last left it.
     pub last_served: Option<Instant>,
     /// What the present pack has refused, by its nature or by a fault.
     pub refused: BTreeSet<u16>,
-    /// Duplicates that came while another reply of their shape was awaited.
+    /// Duplicates that came while another reply with their key was awaited.
     pub misleading_duplicates: u64,
     pub stalled_until: Instant,
     /// How many more requests go unanswered before the next pack is in place.
@@ -30,7 +30,7 @@ pub struct Seat {
     delays: BTreeMap<u16, Duration>,
 }
 
-impl Seat {
+impl Unit {
     pub fn new(pack: Pack) -> Self {
         Self {
             last_served: None,
@@ -54,7 +54,7 @@ impl Seat {
         *self.packs.iter().rfind(|pack| pack.since <= at).unwrap()
     }
 
-    /// Counts a request towards a swap, and says whether the seat was empty for it.
+    /// Counts a request towards a swap, and says whether no pack was there for it.
     pub fn misses_request(&mut self, random: &mut fastrand::Rng) -> bool {
         let Some(left) = self.swap_after else {
             return false;
