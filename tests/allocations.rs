@@ -12,8 +12,6 @@ use cellbus::source::Source;
 use cellbus::store::{Counts, Device};
 
 const POLLS: u64 = 20;
-/// tokio-modbus boxes two futures for each call, and returns the reply in a vector.
-const PER_MODBUS_REQUEST: u64 = 3;
 
 /// The simulator runs in another process, so that its allocations are not counted.
 struct Simulator(Child);
@@ -24,10 +22,11 @@ impl Drop for Simulator {
     }
 }
 
-fn simulate(map: &str, port: &str) -> (Simulator, String) {
+fn simulate(map: &str, port: &str, flags: &[&str]) -> (Simulator, String) {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cellbus"));
     command
         .args(["simulate", "--map", map, "--port", port])
+        .args(flags)
         .stdout(Stdio::piped())
         .stderr(Stdio::null());
     let mut simulator = Simulator(command.spawn().unwrap());
@@ -51,13 +50,21 @@ async fn after_polls(device: &Device, polls: u64) -> Counts {
     device.state().counts
 }
 
+#[derive(Default)]
+struct Keys {
+    simulator: &'static [&'static str],
+    bus: &'static str,
+    device: &'static str,
+}
+
 /// Counts once the settings are read and the buffers have grown.
 #[track_caller]
-fn assert_allocations(map: &str, port: &str, keys: &str, per_request: u64) {
-    let (_simulator, port) = simulate(map, port);
+fn assert_no_allocations(map: &str, port: &str, keys: Keys) {
+    let (_simulator, port) = simulate(map, port, keys.simulator);
     let text = format!(
-        "[[bus]]\nname = 'bus'\nport = '{port}'\ntimeout = '30s'\ngap = '0ms'\n\
-         [[device]]\nname = 'one'\nbus = 'bus'\nmap = '{map}'\ninterval = '1ms'\nslow_interval = '1h'\n{keys}"
+        "[[bus]]\nname = 'bus'\nport = '{port}'\ntimeout = '30s'\ngap = '0ms'\n{}\n\
+         [[device]]\nname = 'one'\nbus = 'bus'\nmap = '{map}'\ninterval = '1ms'\nslow_interval = '1h'\n{}",
+        keys.bus, keys.device
     );
     let config = Config::parse(&Source::new("cellbus.toml", text), Path::new("")).unwrap();
     let runtime = tokio::runtime::Builder::new_current_thread()
@@ -71,33 +78,36 @@ fn assert_allocations(map: &str, port: &str, keys: &str, per_request: u64) {
     let counted =
         allocation_counter::measure(|| after = runtime.block_on(after_polls(&device, POLLS)));
     assert_eq!(after.failed, Counts::default().failed);
-    // Requests are counted when their poll ends, and one may be under way at either end.
-    let (counted, requests) = (counted.count_total, after.ok - before.ok);
-    assert!(
-        counted.abs_diff(requests * per_request) <= requests / POLLS * per_request,
-        "{counted} in {requests} requests"
-    );
+    assert!(after.ok - before.ok >= POLLS);
+    assert_eq!(counted.count_total, 0, "{map} on {port}");
 }
 
 #[test]
-fn a_modbus_poll_allocates_only_inside_the_client_library() {
-    assert_allocations("seplos-v3", "pty", "", PER_MODBUS_REQUEST);
-    assert_allocations("repey", "tcp://127.0.0.1:0", "", PER_MODBUS_REQUEST);
-    assert_allocations("jk-bms", "rtu+tcp://127.0.0.1:0", "", PER_MODBUS_REQUEST);
-    assert_allocations(
-        "hbcu300",
-        "tcp://127.0.0.1:0",
-        "addresses = 'made-up'",
-        PER_MODBUS_REQUEST,
-    );
+fn a_steady_modbus_poll_allocates_nothing() {
+    assert_no_allocations("seplos-v3", "pty", Keys::default());
+    assert_no_allocations("repey", "tcp://127.0.0.1:0", Keys::default());
+    assert_no_allocations("jk-bms", "rtu+tcp://127.0.0.1:0", Keys::default());
+    let made_up = Keys {
+        device: "addresses = 'made-up'",
+        ..Keys::default()
+    };
+    assert_no_allocations("hbcu300", "tcp://127.0.0.1:0", made_up);
+    let ascii = Keys {
+        simulator: &["--framing", "ascii"],
+        bus: "framing = 'ascii'",
+        device: "",
+    };
+    assert_no_allocations("seplos-v3", "pty", ascii);
 }
 
 #[test]
-fn an_ea_poll_allocates_nothing() {
-    assert_allocations("ea-bci-800r", "pty", "", 0);
-}
-
-#[test]
-fn a_jk_frame_is_copied_once_to_blank_its_passwords() {
-    assert_allocations("jk-bms", "pty", "protocol = 'jk-frames'", 1);
+fn a_steady_poll_of_frames_allocates_nothing_in_binary_or_in_hexadecimal() {
+    assert_no_allocations("ea-bci-800r", "pty", Keys::default());
+    let frames = Keys {
+        device: "protocol = 'jk-frames'",
+        ..Keys::default()
+    };
+    assert_no_allocations("jk-bms", "pty", frames);
+    let hex = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frames/ydt1363.toml");
+    assert_no_allocations(hex, "pty", Keys::default());
 }

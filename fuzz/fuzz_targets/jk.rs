@@ -1,10 +1,9 @@
 #![no_main]
 
 use cellbus::config::ModbusFraming;
-use cellbus::map::Protocol;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| cellbus_fuzz::exchange(
     ModbusFraming::Rtu,
-    Protocol::JkFrames,
+    cellbus_fuzz::built_in("jk-frames"),
     data
 ));

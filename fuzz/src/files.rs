@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use cellbus::config::{BusSettings, Config, Port};
-use cellbus::daemon::crews;
+use cellbus::daemon::assign_buses;
 use cellbus::health::{Formulas, Health};
 use cellbus::map::{Map, Options, sheet};
 use cellbus::plan::{Cost, Plan};
@@ -103,7 +103,7 @@ pub fn config(input: &[u8]) {
     }
     if let Ok(config) = Config::parse(&source, Path::new("no-such-folder")) {
         assert_eq!(
-            crews(&config.buses, &[])
+            assign_buses(&config.buses, &[])
                 .iter()
                 .map(|crew| crew.devices.len())
                 .sum::<usize>(),

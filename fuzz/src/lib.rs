@@ -4,4 +4,4 @@ mod files;
 mod traffic;
 
 pub use files::{config, import, map};
-pub use traffic::{exchange, listen};
+pub use traffic::{built_in, exchange, listen};

@@ -4,71 +4,118 @@ use std::sync::Arc;
 
 use cellbus::config::{BusSettings, ModbusFraming, Port};
 use cellbus::link::{Receiver, Stream};
-use cellbus::map::{Protocol, Read, Table, Unasked};
-use cellbus::protocol::wire::{Dialect, ea, jk};
-use cellbus::protocol::{Heard, Master, Sniffer, Target, TrafficMonitor, UnaskedRule};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use cellbus::map::{Protocol, Read, Table, Unasked, builtin};
+use cellbus::protocol::framing::{Framing, Message, ReplyKey, Splitting};
+use cellbus::protocol::{
+    Heard, Master, OverheardMatcher, Target, TrafficMonitor, UnaskedRule, secrets_in,
+};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
+
+/// The built-in protocol of frames with this name.
+pub fn built_in(name: &str) -> Protocol {
+    let table = builtin::frame_tables()
+        .iter()
+        .find(|table| *table.name == *name);
+    Protocol::Framed(table.unwrap().clone())
+}
 
 /// Cuts the input into pieces. Some are given a valid check, which a fuzzer would rarely find by itself.
-fn pieces(dialect: Dialect, mut input: &[u8]) -> Vec<Vec<u8>> {
+fn pieces(framing: &Framing, mut input: &[u8]) -> Vec<Vec<u8>> {
     let mut pieces = Vec::new();
     while let [style, length, rest @ ..] = input {
         let (body, rest) = rest.split_at(rest.len().min((*length).into()));
-        let (mut piece, unit) = (Vec::new(), style >> 2 & 3);
-        match (style & 3, dialect) {
-            (0, _) => piece.extend(body),
-            (1, Dialect::Rtu) => {
-                piece = jk::Block::ALL[usize::from(style >> 4) % 3].encode(unit, body)
-            }
-            (_, Dialect::Ea) => {
-                piece = ea::telegram(
-                    *style,
-                    1,
-                    *length >> 4,
-                    &body[..body.len().min(usize::from(style & 15) + 1)],
-                )
-            }
-            _ => dialect.wrap(
-                (style >> 4).into(),
-                unit,
-                &body[..body.len().min(253)],
-                &mut piece,
-            ),
-        }
-        pieces.push(piece);
+        pieces.push(piece(framing, *style, body));
         input = rest;
     }
     pieces
 }
 
-/// Whatever a device sends, a read that succeeds has data of the right size that the device really sent.
-pub fn exchange(framing: ModbusFraming, protocol: Protocol, input: &[u8]) {
-    let Some((&[choice, count], input)) = input.split_first_chunk() else {
-        return;
-    };
-    let pieces = pieces(Dialect::of(protocol, framing), input);
-    let sent = pieces.concat();
-    let read = |turn: u8| match protocol {
-        Protocol::Modbus => Read {
-            table: Table::MODBUS[usize::from(choice & 3)],
-            address: 0x400,
-            count: u16::from(count % 124 + turn % 2 + 1),
-        },
-        Protocol::Ea => Read {
+fn piece(framing: &Framing, style: u8, data: &[u8]) -> Vec<u8> {
+    let unit = style >> 2 & 3;
+    let choice = style >> 4;
+    match (style & 3, framing.objects()) {
+        (0, _) => data.to_vec(),
+        (1, Some(_)) => {
+            let refusal = Message::Refusal {
+                key: ReplyKey::new(0, 0),
+                code: choice,
+                form: data.len() % 2,
+            };
+            framing.frame(0, unit, refusal)
+        }
+        (_, Some(_)) => {
+            let read = Read {
+                table: Table::Object,
+                address: choice.into(),
+                count: 0,
+            };
+            framing.frame(0, unit, Message::Data { read, data })
+        }
+        (1, None) if framing.of_requests() == Framing::RTU => {
+            let protocol = built_in("jk-frames");
+            let read = read_in(&protocol, 0, 0, choice);
+            Framing::of(&protocol, ModbusFraming::Rtu).frame(0, unit, Message::Data { read, data })
+        }
+        _ => framing.frame(choice.into(), unit, Message::Pdu(data)),
+    }
+}
+
+/// Reads of two keys in turn.
+fn read_in(protocol: &Protocol, choice: u8, count: u8, turn: u8) -> Read {
+    if let Some(reads) = protocol.fixed_reads() {
+        return reads[usize::from(turn) % reads.len()];
+    }
+    if protocol.objects().is_some() {
+        return Read {
             table: Table::Object,
             address: (turn % 2).into(),
             count: u16::from(count % 16 + 1),
-        },
-        Protocol::JkFrames => jk::Block::ALL[usize::from(turn) % 3].read(),
-    };
-    let defaults = BusSettings::for_port("bus", Port::RawTcp(String::new()));
-    let settings = Arc::new(BusSettings {
-        framing,
-        relaxed_transaction_id: choice & 4 != 0,
-        ..defaults
+        };
+    }
+    Read {
+        table: Table::MODBUS[usize::from(choice & 3)],
+        address: 0x400,
+        count: u16::from(count % 124 + turn % 2 + 1),
+    }
+}
+
+/// Sends so many pieces after each request.
+async fn answer(mut stream: DuplexStream, pieces: Vec<Vec<u8>>, at_a_time: usize) {
+    for answer in pieces.chunks(at_a_time) {
+        let _ = stream.read(&mut [0; 64]).await;
+        for piece in answer {
+            let _ = stream.write_all(piece).await;
+            tokio::task::yield_now().await;
+        }
+    }
+    let _ = stream.read_to_end(&mut Vec::new()).await;
+}
+
+fn master_on(stream: DuplexStream, settings: BusSettings) -> Master {
+    let mut stream = Some(stream);
+    let receiver = Receiver::with_dial(Arc::new(settings), move || {
+        let stream: Box<dyn Stream> =
+            Box::new(stream.take().unwrap_or_else(|| tokio::io::duplex(64).0));
+        Box::pin(async { Ok(stream) })
     });
+    Master::new(receiver, TrafficMonitor::new("bus", None))
+}
+
+/// Whatever a device sends, a read that succeeds has data of the right size that the device really sent.
+pub fn exchange(modbus: ModbusFraming, protocol: Protocol, input: &[u8]) {
+    let Some((&[choice, count], input)) = input.split_first_chunk() else {
+        return;
+    };
+    let framing = Framing::of(&protocol, modbus);
+    let pieces = pieces(&framing, input);
+    let sent = pieces.concat();
+    let settings = BusSettings {
+        framing: modbus,
+        relaxed_transaction_id: choice & 4 != 0,
+        ..BusSettings::for_port("bus", Port::RawTcp(String::new()))
+    };
     let target = Target {
-        protocol,
+        protocol: protocol.clone(),
         unit: choice >> 3 & 1,
         timeout: settings.timeout,
     };
@@ -78,35 +125,18 @@ pub fn exchange(framing: ModbusFraming, protocol: Protocol, input: &[u8]) {
         .build()
         .unwrap();
     runtime.block_on(async {
-        let (near, mut far) = tokio::io::duplex(1 << 20);
-        tokio::spawn(async move {
-            for answer in pieces.chunks(usize::from(choice >> 6) + 1) {
-                let _ = far.read(&mut [0; 64]).await;
-                for piece in answer {
-                    let _ = far.write_all(piece).await;
-                    tokio::task::yield_now().await;
-                }
-            }
-            let _ = far.read_to_end(&mut Vec::new()).await;
-        });
-        let mut near = Some(near);
-        let receiver = Receiver::with_dial(settings, move || {
-            let stream: Box<dyn Stream> =
-                Box::new(near.take().unwrap_or_else(|| tokio::io::duplex(64).0));
-            Box::pin(async { Ok(stream) })
-        });
-        let mut master = Master::new(receiver, TrafficMonitor::new("bus", None));
+        let (near, far) = tokio::io::duplex(1 << 20);
+        tokio::spawn(answer(far, pieces, usize::from(choice >> 6) + 1));
+        let mut master = master_on(near, settings);
         for turn in 0..4 {
-            if master
-                .read(target, read(turn), &|| vec![read(turn + 1)])
-                .await
-                .is_ok()
-            {
+            let read = read_in(&protocol, choice, count, turn);
+            let probes = || vec![read_in(&protocol, choice, count, turn + 1)];
+            if master.read(&target, read, &probes).await.is_ok() {
                 let data = master.data();
-                assert!(data.len() == read(turn).bytes() || protocol == Protocol::Ea);
-                let is_verbatim = framing != ModbusFraming::Ascii
-                    && !read(turn).table.has_bits()
-                    && read(turn) != jk::Block::INFO.read();
+                assert!(data.len() == read.bytes() || read.table == Table::Object);
+                let is_verbatim = modbus != ModbusFraming::Ascii
+                    && !read.table.has_bits()
+                    && secrets_in(&framing, read, data.len()).next().is_none();
                 assert!(!is_verbatim || sent.windows(data.len()).any(|window| window == data));
             }
             assert!(master.receiver().inbox.len() < 2048);
@@ -119,10 +149,15 @@ pub fn listen(input: &[u8]) {
     let Some((&choice, input)) = input.split_first() else {
         return;
     };
-    let dialect = if choice & 1 == 0 {
-        Dialect::Rtu
+    let framing = Framing::Modbus(if choice & 1 == 0 {
+        ModbusFraming::Rtu
     } else {
-        Dialect::Ascii
+        ModbusFraming::Ascii
+    });
+    let splitting = if choice & 2 == 0 {
+        Splitting::MoreMayCome
+    } else {
+        Splitting::NoMoreComes
     };
     let unasked = Unasked {
         read: Read {
@@ -132,21 +167,22 @@ pub fn listen(input: &[u8]) {
         },
         doubtful_units: vec![0],
     };
-    let mut sniffer = Sniffer::new(
-        dialect,
-        vec![UnaskedRule {
-            unit: None,
-            unasked,
-        }],
+    let rules = vec![UnaskedRule {
+        unit: None,
+        unasked,
+    }];
+    let mut matcher = OverheardMatcher::new(
+        vec![framing.clone()],
+        rules,
         TrafficMonitor::new("bus", None),
     );
     let mut inbox = Vec::new();
-    for chunk in pieces(dialect, input)
+    for chunk in pieces(&framing, input)
         .concat()
         .chunks(usize::from(choice >> 2) + 1)
     {
         inbox.extend(chunk);
-        sniffer.feed(&mut inbox, choice & 2 == 0, &mut |heard| {
+        matcher.feed(&mut inbox, splitting, &mut |heard| {
             if let Heard::Data { read, data, .. } = heard {
                 assert_eq!(data.len(), read.bytes());
             }

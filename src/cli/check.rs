@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use super::table::table;
 use super::{Failure, print, tell};
-use crate::config::{Config, Mode};
+use crate::config::{BusSettings, Config, Mode};
 use crate::daemon::{self, AssignedBus};
-use crate::map::{Protocol, Rate};
+use crate::map::Rate;
 use crate::plan::Request;
 use crate::poll::Assignment;
-use crate::protocol::wire::jk;
+use crate::protocol::framing::Framing;
 use crate::publish::http::tls_acceptor;
 use crate::publish::mqtt::Broker;
 use crate::source::escape_controls;
@@ -29,9 +29,10 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     let assigned_buses = daemon::assign_buses(&config.buses, &[]);
     for assigned in &assigned_buses {
         print(escape_controls(&bus_line(assigned)).into_owned() + "\n")?;
-        assigned.devices.iter().try_for_each(|assignment| {
-            print(device_lines(assignment, assigned.bus.settings.mode))
-        })?;
+        assigned
+            .devices
+            .iter()
+            .try_for_each(|assignment| print(device_lines(assignment, &assigned.bus.settings)))?;
     }
     for warning in config
         .warnings
@@ -65,7 +66,7 @@ fn bus_line(assigned: &AssignedBus) -> String {
     format!("bus {}: {}{line}, {work}", bus.name, bus.port)
 }
 
-fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> String {
+fn device_lines(Assignment { device, plan, .. }: &Assignment, bus: &BusSettings) -> String {
     let (settings, map) = (device.settings(), &device.config.map);
     let mut head = format!(
         "  device {}: {}, unit {}, {} points",
@@ -74,7 +75,7 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> Str
         settings.unit,
         map.series().count()
     );
-    if mode == Mode::Listen {
+    if bus.mode == Mode::Listen {
         return escape_controls(&head).into_owned() + "\n";
     }
     head += &format!(
@@ -82,21 +83,13 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, mode: Mode) -> Str
         milliseconds(plan.time(Rate::Live)),
         settings.interval
     );
+    let framing = Framing::of(&settings.protocol, bus.framing);
     let row = |Request {
                    read, rate, spans, ..
                }: &Request| {
-        let what = match (
-            settings.protocol,
-            read.table.function(),
-            jk::Block::holding(*read),
-        ) {
-            (Protocol::JkFrames, _, Some(block)) => format!("trigger 0x{:04X}", block.trigger),
-            (_, Some(function), _) => format!("function {function} ({})", read.table.name()),
-            _ => "query".to_owned(),
-        };
         [
             format!("{rate:?}").to_lowercase(),
-            what,
+            framing.describe(*read),
             format!("address 0x{0:04X} ({0})", read.address),
             format!("count {}", read.count),
             milliseconds(plan.cost.of(*read)),

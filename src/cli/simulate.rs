@@ -109,10 +109,10 @@ struct QuirkArgs {
     /// The exception code for a damaged request, or `silence` [default: the map's]
     #[arg(long, value_name = "CODE", value_parser = reaction)]
     bad_crc: Option<Reaction>,
-    /// EA strings are not padded
+    /// An object that is a text is not padded
     #[arg(long)]
     short_strings: bool,
-    /// EA error telegrams start with 0x80 instead of 0xC0
+    /// Refusals take their second form, which starts like an answer
     #[arg(long)]
     errors_as_answers: bool,
 }
@@ -227,10 +227,10 @@ impl Args {
             }
             parameters.extend(file.parameters.into_keys());
             let map = Map::compile(&source, &options)?;
-            let units = match (units, map.simulator.bank.filter(|_| self.bank)) {
+            let units = match (units, map.simulated_bank.as_ref().filter(|_| self.bank)) {
                 (Some(Units(units)), _) => units,
                 (None, Some(BankStyle::UnaskedReplies)) => vec![1, 2],
-                (None, Some(BankStyle::JkFrames)) => vec![0, 1],
+                (None, Some(BankStyle::Frames(_))) => vec![0, 1],
                 (None, None) => vec![map.unit],
             };
             makes.push(Make {
@@ -348,11 +348,6 @@ impl Args {
         let framing = self.line.framing.unwrap_or(self.port.framing());
         if (framing == ModbusFraming::Tcp) != (self.port.framing() == ModbusFraming::Tcp) {
             return Err("a tcp:// port has TCP framing; the others have `rtu` or `ascii`".into());
-        }
-        if framing != ModbusFraming::Rtu && devices.iter().any(Device::speaks_ea) {
-            return Err(
-                "EA telegrams need plain serial bytes: a pty, a serial port or rtu+tcp://".into(),
-            );
         }
         let FaultArgs {
             fault,

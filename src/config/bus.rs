@@ -8,8 +8,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::file::{BusFile, Rs485File};
-use super::{Device, DeviceSettings, Port};
-use crate::map::{LineHints, Parity, Protocol};
+use super::{Device, Port, sharing};
+use crate::map::{LineHints, Parity};
 use crate::source::{Period, Place, Problem};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_millis(500);
@@ -180,27 +180,11 @@ pub fn settings(
         );
     }
     for device in devices {
-        let (name, protocol) = (&device.settings.name, device.settings.protocol);
-        if protocol != Protocol::Modbus && framing != ModbusFraming::Rtu {
-            let why = format!(
-                "`{name}` speaks {}, which needs plain serial bytes: a serial or rtu+tcp:// port",
-                protocol.name()
-            );
-            return fail("port", &why);
+        sharing::check(device, devices, file.mode, framing)
+            .map_err(|(key, why)| place.key(key).problem(why))?;
+        if file.mode == Mode::Poll {
+            warnings.extend(sharing::broadcast_warnings(&file.name, device, devices));
         }
-        if protocol == Protocol::Ea && file.mode == Mode::Listen {
-            return fail(
-                "mode",
-                &format!("`{name}` speaks ea, which listen mode does not decode"),
-            );
-        }
-    }
-    if file.mode == Mode::Poll {
-        warnings.extend(
-            devices
-                .iter()
-                .flat_map(|device| broadcast_warnings(&file.name, device, devices)),
-        );
     }
     let wait = |key: &str, period: Option<Period>| match period.map(|period| period.0) {
         Some(wait) if wait > LONGEST_WAIT => Err(place
@@ -233,62 +217,6 @@ pub fn settings(
             .transpose()?,
         ..defaults
     })
-}
-
-/// What is sent to unit 0 reaches every device on the line.
-fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<String> {
-    let DeviceSettings {
-        name,
-        unit: 0,
-        protocol,
-        allow_commands,
-        ..
-    } = &device.settings
-    else {
-        return Vec::new();
-    };
-    let others = || {
-        devices
-            .iter()
-            .map(|other| &other.settings)
-            .filter(|other| other.name != *name)
-    };
-    let warning = |other: &DeviceSettings, what: &str, advice: &str| {
-        format!(
-            "device `{name}` is unit 0 and shares bus `{bus}` with `{}`: {what}; give it another address or a \
-             bus of its own, or {advice}",
-            other.name
-        )
-    };
-    let polling = match protocol {
-        Protocol::Modbus => None,
-        Protocol::JkFrames => others().next().map(|other| {
-            let what =
-                "each JK frame is asked for with a write, which other devices take as a broadcast";
-            warning(
-                other,
-                what,
-                "poll it with `protocol = \"modbus\"`, which only reads",
-            )
-        }),
-        Protocol::Ea => others()
-            .find(|other| other.protocol == Protocol::Ea)
-            .map(|other| {
-                let what = "its queries are a broadcast, which either of them may answer";
-                warning(other, what, "set `unit` to its node number")
-            }),
-    };
-    let commands = others()
-        .next()
-        .filter(|_| !allow_commands.is_empty())
-        .map(|other| {
-            warning(
-                other,
-                "other devices take its commands as a broadcast write",
-                "remove `allow_commands`",
-            )
-        });
-    polling.into_iter().chain(commands).collect()
 }
 
 fn line(

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::file::{ConfigFile, DeviceFile, Units};
 use super::maps::{Compiled, Maps};
 use super::{Device, DeviceSettings, MAX_DEVICES, MAX_NAME_BYTES, MAX_POINTS, check_name};
-use crate::map::check_label_name;
+use crate::map::{Map, Protocol, check_label_name};
 use crate::source::{Period, Place, Problem, parse_units, suggest};
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(2);
@@ -54,6 +54,7 @@ pub fn by_bus(
             .canonicalize()
             .unwrap_or_else(|_| entry.map.clone().into());
         for (unit, name) in units(entry, compiled.map.unit, &place)? {
+            check_unit(unit, &shared.protocol, &place)?;
             points += compiled.map.points.len();
             if names.len() >= MAX_DEVICES || points > MAX_POINTS {
                 return Err(place.problem(format_args!(
@@ -89,6 +90,17 @@ pub fn by_bus(
     Ok(buses)
 }
 
+fn check_unit(unit: u8, protocol: &Protocol, place: &Place) -> Result<(), Problem> {
+    let why = if unit != 0 && !protocol.has_units() {
+        format!("{} has no addresses; remove `unit`", protocol.name())
+    } else if !protocol.can_address(unit) {
+        format!("{} cannot address unit {unit}", protocol.name())
+    } else {
+        return Ok(());
+    };
+    Err(place.key("unit").problem(why))
+}
+
 /// Each unit of an entry, with its device's name.
 fn units(entry: &DeviceFile, default: u8, place: &Place) -> Result<Vec<(u8, String)>, Problem> {
     let (key, units) = match (&entry.unit, &entry.units) {
@@ -118,6 +130,20 @@ fn units(entry: &DeviceFile, default: u8, place: &Place) -> Result<Vec<(u8, Stri
         name => name.clone(),
     };
     Ok(ids.into_iter().map(|unit| (unit, name(unit))).collect())
+}
+
+fn protocol(entry: &DeviceFile, map: &Map, place: &Place) -> Result<Protocol, Problem> {
+    let Some(name) = &entry.protocol else {
+        return Ok(map.protocol.clone());
+    };
+    let spoken = map.protocols().find(|protocol| protocol.name() == name);
+    spoken.cloned().ok_or_else(|| {
+        let nearest = suggest(name, map.protocols().map(Protocol::name));
+        place.key("protocol").problem(format_args!(
+            "the map `{}` does not speak {name}{nearest}",
+            entry.map
+        ))
+    })
 }
 
 /// What the units of an entry share.
@@ -163,14 +189,7 @@ fn settings(
             )));
         }
     }
-    let protocol = entry.protocol.unwrap_or(map.protocol);
-    if protocol != map.protocol && !map.also_speaks.contains(&protocol) {
-        return Err(place.key("protocol").problem(format_args!(
-            "the map `{}` does not speak {}",
-            entry.map,
-            protocol.name()
-        )));
-    }
+    let protocol = protocol(entry, map, place)?;
     let commands = || map.commands.iter().map(|command| command.name.as_str());
     if let Some(unknown) = entry
         .allow_commands

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::{ModbusFraming, Mode};
 use crate::map::file::Scalar;
-use crate::map::{OrderChoice, Parity, Protocol};
+use crate::map::{OrderChoice, Parity};
 use crate::source::Period;
 
 /// A cellbus config.
@@ -132,7 +132,7 @@ pub struct DeviceFile {
     /// Packs in parallel that are also reported as one.
     pub bank: Option<String>,
     /// One of the map's `also_speaks`.
-    pub protocol: Option<Protocol>,
+    pub protocol: Option<String>,
     pub word_order: Option<OrderChoice>,
     pub text_order: Option<OrderChoice>,
     /// Registers per request.

@@ -7,6 +7,7 @@ mod http;
 mod maps;
 mod mqtt;
 mod port;
+mod sharing;
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;

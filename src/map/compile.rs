@@ -2,6 +2,7 @@
 
 mod checks;
 mod impossible;
+mod protocols;
 mod reach;
 mod scope;
 
@@ -16,10 +17,9 @@ use super::form::{self, Surroundings};
 use super::layout::{self, Footprint};
 use super::point::Form;
 use super::sheet::Sheet;
-use super::{
-    Block, Evidence, Limits, Map, Options, OrderChoice, Point, Protocol, Read, Table, Unasked,
-};
+use super::{Block, Evidence, Limits, Map, Options, OrderChoice, Point, Read, Table, Unasked};
 use crate::source::{Place, Problem, Source};
+use protocols::Protocols;
 use reach::Reach;
 use scope::Scope;
 
@@ -50,7 +50,8 @@ impl Map {
     pub fn compile(source: &Source, options: &Options) -> Result<Self, Problem> {
         let file: MapFile = source.parse()?;
         let root = source.root();
-        checks::header(&file, &root)?;
+        let protocols = Protocols::of(&file, &root)?;
+        checks::header(&file, &protocols.main, &root)?;
         let sheet = match (
             &options.sheet,
             file.evidence == Some(Evidence::NeedsAddresses),
@@ -66,7 +67,7 @@ impl Map {
             }
         };
         let scope = Scope::new(&file, sheet.as_ref(), options, &root)?;
-        let map = header(&file, sheet.as_ref(), options, source);
+        let map = header(&file, protocols, sheet.as_ref(), options, source);
         let (drafts, blocks) = Default::default();
         let mut compiler = Compiler {
             file: &file,
@@ -88,7 +89,13 @@ impl Map {
     }
 }
 
-fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Source) -> Map {
+fn header(
+    file: &MapFile,
+    protocols: Protocols,
+    sheet: Option<&Sheet>,
+    options: &Options,
+    source: &Source,
+) -> Map {
     let mut hasher = DefaultHasher::new();
     (&source.text, format!("{options:?}")).hash(&mut hasher);
     let sheet = sheet.map(|sheet| &sheet.file);
@@ -96,10 +103,11 @@ fn header(file: &MapFile, sheet: Option<&Sheet>, options: &Options, source: &Sou
     Map {
         title: file.title.clone(),
         fingerprint: hasher.finish(),
-        protocol: file.protocol,
-        also_speaks: file.also_speaks.clone(),
+        unit: file.unit.unwrap_or(protocols.main.has_units().into()),
+        protocol: protocols.main,
+        also_speaks: protocols.others,
+        simulated_bank: protocols.simulated_bank,
         evidence: file.evidence,
-        unit: file.unit.unwrap_or(1),
         line: file.line.clone(),
         hint: file.hint.clone(),
         word_order: order(
@@ -149,11 +157,25 @@ impl<'a> Compiler<'a> {
             .as_ref()
             .map(|enabled| self.scope.whole(enabled, &place.key("enabled")));
         let enabled = enabled.transpose()? != Some(0);
+        checks::block(block, &self.map.protocol, place)?;
         let first_block = self.map.blocks.len();
         for (index, point) in block.points.iter().enumerate() {
             let point_place = place.key("points").item(index);
             let mut point = point.clone();
             point.repeat = point.repeat.or_else(|| block.repeat.clone());
+            if self.sheet.is_none()
+                && self.map.protocol.objects().is_some()
+                && point.address.is_none()
+            {
+                let why = "give the block a `command`, or the point an `address`: the number of its object";
+                point.address = Some(
+                    block
+                        .command
+                        .ok_or_else(|| point_place.problem(why))?
+                        .into(),
+                );
+            }
+            point.size = point.size.or(block.size);
             let extent = expand::extent(
                 &point,
                 &|formula, place| self.scope.whole(formula, place),
@@ -230,11 +252,13 @@ impl<'a> Compiler<'a> {
             .reference
             .and_then(|number| expand::resolve_reference(number, Table::Holding));
         match (
-            self.file.protocol,
+            self.map.protocol.objects(),
             stated.or(referred.map(|(table, _)| table)),
         ) {
-            (Protocol::Ea, None | Some(Table::Object)) => Ok(Table::Object),
-            (Protocol::Ea, _) => Err(place.key("table").problem("EA objects are in no `table`")),
+            (Some(_), None | Some(Table::Object)) => Ok(Table::Object),
+            (Some(frames), _) => Err(place
+                .key("table")
+                .problem(format_args!("{} objects are in no `table`", frames.title()))),
             (_, Some(table)) if table != Table::Object => Ok(table),
             _ => Err(place.key("table").problem(
                 "a `table` is needed, and must be \"holding\", \"input\", \"coil\" or \"discrete\"",

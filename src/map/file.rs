@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{
-    Evidence, LineHints, NeverRead, OrderChoice, Protocol, Rate, Severity, Simulator, Table,
-};
+use super::frame::file::FrameFile;
+use super::{Evidence, LineHints, NeverRead, OrderChoice, Rate, Severity, Simulator, Table};
 use crate::codec::First;
 use crate::source::Period;
 
@@ -19,11 +18,13 @@ pub type Labels = BTreeMap<String, String>;
 pub struct MapFile {
     /// What the device is called.
     pub title: String,
-    #[serde(default)]
-    pub protocol: Protocol,
+    /// "modbus", or the name of a protocol of frames. By default that of `frame`, or else Modbus.
+    pub protocol: Option<String>,
+    /// The frames of a protocol that is not built in.
+    pub frame: Option<FrameFile>,
     /// Protocols that a config may choose instead.
     #[serde(default)]
-    pub also_speaks: Vec<Protocol>,
+    pub also_speaks: Vec<String>,
     /// How the map is known.
     pub evidence: Option<Evidence>,
     /// The unit id when the config gives none.
@@ -148,6 +149,10 @@ pub struct Detect {
 pub struct BlockFile {
     pub name: String,
     pub table: Option<Table>,
+    /// In a protocol of frames: the command whose reply holds the block's points.
+    pub command: Option<u16>,
+    /// The length in bytes of that reply's data, if the points do not reach its end.
+    pub size: Option<u16>,
     #[serde(default)]
     pub rate: Rate,
     /// The default for the block's points.
@@ -226,7 +231,7 @@ pub enum Type {
 #[derive(Debug, Clone, Copy, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected \"high\", \"low\" or a byte number")]
 pub enum Byte {
-    Number(u8),
+    Number(u16),
     Half(Half),
 }
 
@@ -266,8 +271,8 @@ pub struct PointFile {
     /// A letter per byte of a `datetime` or `duration`.
     pub layout: Option<String>,
     pub byte: Option<Byte>,
-    /// The length in bytes of an EA object.
-    pub size: Option<u8>,
+    /// The length in bytes of an object, if its points do not reach its end.
+    pub size: Option<u16>,
     /// 0 is the least significant.
     pub bit: Option<u8>,
     /// The lowest and highest bit of a field.

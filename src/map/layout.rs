@@ -15,13 +15,10 @@ pub struct Footprint {
     pub size: usize,
 }
 
-/// Every object has room for this many bytes, so that objects never touch.
-const OBJECT_SPACING: usize = 256;
-
 impl Footprint {
     /// Its bytes, counted from the start of the table.
     fn bytes(&self, map: &Map, table: Table) -> Range<usize> {
-        let start = self.address * bytes_per_address(map, table) + self.byte;
+        let start = self.address * map.bytes_per_address(table) + self.byte;
         start..start + self.width
     }
 
@@ -35,14 +32,7 @@ impl Footprint {
         start / grain * grain
             ..end
                 .next_multiple_of(grain)
-                .min(0x1_0000 * bytes_per_address(map, table))
-    }
-}
-
-fn bytes_per_address(map: &Map, table: Table) -> usize {
-    match table {
-        Table::Object => OBJECT_SPACING,
-        _ => table.bytes_per_item() / map.address_step(table) as usize,
+                .min(0x1_0000 * map.bytes_per_address(table))
     }
 }
 
@@ -69,7 +59,7 @@ pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
         let count = ((end - start) / table.bytes_per_item()).min(u16::MAX.into()) as u16;
         let read = Read {
             table,
-            address: (start / bytes_per_address(map, table)) as u16,
+            address: (start / map.bytes_per_address(table)) as u16,
             count,
         };
         let joinable = map

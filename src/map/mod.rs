@@ -6,8 +6,10 @@ mod expand;
 pub mod expr;
 pub mod file;
 mod form;
+pub mod frame;
 mod layout;
 mod point;
+mod protocol;
 mod series;
 pub mod sheet;
 mod terms;
@@ -18,10 +20,11 @@ use std::time::Duration;
 
 pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
+pub use protocol::Protocol;
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
-    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Protocol, Rate,
-    Reaction, Read, Severity, Simulator, Table,
+    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Rate, Reaction, Read,
+    Severity, Simulator, Table,
 };
 
 use crate::codec::First;
@@ -96,6 +99,7 @@ pub struct Map {
     pub float_order_tests: Vec<Expr>,
     pub cycle: Option<Duration>,
     pub simulator: Simulator,
+    pub simulated_bank: Option<BankStyle>,
     pub commands: Vec<Command>,
     pub blocks: Vec<Block>,
     /// By block, then by address.
@@ -167,12 +171,47 @@ pub enum NeededAs {
 }
 
 impl Map {
+    /// Its protocol, and then those that a config may choose instead.
+    pub fn protocols(&self) -> impl Iterator<Item = &Protocol> {
+        std::iter::once(&self.protocol).chain(&self.also_speaks)
+    }
+
+    /// Whether data of this protocol belongs in its image.
+    pub fn understands(&self, protocol: &Protocol) -> bool {
+        let is_registers = *protocol == Protocol::Modbus && self.protocol.objects().is_none();
+        is_registers || self.protocols().any(|own| own == protocol)
+    }
+
+    /// Whether a reply to `read` may have this much data. An object with a text may differ from the map, if
+    /// the reply says which object it is.
+    pub fn fits_length(&self, read: Read, bytes: usize) -> bool {
+        let Some(frames) = self.protocol.objects() else {
+            return bytes == read.bytes();
+        };
+        let is_named = frames.replies_have(frame::FieldName::Command);
+        let mut spans = self
+            .spans
+            .iter()
+            .filter(|span| span.read.address == read.address)
+            .peekable();
+        spans.peek().is_none()
+            || spans.any(|span| span.read.bytes() == bytes || (span.has_text && is_named))
+    }
+
     /// How many addresses one register, coil or object byte takes.
     pub fn address_step(&self, table: Table) -> u32 {
         if self.byte_addressed && table.has_registers() {
             2
         } else {
             1
+        }
+    }
+
+    /// Every object has room for the longest data, so that objects never touch.
+    pub fn bytes_per_address(&self, table: Table) -> usize {
+        match table {
+            Table::Object => frame::MAX_DATA_BYTES,
+            _ => table.bytes_per_item() / self.address_step(table) as usize,
         }
     }
 
@@ -201,9 +240,9 @@ impl Map {
         let inside = whole.table == part.table
             && whole.address <= part.address
             && self.end_of(part) <= self.end_of(whole);
-        let bytes_per_address =
-            whole.table.bytes_per_item() / self.address_step(whole.table) as usize;
-        inside.then(|| usize::from(part.address - whole.address) * bytes_per_address)
+        inside.then(|| {
+            usize::from(part.address - whole.address) * self.bytes_per_address(whole.table)
+        })
     }
 
     /// The most that one request may ask for.

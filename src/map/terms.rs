@@ -2,31 +2,14 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::frame::FrameTable;
 use crate::codec::First;
 use crate::source::Period;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Protocol {
-    #[default]
-    Modbus,
-    Ea,
-    JkFrames,
-}
-
-impl Protocol {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Modbus => "modbus",
-            Self::Ea => "ea",
-            Self::JkFrames => "jk-frames",
-        }
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -43,7 +26,7 @@ pub enum Table {
     Discrete,
     Holding,
     Input,
-    /// EA's numbered objects.
+    /// What the commands of a maker's own protocol give, by their number.
     Object,
 }
 
@@ -277,7 +260,8 @@ pub struct Simulator {
     pub too_long: Option<u8>,
     pub unknown_function: Option<Reaction>,
     pub bad_crc: Option<Reaction>,
-    pub bank: Option<BankStyle>,
+    /// How chained packs talk: "unasked-replies", or the name of a protocol of frames.
+    pub bank: Option<String>,
 }
 
 /// An exception code, or "silence".
@@ -292,9 +276,9 @@ pub enum Reaction {
     Exception(u8),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
+/// How the simulated packs of a chained bank talk.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum BankStyle {
     UnaskedReplies,
-    JkFrames,
+    Frames(Arc<FrameTable>),
 }

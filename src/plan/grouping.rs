@@ -5,8 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::{Cost, Request};
-use crate::map::{Map, NeededAs, Protocol, Read};
-use crate::protocol::wire::ReplyKey;
+use crate::map::{Map, NeededAs, Read, Table};
 
 /// How far a boundary is moved to make two requests differ in length, in spans. Sixteen coils are two bytes.
 const MOST_MOVED: usize = 16;
@@ -20,10 +19,10 @@ struct Price {
     time: Duration,
 }
 
-pub fn requests(map: &Map, cost: Cost) -> Vec<Request> {
+pub fn requests(map: &Map, cost: &Cost) -> Vec<Request> {
     let mut groups = cheapest_groups(map, cost);
-    if !cost.has_transaction_ids && cost.protocol == Protocol::Modbus {
-        vary_lengths(map, &mut groups);
+    if !cost.has_transaction_ids {
+        vary_lengths(map, cost, &mut groups);
     }
     let request = |group: Range<usize>| Request {
         read: read_of(map, &group),
@@ -50,12 +49,14 @@ fn scale_partners(map: &Map) -> Vec<Vec<usize>> {
             partners[value.min(need.span)].push(value.max(need.span));
         }
     }
-    partners.iter_mut().for_each(|later| later.sort_unstable());
+    for later in &mut partners {
+        later.sort_unstable();
+    }
     partners
 }
 
 /// Dynamic programming over the spans in order: the cheapest way to fetch the first n ends in one request.
-fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
+fn cheapest_groups(map: &Map, cost: &Cost) -> Vec<Range<usize>> {
     let partners = scale_partners(map);
     // For each n: the least price, and the first span of the last request (`None` if span n-1 is left out).
     let mut best: Vec<(Price, Option<usize>)> = vec![(Price::default(), None)];
@@ -63,7 +64,7 @@ fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
         let (mut cheapest, mut kept_together) = (None, 0);
         for first in (0..=last).rev() {
             let read = map.read_of(first, last);
-            if cost.protocol == Protocol::Modbus && read.count > map.limit(read.table) {
+            if read.table != Table::Object && read.count > map.limit(read.table) {
                 break;
             }
             kept_together += partners[first].partition_point(|&partner| partner <= last) as isize;
@@ -90,12 +91,12 @@ fn cheapest_groups(map: &Map, cost: Cost) -> Vec<Range<usize>> {
     groups
 }
 
-/// Moves boundaries between live requests, where that leaves fewer neighbours of one shape. Each pass
+/// Moves boundaries between live requests, where that leaves fewer neighbours with one key. Each pass
 /// carries spare room one request further back.
-fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
+fn vary_lengths(map: &Map, cost: &Cost, groups: &mut [Range<usize>]) {
     for _ in 0..PASSES {
         for second in 1..groups.len() {
-            if let Some(cut) = better_boundary(map, groups, second) {
+            if let Some(cut) = better_boundary(map, cost, groups, second) {
                 groups[second - 1].end = cut;
                 groups[second].start = cut;
             }
@@ -105,13 +106,18 @@ fn vary_lengths(map: &Map, groups: &mut [Range<usize>]) {
 
 /// The nearest boundary between a group and the one before that tells that one from both its neighbours,
 /// or at least from the one before it.
-fn better_boundary(map: &Map, groups: &[Range<usize>], second: usize) -> Option<usize> {
-    let shape = |group: &Range<usize>| ReplyKey::of(Protocol::Modbus, read_of(map, group));
+fn better_boundary(
+    map: &Map,
+    cost: &Cost,
+    groups: &[Range<usize>],
+    second: usize,
+) -> Option<usize> {
+    let key = |group: &Range<usize>| cost.framing.reply_key(read_of(map, group));
     let (left, right) = (&groups[second - 1], &groups[second]);
-    let before = second.checked_sub(2).map(|before| shape(&groups[before]));
+    let before = second.checked_sub(2).map(|before| key(&groups[before]));
     let likeness = |cut: usize| {
-        let own = shape(&(left.start..cut));
-        (Some(own) == before, own == shape(&(cut..right.end)))
+        let own = key(&(left.start..cut));
+        (Some(own) == before, own == key(&(cut..right.end)))
     };
     let can_move =
         left.end == right.start && map.spans[right.start].joinable && map.is_live(left.start);

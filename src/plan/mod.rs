@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::config::{BusSettings, ModbusFraming};
 use crate::map::{Map, Protocol, Rate, Read};
-use crate::protocol::wire::{frame_sizes, jk};
+use crate::protocol::framing::Framing;
 
 /// What a device is assumed to take between a request and its reply.
 const TURNAROUND: Duration = Duration::from_millis(5);
@@ -14,9 +14,9 @@ const NETWORK_ROUND_TRIP: Duration = Duration::from_millis(1);
 const NETWORK_BYTE_TIME: Duration = Duration::from_nanos(100);
 
 /// What requests cost on one bus.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Cost {
-    pub protocol: Protocol,
+    pub framing: Framing,
     pub per_request: Duration,
     pub per_byte: Duration,
     /// Replies say which request they answer, so requests of one length cannot be mixed up.
@@ -24,7 +24,7 @@ pub struct Cost {
 }
 
 impl Cost {
-    pub fn on(bus: &BusSettings, protocol: Protocol) -> Self {
+    pub fn on(bus: &BusSettings, protocol: &Protocol) -> Self {
         let (turnaround, per_byte) = match bus.line {
             Some(line) => (
                 TURNAROUND + line.silence().min(bus.pause()),
@@ -34,15 +34,15 @@ impl Cost {
         };
         let has_transaction_ids = bus.framing == ModbusFraming::Tcp && !bus.relaxed_transaction_id;
         Self {
-            protocol,
+            framing: Framing::of(protocol, bus.framing),
             per_request: turnaround + bus.pause(),
             per_byte,
             has_transaction_ids,
         }
     }
 
-    pub fn of(self, read: Read) -> Duration {
-        let (request, reply) = frame_sizes(self.protocol, read);
+    pub fn of(&self, read: Read) -> Duration {
+        let (request, reply) = self.framing.sizes(read);
         self.per_request + self.per_byte * (request + reply) as u32
     }
 }
@@ -67,18 +67,17 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(map: &Map, cost: Cost) -> Self {
-        let requests = match cost.protocol {
-            Protocol::JkFrames => jk::Block::ALL
-                .iter()
-                .filter_map(|block| fixed_request(map, block.read()))
+        let requests: Vec<Request> = match cost.framing.protocol().fixed_reads() {
+            Some(reads) => reads
+                .into_iter()
+                .filter_map(|read| fixed_request(map, read))
                 .collect(),
-            Protocol::Modbus | Protocol::Ea => grouping::requests(map, cost),
+            None => grouping::requests(map, &cost),
         };
         let mut reached = vec![false; map.spans.len()];
-        requests
-            .iter()
-            .flat_map(|request: &Request| &request.spans)
-            .for_each(|&span| reached[span] = true);
+        for &span in requests.iter().flat_map(|request| &request.spans) {
+            reached[span] = true;
+        }
         Self {
             cost,
             requests,

@@ -2,10 +2,10 @@ use super::*;
 use crate::config::Port;
 use crate::map::tests::{built_in, compile, holding};
 
-fn serial(protocol: Protocol) -> Cost {
+fn serial() -> Cost {
     Cost::on(
         &BusSettings::for_port("bus", Port::Serial("/dev/ttyS0".into())),
-        protocol,
+        &Protocol::Modbus,
     )
 }
 
@@ -20,10 +20,7 @@ fn reads(plan: &Plan) -> Vec<(u16, u16)> {
 fn a_long_run_breaks_between_values() {
     let map =
         holding("{ name = 'v', address = 0, type = 'u32', count = 70, index = 'n' }").unwrap();
-    assert_eq!(
-        reads(&Plan::new(&map, serial(Protocol::Modbus))),
-        [(0, 124), (124, 16)]
-    );
+    assert_eq!(reads(&Plan::new(&map, serial())), [(0, 124), (124, 16)]);
 }
 
 #[test]
@@ -32,13 +29,10 @@ fn a_hole_is_bridged_only_when_that_is_quicker() {
         "{ name = 'a', address = 0, type = 'u16' }, { name = 'b', address = 5, type = 'u16' }, { name = 'c', address = 90, type = 'u16' }",
     )
     .unwrap();
-    assert_eq!(
-        reads(&Plan::new(&map, serial(Protocol::Modbus))),
-        [(0, 6), (90, 1)]
-    );
+    assert_eq!(reads(&Plan::new(&map, serial())), [(0, 6), (90, 1)]);
     let network = Cost::on(
         &BusSettings::for_port("bus", Port::Tcp("host:502".into())),
-        Protocol::Modbus,
+        &Protocol::Modbus,
     );
     assert_eq!(reads(&Plan::new(&map, network)), [(0, 91)]);
 }
@@ -47,7 +41,7 @@ fn a_hole_is_bridged_only_when_that_is_quicker() {
 fn no_plan_touches_the_jk_passwords_however_cheap_bridging_is() {
     let cost = Cost {
         per_byte: Duration::ZERO,
-        ..serial(Protocol::Modbus)
+        ..serial()
     };
     for (address, count) in reads(&Plan::new(&built_in("jk-bms"), cost)) {
         for password in [0x1438, 0x1470] {
@@ -67,7 +61,7 @@ fn a_value_and_its_live_scale_share_a_request_wherever_the_limits_allow() {
             {{ name = 'a', address = 0, type = 'u16' }}, {{ name = 'b', address = 2, type = 'u16', factor = 'k' }},
             {{ id = 'k', address = 60, type = 'u16' }}]"
         ));
-        reads(&Plan::new(&map.unwrap(), serial(Protocol::Modbus)))
+        reads(&Plan::new(&map.unwrap(), serial()))
     };
     assert_eq!(planned(125), [(0, 61)]);
     assert_eq!(planned(59), [(0, 1), (2, 59)]);
@@ -85,7 +79,7 @@ fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added(
             &map.unwrap(),
             Cost {
                 has_transaction_ids,
-                ..serial(Protocol::Modbus)
+                ..serial()
             },
         );
         reads(&plan)
@@ -103,7 +97,7 @@ fn neighbours_differ_in_length_where_replies_have_no_id_and_no_request_is_added(
 fn exhaustive(
     values: &[(u16, u16, usize)],
     allowed: &dyn Fn(u16, u16) -> bool,
-    cost: Cost,
+    cost: &Cost,
 ) -> Duration {
     let group_cost = |group: &[(u16, u16, usize)]| {
         let ((address, _, block), (last, length, last_block)) = (group[0], group[group.len() - 1]);
@@ -163,9 +157,9 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
         let cost = Cost {
             per_request: Duration::from_millis(random.u64(..40)),
             has_transaction_ids: true,
-            ..serial(Protocol::Modbus)
+            ..serial()
         };
-        let plan = Plan::new(&map, cost);
+        let plan = Plan::new(&map, cost.clone());
         let allowed = |address: u16, count: u16| {
             count <= max_read
                 && !forbidden
@@ -189,7 +183,7 @@ fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
         }
         assert_eq!(
             plan.time(Rate::Live),
-            exhaustive(&values, &allowed, cost),
+            exhaustive(&values, &allowed, &cost),
             "{blocks}"
         );
     }

@@ -161,7 +161,8 @@ async fn send(
     pending: &mut PendingCommand<'_>,
 ) -> CommandResult {
     clear_line(master, device).await;
-    let target = Target {
+    // Commands are Modbus writes, and are read back as registers, however the device is polled.
+    let target = &Target {
         protocol: Protocol::Modbus,
         ..device.target(master)
     };
@@ -198,7 +199,7 @@ async fn clear_line(master: &mut Master, device: &mut PolledDevice) {
         .min_by_key(|read| read.count);
     if let Some(read) = shortest {
         let target = device.target(master);
-        let _ = device.read(master, target, read).await;
+        let _ = device.read(master, &target, read).await;
     }
 }
 
@@ -213,7 +214,7 @@ enum ReadBack {
 async fn read_back(
     master: &mut Master,
     device: &mut PolledDevice,
-    target: Target,
+    target: &Target,
     command: &Command,
 ) -> ReadBack {
     let place = command.target();

@@ -10,10 +10,10 @@ use super::error_text::ErrorCause;
 use super::overheard_device::OverheardDevice;
 use super::utilization::UtilizationMeter;
 use super::{Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, carry_over};
+use crate::config::ModbusFraming;
 use crate::link::{Receiver, now};
-use crate::map::Protocol;
-use crate::protocol::wire::Dialect;
-use crate::protocol::{Heard, Sniffer, TrafficMonitor, UnaskedRule};
+use crate::protocol::framing::Framing;
+use crate::protocol::{Heard, Listener, OverheardMatcher, TrafficMonitor, UnaskedRule};
 use crate::store::{Bus, Events, UnknownUnit};
 
 const TICK: Duration = Duration::from_millis(250);
@@ -29,8 +29,7 @@ struct OverheardBus {
     goal: Goal,
     devices: Vec<OverheardDevice>,
     control: mpsc::Receiver<Control>,
-    sniffer: Sniffer,
-    receiver: Receiver,
+    listener: Listener,
     meter: UtilizationMeter,
     metered_bytes: u64,
     next_tick: Instant,
@@ -52,15 +51,14 @@ pub async fn run(task: BusTask, receiver: Receiver, monitor: TrafficMonitor) {
 
 impl OverheardBus {
     fn new(task: BusTask, receiver: Receiver, monitor: TrafficMonitor) -> Self {
-        let dialect = Dialect::of(Protocol::Modbus, task.bus.settings.framing);
+        let matcher = OverheardMatcher::new(Vec::new(), Vec::new(), monitor);
         let mut bus = Self {
             bus: task.bus,
             events: task.events,
             goal: task.goal,
             devices: Vec::new(),
             control: task.control,
-            sniffer: Sniffer::new(dialect, Vec::new(), monitor),
-            receiver,
+            listener: Listener { receiver, matcher },
             meter: UtilizationMeter::new(TICK, now()),
             metered_bytes: 0,
             next_tick: now(),
@@ -78,13 +76,15 @@ impl OverheardBus {
             assignments,
             |new| OverheardDevice::new(new, &self.events, self.bus.settings.timeout, now()),
         );
-        self.sniffer.rules = unasked_rules(&self.devices);
+        self.listener.matcher.rules = unasked_rules(&self.devices);
+        self.listener.matcher.framings = framings(assignments, self.bus.settings.framing);
     }
 
     async fn step(&mut self) -> ControlFlow<()> {
         self.open_if_due().await;
-        let (wakeup, time) = self.receive_and_feed().await;
-        if self.sniffer.take_garbage() {
+        let wakeup = self.listen().await;
+        let time = now();
+        if self.listener.matcher.take_garbage() {
             for device in &mut self.devices {
                 device.note_garbage(time);
             }
@@ -104,37 +104,32 @@ impl OverheardBus {
     }
 
     async fn open_if_due(&mut self) {
-        if self.receiver.is_open() || now() < self.next_open {
+        if self.listener.receiver.is_open() || now() < self.next_open {
             return;
         }
-        self.sniffer.interrupt();
+        self.listener.matcher.interrupt();
         for device in &mut self.devices {
             device.interrupt(now());
         }
-        if self.receiver.open().await.is_ok() {
-            self.sniffer.monitor.traffic.connections += 1;
+        if self.listener.receiver.open().await.is_ok() {
+            self.listener.matcher.monitor.traffic.connections += 1;
         }
         self.next_open = now() + REOPEN_PAUSE;
     }
 
-    /// Waits for bytes, the next tick or a message, and delivers the frames that are then whole.
-    async fn receive_and_feed(&mut self) -> (Wakeup, Instant) {
-        let is_deadline_exact = false;
-        let wakeup = tokio::select! {
-            _ = self.receiver.receive(self.next_tick, is_deadline_exact) => Wakeup::BytesOrTick,
-            message = self.control.recv() => message.map_or(Wakeup::ControlClosed, Wakeup::Message),
-        };
-        let time = now();
-        // A frame that broke off would hide those after it until more bytes came, which may be never.
-        let is_patient = time < self.receiver.quiet_since() + TICK * 2;
-        let inbox = &mut self.receiver.inbox;
-        self.sniffer.feed(inbox, is_patient, &mut |heard| {
+    /// Waits for a message, bytes or the next tick, and delivers the frames that are then whole.
+    async fn listen(&mut self) -> Wakeup {
+        let hear = |heard: Heard, at| {
             if heard.is_reply() {
-                self.last_reply = Some(time);
+                self.last_reply = Some(at);
             }
-            deliver(&heard, &mut self.devices, &self.bus, time);
-        });
-        (wakeup, time)
+            deliver(&heard, &mut self.devices, &self.bus, at);
+        };
+        tokio::select! {
+            biased;
+            message = self.control.recv() => message.map_or(Wakeup::ControlClosed, Wakeup::Message),
+            _ = self.listener.listen(self.next_tick, hear) => Wakeup::BytesOrTick,
+        }
     }
 
     fn obey(&mut self, message: Control) {
@@ -155,8 +150,10 @@ impl OverheardBus {
 
     fn tick(&mut self, now: Instant) {
         self.next_tick = now + TICK;
-        if now > self.receiver.quiet_since() + LONGEST_SILENCE && self.receiver.may_be_dead() {
-            self.receiver.close();
+        if now > self.listener.receiver.quiet_since() + LONGEST_SILENCE
+            && self.listener.receiver.may_be_dead()
+        {
+            self.listener.receiver.close();
         }
         let silence_cause = self.silence_cause(now);
         for device in &mut self.devices {
@@ -171,7 +168,7 @@ impl OverheardBus {
 
     /// Why a configured device might not be heard, from what the line has carried.
     fn silence_cause(&self, now: Instant) -> ErrorCause {
-        let receiver = &self.receiver;
+        let receiver = &self.listener.receiver;
         if let Some(error) = receiver.error() {
             return ErrorCause::Other(error.0.clone());
         }
@@ -188,7 +185,7 @@ impl OverheardBus {
     /// Updates the bus's state in the store.
     fn report(&mut self, now: Instant) {
         let settings = &self.bus.settings;
-        let traffic = self.sniffer.monitor.traffic;
+        let traffic = self.listener.matcher.monitor.traffic;
         let bytes = traffic.received_bytes - self.metered_bytes;
         self.metered_bytes = traffic.received_bytes;
         let busy = match settings.line {
@@ -197,8 +194,8 @@ impl OverheardBus {
         };
         let mut state = self.bus.state();
         state.utilization = self.meter.update(busy, now);
-        state.connected = self.receiver.is_open();
-        state.error = self.receiver.error().cloned();
+        state.connected = self.listener.receiver.is_open();
+        state.error = self.listener.receiver.error().cloned();
         state.traffic = traffic;
         state.other_master = self.has_recent_reply(now);
         state.next_report = Some(self.next_tick + settings.timeout + REPORT_SLACK);
@@ -206,9 +203,27 @@ impl OverheardBus {
 
     fn is_single_read_over(&self) -> bool {
         self.goal == Goal::ReadOnce
-            && (self.receiver.error().is_some()
+            && (self.listener.receiver.error().is_some()
                 || self.devices.iter().all(OverheardDevice::is_settled))
     }
+}
+
+/// Those of the devices, and Modbus, which any line may carry.
+fn framings(assignments: &[Assignment], modbus: ModbusFraming) -> Vec<Framing> {
+    let mut framings = Vec::new();
+    for assignment in assignments {
+        for protocol in assignment.device.config.map.protocols() {
+            let framing = Framing::of(protocol, modbus);
+            let is_carried = modbus == ModbusFraming::Rtu || !protocol.needs_plain_bytes();
+            if is_carried && !framings.contains(&framing) {
+                framings.push(framing);
+            }
+        }
+    }
+    if !framings.contains(&Framing::Modbus(modbus)) {
+        framings.push(Framing::Modbus(modbus));
+    }
+    framings
 }
 
 fn unasked_rules(devices: &[OverheardDevice]) -> Vec<UnaskedRule> {

@@ -81,13 +81,15 @@ impl Assigner {
     pub fn adopt(&mut self, running: &Assignment) {
         let fingerprint = running.device.config.map.fingerprint;
         self.formulas.insert(fingerprint, running.formulas.clone());
-        self.plans
-            .insert((fingerprint, running.plan.cost), running.plan.clone());
+        self.plans.insert(
+            (fingerprint, running.plan.cost.clone()),
+            running.plan.clone(),
+        );
     }
 
     pub fn assign(&mut self, config: &config::Device, bus: &BusSettings) -> Assignment {
         let fingerprint = config.map.fingerprint;
-        let cost = Cost::on(bus, config.settings.protocol);
+        let cost = Cost::on(bus, &config.settings.protocol);
         let formulas = self
             .formulas
             .entry(fingerprint)
@@ -96,7 +98,7 @@ impl Assigner {
         let map = formulas.catalog.map.clone();
         let plan = self
             .plans
-            .entry((fingerprint, cost))
+            .entry((fingerprint, cost.clone()))
             .or_insert_with(|| Arc::new(Plan::new(&map, cost)))
             .clone();
         let device = Device::new(
@@ -145,7 +147,7 @@ impl BusTask {
         let monitor = TrafficMonitor::new(&self.bus.settings.name, self.observer.clone());
         match self.bus.settings.mode {
             Mode::Poll => {
-                self.poll_with(Master::new(receiver, monitor).owed(outstanding))
+                self.poll_with(Master::new(receiver, monitor).with_outstanding(outstanding))
                     .await
             }
             Mode::Listen => Box::pin(listen::run(self, receiver, monitor)).await,

@@ -8,7 +8,7 @@ use super::error_text::ErrorCause;
 use super::lifetime::lifetimes;
 use super::measured_period::MeasuredPeriod;
 use super::state_writer::{Presence, StateWriter};
-use crate::map::{Protocol, Read};
+use crate::map::Read;
 use crate::protocol::{Failure, Heard, Miss, Refusal};
 use crate::store::{Events, Lifetimes, Reply, Source, Status};
 
@@ -101,12 +101,12 @@ impl OverheardDevice {
         self.check_clock(at);
         let outcome = match *heard {
             Heard::Data {
-                protocol,
+                ref protocol,
                 read,
                 ref data,
                 ..
-            } if self.speaks(protocol) => self.take(Reply {
-                protocol,
+            } if self.writer.image.map().understands(protocol) => self.take(Reply {
+                little_endian: protocol.is_little_endian(),
                 read,
                 data,
                 at,
@@ -122,13 +122,6 @@ impl OverheardDevice {
         };
         self.writer.count(&outcome);
         self.writer.device.state().counts = self.writer.counts;
-    }
-
-    fn speaks(&self, protocol: Protocol) -> bool {
-        let map = self.writer.image.map();
-        protocol == map.protocol
-            || map.also_speaks.contains(&protocol)
-            || protocol == Protocol::Modbus
     }
 
     fn spans_in(&self, read: Read) -> Vec<usize> {
@@ -148,6 +141,15 @@ impl OverheardDevice {
         let Some(&first) = spans.first() else {
             return Ok(());
         };
+        if !self
+            .writer
+            .image
+            .map()
+            .fits_length(reply.read, reply.data.len())
+        {
+            self.miss(reply.read, Miss::Damage, reply.at);
+            return Err(Failure::WrongLength);
+        }
         let is_repeat = self.writer.image.status(first) == Status::Fresh;
         self.measure(&spans, reply.at);
         reply.lifetimes = self.lifetimes(&spans);

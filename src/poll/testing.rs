@@ -45,7 +45,7 @@ pub fn map(blocks: &[String]) -> Arc<Map> {
 /// For Modbus on a serial line.
 pub fn plan(map: &Map) -> Arc<Plan> {
     let bus = BusSettings::for_port("bus", Port::Serial("/dev/ttyS0".into()));
-    Arc::new(Plan::new(map, Cost::on(&bus, Protocol::Modbus)))
+    Arc::new(Plan::new(map, Cost::on(&bus, &Protocol::Modbus)))
 }
 
 pub fn settings() -> DeviceSettings {

@@ -2,7 +2,10 @@
 
 use std::fmt;
 
+use tokio_modbus::ExceptionCode;
+
 use crate::link::LinkError;
+use crate::map::frame::file::RefusalCodes;
 
 /// The values of the `result` label of `cellbus_requests_total`.
 pub const RESULTS: [&str; 6] = ["ok", "timeout", "crc", "exception", "malformed", "io"];
@@ -28,7 +31,7 @@ pub const CAUSES: [(&str, usize); 17] = [
     ("impossible", 4),
 ];
 
-/// What an exception or an error telegram means for the one who asked.
+/// What a Modbus exception, or the refusal of another protocol, means for the one who asked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Refusal {
     /// It does not have this function, so no smaller request will do.
@@ -43,21 +46,26 @@ pub enum Refusal {
 
 impl Refusal {
     pub fn modbus(code: u8) -> Self {
-        match code {
-            1 => Self::Function,
-            2 | 3 => Self::Address,
-            5 | 6 => Self::Busy,
-            0x0A | 0x0B => Self::Gateway,
+        match ExceptionCode::new(code) {
+            ExceptionCode::IllegalFunction => Self::Function,
+            ExceptionCode::IllegalDataAddress | ExceptionCode::IllegalDataValue => Self::Address,
+            ExceptionCode::Acknowledge | ExceptionCode::ServerDeviceBusy => Self::Busy,
+            ExceptionCode::GatewayPathUnavailable | ExceptionCode::GatewayTargetDevice => {
+                Self::Gateway
+            }
             _ => Self::Other,
         }
     }
 
-    pub fn ea(code: u8) -> Self {
-        match code {
-            0x07 | 0x08 | 0x09 | 0x38 => Self::Address,
-            0x0B | 0x0D | 0x14 => Self::Busy,
-            0x06 => Self::Gateway,
-            _ => Self::Other,
+    pub fn listed(codes: &RefusalCodes, code: u8) -> Self {
+        if codes.unsupported.contains(&code) {
+            Self::Address
+        } else if codes.busy.contains(&code) {
+            Self::Busy
+        } else if codes.gateway.contains(&code) {
+            Self::Gateway
+        } else {
+            Self::Other
         }
     }
 }

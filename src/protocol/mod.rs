@@ -1,21 +1,18 @@
 //! One request to one checked reply, and another master's traffic to readings.
 
-mod client;
-mod debts;
-mod desk;
 mod failure;
-mod ledger;
+pub mod framing;
+mod layout;
+mod listener;
 mod master;
-mod observe;
-mod shift;
-mod sniffer;
-pub mod wire;
+mod matcher;
+mod monitor;
+mod request;
 
-pub use debts::SavedOutstanding;
-pub use desk::JITTER;
 pub use failure::{CAUSES, Failure, RESULTS, Refusal};
-pub use ledger::Standing;
+pub use layout::{reply_data, secrets_in};
+pub use listener::{Heard, Listener, Miss, OverheardMatcher, UnaskedRule};
 pub use master::{Master, Target, Took, Written};
-pub use observe::{Observer, Seen, TrafficCounts, TrafficMonitor, Verdict};
-pub use shift::Shift;
-pub use sniffer::{Heard, Miss, Sniffer, UnaskedRule};
+pub use matcher::{JITTER, SavedOutstanding, Shift, Standing};
+pub use monitor::{Observer, Seen, TrafficCounts, TrafficMonitor, Verdict};
+pub use request::Request;

@@ -270,7 +270,7 @@ fn interval(makes: &[&Make], settings: BusSettings) -> Option<f64> {
         ..settings
     };
     let round = |make: &&Make| {
-        Plan::new(&make.map, Cost::on(&settings, make.map.protocol)).time(Rate::Live)
+        Plan::new(&make.map, Cost::on(&settings, &make.map.protocol)).time(Rate::Live)
     };
     let seconds =
         (makes.iter().map(round).sum::<Duration>().as_secs_f64() / COMFORTABLE_LOAD).ceil();

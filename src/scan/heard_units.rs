@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use super::Make;
 use super::make::Likeness;
-use crate::map::Protocol;
 use crate::protocol::{Heard, UnaskedRule};
 
 /// How long a master of an unknown kind is given to come round.
@@ -61,23 +60,25 @@ impl<'a> HeardUnits<'a> {
         if let Heard::Data {
             protocol,
             read,
-            ref data,
+            data,
             ..
-        } = *heard
+        } = heard
         {
-            let is_its = |(make, likeness): &mut (&Make, &mut Likeness)| {
-                likeness.take(protocol, read, data, now);
-                // A maker's own framing names the make as surely as a signature.
-                (protocol != Protocol::Modbus && make.map.also_speaks.contains(&protocol))
-                    || likeness.matches()
-            };
-            let mut candidates = self.makes.iter().zip(&mut unit.likenesses);
-            unit.make = candidates.find_map(|mut pair| { is_its }(&mut pair).then_some(pair.0));
+            for (make, likeness) in self.makes.iter().zip(&mut unit.likenesses) {
+                likeness.take(protocol, *read, data, now);
+                // A maker's own frames name the make as surely as a signature.
+                let has_its_frames = protocol.frames().is_some() && make.map.understands(protocol);
+                if has_its_frames || likeness.matches() {
+                    unit.make = Some(make);
+                    break;
+                }
+            }
         }
-        (unit.make.is_some() || unit.replies == REPLIES_TO_COUNT).then(|| {
-            self.last_news = now;
-            (id, unit.make)
-        })
+        if unit.make.is_none() && unit.replies != REPLIES_TO_COUNT {
+            return None;
+        }
+        self.last_news = now;
+        Some((id, unit.make))
     }
 
     /// When a whole cycle will have passed with nothing new.

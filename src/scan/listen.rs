@@ -7,14 +7,12 @@ use super::heard_units::HeardUnits;
 use super::route::{listening_posts, usual_line};
 use super::{Make, Scan, at};
 use crate::config::{BusSettings, Line, Mode};
-use crate::link::{LinkError, now};
-use crate::protocol::Sniffer;
-use crate::protocol::wire::Dialect;
+use crate::link::{LinkError, Receiver, now};
+use crate::protocol::framing::Framing;
+use crate::protocol::{Listener, OverheardMatcher};
 
 const STALE: Duration = Duration::from_millis(10);
 const TICK: Duration = Duration::from_millis(100);
-/// A frame that has paused this long has broken off.
-const BROKEN_OFF: Duration = Duration::from_millis(400);
 /// Once something has been heard, each line setting gets at least this long to make sense of it.
 const CLOSER_LISTEN: Duration = Duration::from_millis(1200);
 /// This much with no frame in it is another baud rate.
@@ -93,56 +91,65 @@ async fn listen(
         ..scan.settings(line)
     });
     receiver.open().await?;
-    // What a serial driver already holds was received at some other setting.
-    let stale_until = now() + STALE;
-    while line.is_some() && now() < stale_until && receiver.receive(stale_until, false).await? {
-        receiver.inbox.clear();
+    if line.is_some() {
+        discard_stale(&mut receiver).await?;
     }
-    let (start, step) = (now(), format!("listening{}", at(line)));
+    let start = now();
+    let step = format!("listening{}", at(line));
     let mut heard_units = HeardUnits::new(scan.makes, start);
-    let mut sniffer = Sniffer::new(Dialect::Rtu, heard_units.rules(), monitor);
-    let (mut end, mut has_bytes, mut has_frames) = (start + time, false, false);
+    let matcher = OverheardMatcher::new(vec![Framing::RTU], heard_units.rules(), monitor);
+    let mut listener = Listener { receiver, matcher };
+    let mut end = start + time;
+    let mut traffic = Traffic::None;
     while now() < end {
         scan.progress
             .working(&step, (now() - start).div_duration_f64(end - start));
-        has_bytes |= receiver.receive(end.min(now() + TICK), false).await?;
-        let (time, mut news) = (now(), Vec::new());
-        let is_patient = time < receiver.quiet_since() + BROKEN_OFF;
-        sniffer.feed(&mut receiver.inbox, is_patient, &mut |heard| {
-            news.extend(heard_units.hear(&heard, time))
-        });
-        let traffic = sniffer.monitor.traffic;
-        has_frames |= !news.is_empty() || traffic.other_requests >= 2;
-        if !has_frames {
-            if traffic.junk_bytes >= HOPELESS_BYTES {
-                break;
-            }
-            continue;
+        let mut news = Vec::new();
+        let hear = |heard, at| news.extend(heard_units.hear(&heard, at));
+        if listener.listen(end.min(now() + TICK), hear).await? {
+            traffic = traffic.max(Traffic::Garbage);
         }
-        let Some(findings) = findings.as_deref_mut() else {
-            break;
-        };
-        if !std::mem::replace(&mut findings.listening, true) {
-            scan.progress.found(&format!(
-                "another master is talking{}: only listening",
-                at(line)
-            ));
-            findings.other_master = true;
-            findings.devices.clear();
+        let counts = listener.matcher.monitor.traffic;
+        if !news.is_empty() || counts.other_requests >= 2 {
+            traffic = Traffic::Frames;
         }
-        for (unit, make) in news {
-            let found = Found::new(unit, make, line);
-            scan.progress.found(&found.to_string());
-            findings.devices.retain(|known| known.unit != unit);
-            findings.devices.push(found);
+        match (traffic, findings.as_deref_mut()) {
+            (Traffic::Frames, Some(findings)) => report(scan, line, &news, findings),
+            (Traffic::Frames, None) => break,
+            _ if counts.junk_bytes >= HOPELESS_BYTES => break,
+            _ => continue,
         }
         end = heard_units
             .complete_at()
             .min(start + LONGEST_LISTEN.max(scan.wishes.listen));
     }
-    Ok(match (has_frames, has_bytes) {
-        (true, _) => Traffic::Frames,
-        (false, true) => Traffic::Garbage,
-        (false, false) => Traffic::None,
-    })
+    Ok(traffic)
+}
+
+/// What a serial driver already holds was received at some other setting.
+async fn discard_stale(receiver: &mut Receiver) -> Result<(), LinkError> {
+    let until = now() + STALE;
+    while now() < until && receiver.receive(until, false).await? {
+        receiver.inbox.clear();
+    }
+    Ok(())
+}
+
+/// Another master is talking, and `news` are the units that have just been heard or named.
+fn report(scan: &Scan, line: Option<Line>, news: &[(u8, Option<&Make>)], findings: &mut Findings) {
+    if !findings.listening {
+        scan.progress.found(&format!(
+            "another master is talking{}: only listening",
+            at(line)
+        ));
+        findings.listening = true;
+        findings.other_master = true;
+        findings.devices.clear();
+    }
+    for &(unit, make) in news {
+        let found = Found::new(unit, make, line);
+        scan.progress.found(&found.to_string());
+        findings.devices.retain(|known| known.unit != unit);
+        findings.devices.push(found);
+    }
 }

@@ -63,7 +63,7 @@ impl Make {
 
     /// One query reaches it whatever its unit id.
     pub fn answers_broadcasts(&self) -> bool {
-        self.map.protocol == Protocol::Ea
+        self.map.protocol.has_broadcast()
     }
 
     pub fn identity_spans(&self) -> Vec<usize> {
@@ -105,7 +105,7 @@ impl Likeness {
         Self(Image::new(make.map.clone(), Source::Overheard))
     }
 
-    pub fn take(&mut self, protocol: Protocol, read: Read, data: &[u8], at: Instant) {
+    pub fn take(&mut self, protocol: &Protocol, read: Read, data: &[u8], at: Instant) {
         let map = self.0.map();
         let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
         let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
@@ -113,7 +113,7 @@ impl Likeness {
         let _ = self.0.store(
             &spans,
             Reply {
-                protocol,
+                little_endian: protocol.is_little_endian(),
                 read,
                 data,
                 at,

@@ -52,8 +52,9 @@ pub fn is_known_at(make: &Make, line: Option<Line>) -> bool {
 pub fn stages<'a>(makes: &'a [Make], wishes: &Wishes) -> Vec<Stage<'a>> {
     if !wishes.port.is_serial() {
         let carries_any_bytes = matches!(wishes.port, Port::RawTcp(_));
-        let (others, modbus): (Vec<_>, _) =
-            makes.iter().partition(|make| make.answers_broadcasts());
+        let (others, modbus): (Vec<_>, _) = makes
+            .iter()
+            .partition(|make| make.map.protocol.needs_plain_bytes());
         let stages = [Some(modbus), carries_any_bytes.then_some(others)]
             .into_iter()
             .flatten();
@@ -115,9 +116,12 @@ pub fn listening_posts(makes: &[Make], wishes: &Wishes) -> Vec<(Option<Line>, Du
         )
     };
     let stages = stages(makes, wishes);
-    let modbus = stages
-        .iter()
-        .filter(|stage| stage.makes.iter().any(|make| !make.answers_broadcasts()));
+    let modbus = stages.iter().filter(|stage| {
+        stage
+            .makes
+            .iter()
+            .any(|make| make.map.protocol.can_be_overheard())
+    });
     let mut posts: Vec<_> = modbus.map(post).collect();
     posts.sort_by_key(|&(.., has_banks)| !has_banks);
     posts

@@ -1,60 +1,54 @@
 //! The traffic of a chained bank, whose first pack is the master.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Device, Style};
-use crate::map::BankStyle;
-use crate::protocol::wire::{Dialect, jk, rtu};
+use super::{Device, Style, request};
+use crate::map::frame::FrameTable;
+use crate::map::{BankStyle, Map, Read};
+use crate::protocol::framing::{Framing, Message};
 
 /// Spreads the nine frames of two packs at 19200 baud over the recorded cycle of 200 ms.
 const UNASKED_PAUSE: Duration = Duration::from_micros(6829);
 const FRAME_PAUSE: Duration = Duration::from_millis(20);
 const MISSING_PACK_PAUSE: Duration = Duration::from_millis(220);
-const HIGHEST_FRAME_UNIT: u8 = 15;
 
 #[derive(Debug, Clone, Copy)]
 enum Speaker {
-    /// The master asks this unit.
-    Master(u8),
-    /// The device with this index answers, asked or not.
+    /// The device with this index answers the request in the turn's bytes, whether or not that was sent.
     Pack(usize),
-    /// The turn's bytes are sent as they are.
-    Recording,
+    /// The turn's bytes are sent as they are: the master's request, or what was recorded.
+    Verbatim,
 }
 
 /// One frame of the cycle.
 #[derive(Debug)]
 pub struct Turn {
     speaker: Speaker,
-    request: Vec<u8>,
+    bytes: Vec<u8>,
     /// The silence after it.
     pub pause: Duration,
 }
 
 impl Turn {
-    pub fn recorded(bytes: Vec<u8>, pause: Duration) -> Self {
+    pub fn verbatim(bytes: Vec<u8>, pause: Duration) -> Self {
         Self {
-            speaker: Speaker::Recording,
-            request: bytes,
+            speaker: Speaker::Verbatim,
+            bytes,
             pause,
         }
     }
 
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
-        match self.speaker {
-            Speaker::Recording => self.request.clone(),
-            Speaker::Master(unit) => {
-                let mut bytes = Vec::new();
-                rtu::wrap(unit, &self.request, &mut bytes);
-                bytes
-            }
-            Speaker::Pack(index) => {
-                let reply = devices[index].answer(&self.request, style, now);
-                reply
-                    .map(|reply| reply.wrap(Dialect::Rtu, 0, devices[index].unit))
-                    .unwrap_or_default()
-            }
-        }
+        let Speaker::Pack(index) = self.speaker else {
+            return self.bytes.clone();
+        };
+        let pack = &mut devices[index];
+        let request = request::take(&mut self.bytes.clone(), &[Framing::RTU]);
+        let reply = request.and_then(|request| pack.answer(&request, style, now));
+        reply
+            .map(|reply| reply.frame(&Framing::RTU, 0, pack.unit))
+            .unwrap_or_default()
     }
 
     /// The unit that sends it.
@@ -78,70 +72,80 @@ pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
     {
         return Err("the packs of a bank have one map".into());
     }
-    let mut turns = Vec::new();
-    let mut add = |speaker, request: &[u8], pause| {
-        turns.push(Turn {
-            speaker,
-            request: request.to_vec(),
-            pause,
-        })
-    };
-    match map.simulator.bank {
+    let turns = match &map.simulated_bank {
         None => {
             return Err(
                 "the map does not say how its packs talk in a bank: [simulator] has no `bank`"
                     .into(),
             );
         }
-        Some(BankStyle::UnaskedReplies) => {
-            for (index, device) in devices.iter().enumerate().skip(1).chain([(0, master)]) {
-                for read in map
-                    .blocks
-                    .iter()
-                    .filter_map(|block| Some(block.unasked.as_ref()?.read))
-                {
-                    let function = [read.table.function().unwrap_or_default()];
-                    let request = [
-                        &function[..],
-                        &read.address.to_be_bytes(),
-                        &read.count.to_be_bytes(),
-                    ]
-                    .concat();
-                    if index > 0 {
-                        add(Speaker::Master(device.unit), &request, UNASKED_PAUSE);
-                    }
-                    add(Speaker::Pack(index), &request, UNASKED_PAUSE);
-                }
-            }
-        }
-        Some(BankStyle::JkFrames) => {
-            if master.unit != 0
-                || devices
-                    .iter()
-                    .any(|device| device.unit > HIGHEST_FRAME_UNIT)
-            {
-                return Err(format!(
-                    "this bank's master is unit 0, and its other packs are 1 to {HIGHEST_FRAME_UNIT}"
-                ));
-            }
-            let triggers = [jk::Block::LIVE, jk::Block::SETTINGS].map(jk::Block::trigger_pdu);
-            for unit in 0..=HIGHEST_FRAME_UNIT {
-                let Some(index) = devices.iter().position(|device| device.unit == unit) else {
-                    add(Speaker::Master(unit), &triggers[0], MISSING_PACK_PAUSE);
-                    continue;
-                };
-                for trigger in &triggers {
-                    if index > 0 {
-                        add(Speaker::Master(unit), trigger, FRAME_PAUSE);
-                    }
-                    add(Speaker::Pack(index), trigger, FRAME_PAUSE);
-                }
-            }
-        }
-    }
+        Some(BankStyle::UnaskedReplies) => unasked_replies(map, devices),
+        Some(BankStyle::Frames(frames)) => triggered_frames(frames, devices)?,
+    };
     if turns.is_empty() {
-        Err("no block of the map has `unasked`, so its bank has nothing to say".into())
-    } else {
-        Ok(turns)
+        return Err("no block of the map has `unasked`, so its bank has nothing to say".into());
     }
+    Ok(turns)
+}
+
+/// The request to the pack with this index and its reply. The master does not ask itself aloud.
+fn exchange(index: usize, request: Vec<u8>, pause: Duration) -> Vec<Turn> {
+    let mut turns = Vec::new();
+    if index > 0 {
+        turns.push(Turn::verbatim(request.clone(), pause));
+    }
+    turns.push(Turn {
+        speaker: Speaker::Pack(index),
+        bytes: request,
+        pause,
+    });
+    turns
+}
+
+/// The master asks the others, and then gives its own replies.
+fn unasked_replies(map: &Map, devices: &[Device]) -> Vec<Turn> {
+    let mut turns = Vec::new();
+    for index in (1..devices.len()).chain([0]) {
+        for unasked in map.blocks.iter().filter_map(|block| block.unasked.as_ref()) {
+            let request = Framing::RTU.frame(0, devices[index].unit, Message::Read(unasked.read));
+            turns.extend(exchange(index, request, UNASKED_PAUSE));
+        }
+    }
+    turns
+}
+
+/// The master gives its own frames, and then asks every unit that there could be.
+fn triggered_frames(frames: &Arc<FrameTable>, devices: &[Device]) -> Result<Vec<Turn>, String> {
+    let Some(bank) = &frames.simulator().bank else {
+        return Ok(Vec::new());
+    };
+    let highest = bank.highest_unit;
+    if devices[0].unit != 0 || devices.iter().any(|device| device.unit > highest) {
+        return Err(format!(
+            "this bank's master is unit 0, and its other packs are 1 to {highest}"
+        ));
+    }
+    let reads: Vec<Read> = bank
+        .commands
+        .iter()
+        .filter_map(|&command| frames.read_for(command, 0))
+        .collect();
+    let framing = Framing::Table(frames.clone());
+    let mut turns = Vec::new();
+    for unit in 0..=highest {
+        let mut requests = reads
+            .iter()
+            .map(|&read| framing.frame(0, unit, Message::Read(read)));
+        match devices.iter().position(|device| device.unit == unit) {
+            Some(index) => {
+                turns.extend(requests.flat_map(|request| exchange(index, request, FRAME_PAUSE)))
+            }
+            None => turns.extend(
+                requests
+                    .next()
+                    .map(|request| Turn::verbatim(request, MISSING_PACK_PAUSE)),
+            ),
+        }
+    }
+    Ok(turns)
 }

@@ -5,19 +5,17 @@ use std::time::Duration;
 
 use super::bank::{self, Turn};
 use super::damage::{self, STRAGGLE};
-use super::device::{EA_UNKNOWN_OBJECT, ILLEGAL_ADDRESS};
+use super::device::ILLEGAL_ADDRESS;
 use super::replay::{self, Replay};
-use super::reply::Reply;
 use super::request::{self, Leftover, Request};
 use super::{Connection, Device, Ending, Fault, Faults, Style};
 use crate::config::{Line, ModbusFraming};
-use crate::map::Protocol;
-use crate::protocol::wire::{Dialect, pdu};
+use crate::protocol::framing::{Framing, ReplyKey};
 use crate::trace::recording::Traffic;
 
 const GATEWAY_NO_ANSWER: u8 = 0x0B;
-const EA_PARITY_FAULT: u8 = 0x01;
-const EA_WRONG_NODE: u8 = 0x06;
+/// For an error that answers no request.
+const NO_KEY: ReplyKey = ReplyKey::new(0, 0);
 /// A bank that was held up this long, as in a suspended process, does not make up the lost turns.
 const MAX_BANK_LAG: Duration = Duration::from_secs(1);
 
@@ -56,7 +54,8 @@ pub struct Bus {
     devices: Vec<Device>,
     /// Answers instead of the devices.
     replay: Option<Replay>,
-    dialects: Vec<Dialect>,
+    /// Those in which its devices take requests.
+    framings: Vec<Framing>,
     /// Empty unless it is a bank.
     turns: Vec<Turn>,
     random: fastrand::Rng,
@@ -73,45 +72,74 @@ fn style(faults: &[Fault]) -> Style {
     }
 }
 
+/// Those in which the devices take requests.
+fn framings_of(devices: &[Device], modbus: ModbusFraming) -> Result<Vec<Framing>, String> {
+    let mut units = HashSet::new();
+    let mut framings = Vec::new();
+    for device in devices {
+        let protocol = &device.map.protocol;
+        let framing = Framing::of(protocol, modbus).of_requests();
+        if let Some(frames) = protocol.objects()
+            && modbus != ModbusFraming::Rtu
+        {
+            let maker = frames.title();
+            return Err(format!(
+                "{maker} frames need plain serial bytes: a pty, a serial port or rtu+tcp://"
+            ));
+        }
+        if !protocol.can_be_polled() {
+            return Err(format!(
+                "`{}` has no read for a simulated device to answer",
+                protocol.name()
+            ));
+        }
+        if let Some(unit) = device.units().find(|&unit| !protocol.can_address(unit)) {
+            return Err(format!("the frames' `address` cannot hold unit {unit}"));
+        }
+        if let Some(unit) = device
+            .units()
+            .find(|&unit| !units.insert(framing.unit_id(unit)))
+        {
+            return Err(format!(
+                "two devices answer as unit {unit}; give each its own, as in MAP@2"
+            ));
+        }
+        if !framings.contains(&framing) {
+            framings.push(framing);
+        }
+    }
+    Ok(framings)
+}
+
+/// The code of the error that a device with this framing sends unasked after noise.
+fn noise_code(framing: &Framing) -> Option<u8> {
+    framing.objects()?.simulator().noise
+}
+
+fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static str> {
+    let tcp = Framing::Modbus(ModbusFraming::Tcp);
+    match fault {
+        Fault::BadCrc if framings == [tcp.clone()] => {
+            Err("Modbus TCP has no CRC for `bad-crc` to break")
+        }
+        Fault::WrongTransaction(_) if !framings.contains(&tcp) => {
+            Err("`wrong-transaction` needs Modbus on a tcp:// port")
+        }
+        Fault::UnaskedError if !framings.iter().any(|framing| noise_code(framing).is_some()) => {
+            Err("`unasked-error` needs a device whose frames have an error for noise")
+        }
+        _ => Ok(()),
+    }
+}
+
 impl Bus {
     pub fn new(devices: Vec<Device>, settings: Settings) -> Result<Self, String> {
-        let (mut seats, mut dialects) = (HashSet::new(), Vec::new());
-        for device in &devices {
-            if let Some(unit) = device
-                .units()
-                .find(|&unit| !seats.insert((device.speaks_ea(), unit)))
-            {
-                return Err(format!(
-                    "two devices answer as unit {unit}; give each its own, as in MAP@2"
-                ));
-            }
-            let dialect = Dialect::of(device.map.protocol, settings.framing);
-            if !dialects.contains(&dialect) {
-                dialects.push(dialect);
-            }
-        }
-        if settings.bank && dialects != [Dialect::Rtu] {
+        let framings = framings_of(&devices, settings.framing)?;
+        if settings.bank && framings != [Framing::RTU] {
             return Err("a bank talks Modbus RTU: use a serial port, a pty or rtu+tcp://".into());
         }
         for fault in &settings.faults.kinds {
-            let (possible, why) = match fault {
-                Fault::BadCrc => (
-                    dialects != [Dialect::Tcp],
-                    "Modbus TCP has no CRC for `bad-crc` to break",
-                ),
-                Fault::WrongTransaction(_) => (
-                    dialects.contains(&Dialect::Tcp),
-                    "`wrong-transaction` needs Modbus on a tcp:// port",
-                ),
-                Fault::UnaskedError => (
-                    dialects.contains(&Dialect::Ea),
-                    "`unasked-error` needs an EA device",
-                ),
-                _ => continue,
-            };
-            if !possible {
-                return Err(why.into());
-            }
+            check_fault(fault, &framings)?;
         }
         let turns = if settings.bank {
             bank::cycle(&devices)?
@@ -123,7 +151,7 @@ impl Bus {
             settings,
             devices,
             replay: None,
-            dialects,
+            framings,
             turns,
             random,
             exposed: 0,
@@ -133,20 +161,24 @@ impl Bus {
 
     /// The devices of a recording, or if it was only overheard, its traffic.
     pub fn replaying(traffic: &Traffic, settings: Settings) -> Result<Self, String> {
-        let (mut bus, replay) = (Self::new(Vec::new(), settings)?, Replay::new(traffic));
-        let Settings { framing, line, .. } = bus.settings;
+        let Settings { framing, line, .. } = settings;
+        let mut bus = Self::new(Vec::new(), settings)?;
         if replay::was_overheard(traffic) {
-            (bus.turns, bus.settings.bank) = (replay::turns(traffic, line), true);
+            bus.turns = replay::turns(traffic, line);
+            bus.settings.bank = true;
         } else {
-            bus.dialects = replay.dialects(Dialect::of(Protocol::Modbus, framing));
+            let replay = Replay::new(traffic);
+            bus.framings = replay.framings(framing);
             bus.replay = Some(replay);
         }
-        if bus.dialects.is_empty() && !bus.settings.bank {
+        if bus.framings.is_empty() && !bus.settings.bank {
             return Err("no device answered in this recording".into());
         }
-        if framing == ModbusFraming::Tcp
-            && (bus.settings.bank || bus.dialects.contains(&Dialect::Ea))
-        {
+        let has_objects = bus
+            .framings
+            .iter()
+            .any(|framing| framing.objects().is_some());
+        if framing == ModbusFraming::Tcp && (bus.settings.bank || has_objects) {
             return Err(
                 "this recording needs plain serial bytes: a pty, a serial port or rtu+tcp://"
                     .into(),
@@ -183,7 +215,7 @@ impl Bus {
             connection.send(start, bytes);
         }
         connection.inbox.extend_from_slice(bytes);
-        while let Some(request) = request::take(&mut connection.inbox, &self.dialects) {
+        while let Some(request) = request::take(&mut connection.inbox, &self.framings) {
             self.serve(connection, &request, now);
         }
         connection
@@ -230,29 +262,37 @@ impl Bus {
 
     /// Bytes that are no request, and when the devices give up on them.
     fn leftover(&self, connection: &Connection) -> Option<(Duration, Leftover)> {
-        let leftover = match self.dialects[..] {
+        let leftover = match &self.framings[..] {
             _ if connection.inbox.is_empty() => return None,
             // TCP loses nothing, so the rest of a request is worth any wait.
-            [Dialect::Tcp] => return None,
-            [dialect] => Leftover::of(&connection.inbox, dialect),
+            [Framing::Modbus(ModbusFraming::Tcp)] => return None,
+            [framing] => Leftover::of(&connection.inbox, framing),
             _ => Leftover::Noise,
         };
         Some((connection.heard + leftover.patience(), leftover))
     }
 
     fn complain(&mut self, connection: &mut Connection, leftover: Leftover, now: Duration) {
-        let complaint = match leftover {
-            Leftover::BadCrc { unit, function } => (self.addressee(Dialect::Rtu, Some(unit)))
-                .and_then(|index| self.devices[index].answer_damaged(function))
-                .map(|reply| reply.wrap(Dialect::Rtu, 0, unit)),
-            Leftover::BadTelegram(code) => self
-                .devices
-                .first()
-                .map(|device| device.error(code).wrap(Dialect::Ea, 0, device.unit)),
+        let is_silent = connection.dead || self.settings.faults.at(now).contains(&Fault::Silent);
+        if let Some(complaint) = self.complaint(leftover)
+            && !is_silent
+        {
+            connection.send(now, &complaint);
+        }
+    }
+
+    fn complaint(&self, leftover: Leftover) -> Option<Vec<u8>> {
+        let framing = self.framings.first()?;
+        match leftover {
+            Leftover::BadCrc { unit, function } => {
+                let device = &self.devices[self.addressee(framing, Some(unit))?];
+                Some(device.answer_bad_crc(function)?.frame(framing, 0, unit))
+            }
+            Leftover::Damaged(code) | Leftover::Unfinished(code) => {
+                let device = self.devices.first()?;
+                Some(device.refusal(NO_KEY, code).frame(framing, 0, device.unit))
+            }
             Leftover::Noise => None,
-        };
-        if !connection.dead && !self.settings.faults.at(now).contains(&Fault::Silent) {
-            connection.send(now, &complaint.unwrap_or_default());
         }
     }
 
@@ -279,22 +319,29 @@ impl Bus {
             now + self.wire_time(bytes.len()) + turn.pause,
         );
         if !faults.contains(&Fault::Silent) {
-            for (delay, piece) in damage::pieces(bytes, Dialect::Rtu, &faults, &mut self.random) {
+            for (delay, piece) in damage::pieces(bytes, &Framing::RTU, &faults, &mut self.random) {
                 connection.send(now + delay, &piece);
             }
         }
     }
 
     /// The device that a request is for. A bank's master answers nobody.
-    fn addressee(&self, dialect: Dialect, unit: Option<u8>) -> Option<usize> {
+    fn addressee(&self, framing: &Framing, unit: Option<u8>) -> Option<usize> {
         let is_meant = |device: &Device| {
-            device.speaks_ea() == (dialect == Dialect::Ea)
+            device.map.protocol.objects() == framing.objects()
                 && unit.is_none_or(|unit| device.units().any(|own| own == unit))
         };
-        self.devices
-            .iter()
-            .position(is_meant)
-            .filter(|&index| !(self.settings.bank && index == 0))
+        let index = self.devices.iter().position(is_meant)?;
+        (index > 0 || !self.settings.bank).then_some(index)
+    }
+
+    /// The device that answers, and if the request is not for it, the code with which it says so.
+    fn responder(&self, request: &Request) -> Option<(usize, Option<u8>)> {
+        if let Some(index) = self.addressee(&request.framing, request.unit) {
+            return Some((index, None));
+        }
+        let code = request.framing.objects()?.simulator().wrong_address?;
+        Some((self.addressee(&request.framing, None)?, Some(code)))
     }
 
     fn serve(&mut self, connection: &mut Connection, request: &Request, now: Duration) {
@@ -302,58 +349,66 @@ impl Bus {
             let reply = replay.answer(request).unwrap_or_default();
             return connection.send(connection.heard + self.settings.turnaround, &reply);
         }
-        let is_ea = request.dialect == Dialect::Ea;
-        let addressee = self.addressee(request.dialect, request.unit);
-        let Some(index) =
-            addressee.or_else(|| self.addressee(request.dialect, None).filter(|_| is_ea))
-        else {
+        let Some((index, wrong_address)) = self.responder(request) else {
             return;
         };
-        let own = self.devices[index].unit;
-        let faults = self.settings.faults.strike(own, now, &mut self.exposed);
+        let own_unit = self.devices[index].unit;
+        let faults = self
+            .settings
+            .faults
+            .strike(own_unit, now, &mut self.exposed);
         if self.ignores(connection, &faults, now) {
             return;
         }
-        let refusal = match addressee {
-            Some(_) => self.refusal(&self.devices[index], request, &faults, now),
-            None => Some(EA_WRONG_NODE),
-        };
-        let (device, body) = (&mut self.devices[index], &request.body);
+        let refusal =
+            wrong_address.or_else(|| self.refusal(&self.devices[index], request, &faults, now));
+        let device = &mut self.devices[index];
         let reply = match refusal {
-            Some(code) if is_ea => device.error(code),
-            Some(code) => Reply::exception(body[0], code),
-            None if is_ea => device.answer_telegram(body[0], &body[1..], style(&faults), now),
-            None => match device.answer(body, style(&faults), now) {
-                Some(reply) => reply,
-                None => return,
-            },
+            Some(code) => Some(device.refusal(request.key, code)),
+            None => device.answer(request, style(&faults), now),
         };
-        let unit = request.unit.filter(|_| !is_ea).unwrap_or(own);
+        let Some(reply) = reply else { return };
+        // A Modbus device answers under the alias that it was asked by.
+        let unit = if request.framing.objects().is_some() {
+            own_unit
+        } else {
+            request.unit.unwrap_or(own_unit)
+        };
         let frame = damage::frame(reply, request, unit, &faults);
-        let (start, length) = (connection.heard + self.settings.turnaround, frame.len());
-        let end = start + self.wire_time(length);
+        let end = self.send_reply(connection, frame, &request.framing, &faults);
+        if let Some(code) = noise_code(&request.framing)
+            && faults.contains(&Fault::UnaskedError)
+        {
+            let error = self.devices[index].refusal(NO_KEY, code);
+            connection.send(end + STRAGGLE, &error.frame(&request.framing, 0, own_unit));
+        }
+    }
+
+    /// Gives the time at which it ends.
+    fn send_reply(
+        &mut self,
+        connection: &mut Connection,
+        frame: Vec<u8>,
+        framing: &Framing,
+        faults: &[Fault],
+    ) -> Duration {
+        let start = connection.heard + self.settings.turnaround;
+        let end = start + self.wire_time(frame.len());
         self.replied = Some(end);
-        if self.settings.bank && connection.turn.1 < end {
+        let (_, next_turn) = connection.turn;
+        if self.settings.bank && next_turn < end {
             // The master starts on top of the reply: the client gets its beginning, and then garbage.
-            connection.collision = connection.turn.1..end + self.wire_time(1);
-            let clear = connection
-                .turn
-                .1
+            connection.collision = next_turn..end + self.wire_time(1);
+            let clear = next_turn
                 .saturating_sub(start)
                 .div_duration_f64(self.wire_time(1));
-            return connection.send(start, &frame[..length.min(clear as usize)]);
+            connection.send(start, &frame[..frame.len().min(clear as usize)]);
+            return end;
         }
-        for (delay, piece) in damage::pieces(frame, request.dialect, &faults, &mut self.random) {
+        for (delay, piece) in damage::pieces(frame, framing, faults, &mut self.random) {
             connection.send(start + delay, &piece);
         }
-        if is_ea && faults.contains(&Fault::UnaskedError) {
-            connection.send(
-                end + STRAGGLE,
-                &self.devices[index]
-                    .error(EA_PARITY_FAULT)
-                    .wrap(Dialect::Ea, 0, own),
-            );
-        }
+        end
     }
 
     fn ignores(&self, connection: &mut Connection, faults: &[Fault], now: Duration) -> bool {
@@ -384,13 +439,15 @@ impl Bus {
                 .replied
                 .is_some_and(|replied| now < replied)
                 .then_some(GATEWAY_NO_ANSWER),
-            Fault::Refuse(range) if device.speaks_ea() => range
-                .contains(&request.body[0].into())
-                .then_some(EA_UNKNOWN_OBJECT),
             Fault::Refuse(range) => {
-                let read = pdu::requested(&request.body)?;
-                (read.address <= *range.end() && device.map.end_of(read) > (*range.start()).into())
-                    .then_some(ILLEGAL_ADDRESS)
+                let read = request.read?;
+                let is_touched = read.address <= *range.end()
+                    && device.map.end_of(read) > (*range.start()).into();
+                let code = match request.framing.objects() {
+                    Some(frames) => frames.unknown_command_code()?,
+                    None => ILLEGAL_ADDRESS,
+                };
+                is_touched.then_some(code)
             }
             _ => None,
         })

@@ -5,9 +5,12 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::fault::{Fault, WrongId};
-use super::reply::{MAX_DATA_BYTES, MAX_TELEGRAM_BYTES, Reply};
+use super::reply::Reply;
 use super::request::Request;
-use crate::protocol::wire::Dialect;
+use crate::config::ModbusFraming;
+use crate::map::frame::{FieldName, FormKind};
+use crate::protocol::framing::Framing;
+use crate::protocol::framing::modbus::pdu;
 
 /// How long after a reply its stragglers come.
 pub const STRAGGLE: Duration = Duration::from_millis(20);
@@ -18,18 +21,17 @@ pub type Piece = (Duration, Vec<u8>);
 
 /// The reply as a well-formed frame, which may answer something else.
 pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]) -> Vec<u8> {
-    let mut transaction = request.transaction;
-    let has_length = !matches!(reply, Reply::Frame(..));
-    let longest = if request.dialect == Dialect::Ea {
-        MAX_TELEGRAM_BYTES
-    } else {
-        MAX_DATA_BYTES
-    };
+    let mut transaction = request.key.transaction;
+    let has_length = !matches!(reply, Reply::Triggered { .. });
+    let longest = request
+        .framing
+        .objects()
+        .map_or(pdu::MAX_DATA_BYTES, |frames| frames.longest_reply());
     for fault in faults {
         match (fault, reply.data_mut()) {
             (Fault::WrongLength(registers), Some(data)) if has_length => {
                 let usual = if data.len() + 2 > longest {
-                    data.len() - 2
+                    data.len().saturating_sub(2)
                 } else {
                     data.len() + 2
                 };
@@ -42,7 +44,9 @@ pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]
             }
             (Fault::WrongUnit, data) => {
                 unit = unit.wrapping_add(1);
-                data.into_iter().flatten().for_each(|byte| *byte ^= 0x15);
+                for byte in data.into_iter().flatten() {
+                    *byte ^= 0x15;
+                }
             }
             (Fault::WrongTransaction(how), _) => {
                 transaction = match how {
@@ -54,25 +58,24 @@ pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]
             _ => {}
         }
     }
-    reply.wrap(request.dialect, transaction, unit)
+    reply.frame(&request.framing, transaction, unit)
 }
 
 /// What the line makes of a frame.
 pub fn pieces(
     mut bytes: Vec<u8>,
-    dialect: Dialect,
+    framing: &Framing,
     faults: &[Fault],
     random: &mut Rng,
 ) -> Vec<Piece> {
     // The frame is damaged first, so that the order of the faults does not matter.
     for fault in faults {
-        let (place, bit) = match (fault, dialect) {
-            (Fault::BadCrc, Dialect::Ascii) => (bytes.len().saturating_sub(5), 1),
+        let (place, bit) = match (fault, framing) {
+            (Fault::BadCrc, Framing::Modbus(ModbusFraming::Ascii)) => {
+                (bytes.len().saturating_sub(5), 1)
+            }
             (Fault::BadCrc, _) => (bytes.len() / 2, 1 << random.u8(..8)),
-            (Fault::CorruptLength, Dialect::Rtu) => (2, 0x40),
-            (Fault::CorruptLength, Dialect::Tcp) => (5, 0x40),
-            (Fault::CorruptLength, Dialect::Ascii) => (5, 0x04),
-            (Fault::CorruptLength, Dialect::Ea) => (0, 0x08),
+            (Fault::CorruptLength, _) => high_bit_of_length(framing).unwrap_or_default(),
             _ => continue,
         };
         if let Some(byte) = bytes.get_mut(place) {
@@ -82,7 +85,9 @@ pub fn pieces(
     if faults.contains(&Fault::Truncated) {
         bytes.truncate(bytes.len() / 2);
     }
-    let (mut delay, mut spacing, mut stragglers) = (Duration::ZERO, None, Vec::new());
+    let mut delay = Duration::ZERO;
+    let mut spacing = None;
+    let mut stragglers = Vec::new();
     for fault in faults {
         let mut junk = |count: usize| (0..count).map(|_| random.u8(..)).collect::<Vec<_>>();
         match *fault {
@@ -104,4 +109,23 @@ pub fn pieces(
     }
     pieces.extend([(delay, bytes), (delay + STRAGGLE, stragglers)]);
     pieces
+}
+
+/// A byte of a reply, and a bit in it; `None` if a reply does not state its length.
+fn high_bit_of_length(framing: &Framing) -> Option<(usize, u8)> {
+    match framing {
+        Framing::Modbus(ModbusFraming::Rtu) => Some((2, 0x40)),
+        Framing::Modbus(ModbusFraming::Tcp) => Some((5, 0x40)),
+        Framing::Modbus(ModbusFraming::Ascii) => Some((5, 0x04)),
+        Framing::Table(table) => {
+            let reply = table.forms_of(FormKind::Reply).next()?;
+            let bits = reply.bits_before(FieldName::Length, table.file.hex)?;
+            let bit = if table.file.hex {
+                0x04
+            } else {
+                0x80 >> (bits % 8)
+            };
+            Some((bits / 8, bit))
+        }
+    }
 }

@@ -129,7 +129,7 @@ const KINDS: &[(&str, &str, Parse)] = &[
         "exception 0B: the gateway's device did not answer",
         |_| Ok(Fault::Exception(0x0B)),
     ),
-    ("exception=4", "this exception or EA error code", |code| {
+    ("exception=4", "this exception or error code", |code| {
         u8::try_from(parse_address(code)?)
             .map(Fault::Exception)
             .map_err(|_| "a code is at most 255".into())
@@ -164,7 +164,7 @@ const KINDS: &[(&str, &str, Parse)] = &[
     ),
     (
         "unasked-error",
-        "an EA error telegram 20 ms after the reply",
+        "an error frame 20 ms after the reply",
         |_| Ok(Fault::UnaskedError),
     ),
     (

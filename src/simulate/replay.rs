@@ -1,16 +1,19 @@
 //! Devices that answer from a recording.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::bank::Turn;
-use super::device::{EA_UNKNOWN_OBJECT, ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, pack_coils};
+use super::device::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION};
 use super::reply::Reply;
 use super::request::Request;
-use crate::config::Line;
-use crate::map::{Read, Table};
-use crate::protocol::Verdict;
-use crate::protocol::wire::{Dialect, Kind, ea, jk, pdu};
+use crate::config::{Line, ModbusFraming};
+use crate::map::frame::FrameTable;
+use crate::map::{Protocol, Read, Table, builtin};
+use crate::protocol::framing::modbus::pdu;
+use crate::protocol::framing::{Frame, Framing, Kind, UnitId};
+use crate::protocol::{Verdict, reply_data};
 use crate::trace::recording::{Content, Entry, Traffic};
 
 /// Stands in for bytes that were not kept. It starts no frame.
@@ -25,8 +28,8 @@ type Sample = Result<Vec<u8>, u8>;
 /// The answers to one read, served in turn and then from the first again.
 struct Series {
     read: Read,
-    /// It was fetched as a 300-byte frame, whose byte order differs from the registers'.
-    is_frame: bool,
+    /// The Modbus function that asked for it. A frame that a write asks for has a byte order of its own.
+    function: u8,
     samples: Vec<Sample>,
     next: usize,
 }
@@ -39,16 +42,18 @@ impl Series {
     }
 }
 
-#[derive(Default)]
 struct Unit {
+    /// Modbus, unless its commands give objects.
+    protocol: Protocol,
     /// `None` if the recording does not say.
     byte_addressed: Option<bool>,
     series: Vec<Series>,
 }
 
 pub struct Replay {
-    /// By whether it speaks EA, and its id.
-    units: BTreeMap<(bool, u8), Unit>,
+    units: BTreeMap<UnitId, Unit>,
+    /// The frames that a Modbus write may ask for.
+    triggered: Vec<Arc<FrameTable>>,
 }
 
 /// Whether cellbus only listened, so that there is traffic to play and nothing to answer.
@@ -71,7 +76,7 @@ pub(super) fn turns(traffic: &Traffic, line: Line) -> Vec<Turn> {
             .saturating_sub(entry.time + line.byte_time() * bytes(next).len() as u32)
     };
     let turn = |(index, entry): (usize, &Entry)| {
-        Turn::recorded(
+        Turn::verbatim(
             bytes(entry),
             traffic
                 .entries
@@ -79,7 +84,7 @@ pub(super) fn turns(traffic: &Traffic, line: Line) -> Vec<Turn> {
                 .map_or(SEAM_PAUSE, |next| pause(entry, next)),
         )
     };
-    let seam = Turn::recorded(vec![FILLER; SEAM_BYTES], SEAM_PAUSE);
+    let seam = Turn::verbatim(vec![FILLER; SEAM_BYTES], SEAM_PAUSE);
     traffic
         .entries
         .iter()
@@ -89,133 +94,149 @@ pub(super) fn turns(traffic: &Traffic, line: Line) -> Vec<Turn> {
         .collect()
 }
 
+/// The entry that answered the request before these entries, if one surely did.
+fn accepted(exchange: &[Entry]) -> Option<&Entry> {
+    // A second reply can cast doubt on one that had been accepted.
+    if exchange
+        .iter()
+        .any(|entry| entry.verdict == Verdict::Ambiguous)
+    {
+        return None;
+    }
+    exchange
+        .iter()
+        .rfind(|entry| entry.verdict == Verdict::Accepted)
+}
+
+fn sample(frame: &Frame, read: Read) -> Option<Sample> {
+    match frame.kind {
+        Kind::Refusal(code) => Some(Err(code)),
+        Kind::Reply => {
+            let mut data = Vec::new();
+            reply_data(&frame.framing, read, &frame.payload.to_vec(), &mut data)?;
+            Some(Ok(data))
+        }
+        Kind::Request | Kind::Acknowledgement => None,
+    }
+}
+
 impl Replay {
     pub fn new(traffic: &Traffic) -> Self {
-        let mut units = BTreeMap::<_, Unit>::new();
+        let mut replay = Self {
+            units: BTreeMap::new(),
+            triggered: Vec::new(),
+        };
         for exchange in traffic
             .entries
             .split(|entry| entry.verdict == Verdict::Sent)
         {
-            // A second reply can cast doubt on one that had been accepted.
-            let is_sound = exchange
-                .iter()
-                .all(|entry| entry.verdict != Verdict::Ambiguous);
-            let accepted = exchange
-                .iter()
-                .rfind(|entry| is_sound && entry.verdict == Verdict::Accepted);
-            let Some((entry, read, frame)) =
-                accepted.and_then(|entry| Some((entry, entry.read?, entry.frame()?)))
-            else {
-                continue;
-            };
-            let sample = match frame.kind {
-                Kind::Refusal(code) => Some(Err(code)),
-                Kind::Reply if entry.dialect != Dialect::Ea => {
-                    pdu::reply_data(read, &frame.payload).map(Ok)
-                }
-                Kind::Reply | Kind::JkBlock(_) => Some(Ok(frame.payload.to_vec())),
-                Kind::Request => None,
-            };
-            let Some(sample) = sample else { continue };
-            let unit = units
-                .entry((entry.dialect == Dialect::Ea, frame.unit))
-                .or_default();
-            unit.byte_addressed = traffic.byte_addressed.get(&frame.unit).copied();
-            let is_frame = frame.shape.function == 16;
-            match unit.series_of(read, is_frame) {
-                Some(series) => series.samples.push(sample),
-                None => unit.series.push(Series {
-                    read,
-                    is_frame,
-                    samples: vec![sample],
-                    next: 0,
-                }),
+            if let Some(entry) = accepted(exchange) {
+                replay.add(entry, traffic);
             }
         }
-        Self { units }
+        replay.triggered.extend_from_slice(builtin::frame_tables());
+        replay
+    }
+
+    fn add(&mut self, entry: &Entry, traffic: &Traffic) {
+        let Some((read, frame)) = entry.read.zip(entry.frame()) else {
+            return;
+        };
+        let Some(sample) = sample(&frame, read) else {
+            return;
+        };
+        if let Framing::Table(frames) = &entry.framing
+            && !self.triggered.contains(frames)
+        {
+            self.triggered.push(frames.clone());
+        }
+        let unit = self
+            .units
+            .entry(frame.framing.unit_id(frame.unit))
+            .or_insert_with(|| Unit {
+                protocol: frame.framing.of_requests().protocol(),
+                byte_addressed: traffic.byte_addressed.get(&frame.unit).copied(),
+                series: Vec::new(),
+            });
+        let function = frame.key.function;
+        match unit.series_of(read, function) {
+            Some(series) => series.samples.push(sample),
+            None => unit.series.push(Series {
+                read,
+                function,
+                samples: vec![sample],
+                next: 0,
+            }),
+        }
     }
 
     /// Those that its devices speak on a port whose Modbus is `modbus`; none if nothing ever answered.
-    pub fn dialects(&self, modbus: Dialect) -> Vec<Dialect> {
-        let mut dialects: Vec<_> = self
-            .units
-            .keys()
-            .map(|&(is_ea, _)| if is_ea { Dialect::Ea } else { modbus })
+    pub fn framings(&self, modbus: ModbusFraming) -> Vec<Framing> {
+        let units = self.units.values();
+        let mut framings: Vec<_> = units
+            .map(|unit| Framing::of(&unit.protocol, modbus))
             .collect();
-        dialects.dedup();
-        dialects
+        framings.dedup();
+        framings
     }
 
     /// The reply as it goes on the wire; `None` is silence.
     pub(super) fn answer(&mut self, request: &Request) -> Option<Vec<u8>> {
-        let is_ea = request.dialect == Dialect::Ea;
-        let is_meant = |&(speaks_ea, id): &(bool, u8)| {
-            speaks_ea == is_ea && request.unit.is_none_or(|unit| unit == id)
+        let (id, unit) = self.units.iter_mut().find(|(id, unit)| {
+            let is_named = request.unit.is_none_or(|named| named == id.unit);
+            request.is_in(&unit.protocol) && (is_named || !unit.protocol.replies_name_unit())
+        })?;
+        let outcome = match request.framing.objects() {
+            Some(frames) => unit
+                .answer_for_object(request)
+                .or(frames.unknown_command_code().map(Err))?,
+            None => unit.answer_pdu(request, &self.triggered),
         };
-        let (&(_, id), unit) = self.units.iter_mut().find(|(key, _)| is_meant(key))?;
-        let &first = request.body.first()?;
-        let reply = match is_ea {
-            true => unit
-                .answer_telegram(first, request.body.len() == 1)
-                .unwrap_or_else(|code| Reply::Telegram {
-                    class: ea::SEND,
-                    object: ea::ERROR_OBJECT,
-                    data: vec![code],
-                }),
-            false => unit
-                .answer_pdu(&request.body)
-                .unwrap_or_else(|code| Reply::exception(first, code)),
-        };
-        Some(reply.wrap(request.dialect, request.transaction, id))
+        let reply = outcome.unwrap_or_else(|code| Reply::refusal(request.key, code));
+        Some(reply.frame(&request.framing, request.key.transaction, id.unit))
     }
 }
 
 impl Unit {
-    fn series_of(&mut self, read: Read, is_frame: bool) -> Option<&mut Series> {
+    fn series_of(&mut self, read: Read, function: u8) -> Option<&mut Series> {
         self.series
             .iter_mut()
-            .find(|series| (series.read, series.is_frame) == (read, is_frame))
+            .find(|series| (series.read, series.function) == (read, function))
     }
 
-    fn answer_telegram(&mut self, object: u8, is_query: bool) -> Result<Reply, u8> {
+    /// `None` if the object was not recorded.
+    fn answer_for_object(&mut self, request: &Request) -> Option<Result<Reply, u8>> {
+        let read = request.read?;
         let series = self
             .series
             .iter_mut()
-            .find(|series| is_query && series.read.address == u16::from(object));
-        Ok(Reply::Telegram {
-            class: ea::ANSWER,
-            object,
-            data: series.ok_or(EA_UNKNOWN_OBJECT)?.take()?,
-        })
+            .find(|series| series.read.address == read.address)?;
+        Some(series.take().map(|data| Reply::data(read, data)))
     }
 
-    fn answer_pdu(&mut self, request: &[u8]) -> Result<Reply, u8> {
-        if let Some(block) = jk::Block::ALL
-            .into_iter()
-            .find(|block| block.trigger_pdu() == request)
-        {
-            return Ok(Reply::Frame(
-                block,
-                self.series_of(block.read(), true)
+    fn answer_pdu(
+        &mut self,
+        request: &Request,
+        triggered: &[Arc<FrameTable>],
+    ) -> Result<Reply, u8> {
+        let function = request.key.function;
+        for frames in triggered {
+            if let Some(read) = request.triggers(frames) {
+                let data = self
+                    .series_of(read, function)
                     .ok_or(ILLEGAL_ADDRESS)?
-                    .take()?,
-            ));
+                    .take()?;
+                return Ok(Reply::triggered(frames, &request.payload, read, data));
+            }
         }
-        let read = pdu::requested(request).ok_or(ILLEGAL_FUNCTION)?;
-        let data = match self.series_of(read, false) {
+        let read = request.read.ok_or(ILLEGAL_FUNCTION)?;
+        let data = match self.series_of(read, function) {
             Some(series) => series.take()?,
             None => self
                 .piece_together(read)
                 .ok_or_else(|| self.refusal_of(read.table))?,
         };
-        Ok(Reply::Data {
-            function: request[0],
-            data: if read.table.has_bits() {
-                pack_coils(&data)
-            } else {
-                data
-            },
-        })
+        Ok(Reply::data(read, data))
     }
 
     fn refusal_of(&self, table: Table) -> u8 {
@@ -244,9 +265,9 @@ impl Unit {
                 || series.read.address == read.address
         };
         let (mut pieces, mut at, end) = (Vec::new(), start_of(read), start_of(read) + read.bytes());
-        while at < end && read.wire_bytes() <= pdu::MAX_BYTES - 3 {
+        while at < end && read.wire_bytes() <= pdu::MAX_DATA_BYTES {
             let usable = self.series.iter().enumerate().filter(|(_, series)| {
-                !series.is_frame
+                Some(series.function) == read.table.function()
                     && series.read.table == read.table
                     && is_sure(series)
                     && start_of(series.read) <= at

@@ -1,72 +1,90 @@
-//! A device's answer, before it is wrapped for the wire.
+//! A device's answer, before it is framed for the wire.
 
-use crate::protocol::wire::{Dialect, ea, jk};
+use std::sync::Arc;
 
-pub const MAX_DATA_BYTES: usize = 250;
-pub const MAX_TELEGRAM_BYTES: usize = 16;
+use crate::map::Read;
+use crate::map::frame::FrameTable;
+use crate::protocol::framing::modbus::pdu;
+use crate::protocol::framing::{Framing, Message, ReplyKey};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {
-    /// To a Modbus read.
-    Data {
-        function: u8,
+    /// Coils are packed.
+    Data { read: Read, data: Vec<u8> },
+    /// A frame that a Modbus write has asked for.
+    Triggered {
+        frames: Arc<FrameTable>,
+        read: Read,
         data: Vec<u8>,
+        acknowledgement: Vec<u8>,
     },
-    /// Any other Modbus reply.
-    Pdu(Vec<u8>),
-    Frame(jk::Block, Vec<u8>),
-    Telegram {
-        class: u8,
-        object: u8,
-        data: Vec<u8>,
+    /// The PDU that acknowledges a Modbus write.
+    Acknowledgement(Vec<u8>),
+    /// See [`Message::Refusal`].
+    Refusal {
+        key: ReplyKey,
+        code: u8,
+        form: usize,
     },
 }
 
 impl Reply {
-    pub fn exception(function: u8, code: u8) -> Self {
-        Self::Pdu(vec![function | 0x80, code])
+    /// `data` has a byte for each coil.
+    pub fn data(read: Read, data: Vec<u8>) -> Self {
+        let data = if read.table.has_bits() {
+            pdu::pack_coils(&data)
+        } else {
+            data
+        };
+        Self::Data { read, data }
+    }
+
+    /// `trigger` is the PDU of the write.
+    pub fn triggered(frames: &Arc<FrameTable>, trigger: &[u8], read: Read, data: Vec<u8>) -> Self {
+        Self::Triggered {
+            frames: frames.clone(),
+            read,
+            data,
+            acknowledgement: trigger
+                .iter()
+                .copied()
+                .take(pdu::ACKNOWLEDGED_BYTES)
+                .collect(),
+        }
+    }
+
+    pub fn refusal(key: ReplyKey, code: u8) -> Self {
+        Self::Refusal { key, code, form: 0 }
     }
 
     /// The values that it carries.
     pub fn data_mut(&mut self) -> Option<&mut Vec<u8>> {
         match self {
-            Self::Pdu(_)
-            | Self::Telegram {
-                object: ea::ERROR_OBJECT,
-                ..
-            } => None,
-            Self::Data { data, .. } | Self::Frame(_, data) | Self::Telegram { data, .. } => {
-                Some(data)
-            }
+            Self::Acknowledgement(_) | Self::Refusal { .. } => None,
+            Self::Data { data, .. } | Self::Triggered { data, .. } => Some(data),
         }
     }
 
-    pub fn wrap(&self, dialect: Dialect, transaction: u16, unit: u8) -> Vec<u8> {
-        let pdu = match self {
-            Self::Data { function, data } => {
-                let data = &data[..data.len().min(MAX_DATA_BYTES)];
-                [&[*function, data.len() as u8], data].concat()
-            }
-            Self::Pdu(pdu) => pdu.clone(),
-            Self::Frame(block, data) if dialect == Dialect::Rtu => return block.encode(unit, data),
-            // A converter passes on only what is Modbus: the acknowledgement.
-            Self::Frame(block, _) => block.trigger_pdu()[..5].to_vec(),
-            Self::Telegram {
-                class,
-                object,
-                data,
-            } => {
-                let data = &data[..data.len().min(MAX_TELEGRAM_BYTES)];
-                return ea::telegram(
-                    class | data.len().saturating_sub(1) as u8,
+    /// `framing` is that of the request.
+    pub fn frame(&self, framing: &Framing, transaction: u16, unit: u8) -> Vec<u8> {
+        let message = match self {
+            Self::Data { read, data } => Message::Data { read: *read, data },
+            Self::Triggered {
+                frames, read, data, ..
+            } if *framing == Framing::RTU => {
+                return Framing::Table(frames.clone()).frame(
+                    0,
                     unit,
-                    *object,
-                    data,
+                    Message::Data { read: *read, data },
                 );
             }
+            // A converter passes on only what is Modbus.
+            Self::Triggered {
+                acknowledgement, ..
+            }
+            | Self::Acknowledgement(acknowledgement) => Message::Pdu(acknowledgement),
+            &Self::Refusal { key, code, form } => Message::Refusal { key, code, form },
         };
-        let mut bytes = Vec::new();
-        dialect.wrap(transaction, unit, &pdu, &mut bytes);
-        bytes
+        framing.frame(transaction, unit, message)
     }
 }

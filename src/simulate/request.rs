@@ -1,104 +1,69 @@
-//! Finds requests in a client's bytes. Unlike a master, a device must also see functions that it does not know.
+//! Takes requests out of a client's bytes, with the framings that a master uses.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::codec::unhex;
-use crate::protocol::wire::pdu::{self, Guess};
-use crate::protocol::wire::{Dialect, Kind, Scan, ea, rtu, tcp};
+use crate::map::frame::FrameTable;
+use crate::map::{Protocol, Read};
+use crate::protocol::framing::{
+    self, Expecting, Found, Framing, Message, ReplyKey, Scan, Splitting,
+};
 
-/// The longest request: 253 bytes in ASCII.
+/// The longest request: 253 bytes in Modbus ASCII.
 pub const MAX_BYTES: usize = 513;
 /// An unfinished request is forgotten after this silence, and a whole but damaged one is judged after the shorter.
 const UNFINISHED_SILENCE: Duration = Duration::from_millis(250);
 const DAMAGED_SILENCE: Duration = Duration::from_millis(10);
 
-const EA_BAD_SUM: u8 = 0x03;
-const EA_BAD_START: u8 = 0x04;
-const EA_UNFINISHED: u8 = 0x0A;
-
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Request {
-    pub dialect: Dialect,
-    pub transaction: u16,
-    /// `None` is an EA broadcast.
+    pub framing: Framing,
+    /// `None` is for any device.
     pub unit: Option<u8>,
-    /// The Modbus PDU, or the EA object's number and data. Never empty.
-    pub body: Vec<u8>,
+    /// That of the reply that it calls for.
+    pub key: ReplyKey,
+    /// `None` unless it is a well-formed read.
+    pub read: Option<Read>,
+    /// The Modbus PDU, or the frame's data.
+    pub payload: Vec<u8>,
 }
 
 /// Takes the first request out of `inbox`, with all that came before it.
-pub fn take(inbox: &mut Vec<u8>, dialects: &[Dialect]) -> Option<Request> {
-    let (request, end) = (0..inbox.len()).find_map(|start| {
-        let (request, length) = dialects
-            .iter()
-            .find_map(|&dialect| parse(dialect, &inbox[start..], start == 0))?;
-        Some((request, start + length))
-    })?;
+pub fn take(inbox: &mut Vec<u8>, framings: &[Framing]) -> Option<Request> {
+    let search = framing::search(
+        framings,
+        inbox,
+        &[],
+        Expecting::Requests,
+        Splitting::NoMoreComes,
+    );
+    let Found::Frame(frame) = search.found else {
+        return None;
+    };
+    let request = Request {
+        unit: frame.names_unit.then_some(frame.unit),
+        key: frame.key,
+        read: frame.read,
+        payload: frame.payload.to_vec(),
+        framing: frame.framing,
+    };
+    let end = search.junk + frame.length;
     inbox.drain(..end);
     Some(request)
 }
 
-/// The request that starts at the first byte, and its length.
-fn parse(dialect: Dialect, bytes: &[u8], after_silence: bool) -> Option<(Request, usize)> {
-    let found = |transaction, unit, body: &[u8], length| {
-        (!body.is_empty()).then(|| {
-            (
-                Request {
-                    dialect,
-                    transaction,
-                    unit,
-                    body: body.to_vec(),
-                },
-                length,
-            )
-        })
-    };
-    match dialect {
-        Dialect::Rtu => {
-            let length = match pdu::as_request(bytes.get(1..)?) {
-                Guess::Is(request) => request.length + 3,
-                // Nothing says how long it is, so only a CRC over all that has come can make it a request.
-                Guess::No if after_silence && bytes.len() >= 4 && bytes[1] < 0x80 => bytes.len(),
-                _ => return None,
-            };
-            let frame = bytes.get(..length).filter(|frame| rtu::is_intact(frame))?;
-            found(0, Some(frame[0]), &frame[1..length - 2], length)
-        }
-        Dialect::Tcp => {
-            let &[high, low, 0, 0, 0, length @ 2..=254, unit, ref rest @ ..] = bytes else {
-                return None;
-            };
-            let body = rest.get(..usize::from(length) - 1)?;
-            found(
-                u16::from_be_bytes([high, low]),
-                Some(unit),
-                body,
-                tcp::HEADER_BYTES + body.len(),
-            )
-        }
-        Dialect::Ascii => {
-            let rest = bytes.strip_prefix(b":")?;
-            let digits = rest
-                .iter()
-                .take_while(|byte| byte.is_ascii_hexdigit())
-                .count();
-            let [unit, body @ .., _] = &unhex(str::from_utf8(&rest[..digits]).ok()?)?[..] else {
-                return None;
-            };
-            let mut expected = Vec::new();
-            dialect.wrap(0, *unit, body, &mut expected);
-            bytes
-                .get(..expected.len())
-                .filter(|frame| frame.eq_ignore_ascii_case(&expected))?;
-            found(0, Some(*unit), body, expected.len())
-        }
-        Dialect::Ea => match ea::scan(bytes, &|_, _| false) {
-            Scan::Frame(frame) if frame.kind == Kind::Request => {
-                let node = (bytes[0] & ea::BROADCAST == 0).then_some(frame.unit);
-                found(0, node, &bytes[2..frame.length - 2], frame.length)
-            }
-            _ => None,
-        },
+impl Request {
+    /// Whether a device of this protocol could be meant.
+    pub fn is_in(&self, protocol: &Protocol) -> bool {
+        self.framing.objects() == protocol.objects()
+    }
+
+    /// The registers that it asks for, if it is a Modbus write that these frames answer.
+    pub fn triggers(&self, frames: &Arc<FrameTable>) -> Option<Read> {
+        let read = frames.known(self.key.detail)?.registers?;
+        let trigger = Framing::Table(frames.clone()).frame(0, 0, Message::Read(read));
+        let frame = Framing::RTU.scan(&trigger, Expecting::Requests).frame()?;
+        (frame.payload.to_vec() == self.payload).then_some(read)
     }
 }
 
@@ -109,42 +74,37 @@ pub enum Leftover {
         unit: u8,
         function: u8,
     },
-    /// With the code of the error telegram that it earns.
-    BadTelegram(u8),
+    /// With the code of the refusal that they earn.
+    Damaged(u8),
+    Unfinished(u8),
     Noise,
 }
 
 impl Leftover {
-    pub fn of(bytes: &[u8], dialect: Dialect) -> Self {
-        match (dialect, bytes) {
-            (Dialect::Rtu, [unit, rest @ ..]) => match pdu::as_request(rest) {
-                Guess::Is(request) if rest.len() >= request.length + 2 => Self::BadCrc {
-                    unit: *unit,
-                    function: rest[0],
-                },
+    pub fn of(bytes: &[u8], framing: &Framing) -> Self {
+        let scan = framing.scan(bytes, Expecting::Requests);
+        let Some(table) = framing.objects() else {
+            return match (scan, bytes) {
+                (Scan::Damaged, &[unit, function, ..]) if *framing == Framing::RTU => {
+                    Self::BadCrc { unit, function }
+                }
                 _ => Self::Noise,
-            },
-            (Dialect::Ea, [start, ..]) => {
-                let length = match (start & ea::SEND, start & ea::FROM_HOST != 0) {
-                    (ea::QUERY, true) => 5,
-                    (ea::SEND, true) => usize::from(start & 0xF) + 6,
-                    _ => return Self::BadTelegram(EA_BAD_START),
-                };
-                Self::BadTelegram(if bytes.len() < length {
-                    EA_UNFINISHED
-                } else {
-                    EA_BAD_SUM
-                })
-            }
-            _ => Self::Noise,
-        }
+            };
+        };
+        let codes = table.simulator();
+        let leftover = match scan {
+            Scan::Partial { .. } => codes.unfinished.map(Self::Unfinished),
+            Scan::Damaged => codes.bad_checksum.map(Self::Damaged),
+            Scan::Junk | Scan::Frame(_) => codes.bad_start.map(Self::Damaged),
+        };
+        leftover.unwrap_or(Self::Noise)
     }
 
     /// How long the line must be quiet before the device gives up on it.
     pub fn patience(self) -> Duration {
         match self {
-            Self::Noise | Self::BadTelegram(EA_UNFINISHED) => UNFINISHED_SILENCE,
-            Self::BadCrc { .. } | Self::BadTelegram(_) => DAMAGED_SILENCE,
+            Self::Noise | Self::Unfinished(_) => UNFINISHED_SILENCE,
+            Self::BadCrc { .. } | Self::Damaged(_) => DAMAGED_SILENCE,
         }
     }
 }

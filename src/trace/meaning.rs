@@ -1,8 +1,7 @@
 //! What a frame says, and why it was not used, in words.
 
 use super::blank::frame_of;
-use crate::map::{Read, Table};
-use crate::protocol::wire::{Dialect, Frame, Kind, pdu};
+use crate::protocol::framing::{Frame, Kind};
 use crate::protocol::{Refusal, Seen, Verdict};
 
 pub fn of(seen: &Seen) -> String {
@@ -29,37 +28,31 @@ pub fn of(seen: &Seen) -> String {
 }
 
 fn content(frame: &Frame, seen: &Seen) -> String {
-    let (function, size) = (frame.shape.function, frame.shape.size);
-    let read = match seen.dialect {
-        Dialect::Ea => Some(Read {
-            table: Table::Object,
-            address: size,
-            count: 1,
-        }),
-        _ if frame.kind == Kind::Request => pdu::requested(&frame.payload).or(seen.read),
-        _ => seen.read,
-    };
-    match (frame.kind, read) {
-        (Kind::Refusal(code), _) => {
-            let refusal = if seen.dialect == Dialect::Ea {
-                Refusal::ea(code)
-            } else {
-                Refusal::modbus(code)
-            };
-            let cause = match refusal {
-                Refusal::Function => "no such function",
-                Refusal::Address => "refused address",
-                Refusal::Busy => "busy",
-                Refusal::Gateway => "nothing behind the gateway",
-                Refusal::Other => "device error",
-            };
-            format!("exception 0x{code:02X} ({cause})")
-        }
-        (Kind::JkBlock(block), _) => format!("frame of {}", block.read()),
+    let function = frame.key.function;
+    let address = frame.key.detail;
+    let has_objects = frame.framing.objects().is_some();
+    match (frame.kind, frame.read.or(seen.read)) {
+        (Kind::Refusal(code), _) => format!(
+            "exception 0x{code:02X} ({})",
+            cause(frame.framing.refusal(code))
+        ),
         (Kind::Request, Some(read)) => format!("read {read}"),
-        (Kind::Request, None) => format!("write at 0x{size:04X} with function {function}"),
-        (Kind::Reply, _) if function > 4 => format!("acknowledges the write at 0x{size:04X}"),
+        (Kind::Request, None) if has_objects => format!("write of object {address}"),
+        (Kind::Request, None) => format!("write at 0x{address:04X} with function {function}"),
+        (Kind::Acknowledgement, _) => format!("acknowledges the write at 0x{address:04X}"),
+        (Kind::Reply, Some(read)) if frame.unasked_read().is_some() => format!("frame of {read}"),
         (Kind::Reply, Some(read)) => format!("data of {read}"),
+        (Kind::Reply, None) if has_objects => "data".into(),
         (Kind::Reply, None) => format!("data for function {function}"),
+    }
+}
+
+fn cause(refusal: Refusal) -> &'static str {
+    match refusal {
+        Refusal::Function => "no such function",
+        Refusal::Address => "refused address",
+        Refusal::Busy => "busy",
+        Refusal::Gateway => "nothing behind the gateway",
+        Refusal::Other => "device error",
     }
 }

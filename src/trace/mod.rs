@@ -1,11 +1,12 @@
 //! Shows what passes on the buses: as a trace for people, and as a recording that can be replayed.
 
 mod blank;
+mod framings;
 mod meaning;
 pub mod recording;
 mod spool;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
@@ -15,7 +16,6 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use crate::codec::hex;
-
 use crate::link::now;
 use crate::map::{Map, builtin};
 use crate::protocol::{Observer, Seen, Verdict};
@@ -30,6 +30,8 @@ pub struct Tap {
     recording: Option<Spool>,
     /// By bus. They are only ever added to, so that a reload cannot uncover a reply in flight.
     secrets: Mutex<HashMap<String, Secrets>>,
+    /// The lines of the recording that describe frames.
+    descriptions: Mutex<HashSet<String>>,
 }
 
 impl Tap {
@@ -51,6 +53,7 @@ impl Tap {
             trace: trace.transpose().map_err(Problem::new)?,
             recording: recording.transpose().map_err(Problem::new)?,
             secrets: Mutex::default(),
+            descriptions: Mutex::default(),
         })
     }
 
@@ -71,6 +74,23 @@ impl Tap {
     pub fn note_device(&self, bus: &str, unit: u8, byte_addressed: bool, remark: &str) {
         if let Some(recording) = &self.recording {
             recording.send(recording::device_line(bus, unit, byte_addressed, remark));
+        }
+    }
+
+    /// Records the frames that a map itself describes, once.
+    fn note_framings(&self, map: &Map) {
+        let Some(recording) = &self.recording else {
+            return;
+        };
+        let mut recorded = self
+            .descriptions
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let tables = map.protocols().filter_map(|protocol| protocol.frames());
+        for line in tables.filter_map(framings::description_line) {
+            if recorded.insert(line.clone()) {
+                recording.send(line);
+            }
         }
     }
 
@@ -110,6 +130,7 @@ fn create(path: &Path) -> Result<File, Problem> {
 impl Observer for Tap {
     fn expect(&self, bus: &str, unit: u8, map: &Map) {
         self.keep_secrets(bus, map);
+        self.note_framings(map);
         self.note_device(bus, unit, map.byte_addressed, &map.title);
     }
 
@@ -142,7 +163,7 @@ impl Observer for Tap {
         if let Some(recording) = &self.recording {
             let entry = Entry {
                 time: now() - self.started,
-                dialect: seen.dialect,
+                framing: seen.framing.clone(),
                 verdict: seen.verdict,
                 read: seen.read,
                 content: shown.map_or(Content::Hidden(seen.bytes.len()), Content::Bytes),

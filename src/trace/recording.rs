@@ -5,22 +5,17 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use super::framings;
 use crate::codec::{hex, unhex};
 use crate::map::{Read, Table};
-use crate::protocol::Verdict;
-use crate::protocol::wire::{Dialect, Frame, Kind, ReplyKey, Scan, pdu};
+use crate::protocol::framing::{Expecting, Frame, Framing, Kind};
+use crate::protocol::{Request, Verdict};
 use crate::source::{Problem, Source, escape_controls, parse_address};
 
 pub const FORMAT: &str = "cellbus-recording";
 const VERSION: u32 = 1;
 const LONGEST_TIME: Duration = Duration::from_secs(366 * 86_400);
 
-const DIALECTS: [(&str, Dialect); 4] = [
-    ("rtu", Dialect::Rtu),
-    ("ascii", Dialect::Ascii),
-    ("tcp", Dialect::Tcp),
-    ("ea", Dialect::Ea),
-];
 const VERDICTS: [(&str, Verdict); 9] = [
     ("sent", Verdict::Sent),
     ("accepted", Verdict::Accepted),
@@ -51,7 +46,7 @@ pub enum Content {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Entry {
     pub time: Duration,
-    pub dialect: Dialect,
+    pub framing: Framing,
     pub verdict: Verdict,
     pub read: Option<Read>,
     pub content: Content,
@@ -73,14 +68,18 @@ fn word_for<T: PartialEq>(words: &[(&'static str, T)], value: T) -> &'static str
 }
 
 fn one_of<T: Copy>(words: &[(&str, T)], word: &str) -> Result<T, String> {
-    words
+    match words
         .iter()
         .find(|(known, _)| known.eq_ignore_ascii_case(word))
-        .map(|(_, value)| *value)
-        .ok_or_else(|| {
-            let known: Vec<_> = words.iter().map(|(known, _)| *known).collect();
-            format!("`{}` is not one of {}", shortened(word), known.join(", "))
-        })
+    {
+        Some((_, value)) => Ok(*value),
+        None => Err(not_one_of(word, words.iter().map(|(known, _)| *known))),
+    }
+}
+
+fn not_one_of<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let known: Vec<_> = known.collect();
+    format!("`{}` is not one of {}", shortened(word), known.join(", "))
 }
 
 fn shortened(word: &str) -> String {
@@ -130,12 +129,10 @@ impl Entry {
             Content::Bytes(bytes) => hex(bytes),
             Content::Hidden(count) => format!("hidden:{count}"),
         };
-        let (dialect, verdict) = (
-            word_for(&DIALECTS, self.dialect),
-            word_for(&VERDICTS, self.verdict),
-        );
+        let framing = framings::word(&self.framing);
+        let verdict = word_for(&VERDICTS, self.verdict);
         format!(
-            "{:.4} {} {dialect} {verdict} {read} {content}\n",
+            "{:.4} {} {framing} {verdict} {read} {content}\n",
             self.time.as_secs_f64(),
             bus_word(bus)
         )
@@ -146,18 +143,16 @@ impl Entry {
         let Content::Bytes(bytes) = &self.content else {
             return None;
         };
-        let is_reply = !matches!(
-            self.verdict,
-            Verdict::Sent | Verdict::Echo | Verdict::Request
-        );
-        match self.dialect.scan(bytes, &|_, _| is_reply) {
-            Scan::Frame(frame) if frame.length == bytes.len() => Some(frame),
-            _ => None,
-        }
+        let expecting = match self.verdict {
+            Verdict::Sent | Verdict::Echo | Verdict::Request => Expecting::NOTHING,
+            _ => Expecting::ANY_REPLY,
+        };
+        let frame = self.framing.scan(bytes, expecting).frame()?;
+        (frame.length == bytes.len()).then_some(frame)
     }
 
-    fn parse(time: &str, fields: &[&str]) -> Result<Self, String> {
-        let [dialect, verdict, read, content @ ..] = fields else {
+    fn parse(time: &str, fields: &[&str], known: &framings::Known) -> Result<Self, String> {
+        let [framing, verdict, read, content @ ..] = fields else {
             return Err(
                 "a line is TIME BUS FRAMING VERDICT READ BYTES, or device BUS UNIT ADDRESSING"
                     .into(),
@@ -184,7 +179,10 @@ impl Entry {
                     shortened(time)
                 )
             })?,
-            dialect: one_of(&DIALECTS, dialect)?,
+            framing: known
+                .named(framing)
+                .cloned()
+                .ok_or_else(|| not_one_of(framing, known.built_in_words()))?,
             verdict: one_of(&VERDICTS, verdict)?,
             read: (*read != "-").then(|| parse_read(read)).transpose()?,
             content: content
@@ -202,15 +200,13 @@ impl Entry {
             .frame()
             .ok_or("the frame is cut short or fails its CRC or checksum")?;
         let fits = self.read.is_none_or(|read| match frame.kind {
-            Kind::JkBlock(block) => block.read() == read,
-            Kind::Reply if self.dialect == Dialect::Ea => {
-                read.table == Table::Object && frame.shape == ReplyKey::new(0, read.address)
+            Kind::Reply => {
+                let mut request = Request::reading(frame.framing.clone(), frame.unit, read);
+                // The line does not say which transaction it was.
+                request.key.transaction = frame.key.transaction;
+                frame.framing.can_fetch(read) && request.is_answered_by_frame(&frame)
             }
-            Kind::Reply if frame.shape.function <= 4 => {
-                read.table.function() == Some(frame.shape.function)
-                    && pdu::reply_data(read, &frame.payload).is_some()
-            }
-            Kind::Reply | Kind::Refusal(_) => true,
+            Kind::Acknowledgement | Kind::Refusal(_) => true,
             Kind::Request => false,
         });
         if fits {
@@ -272,25 +268,35 @@ pub fn parse(source: &Source) -> Result<BTreeMap<String, Traffic>, Problem> {
         }
     }
     let mut buses = BTreeMap::<String, Traffic>::new();
+    let mut known = framings::Known::built_in();
     for (number, words) in lines {
-        let traffic = buses
-            .entry(words.get(1).copied().unwrap_or_default().into())
-            .or_default();
-        let mut take = || match words[..] {
-            ["device", _, unit, addressing] => {
-                let unit = unit
-                    .parse()
-                    .map_err(|_| format!("`{}` is not a unit id", shortened(unit)))?;
-                traffic
-                    .byte_addressed
-                    .insert(unit, one_of(&ADDRESSINGS, addressing)?);
-                Ok(())
-            }
-            _ => Entry::parse(words[0], words.get(2..).unwrap_or_default())
-                .map(|entry| traffic.entries.push(entry)),
-        };
-        take().map_err(|why| problem(number, why))?;
+        take_line(&words, &mut buses, &mut known).map_err(|why| problem(number, why))?;
     }
     buses.retain(|_, traffic| !traffic.entries.is_empty());
     Ok(buses)
+}
+
+/// `words` is not empty.
+fn take_line(
+    words: &[&str],
+    buses: &mut BTreeMap<String, Traffic>,
+    known: &mut framings::Known,
+) -> Result<(), String> {
+    if let [framings::KEYWORD, word, json] = *words {
+        return known.describe(word, json);
+    }
+    let bus = words.get(1).copied().unwrap_or_default();
+    let traffic = buses.entry(bus.into()).or_default();
+    if let ["device", _, unit, addressing] = *words {
+        let unit = unit
+            .parse()
+            .map_err(|_| format!("`{}` is not a unit id", shortened(unit)))?;
+        traffic
+            .byte_addressed
+            .insert(unit, one_of(&ADDRESSINGS, addressing)?);
+        return Ok(());
+    }
+    let fields = words.get(2..).unwrap_or_default();
+    traffic.entries.push(Entry::parse(words[0], fields, known)?);
+    Ok(())
 }

@@ -3,8 +3,10 @@ use std::time::Duration;
 use super::blank::Secrets;
 use super::recording::{self, Content, Entry};
 use crate::codec::unhex;
+use crate::config::ModbusFraming;
 use crate::map::{Map, Options, Read, Table, builtin};
-use crate::protocol::wire::{Dialect, Kind, Scan, jk};
+use crate::protocol::framing::tests::{JK_INFO, built_in};
+use crate::protocol::framing::{Expecting, Framing, Message};
 use crate::protocol::{Seen, Verdict};
 use crate::source::Source;
 
@@ -16,18 +18,20 @@ fn secrets_of(name: &str) -> Secrets {
 
 fn shown(
     map: &str,
-    dialect: Dialect,
+    framing: &Framing,
     verdict: Verdict,
     bytes: &[u8],
     read: Option<Read>,
 ) -> Option<Vec<u8>> {
-    let frame = match dialect.scan(bytes, &|_, _| verdict != Verdict::Request) {
-        Scan::Frame(frame) => Some(frame),
-        _ => None,
-    };
+    let frame = framing
+        .scan(
+            bytes,
+            Expecting::Replies(&|_, _| verdict != Verdict::Request),
+        )
+        .frame();
     secrets_of(map).blank(&Seen {
         bus: "",
-        dialect,
+        framing,
         verdict,
         bytes,
         frame: frame.as_ref(),
@@ -35,10 +39,8 @@ fn shown(
     })
 }
 
-fn wrapped(dialect: Dialect, pdu: &str) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    dialect.wrap(7, 1, &unhex(pdu).unwrap(), &mut bytes);
-    bytes
+fn wrapped(framing: &Framing, pdu: &str) -> Vec<u8> {
+    framing.frame(7, 1, Message::Pdu(&unhex(pdu).unwrap()))
 }
 
 #[test]
@@ -108,13 +110,15 @@ fn secrets_go_byte_by_byte_from_reads_and_writes_in_every_framing() {
             "10 1470 0008",
         ),
     ];
-    for dialect in [Dialect::Rtu, Dialect::Ascii, Dialect::Tcp] {
+    for framing in
+        &[ModbusFraming::Rtu, ModbusFraming::Ascii, ModbusFraming::Tcp].map(Framing::Modbus)
+    {
         for (map, verdict, read, before, after) in cases {
-            let shown = shown(map, dialect, verdict, &wrapped(dialect, before), read);
+            let shown = shown(map, framing, verdict, &wrapped(framing, before), read);
             assert_eq!(
                 shown,
-                Some(wrapped(dialect, after)),
-                "{before} in {dialect:?}"
+                Some(wrapped(framing, after)),
+                "{before} in {framing:?}"
             );
         }
     }
@@ -122,15 +126,15 @@ fn secrets_go_byte_by_byte_from_reads_and_writes_in_every_framing() {
 
 #[test]
 fn bytes_of_unknown_address_are_hidden_only_where_there_are_secrets() {
-    let late = wrapped(Dialect::Rtu, "03 04 41424344");
+    let late = wrapped(&Framing::RTU, "03 04 41424344");
     for (verdict, bytes) in [
         (Verdict::Late, &late[..]),
         (Verdict::Damaged, &late[..6]),
         (Verdict::Junk, b"1234"),
     ] {
-        assert_eq!(shown("jk-bms", Dialect::Rtu, verdict, bytes, None), None);
+        assert_eq!(shown("jk-bms", &Framing::RTU, verdict, bytes, None), None);
         assert_eq!(
-            shown("repey", Dialect::Rtu, verdict, bytes, None).as_deref(),
+            shown("repey", &Framing::RTU, verdict, bytes, None).as_deref(),
             Some(bytes)
         );
     }
@@ -138,15 +142,22 @@ fn bytes_of_unknown_address_are_hidden_only_where_there_are_secrets() {
 
 #[test]
 fn an_info_frame_loses_its_passwords_under_any_map_and_stays_sound() {
-    let bytes = jk::Block::INFO.encode(2, &[b'x'; 292]);
+    let bytes = built_in("jk-frames").frame(
+        0,
+        2,
+        Message::Data {
+            read: JK_INFO,
+            data: &[b'x'; 292],
+        },
+    );
     for map in ["jk-bms", "repey"] {
-        let shown = shown(map, Dialect::Rtu, Verdict::Foreign, &bytes, None).unwrap();
+        let shown = shown(map, &Framing::RTU, Verdict::Foreign, &bytes, None).unwrap();
         assert_eq!(
-            shown[jk::DATA].iter().filter(|&&byte| byte == 0).count(),
+            shown[6..298].iter().filter(|&&byte| byte == 0).count(),
             16 + 5 + 16
         );
-        let scan = Dialect::Rtu.scan(&shown, &|_, _| false);
-        assert!(matches!(scan, Scan::Frame(frame) if frame.kind == Kind::JkBlock(jk::Block::INFO)));
+        let scan = Framing::RTU.scan(&shown, Expecting::NOTHING);
+        assert_eq!(scan.frame().unwrap().read, Some(JK_INFO));
     }
 }
 
@@ -154,14 +165,14 @@ fn an_info_frame_loses_its_passwords_under_any_map_and_stays_sound() {
 fn a_recording_reads_back_as_written() {
     let accepted = Entry {
         time: Duration::from_millis(1250),
-        dialect: Dialect::Rtu,
+        framing: Framing::RTU,
         verdict: Verdict::Accepted,
         read: Some(Read {
             table: Table::Holding,
             address: 16,
             count: 1,
         }),
-        content: Content::Bytes(wrapped(Dialect::Rtu, "03 02 4142")),
+        content: Content::Bytes(wrapped(&Framing::RTU, "03 02 4142")),
     };
     let junk = Entry {
         verdict: Verdict::Junk,

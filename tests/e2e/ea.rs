@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use cellbus::map::{Read, Table};
-use cellbus::protocol::wire::{Kind, Scan, ea};
+use cellbus::protocol::framing::{Expecting, Framing, Kind, Message, Scan};
 use serde_json::Value;
 
+use crate::manual::built_in;
 use crate::support::capture::{Capture, number, series_for};
 use crate::support::expect::{ABSENT, Values, alone, read, values};
 use crate::support::{Daemon, Fake, Transport, unhex};
@@ -140,11 +141,29 @@ fn the_makers_example_of_actual_values_is_read_from_an_addressed_node() {
     );
 }
 
+fn telegrams() -> Framing {
+    Framing::Table(
+        built_in("ea-bci-800r", &[])
+            .protocol
+            .frames()
+            .unwrap()
+            .clone(),
+    )
+}
+
+fn query(node: u8, read: Read) -> Vec<u8> {
+    telegrams().frame(0, node, Message::Read(read))
+}
+
 /// The kind, node and data of the telegram that these bytes are.
 fn parsed(bytes: &[u8]) -> Option<(Kind, u8, Vec<u8>)> {
-    match ea::scan(bytes, &|_, _| true) {
+    match telegrams().scan(bytes, Expecting::ANY_REPLY) {
         Scan::Frame(frame) if frame.length == bytes.len() => {
-            Some((frame.kind, frame.unit, frame.payload.into()))
+            let data = match frame.kind {
+                Kind::Refusal(code) => vec![code],
+                _ => frame.payload.to_vec(),
+            };
+            Some((frame.kind, frame.unit, data))
         }
         _ => None,
     }
@@ -158,7 +177,7 @@ fn the_makers_telegrams_are_framed_and_their_misprints_rejected() {
         Capture::load("ea/ea-interface-card-examples"),
     );
     assert_eq!(
-        ea::query(
+        query(
             0,
             Read {
                 table: Table::Object,

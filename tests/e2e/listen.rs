@@ -1,7 +1,7 @@
 //! Listen mode against recordings of real banks.
 
-use cellbus::protocol::wire::Dialect;
-use cellbus::protocol::{Heard, Sniffer, TrafficMonitor, UnaskedRule};
+use cellbus::protocol::framing::{Framing, Splitting};
+use cellbus::protocol::{Heard, OverheardMatcher, TrafficMonitor, UnaskedRule};
 
 use crate::manual::built_in;
 use crate::support::capture::Capture;
@@ -58,7 +58,7 @@ fn bytes_of(pieces: &[Piece]) -> Vec<u8> {
     pieces.iter().flat_map(|(bytes, _)| bytes.clone()).collect()
 }
 
-/// A sniffer with a built-in map's rules, and what it makes of one clean cycle.
+/// A matcher with a built-in map's rules, and what it makes of one clean cycle.
 struct Rig {
     rules: Vec<UnaskedRule>,
     cycle: Vec<u8>,
@@ -97,15 +97,17 @@ impl Rig {
     }
 
     fn data_in<'a>(&self, chunks: impl IntoIterator<Item = &'a [u8]>) -> Vec<Heard> {
-        let mut sniffer = Sniffer::new(
-            Dialect::Rtu,
+        let mut matcher = OverheardMatcher::new(
+            vec![Framing::RTU],
             self.rules.clone(),
             TrafficMonitor::new("bank", None),
         );
         let (mut inbox, mut all) = (Vec::new(), Vec::new());
         for chunk in chunks {
             inbox.extend(chunk);
-            sniffer.feed(&mut inbox, true, &mut |heard| all.push(heard));
+            matcher.feed(&mut inbox, Splitting::MoreMayCome, &mut |heard| {
+                all.push(heard)
+            });
         }
         all.retain(|heard| matches!(heard, Heard::Data { .. }));
         all

@@ -13,7 +13,7 @@ use crate::config::file::{BusFile, ConfigFile, DeviceFile, Units};
 use crate::config::{Bus, Config};
 use crate::daemon::{Fleet, StopSignals};
 use crate::link::Receiver;
-use crate::map::{Parity, Protocol, Read, Table};
+use crate::map::{Parity, Read, Table};
 use crate::poll::Goal;
 use crate::protocol::{Master, TrafficMonitor};
 use crate::publish::api;
@@ -73,9 +73,9 @@ struct Direct {
     /// How long the device may take to answer [default: 500ms]
     #[arg(long, value_name = "TIME")]
     timeout: Option<Period>,
-    /// Another protocol that the map speaks, such as jk-frames
-    #[arg(long, value_parser = by_name::<Protocol>)]
-    protocol: Option<Protocol>,
+    /// Another protocol that the map speaks
+    #[arg(long)]
+    protocol: Option<String>,
     /// The address sheet, for a map that needs one
     #[arg(long, value_name = "FILE")]
     addresses: Option<PathBuf>,
@@ -116,7 +116,7 @@ impl Direct {
         };
         let (unit, protocol, addresses) = (
             self.unit.clone().map(Units::Range),
-            self.protocol,
+            self.protocol.clone(),
             self.addresses.clone(),
         );
         let device = DeviceFile {

@@ -79,7 +79,7 @@ impl Raw {
                     ..read
                 }]
             };
-            if let Err(failure) = master.read(target, read, &probes).await {
+            if let Err(failure) = master.read(&target, read, &probes).await {
                 outcome = Err(format!("unit {}, {read}: {failure}", self.unit));
                 break;
             }

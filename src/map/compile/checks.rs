@@ -3,15 +3,15 @@
 use std::collections::HashSet;
 
 use crate::map::expand::{ExpandedPoint, Line};
-use crate::map::file::{Addressing, MapFile};
+use crate::map::file::{BlockFile, MapFile};
+use crate::map::frame::{FieldName, FormKind, FrameTable};
 use crate::map::series::is_identifier;
 use crate::map::{Command, Limits, Map, Protocol, Table, check_up_to};
 use crate::source::{Place, Problem};
 
-const LONGEST_OBJECT: usize = 16;
 const MAX_LISTED: usize = 1000;
 
-pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
+pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), Problem> {
     Limits::check(file.max_read, file.max_read_bits, root)?;
     check_up_to("bit_alignment", file.bit_alignment, 64, root)?;
     if file
@@ -28,18 +28,6 @@ pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
         return Err(root
             .key("line")
             .problem("`baud` must be above 0, and `stop_bits` 1 or 2"));
-    }
-    for protocol in std::iter::once(&file.protocol).chain(&file.also_speaks) {
-        if (*protocol == Protocol::Ea) != (file.protocol == Protocol::Ea) {
-            return Err(root
-                .key("also_speaks")
-                .problem("EA objects and Modbus registers cannot share a map"));
-        }
-        if *protocol == Protocol::JkFrames && file.addressing != Addressing::Byte {
-            return Err(root
-                .key("addressing")
-                .problem("`jk-frames` needs `addressing = \"byte\"`"));
-        }
     }
     if file
         .never_read
@@ -82,14 +70,28 @@ pub fn header(file: &MapFile, root: &Place) -> Result<(), Problem> {
                 .key("name")
                 .problem(format_args!("duplicate command name `{}`", command.name)));
         }
-        check_command(command, file.protocol).map_err(|(key, why)| place.key(key).problem(why))?;
+        check_command(command, protocol).map_err(|(key, why)| place.key(key).problem(why))?;
     }
     Ok(())
 }
 
-fn check_command(command: &Command, protocol: Protocol) -> Result<(), (&'static str, String)> {
+pub fn block(block: &BlockFile, protocol: &Protocol, place: &Place) -> Result<(), Problem> {
+    for (key, is_given) in [
+        ("command", block.command.is_some()),
+        ("size", block.size.is_some()),
+    ] {
+        if is_given && protocol.objects().is_none() {
+            return Err(place
+                .key(key)
+                .problem(format_args!("a block of registers or coils has no `{key}`")));
+        }
+    }
+    Ok(())
+}
+
+fn check_command(command: &Command, protocol: &Protocol) -> Result<(), (&'static str, String)> {
     let most = match command.function {
-        _ if protocol != Protocol::Modbus => {
+        _ if protocol.frames().is_some() => {
             return Err(("name", "only a Modbus map can have commands".into()));
         }
         5 | 6 => 1,
@@ -135,13 +137,10 @@ pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(),
             .problem(format_args!("`{}` {why}", point.title())))
     };
     for copy in copies {
-        if table == Table::Object {
-            if copy.address > 254
-                || (copy.byte + width).max(point.size.map_or(0, usize::from)) > LONGEST_OBJECT
-            {
-                return fail(
-                    "does not fit an EA object: they are numbered 0 to 254 and hold up to 16 bytes",
-                );
+        if let Some(frames) = map.protocol.objects() {
+            let bytes = (copy.byte + width).max(point.size.map_or(0, usize::from));
+            if let Err(why) = check_object(frames, copy.address, bytes) {
+                return fail(&why);
             }
             continue;
         }
@@ -158,6 +157,28 @@ pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(),
         }
     }
     Ok(())
+}
+
+/// Whether the frames can ask for this object and carry this much of it.
+fn check_object(frames: &FrameTable, number: usize, bytes: usize) -> Result<(), String> {
+    let command = [FormKind::Reply, FormKind::Read]
+        .into_iter()
+        .find_map(|kind| frames.number(kind, FieldName::Command));
+    let longest = frames.longest_reply();
+    let is_numbered = match (command, u16::try_from(number)) {
+        (Some(_), Ok(number)) => frames.can_hold(FieldName::Command, number),
+        _ => number == 0,
+    };
+    if is_numbered && bytes <= longest {
+        return Ok(());
+    }
+    let (least, most) = command.map_or((0, 0), |command| {
+        (*command.range.start(), *command.range.end())
+    });
+    Err(format!(
+        "does not fit the objects of {}: they are numbered {least} to {most} and hold up to {longest} bytes",
+        frames.title()
+    ))
 }
 
 /// A warning for an address that may have been copied from a manual that counts from 40001.

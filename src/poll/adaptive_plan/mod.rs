@@ -100,7 +100,7 @@ impl AdaptivePlan {
 
     /// Notes the time that a request, or the half of it that is `read`, took to be answered.
     pub fn measure(&mut self, index: usize, read: Read, took: Took) {
-        let cost = self.original.cost;
+        let cost = &self.original.cost;
         let request = &mut self.requests[index];
         match took {
             Took::Plain(time) if request.read == read => {

@@ -6,7 +6,7 @@ use super::state::{Activity, Event, PollKind};
 use super::{DeviceSchedule, Purpose};
 use crate::map::{Rate, Read};
 use crate::poll::adaptive_plan::{Phase, PlannedRequest, PollStep, Position, StepEvent};
-use crate::protocol::wire::ReplyKey;
+use crate::protocol::framing::ReplyKey;
 use crate::store::Image;
 
 /// What has happened so far in one poll. Any of these can go together.
@@ -87,7 +87,7 @@ impl DeviceSchedule {
     }
 
     fn reply_key(&self, read: Read) -> ReplyKey {
-        ReplyKey::of(self.plan.original.cost.protocol, read)
+        self.plan.original.cost.framing.reply_key(read)
     }
 
     fn poll_order(

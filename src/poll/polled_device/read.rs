@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{PolledDevice, resynchronisation};
 use crate::link::now;
-use crate::map::{Protocol, Read};
+use crate::map::Read;
 use crate::poll::bus_schedule::Job;
 use crate::poll::device_schedule::{Answer, Goal, Purpose};
 use crate::poll::load::Load;
@@ -28,7 +28,7 @@ impl PolledDevice {
     pub fn target(&self, master: &Master) -> Target {
         let settings = self.writer.device.settings();
         Target {
-            protocol: settings.protocol,
+            protocol: settings.protocol.clone(),
             unit: settings.unit,
             timeout: master.settings().timeout,
         }
@@ -42,13 +42,13 @@ impl PolledDevice {
     ) -> Result<(), Failure> {
         let mut target = self.target(master);
         if self.schedule.may_be_refused(job.purpose) {
-            master.expect_refusal(target, job.read);
+            master.expect_refusal(&target, job.read);
         }
         let (Purpose::Poll(request) | Purpose::Background(request)) = job.purpose else {
             if job.brief {
                 target = master.briefly(target);
             }
-            return self.read(master, target, job.read).await;
+            return self.read(master, &target, job.read).await;
         };
         if self.schedule.starts_round(job.purpose) {
             self.writer.image.begin_round();
@@ -58,14 +58,14 @@ impl PolledDevice {
         if self.needs_only_brief_wait(request) {
             target = master.briefly(target);
         }
-        let halves = resynchronisation::halves(&self.schedule.plan, request, master, target);
+        let halves = resynchronisation::halves(&self.schedule.plan, request, master, &target);
         let reads = match &halves {
             Some(halves) => halves.as_slice(),
             None => std::slice::from_ref(&job.read),
         };
         let destination = Some(Destination { request, bus_load });
         for &read in reads {
-            self.read_with_retries(master, target, read, retries, destination)
+            self.read_with_retries(master, &target, read, retries, destination)
                 .await?;
         }
         Ok(())
@@ -106,7 +106,7 @@ impl PolledDevice {
     pub async fn read(
         &mut self,
         master: &mut Master,
-        target: Target,
+        target: &Target,
         read: Read,
     ) -> Result<(), Failure> {
         self.read_with_retries(master, target, read, 0, None).await
@@ -116,7 +116,7 @@ impl PolledDevice {
     async fn read_with_retries(
         &mut self,
         master: &mut Master,
-        target: Target,
+        target: &Target,
         read: Read,
         mut retries: u8,
         destination: Option<Destination<'_>>,
@@ -154,14 +154,19 @@ impl PolledDevice {
     async fn try_read(
         &mut self,
         master: &mut Master,
-        target: Target,
+        target: &Target,
         read: Read,
         destination: Option<Destination<'_>>,
     ) -> Result<(), Failure> {
-        let other_reads =
-            || resynchronisation::other_reads(&self.schedule.plan, target.protocol, read);
+        let other_reads = || resynchronisation::other_reads(&self.schedule.plan, read);
         let mut outcome = master.read(target, read, &other_reads).await;
-        if outcome.is_ok() && !self.has_fitting_length(read, master.data()) {
+        if outcome.is_ok()
+            && !self
+                .schedule
+                .plan
+                .map
+                .fits_length(read, master.data().len())
+        {
             outcome = Err(Failure::WrongLength);
         }
         if let Some(destination) = destination {
@@ -173,16 +178,6 @@ impl PolledDevice {
         }
         self.writer.count(&outcome);
         outcome
-    }
-
-    /// An EA answer states its own length, and only one with a text may differ from the map's.
-    fn has_fitting_length(&self, read: Read, data: &[u8]) -> bool {
-        let spans = &self.schedule.plan.map.spans;
-        self.writer.device.settings().protocol != Protocol::Ea
-            || data.len() == read.bytes()
-            || spans
-                .iter()
-                .any(|span| span.read.address == read.address && span.has_text)
     }
 
     /// Tells the schedule if the device itself replied.
@@ -223,7 +218,7 @@ impl PolledDevice {
             Goal::ReadOnce => Lifetimes::default(),
         };
         let reply = Reply {
-            protocol: settings.protocol,
+            little_endian: settings.protocol.is_little_endian(),
             read,
             data: master.data(),
             at: master.answered_at(),

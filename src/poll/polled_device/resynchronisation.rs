@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::map::{Map, NeededAs, Protocol, Read};
+use crate::map::{Map, NeededAs, Read};
 use crate::poll::adaptive_plan::{AdaptivePlan, FAILURE_LIMIT};
-use crate::protocol::wire::ReplyKey;
+use crate::protocol::framing::Framing;
 use crate::protocol::{Master, Standing, Target};
 
 const MOST_PREFIXES: usize = 3;
@@ -15,7 +15,7 @@ pub fn halves(
     plan: &AdaptivePlan,
     index: usize,
     master: &mut Master,
-    target: Target,
+    target: &Target,
 ) -> Option<[Read; 2]> {
     let request = &plan.requests[index];
     let is_wanted = master.standing(target, request.read) >= Standing::Overtaken
@@ -47,7 +47,8 @@ fn ways_to_halve<'a>(map: &'a Map, spans: &'a [usize]) -> impl Iterator<Item = [
 
 /// Reads with another key than `read` that show whether a unit is in step, the likeliest to be
 /// answered first. Each is one of the device's own requests or a prefix of one, so within the map.
-pub fn other_reads(plan: &AdaptivePlan, protocol: Protocol, read: Read) -> Vec<Read> {
+pub fn other_reads(plan: &AdaptivePlan, read: Read) -> Vec<Read> {
+    let framing = &plan.original.cost.framing;
     let mut candidates = Vec::new();
     for request in &plan.requests {
         if request.support.was_served() && request.failures == 0 {
@@ -57,10 +58,10 @@ pub fn other_reads(plan: &AdaptivePlan, protocol: Protocol, read: Read) -> Vec<R
     candidates.sort_by_key(|served| served.count);
     for (index, request) in plan.requests.iter().enumerate() {
         if plan.map.position_in(request.read, read).is_some() {
-            candidates.extend(prefixes(plan, index, protocol));
+            candidates.extend(prefixes(plan, index, framing));
         }
     }
-    let likely = with_other_keys(candidates.into_iter(), protocol, read);
+    let likely = with_other_keys(candidates.into_iter(), framing, read);
     if !likely.is_empty() {
         return likely;
     }
@@ -69,12 +70,12 @@ pub fn other_reads(plan: &AdaptivePlan, protocol: Protocol, read: Read) -> Vec<R
         .requests
         .iter()
         .filter(|request| request.failures == 0 || request.is_unsupported());
-    with_other_keys(may_answer.map(|request| request.read), protocol, read)
+    with_other_keys(may_answer.map(|request| request.read), framing, read)
 }
 
 /// The first few values of a request, and its first register alone.
-fn prefixes(plan: &AdaptivePlan, index: usize, protocol: Protocol) -> Vec<Read> {
-    if protocol != Protocol::Modbus {
+fn prefixes(plan: &AdaptivePlan, index: usize, framing: &Framing) -> Vec<Read> {
+    if !framing.protocol().fetches_any_range() {
         return Vec::new();
     }
     let spans = plan.spans(index);
@@ -82,7 +83,7 @@ fn prefixes(plan: &AdaptivePlan, index: usize, protocol: Protocol) -> Vec<Read> 
         .iter()
         .map(|&last| plan.map.read_of(spans[0], last))
         .collect();
-    prefixes.dedup_by_key(|prefix| ReplyKey::of(protocol, *prefix));
+    prefixes.dedup_by_key(|prefix| framing.reply_key(*prefix));
     prefixes.truncate(MOST_PREFIXES);
     let whole = plan.requests[index].read;
     let smallest = if whole.table.has_bits() { 8 } else { 1 };
@@ -94,9 +95,9 @@ fn prefixes(plan: &AdaptivePlan, index: usize, protocol: Protocol) -> Vec<Read> 
 }
 
 /// The first read with each key but that of `read`.
-fn with_other_keys(reads: impl Iterator<Item = Read>, protocol: Protocol, read: Read) -> Vec<Read> {
-    let mut keys = HashSet::from([ReplyKey::of(protocol, read)]);
+fn with_other_keys(reads: impl Iterator<Item = Read>, framing: &Framing, read: Read) -> Vec<Read> {
+    let mut keys = HashSet::from([framing.reply_key(read)]);
     reads
-        .filter(|&other| keys.insert(ReplyKey::of(protocol, other)))
+        .filter(|&other| keys.insert(framing.reply_key(other)))
         .collect()
 }

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use crate::config::{Line, ModbusFraming};
 use crate::link::now;
-use crate::map::{Protocol, Read};
+use crate::map::Read;
+use crate::protocol::framing::Framing;
 use crate::protocol::{Failure, Master, Refusal, Standing, Target, TrafficCounts};
 use crate::scan::{Findings, Make, Scan, Stop};
 
@@ -88,7 +89,7 @@ impl Caller {
     }
 
     pub fn forget(&mut self) {
-        self.master.forget_debts();
+        self.master.forget_outstanding();
     }
 
     /// Passes on what the config, or the advice, must say of this line.
@@ -152,13 +153,12 @@ impl Caller {
     }
 
     fn answer(&mut self, make: &Make, outcome: &Result<(), Failure>) -> Answer {
+        let framing = Framing::of(&make.map.protocol, self.master.settings().framing);
         let answer = match outcome {
             Ok(()) => Answer::Data,
             Err(Failure::Refused(Refusal::Gateway, _)) => return Answer::None,
-            // An EA device complains of noise in the same way, whoever the noise was for.
-            Err(Failure::Refused(Refusal::Other, _)) if make.map.protocol == Protocol::Ea => {
-                Answer::None
-            }
+            // Some devices complain of noise in the same way, whoever the noise was for.
+            Err(Failure::Refused(refusal, _)) if framing.comes_unasked(*refusal) => Answer::None,
             Err(Failure::Refused(Refusal::Function, _)) => Answer::NoSuchFunction,
             Err(Failure::Refused(..)) => Answer::Refused,
             Err(_) => Answer::None,
@@ -184,16 +184,16 @@ impl Caller {
             self.master.idle_until(answered + make.gap()).await;
         }
         let target = Target {
-            protocol: make.map.protocol,
+            protocol: make.map.protocol.clone(),
             unit,
             timeout,
         };
-        if self.master.standing(target, read) == Standing::Owed {
+        if self.master.standing(&target, read) == Standing::Owed {
             self.wait_for_stragglers().await;
             self.forget();
         }
         self.check()?;
-        let outcome = self.master.read(target, read, &Vec::new).await;
+        let outcome = self.master.read(&target, read, &Vec::new).await;
         self.check()?;
         match outcome {
             // A server may hang up on a unit that it does not have; the next request dials again.

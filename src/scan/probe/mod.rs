@@ -239,7 +239,7 @@ impl Visit<'_> {
             .all(|other| other.name == make.name || other.map.may_read(read));
         let is_served = is_harmless && self.caller.read(make, unit, read).await? == Answer::Data;
         if is_served {
-            likeness.take(make.map.protocol, read, self.caller.data(), now());
+            likeness.take(&make.map.protocol, read, self.caller.data(), now());
         }
         Ok(is_served)
     }

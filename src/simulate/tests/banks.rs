@@ -1,4 +1,8 @@
 use super::*;
+
+fn is_intact(frame: &[u8]) -> bool {
+    Framing::RTU.frame(0, frame[0], Message::Pdu(&frame[1..frame.len() - 2])) == frame
+}
 use crate::config::Line;
 
 fn bank(name: &str, baud: u32, units: [u8; 2]) -> Bench {
@@ -41,7 +45,7 @@ fn a_seplos_bank_repeats_the_recorded_cycle_every_200_ms() {
     for _ in 0..20 {
         let heard = bench.hear(ms(200));
         let (frames, rest) = expect(&heard, &SEPLOS_CYCLE);
-        assert!(frames.into_iter().all(rtu::is_intact) && rest.is_empty());
+        assert!(frames.into_iter().all(is_intact) && rest.is_empty());
     }
 }
 
@@ -52,9 +56,7 @@ fn a_second_master_corrupts_the_bank_and_gets_no_answer() {
     bench.send(&framed("02 04 1301 0001"));
     heard.extend(bench.hear(ms(180)));
     let (frames, rest) = expect(&heard, &SEPLOS_CYCLE);
-    let damaged: Vec<_> = (0..9)
-        .filter(|&frame| !rtu::is_intact(frames[frame]))
-        .collect();
+    let damaged: Vec<_> = (0..9).filter(|&frame| !is_intact(frames[frame])).collect();
     assert_eq!((damaged, rest.len()), (vec![1], 0));
 }
 

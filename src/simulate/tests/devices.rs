@@ -343,8 +343,7 @@ fn no_bytes_make_a_bus_panic_or_stop_answering() {
         let mut pdu = vec![[1, 3, 5, 6, 15, 16, random.u8(..)][random.usize(..7)]];
         let length = [4, 4, 7, random.usize(..12)][random.usize(..4)];
         pdu.extend((0..length).map(|_| [0, 0, 1, 2, 0x12, 0xFF, random.u8(..)][random.usize(..7)]));
-        let mut request = Vec::new();
-        rtu::wrap(random.u8(1..=2), &pdu, &mut request);
+        let request = Framing::RTU.frame(0, random.u8(1..=2), Message::Pdu(&pdu));
         bench.send(if random.bool() { &request } else { &pdu });
         bench.hear(ms(random.u64(..300)));
     }

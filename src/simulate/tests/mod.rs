@@ -11,7 +11,7 @@ use crate::codec::unhex;
 use crate::config::ModbusFraming;
 use crate::map::Map;
 use crate::map::tests::built_in;
-use crate::protocol::wire::rtu;
+use crate::protocol::framing::{Framing, Message};
 
 fn ms(count: u64) -> Duration {
     Duration::from_millis(count)
@@ -23,9 +23,8 @@ fn bytes(hex: &str) -> Vec<u8> {
 
 /// An RTU frame, from its unit and PDU.
 fn framed(hex: &str) -> Vec<u8> {
-    let (body, mut frame) = (bytes(hex), Vec::new());
-    rtu::wrap(body[0], &body[1..], &mut frame);
-    frame
+    let body = bytes(hex);
+    Framing::RTU.frame(0, body[0], Message::Pdu(&body[1..]))
 }
 
 fn device(map: Map, traits: Traits, pins: &[&str]) -> Device {

@@ -16,7 +16,7 @@ pub use span::{Lifetimes, Reply, Source, Status};
 
 use super::Age;
 use super::orders::Detector;
-use crate::map::{Map, Protocol};
+use crate::map::Map;
 use span::{ReplyNumber, SpanState};
 
 pub struct Image {
@@ -158,7 +158,7 @@ impl Image {
             &data[..data.len().min(kept.len())],
             kept.len().saturating_sub(data.len()),
         );
-        // An EA text may come short; nothing else may.
+        // An object that holds a text may come short; nothing else may.
         if shortfall > 0 && !span.has_text {
             return;
         }
@@ -175,7 +175,7 @@ impl Image {
             .lifetimes
             .expiry(self.map.block_of(index).rate, reply.at);
         self.spans[index] = SpanState {
-            little_endian: reply.protocol == Protocol::JkFrames,
+            little_endian: reply.little_endian,
             age: Age {
                 at: Some(reply.at),
                 expiry,

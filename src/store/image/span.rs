@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::map::{Protocol, Rate, Read};
+use crate::map::{Rate, Read};
 use crate::store::{Age, Expiry};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -62,7 +62,8 @@ fn after(start: Instant, lifetime: Option<Duration>) -> Expiry {
 /// The data of one checked reply.
 #[derive(Debug, Clone, Copy)]
 pub struct Reply<'a> {
-    pub protocol: Protocol,
+    /// Each number has its lowest byte first, whatever the map's orders.
+    pub little_endian: bool,
     pub read: Read,
     pub data: &'a [u8],
     pub at: Instant,

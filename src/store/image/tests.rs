@@ -50,7 +50,7 @@ impl Rig {
         self.image.store(
             &spans,
             Reply {
-                protocol: Protocol::Modbus,
+                little_endian: false,
                 read,
                 data: &data,
                 at: self.now,

@@ -37,7 +37,10 @@ impl Capture {
         let bytes = |hex: &Value| unhex(hex.as_str().unwrap_or_default());
         let all = self.0["exchanges"].as_array().unwrap();
         all.iter()
-            .map(|exchange| (bytes(&exchange["request"]), bytes(&exchange["response"])))
+            .map(|exchange| {
+                let reply = exchange.get("response").unwrap_or(&exchange["reply"]);
+                (bytes(&exchange["request"]), bytes(reply))
+            })
             .collect()
     }
 

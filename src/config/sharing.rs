@@ -1,0 +1,101 @@
+//! Whether a device's protocol suits its bus, and the other devices on it.
+
+use super::{Device, DeviceSettings, ModbusFraming, Mode};
+
+fn others<'a>(
+    device: &'a Device,
+    devices: &'a [Device],
+) -> impl Iterator<Item = &'a DeviceSettings> {
+    let settings = devices.iter().map(|other| &other.settings);
+    settings.filter(|other| other.name != device.settings.name)
+}
+
+/// On failure, gives the bus's key that is at fault.
+pub fn check(
+    device: &Device,
+    devices: &[Device],
+    mode: Mode,
+    framing: ModbusFraming,
+) -> Result<(), (&'static str, String)> {
+    let DeviceSettings { name, protocol, .. } = &device.settings;
+    let fail = |key, why: &str| Err((key, format!("`{name}` speaks {}, {why}", protocol.name())));
+    if protocol.needs_plain_bytes() && framing != ModbusFraming::Rtu {
+        return fail(
+            "port",
+            "which needs plain serial bytes: a serial or rtu+tcp:// port",
+        );
+    }
+    if mode == Mode::Listen && !protocol.can_be_overheard() {
+        return fail("mode", "which listen mode does not decode");
+    }
+    if mode == Mode::Poll && !protocol.can_be_polled() {
+        return fail(
+            "mode",
+            "which has no requests: set `mode = \"listen\"` on the bus",
+        );
+    }
+    if !protocol.replies_name_unit()
+        && let Some(other) =
+            others(device, devices).find(|other| other.protocol.name() == protocol.name())
+    {
+        let why = format!(
+            "whose replies have no address, so those of `{}` would pass for them: use two buses",
+            other.name
+        );
+        return fail("name", &why);
+    }
+    Ok(())
+}
+
+/// What is sent to unit 0 reaches every device on the line.
+pub fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<String> {
+    let DeviceSettings {
+        name,
+        unit: 0,
+        protocol,
+        allow_commands,
+        ..
+    } = &device.settings
+    else {
+        return Vec::new();
+    };
+    let mut warnings = Vec::new();
+    let mut warn = |other: &DeviceSettings, what: &str, advice: &str| {
+        warnings.push(format!(
+            "device `{name}` is unit 0 and shares bus `{bus}` with `{}`: {what}; give it another address or a \
+             bus of its own, or {advice}",
+            other.name
+        ));
+    };
+    let Some(neighbour) = others(device, devices).next() else {
+        return Vec::new();
+    };
+    if let Some(frames) = protocol.frames().filter(|frames| frames.is_among_modbus()) {
+        let what = format!(
+            "each {} frame is asked for with a write, which other devices take as a broadcast",
+            frames.title()
+        );
+        warn(
+            neighbour,
+            &what,
+            "poll it with `protocol = \"modbus\"`, which only reads",
+        );
+    }
+    if protocol.has_broadcast()
+        && let Some(other) = others(device, devices).find(|other| other.protocol == *protocol)
+    {
+        warn(
+            other,
+            "its queries are a broadcast, which either of them may answer",
+            "set `unit` to its node number",
+        );
+    }
+    if !allow_commands.is_empty() {
+        warn(
+            neighbour,
+            "other devices take its commands as a broadcast write",
+            "remove `allow_commands`",
+        );
+    }
+    warnings
+}

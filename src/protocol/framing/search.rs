@@ -1,0 +1,82 @@
+//! Finds the next frame in a stream of bytes.
+
+use super::{Expecting, Frame, Framing, Scan};
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Found<'a> {
+    Frame(Frame<'a>),
+    /// A copy of what was sent.
+    Echo,
+    Nothing,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Search<'a> {
+    /// How many bytes come before what was found, or before what may yet become a frame.
+    pub junk: usize,
+    pub found: Found<'a>,
+    /// The junk holds a frame that failed its check.
+    pub damaged: bool,
+    /// An awaited reply has begun and not ended.
+    pub unfinished: bool,
+}
+
+/// What to do about an awaited reply that has begun and not ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Splitting {
+    /// Wait for its end, since its data could spell a frame.
+    MoreMayCome,
+    /// It has broken off, so look for frames inside it.
+    NoMoreComes,
+}
+
+/// Finds the first frame of any of the framings in `bytes`, or the echo of `sent`.
+pub fn search<'a>(
+    framings: &[Framing],
+    bytes: &'a [u8],
+    sent: &[u8],
+    expecting: Expecting,
+    splitting: Splitting,
+) -> Search<'a> {
+    let mut search = Search {
+        junk: bytes.len(),
+        found: Found::Nothing,
+        damaged: false,
+        unfinished: false,
+    };
+    for offset in 0..bytes.len() {
+        let rest = &bytes[offset..];
+        // The echo is tested first: a request and a zero after it can pass for a reply, CRC and all.
+        if !sent.is_empty() && rest.starts_with(sent) {
+            return Search {
+                junk: offset,
+                found: Found::Echo,
+                ..search
+            };
+        }
+        if sent.starts_with(rest) {
+            search.junk = search.junk.min(offset);
+            break;
+        }
+        let scans = framings.iter().map(|framing| framing.scan(rest, expecting));
+        match scans.fold(Scan::Junk, Scan::or) {
+            Scan::Frame(frame) => {
+                return Search {
+                    junk: offset,
+                    found: Found::Frame(frame),
+                    ..search
+                };
+            }
+            Scan::Partial { is_sure } => {
+                search.junk = search.junk.min(offset);
+                search.unfinished |= is_sure;
+                if is_sure && splitting == Splitting::MoreMayCome {
+                    break;
+                }
+            }
+            Scan::Damaged => search.damaged = true,
+            Scan::Junk => {}
+        }
+    }
+    search
+}

@@ -1,0 +1,48 @@
+//! How a reply's payload becomes bytes at fixed places, which is all that a device's image takes.
+
+use std::ops::Range;
+
+use super::framing::Framing;
+use crate::map::Read;
+
+/// The function and the byte count.
+const MODBUS_HEAD_BYTES: usize = 2;
+
+/// Appends the data of a reply to `read`: registers as on the wire, a byte for each coil, or a frame's data
+/// with its secrets zeroed. An object may be of any length. `None` if the payload does not fit the read.
+pub fn reply_data(framing: &Framing, read: Read, payload: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    let Framing::Modbus(_) = framing else {
+        let start = out.len();
+        out.extend_from_slice(payload);
+        for secret in secrets_in(framing, read, payload.len()) {
+            out[start..][secret].fill(0);
+        }
+        return Some(());
+    };
+    let data = payload.get(MODBUS_HEAD_BYTES..)?;
+    if data.len() != read.wire_bytes() {
+        return None;
+    }
+    if read.table.has_bits() {
+        out.extend((0..read.bytes()).map(|coil| (data[coil / 8] >> (coil % 8)) & 1));
+    } else {
+        out.extend_from_slice(data);
+    }
+    Some(())
+}
+
+/// The secrets that the framing itself knows of in the first `bytes` of a reply to `read`.
+pub fn secrets_in(
+    framing: &Framing,
+    read: Read,
+    bytes: usize,
+) -> impl Iterator<Item = Range<usize>> {
+    let command = match framing {
+        Framing::Table(table) => table
+            .command_for(read)
+            .and_then(|number| table.known(number)),
+        Framing::Modbus(_) => None,
+    };
+    let secrets = command.into_iter().flat_map(|command| &command.secrets);
+    secrets.map(move |secret| secret.start.min(bytes)..secret.end.min(bytes))
+}

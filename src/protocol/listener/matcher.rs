@@ -1,0 +1,340 @@
+//! Pairs another master's requests with their replies, from the bytes alone. No I/O and no clock.
+//!
+//! A reply fits a [`Request`] here just as it does for our own master. But a listener cannot ask anything
+//! to get back in step, so where a reply could be late it drops the next few instead.
+
+use std::collections::HashMap;
+
+use super::{Heard, Miss};
+use crate::map::{Read, Unasked};
+use crate::protocol::framing::{
+    self, Expecting, Found, Frame, Framing, Kind, ReplyKey, Splitting, UnitId,
+};
+use crate::protocol::{Refusal, Request, TrafficMonitor, Verdict, layout};
+
+/// More junk than this between a request and a reply could have been another request.
+const MOST_PADDING: usize = 5;
+/// After a request goes unanswered, its reply may come during any of the next few with its key.
+const DOUBTFUL_REPLIES: u8 = 3;
+const MAX_KEYS: usize = 4096;
+
+/// A reply that a pack sends with no request.
+#[derive(Debug, Clone)]
+pub struct UnaskedRule {
+    /// `None` for any unit.
+    pub unit: Option<u8>,
+    pub unasked: Unasked,
+}
+
+/// What the master has asked one unit for under one key.
+struct AskedUnderKey {
+    first: Read,
+    /// It asks for several ranges, whose replies could be mixed up.
+    is_mixed: bool,
+    /// So many of the next replies could be late ones.
+    doubtful_replies: u8,
+}
+
+/// The other master's last request, while it is unanswered.
+struct Pending {
+    request: Request,
+    bytes: Vec<u8>,
+    /// The junk since.
+    padding: usize,
+    /// The padding is more than an idle line's, so it may be what is left of another request.
+    may_be_followed: bool,
+}
+
+pub struct OverheardMatcher {
+    pub monitor: TrafficMonitor,
+    pub rules: Vec<UnaskedRule>,
+    /// Those that may be heard; at least one.
+    pub framings: Vec<Framing>,
+    pending: Option<Pending>,
+    asked: HashMap<(UnitId, ReplyKey), AskedUnderKey>,
+    /// The unit whose unasked reply was the last frame.
+    announcing: Option<u8>,
+    has_met_garbage: bool,
+}
+
+fn filed_under(request: &Request) -> (UnitId, ReplyKey) {
+    (request.framing.unit_id(request.unit), request.key)
+}
+
+impl OverheardMatcher {
+    pub fn new(framings: Vec<Framing>, rules: Vec<UnaskedRule>, monitor: TrafficMonitor) -> Self {
+        Self {
+            monitor,
+            rules,
+            framings,
+            pending: None,
+            asked: HashMap::new(),
+            announcing: None,
+            has_met_garbage: false,
+        }
+    }
+
+    /// Forgets the request in flight, after a gap in the bytes.
+    pub fn interrupt(&mut self) {
+        self.abandon_request();
+        self.announcing = None;
+    }
+
+    /// Whether bytes that form no frame, and are not an idle line's, have come since the last call.
+    pub fn take_garbage(&mut self) -> bool {
+        std::mem::take(&mut self.has_met_garbage)
+    }
+
+    /// Consumes what can be understood of `inbox`.
+    pub fn feed(&mut self, inbox: &mut Vec<u8>, splitting: Splitting, hear: &mut dyn FnMut(Heard)) {
+        let mut used = 0;
+        loop {
+            let rest = &inbox[used..];
+            let search = self.search(rest, splitting);
+            let (junk, rest) = rest.split_at(search.junk);
+            self.take_junk(junk, search.damaged);
+            used += junk.len();
+            let frame = match search.found {
+                Found::Frame(frame) => Some(frame),
+                Found::Echo => self.repeated_request(rest),
+                Found::Nothing => None,
+            };
+            let Some(frame) = frame else { break };
+            used += frame.length;
+            self.take_frame(&frame, &rest[..frame.length], hear);
+        }
+        inbox.drain(..used);
+    }
+
+    fn search<'a>(&self, bytes: &'a [u8], splitting: Splitting) -> framing::Search<'a> {
+        // A repeated read is known by its bytes, like an echo.
+        let repeat = match &self.pending {
+            Some(pending) if pending.request.read.is_some() => &pending.bytes[..],
+            _ => &[],
+        };
+        let is_awaited = |unit, key| self.awaits(unit, key);
+        framing::search(
+            &self.framings,
+            bytes,
+            repeat,
+            Expecting::Replies(&is_awaited),
+            splitting,
+        )
+    }
+
+    fn repeated_request<'a>(&self, bytes: &'a [u8]) -> Option<Frame<'a>> {
+        let framing = &self.pending.as_ref()?.request.framing;
+        framing.scan(bytes, Expecting::NOTHING).frame()
+    }
+
+    fn rules_for(&self, unit: u8, key: ReplyKey) -> impl Iterator<Item = &Unasked> {
+        let applies = move |rule: &&UnaskedRule| {
+            rule.unit.is_none_or(|only| only == unit)
+                && Framing::RTU.reply_key(rule.unasked.read) == key
+        };
+        self.rules.iter().filter(applies).map(|rule| &rule.unasked)
+    }
+
+    fn awaits(&self, unit: u8, key: ReplyKey) -> bool {
+        let is_pending = self
+            .pending
+            .as_ref()
+            .is_some_and(|Pending { request, .. }| {
+                request.key == key
+                    && (request.unit == unit || request.framing.any_unit_answers(request.unit))
+            });
+        is_pending || self.rules_for(unit, key).next().is_some()
+    }
+
+    fn take_junk(&mut self, junk: &[u8], is_damaged: bool) {
+        if let Some(framing) = self.framings.first() {
+            self.monitor.note_junk(framing, junk, is_damaged);
+        }
+        let is_garbage = junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
+        self.has_met_garbage |= is_garbage;
+        if let Some(pending) = &mut self.pending {
+            pending.padding += junk.len();
+            pending.may_be_followed |= is_garbage;
+        }
+    }
+
+    fn take_frame(&mut self, frame: &Frame, bytes: &[u8], hear: &mut dyn FnMut(Heard)) {
+        let missed = self
+            .pending
+            .as_ref()
+            .and_then(|pending| pending.missed_before(frame));
+        let heard = if frame.kind == Kind::Request {
+            self.take_request(frame, bytes);
+            None
+        } else {
+            Some(self.take_reply(frame, bytes))
+        };
+        if let Some(missed) = missed
+            && !heard
+                .as_ref()
+                .is_some_and(|heard| heard.is_data_for(&missed))
+        {
+            hear(missed);
+        }
+        if let Some(heard) = heard {
+            hear(heard);
+        }
+    }
+
+    /// Its reply may yet come, during a later request with the same key.
+    fn abandon_request(&mut self) {
+        let Some(pending) = self.pending.take() else {
+            return;
+        };
+        if let Some(asked) = self.asked.get_mut(&filed_under(&pending.request)) {
+            asked.doubtful_replies = DOUBTFUL_REPLIES;
+        }
+    }
+
+    fn take_request(&mut self, frame: &Frame, bytes: &[u8]) {
+        self.interrupt();
+        let request = Request::made_by(frame);
+        self.remember(&request);
+        self.monitor.note(
+            &frame.framing,
+            Verdict::Request,
+            bytes,
+            Some(frame),
+            request.read,
+        );
+        self.pending = Some(Pending {
+            request,
+            bytes: bytes.to_vec(),
+            padding: 0,
+            may_be_followed: false,
+        });
+    }
+
+    fn take_reply(&mut self, frame: &Frame, bytes: &[u8]) -> Heard {
+        let announcing = self.announcing.take();
+        let answered = self.pending.take_if(|pending| {
+            pending.request.is_answered_by_frame(frame) && pending.padding <= MOST_PADDING
+        });
+        self.abandon_request();
+        let unit = answered
+            .as_ref()
+            .map_or(frame.unit, |pending| pending.request.unit);
+        let heard = match frame.kind {
+            Kind::Reply => {
+                let read = self.read_of(frame, answered, announcing);
+                read.and_then(|read| data(frame, unit, read))
+                    .unwrap_or(Heard::Dropped { unit })
+            }
+            kind => Heard::Other {
+                unit,
+                refused: kind.is_refusal(),
+            },
+        };
+        let (verdict, read) = match heard {
+            Heard::Data { read, .. } => (Verdict::Accepted, Some(read)),
+            Heard::Dropped { .. } | Heard::Missed { .. } => (Verdict::Ambiguous, None),
+            Heard::Other { .. } => (Verdict::Accepted, None),
+        };
+        self.monitor
+            .note(&frame.framing, verdict, bytes, Some(frame), read);
+        heard
+    }
+
+    /// What a reply holds, if that is certain.
+    fn read_of(
+        &mut self,
+        reply: &Frame,
+        answered: Option<Pending>,
+        announcing: Option<u8>,
+    ) -> Option<Read> {
+        if let Some(read) = reply.unasked_read() {
+            return Some(read);
+        }
+        if let Some(pending) = answered {
+            let read = pending.request.read?;
+            return self.trusts_pairing(&pending).then_some(read);
+        }
+        let read = self.read_by_rule(reply, announcing)?;
+        self.announcing = Some(reply.unit);
+        Some(read)
+    }
+
+    fn remember(&mut self, request: &Request) {
+        let Some(read) = request.read else { return };
+        if self.asked.len() >= MAX_KEYS {
+            self.asked.retain(|_, asked| asked.is_mixed);
+            if self.asked.len() >= MAX_KEYS / 2 {
+                self.asked.clear();
+            }
+        }
+        let new = AskedUnderKey {
+            first: read,
+            is_mixed: false,
+            doubtful_replies: 0,
+        };
+        let asked = self.asked.entry(filed_under(request)).or_insert(new);
+        asked.is_mixed |= asked.first != read;
+    }
+
+    fn trusts_pairing(&mut self, pending: &Pending) -> bool {
+        let Some(asked) = self.asked.get_mut(&filed_under(&pending.request)) else {
+            return false;
+        };
+        let is_in_doubt = asked.is_mixed && (asked.doubtful_replies > 0 || pending.may_be_followed);
+        asked.doubtful_replies = asked.doubtful_replies.saturating_sub(1);
+        !is_in_doubt
+    }
+
+    /// The one range that a reply with no request can hold.
+    fn read_by_rule(&self, reply: &Frame, announcing: Option<u8>) -> Option<Read> {
+        let mut rules = self.rules_for(reply.unit, reply.key);
+        let rule = rules.next()?;
+        let asked = self
+            .asked
+            .get(&(reply.framing.unit_id(reply.unit), reply.key));
+        let has_rival = rules.any(|other| other.read != rule.read)
+            || asked
+                .is_some_and(|asked| asked.is_mixed || asked.first.address != rule.read.address);
+        let is_doubtful =
+            rule.doubtful_units.contains(&reply.unit) && announcing != Some(reply.unit);
+        (!has_rival && !is_doubtful).then_some(rule.read)
+    }
+}
+
+fn data(reply: &Frame, unit: u8, read: Read) -> Option<Heard> {
+    let mut data = Vec::new();
+    layout::reply_data(
+        &reply.framing,
+        read,
+        reply.payload.decoded(&mut Vec::new()),
+        &mut data,
+    )?;
+    Some(Heard::Data {
+        unit,
+        protocol: reply.framing.protocol(),
+        read,
+        data,
+    })
+}
+
+impl Pending {
+    /// What to tell if it is a read, and the frame that follows it brings no data for it.
+    fn missed_before(&self, next: &Frame) -> Option<Heard> {
+        let Request { unit, read, .. } = self.request;
+        let why = match next.refusal() {
+            _ if self.padding > MOST_PADDING => Miss::Damage,
+            Some((refusal, _)) if self.request.sender_of(next) == unit => match refusal {
+                Refusal::Address | Refusal::Function => Miss::Refusal,
+                Refusal::Gateway => Miss::Silence,
+                Refusal::Busy | Refusal::Other => Miss::Damage,
+            },
+            _ if next.kind == Kind::Request => Miss::Silence,
+            _ => Miss::Damage,
+        };
+        Some(Heard::Missed {
+            unit,
+            read: read?,
+            why,
+        })
+    }
+}

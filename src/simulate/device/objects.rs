@@ -1,0 +1,56 @@
+//! How a device answers whose commands give numbered objects. It accepts no write.
+
+use std::time::Duration;
+
+use super::{Device, Style};
+use crate::codec::Encoding;
+use crate::map::Point;
+use crate::map::frame::FrameTable;
+use crate::simulate::reply::Reply;
+use crate::simulate::request::Request;
+
+impl Device {
+    pub(super) fn answer_for_object(
+        &mut self,
+        frames: &FrameTable,
+        request: &Request,
+        style: Style,
+        now: Duration,
+    ) -> Option<Reply> {
+        let number = request.read.map_or(request.key.detail, |read| read.address);
+        let spans = self.map.spans.iter().enumerate();
+        let named = spans.filter(|(_, span)| span.read.address == number);
+        // Two blocks may each have a part of one object.
+        let Some((span, _)) = named.rev().max_by_key(|(_, span)| span.read.count) else {
+            return Some(self.refusal(request.key, frames.unknown_command_code()?));
+        };
+        let read = self.map.spans[span].read;
+        if request.read.is_none() {
+            let codes = frames.simulator();
+            let code = if request.payload.len() == read.bytes() {
+                codes.write
+            } else {
+                codes.wrong_length
+            };
+            return Some(self.refusal(request.key, code?));
+        }
+        let style = Style {
+            little_endian: frames.file.little_endian,
+            ..style
+        };
+        let Some(mut data) = self.memory.read(read, style, now) else {
+            return Some(self.refusal(request.key, frames.unknown_command_code()?));
+        };
+        let is_whole_text = |point: &Point| {
+            point.span == span
+                && point.form.encoding
+                    == Encoding::Text {
+                        bytes: read.bytes(),
+                    }
+        };
+        if self.quirks.short_strings && self.map.points.iter().any(is_whole_text) {
+            data.truncate(data.iter().take_while(|&&byte| byte != 0).count() + 1);
+        }
+        Some(Reply::data(read, data))
+    }
+}
