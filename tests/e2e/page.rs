@@ -137,12 +137,41 @@ fn the_page_holds_no_data_and_has_a_strict_policy() {
     for head in [refused.head, allowed.head] {
         for part in [
             "text/html",
-            "default-src 'none'; script-src 'sha256-",
+            "default-src 'none'; script-src 'self';",
             "frame-ancestors 'none'",
         ] {
             assert!(head.contains(part), "{head}");
         }
         assert!(!head.contains("unsafe-"), "{head}");
+    }
+}
+
+#[test]
+fn the_scripts_need_no_token_and_are_cached_under_their_version() {
+    let room = Room::start();
+    let get = |path: &str| room.daemon.request("GET", &format!("/{path}"), &[]);
+    let page = get("");
+    assert!(page.head.contains("cache-control: no-store"), "{page:?}");
+    let html = page.text();
+    let (_, source) = html.split_once(r#"<script type="module" src=""#).unwrap();
+    let (folder, _) = source.split_once("/main.js").unwrap();
+
+    let script = get(&format!("{folder}/main.js"));
+    assert_eq!(script.status, 200);
+    assert!(script.text().contains(r#"from "./shell.js""#));
+    for part in ["content-type: text/javascript", "nosniff", "immutable"] {
+        assert!(script.head.contains(part), "{}", script.head);
+    }
+
+    let of_another_build = "script/0123456789abcdef/main.js";
+    for path in [of_another_build, &format!("{folder}/no-such.js")] {
+        let refusal = get(path);
+        assert_eq!(refusal.status, 404, "{path}");
+        assert!(refusal.json()["error"].is_string());
+        assert!(
+            refusal.head.contains("cache-control: no-store"),
+            "{refusal:?}"
+        );
     }
 }
 

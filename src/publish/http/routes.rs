@@ -47,6 +47,7 @@ pub fn router(publications: Editions) -> Router {
     for_readers
         .route("/healthz", get(healthz))
         .route("/", get(page::page))
+        .route(page::scripts::ROUTE, get(page::scripts::serve))
         // It checks the token itself, so that a refused attempt is logged too.
         .route(
             "/api/v1/devices/{name}/commands/{command}",

@@ -19,6 +19,21 @@ async function savedCsv() {
   return readFileSync(await download.path(), "utf8");
 }
 
+async function openWithoutToken() {
+  step("the scripts load with no token, and the data does not");
+  const responses = [];
+  const record = (response) => responses.push(response);
+  page.on("response", record);
+  await page.goto(room);
+  await see("h1", "needs a token");
+  page.off("response", record);
+  const statuses = (folder) =>
+    responses.filter((each) => each.url().startsWith(room + folder)).map((each) => each.status());
+  assert.ok(statuses("script/").length > 1, "the modules are not loaded one by one");
+  assert.deepEqual(new Set(statuses("script/")), new Set([200]));
+  assert.deepEqual(new Set(statuses("api/")), new Set([401]));
+}
+
 async function signIn() {
   step("a wrong token, then the right one");
   assert.equal((await page.goto(room)).status(), 401);
@@ -146,7 +161,7 @@ try {
     "console",
     (message) => /Content.Security.Policy|Trusted/.test(message.text()) && problems.push(message.text()),
   );
-  for (const part of [signIn, overview, device, otherViews, demoOnPhone]) await part();
+  for (const part of [openWithoutToken, signIn, overview, device, otherViews, demoOnPhone]) await part();
   assert.deepEqual(problems, []);
 } catch (error) {
   console.error(problems, (await page?.locator("body").innerText())?.slice(0, 3000));
