@@ -1,5 +1,6 @@
 //! Files that people write: decoding them however an editor saved them, and errors that point at the line.
 
+mod period;
 mod place;
 mod spelling;
 
@@ -11,8 +12,9 @@ use std::path::Path;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde::de::DeserializeOwned;
 
+pub use period::Period;
 pub use place::Place;
-pub use spelling::{Period, escape_controls, parse_address, parse_units, suggest};
+pub use spelling::{escape_controls, parse_address, parse_units, suggest};
 
 pub const MAX_FILE_BYTES: u64 = 8 << 20;
 /// Each table costs the TOML parser about a kilobyte, so size alone does not bound memory.

@@ -1,102 +1,6 @@
-//! How people spell durations, addresses, unit ranges and names.
+//! How people spell addresses, unit ranges and names.
 
 use std::borrow::Cow;
-use std::fmt;
-use std::str::FromStr;
-use std::time::Duration;
-
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::{Deserialize, Deserializer, de};
-
-const LONGEST_PERIOD: Duration = Duration::from_secs(7 * 86_400);
-
-/// A length of time as written in a file: `500ms`, `0.5s`, `1m 30s`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Period(pub Duration);
-
-impl FromStr for Period {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = |why: &str| {
-            format!("`{text}` {why}; write a time such as \"500ms\", \"2s\" or \"1min\"")
-        };
-        let lower = text.trim().to_lowercase();
-        if lower == "0" {
-            return Ok(Self(Duration::ZERO));
-        }
-        let (mut rest, mut seconds) = (lower.as_str(), 0.0);
-        loop {
-            let (number, tail) = rest.split_at(
-                rest.find(|c: char| !c.is_ascii_digit() && c != '.')
-                    .unwrap_or(rest.len()),
-            );
-            if tail.starts_with(',') {
-                return Err(wrong(
-                    "has a comma, which could be a decimal point or a thousands separator",
-                ));
-            }
-            let number: f64 = number
-                .parse()
-                .map_err(|_| wrong("is not a length of time"))?;
-            let tail = tail.trim_start();
-            let (unit, tail) = tail.split_at(
-                tail.find(|c: char| !c.is_alphabetic())
-                    .unwrap_or(tail.len()),
-            );
-            seconds += number
-                * match unit {
-                    "us" | "µs" | "μs" | "мкс" => 1e-6,
-                    "ms" | "msec" | "millisecond" | "milliseconds" | "мс" => 1e-3,
-                    "s" | "sec" | "secs" | "second" | "seconds" | "с" | "сек" => 1.0,
-                    "m" | "min" | "mins" | "minute" | "minutes" | "мин" => 60.0,
-                    "h" | "hr" | "hour" | "hours" | "ч" => 3600.0,
-                    "d" | "day" | "days" => 86_400.0,
-                    "" => return Err(wrong("has no unit, so it could be seconds or milliseconds")),
-                    _ => return Err(wrong("has an unknown unit")),
-                };
-            rest = tail.trim_start();
-            if rest.is_empty() {
-                break;
-            }
-        }
-        let period = Duration::from_micros((seconds * 1e6).round() as u64);
-        if period > LONGEST_PERIOD {
-            Err(wrong("is longer than a week"))
-        } else {
-            Ok(Self(period))
-        }
-    }
-}
-
-impl<'de> Deserialize<'de> for Period {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Visitor;
-        impl de::Visitor<'_> for Visitor {
-            type Value = Period;
-            fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-                out.write_str("a time with its unit, in quotes, such as \"500ms\" or \"2s\"")
-            }
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<Period, E> {
-                text.parse().map_err(E::custom)
-            }
-            fn visit_i64<E: de::Error>(self, number: i64) -> Result<Period, E> {
-                self.visit_str(&number.to_string())
-            }
-        }
-        deserializer.deserialize_any(Visitor)
-    }
-}
-
-impl JsonSchema for Period {
-    fn schema_name() -> Cow<'static, str> {
-        "Period".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": "string", "pattern": "^ *[0-9.]", "examples": ["500ms", "2s", "1min"] })
-    }
-}
 
 /// Parses `0x10`, `10h` or `16`.
 pub fn parse_address(text: &str) -> Result<u16, String> {
@@ -208,31 +112,6 @@ pub fn escape_controls(text: &str) -> Cow<'_, str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn ordinary_spellings_of_time_agree() {
-        for text in ["500ms", "0.5s", "500 ms", ".5 S", "500000us", "500 мс"] {
-            assert_eq!(
-                text.parse(),
-                Ok(Period(Duration::from_millis(500))),
-                "{text}"
-            );
-        }
-        assert_eq!("1m 30s".parse(), Ok(Period(Duration::from_secs(90))));
-    }
-
-    #[test]
-    fn an_ambiguous_time_names_the_cause() {
-        assert!("500".parse::<Period>().unwrap_err().contains("no unit"));
-        assert!("1,500s".parse::<Period>().unwrap_err().contains("comma"));
-        assert!("-1s".parse::<Period>().is_err() && "".parse::<Period>().is_err());
-        assert!(
-            "99999999999999999999h"
-                .parse::<Period>()
-                .unwrap_err()
-                .contains("week")
-        );
-    }
 
     #[test]
     fn unit_lists_expand() {
