@@ -1,10 +1,14 @@
 //! Lengths of time as people write them.
+//!
+//! jiff names the units. It is not given the whole text, since its grammar refuses `.5s`, `1.5d`, `30s 1m`
+//! and `1.5m 30s`, and reads `1,500s` as a second and a half.
 
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use jiff::fmt::friendly::SpanParser;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, de};
 
@@ -14,58 +18,86 @@ const LONGEST_PERIOD: Duration = Duration::from_secs(7 * 86_400);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Period(pub Duration);
 
+#[derive(Debug, thiserror::Error)]
+enum Mistake {
+    #[error("is not a length of time")]
+    NoNumber,
+    #[error("has a comma, which could be a decimal point or a thousands separator")]
+    Comma,
+    #[error("has no unit, so it could be seconds or milliseconds")]
+    NoUnit,
+    #[error("has an unknown unit")]
+    UnknownUnit,
+    #[error("is longer than a week")]
+    TooLong,
+}
+
 impl FromStr for Period {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = |why: &str| {
-            format!("`{text}` {why}; write a time such as \"500ms\", \"2s\" or \"1min\"")
-        };
-        let lower = text.trim().to_lowercase();
-        if lower == "0" {
-            return Ok(Self(Duration::ZERO));
-        }
-        let (mut rest, mut seconds) = (lower.as_str(), 0.0);
-        loop {
-            let (number, tail) = rest.split_at(
-                rest.find(|c: char| !c.is_ascii_digit() && c != '.')
-                    .unwrap_or(rest.len()),
-            );
-            if tail.starts_with(',') {
-                return Err(wrong(
-                    "has a comma, which could be a decimal point or a thousands separator",
-                ));
-            }
-            let number: f64 = number
-                .parse()
-                .map_err(|_| wrong("is not a length of time"))?;
-            let tail = tail.trim_start();
-            let (unit, tail) = tail.split_at(
-                tail.find(|c: char| !c.is_alphabetic())
-                    .unwrap_or(tail.len()),
-            );
-            seconds += number
-                * match unit {
-                    "us" | "µs" | "μs" | "мкс" => 1e-6,
-                    "ms" | "msec" | "millisecond" | "milliseconds" | "мс" => 1e-3,
-                    "s" | "sec" | "secs" | "second" | "seconds" | "с" | "сек" => 1.0,
-                    "m" | "min" | "mins" | "minute" | "minutes" | "мин" => 60.0,
-                    "h" | "hr" | "hour" | "hours" | "ч" => 3600.0,
-                    "d" | "day" | "days" => 86_400.0,
-                    "" => return Err(wrong("has no unit, so it could be seconds or milliseconds")),
-                    _ => return Err(wrong("has an unknown unit")),
-                };
-            rest = tail.trim_start();
-            if rest.is_empty() {
-                break;
-            }
-        }
-        let period = Duration::from_micros((seconds * 1e6).round() as u64);
-        if period > LONGEST_PERIOD {
-            Err(wrong("is longer than a week"))
-        } else {
-            Ok(Self(period))
-        }
+        parse(&text.trim().to_lowercase())
+            .map(Self)
+            .map_err(|mistake| {
+                format!("`{text}` {mistake}; write a time such as \"500ms\", \"2s\" or \"1min\"")
+            })
+    }
+}
+
+/// The sum of the terms, to the nearest microsecond.
+fn parse(text: &str) -> Result<Duration, Mistake> {
+    if text == "0" {
+        return Ok(Duration::ZERO);
+    }
+    let mut rest = text;
+    let mut seconds = take_term(&mut rest)?;
+    while !rest.is_empty() {
+        seconds += take_term(&mut rest)?;
+    }
+    let period = Duration::from_micros((seconds * 1e6).round() as u64);
+    if period > LONGEST_PERIOD {
+        return Err(Mistake::TooLong);
+    }
+    Ok(period)
+}
+
+/// Takes a number and its unit off the front, and gives them in seconds.
+fn take_term(rest: &mut &str) -> Result<f64, Mistake> {
+    let number = take_while(rest, |c| c.is_ascii_digit() || c == '.');
+    if rest.starts_with(',') {
+        return Err(Mistake::Comma);
+    }
+    let number: f64 = number.parse().map_err(|_| Mistake::NoNumber)?;
+    *rest = rest.trim_start();
+    let unit = unit_length(take_while(rest, char::is_alphabetic))?;
+    *rest = rest.trim_start();
+    Ok(number * unit.as_secs_f64())
+}
+
+fn take_while<'a>(rest: &mut &'a str, belongs: fn(char) -> bool) -> &'a str {
+    let end = rest.find(|c| !belongs(c)).unwrap_or(rest.len());
+    let (taken, left) = rest.split_at(end);
+    *rest = left;
+    taken
+}
+
+fn unit_length(name: &str) -> Result<Duration, Mistake> {
+    let one = match name {
+        "" => return Err(Mistake::NoUnit),
+        // To jiff a day has no fixed length.
+        "d" | "day" | "days" => "24h",
+        // The first has a Greek mu, where jiff knows only the micro sign.
+        "μs" | "мкс" => "1us",
+        "мс" => "1ms",
+        "с" | "сек" => "1s",
+        "мин" => "1m",
+        "ч" => "1h",
+        _ => &format!("1{name}"),
+    };
+    match SpanParser::new().parse_unsigned_duration(one) {
+        // `500ns` is a slip for `500ms`, and would round to almost nothing.
+        Ok(length) if length >= Duration::from_micros(1) => Ok(length),
+        _ => Err(Mistake::UnknownUnit),
     }
 }
 
