@@ -101,10 +101,11 @@ pub fn run(args: Args) -> Result<(), Failure> {
     };
     bar.set_style(style.progress_chars("=> "));
     let tap = args.wire.tap()?;
-    tap.0
-        .iter()
-        .for_each(|tap| tap.keep_built_in_secrets(BUS_NAME));
-    let (makes, mut findings) = (Make::built_in(), Findings::default());
+    if let Some(tap) = &tap.0 {
+        tap.keep_built_in_secrets(BUS_NAME);
+    }
+    let makes = Make::built_in();
+    let mut findings = Findings::default();
     let scan = Scan {
         wishes: &wishes,
         makes: &makes,
@@ -124,9 +125,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     })?;
     bar.finish_and_clear();
     if let Some(observer) = &scan.observer {
-        findings
-            .identified(&makes)
-            .for_each(|(unit, make)| observer.expect(BUS_NAME, unit, &make.map));
+        for (unit, make) in findings.identified(&makes) {
+            observer.expect(BUS_NAME, unit, &make.map);
+        }
     }
     tap.finish(|| report(&scan, &findings, port, ending))
 }

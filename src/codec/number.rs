@@ -270,10 +270,8 @@ mod tests {
         }
         let mut checked = 0;
         for _ in 0..50_000 {
-            let (number, order) = (
-                numbers[random.usize(..numbers.len())],
-                ORDERS[random.usize(..4)],
-            );
+            let number = numbers[random.usize(..numbers.len())];
+            let order = ORDERS[random.usize(..4)];
             let size = number.bit_count(None) as u8;
             let lowest = random.u8(..size);
             let bits = (matches!(number, Number::Unsigned { .. } | Number::Signed { .. })

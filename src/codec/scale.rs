@@ -103,11 +103,9 @@ mod tests {
     fn scaling_agrees_with_decimal_arithmetic() {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..50_000 {
-            let (raw, step, start) = (
-                random.i64(-4_000_000..4_000_000),
-                random.i64(1..999),
-                random.i64(-9999..9999),
-            );
+            let raw = random.i64(-4_000_000..4_000_000);
+            let step = random.i64(1..999);
+            let start = random.i64(-9999..9999);
             let digits = random.u32(0..6);
             let decimal =
                 |whole: i64, digits: u32| format!("{whole}e-{digits}").parse::<f64>().unwrap();

@@ -5,7 +5,9 @@ use super::First;
 fn in_reading_order(bytes: &[u8], first: First) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     if first == First::Low {
-        bytes.chunks_exact_mut(2).for_each(|pair| pair.swap(0, 1));
+        for pair in bytes.chunks_exact_mut(2) {
+            pair.swap(0, 1);
+        }
     }
     bytes
 }

@@ -117,7 +117,8 @@ mod tests {
         ] {
             let layout = layout.unwrap();
             for _ in 0..1000 {
-                let (seconds, mut bytes) = (random.i64(1_000_000_000..4_000_000_000), [0; 14]);
+                let seconds = random.i64(1_000_000_000..4_000_000_000);
+                let mut bytes = [0; 14];
                 layout.encode(seconds, &mut bytes);
                 assert_eq!(layout.decode(&bytes), Some(seconds));
             }

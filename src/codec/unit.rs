@@ -153,7 +153,8 @@ impl Unit {
                 .filter(|(names, ..)| names.split(' ').any(same))
                 .collect()
         };
-        let (mut found, lower) = (fitting(&|name| name == wanted), wanted.to_lowercase());
+        let mut found = fitting(&|name| name == wanted);
+        let lower = wanted.to_lowercase();
         if found.is_empty() {
             found = fitting(&|name| name.to_lowercase() == lower);
         }

@@ -35,10 +35,9 @@ fn seat_of(device: &config::Device, bus: &BusSettings) -> (String, String, u8, S
 /// The buses of a config with their devices, reusing each running bus and device that it does not change.
 pub fn assign_buses(buses: &[config::Bus], running: &[AssignedBus]) -> Vec<AssignedBus> {
     let mut assigner = Assigner::default();
-    running
-        .iter()
-        .flat_map(|assigned| &assigned.devices)
-        .for_each(|assignment| assigner.adopt(assignment));
+    for assignment in running.iter().flat_map(|assigned| &assigned.devices) {
+        assigner.adopt(assignment);
+    }
     let earlier: HashMap<_, _> = running
         .iter()
         .flat_map(|assigned| {
@@ -198,10 +197,9 @@ impl Fleet {
         let mut new = Vec::new();
         for assigned in assigned_buses {
             let name = assigned.bus.settings.name.clone();
-            assigned
-                .devices
-                .iter()
-                .for_each(|assignment| assignment.take_effect(now()));
+            for assignment in &assigned.devices {
+                assignment.take_effect(now());
+            }
             if let Some(observer) = &self.observer {
                 for config in assigned
                     .devices

@@ -21,7 +21,8 @@ impl AssignedBus {
 
     /// What a polled bus will not manage.
     pub fn warnings(&self) -> Vec<String> {
-        let (bus, mut warnings) = (&self.bus.settings, Vec::new());
+        let bus = &self.bus.settings;
+        let mut warnings = Vec::new();
         if bus.mode == Mode::Listen {
             return warnings;
         }

@@ -182,7 +182,8 @@ fn reread(
     fleet: &Fleet,
     before: Arc<Publication>,
 ) -> impl FnOnce() -> Prepared + use<> {
-    let (running, events) = (fleet.assigned_buses(), fleet.events.clone());
+    let running = fleet.assigned_buses();
+    let events = fleet.events.clone();
     move || prepare(Config::load(&path)?, &running, Some(&before), events)
 }
 
@@ -198,11 +199,9 @@ async fn reload(
             let publication = launch(fleet, prepared).await;
             publications.send_replace(publication.clone());
             own_metrics.record_reload(true);
-            let (buses, devices, url) = (
-                publication.site.buses.len(),
-                publication.site.devices.len(),
-                url(&publication),
-            );
+            let buses = publication.site.buses.len();
+            let devices = publication.site.devices.len();
+            let url = url(&publication);
             tracing::info!(buses, devices, url, "reloaded the config");
             systemd.ready(&format!("listening on {url}"));
         }
@@ -226,14 +225,13 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
             maximum: most_files,
         },
     );
-    let (mut stop, mut hangup) = (StopSignals::new()?, signal(SignalKind::hangup())?);
+    let mut stop = StopSignals::new()?;
+    let mut hangup = signal(SignalKind::hangup())?;
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
     let publication = launch(&mut fleet, prepared).await;
-    let (address, status) = (
-        publication.listener.local_addr()?,
-        format!("listening on {}", url(&publication)),
-    );
+    let address = publication.listener.local_addr()?;
+    let status = format!("listening on {}", url(&publication));
     tracing::info!(
         buses = publication.site.buses.len(),
         devices = publication.site.devices.len(),

@@ -23,10 +23,8 @@ fn silent_site() -> (Config, TcpListener) {
 }
 
 async fn healthz(address: SocketAddr) -> String {
-    let (mut stream, mut answer) = (
-        tokio::net::TcpStream::connect(address).await.unwrap(),
-        String::new(),
-    );
+    let mut stream = tokio::net::TcpStream::connect(address).await.unwrap();
+    let mut answer = String::new();
     stream
         .write_all(b"GET /healthz HTTP/1.0\r\n\r\n")
         .await
@@ -45,8 +43,8 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
 
     let (assigned_buses, publication) =
         prepare(silent_site().0, &[], None, Arc::default()).unwrap();
-    let (AssignedBus { bus, devices }, is_stuck) =
-        (assigned_buses[0].clone(), Arc::new(AtomicBool::new(false)));
+    let AssignedBus { bus, devices } = assigned_buses[0].clone();
+    let is_stuck = Arc::new(AtomicBool::new(false));
     let hangs = is_stuck.clone();
     let receiver = Receiver::with_dial(bus.settings.clone(), move || {
         match hangs.load(Ordering::SeqCst) {
@@ -64,10 +62,8 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
         control,
     };
     tokio::spawn(task.run(receiver, Default::default()));
-    let (site, address) = (
-        publication.site.clone(),
-        publication.listener.local_addr().unwrap(),
-    );
+    let site = publication.site.clone();
+    let address = publication.listener.local_addr().unwrap();
     let publications = watch::Sender::new(Arc::new(publication));
     tokio::spawn(http::serve(publications.subscribe()));
 

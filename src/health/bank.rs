@@ -102,7 +102,8 @@ pub fn summarise(members: &[Member]) -> Summary {
         });
     let currents = all("current", BaseUnit::Amperes);
     let current_spread = currents.clone().and_then(|currents| {
-        let (low, high) = (least(currents.clone())?, most(currents)?);
+        let low = least(currents.clone())?;
+        let high = most(currents)?;
         Some(tidy(high - low, high.abs().max(low.abs())))
     });
     let imbalance = currents
@@ -138,10 +139,8 @@ pub fn summarise(members: &[Member]) -> Summary {
     let by_voltage = |a: &Cell, b: &Cell| a.voltage.total_cmp(&b.voltage);
     let lowest_cell = cells("min").and_then(|cells| cells.into_iter().min_by(by_voltage));
     let highest_cell = cells("max").and_then(|cells| cells.into_iter().max_by(by_voltage));
-    let (lowest, highest) = (
-        lowest_cell.as_ref().map(|cell| cell.voltage),
-        highest_cell.as_ref().map(|cell| cell.voltage),
-    );
+    let lowest = lowest_cell.as_ref().map(|cell| cell.voltage);
+    let highest = highest_cell.as_ref().map(|cell| cell.voltage);
 
     let values = [
         (

@@ -107,7 +107,9 @@ impl Extremes {
 
     pub fn update(&self, readings: &mut [Reading], values: &mut Vec<f64>) {
         values.clear();
-        let (mut lowest, mut highest, mut age) = ((f64::MAX, 0.0), (f64::MIN, 0.0), Age::default());
+        let mut lowest = (f64::MAX, 0.0);
+        let mut highest = (f64::MIN, 0.0);
+        let mut age = Age::default();
         for (&input, &number) in self.inputs.iter().zip(&self.numbers) {
             let reading = readings[input];
             let Some(value) = reading.value() else {

@@ -31,18 +31,16 @@ pub struct Totals([Integral; 2]);
 
 impl Totals {
     pub fn interrupt(&mut self, now: Instant) {
-        self.0
-            .iter_mut()
-            .for_each(|integral| integral.update(Reading::default(), now));
+        for integral in &mut self.0 {
+            integral.update(Reading::default(), now);
+        }
     }
 }
 
 impl Flow {
     pub fn new(builder: &mut Builder) -> Self {
-        let (voltage, current) = (
-            builder.find("voltage", BaseUnit::Volts),
-            builder.find("current", BaseUnit::Amperes),
-        );
+        let voltage = builder.find("voltage", BaseUnit::Volts);
+        let current = builder.find("current", BaseUnit::Amperes);
         let mut flow = Self {
             voltage,
             current,
@@ -118,10 +116,9 @@ impl Flow {
     }
 
     pub fn withhold_totals(&self, readings: &mut [Reading]) {
-        self.integrals
-            .iter()
-            .flat_map(|(_, outputs)| outputs)
-            .for_each(|&output| put(readings, output, None));
+        for &output in self.integrals.iter().flat_map(|(_, outputs)| outputs) {
+            put(readings, output, None);
+        }
     }
 
     fn forecast(&self, readings: &mut [Reading]) {

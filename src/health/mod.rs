@@ -71,7 +71,9 @@ impl Builder<'_> {
         unit: BaseUnit,
         about: &str,
     ) -> Vec<Output> {
-        let (map, template, about) = (self.map, Series::new(name, unit), about.into());
+        let map = self.map;
+        let template = Series::new(name, unit);
+        let about = about.into();
         let labels = |input: usize| {
             map.points[input]
                 .series
@@ -189,10 +191,9 @@ impl Health {
     /// Takes back the estimates and the totals while it is not known whose they are.
     pub fn withhold_learnt(&self, readings: &mut [Reading]) {
         self.formulas.flow.withhold_totals(readings);
-        self.formulas
-            .resistances
-            .iter()
-            .for_each(|inputs| inputs.withhold(readings));
+        for inputs in &self.formulas.resistances {
+            inputs.withhold(readings);
+        }
     }
 
     /// Brings the derived readings up to date with the map's, and reports what has changed.
@@ -202,14 +203,14 @@ impl Health {
         now: Instant,
         report: &mut dyn FnMut(Change),
     ) {
-        let (formulas, readings) = (&*self.formulas, &mut state.readings[..]);
+        let formulas = &*self.formulas;
+        let readings = &mut state.readings[..];
         formulas.voltages.update(readings, &mut self.scratch);
         formulas.temperatures.update(readings, &mut self.scratch);
         formulas.flow.update(readings, &mut self.totals, now);
-        formulas
-            .headroom
-            .iter()
-            .for_each(|headroom| headroom.update(readings));
+        for headroom in &formulas.headroom {
+            headroom.update(readings);
+        }
         for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
             estimator.update(inputs, readings, now);
         }
@@ -223,7 +224,8 @@ fn good<const N: usize>(
     readings: &[Reading],
     inputs: [Option<usize>; N],
 ) -> Option<([f64; N], Age)> {
-    let (mut values, mut age) = ([0.0; N], Age::default());
+    let mut values = [0.0; N];
+    let mut age = Age::default();
     for (value, input) in values.iter_mut().zip(inputs) {
         let reading = &readings[input?];
         *value = reading.value()?;

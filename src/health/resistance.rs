@@ -60,9 +60,9 @@ impl Inputs {
     }
 
     pub fn withhold(&self, readings: &mut [Reading]) {
-        self.outputs
-            .iter()
-            .for_each(|&output| put(readings, output, None));
+        for &output in &self.outputs {
+            put(readings, output, None);
+        }
     }
 }
 
@@ -164,7 +164,9 @@ impl Estimator {
             self.learn_from_step(inputs);
             std::mem::swap(&mut self.settled, &mut self.latest);
         }
-        (self.latest.at, self.latest.current, self.latest.wobble) = (Some(last), current, change);
+        self.latest.at = Some(last);
+        self.latest.current = current;
+        self.latest.wobble = change;
         self.latest.voltages.clear();
         self.latest.voltages.extend(
             inputs
@@ -175,7 +177,8 @@ impl Estimator {
     }
 
     fn learn_from_step(&mut self, inputs: &Inputs) {
-        let (before, after) = (&self.settled, &self.latest);
+        let before = &self.settled;
+        let after = &self.latest;
         let step = after.current - before.current;
         let is_prompt = before
             .at
@@ -214,7 +217,8 @@ impl Estimator {
                 )
             };
         }
-        (self.evidence, self.last_step) = (self.evidence * MEMORY + typical * typical, after.at);
+        self.evidence = self.evidence * MEMORY + typical * typical;
+        self.last_step = after.at;
     }
 }
 

@@ -74,9 +74,9 @@ impl Rig {
             at: Some(self.now),
             expiry: Expiry::At(self.now + LIFETIME),
         };
-        values
-            .iter()
-            .for_each(|&(point, value)| state.readings[point] = Reading::good(value, age));
+        for &(point, value) in values.iter() {
+            state.readings[point] = Reading::good(value, age);
+        }
         self.health.update(&mut state, self.now, &mut |change| {
             self.changes.push(change)
         });
@@ -157,7 +157,9 @@ fn totals_cover_the_time_for_which_the_current_was_published() {
         (CAPACITY, 100.0),
         (CHARGE, 0.72),
     ];
-    (0..11).for_each(|_| _ = rig.poll(&discharging));
+    for _ in 0..11 {
+        rig.poll(&discharging);
+    }
     let totals =
         |rig: &Rig| ["charge_out", "energy_discharged", "charge_in"].map(|name| rig.get(name));
     assert_eq!(totals(&rig), [Some(0.1), Some(5.0), Some(0.0)]);
@@ -225,7 +227,8 @@ const RESISTANCES: [f64; 4] = [0.0004, 0.00042, 0.0009, 0.00038];
 
 /// Polls a pack through 1 mV readings with noise. Its cells are read after the current has moved on.
 fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Rig {
-    let (mut rig, mut random) = (Rig::new("a", PACK), fastrand::Rng::with_seed(seed));
+    let mut rig = Rig::new("a", PACK);
+    let mut random = fastrand::Rng::with_seed(seed);
     let mut measure =
         |value: f64, count: f64| (value / count + random.f64() * 3.0 - 1.5).round() * count;
     for second in 0..200 {
@@ -322,7 +325,8 @@ fn an_alarm_of_one_poll_and_a_change_during_an_outage_are_reported_and_counted()
 
 #[test]
 fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
-    let (mut small, mut large) = (Rig::new("small", PACK), Rig::new("large", PACK));
+    let mut small = Rig::new("small", PACK);
+    let mut large = Rig::new("large", PACK);
     small.poll(&cells([3.3, 3.2, 3.3, 3.3])).poll(&[
         (VOLTAGE, 53.0),
         (CURRENT, -20.0),

@@ -30,10 +30,13 @@ impl Watched {
             counter: true,
             ..Series::new(name, BaseUnit::None)
         };
-        let (mut alarms, mut raised, mut counters) = (Vec::new(), Vec::new(), BTreeMap::new());
+        let mut alarms = Vec::new();
+        let mut raised = Vec::new();
+        let mut counters = BTreeMap::new();
         let about = "How often the alarm has been raised since cellbus started".into();
         for (point, series) in map.series().filter(|(_, series)| series.is_alarm()) {
-            let (name, severity) = (series.label("alarm").unwrap_or_default(), series.severity());
+            let name = series.label("alarm").unwrap_or_default();
+            let severity = series.severity();
             let counter = *counters.entry((name, severity)).or_insert_with(|| {
                 let series = counter("alarms_raised")
                     .with_label("alarm", name)
@@ -115,9 +118,11 @@ impl Watch {
             ..
         } = state;
         let series = |point: usize| map.points[point].series.clone();
-        let (mut active, mut is_complete) = ([0_u32; 4], [true; 4]);
+        let mut active = [0_u32; 4];
+        let mut is_complete = [true; 4];
         // A count goes with the first alarm of its severity to expire, and all else with the last of any.
-        let (mut first_expiry, mut last_expiry) = ([Expiry::Never; 4], None);
+        let mut first_expiry = [Expiry::Never; 4];
+        let mut last_expiry = None;
         for &Alarm {
             point,
             severity,

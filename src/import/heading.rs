@@ -242,14 +242,12 @@ pub fn role_of(heading: &str) -> Option<(Role, usize)> {
             Some((*role, known.split(' ').position(|known| known == key)?))
         })
     };
-    let (all, head) = (
-        key_words(heading),
-        key_words(
-            heading
-                .split(['(', '[', ',', '/'])
-                .next()
-                .unwrap_or(heading),
-        ),
+    let all = key_words(heading);
+    let head = key_words(
+        heading
+            .split(['(', '[', ',', '/'])
+            .next()
+            .unwrap_or(heading),
     );
     let has = |list: &str| all.iter().any(|word| is_one_of(word, list));
     let by_part = || {

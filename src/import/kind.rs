@@ -131,7 +131,8 @@ impl Kind {
             .replace("double word", "dword")
             .replace("word swap", "swap")
             .replace(" endian", "");
-        let (mut kind, mut usual_bits) = (Self::default(), None);
+        let mut kind = Self::default();
+        let mut usual_bits = None;
         let array = lower
             .strip_suffix(']')
             .and_then(|rest| rest.rsplit_once('['));
@@ -145,7 +146,8 @@ impl Kind {
             );
         }
         let tokens = tokens(array.map_or(&lower, |(element, _)| element));
-        let (mut rest, mut number) = (&tokens[..], None);
+        let mut rest = &tokens[..];
+        let mut number = None;
         while let [token, tail @ ..] = rest {
             rest = tail;
             if let Ok(value) = token.parse::<u16>() {

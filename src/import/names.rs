@@ -52,7 +52,8 @@ fn latin(c: char) -> Option<&'static str> {
 
 /// A text's words in Latin letters, and whether that lost any.
 fn spelled(text: &str) -> (Vec<String>, bool) {
-    let (mut all, mut lost) = (String::new(), false);
+    let mut all = String::new();
+    let mut lost = false;
     for c in words(&without_tags(text)).join(" ").chars() {
         match latin(c) {
             _ if c.is_ascii() => all.push(c),
@@ -124,7 +125,8 @@ pub fn from_label(label: Option<&str>, address: u16, is_hex: bool) -> String {
 /// Numbers the later of two points that would share a name or a metric.
 pub fn make_unique(points: &mut [Point], notes: &mut Notes) {
     let wanted: HashSet<String> = points.iter().map(|point| point.name.clone()).collect();
-    let (mut names, mut metrics) = (HashSet::new(), HashSet::new());
+    let mut names = HashSet::new();
+    let mut metrics = HashSet::new();
     let mut last_number: HashMap<String, usize> = HashMap::new();
     for point in points {
         let original = point.name.clone();

@@ -27,7 +27,8 @@ pub enum DecimalMark {
 impl DecimalMark {
     /// What the cells that leave no doubt say of those that do.
     pub fn seen_in<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
-        let (mut comma, mut point) = (false, false);
+        let mut comma = false;
+        let mut point = false;
         for cell in cells {
             let numerals = cell.split(|c: char| !c.is_ascii_digit() && c != ',' && c != '.');
             for numeral in numerals.filter(|numeral| {
@@ -77,7 +78,8 @@ fn leading(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
     let end = rest
         .find(|c: char| !c.is_ascii_digit() && !",. '’".contains(c))
         .unwrap_or(rest.len());
-    let (numeral, rest) = (rest[..end].trim_end(), &rest[end..]);
+    let numeral = rest[..end].trim_end();
+    let rest = &rest[end..];
     let marks: Vec<char> = numeral.chars().filter(|c| ",.".contains(*c)).collect();
     let has_fraction = match marks[..] {
         [] => false,

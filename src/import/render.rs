@@ -44,12 +44,14 @@ pub fn map(
 
     let mut rest = points;
     while let [first, ..] = rest {
-        let (mut end, mut length) = (first.end(), 0);
+        let mut end = first.end();
+        let mut length = 0;
         let is_near = |point: &&Point, end: u32| {
             point.table == first.table && u32::from(point.address) <= end + LONGEST_GAP_IN_BLOCK
         };
         while let Some(point) = rest.get(length).filter(|point| is_near(point, end)) {
-            (end, length) = (end.max(point.end()), length + 1);
+            end = end.max(point.end());
+            length = length + 1;
         }
         let table = first.table.name();
         lines.push(format!(

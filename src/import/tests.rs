@@ -8,7 +8,8 @@ fn run(bytes: impl AsRef<[u8]>, options: &Options) -> Imported {
 
 /// Each point as its table and then its keys, without quotes and without `description`.
 fn points_of(imported: &Imported) -> Vec<String> {
-    let (mut table, mut points) = ("", Vec::new());
+    let mut table = "";
+    let mut points = Vec::new();
     for line in imported.map.lines() {
         table = line.strip_prefix("table = ").unwrap_or(table);
         if let Some(point) = line.strip_prefix("  { name = ") {
@@ -597,7 +598,8 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let link = |id: &str, kind: &str, target: &str| {
         format!(r#"<Relationship Id="{id}" Type="{kinds}/{kind}" Target="{target}"/>"#)
     };
-    let (mut listed, mut links) = (String::new(), String::new());
+    let mut listed = String::new();
+    let mut links = String::new();
     for (number, (name, xml)) in sheets.iter().enumerate() {
         listed += &format!(r#"<sheet name="{name}" sheetId="{number}" r:id="s{number}"/>"#);
         links += &link(
@@ -703,7 +705,8 @@ fn any_cells_give_a_map_that_compiles_or_a_message_about_the_table() {
                  bit|string|char[300]|bcd|int[3]|u16[65535]|float CDAB|V|0.1V|K|mw|coil|input|yes|é|电|\"|model|cycles|alarm|x total";
     let (headings, cells): (Vec<_>, Vec<_>) =
         (headings.split(' ').collect(), cells.split('|').collect());
-    let (mut random, mut maps) = (fastrand::Rng::with_seed(5), 0);
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut maps = 0;
     for _ in 0..500 {
         let columns: Vec<&str> = (headings.iter().enumerate())
             .filter(|(at, _)| *at < 3 || random.u8(..5) == 0)
@@ -715,7 +718,8 @@ fn any_cells_give_a_map_that_compiles_or_a_message_about_the_table() {
                 .iter()
                 .map(|_| cells[random.usize(..cells.len())])
                 .collect();
-            (row[0], row[2]) = (cells[random.usize(3..14)], cells[random.usize(21..34)]);
+            row[0] = cells[random.usize(3..14)];
+            row[2] = cells[random.usize(21..34)];
             text = format!("{text}\n{}", row.join(";"));
         }
         match import("acme.csv", text.as_bytes(), &Options::default()) {

@@ -40,7 +40,8 @@ pub fn read(bytes: &[u8], only: Option<&str>, notes: &mut Notes) -> Result<Vec<S
             "the workbook has more than {MAX_SHEETS} sheets; pick one with --sheet"
         ));
     }
-    let (mut sheets, mut budget) = (Vec::new(), Budget::default());
+    let mut sheets = Vec::new();
+    let mut budget = Budget::default();
     for (position, sheet) in listed.iter().enumerate() {
         let name = shortened(&clean(&sheet.name), 40);
         if only.is_none() && sheet.visible != SheetVisible::Visible {

@@ -21,7 +21,8 @@ pub async fn run<T: Send + 'static>(
     limit: Duration,
     job: impl FnOnce(Instant) -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
-    let (deadline, (done, outcome)) = (Instant::now() + limit, oneshot::channel());
+    let deadline = Instant::now() + limit;
+    let (done, outcome) = oneshot::channel();
     start(move || drop(done.send(job(deadline))))?;
     tokio::time::timeout(limit, outcome)
         .await?
@@ -51,10 +52,8 @@ impl Turns {
 
     /// Blocks until the turn is free.
     pub fn take(&'static self, key: impl Into<OsString>, deadline: Instant) -> io::Result<Turn> {
-        let (key, limit) = (
-            key.into(),
-            deadline.saturating_duration_since(Instant::now()),
-        );
+        let key = key.into();
+        let limit = deadline.saturating_duration_since(Instant::now());
         let waited = self
             .freed
             .wait_timeout_while(self.taken(), limit, |taken| taken.contains(&key));
@@ -92,14 +91,13 @@ mod tests {
     #[tokio::test]
     async fn a_stuck_call_times_out_and_holds_up_only_its_own_key() {
         static TURNS: Turns = Turns::new();
-        let (short, long) = (Duration::from_millis(20), Duration::from_secs(60));
+        let short = Duration::from_millis(20);
+        let long = Duration::from_secs(60);
         let call = |key: &'static str, limit| {
             run(limit, move |deadline| TURNS.take(key, deadline).map(drop))
         };
-        let (turn, (release, released)) = (
-            TURNS.take("a", Instant::now()),
-            std::sync::mpsc::channel::<()>(),
-        );
+        let turn = TURNS.take("a", Instant::now());
+        let (release, released) = std::sync::mpsc::channel::<()>();
         let stuck = run(short, move |_| {
             turn.map(|_turn| released.recv_timeout(long))
         });

@@ -124,7 +124,8 @@ impl Receiver {
         let opened = Box::pin(self.dial()).await;
         self.failure = opened.as_ref().err().map(|error| (now(), error.clone()));
         self.stream = Some(opened?);
-        (self.quiet_since, self.has_received) = (now(), false);
+        self.quiet_since = now();
+        self.has_received = false;
         Ok(())
     }
 
@@ -143,7 +144,8 @@ impl Receiver {
     }
 
     pub fn close(&mut self) {
-        (self.stream, self.route) = (None, None);
+        self.stream = None;
+        self.route = None;
         self.inbox.clear();
     }
 
@@ -191,7 +193,8 @@ impl Receiver {
         });
         match received.await {
             Ok(true) => {
-                (self.quiet_since, self.has_received) = (now(), true);
+                self.quiet_since = now();
+                self.has_received = true;
                 Ok(true)
             }
             other => other.map_err(|error| self.lost(&error)),
@@ -200,7 +203,8 @@ impl Receiver {
 
     /// Closes at once: while a dead descriptor is held, a replugged adapter gets another name.
     fn lost(&mut self, error: &io::Error) -> LinkError {
-        (self.stream, self.route) = (None, None);
+        self.stream = None;
+        self.route = None;
         let port = &self.settings.port;
         LinkError::new(match error.kind() {
             _ if port.is_serial() => {

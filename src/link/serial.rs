@@ -34,10 +34,12 @@ pub struct Tty {
 
 impl Tty {
     pub async fn open(path: &Path, settings: Arc<BusSettings>) -> Result<Self, LinkError> {
-        let (runtime, owned_path) = (Handle::current(), path.to_owned());
+        let runtime = Handle::current();
+        let owned_path = path.to_owned();
         let opening = aside::run(OPEN_TIMEOUT, move |deadline| {
             let node = follow(&owned_path, deadline)?;
-            let (turn, _context) = (NODES.take(&node, deadline)?, runtime.enter());
+            let turn = NODES.take(&node, deadline)?;
+            let _context = runtime.enter();
             Ok(open_for_bus(&owned_path, &settings).map(|stream| Self {
                 node,
                 open: Some((stream, turn)),

@@ -109,11 +109,9 @@ impl Line<'_> {
                 "too many points; the limit is {MAX_POINTS} per map"
             )));
         }
-        let (address, listed, template) = (
-            self.address()?,
-            listed_labels(point, place)?,
-            self.series(copies)?,
-        );
+        let address = self.address()?;
+        let listed = listed_labels(point, place)?;
+        let template = self.series(copies)?;
         let codes: &[i64] = if point.states.is_some() {
             &shape.form.codes
         } else {
@@ -229,10 +227,8 @@ impl Line<'_> {
             (None, Some(Bits { lowest, count })) => {
                 let size = usize::from(count);
                 let skipped = usize::from(lowest) % size;
-                let (per_value, field) = (
-                    (width * 8 - skipped) / size,
-                    usize::from(lowest) / size + steps,
-                );
+                let per_value = (width * 8 - skipped) / size;
+                let field = usize::from(lowest) / size + steps;
                 (
                     field / per_value * width,
                     Some(Bits {

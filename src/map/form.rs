@@ -76,7 +76,8 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
         None if is_time => Unit::of(BaseUnit::Seconds),
         None => Unit::NONE,
     };
-    let (scale, offset) = (point.scale.unwrap_or(1.0), point.offset.unwrap_or(0.0));
+    let scale = point.scale.unwrap_or(1.0);
+    let offset = point.offset.unwrap_or(0.0);
     if !scale.is_normal() {
         return fail("scale", "`scale` must be a finite number other than 0");
     }

@@ -110,7 +110,8 @@ impl Point {
 
     /// The number as the device sent it; `None` if that is one of its marks for "no reading".
     pub fn raw(&self, image: &[u8], order: Order) -> Option<Raw> {
-        let (form, bytes) = (&*self.form, self.bytes(image));
+        let form = &*self.form;
+        let bytes = self.bytes(image);
         match &form.encoding {
             Encoding::Number(number) => {
                 let pattern = number
@@ -125,7 +126,8 @@ impl Point {
 
     /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
     pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
-        let (form, raw) = (&*self.form, self.raw(image, order)?);
+        let form = &*self.form;
+        let raw = self.raw(image, order)?;
         if form
             .valid
             .is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64()))

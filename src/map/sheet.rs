@@ -197,10 +197,12 @@ impl<'a> Sheet<'a> {
             )));
         }
         let mut point = point.clone();
-        (point.address, point.reference) = (binding.address, binding.reference);
+        point.address = binding.address;
+        point.reference = binding.reference;
         if has_bits || is_coil || binding.equals.is_some() {
-            (point.bit, point.bits, point.equals) =
-                (binding.bit, binding.bits, binding.equals.clone());
+            point.bit = binding.bit;
+            point.bits = binding.bits;
+            point.equals = binding.equals.clone();
         }
         let fitting = match point.kind {
             _ if is_coil => Some(Type::Bool),

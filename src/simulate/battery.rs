@@ -232,7 +232,8 @@ mod tests {
     #[test]
     fn one_step_read_in_millivolts_gives_each_resistance_and_the_weak_cell() {
         for battery in (0..20).map(|seed| Battery { seed, ..PACK }) {
-            let (before, after) = (at(battery, 9), at(battery, 10));
+            let before = at(battery, 9);
+            let after = at(battery, 10);
             let read =
                 |moment: &Moment, cell| (moment.cell_voltage(cell) * 1000.0).round() / 1000.0;
             for cell in 1..=16 {

@@ -110,7 +110,8 @@ impl Source {
             .map_or(self.text.len(), |at| span.start + at);
         let number = self.text[..line_start].matches('\n').count() + 1;
         let line = &self.text[line_start..line_end];
-        let (name, message) = (escape_controls(&self.name), escape_controls(message));
+        let name = escape_controls(&self.name);
+        let message = escape_controls(message);
         if may_hold_password(line) {
             return Problem::new(format_args!(
                 "{name}:{number}: {}",

@@ -48,14 +48,16 @@ impl<'a> Place<'a> {
     /// The span of the deepest part of the path that the file has.
     fn span(&self) -> Option<Range<usize>> {
         let root = DeValue::Table(DeTable::parse(&self.source.text).ok()?.into_inner());
-        let (mut value, mut span) = (&root, None);
+        let mut value = &root;
+        let mut span = None;
         for step in &self.path {
             let child = match step {
                 Step::Key(key) => value.get(key.as_str()),
                 Step::Item(index) => value.get(*index),
             };
             let Some(child) = child else { break };
-            (value, span) = (child.get_ref(), Some(child.span()));
+            value = child.get_ref();
+            span = Some(child.span());
         }
         span
     }

@@ -29,7 +29,8 @@ impl Catalog {
             families: Vec::new(),
             unlabelled: HashMap::new(),
         };
-        let (mut families, mut unlabelled) = (BTreeMap::<_, Vec<_>>::new(), HashMap::new());
+        let mut families = BTreeMap::<_, Vec<_>>::new();
+        let mut unlabelled = HashMap::new();
         for (index, series) in catalog.all().filter(|(_, series)| !series.is_identity()) {
             let labels = render_labels(
                 series

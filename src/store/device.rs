@@ -57,9 +57,9 @@ impl DeviceState {
     }
 
     pub fn withdraw_all(&mut self) {
-        self.readings
-            .iter_mut()
-            .for_each(|reading| *reading = reading.withdrawn());
+        for reading in &mut self.readings {
+            *reading = reading.withdrawn();
+        }
     }
 
     /// Withdraws what has expired by `now`.

@@ -60,7 +60,9 @@ mod tests {
     #[test]
     fn only_the_newest_are_kept() {
         let events = Events::default();
-        (0..KEPT + 5).for_each(|_| events.push("pack", Instant::now(), Change::Up));
+        for _ in 0..KEPT + 5 {
+            events.push("pack", Instant::now(), Change::Up);
+        }
         let ids: Vec<_> = events.recent().iter().map(|event| event.id).collect();
         assert_eq!(
             (ids.len(), ids[0], ids[KEPT - 1]),

@@ -40,7 +40,9 @@ impl Identity {
 
     /// Compares what `image` holds with what is known, and learns from it.
     pub fn compare(&mut self, image: &Image) -> Recognition {
-        let (mut has_changed, mut is_whole, mut latest) = (false, true, Self::default());
+        let mut has_changed = false;
+        let mut is_whole = true;
+        let mut latest = Self::default();
         for (index, series) in image
             .map()
             .series()

@@ -98,7 +98,8 @@ impl Detector {
                 0
             };
             if !contradicts || self.contradictions == CONTRADICTIONS_NEEDED {
-                (self.floats, self.contradictions) = (vote.or(self.floats), 0);
+                self.floats = vote.or(self.floats);
+                self.contradictions = 0;
             }
             self.orders.integers = self.integers.or(self.floats).order();
             self.orders.floats = self

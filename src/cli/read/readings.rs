@@ -17,7 +17,8 @@ pub fn readings(stored: &Device, all: bool) -> String {
         device.bus,
         if device.up { "up" } else { "down" }
     );
-    let (mut rows, mut hidden) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut hidden = 0;
     for (point, (_, series)) in device
         .points
         .iter()

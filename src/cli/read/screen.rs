@@ -80,10 +80,8 @@ impl Screen {
 
 /// Cut to the window, since a line that wraps or scrolls could not be drawn over.
 fn redrawn(text: &str, rows: usize, columns: usize) -> String {
-    let (mut lines, room) = (
-        text.lines().map(String::from).collect::<Vec<_>>(),
-        rows.max(3) - 1,
-    );
+    let mut lines = text.lines().map(String::from).collect::<Vec<_>>();
+    let room = rows.max(3) - 1;
     if lines.len() > room {
         let cut = lines.split_off(room - 1).len();
         lines.push(format!("({cut} more lines than the window holds)"));

@@ -31,7 +31,9 @@ pub fn compile(
         .iter()
         .map(|point| point.decode(&image, Order::BIG))
         .collect();
-    let (blanks, mut tests, mut made) = (Blanks { zeros, blocks }, Vec::new(), 0);
+    let blanks = Blanks { zeros, blocks };
+    let mut tests = Vec::new();
+    let mut made = 0;
     for (index, text) in texts.iter().enumerate() {
         let place = place.item(index);
         let copies =

@@ -38,7 +38,8 @@ impl Blank {
     }
 
     pub(super) fn holds(&self, values: &dyn Values) -> Option<bool> {
-        let (mut has_zero, mut has_unknown) = (false, false);
+        let mut has_zero = false;
+        let mut has_unknown = false;
         for (point, zero) in self.zeros() {
             match values.number(point) {
                 Some(value) if value != zero => return Some(false),

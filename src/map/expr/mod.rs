@@ -144,7 +144,8 @@ impl Expr {
             Self::RecordNumber => Some(at.record.into()),
             Self::Point(reference) => values.number(reference.point(at, values)?),
             Self::Contains(reference, part) => {
-                let (text, part) = (values.text(reference.point(at, values)?)?, part.chars());
+                let text = values.text(reference.point(at, values)?)?;
+                let part = part.chars();
                 let starts_at = |start: usize| {
                     let mut rest = text[start..].chars().flat_map(char::to_lowercase);
                     part.clone().all(|wanted| rest.next() == Some(wanted))
@@ -181,10 +182,9 @@ impl Expr {
         match self {
             Self::Constant(_) | Self::CopyNumber | Self::RecordNumber => {}
             Self::Point(reference) | Self::Contains(reference, _) => {
-                reference
-                    .pick
-                    .iter()
-                    .for_each(|pick| pick.visit_points(at, found));
+                if let Some(pick) = &reference.pick {
+                    pick.visit_points(at, found);
+                }
                 reference.candidates(at).for_each(found)
             }
             Self::Blank(blank) => blank.zeros().for_each(|(point, _)| found(point)),

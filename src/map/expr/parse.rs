@@ -271,7 +271,8 @@ impl<'a> Parser<'a> {
         if !self.rest.starts_with(',') {
             return Ok(target.points());
         }
-        let (first, last) = (target.copy(self.bound()?), target.copy(self.bound()?));
+        let first = target.copy(self.bound()?);
+        let last = target.copy(self.bound()?);
         Ok(first
             .zip(last)
             .map_or(0..0, |(first, last)| first..last + 1))

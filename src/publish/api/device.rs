@@ -110,7 +110,8 @@ impl Device {
     }
 
     pub fn whole(device: &store::Device) -> Self {
-        let (state, clock) = (device.state().clone(), Clock::now());
+        let state = device.state().clone();
+        let clock = Clock::now();
         let point = |(index, series): (usize, &Series)| {
             let reading = state.readings[index];
             Point {
@@ -207,7 +208,8 @@ pub struct Alarm {
 impl Alarm {
     /// The worst first.
     pub fn active(site: &Site) -> Vec<Self> {
-        let (clock, mut active) = (Clock::now(), Vec::new());
+        let clock = Clock::now();
+        let mut active = Vec::new();
         for device in &site.devices {
             let state = device.state();
             let confirmed = state

@@ -87,7 +87,9 @@ impl Bus {
     }
 
     fn without_devices(bus: &store::Bus) -> Self {
-        let (settings, state, clock) = (&bus.settings, bus.state().clone(), Clock::now());
+        let settings = &bus.settings;
+        let state = bus.state().clone();
+        let clock = Clock::now();
         let unconfigured = |(&unit, heard): (&u8, &store::UnknownUnit)| UnconfiguredUnit {
             unit,
             replies: heard.replies,
@@ -242,7 +244,8 @@ impl Event {
             Change::AlarmRaised(series) => ("alarm_raised", about(series, "alarm")),
             Change::AlarmCleared(series) => ("alarm_cleared", about(series, "alarm")),
             Change::Setting { series, old, new } => {
-                let (old, new) = (Some((*old).into()), Some((*new).into()));
+                let old = Some((*old).into());
+                let new = Some((*new).into());
                 (
                     "setting_changed",
                     Self {

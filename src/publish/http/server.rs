@@ -42,13 +42,12 @@ fn connection_limit(site: &Site) -> usize {
 
 /// Serves until the daemon stops publishing.
 pub async fn serve(mut publications: Editions) -> io::Result<()> {
-    let (router, mut connections) = (router(publications.clone()), VecDeque::<AbortHandle>::new());
+    let router = router(publications.clone());
+    let mut connections = VecDeque::<AbortHandle>::new();
     loop {
         let publication = Arc::clone(&publications.borrow_and_update());
-        let (listener, limit) = (
-            TcpListener::from_std(publication.listener.try_clone()?)?,
-            connection_limit(&publication.site),
-        );
+        let listener = TcpListener::from_std(publication.listener.try_clone()?)?;
+        let limit = connection_limit(&publication.site);
         loop {
             let accepted = tokio::select! {
                 accepted = listener.accept() => accepted,
@@ -95,7 +94,8 @@ async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router)
         .header_read_timeout(PATIENCE)
         .max_buf_size(BUFFER_BYTES)
         .half_close(true);
-    let (caller, routes) = (Caller::new(stream), TowerToHyperService::new(router));
+    let caller = Caller::new(stream);
+    let routes = TowerToHyperService::new(router);
     let service = service_fn(|mut request: Request<Incoming>| {
         request.extensions_mut().insert(caller.clone());
         routes.call(request)

@@ -97,7 +97,8 @@ fn help(series: &Series, is_derived: bool) -> String {
 
 impl Exposition {
     pub fn new(site: Arc<Site>) -> Self {
-        let (mut groups, mut group_of) = (Vec::<Vec<usize>>::new(), HashMap::new());
+        let mut groups = Vec::<Vec<usize>>::new();
+        let mut group_of = HashMap::new();
         for (index, device) in site.devices.iter().enumerate() {
             let group = *group_of
                 .entry(Arc::as_ptr(&device.catalog))
@@ -133,7 +134,8 @@ impl Exposition {
                 ),
             );
         }
-        let (mut metrics, mut sections) = (Vec::new(), Vec::new());
+        let mut metrics = Vec::new();
+        let mut sections = Vec::new();
         for (name, (about, parts)) in by_name {
             sections.extend(parts.into_iter().map(|(devices, content)| Section {
                 metric: metrics.len(),
@@ -177,7 +179,8 @@ pub struct Scrape {
 
 impl Scrape {
     pub fn new(exposition: Arc<Exposition>, own: &OwnMetrics) -> Self {
-        let (site, clock) = (&exposition.site, Clock::now());
+        let site = &exposition.site;
+        let clock = Clock::now();
         let mut values = Vec::with_capacity(
             site.devices
                 .iter()
@@ -185,7 +188,8 @@ impl Scrape {
                 .sum(),
         );
         let snapshot = |device: &Arc<Device>| {
-            let (state, first_value) = (device.state(), values.len());
+            let state = device.state();
+            let first_value = values.len();
             if state.up {
                 values.extend(
                     state
@@ -218,7 +222,8 @@ impl Scrape {
     }
 
     fn write_device(&self, section: &Section, index: usize, out: &mut Vec<u8>) {
-        let (device, snapshot) = (&self.exposition.site.devices[index], &self.devices[index]);
+        let device = &self.exposition.site.devices[index];
+        let snapshot = &self.devices[index];
         let name = &self.exposition.metrics[section.metric].name;
         let mut line =
             |labels: &[&str], value: f64| sample(out, name, &device.labels, labels, value);
@@ -264,23 +269,21 @@ impl Scrape {
                 .for_each(|at| line(&[], at)),
             Content::Common(Common::Requests) => {
                 let mut totals = [counts.ok, 0, 0, 0, 0, 0];
-                CAUSES
-                    .iter()
-                    .zip(counts.failed)
-                    .for_each(|((_, result), count)| totals[*result] += count);
-                RESULTS
-                    .iter()
-                    .zip(totals)
-                    .for_each(|(result, total)| line(&[",result=\"", result, "\""], total as f64));
+                for ((_, result), count) in CAUSES.iter().zip(counts.failed) {
+                    totals[*result] += count;
+                }
+                for (result, total) in RESULTS.iter().zip(totals) {
+                    line(&[",result=\"", result, "\""], total as f64);
+                }
             }
             Content::Common(Common::Failures) => {
                 let seen = CAUSES
                     .iter()
                     .zip(counts.failed)
                     .filter(|(_, count)| *count > 0);
-                seen.for_each(|((cause, _), count)| {
-                    line(&[",cause=\"", cause, "\""], count as f64)
-                });
+                for ((cause, _), count) in seen {
+                    line(&[",cause=\"", cause, "\""], count as f64);
+                }
             }
             Content::Common(Common::Polls) => line(&[], counts.polls as f64),
             Content::Common(Common::MissedPolls) => line(&[], counts.missed_polls as f64),
@@ -292,19 +295,19 @@ impl Iterator for Scrape {
     type Item = Vec<u8>;
 
     fn next(&mut self) -> Option<Vec<u8>> {
-        let (exposition, mut out) = (
-            self.exposition.clone(),
-            Vec::with_capacity(CHUNK_BYTES * 5 / 4),
-        );
+        let exposition = self.exposition.clone();
+        let mut out = Vec::with_capacity(CHUNK_BYTES * 5 / 4);
         while let Some(section) = exposition.sections.get(self.section) {
             if out.len() >= CHUNK_BYTES {
                 return Some(out);
             }
             let Some(&device) = section.devices.get(self.device) else {
-                (self.section, self.device) = (self.section + 1, 0);
+                self.section = self.section + 1;
+                self.device = 0;
                 continue;
             };
-            let (metric, start) = (&exposition.metrics[section.metric], out.len());
+            let metric = &exposition.metrics[section.metric];
+            let start = out.len();
             self.write_device(section, device, &mut out);
             self.device += 1;
             if out.len() > start && self.headed.replace(section.metric) != Some(section.metric) {

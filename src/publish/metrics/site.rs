@@ -26,10 +26,8 @@ impl Lines {
 pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
     let mut lines = Lines::default();
     for bus in &site.buses {
-        let (owner, state) = (
-            render_labels([("bus", bus.settings.name.as_str())]),
-            bus.state().clone(),
-        );
+        let owner = render_labels([("bus", bus.settings.name.as_str())]);
+        let state = bus.state().clone();
         let traffic = state.traffic;
         for (name, help, value) in [
             (
@@ -80,10 +78,8 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
             );
         }
         for (unit, heard) in &state.unknown_units {
-            let (help, labels) = (
-                "Replies heard from a unit that is not in the config.",
-                format!(",unit=\"{unit}\""),
-            );
+            let help = "Replies heard from a unit that is not in the config.";
+            let labels = format!(",unit=\"{unit}\"");
             lines.add(
                 "cellbus_bus_unconfigured_replies_total",
                 help,
@@ -94,10 +90,8 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
         }
     }
     for (name, members) in &site.banks {
-        let (owner, summary) = (
-            render_labels([("bank", name.as_str())]),
-            summarise_bank(members),
-        );
+        let owner = render_labels([("bank", name.as_str())]);
+        let summary = summarise_bank(members);
         lines.add(
             "cellbus_bank_members",
             "The devices in the bank.",
@@ -113,10 +107,8 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
             summary.members_up as f64,
         );
         for (name, unit, value) in summary.values {
-            let (metric, help) = (
-                Series::new(&format!("bank_{name}"), unit).metric(),
-                format!("The bank's {}.", name.replace('_', " ")),
-            );
+            let metric = Series::new(&format!("bank_{name}"), unit).metric();
+            let help = format!("The bank's {}.", name.replace('_', " "));
             value
                 .into_iter()
                 .for_each(|value| lines.add(&metric, &help, &owner, "", value));

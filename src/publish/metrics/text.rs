@@ -27,9 +27,9 @@ pub fn sample(out: &mut Vec<u8>, name: &str, owner: &str, labels: &[&str], value
     out.extend_from_slice(name.as_bytes());
     out.push(b'{');
     out.extend_from_slice(owner.as_bytes());
-    labels
-        .iter()
-        .for_each(|piece| out.extend_from_slice(piece.as_bytes()));
+    for piece in labels.iter() {
+        out.extend_from_slice(piece.as_bytes());
+    }
     out.extend_from_slice(b"} ");
     out.extend_from_slice(shortest(value, &mut ryu::Buffer::new()).as_bytes());
     out.push(b'\n');

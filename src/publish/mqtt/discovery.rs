@@ -86,7 +86,8 @@ fn finished(mut config: Value, topics: &Topics, device_name: &str, key: &str) ->
 }
 
 pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Duration) -> String {
-    let (series, prominence) = (&entity.series, entity.prominence);
+    let series = &entity.series;
+    let prominence = entity.prominence;
     let availability = [
         topics.gateway.availability(),
         topics.availability(),

@@ -147,10 +147,8 @@ impl Entity {
             BaseUnit::Seconds if series.name.ends_with("timestamp") => Shape::Time,
             _ => Shape::Number,
         };
-        let (key, prominence) = (
-            safe(&words(&series).join("_")),
-            Prominence::of(&series, siblings),
-        );
+        let key = safe(&words(&series).join("_"));
+        let prominence = Prominence::of(&series, siblings);
         Self {
             key,
             series,
@@ -192,9 +190,9 @@ impl Entity {
                 }
             }));
         }
-        entities
-            .iter()
-            .for_each(|entity| *uses.entry(entity.key.clone()).or_default() += 1);
+        for entity in entities.iter() {
+            *uses.entry(entity.key.clone()).or_default() += 1;
+        }
         for Self {
             key,
             series,

@@ -109,7 +109,9 @@ impl Feed {
     }
 
     pub fn start_over(&mut self) {
-        (self.is_nameplate_told, self.told_up, self.sweep) = (false, None, None);
+        self.is_nameplate_told = false;
+        self.told_up = None;
+        self.sweep = None;
         for record in &mut self.records {
             *record = Record {
                 exists: record.exists,
@@ -203,7 +205,8 @@ impl Feed {
             .nameplate()
             .filter(|new| *new != self.nameplate)
         {
-            (self.nameplate, self.is_nameplate_told) = (new, false);
+            self.nameplate = new;
+            self.is_nameplate_told = false;
         }
         if !std::mem::replace(&mut self.is_nameplate_told, true) {
             out.extend(discovery::connectivity_topic(&self.topics).map(|topic| {
@@ -222,11 +225,9 @@ impl Feed {
         now: Instant,
         out: &mut Vec<Message>,
     ) {
-        let (entity, record, topics) = (
-            &self.entities[index],
-            &mut self.records[index],
-            &self.topics,
-        );
+        let entity = &self.entities[index];
+        let record = &mut self.records[index];
+        let topics = &self.topics;
         let is_due = match (&record.told, &value) {
             (Told::Value(old, at), Some(new)) => {
                 let wait = match entity.shape {

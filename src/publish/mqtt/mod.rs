@@ -62,7 +62,8 @@ impl Meters {
 
 /// Publishes to whichever broker the config names, until the daemon stops publishing.
 pub async fn serve(mut publications: Editions) -> io::Result<()> {
-    let (meters, mut outbox) = (Meters::new().map_err(io::Error::other)?, Outbox::default());
+    let meters = Meters::new().map_err(io::Error::other)?;
+    let mut outbox = Outbox::default();
     let own_metrics = publications.borrow().own_metrics.clone();
     loop {
         let broker = publications.borrow_and_update().mqtt.clone();
@@ -104,7 +105,8 @@ async fn stay_connected(
     publications: &Editions,
 ) {
     let url = broker.settings.to_string();
-    let (mut pause, mut logged_cause) = (Duration::ZERO, String::new());
+    let mut pause = Duration::ZERO;
+    let mut logged_cause = String::new();
     loop {
         let attempt = tokio::select! {
             biased;
@@ -114,7 +116,8 @@ async fn stay_connected(
         pause = (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         match attempt {
             Ok((session, events)) => {
-                let (client_id, topic_prefix) = (&broker.client_id, &broker.gateway.prefix);
+                let client_id = &broker.client_id;
+                let topic_prefix = &broker.gateway.prefix;
                 tracing::info!(
                     broker = url,
                     client_id,

@@ -70,8 +70,9 @@ impl Outbox {
                 .clone();
             let feed = Feed::new(subject, entities, topics, interval);
             if !self.to_clear.is_empty() {
-                feed.retained_topics()
-                    .for_each(|topic| _ = self.to_clear.remove(&topic));
+                for topic in feed.retained_topics() {
+                    self.to_clear.remove(&topic);
+                }
             }
             self.feeds.push(feed);
         }
@@ -112,9 +113,9 @@ impl Outbox {
 
     /// The broker has received the last batch.
     pub fn confirm(&mut self) {
-        self.being_cleared
-            .drain(..)
-            .for_each(|topic| _ = self.to_clear.remove(&topic));
+        for topic in self.being_cleared.drain(..) {
+            self.to_clear.remove(&topic);
+        }
     }
 
     pub fn farewell(&self) -> Vec<Message> {

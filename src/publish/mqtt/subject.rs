@@ -28,7 +28,9 @@ pub struct Sample {
 
 /// The active alarms above `info`, gravest first. `None` if there seem to be none but some are unknown.
 fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a Series>> {
-    let (mut active, mut any_read, mut is_complete) = (Vec::new(), false, true);
+    let mut active = Vec::new();
+    let mut any_read = false;
+    let mut is_complete = true;
     for (index, series) in device
         .catalog
         .map

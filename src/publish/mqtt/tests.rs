@@ -83,7 +83,8 @@ impl Rig {
         state.readings[index] = value.map_or(state.readings[index].withdrawn(), |new| {
             Reading::good(new, Default::default())
         });
-        (state.up, state.revision) = (true, state.revision + 1);
+        state.up = true;
+        state.revision = state.revision + 1;
     }
 
     fn fill(&self) {
@@ -92,7 +93,9 @@ impl Rig {
             state.readings.fill(Reading::good(1.0, Default::default()));
             state.up = true;
         };
-        self.site.devices.iter().for_each(|device| fill(device));
+        for device in &self.site.devices {
+            fill(device);
+        }
     }
 
     /// All that is owed a second from now.
@@ -315,7 +318,8 @@ fn every_built_in_map_is_announced_as_home_assistant_allows() {
         let mut rig = Rig::new(&[("a", entry)]);
         rig.fill();
         let messages = rig.drain();
-        let (configs, mut ids) = (configs(&messages), HashSet::new());
+        let configs = configs(&messages);
+        let mut ids = HashSet::new();
         let topics: HashSet<_> = messages.iter().map(|message| &*message.topic).collect();
         for (topic, config) in &configs {
             let text = |key: &str| config[key].as_str().unwrap_or_default();

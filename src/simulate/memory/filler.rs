@@ -62,7 +62,8 @@ pub fn fill(script: &mut Script) {
 }
 
 fn withheld(script: &Script, points: &[&Point]) -> usize {
-    let (traits, pins) = (Traits::default(), BTreeMap::new());
+    let traits = Traits::default();
+    let pins = BTreeMap::new();
     let snapshot = Snapshot::new(script, &traits, &pins, Duration::ZERO);
     points
         .iter()

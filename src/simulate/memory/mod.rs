@@ -237,8 +237,10 @@ impl Memory for BatteryMemory {
         if !style.little_endian && !self.serves(read) {
             return None;
         }
-        let (map, orders) = (&*self.script.map, self.orders(style));
-        let (wanted, mut data) = (bytes_of(map, read), vec![0; read.bytes()]);
+        let map = &*self.script.map;
+        let orders = self.orders(style);
+        let wanted = bytes_of(map, read);
+        let mut data = vec![0; read.bytes()];
         for secret in self.secrets(read.table) {
             for byte in shared(&secret, &wanted) {
                 data[byte - wanted.start] =
@@ -264,10 +266,8 @@ impl Memory for BatteryMemory {
             }
             // Two blocks may map different bits of one register.
             for byte in shared(&bytes, &wanted) {
-                let (old, new) = (
-                    &mut data[byte - wanted.start],
-                    self.image[place.start + byte - bytes.start],
-                );
+                let old = &mut data[byte - wanted.start];
+                let new = self.image[place.start + byte - bytes.start];
                 *old = if new == 0 { *old } else { new };
             }
         }
@@ -283,7 +283,8 @@ impl Memory for BatteryMemory {
         self.written.retain(|(earlier, _)| *earlier != place);
         self.written.push((place, data.to_vec()));
         // The points there keep the new value, so that expressions and frames follow it too.
-        let (map, orders) = (&*self.script.map, self.orders(Style::default()));
+        let map = &*self.script.map;
+        let orders = self.orders(Style::default());
         let target = bytes_of(map, place);
         for (span, bytes) in
             Self::spans(map, place).filter(|(_, bytes)| shared(bytes, &target) == *bytes)

@@ -128,7 +128,8 @@ impl<'a> Snapshot<'a> {
         let Simulated::Number(expr) = stated(point)? else {
             return None;
         };
-        let (value, form) = (self.evaluate(expr, point)?, &point.form);
+        let value = self.evaluate(expr, point)?;
+        let form = &point.form;
         Some(match point.equals {
             // One value for a whole enum is its code.
             Some(code) if form.simulate.len() == 1 && !form.codes.is_empty() => {

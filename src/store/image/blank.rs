@@ -34,10 +34,8 @@ impl Image {
         let mut is_sudden = false;
         for &span in spans.iter().filter(|&&span| !self.map.is_live(span)) {
             let state = &mut self.spans[span];
-            let (offset, length) = (
-                self.map.spans[span].offset,
-                self.map.spans[span].read.bytes(),
-            );
+            let offset = self.map.spans[span].offset;
+            let length = self.map.spans[span].read.bytes();
             let had_data = state.age.at.is_some()
                 && self.bytes[offset..][..length].iter().any(|&byte| byte != 0);
             is_sudden |= had_data && !std::mem::replace(&mut state.blank_before, true);
@@ -71,9 +69,9 @@ impl Image {
                     sends_zeros: false,
                     last_possible: number,
                 };
-                spans
-                    .iter()
-                    .for_each(|&span| self.spans[span].was_possible = true);
+                for &span in spans.iter() {
+                    self.spans[span].was_possible = true;
+                }
             }
             return Ok(());
         };

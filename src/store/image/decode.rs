@@ -64,7 +64,9 @@ impl Image {
                 }
             }
         }
-        self.spans.iter_mut().for_each(|span| span.void = false);
+        for span in &mut self.spans {
+            span.void = false;
+        }
         texts_changed.then(|| Texts {
             by_point: self.texts.clone(),
             identity: self.identity(readings),
@@ -78,7 +80,8 @@ impl Image {
     }
 
     fn outcome(&self, index: usize, point: &Point, before: &Reading) -> Outcome {
-        let (state, is_live) = (&self.spans[point.span], self.map.is_live(point.span));
+        let state = &self.spans[point.span];
+        let is_live = self.map.is_live(point.span);
         let condition = point
             .form
             .when
@@ -256,7 +259,8 @@ impl Image {
     pub(super) fn holds_in_any_order(&self, test: &Expr) -> bool {
         let known = self.detector.orders;
         [First::High, First::Low].into_iter().all(|first| {
-            let (integers, floats) = (known.integers.or(Some(first)), known.floats.or(Some(first)));
+            let integers = known.integers.or(Some(first));
+            let floats = known.floats.or(Some(first));
             test.holds(
                 Position::default(),
                 &self.with_orders(Orders {

@@ -132,7 +132,8 @@ impl Image {
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Impossible> {
         self.now = Some(reply.at);
         self.screen_before_storing(spans, reply)?;
-        let (number, is_blank) = (self.next_reply, reply.is_blank());
+        let number = self.next_reply;
+        let is_blank = reply.is_blank();
         self.next_reply += 1;
         self.identity_changed |= self.doubted_before == Some(number);
         for &span in spans {

@@ -32,7 +32,8 @@ impl Rig {
             .iter()
             .flat_map(|register| register.to_be_bytes())
             .collect();
-        let (map, count) = (self.image.map(), registers.len() as u16);
+        let map = self.image.map();
+        let count = registers.len() as u16;
         let read = Read {
             table: Table::Holding,
             address,

@@ -66,7 +66,8 @@ impl Image {
             subject,
             ..self.with_orders(self.detector.orders)
         };
-        let (value, basis) = (expr.evaluate(point.position, &view), view.basis.get());
+        let value = expr.evaluate(point.position, &view);
+        let basis = view.basis.get();
         let is_disputed = basis.overrules_device
             && expr.evaluate(
                 point.position,
@@ -80,10 +81,8 @@ impl Image {
 
     /// Whether the reply held all of a point's bytes.
     pub(super) fn holds_wholly(&self, point: &Point) -> bool {
-        let (span, shortfall) = (
-            &self.map.spans[point.span],
-            usize::from(self.spans[point.span].shortfall),
-        );
+        let span = &self.map.spans[point.span];
+        let shortfall = usize::from(self.spans[point.span].shortfall);
         shortfall == 0
             || point.offset + point.form.encoding.width() + shortfall
                 <= span.offset + span.read.bytes()
@@ -102,8 +101,10 @@ impl Image {
 
 impl View<'_> {
     fn origin<'p>(&self, point: &'p Point) -> Origin<'p> {
-        let (image, mut basis) = (self.image, self.basis.get());
-        let (state, assumed) = (&image.spans[point.span], point.form.assume.as_ref());
+        let image = self.image;
+        let mut basis = self.basis.get();
+        let state = &image.spans[point.span];
+        let assumed = point.form.assume.as_ref();
         let origin = match assumed {
             _ if image.is_current(point.span) => {
                 basis.expiry = basis.expiry.min(state.age.expiry);
@@ -139,7 +140,8 @@ impl View<'_> {
 
     /// Whether the device, or the master that is overheard, will not tell what a span holds.
     fn may_assume(&self, span: usize) -> bool {
-        let (state, is_live) = (&self.image.spans[span], self.image.map.is_live(span));
+        let state = &self.image.spans[span];
+        let is_live = self.image.map.is_live(span);
         // A live value that the device does give, such as a fault flag, may have changed since it was lost.
         if is_live && state.age.at.is_some() {
             return false;
