@@ -1,16 +1,19 @@
 //! Values derived from readings, the same way for every map that uses the vocabulary. No I/O.
 
+mod alarms;
 pub mod bank;
+mod changes;
 mod extremes;
 mod flow;
 mod headroom;
 mod integral;
 mod resistance;
-mod watch;
 
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
+
+pub use alarms::active_problems;
 
 use crate::codec::{BaseUnit, Encoding};
 use crate::map::{Map, Series};
@@ -27,7 +30,8 @@ pub struct Formulas {
     flow: flow::Flow,
     headroom: Vec<headroom::Headroom>,
     resistances: Vec<resistance::Inputs>,
-    watched: watch::Watched,
+    alarms: alarms::Alarms,
+    settings: changes::Settings,
 }
 
 /// Collects the derived series of a map.
@@ -53,10 +57,11 @@ impl Builder<'_> {
 
     fn derive(&mut self, mut series: Series, about: &Arc<str>) -> Output {
         series.description = Some(about.clone());
-        (!self.own_metrics.contains(&series.metric())).then(|| {
-            self.derived.push(series);
-            self.map.points.len() + self.derived.len() - 1
-        })
+        if self.own_metrics.contains(&series.metric()) {
+            return None;
+        }
+        self.derived.push(series);
+        Some(self.map.points.len() + self.derived.len() - 1)
     }
 
     fn gauge(&mut self, name: &str, unit: BaseUnit, about: &str) -> Output {
@@ -71,28 +76,17 @@ impl Builder<'_> {
         unit: BaseUnit,
         about: &str,
     ) -> Vec<Output> {
-        let map = self.map;
         let template = Series::new(name, unit);
         let about = about.into();
-        let labels = |input: usize| {
-            map.points[input]
-                .series
-                .as_ref()
-                .map(|series| series.labels.clone())
-                .unwrap_or_default()
-        };
-        inputs
-            .iter()
-            .map(|&input| {
-                self.derive(
-                    Series {
-                        labels: labels(input),
-                        ..template.clone()
-                    },
-                    &about,
-                )
-            })
-            .collect()
+        let mut outputs = Vec::with_capacity(inputs.len());
+        for &input in inputs {
+            let mut series = template.clone();
+            if let Some(own) = &self.map.points[input].series {
+                series.labels = own.labels.clone();
+            }
+            outputs.push(self.derive(series, &about));
+        }
+        outputs
     }
 
     /// What one count of a point is worth; a float does not say, so `otherwise` stands in.
@@ -122,7 +116,8 @@ impl Formulas {
         let flow = flow::Flow::new(&mut builder);
         let headroom = headroom::all(&mut builder);
         let resistances = resistance::Inputs::all(&mut builder, &voltages.inputs);
-        let watched = watch::Watched::new(&mut builder);
+        let alarms = alarms::Alarms::new(&mut builder);
+        let settings = changes::Settings::new(&mut builder);
         let derived = builder.derived;
         Self {
             catalog: Arc::new(Catalog::new(map, derived)),
@@ -131,8 +126,16 @@ impl Formulas {
             flow,
             headroom,
             resistances,
-            watched,
+            alarms,
+            settings,
         }
+    }
+
+    fn new_estimators(&self) -> Vec<resistance::Estimator> {
+        self.resistances
+            .iter()
+            .map(resistance::Estimator::new)
+            .collect()
     }
 }
 
@@ -142,7 +145,8 @@ pub struct Health {
     scratch: Vec<f64>,
     totals: flow::Totals,
     estimators: Vec<resistance::Estimator>,
-    watch: watch::Watch,
+    raised: alarms::RaiseCounts,
+    last_known: changes::LastKnown,
 }
 
 impl Health {
@@ -150,12 +154,9 @@ impl Health {
         Self {
             scratch: Vec::new(),
             totals: flow::Totals::default(),
-            estimators: formulas
-                .resistances
-                .iter()
-                .map(resistance::Estimator::new)
-                .collect(),
-            watch: watch::Watch::new(&formulas.watched),
+            estimators: formulas.new_estimators(),
+            raised: formulas.alarms.never_raised(),
+            last_known: changes::LastKnown::new(&formulas.settings),
             formulas,
         }
     }
@@ -174,18 +175,14 @@ impl Health {
         let before = std::mem::replace(self, Self::new(formulas.clone()));
         self.totals = before.totals;
         if before.formulas.catalog.has_same_series(&formulas.catalog) {
-            self.watch.keep_counts(before.watch);
+            self.raised = before.raised;
+            self.last_known.setting_changes = before.last_known.setting_changes;
         }
     }
 
     /// For a device that may be another one by now.
     pub fn forget_estimates(&mut self) {
-        self.estimators = self
-            .formulas
-            .resistances
-            .iter()
-            .map(resistance::Estimator::new)
-            .collect();
+        self.estimators = self.formulas.new_estimators();
     }
 
     /// Takes back the estimates and the totals while it is not known whose they are.
@@ -214,8 +211,20 @@ impl Health {
         for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
             estimator.update(inputs, readings, now);
         }
-        self.watch
-            .update(&formulas.watched, &formulas.catalog.map, state, now, report);
+        let map = &formulas.catalog.map;
+        formulas
+            .alarms
+            .update(&mut self.raised, map, state, now, report);
+        self.last_known
+            .compare_settings(&formulas.settings, map, state, now, report);
+        self.last_known.compare_firmware(&state.texts, report);
+    }
+}
+
+fn counter(name: &str, unit: BaseUnit) -> Series {
+    Series {
+        counter: true,
+        ..Series::new(name, unit)
     }
 }
 
@@ -236,11 +245,11 @@ fn good<const N: usize>(
 
 /// Sets a derived reading, or withdraws it.
 fn put(readings: &mut [Reading], output: Output, value: Option<(f64, Age)>) {
-    if let Some(reading) = output.map(|output| &mut readings[output]) {
-        *reading = value.map_or(reading.withdrawn(), |(value, age)| {
-            Reading::good(value, age)
-        });
-    }
+    let Some(output) = output else { return };
+    readings[output] = match value {
+        Some((value, age)) => Reading::good(value, age),
+        None => readings[output].withdrawn(),
+    };
 }
 
 /// Marks a derived reading as having no meaning now, although its inputs are good.

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::discovery::Nameplate;
 use super::entity::{Entity, Origin, Value};
 use crate::codec::BaseUnit;
-use crate::map::{Series, Severity};
+use crate::health::active_problems;
+use crate::map::Series;
 use crate::publish::summarise_bank;
-use crate::store::{Device, DeviceState, Quality};
+use crate::store::{Device, DeviceState};
 
 /// More than fit in a text.
 const NAMED_ALARMS: usize = 32;
@@ -24,30 +25,6 @@ pub struct Sample {
     pub up: bool,
     /// One for each entity asked about; `None` is withheld.
     pub values: Vec<Option<Value>>,
-}
-
-/// The active alarms above `info`, gravest first. `None` if there seem to be none but some are unknown.
-fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a Series>> {
-    let mut active = Vec::new();
-    let mut any_read = false;
-    let mut is_complete = true;
-    for (index, series) in device
-        .catalog
-        .map
-        .series()
-        .filter(|(_, series)| series.is_alarm())
-    {
-        let reading = state.readings[index];
-        any_read |= reading.quality == Quality::Good;
-        match reading.value() {
-            _ if series.severity() == Severity::Info => {}
-            Some(0.0) => {}
-            Some(_) => active.push(series),
-            None => is_complete &= reading.quality == Quality::Absent,
-        }
-    }
-    active.sort_by_key(|series| std::cmp::Reverse(series.severity() as usize));
-    (!active.is_empty() || (any_read && is_complete)).then_some(active)
 }
 
 fn alarm_list(active: &[&Series]) -> String {
@@ -74,14 +51,15 @@ fn alarm_list(active: &[&Series]) -> String {
 }
 
 fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option<Value> {
+    let problems = || active_problems(&device.catalog.map, &state.readings);
     Some(match entity.origin {
         Origin::Reading(index) if entity.series.text => {
             state.readings[index].value()?;
             Value::Text(state.texts.by_point.get(&index)?.as_str().into())
         }
         Origin::Reading(index) => Value::Number(state.readings[index].value()?),
-        Origin::Problem => Value::Number((!active_alarms(device, state)?.is_empty()).into()),
-        Origin::Alarms => Value::Text(alarm_list(&active_alarms(device, state)?).into()),
+        Origin::Problem => Value::Number((!problems()?.is_empty()).into()),
+        Origin::Alarms => Value::Text(alarm_list(&problems()?).into()),
     })
 }
 
