@@ -1,5 +1,6 @@
 //! Packs in parallel, reported as one.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use crate::codec::{BaseUnit, tidy};
@@ -8,6 +9,8 @@ use crate::store::{Device, DeviceState};
 
 /// Below this share of its capacity per hour a bank is at rest, and how it shares the current means nothing.
 const LEAST_C_RATE: f64 = 0.02;
+/// The same in amperes a member, where capacities are not stated.
+const LEAST_CURRENT: f64 = 1.0;
 
 pub struct Member<'a> {
     pub device: &'a Device,
@@ -30,6 +33,8 @@ pub struct Difference {
 
 #[derive(Debug, Default)]
 pub struct Summary {
+    /// Every member answers.
+    pub up: bool,
     pub members_up: usize,
     /// Each value's name after `bank_`, and its unit. All are `None` while a member is down.
     pub values: Vec<(&'static str, BaseUnit, Option<f64>)>,
@@ -57,183 +62,180 @@ impl Member<'_> {
 }
 
 pub fn summarise(members: &[Member]) -> Summary {
-    let members_up = members.iter().filter(|member| member.state.up).count();
-    let is_whole = members_up == members.len() && members_up > 0;
-    let all = |name: &str, unit| {
-        members
-            .iter()
-            .map(|member| member.value(name, unit))
-            .collect::<Option<Vec<f64>>>()
-            .filter(|_| is_whole)
-    };
-    let sum = |values: &[f64]| {
-        tidy(
-            values.iter().sum(),
-            values.iter().map(|value| value.abs()).sum(),
-        )
-    };
-    let total = |name: &str, unit| all(name, unit).map(|values| sum(&values));
-    let most = |values: Vec<f64>| values.into_iter().reduce(f64::max);
-    let least = |values: Vec<f64>| values.into_iter().reduce(f64::min);
+    use BaseUnit::{AmpereHours, Amperes, Celsius, Ratio, Volts, Watts};
 
-    let capacities = all("capacity_full", BaseUnit::AmpereHours);
-    let states_no_capacity = members.iter().all(|member| {
-        member
-            .device
-            .catalog
-            .find("capacity_full", BaseUnit::AmpereHours)
-            .is_none()
-    });
-    let weights = capacities
-        .clone()
-        .or_else(|| states_no_capacity.then(|| vec![1.0; members.len()]));
-    let state_of_charge = all("state_of_charge", BaseUnit::Ratio)
-        .zip(weights.as_ref())
-        .map(|(shares, weights)| {
-            tidy(
-                shares
-                    .iter()
-                    .zip(weights)
-                    .map(|(share, weight)| share * weight)
-                    .sum::<f64>()
-                    / sum(weights),
-                0.0,
-            )
-        });
-    let currents = all("current", BaseUnit::Amperes);
-    let current_spread = currents.clone().and_then(|currents| {
-        let low = least(currents.clone())?;
-        let high = most(currents)?;
-        Some(tidy(high - low, high.abs().max(low.abs())))
-    });
-    let imbalance = currents
-        .as_ref()
-        .zip(weights.as_ref())
-        .and_then(|(currents, weights)| {
-            let fair_rate = sum(currents) / sum(weights);
-            let worst = most(
-                currents
-                    .iter()
-                    .zip(weights)
-                    .map(|(current, weight)| (current / weight / fair_rate - 1.0).abs())
-                    .collect(),
-            );
-            worst
-                .filter(|_| {
-                    fair_rate.abs()
-                        >= if capacities.is_some() {
-                            LEAST_C_RATE
-                        } else {
-                            1.0
-                        }
-                })
-                .map(|worst| (worst * 1e4).round() / 1e4)
-        });
-    let cells = |end: &str| {
-        members
-            .iter()
-            .map(|member| member.cell(end))
-            .collect::<Option<Vec<_>>>()
-            .filter(|_| is_whole)
-    };
-    let by_voltage = |a: &Cell, b: &Cell| a.voltage.total_cmp(&b.voltage);
-    let lowest_cell = cells("min").and_then(|cells| cells.into_iter().min_by(by_voltage));
-    let highest_cell = cells("max").and_then(|cells| cells.into_iter().max_by(by_voltage));
+    let members_up = members.iter().filter(|member| member.state.up).count();
+    let up = members_up == members.len() && members_up > 0;
+    // Part of a bank must not pass for the whole.
+    let bank = Bank(if up { members } else { &[] });
+    let lowest_cell = bank.cells("min").into_iter().min_by(by_voltage);
+    let highest_cell = bank.cells("max").into_iter().max_by(by_voltage);
     let lowest = lowest_cell.as_ref().map(|cell| cell.voltage);
     let highest = highest_cell.as_ref().map(|cell| cell.voltage);
+    let spread = lowest
+        .zip(highest)
+        .map(|(low, high)| tidy(high - low, high));
 
-    let values = [
-        (
-            "voltage",
-            BaseUnit::Volts,
-            total("voltage", BaseUnit::Volts).map(|total| tidy(total / members.len() as f64, 0.0)),
-        ),
-        (
-            "current",
-            BaseUnit::Amperes,
-            total("current", BaseUnit::Amperes),
-        ),
-        ("power", BaseUnit::Watts, total("power", BaseUnit::Watts)),
-        ("state_of_charge", BaseUnit::Ratio, state_of_charge),
-        (
-            "capacity_remaining",
-            BaseUnit::AmpereHours,
-            total("capacity_remaining", BaseUnit::AmpereHours),
-        ),
-        (
-            "capacity_full",
-            BaseUnit::AmpereHours,
-            total("capacity_full", BaseUnit::AmpereHours),
-        ),
-        ("cell_voltage_min", BaseUnit::Volts, lowest),
-        ("cell_voltage_max", BaseUnit::Volts, highest),
-        (
-            "cell_voltage_spread",
-            BaseUnit::Volts,
-            lowest
-                .zip(highest)
-                .map(|(low, high)| tidy(high - low, high)),
-        ),
-        (
-            "cell_temperature_min",
-            BaseUnit::Celsius,
-            all("cell_temperature_min", BaseUnit::Celsius).and_then(least),
-        ),
-        (
-            "cell_temperature_max",
-            BaseUnit::Celsius,
-            all("cell_temperature_max", BaseUnit::Celsius).and_then(most),
-        ),
-        ("current_spread", BaseUnit::Amperes, current_spread),
-        ("current_imbalance", BaseUnit::Ratio, imbalance),
+    let total = |name, unit| (name, unit, bank.total(name, unit));
+    let least = |name, unit| (name, unit, bank.least(name, unit));
+    let most = |name, unit| (name, unit, bank.most(name, unit));
+    let mut values = vec![
+        ("voltage", Volts, bank.mean("voltage", Volts)),
+        total("current", Amperes),
+        total("power", Watts),
+        ("state_of_charge", Ratio, bank.state_of_charge()),
+        total("capacity_remaining", AmpereHours),
+        total("capacity_full", AmpereHours),
+        ("cell_voltage_min", Volts, lowest),
+        ("cell_voltage_max", Volts, highest),
+        ("cell_voltage_spread", Volts, spread),
+        least("cell_temperature_min", Celsius),
+        most("cell_temperature_max", Celsius),
+        ("current_spread", Amperes, bank.current_spread()),
+        ("current_imbalance", Ratio, bank.current_imbalance()),
     ];
-    let values = values
-        .into_iter()
-        .map(|(name, unit, value)| (name, unit, value.filter(|value| value.is_finite())))
-        .collect();
+    for (_, _, value) in &mut values {
+        *value = value.filter(|value| value.is_finite());
+    }
     Summary {
+        up,
         members_up,
         values,
         lowest_cell,
         highest_cell,
-        differences: if is_whole {
-            differences(members)
-        } else {
-            Vec::new()
-        },
+        differences: bank.differences(),
     }
 }
 
-/// The settings that two members have with different values.
-fn differences(members: &[Member]) -> Vec<Difference> {
-    let mut settings: BTreeMap<_, (&Series, Vec<(&str, f64)>)> = BTreeMap::new();
-    for Member { device, state } in members {
-        let map = &device.config.map;
-        for (index, series) in map.series().filter(|(index, series)| {
-            series.setting().is_some() && !map.points[*index].form.volatile
-        }) {
-            if let Some(value) = state.readings[index].value() {
-                settings
-                    .entry((&series.labels, series.unit))
-                    .or_insert((series, Vec::new()))
-                    .1
-                    .push((device.name(), value));
-            }
+/// All of a bank's members, or none. Each figure is `None` unless every member gives its part.
+struct Bank<'a>(&'a [Member<'a>]);
+
+impl Bank<'_> {
+    fn values(&self, name: &str, unit: BaseUnit) -> Option<Vec<f64>> {
+        if self.0.is_empty() {
+            return None;
+        }
+        self.0
+            .iter()
+            .map(|member| member.value(name, unit))
+            .collect()
+    }
+
+    fn total(&self, name: &str, unit: BaseUnit) -> Option<f64> {
+        Some(sum(&self.values(name, unit)?))
+    }
+
+    fn mean(&self, name: &str, unit: BaseUnit) -> Option<f64> {
+        Some(tidy(self.total(name, unit)? / self.0.len() as f64, 0.0))
+    }
+
+    fn least(&self, name: &str, unit: BaseUnit) -> Option<f64> {
+        self.values(name, unit)?.into_iter().reduce(f64::min)
+    }
+
+    fn most(&self, name: &str, unit: BaseUnit) -> Option<f64> {
+        self.values(name, unit)?.into_iter().reduce(f64::max)
+    }
+
+    /// Each member's `min` or `max` cell; empty if one lacks it.
+    fn cells(&self, end: &str) -> Vec<Cell> {
+        let cells: Option<_> = self.0.iter().map(|member| member.cell(end)).collect();
+        cells.unwrap_or_default()
+    }
+
+    fn states_capacity(&self) -> bool {
+        self.0.iter().any(|member| {
+            let catalog = &member.device.catalog;
+            catalog
+                .find("capacity_full", BaseUnit::AmpereHours)
+                .is_some()
+        })
+    }
+
+    /// The members' capacities, or equal weights if no map has one.
+    fn weights(&self) -> Option<Vec<f64>> {
+        if self.states_capacity() {
+            self.values("capacity_full", BaseUnit::AmpereHours)
+        } else {
+            Some(vec![1.0; self.0.len()])
         }
     }
-    let differing = settings
-        .into_values()
-        .filter(|(_, values)| values.iter().any(|(_, value)| *value != values[0].1));
-    let owned = |values: Vec<(&str, f64)>| {
-        values
-            .into_iter()
-            .map(|(device, value)| (device.to_owned(), value))
-            .collect()
-    };
-    differing
-        .map(|(series, values)| Difference {
-            series: series.clone(),
-            values: owned(values),
-        })
-        .collect()
+
+    fn state_of_charge(&self) -> Option<f64> {
+        let states = self.values("state_of_charge", BaseUnit::Ratio)?;
+        let weights = self.weights()?;
+        let charge: f64 = states
+            .iter()
+            .zip(&weights)
+            .map(|(state, weight)| state * weight)
+            .sum();
+        Some(tidy(charge / sum(&weights), 0.0))
+    }
+
+    fn current_spread(&self) -> Option<f64> {
+        let low = self.least("current", BaseUnit::Amperes)?;
+        let high = self.most("current", BaseUnit::Amperes)?;
+        Some(tidy(high - low, high.abs().max(low.abs())))
+    }
+
+    /// How far the worst member's current is from its fair part, as a ratio of that part.
+    fn current_imbalance(&self) -> Option<f64> {
+        let currents = self.values("current", BaseUnit::Amperes)?;
+        let weights = self.weights()?;
+        let fair_rate = sum(&currents) / sum(&weights);
+        let least_rate = if self.states_capacity() {
+            LEAST_C_RATE
+        } else {
+            LEAST_CURRENT
+        };
+        if fair_rate.abs() < least_rate {
+            return None;
+        }
+        let worst = currents
+            .iter()
+            .zip(&weights)
+            .map(|(current, weight)| (current / weight / fair_rate - 1.0).abs())
+            .reduce(f64::max)?;
+        Some((worst * 1e4).round() / 1e4)
+    }
+
+    /// The settings that two members have with different values.
+    fn differences(&self) -> Vec<Difference> {
+        let mut settings = BTreeMap::new();
+        for Member { device, state } in self.0 {
+            let map = &device.config.map;
+            for (index, series) in map.series() {
+                if series.setting().is_some()
+                    && !map.points[index].form.volatile
+                    && let Some(value) = state.readings[index].value()
+                {
+                    let key = (&series.labels, series.unit);
+                    let (_, values) = settings.entry(key).or_insert((series, Vec::new()));
+                    values.push((device.name(), value));
+                }
+            }
+        }
+        let mut differences = Vec::new();
+        for (series, values) in settings.into_values() {
+            if values.windows(2).any(|pair| pair[0].1 != pair[1].1) {
+                let values = values
+                    .into_iter()
+                    .map(|(device, value)| (device.to_owned(), value));
+                differences.push(Difference {
+                    series: series.clone(),
+                    values: values.collect(),
+                });
+            }
+        }
+        differences
+    }
+}
+
+fn sum(values: &[f64]) -> f64 {
+    let magnitude = values.iter().map(|value| value.abs()).sum();
+    tidy(values.iter().sum(), magnitude)
+}
+
+fn by_voltage(a: &Cell, b: &Cell) -> Ordering {
+    a.voltage.total_cmp(&b.voltage)
 }

@@ -15,6 +15,12 @@ pub struct Extremes {
     deviations: Vec<Output>,
 }
 
+#[derive(Clone, Copy)]
+struct Cell {
+    value: f64,
+    number: f64,
+}
+
 impl Extremes {
     pub fn of_voltages(builder: &mut Builder) -> Self {
         let mut extremes = Self::new(builder, "cell_voltage", BaseUnit::Volts, |_| None);
@@ -29,19 +35,7 @@ impl Extremes {
     }
 
     pub fn of_temperatures(builder: &mut Builder) -> Self {
-        let mut extremes =
-            Self::new(
-                builder,
-                "cell_temperature",
-                BaseUnit::Celsius,
-                |series| match series
-                    .label("sensor")
-                    .filter(|_| series.is("temperature", BaseUnit::Celsius))?
-                {
-                    "battery" => Some(1.0),
-                    sensor => sensor.strip_prefix("probe")?.parse().ok(),
-                },
-            );
+        let mut extremes = Self::new(builder, "cell_temperature", BaseUnit::Celsius, probe_number);
         let is_cell = |&input: &usize| {
             builder.map.points[input]
                 .series
@@ -68,11 +62,10 @@ impl Extremes {
         stand_in: fn(&Series) -> Option<f64>,
     ) -> Self {
         let cell = |series: &Series| {
-            series
-                .label("cell")
-                .filter(|_| series.is(name, unit))?
-                .parse()
-                .ok()
+            if !series.is(name, unit) {
+                return None;
+            }
+            series.label("cell")?.parse().ok()
         };
         let numbered = |number: &dyn Fn(&Series) -> Option<f64>| -> (Vec<usize>, Vec<f64>) {
             builder
@@ -81,9 +74,10 @@ impl Extremes {
                 .filter_map(|(index, series)| Some((index, number(series)?)))
                 .unzip()
         };
-        let (inputs, numbers) = Some(numbered(&cell))
-            .filter(|(inputs, _)| !inputs.is_empty())
-            .unwrap_or_else(|| numbered(&stand_in));
+        let (inputs, numbers) = match numbered(&cell) {
+            (cells, _) if cells.is_empty() => numbered(&stand_in),
+            cells => cells,
+        };
         if inputs.is_empty() {
             return Self::default();
         }
@@ -106,50 +100,22 @@ impl Extremes {
     }
 
     pub fn update(&self, readings: &mut [Reading], values: &mut Vec<f64>) {
-        values.clear();
-        let mut lowest = (f64::MAX, 0.0);
-        let mut highest = (f64::MIN, 0.0);
-        let mut age = Age::default();
-        for (&input, &number) in self.inputs.iter().zip(&self.numbers) {
-            let reading = readings[input];
-            let Some(value) = reading.value() else {
-                if reading.quality == Quality::Absent {
-                    age = age.until(reading.expiry);
-                    continue;
-                }
-                // The cell that cannot be read might be the worst.
-                values.clear();
-                break;
-            };
-            values.push(value);
-            lowest = if value < lowest.0 {
-                (value, number)
-            } else {
-                lowest
-            };
-            highest = if value > highest.0 {
-                (value, number)
-            } else {
-                highest
-            };
-            age = age.and(reading.age());
-        }
-        if values.is_empty() {
-            return self
-                .outputs
-                .iter()
-                .chain(&self.deviations)
-                .for_each(|&output| put(readings, output, None));
-        }
-        let size = highest.0.abs().max(lowest.0.abs());
+        let Some((lowest, highest, age)) = self.gather(readings, values) else {
+            for &output in self.outputs.iter().chain(&self.deviations) {
+                put(readings, output, None);
+            }
+            return;
+        };
+        let size = highest.value.abs().max(lowest.value.abs());
         let mean = tidy(values.iter().sum::<f64>() / values.len() as f64, size);
+        let spread = tidy(highest.value - lowest.value, size);
         let results = [
-            lowest.0,
-            highest.0,
+            lowest.value,
+            highest.value,
             mean,
-            tidy(highest.0 - lowest.0, size),
-            lowest.1,
-            highest.1,
+            spread,
+            lowest.number,
+            highest.number,
         ];
         for (output, result) in self.outputs.into_iter().zip(results) {
             put(readings, output, Some((result, age)));
@@ -161,6 +127,45 @@ impl Extremes {
                 None => put_absent(readings, output),
             }
         }
+    }
+
+    /// Fills `values` with the cells that are there, and gives the lowest, the highest and the age of all.
+    fn gather(&self, readings: &[Reading], values: &mut Vec<f64>) -> Option<(Cell, Cell, Age)> {
+        values.clear();
+        let mut extremes = None;
+        let mut age = Age::default();
+        for (&input, &number) in self.inputs.iter().zip(&self.numbers) {
+            let reading = readings[input];
+            if reading.quality == Quality::Absent {
+                age = age.until(reading.expiry);
+                continue;
+            }
+            // A cell that cannot be read might be the worst.
+            let value = reading.value()?;
+            let cell = Cell { value, number };
+            let (lowest, highest) = extremes.get_or_insert((cell, cell));
+            if value < lowest.value {
+                *lowest = cell;
+            }
+            if value > highest.value {
+                *highest = cell;
+            }
+            values.push(value);
+            age = age.and(reading.age());
+        }
+        let (lowest, highest) = extremes?;
+        Some((lowest, highest, age))
+    }
+}
+
+/// The number of a sensor that stands in for the cells' temperatures.
+fn probe_number(series: &Series) -> Option<f64> {
+    if !series.is("temperature", BaseUnit::Celsius) {
+        return None;
+    }
+    match series.label("sensor")? {
+        "battery" => Some(1.0),
+        sensor => sensor.strip_prefix("probe")?.parse().ok(),
     }
 }
 

@@ -3,10 +3,9 @@
 use std::time::Instant;
 
 use super::integral::Integral;
-use super::{Builder, Output, good, put, put_absent};
+use super::{Builder, Output, counter, good, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
-use crate::map::Series;
-use crate::store::Reading;
+use crate::store::{Age, Reading};
 
 /// A longer forecast only says that the current is about zero.
 const LONGEST_FORECAST_HOURS: f64 = 1000.0;
@@ -21,134 +20,155 @@ pub struct Flow {
     state_of_charge: Option<usize>,
     to_empty: Output,
     to_full: Output,
-    /// For charge and for energy: the rate, and the totals in and out.
-    integrals: [(Option<usize>, [Output; 2]); 2],
+    charge: Counters,
+    energy: Counters,
 }
 
-/// The charge and the energy.
+/// A rate, and the series of its totals in and out.
+#[derive(Default)]
+struct Counters {
+    rate: Option<usize>,
+    outputs: [Output; 2],
+}
+
+/// What has flowed through one device.
 #[derive(Clone, Copy, Default)]
-pub struct Totals([Integral; 2]);
+pub struct Totals {
+    charge: Integral,
+    energy: Integral,
+}
 
 impl Totals {
     pub fn interrupt(&mut self, now: Instant) {
-        for integral in &mut self.0 {
-            integral.update(Reading::default(), now);
+        self.charge.update(Reading::default(), now);
+        self.energy.update(Reading::default(), now);
+    }
+}
+
+impl Counters {
+    fn new(builder: &mut Builder, rate: Option<usize>, names: [&str; 2], unit: BaseUnit) -> Self {
+        if rate.is_none() {
+            return Self::default();
+        }
+        let about = "Summed by cellbus while it had readings".into();
+        let outputs = names.map(|name| builder.derive(counter(name, unit), &about));
+        Self { rate, outputs }
+    }
+
+    fn update(&self, readings: &mut [Reading], integral: &mut Integral, now: Instant) {
+        let Some(rate) = self.rate else { return };
+        let rate = readings[rate];
+        integral.update(rate, now);
+        if rate.value().is_none() {
+            return self.withhold(readings);
+        }
+        for (output, sum) in self.outputs.into_iter().zip(integral.sums) {
+            let rounded = (sum * 1e6).round() / 1e6;
+            put(readings, output, Some((rounded, rate.age())));
+        }
+    }
+
+    fn withhold(&self, readings: &mut [Reading]) {
+        for output in self.outputs {
+            put(readings, output, None);
         }
     }
 }
 
 impl Flow {
     pub fn new(builder: &mut Builder) -> Self {
-        let voltage = builder.find("voltage", BaseUnit::Volts);
-        let current = builder.find("current", BaseUnit::Amperes);
         let mut flow = Self {
-            voltage,
-            current,
-            power: voltage
-                .and(current)
-                .and_then(|_| builder.gauge("power", BaseUnit::Watts, "Voltage times current")),
+            voltage: builder.find("voltage", BaseUnit::Volts),
+            current: builder.find("current", BaseUnit::Amperes),
             remaining: builder.find("capacity_remaining", BaseUnit::AmpereHours),
             full: builder.find("capacity_full", BaseUnit::AmpereHours),
             state_of_charge: builder.find("state_of_charge", BaseUnit::Ratio),
             ..Self::default()
         };
-        if current
-            .and(flow.remaining.or(flow.full.and(flow.state_of_charge)))
-            .is_some()
-        {
-            flow.to_empty =
-                builder.gauge("time_to_empty", BaseUnit::Seconds, "At the present current");
-            flow.to_full = flow.full.and_then(|_| {
-                builder.gauge("time_to_full", BaseUnit::Seconds, "At the present current")
-            });
+        if flow.voltage.is_some() && flow.current.is_some() {
+            flow.power = builder.gauge("power", BaseUnit::Watts, "Voltage times current");
         }
-        let totals = [
-            (current, ["charge_in", "charge_out"], BaseUnit::AmpereHours),
-            (
-                builder.find("power", BaseUnit::Watts),
-                ["energy_charged", "energy_discharged"],
-                BaseUnit::WattHours,
-            ),
-        ];
-        let about = "Summed by cellbus while it had readings".into();
-        flow.integrals = totals.map(|(rate, names, unit)| {
-            (
-                rate,
-                names.map(|name| {
-                    rate.and_then(|_| {
-                        builder.derive(
-                            Series {
-                                counter: true,
-                                ..Series::new(name, unit)
-                            },
-                            &about,
-                        )
-                    })
-                }),
-            )
-        });
+        let knows_remaining =
+            flow.remaining.is_some() || (flow.full.is_some() && flow.state_of_charge.is_some());
+        if flow.current.is_some() && knows_remaining {
+            let about = "At the present current";
+            flow.to_empty = builder.gauge("time_to_empty", BaseUnit::Seconds, about);
+            if flow.full.is_some() {
+                flow.to_full = builder.gauge("time_to_full", BaseUnit::Seconds, about);
+            }
+        }
+        let power = builder.find("power", BaseUnit::Watts);
+        let names = ["charge_in", "charge_out"];
+        flow.charge = Counters::new(builder, flow.current, names, BaseUnit::AmpereHours);
+        let names = ["energy_charged", "energy_discharged"];
+        flow.energy = Counters::new(builder, power, names, BaseUnit::WattHours);
         flow
     }
 
     pub fn update(&self, readings: &mut [Reading], totals: &mut Totals, now: Instant) {
-        let power = good(readings, [self.voltage, self.current]);
-        // The power before stays until there are a voltage and a current of one moment.
-        let inputs = self.voltage.zip(self.current);
-        if !inputs.is_some_and(|(voltage, current)| {
-            readings[voltage].is_of_another_poll(&readings[current])
-        }) {
-            let power = power.map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age));
-            put(readings, self.power, power);
-        }
-        for ((rate, outputs), integral) in self.integrals.into_iter().zip(&mut totals.0) {
-            let rate = rate.map(|rate| readings[rate]).unwrap_or_default();
-            integral.update(rate, now);
-            for (output, sum) in outputs.into_iter().zip(integral.sums) {
-                put(
-                    readings,
-                    output,
-                    rate.value()
-                        .map(|_| ((sum * 1e6).round() / 1e6, rate.age())),
-                );
-            }
-        }
-        self.forecast(readings);
+        self.update_power(readings);
+        self.charge.update(readings, &mut totals.charge, now);
+        self.energy.update(readings, &mut totals.energy, now);
+        self.forecast(readings, self.to_empty, self.remaining(readings), -1.0);
+        self.forecast(readings, self.to_full, self.room(readings), 1.0);
     }
 
     pub fn withhold_totals(&self, readings: &mut [Reading]) {
-        for &output in self.integrals.iter().flat_map(|(_, outputs)| outputs) {
-            put(readings, output, None);
-        }
+        self.charge.withhold(readings);
+        self.energy.withhold(readings);
     }
 
-    fn forecast(&self, readings: &mut [Reading]) {
-        let remaining = match self.remaining {
-            Some(_) => good(readings, [self.remaining]).map(|([remaining], age)| (remaining, age)),
-            None => good(readings, [self.full, self.state_of_charge])
-                .map(|([full, share], age)| (full * share, age)),
-        };
-        let room = good(readings, [self.full])
-            .zip(remaining)
-            .map(|(([full], full_age), (remaining, age))| (full - remaining, age.and(full_age)));
-        for (output, charge, direction) in
-            [(self.to_empty, remaining, -1.0), (self.to_full, room, 1.0)]
+    fn update_power(&self, readings: &mut [Reading]) {
+        // The power before stays until there are a voltage and a current of one moment.
+        if let (Some(voltage), Some(current)) = (self.voltage, self.current)
+            && readings[voltage].is_of_another_poll(&readings[current])
         {
-            let Some(((charge, charge_age), ([current], age))) =
-                charge.zip(good(readings, [self.current]))
-            else {
-                put(readings, output, None);
-                continue;
-            };
-            let hours = charge.max(0.0) / (current * direction);
-            if current * direction > 0.0 && hours <= LONGEST_FORECAST_HOURS {
-                put(
-                    readings,
-                    output,
-                    Some(((hours * 3600.0).round(), age.until(charge_age.expiry))),
-                );
-            } else {
-                put_absent(readings, output);
-            }
+            return;
+        }
+        let power = good(readings, [self.voltage, self.current])
+            .map(|([voltage, current], age)| (tidy(voltage * current, 0.0), age));
+        put(readings, self.power, power);
+    }
+
+    /// The charge that it holds.
+    fn remaining(&self, readings: &[Reading]) -> Option<(f64, Age)> {
+        if self.remaining.is_some() {
+            let ([remaining], age) = good(readings, [self.remaining])?;
+            return Some((remaining, age));
+        }
+        let ([full, state_of_charge], age) = good(readings, [self.full, self.state_of_charge])?;
+        Some((full * state_of_charge, age))
+    }
+
+    /// The charge that it can still take.
+    fn room(&self, readings: &[Reading]) -> Option<(f64, Age)> {
+        let ([full], full_age) = good(readings, [self.full])?;
+        let (remaining, age) = self.remaining(readings)?;
+        Some((full - remaining, age.and(full_age)))
+    }
+
+    /// The time that `charge` takes to flow, if the current has the sign of `direction`.
+    fn forecast(
+        &self,
+        readings: &mut [Reading],
+        output: Output,
+        charge: Option<(f64, Age)>,
+        direction: f64,
+    ) {
+        let current = good(readings, [self.current]);
+        let (Some((charge, charge_age)), Some(([current], age))) = (charge, current) else {
+            return put(readings, output, None);
+        };
+        let hours = charge.max(0.0) / (current * direction);
+        if current * direction > 0.0 && hours <= LONGEST_FORECAST_HOURS {
+            let seconds = (hours * 3600.0).round();
+            put(
+                readings,
+                output,
+                Some((seconds, age.until(charge_age.expiry))),
+            );
+        } else {
+            put_absent(readings, output);
         }
     }
 }

@@ -2,109 +2,97 @@
 
 use super::{Builder, Output, good, put};
 use crate::codec::{BaseUnit, tidy};
-use crate::map::Series;
+use crate::map::{Map, Series};
 use crate::store::Reading;
 
-const UPPER: f64 = 1.0;
-const LOWER: f64 = -1.0;
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Side {
+    Upper,
+    Lower,
+}
 
-/// The limit, whose setting is `<limit>_protection`, and the reading that it guards.
-const LIMITS: [(&str, &str, BaseUnit, f64); 11] = [
-    (
-        "cell_overvoltage",
-        "cell_voltage_max",
-        BaseUnit::Volts,
-        UPPER,
-    ),
-    (
-        "cell_undervoltage",
-        "cell_voltage_min",
-        BaseUnit::Volts,
-        LOWER,
-    ),
-    ("pack_overvoltage", "voltage", BaseUnit::Volts, UPPER),
-    ("pack_undervoltage", "voltage", BaseUnit::Volts, LOWER),
-    ("charge_overcurrent", "current", BaseUnit::Amperes, UPPER),
-    ("discharge_overcurrent", "current", BaseUnit::Amperes, LOWER),
-    (
-        "cell_overtemperature",
-        "cell_temperature_max",
-        BaseUnit::Celsius,
-        UPPER,
-    ),
-    (
-        "charge_overtemperature",
-        "cell_temperature_max",
-        BaseUnit::Celsius,
-        UPPER,
-    ),
-    (
-        "discharge_overtemperature",
-        "cell_temperature_max",
-        BaseUnit::Celsius,
-        UPPER,
-    ),
-    (
-        "charge_undertemperature",
-        "cell_temperature_min",
-        BaseUnit::Celsius,
-        LOWER,
-    ),
-    (
-        "discharge_undertemperature",
-        "cell_temperature_min",
-        BaseUnit::Celsius,
-        LOWER,
-    ),
-];
+/// A reading, and the limits on one side of it. The setting of each is `<limit>_protection`.
+const LIMITS: [(&str, BaseUnit, Side, &[&str]); 8] = {
+    use BaseUnit::{Amperes, Celsius, Volts};
+    use Side::{Lower, Upper};
+    [
+        ("cell_voltage_max", Volts, Upper, &["cell_overvoltage"]),
+        ("cell_voltage_min", Volts, Lower, &["cell_undervoltage"]),
+        ("voltage", Volts, Upper, &["pack_overvoltage"]),
+        ("voltage", Volts, Lower, &["pack_undervoltage"]),
+        ("current", Amperes, Upper, &["charge_overcurrent"]),
+        ("current", Amperes, Lower, &["discharge_overcurrent"]),
+        (
+            "cell_temperature_max",
+            Celsius,
+            Upper,
+            &[
+                "cell_overtemperature",
+                "charge_overtemperature",
+                "discharge_overtemperature",
+            ],
+        ),
+        (
+            "cell_temperature_min",
+            Celsius,
+            Lower,
+            &["charge_undertemperature", "discharge_undertemperature"],
+        ),
+    ]
+};
 
 pub struct Headroom {
     worst: usize,
     limit: usize,
-    side: f64,
-    is_discharge_current: bool,
+    unit: BaseUnit,
+    side: Side,
     output: Output,
 }
 
 pub fn all(builder: &mut Builder) -> Vec<Headroom> {
     let about = "How far the worst value is from the device's protection limit".into();
-    let headroom = |(name, guarded, unit, side): (&str, &str, BaseUnit, f64)| {
-        let setting = format!("{name}_protection");
-        let (limit, _) = builder
-            .map
-            .series()
-            .find(|(_, series)| series.setting() == Some(&setting) && series.unit == unit)?;
-        let worst = builder.find(guarded, unit)?;
-        let output = builder.derive(
-            Series::new("headroom", unit).with_label("limit", name),
-            &about,
-        );
-        Some(Headroom {
-            worst,
-            limit,
-            side,
-            is_discharge_current: unit == BaseUnit::Amperes && side == LOWER,
-            output,
-        })
-    };
-    LIMITS.into_iter().filter_map(headroom).collect()
+    let mut all = Vec::new();
+    for (guarded, unit, side, names) in LIMITS {
+        let Some(worst) = builder.find(guarded, unit) else {
+            continue;
+        };
+        for name in names {
+            if let Some(limit) = find_limit(builder.map, name, unit) {
+                let series = Series::new("headroom", unit).with_label("limit", name);
+                let output = builder.derive(series, &about);
+                all.push(Headroom {
+                    worst,
+                    limit,
+                    unit,
+                    side,
+                    output,
+                });
+            }
+        }
+    }
+    all
+}
+
+fn find_limit(map: &Map, name: &str, unit: BaseUnit) -> Option<usize> {
+    let setting = format!("{name}_protection");
+    map.series()
+        .find(|(_, series)| series.setting() == Some(&setting) && series.unit == unit)
+        .map(|(index, _)| index)
 }
 
 impl Headroom {
     pub fn update(&self, readings: &mut [Reading]) {
-        let headroom =
-            good(readings, [Some(self.worst), Some(self.limit)]).map(|([worst, limit], age)| {
-                // A user's map may give the discharge limit as a magnitude.
-                let limit = if self.is_discharge_current {
-                    -limit.abs()
-                } else {
-                    limit
-                };
-                (
-                    tidy((limit - worst) * self.side, limit),
-                    readings[self.worst].age().until(age.expiry),
-                )
-            });
-        put(readings, self.output, headroom);
+        let Some(([worst, limit], age)) = good(readings, [Some(self.worst), Some(self.limit)])
+        else {
+            return put(readings, self.output, None);
+        };
+        let headroom = match self.side {
+            Side::Upper => limit - worst,
+            // A user's map may give the discharge limit as a magnitude.
+            Side::Lower if self.unit == BaseUnit::Amperes => worst + limit.abs(),
+            Side::Lower => worst - limit,
+        };
+        let age = readings[self.worst].age().until(age.expiry);
+        put(readings, self.output, Some((tidy(headroom, limit), age)));
     }
 }

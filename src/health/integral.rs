@@ -19,7 +19,10 @@ impl Integral {
         if self.published.is_some_and(|(known, _)| known == rate) {
             return;
         }
-        let before = std::mem::replace(&mut self.published, rate.value().map(|_| (rate, now)));
+        let before = self.published.take();
+        if rate.value().is_some() {
+            self.published = Some((rate, now));
+        }
         let Some((before, since)) = before else {
             return;
         };
@@ -29,7 +32,10 @@ impl Integral {
             .map_or(now, |expiry| expiry.min(now));
         let hours = end.saturating_duration_since(since).as_secs_f64() / 3600.0;
         let first = before.value().unwrap_or_default();
-        let last = rate.value().filter(|_| end == now).unwrap_or(first);
+        let last = match rate.value() {
+            Some(value) if end == now => value,
+            _ => first,
+        };
         self.sums[0] += first.max(0.0).midpoint(last.max(0.0)) * hours;
         self.sums[1] -= first.min(0.0).midpoint(last.min(0.0)) * hours;
     }

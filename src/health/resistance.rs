@@ -20,9 +20,9 @@ const LEAST_VOLTAGE_STEP: f64 = 10.0;
 /// The root of the summed squares of the voltage steps, in counts, before anything is published.
 const LEAST_EVIDENCE: f64 = 40.0;
 /// How much the current may wander around a step, as a share of it.
-const MOST_WOBBLE: f64 = 0.04;
+const MOST_DRIFT: f64 = 0.04;
 /// The weight that earlier steps keep at each new one.
-const MEMORY: f64 = 0.9;
+const DECAY: f64 = 0.9;
 
 pub struct Inputs {
     current: usize,
@@ -71,16 +71,23 @@ struct Sample {
     at: Option<Instant>,
     current: f64,
     /// The most that the current differed in the samples next to it.
-    wobble: f64,
+    drift: f64,
     /// NaN where there was no reading.
     voltages: Vec<f64>,
+}
+
+/// The least-squares sums of dV·dI and of dI².
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    product: f64,
+    square: f64,
 }
 
 pub struct Estimator {
     latest: Sample,
     settled: Sample,
-    /// Per voltage, the least-squares sums of dV·dI and of dI².
-    sums: Vec<(f64, f64)>,
+    /// One for each voltage.
+    sums: Vec<Sums>,
     evidence: f64,
     last_step: Option<Instant>,
     scratch: Vec<f64>,
@@ -88,7 +95,7 @@ pub struct Estimator {
 
 impl Estimator {
     pub fn new(inputs: &Inputs) -> Self {
-        let sums = vec![(0.0, 0.0); inputs.voltages.len()];
+        let sums = vec![Sums::default(); inputs.voltages.len()];
         Self {
             latest: Sample::default(),
             settled: Sample::default(),
@@ -100,31 +107,24 @@ impl Estimator {
     }
 
     pub fn update(&mut self, inputs: &Inputs, readings: &mut [Reading], now: Instant) {
-        if self
-            .last_step
-            .take_if(|step| now > *step + LIFETIME)
-            .is_some()
-        {
-            self.sums.fill((0.0, 0.0));
+        if self.last_step.is_some_and(|step| now > step + LIFETIME) {
+            self.last_step = None;
+            self.sums.fill(Sums::default());
             self.evidence = 0.0;
         }
         self.sample(inputs, readings);
         let is_enough = self.evidence.sqrt() >= LEAST_EVIDENCE * inputs.voltage_count;
-        for ((&input, &output), (product, square)) in
-            inputs.voltages.iter().zip(&inputs.outputs).zip(&self.sums)
+        for ((&input, &output), sums) in inputs.voltages.iter().zip(&inputs.outputs).zip(&self.sums)
         {
             match good(readings, [Some(input), Some(inputs.current)]) {
                 None => put(readings, output, None),
-                Some((_, age)) if is_enough && *product > 0.0 => {
+                Some((_, age)) if is_enough && sums.product > 0.0 => {
                     let age = Age {
                         at: self.last_step,
                         ..age
                     };
-                    put(
-                        readings,
-                        output,
-                        Some((three_digits(product / square), age)),
-                    );
+                    let ohms = three_digits(sums.product / sums.square);
+                    put(readings, output, Some((ohms, age)));
                 }
                 Some(_) => put_absent(readings, output),
             }
@@ -134,7 +134,8 @@ impl Estimator {
     /// Takes a sample if the current and all the voltages have been read anew.
     fn sample(&mut self, inputs: &Inputs, readings: &[Reading]) {
         let Some(current) = readings[inputs.current].value() else {
-            return self.latest.at = None;
+            self.latest.at = None;
+            return;
         };
         let members = inputs
             .voltages
@@ -157,16 +158,15 @@ impl Estimator {
         } else {
             f64::INFINITY
         };
-        self.latest.wobble = self.latest.wobble.max(change);
-        let tolerance =
-            (current.abs() * MOST_WOBBLE).max(inputs.current_count * LEAST_CURRENT_STEP);
-        if self.latest.wobble <= tolerance {
+        self.latest.drift = self.latest.drift.max(change);
+        let tolerance = (current.abs() * MOST_DRIFT).max(inputs.current_count * LEAST_CURRENT_STEP);
+        if self.latest.drift <= tolerance {
             self.learn_from_step(inputs);
             std::mem::swap(&mut self.settled, &mut self.latest);
         }
         self.latest.at = Some(last);
         self.latest.current = current;
-        self.latest.wobble = change;
+        self.latest.drift = change;
         self.latest.voltages.clear();
         self.latest.voltages.extend(
             inputs
@@ -184,7 +184,7 @@ impl Estimator {
             .at
             .zip(after.at)
             .is_some_and(|(before, after)| after - before <= LONGEST_STEP);
-        let is_clean = before.wobble.max(after.wobble) <= step.abs() * MOST_WOBBLE;
+        let is_clean = before.drift.max(after.drift) <= step.abs() * MOST_DRIFT;
         if !is_prompt || !is_clean || step.abs() < LEAST_CURRENT_STEP * inputs.current_count {
             return;
         }
@@ -206,18 +206,16 @@ impl Estimator {
         if typical * step.signum() < LEAST_VOLTAGE_STEP * inputs.voltage_count {
             return;
         }
-        for ((product, square), change) in self.sums.iter_mut().zip(changes()) {
-            // A cell that missed a step starts again rather than rest on less than the others.
-            (*product, *square) = if change.is_nan() {
-                (0.0, 0.0)
+        for (sums, change) in self.sums.iter_mut().zip(changes()) {
+            if change.is_nan() {
+                // A cell that missed a step starts again rather than rest on less than the others.
+                *sums = Sums::default();
             } else {
-                (
-                    *product * MEMORY + change * step,
-                    *square * MEMORY + step * step,
-                )
-            };
+                sums.product = sums.product * DECAY + change * step;
+                sums.square = sums.square * DECAY + step * step;
+            }
         }
-        self.evidence = self.evidence * MEMORY + typical * typical;
+        self.evidence = self.evidence * DECAY + typical * typical;
         self.last_step = after.at;
     }
 }

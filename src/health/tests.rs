@@ -24,14 +24,14 @@ const LIMIT: usize = 8;
 const ALARM: usize = 9;
 const LIFETIME: Duration = Duration::from_secs(100);
 
-struct Rig {
+struct Fixture {
     device: Device,
     health: Health,
     now: Instant,
     changes: Vec<Change>,
 }
 
-impl Rig {
+impl Fixture {
     fn new(name: &str, points: &str) -> Self {
         let map = Arc::new(holding(points).unwrap());
         let formulas = Arc::new(Formulas::new(map.clone()));
@@ -111,38 +111,42 @@ fn cells(voltages: [f64; 4]) -> Vec<(usize, f64)> {
 
 #[test]
 fn extremes_skip_an_absent_cell_and_are_withheld_for_an_unreadable_one() {
-    let mut rig = Rig::new("a", PACK);
-    rig.poll(&cells([3.3, 3.302, 3.1, 3.31]))
+    let mut fixture = Fixture::new("a", PACK);
+    fixture
+        .poll(&cells([3.3, 3.302, 3.1, 3.31]))
         .poll(&[(LIMIT, 3.65)]);
     let names = ["min", "max", "mean", "spread", "min_cell", "max_cell"];
     assert_eq!(
-        names.map(|name| rig.get(&format!("cell_voltage_{name}")).unwrap()),
+        names.map(|name| fixture.get(&format!("cell_voltage_{name}")).unwrap()),
         [3.1, 3.31, 3.253, 0.21, 3.0, 4.0]
     );
     assert_eq!(
-        rig.all("cell_voltage_deviation"),
+        fixture.all("cell_voltage_deviation"),
         [-0.001, 0.001, -0.201, 0.009].map(Some)
     );
-    assert_eq!(rig.get("headroom"), Some(0.34));
+    assert_eq!(fixture.get("headroom"), Some(0.34));
     assert_eq!(
-        rig.lose(CELLS + 2, Quality::Absent).get("cell_voltage_min"),
+        fixture
+            .lose(CELLS + 2, Quality::Absent)
+            .get("cell_voltage_min"),
         Some(3.3)
     );
-    rig.lose(CELLS + 2, Quality::Stale);
+    fixture.lose(CELLS + 2, Quality::Stale);
     assert_eq!(
-        [rig.get("cell_voltage_min"), rig.get("headroom")],
+        [fixture.get("cell_voltage_min"), fixture.get("headroom")],
         [None; 2]
     );
 }
 
 #[test]
 fn a_devices_own_value_wins() {
-    let mut rig = Rig::new(
+    let mut fixture = Fixture::new(
         "a",
         &format!("{PACK} {{ name = 'power', address = 10, type = 'u16', unit = 'kW' }}"),
     );
     assert_eq!(
-        rig.poll(&[(VOLTAGE, 50.0), (CURRENT, 2.0), (10, 7000.0)])
+        fixture
+            .poll(&[(VOLTAGE, 50.0), (CURRENT, 2.0), (10, 7000.0)])
             .all("power"),
         [Some(7000.0)]
     );
@@ -150,7 +154,7 @@ fn a_devices_own_value_wins() {
 
 #[test]
 fn totals_cover_the_time_for_which_the_current_was_published() {
-    let mut rig = Rig::new("a", PACK);
+    let mut fixture = Fixture::new("a", PACK);
     let discharging = [
         (VOLTAGE, 50.0),
         (CURRENT, -36.0),
@@ -158,28 +162,29 @@ fn totals_cover_the_time_for_which_the_current_was_published() {
         (CHARGE, 0.72),
     ];
     for _ in 0..11 {
-        rig.poll(&discharging);
+        fixture.poll(&discharging);
     }
-    let totals =
-        |rig: &Rig| ["charge_out", "energy_discharged", "charge_in"].map(|name| rig.get(name));
-    assert_eq!(totals(&rig), [Some(0.1), Some(5.0), Some(0.0)]);
+    let totals = |fixture: &Fixture| {
+        ["charge_out", "energy_discharged", "charge_in"].map(|name| fixture.get(name))
+    };
+    assert_eq!(totals(&fixture), [Some(0.1), Some(5.0), Some(0.0)]);
     assert_eq!(
-        ["power", "time_to_empty", "time_to_full"].map(|name| rig.get(name)),
+        ["power", "time_to_empty", "time_to_full"].map(|name| fixture.get(name)),
         [Some(-1800.0), Some(7200.0), None]
     );
-    assert_eq!(totals(rig.lose(CURRENT, Quality::Stale)), [None; 3]);
+    assert_eq!(totals(fixture.lose(CURRENT, Quality::Stale)), [None; 3]);
     assert_eq!(
-        totals(rig.poll(&discharging)),
+        totals(fixture.poll(&discharging)),
         [Some(0.11), Some(5.5), Some(0.0)]
     );
-    rig.now += Duration::from_secs(49);
+    fixture.now += Duration::from_secs(49);
     assert_eq!(
-        totals(rig.poll(&discharging)),
+        totals(fixture.poll(&discharging)),
         [Some(0.61), Some(30.5), Some(0.0)]
     );
-    rig.now += LIFETIME * 6;
+    fixture.now += LIFETIME * 6;
     assert_eq!(
-        totals(rig.poll(&discharging)),
+        totals(fixture.poll(&discharging)),
         [Some(1.61), Some(80.5), Some(0.0)]
     );
 }
@@ -198,7 +203,7 @@ fn a_derived_value_expires_with_the_first_of_its_inputs() {
         (ALARM, &["alarms_active", "alarms_raised"]),
     ];
     for (oldest, names) in derived_from {
-        let mut rig = Rig::new("a", PACK);
+        let mut fixture = Fixture::new("a", PACK);
         let mut values = cells([3.3; 4]);
         values.extend([
             (VOLTAGE, 50.0),
@@ -208,15 +213,15 @@ fn a_derived_value_expires_with_the_first_of_its_inputs() {
             (LIMIT, 3.6),
             (ALARM, 0.0),
         ]);
-        let expiry = rig.poll(&values).now + LIFETIME;
+        let expiry = fixture.poll(&values).now + LIFETIME;
         values.retain(|(point, _)| *point != oldest);
-        rig.poll(&values);
+        fixture.poll(&values);
         for (time, is_published) in [(expiry - Duration::from_millis(1), true), (expiry, false)] {
-            rig.device.state().expire(time);
+            fixture.device.state().expire(time);
             assert!(
                 names
                     .iter()
-                    .all(|name| rig.get(name).is_some() == is_published),
+                    .all(|name| fixture.get(name).is_some() == is_published),
                 "{names:?}"
             );
         }
@@ -226,8 +231,8 @@ fn a_derived_value_expires_with_the_first_of_its_inputs() {
 const RESISTANCES: [f64; 4] = [0.0004, 0.00042, 0.0009, 0.00038];
 
 /// Polls a pack through 1 mV readings with noise. Its cells are read after the current has moved on.
-fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Rig {
-    let mut rig = Rig::new("a", PACK);
+fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Fixture {
+    let mut fixture = Fixture::new("a", PACK);
     let mut random = fastrand::Rng::with_seed(seed);
     let mut measure =
         |value: f64, count: f64| (value / count + random.f64() * 3.0 - 1.5).round() * count;
@@ -242,19 +247,19 @@ fn run_pack(seed: u64, current_at: impl Fn(u32) -> f64) -> Rig {
             (VOLTAGE, measure(pack, 0.01)),
             (CURRENT, measure(current_at(second), 0.01)),
         ]);
-        rig.poll(&values);
+        fixture.poll(&values);
     }
-    rig
+    fixture
 }
 
 #[test]
 fn resistance_is_within_a_tenth_and_singles_out_the_bad_cell() {
     for seed in 0..50 {
-        let rig = run_pack(seed, |second| {
+        let fixture = run_pack(seed, |second| {
             [40.0, 0.0, -60.0, -10.0][second as usize / 20 % 4]
         });
-        let mut estimates = rig.all("cell_internal_resistance_estimate");
-        estimates.push(rig.get("internal_resistance_estimate"));
+        let mut estimates = fixture.all("cell_internal_resistance_estimate");
+        estimates.push(fixture.get("internal_resistance_estimate"));
         for (estimate, known) in estimates
             .iter()
             .zip(RESISTANCES.into_iter().chain([0.0084]))
@@ -275,11 +280,11 @@ fn a_steady_restless_or_barely_stepping_current_gives_no_resistance() {
         |second| f64::from(second / 20 % 2) * 3.0,
     ];
     for current_at in currents {
-        let rig = run_pack(1, current_at);
+        let fixture = run_pack(1, current_at);
         assert_eq!(
             (
-                rig.all("cell_internal_resistance_estimate"),
-                rig.get("internal_resistance_estimate")
+                fixture.all("cell_internal_resistance_estimate"),
+                fixture.get("internal_resistance_estimate")
             ),
             (vec![None; 4], None)
         );
@@ -288,18 +293,20 @@ fn a_steady_restless_or_barely_stepping_current_gives_no_resistance() {
 
 #[test]
 fn an_alarm_of_one_poll_and_a_change_during_an_outage_are_reported_and_counted() {
-    let mut rig = Rig::new("a", PACK);
+    let mut fixture = Fixture::new("a", PACK);
     assert_eq!(
-        rig.poll(&[(ALARM, 1.0), (LIMIT, 3.65)])
+        fixture
+            .poll(&[(ALARM, 1.0), (LIMIT, 3.65)])
             .all("alarms_active"),
         [0.0, 0.0, 0.0, 1.0].map(Some)
     );
-    rig.poll(&[(ALARM, 0.0)])
+    fixture
+        .poll(&[(ALARM, 0.0)])
         .lose(LIMIT, Quality::Stale)
         .poll(&[(LIMIT, 3.7)]);
     assert!(
         matches!(
-            rig.changes[..],
+            fixture.changes[..],
             [
                 Change::AlarmRaised(_),
                 Change::AlarmCleared(_),
@@ -311,22 +318,22 @@ fn an_alarm_of_one_poll_and_a_change_during_an_outage_are_reported_and_counted()
             ]
         ),
         "{:?}",
-        rig.changes
+        fixture.changes
     );
     assert_eq!(
-        [rig.get("alarms_raised"), rig.get("setting_changes")],
+        [fixture.get("alarms_raised"), fixture.get("setting_changes")],
         [Some(1.0); 2]
     );
     assert_eq!(
-        rig.lose(ALARM, Quality::Stale).all("alarms_active"),
+        fixture.lose(ALARM, Quality::Stale).all("alarms_active"),
         [None; 4]
     );
 }
 
 #[test]
 fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
-    let mut small = Rig::new("small", PACK);
-    let mut large = Rig::new("large", PACK);
+    let mut small = Fixture::new("small", PACK);
+    let mut large = Fixture::new("large", PACK);
     small.poll(&cells([3.3, 3.2, 3.3, 3.3])).poll(&[
         (VOLTAGE, 53.0),
         (CURRENT, -20.0),
@@ -342,9 +349,9 @@ fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
         (LIMIT, 3.6),
     ]);
     let summarise = || {
-        bank::summarise(&[&small, &large].map(|rig| bank::Member {
-            device: &rig.device,
-            state: rig.device.state().clone(),
+        bank::summarise(&[&small, &large].map(|fixture| bank::Member {
+            device: &fixture.device,
+            state: fixture.device.state().clone(),
         }))
     };
     let summary = summarise();

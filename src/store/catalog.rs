@@ -32,12 +32,11 @@ impl Catalog {
         let mut families = BTreeMap::<_, Vec<_>>::new();
         let mut unlabelled = HashMap::new();
         for (index, series) in catalog.all().filter(|(_, series)| !series.is_identity()) {
-            let labels = render_labels(
-                series
-                    .labels
-                    .iter()
-                    .map(|(name, value)| (&**name, &**value)),
-            );
+            let labels = series
+                .labels
+                .iter()
+                .map(|(name, value)| (&**name, &**value));
+            let labels = render_labels(labels);
             families
                 .entry(series.metric())
                 .or_default()

@@ -105,12 +105,9 @@ impl Device {
             .labels
             .iter()
             .map(|(name, value)| (name.as_str(), value.as_str()));
-        let labels = render_labels(
-            [("device", config.settings.name.as_str())]
-                .into_iter()
-                .chain(own),
-        )[1..]
-            .into();
+        let name = ("device", config.settings.name.as_str());
+        let labels = render_labels([name].into_iter().chain(own));
+        let labels = labels.trim_start_matches(',').into();
         let state = DeviceState {
             error: Some("nothing heard yet".into()),
             readings: vec![Reading::default(); catalog.size()],

@@ -43,11 +43,10 @@ impl Identity {
         let mut has_changed = false;
         let mut is_whole = true;
         let mut latest = Self::default();
-        for (index, series) in image
-            .map()
-            .series()
-            .filter(|(_, series)| series.identifies())
-        {
+        for (index, series) in image.map().series() {
+            if !series.identifies() {
+                continue;
+            }
             let known = self.parts.get(&index);
             let Some(part) = part(image, index) else {
                 is_whole &= known.is_none();

@@ -87,41 +87,12 @@ impl Detector {
 
     pub fn next(mut self, image: &Image, texts_changed: bool) -> Self {
         let map = image.map();
-        if map.word_order.is_none() && std::mem::take(&mut self.has_news) {
-            self.integers = Vote::on(&map.integer_order_tests, image).or(self.integers);
-            let vote = Vote::on(&map.float_order_tests, image);
-            let believed = self.floats.or(self.integers);
-            let contradicts = vote != Vote::None && believed != Vote::None && vote != believed;
-            self.contradictions = if contradicts {
-                self.contradictions + 1
-            } else {
-                0
-            };
-            if !contradicts || self.contradictions == CONTRADICTIONS_NEEDED {
-                self.floats = vote.or(self.floats);
-                self.contradictions = 0;
-            }
-            self.orders.integers = self.integers.or(self.floats).order();
-            self.orders.floats = self
-                .floats
-                .or(self.integers)
-                .order()
-                .filter(|_| self.contradictions == 0);
+        if map.word_order.is_none() && self.has_news {
+            self.has_news = false;
+            self.detect_word_order(image);
         }
         if map.text_order.is_none() && texts_changed {
-            // ASCII can vote wrongly, when bytes are left over after its end; other scripts cannot.
-            let vote = |ascii: bool| {
-                let texts = image
-                    .fresh_texts()
-                    .filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
-                Vote::count(texts.map(|(_, bytes)| {
-                    [First::High, First::Low].map(|first| is_clean_text(bytes, first))
-                }))
-            };
-            self.orders.text = vote(false).or(vote(true)).order();
-            self.has_texts = image
-                .fresh_texts()
-                .any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
+            self.detect_text_order(image);
         }
         self.trouble = match self.orders {
             Orders { integers: None, .. } | Orders { floats: None, .. } => Some(NO_WORD_ORDER),
@@ -129,5 +100,38 @@ impl Detector {
             _ => None,
         };
         self
+    }
+
+    fn detect_word_order(&mut self, image: &Image) {
+        let map = image.map();
+        self.integers = Vote::on(&map.integer_order_tests, image).or(self.integers);
+        let vote = Vote::on(&map.float_order_tests, image);
+        let believed = self.floats.or(self.integers);
+        let contradicts = vote != Vote::None && believed != Vote::None && vote != believed;
+        if contradicts && self.contradictions + 1 < CONTRADICTIONS_NEEDED {
+            self.contradictions += 1;
+            self.orders.floats = None;
+        } else {
+            self.contradictions = 0;
+            self.floats = vote.or(self.floats);
+            self.orders.floats = self.floats.or(self.integers).order();
+        }
+        self.orders.integers = self.integers.or(self.floats).order();
+    }
+
+    fn detect_text_order(&mut self, image: &Image) {
+        // ASCII can vote wrongly, when bytes are left over after its end; other scripts cannot.
+        let vote = |ascii: bool| {
+            let texts = image
+                .fresh_texts()
+                .filter(|(_, bytes)| bytes.len() > 1 && bytes.is_ascii() == ascii);
+            Vote::count(texts.map(|(_, bytes)| {
+                [First::High, First::Low].map(|first| is_clean_text(bytes, first))
+            }))
+        };
+        self.orders.text = vote(false).or(vote(true)).order();
+        self.has_texts = image
+            .fresh_texts()
+            .any(|(_, bytes)| bytes.iter().take(2).any(|&byte| byte != 0));
     }
 }

@@ -113,10 +113,8 @@ impl Reading {
 
     /// Whether both are good, and one is from a poll that brought nothing for the other.
     pub fn is_of_another_poll(&self, other: &Self) -> bool {
-        let poll = |reading: &Self| reading.value().and(reading.poll);
-        poll(self)
-            .zip(poll(other))
-            .is_some_and(|(own, other)| own != other)
+        let are_good = self.quality == Quality::Good && other.quality == Quality::Good;
+        are_good && self.poll.is_some() && other.poll.is_some() && self.poll != other.poll
     }
 
     pub fn age(&self) -> Age {

@@ -181,7 +181,7 @@ impl Bank {
         };
         Self {
             name: name.to_owned(),
-            up: summary.members_up == members.len(),
+            up: summary.up,
             members: members
                 .iter()
                 .map(|member| member.name().to_owned())

@@ -160,7 +160,7 @@ impl Subject {
                     Origin::Problem | Origin::Alarms => None,
                 };
                 Sample {
-                    up: summary.members_up == members.len(),
+                    up: summary.up,
                     values: entities.iter().map(value).collect(),
                 }
             }

@@ -38,7 +38,10 @@ impl Image {
             let length = self.map.spans[span].read.bytes();
             let had_data = state.age.at.is_some()
                 && self.bytes[offset..][..length].iter().any(|&byte| byte != 0);
-            is_sudden |= had_data && !std::mem::replace(&mut state.blank_before, true);
+            if had_data && !state.blank_before {
+                state.blank_before = true;
+                is_sudden = true;
+            }
         }
         if self.screening.sends_zeros || is_sudden {
             Err(Impossible)
@@ -56,45 +59,15 @@ impl Image {
             return Ok(());
         }
         let map = self.map.clone();
-        let failed = map
+        let Some(test) = map
             .impossible
             .iter()
-            .find(|test| self.holds_in_any_order(test));
-        let Some(test) = failed else {
-            if spans
-                .iter()
-                .any(|&span| self.spans[span].reply == number && !self.spans[span].blank)
-            {
-                self.screening = Screening {
-                    sends_zeros: false,
-                    last_possible: number,
-                };
-                for &span in spans.iter() {
-                    self.spans[span].was_possible = true;
-                }
-            }
+            .find(|test| self.holds_in_any_order(test))
+        else {
+            self.note_possible(spans, number);
             return Ok(());
         };
-        let condemned = self.replies_to_blame(test);
-        // A request that has only ever brought zeros, while others bring measurements, says nothing of them.
-        let is_alone = self.screening.last_possible > 0
-            && !self
-                .spans
-                .iter()
-                .any(|state| state.was_possible && condemned.contains(&state.reply));
-        for span in 0..self.spans.len() {
-            let state = self.spans[span];
-            let is_blank_too =
-                !is_alone && state.blank && state.reply > self.screening.last_possible;
-            if state.status == Status::Fresh && (condemned.contains(&state.reply) || is_blank_too) {
-                self.mark(span, Status::Pending);
-                self.spans[span].missed = true;
-                if !map.is_live(span) {
-                    self.discard(span);
-                }
-            }
-        }
-        self.screening.sends_zeros |= !is_alone;
+        self.reject_replies(&self.replies_to_blame(test));
         let is_kept =
             |&span: &usize| self.spans[span].reply == number && self.status(span) == Status::Fresh;
         if spans.iter().any(is_kept) {
@@ -102,6 +75,44 @@ impl Image {
         } else {
             Err(Impossible)
         }
+    }
+
+    /// A reply has passed the tests. Unless it is blank, the device is measuring.
+    fn note_possible(&mut self, spans: &[usize], number: ReplyNumber) {
+        let has_data = |&span: &usize| self.spans[span].reply == number && !self.spans[span].blank;
+        if !spans.iter().any(has_data) {
+            return;
+        }
+        self.screening = Screening {
+            sends_zeros: false,
+            last_possible: number,
+        };
+        for &span in spans {
+            self.spans[span].was_possible = true;
+        }
+    }
+
+    /// Takes back what the `blamed` replies brought, and the blank replies around them.
+    fn reject_replies(&mut self, blamed: &[ReplyNumber]) {
+        // A request that has only ever brought zeros, while others bring measurements, says nothing of them.
+        let is_alone = self.screening.last_possible > 0
+            && !self
+                .spans
+                .iter()
+                .any(|state| state.was_possible && blamed.contains(&state.reply));
+        for span in 0..self.spans.len() {
+            let state = self.spans[span];
+            let is_blank_too =
+                !is_alone && state.blank && state.reply > self.screening.last_possible;
+            if state.status == Status::Fresh && (blamed.contains(&state.reply) || is_blank_too) {
+                self.mark(span, Status::Pending);
+                self.spans[span].missed = true;
+                if !self.map.is_live(span) {
+                    self.discard(span);
+                }
+            }
+        }
+        self.screening.sends_zeros |= !is_alone;
     }
 
     /// The replies in which a test's points are zero, or else all that hold its points. The others only

@@ -4,10 +4,11 @@
 use std::num::NonZeroU32;
 use std::time::Instant;
 
+use super::view::Basis;
 use super::{Image, Source, Status};
-use crate::codec::{First, decode_text, shortest, tidy};
-use crate::map::expr::{Expr, Position};
-use crate::map::{Orders, Point, Rate, Read, Series};
+use crate::codec::tidy;
+use crate::map::expr::Expr;
+use crate::map::{Orders, Point, Rate, Read};
 use crate::store::{Age, Quality, Reading, Texts};
 
 /// An alarm's code that the map does not know.
@@ -76,18 +77,20 @@ impl Image {
     /// Numbers the poll that a live span was read in.
     fn poll_of(&self, span: usize) -> Option<NonZeroU32> {
         let is_polled = self.source == Source::Polled && self.map.is_live(span);
-        NonZeroU32::new(self.spans[span].round_start as u32).filter(|_| is_polled)
+        if is_polled {
+            NonZeroU32::new(self.spans[span].round_start as u32)
+        } else {
+            None
+        }
     }
 
     fn outcome(&self, index: usize, point: &Point, before: &Reading) -> Outcome {
         let state = &self.spans[point.span];
         let is_live = self.map.is_live(point.span);
-        let condition = point
-            .form
-            .when
-            .as_ref()
-            .map(|when| self.evaluate(when, point));
-        let (presence, basis) = condition.unwrap_or((Some(1.0), Default::default()));
+        let (presence, basis) = match &point.form.when {
+            Some(when) => self.evaluate(when, point),
+            None => (Some(1.0), Basis::default()),
+        };
         if presence == Some(0.0) {
             let reading = Reading::without_value(
                 Quality::Absent,
@@ -138,27 +141,31 @@ impl Image {
                 Some(_) => Outcome::New(Reading::good(1.0, age)),
             };
         }
-        match (self.scaled(point, self.detector.orders), &point.form.factor) {
-            (None, _) => Outcome::Withdrawn,
-            (Some(None), _) => self
-                .unknown_code(point)
-                .map_or(absent(age), |code| Outcome::Unknown(code, age)),
-            (Some(Some(value)), Some(factor)) if value != 0.0 => {
-                self.times_factor(value, factor, index, age)
-            }
-            (Some(Some(value)), _) => Outcome::New(Reading::good(value, age)),
+        let Some(decoded) = self.scaled(point, self.detector.orders) else {
+            return Outcome::Withdrawn;
+        };
+        let Some(value) = decoded else {
+            return match self.unknown_code(point) {
+                Some(code) => Outcome::Unknown(code, age),
+                None => absent(age),
+            };
+        };
+        match &point.form.factor {
+            Some(factor) if value != 0.0 => self.times_factor(value, factor, index, age),
+            _ => Outcome::New(Reading::good(value, age)),
         }
     }
 
     fn times_factor(&self, value: f64, factor: &Expr, index: usize, age: Age) -> Outcome {
         let point = &self.map.points[index];
-        let (factor, basis) = self.evaluate(factor, point);
+        let (mut factor, basis) = self.evaluate(factor, point);
         // A slow value keeps the live scale that it was read under.
-        let frozen = self
-            .factors_before
-            .get(&index)
-            .filter(|_| !self.map.is_live(point.span));
-        let factor = factor.map(|factor| frozen.copied().flatten().unwrap_or(factor));
+        if factor.is_some()
+            && !self.map.is_live(point.span)
+            && let Some(&Some(before)) = self.factors_before.get(&index)
+        {
+            factor = Some(before);
+        }
         // A scale from another reply must have read the same before and after the value.
         let has_moved = basis.later_reply && self.factors_before.get(&index) != Some(&factor);
         match factor {
@@ -174,12 +181,15 @@ impl Image {
 
     /// The code of an alarm that decodes to nothing, unless it is 0 or the device's "no reading".
     fn unknown_code(&self, point: &Point) -> Option<f64> {
-        point.series.as_ref().filter(|series| series.is_alarm())?;
+        if !point.series.as_ref()?.is_alarm() {
+            return None;
+        }
         let orders = Orders {
             little_endian: self.spans[point.span].little_endian,
             ..self.detector.orders
         };
-        Some(point.raw(&self.bytes, point.order(orders)?)?.as_f64()).filter(|&code| code != 0.0)
+        let code = point.raw(&self.bytes, point.order(orders)?)?.as_f64();
+        (code != 0.0).then_some(code)
     }
 
     /// Whether a point's `when` is false by what has been read so far.
@@ -196,7 +206,10 @@ impl Image {
     pub(super) fn factor_so_far(&self, index: usize) -> Option<f64> {
         let point = &self.map.points[index];
         let (factor, basis) = self.evaluate(point.form.factor.as_ref()?, point);
-        factor.filter(|_| !basis.other_round || self.source == Source::Overheard)
+        if basis.other_round && self.source == Source::Polled {
+            return None;
+        }
+        factor
     }
 
     /// Overheard: the read that a live value is withheld for, since nobody can ask for it.
@@ -204,28 +217,24 @@ impl Image {
         if self.source == Source::Polled {
             return None;
         }
-        let mut withheld = self
-            .map
-            .points
-            .iter()
-            .zip(readings)
-            .filter(|(point, reading)| {
-                matches!(reading.quality, Quality::Stale | Quality::Unread)
-                    && point.series.is_some()
-                    && self.map.is_live(point.span)
-                    && self.is_current(point.span)
-                    && self.spans[point.span].repeated
-            });
-        let span = withheld.find_map(|(point, _)| {
-            let mut results = point
-                .form
-                .when
-                .iter()
-                .chain(&point.form.factor)
-                .map(|expr| self.evaluate(expr, point));
-            results.find_map(|(value, basis)| basis.lacks.filter(|_| value.is_none()))
-        })?;
-        Some(self.map.spans[span].read)
+        for (point, reading) in self.map.points.iter().zip(readings) {
+            let is_withheld = matches!(reading.quality, Quality::Stale | Quality::Unread)
+                && point.series.is_some()
+                && self.map.is_live(point.span)
+                && self.is_current(point.span)
+                && self.spans[point.span].repeated;
+            if !is_withheld {
+                continue;
+            }
+            for expr in point.form.when.iter().chain(&point.form.factor) {
+                if let (None, basis) = self.evaluate(expr, point)
+                    && let Some(span) = basis.lacks
+                {
+                    return Some(self.map.spans[span].read);
+                }
+            }
+        }
+        None
     }
 
     /// As of the last decoding.
@@ -236,98 +245,6 @@ impl Image {
     /// Whether at the last decoding a value waited for something that it rests on.
     pub fn holds_back(&self) -> bool {
         self.holds_back
-    }
-
-    /// Why values are withheld for want of a byte or word order.
-    pub fn order_trouble(&self) -> Option<&'static str> {
-        self.detector.trouble
-    }
-
-    /// Whether floats contradict the order believed so far, which a few more polls will settle.
-    pub fn is_weighing_orders(&mut self) -> bool {
-        self.texts_changed = self.settle();
-        self.detector.contradictions > 0
-    }
-
-    /// Whether a test, such as a signature, holds for what has been read.
-    pub fn holds(&mut self, test: &Expr) -> Option<bool> {
-        self.texts_changed = self.settle();
-        test.holds(Position::default(), &self.with_orders(self.detector.orders))
-    }
-
-    /// The same without waiting for the word order: while that is unknown, it must hold in both.
-    pub(super) fn holds_in_any_order(&self, test: &Expr) -> bool {
-        let known = self.detector.orders;
-        [First::High, First::Low].into_iter().all(|first| {
-            let integers = known.integers.or(Some(first));
-            let floats = known.floats.or(Some(first));
-            test.holds(
-                Position::default(),
-                &self.with_orders(Orders {
-                    integers,
-                    floats,
-                    ..known
-                }),
-            ) == Some(true)
-        })
-    }
-
-    /// The text points that the device has given, as they came.
-    fn raw_texts(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        let is_given = |point: &Point| point.is_text() && self.spans[point.span].age.at.is_some();
-        let points = self.map.points.iter().enumerate();
-        points
-            .filter(move |(_, point)| is_given(point))
-            .map(|(index, point)| (index, point.bytes(&self.bytes)))
-    }
-
-    /// Those of them that need not be read again.
-    pub(in crate::store) fn fresh_texts(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        self.raw_texts()
-            .filter(|(index, _)| self.status(self.map.points[*index].span) == Status::Fresh)
-    }
-
-    /// Settles the orders and decodes the texts; says whether any text may have changed.
-    fn settle(&mut self) -> bool {
-        let before = self.detector.orders;
-        self.detector = self.detector.next(self, self.texts_changed);
-        let changed = std::mem::take(&mut self.texts_changed) || before != self.detector.orders;
-        if changed {
-            let order = self.detector.orders.text;
-            let decode = |(index, bytes): (usize, &[u8])| {
-                let is_plain =
-                    bytes.len() == 1 || self.spans[self.map.points[index].span].little_endian;
-                Some((
-                    index,
-                    decode_text(bytes, if is_plain { First::High } else { order? }),
-                ))
-            };
-            self.texts = self.raw_texts().filter_map(decode).collect();
-        }
-        changed
-    }
-
-    /// Model, serial and firmware; `None` while they are still to be asked for, so that the series is made once.
-    fn identity(&self, readings: &[Reading]) -> Option<[String; 3]> {
-        let parts = || self.map.series().filter(|(_, series)| series.is_identity());
-        let is_pending = |(index, _): (usize, &Series)| {
-            self.status(self.map.points[index].span) == Status::Pending
-        };
-        if self.source == Source::Polled && parts().any(is_pending) {
-            return None;
-        }
-        let text = |index: usize| {
-            let value = readings[index].value()?;
-            let number = || shortest(value, &mut ryu::Buffer::new()).to_owned();
-            Some(self.texts.get(&index).cloned().unwrap_or_else(number))
-        };
-        Some(["model", "serial", "firmware"].map(|name| {
-            let texts: Option<Vec<_>> = parts()
-                .filter(|(_, series)| *series.name == *name)
-                .map(|(index, _)| text(index))
-                .collect();
-            texts.unwrap_or_default().join(".")
-        }))
     }
 }
 

@@ -120,18 +120,17 @@ impl Image {
                 .iter()
                 .position(|&byte| byte == 0)
                 .map_or(bytes.len(), |end| (end / 2 + 1) * 2);
-            return match order.filter(|_| bytes.len() > 1) {
-                Some(order) => decode_text(bytes, order).into_bytes(),
-                None => bytes[..end.min(bytes.len())].into(),
+            return match order {
+                Some(order) if bytes.len() > 1 => decode_text(bytes, order).into_bytes(),
+                _ => bytes[..end.min(bytes.len())].into(),
             };
         }
-        let order = point.order(Orders::all(First::High));
-        match order
-            .filter(|_| point.bits.is_some())
-            .and_then(|order| point.raw(&self.bytes, order))
+        if point.bits.is_some()
+            && let Some(order) = point.order(Orders::all(First::High))
+            && let Some(raw) = point.raw(&self.bytes, order)
         {
-            Some(raw) => raw.as_f64().to_be_bytes().into(),
-            None => point.bytes(&self.bytes).into(),
+            return raw.as_f64().to_be_bytes().into();
         }
+        point.bytes(&self.bytes).into()
     }
 }

@@ -3,6 +3,7 @@
 mod blank;
 mod decode;
 mod doubt;
+mod settle;
 mod span;
 mod view;
 
@@ -155,10 +156,8 @@ impl Image {
             return;
         };
         let kept = &mut self.bytes[span.offset..][..span.read.bytes()];
-        let (data, shortfall) = (
-            &data[..data.len().min(kept.len())],
-            kept.len().saturating_sub(data.len()),
-        );
+        let shortfall = kept.len().saturating_sub(data.len());
+        let data = &data[..data.len().min(kept.len())];
         // An EA text may come short; nothing else may.
         if shortfall > 0 && !span.has_text {
             return;
@@ -207,7 +206,7 @@ impl Image {
         }
     }
 
-    /// Its readings are to be decoded anew, for a keeper that has none.
+    /// Its readings are to be decoded anew, for a device whose state has none.
     pub fn renew_texts(&mut self) {
         self.texts_changed = true;
     }

@@ -68,15 +68,16 @@ impl Image {
         };
         let value = expr.evaluate(point.position, &view);
         let basis = view.basis.get();
-        let is_disputed = basis.overrules_device
-            && expr.evaluate(
-                point.position,
-                &View {
-                    prefers_old_bytes: true,
-                    ..view
-                },
-            ) != value;
-        (value.filter(|_| !is_disputed), basis)
+        if basis.overrules_device {
+            let by_old_bytes = View {
+                prefers_old_bytes: true,
+                ..view
+            };
+            if expr.evaluate(point.position, &by_old_bytes) != value {
+                return (None, basis);
+            }
+        }
+        (value, basis)
     }
 
     /// Whether the reply held all of a point's bytes.
@@ -94,8 +95,10 @@ impl Image {
             little_endian: self.spans[point.span].little_endian,
             ..orders
         };
-        let order = point.order(orders).filter(|_| self.holds_wholly(point))?;
-        Some(point.decode(&self.bytes, order))
+        if !self.holds_wholly(point) {
+            return None;
+        }
+        Some(point.decode(&self.bytes, point.order(orders)?))
     }
 }
 
@@ -109,7 +112,9 @@ impl View<'_> {
             _ if image.is_current(point.span) => {
                 basis.expiry = basis.expiry.min(state.age.expiry);
                 basis.is_live |= image.map.is_live(point.span);
-                if let Some(subject) = self.subject.filter(|_| image.map.is_live(point.span)) {
+                if let Some(subject) = self.subject
+                    && image.map.is_live(point.span)
+                {
                     basis.other_round |= !state.is_of_same_round(subject, image.source);
                     basis.earlier_reply |= state.reply < subject.reply;
                     basis.later_reply |= state.reply > subject.reply;
