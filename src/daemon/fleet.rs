@@ -1,110 +1,20 @@
 //! The running bus tasks, and how a new config changes them while leaving the rest alone.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use tokio::sync::mpsc::{self, error::TrySendError};
 use tokio::task::{AbortHandle, JoinSet};
 
+use super::assign::{AssignedBus, assign_buses, site};
 use crate::config::{self, BusSettings, Port};
 use crate::link::{Receiver, now};
-use crate::poll::{Assigner, Assignment, BusTask, Control, Goal};
+use crate::poll::{BusTask, Control, Goal};
 use crate::protocol::{Observer, SavedOutstanding};
-use crate::store::{Bus, Events, Site};
+use crate::store::{Events, Site};
 
 const QUEUED_COMMANDS: usize = 8;
-
-/// A bus and its devices.
-#[derive(Clone)]
-pub struct AssignedBus {
-    pub bus: Arc<Bus>,
-    pub devices: Vec<Assignment>,
-}
-
-/// What makes a device the same one after a reload, whatever its other settings.
-fn seat_of(device: &config::Device, bus: &BusSettings) -> (String, String, u8, String) {
-    let settings = &device.settings;
-    (
-        settings.name.clone(),
-        bus.port.to_string(),
-        settings.unit,
-        settings.map_name.clone(),
-    )
-}
-
-/// The buses of a config with their devices, reusing each running bus and device that it does not change.
-pub fn assign_buses(buses: &[config::Bus], running: &[AssignedBus]) -> Vec<AssignedBus> {
-    let mut assigner = Assigner::default();
-    for assignment in running.iter().flat_map(|assigned| &assigned.devices) {
-        assigner.adopt(assignment);
-    }
-    let earlier: HashMap<_, _> = running
-        .iter()
-        .flat_map(|assigned| {
-            assigned
-                .devices
-                .iter()
-                .map(|known| (seat_of(&known.device.config, &assigned.bus.settings), known))
-        })
-        .collect();
-    let running: HashMap<_, _> = running
-        .iter()
-        .map(|assigned| (&assigned.bus.settings.name, assigned))
-        .collect();
-    let assigned = |wanted: &config::Bus| {
-        let kept = running
-            .get(&wanted.settings.name)
-            .filter(|assigned| assigned.bus.settings == wanted.settings);
-        let known: HashMap<_, _> = kept
-            .iter()
-            .flat_map(|assigned| &assigned.devices)
-            .map(|known| (known.device.name(), known))
-            .collect();
-        let assign = |device: &config::Device| match known.get(device.settings.name.as_str()) {
-            Some(&known) if known.device.config.is_same_as(device) => known.clone(),
-            _ => {
-                let new = assigner.assign(device, &wanted.settings);
-                match earlier.get(&seat_of(device, &wanted.settings)) {
-                    Some(earlier) => new.continuing(earlier),
-                    None => new,
-                }
-            }
-        };
-        let bus = kept.map_or_else(
-            || Arc::new(Bus::new(wanted.settings.clone())),
-            |assigned| assigned.bus.clone(),
-        );
-        AssignedBus {
-            bus,
-            devices: wanted.devices.iter().map(assign).collect(),
-        }
-    };
-    buses.iter().map(assigned).collect()
-}
-
-/// `assigned_buses` are those of `buses`.
-pub fn site(buses: &[config::Bus], assigned_buses: &[AssignedBus], events: Arc<Events>) -> Site {
-    let ranks = buses
-        .iter()
-        .flat_map(|bus| &bus.devices)
-        .map(|device| device.rank);
-    let mut devices: Vec<_> = ranks
-        .zip(assigned_buses.iter().flat_map(|assigned| &assigned.devices))
-        .collect();
-    devices.sort_by_key(|(rank, _)| *rank);
-    let devices = devices
-        .into_iter()
-        .map(|(_, assignment)| assignment.device.clone())
-        .collect();
-    Site::new(
-        devices,
-        assigned_buses
-            .iter()
-            .map(|assigned| assigned.bus.clone())
-            .collect(),
-        events,
-    )
-}
 
 /// The line that a port is on, by whatever path it is reached.
 async fn line_of(port: &Port) -> Port {
@@ -113,10 +23,10 @@ async fn line_of(port: &Port) -> Port {
     }
     // Following a path can block.
     let path = port.clone();
-    let node = tokio::task::spawn_blocking(move || path.device_node()).await;
-    node.ok()
-        .flatten()
-        .map_or_else(|| port.clone(), Port::Serial)
+    match tokio::task::spawn_blocking(move || path.device_node()).await {
+        Ok(Some(node)) => Port::Serial(node),
+        _ => port.clone(),
+    }
 }
 
 /// A bus whose queue is full of commands must not hold up the others, so the message then waits by itself.
@@ -133,6 +43,16 @@ struct Running {
     task: AbortHandle,
     line: Port,
     outstanding: SavedOutstanding,
+}
+
+impl Running {
+    /// Tells the task only if its devices have changed.
+    fn reassign(&mut self, assigned: AssignedBus) {
+        if !self.assigned.has_same_devices(&assigned) {
+            hand_over(&self.control, Control::Devices(assigned.devices.clone()));
+        }
+        self.assigned = assigned;
+    }
 }
 
 /// Gives a bus its port.
@@ -196,42 +116,15 @@ impl Fleet {
         let mut before = std::mem::take(&mut self.running);
         let mut new = Vec::new();
         for assigned in assigned_buses {
+            self.take_effect(&assigned);
             let name = assigned.bus.settings.name.clone();
-            for assignment in &assigned.devices {
-                assignment.take_effect(now());
-            }
-            if let Some(observer) = &self.observer {
-                for config in assigned
-                    .devices
-                    .iter()
-                    .map(|assignment| &assignment.device.config)
-                {
-                    observer.expect(&name, config.settings.unit, &config.map);
+            match before.entry(name) {
+                Entry::Occupied(kept) if Arc::ptr_eq(&kept.get().assigned.bus, &assigned.bus) => {
+                    let (name, mut running) = kept.remove_entry();
+                    running.reassign(assigned);
+                    self.running.insert(name, running);
                 }
-            }
-            if !before
-                .get(&name)
-                .is_some_and(|running| Arc::ptr_eq(&running.assigned.bus, &assigned.bus))
-            {
-                new.push(assigned);
-            } else if let Some(running) = before.remove(&name) {
-                let devices = |assigned: &AssignedBus| {
-                    assigned
-                        .devices
-                        .iter()
-                        .map(|assignment| Arc::as_ptr(&assignment.device).addr())
-                        .collect::<Vec<_>>()
-                };
-                if devices(&running.assigned) != devices(&assigned) {
-                    hand_over(&running.control, Control::Devices(assigned.devices.clone()));
-                }
-                self.running.insert(
-                    name,
-                    Running {
-                        assigned,
-                        ..running
-                    },
-                );
+                _ => new.push(assigned),
             }
         }
         // A port must be closed before another bus can open it.
@@ -245,6 +138,20 @@ impl Fleet {
         }
         self.outstanding
             .retain(|(_, outstanding)| outstanding.are_outstanding(now()));
+    }
+
+    fn take_effect(&self, assigned: &AssignedBus) {
+        for assignment in &assigned.devices {
+            assignment.take_effect(now());
+            if let Some(observer) = &self.observer {
+                let config = &assignment.device.config;
+                observer.expect(
+                    &assigned.bus.settings.name,
+                    config.settings.unit,
+                    &config.map,
+                );
+            }
+        }
     }
 
     async fn spawn(&mut self, assigned: AssignedBus) {

@@ -14,16 +14,15 @@ pub fn open(address: SocketAddr, old: Option<&TcpListener>) -> io::Result<TcpLis
     socket.set_nonblocking(true)?;
     // From 127.0.0.1:9742 to 0.0.0.0:9742, our own socket is in the way unless both share the port. They do
     // so only for this moment, or a second daemon could start on it unnoticed.
-    let rival = old.filter(|old| {
+    let on_same_port = old.filter(|old| {
         old.local_addr()
             .is_ok_and(|old| old.port() == address.port())
     });
-    let share_port = |is_shared| {
-        rival.map_or(Ok(()), |old| {
-            SockRef::from(old)
-                .set_reuse_port(is_shared)
-                .and(socket.set_reuse_port(is_shared))
-        })
+    let share_port = |is_shared| match on_same_port {
+        Some(old) => SockRef::from(old)
+            .set_reuse_port(is_shared)
+            .and(socket.set_reuse_port(is_shared)),
+        None => Ok(()),
     };
     let listening = share_port(true)
         .and_then(|()| socket.bind(&address.into()))

@@ -13,6 +13,7 @@ impl AssignedBus {
         let load = |Assignment { device, plan, .. }: &Assignment| {
             plan.load(device.settings().interval, device.settings().slow_interval)
         };
+        // `sum` would give -0 for a bus without devices.
         self.devices
             .iter()
             .map(load)
@@ -33,21 +34,21 @@ impl AssignedBus {
                 .map(|assignment| assignment.plan.time(Rate::Live))
                 .sum();
             warnings.push(format!(
-            "bus `{}` is overloaded ({:.0} %), so its intervals cannot be met: one round of its devices takes {:.1} ms; \
-             raise `interval` or `baud`, or split the bus",
-            bus.name,
-            self.load() * 100.0,
-            round.as_secs_f64() * 1000.0
-        ));
+                "bus `{}` is overloaded ({:.0} %), so its intervals cannot be met: one round of its devices takes {:.1} ms; \
+                 raise `interval` or `baud`, or split the bus",
+                bus.name,
+                self.load() * 100.0,
+                round.as_secs_f64() * 1000.0
+            ));
         }
         for Assignment { device, plan, .. } in &self.devices {
             if let Some(&span) = plan.unreachable.first() {
                 warnings.push(format!(
-                "device `{}`: no request within its limits can fetch {} of its values, such as {}; they are unsupported",
-                device.name(),
-                plan.unreachable.len(),
-                device.config.map.spans[span].read
-            ));
+                    "device `{}`: no request within its limits can fetch {} of its values, such as {}; they are unsupported",
+                    device.name(),
+                    plan.unreachable.len(),
+                    device.config.map.spans[span].read
+                ));
             }
         }
         warnings

@@ -38,42 +38,47 @@ struct Queue {
     for_journal: bool,
 }
 
-struct LineWriter<'a>(&'a Queue, Level);
+struct LineWriter<'a> {
+    queue: &'a Queue,
+    level: Level,
+}
 
 impl<'a> MakeWriter<'a> for Queue {
     type Writer = LineWriter<'a>;
 
     fn make_writer(&'a self) -> LineWriter<'a> {
-        LineWriter(self, Level::INFO)
+        LineWriter {
+            queue: self,
+            level: Level::INFO,
+        }
     }
 
     fn make_writer_for(&'a self, metadata: &Metadata) -> LineWriter<'a> {
-        LineWriter(self, *metadata.level())
+        LineWriter {
+            queue: self,
+            level: *metadata.level(),
+        }
     }
 }
 
 impl Write for LineWriter<'_> {
     /// The subscriber writes each event whole.
     fn write(&mut self, event: &[u8]) -> io::Result<usize> {
-        let priority = match self.1 {
-            _ if !self.0.for_journal => "",
+        let priority = match self.level {
+            _ if !self.queue.for_journal => "",
             Level::ERROR => "<3>",
             Level::WARN => "<4>",
             Level::INFO => "<6>",
             _ => "<7>",
         };
         let text = String::from_utf8_lossy(event);
-        let line = match self.0.format {
+        let line = match self.queue.format {
             Format::Json => text.trim_end().into(),
             Format::Text => escape_controls(text.trim_end()),
         };
-        if self
-            .0
-            .sender
-            .try_send(Message::Line(format!("{priority}{line}\n")))
-            .is_err()
-        {
-            self.0.dropped.fetch_add(1, Ordering::Relaxed);
+        let message = Message::Line(format!("{priority}{line}\n"));
+        if self.queue.sender.try_send(message).is_err() {
+            self.queue.dropped.fetch_add(1, Ordering::Relaxed);
         }
         Ok(event.len())
     }
@@ -103,7 +108,8 @@ fn write_out(messages: &mpsc::Receiver<Message>, dropped: &AtomicUsize) {
                 Message::Flush(done) => drop(done.send(())),
             }
         }
-        if let lines @ 1.. = dropped.swap(0, Ordering::Relaxed) {
+        let lines = dropped.swap(0, Ordering::Relaxed);
+        if lines > 0 {
             tracing::warn!(
                 lines,
                 "dropped log lines that came faster than they were read"

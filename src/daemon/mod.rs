@@ -1,5 +1,6 @@
 //! The daemon: buses on this thread, publishers on another, and signals and systemd between them.
 
+mod assign;
 mod fleet;
 mod listener;
 mod load;
@@ -18,18 +19,19 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::MissedTickBehavior;
 
-pub use fleet::{AssignedBus, Fleet, assign_buses};
+pub use assign::{AssignedBus, assign_buses};
+pub use fleet::Fleet;
 
 use crate::config::Config;
 use crate::poll::Goal;
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
-use crate::publish::{Editions, Publication, http, mqtt};
+use crate::publish::{Publication, Publications, http, mqtt};
 use crate::source::Problem;
 use crate::store::Events;
 use systemd::Systemd;
 
-/// How long publishers get to say goodbye.
+/// How long publishers get to finish.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
@@ -75,7 +77,12 @@ impl StopSignals {
     }
 }
 
-type Prepared = Result<(Vec<AssignedBus>, Publication), Error>;
+/// A config that is ready to run.
+struct Prepared {
+    assigned_buses: Vec<AssignedBus>,
+    /// Without its `controls`, which come with the bus tasks.
+    publication: Publication,
+}
 
 /// All of a config's start that can fail or take long, done before anything running is touched.
 fn prepare(
@@ -83,19 +90,15 @@ fn prepare(
     running: &[AssignedBus],
     before: Option<&Publication>,
     events: Arc<Events>,
-) -> Prepared {
-    let tls = config
-        .http
-        .tls
-        .as_ref()
-        .map(http::tls_acceptor)
-        .transpose()?;
-    let mqtt = config
-        .mqtt
-        .as_ref()
-        .map(mqtt::Broker::new)
-        .transpose()?
-        .map(Arc::new);
+) -> Result<Prepared, Error> {
+    let tls = match &config.http.tls {
+        Some(files) => Some(http::tls_acceptor(files)?),
+        None => None,
+    };
+    let mqtt = match &config.mqtt {
+        Some(settings) => Some(Arc::new(mqtt::Broker::new(settings)?)),
+        None => None,
+    };
     let address = config.http.listen;
     let listener = match before.filter(|before| before.http.listen == address) {
         Some(before) => before.listener.clone(),
@@ -107,45 +110,39 @@ fn prepare(
         Some(before) => before.own_metrics.clone(),
         None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
     };
-    let assigned_buses = fleet::assign_buses(&config.buses, running);
-    for warning in config
-        .warnings
-        .iter()
-        .cloned()
-        .chain(assigned_buses.iter().flat_map(AssignedBus::warnings))
-    {
+    let assigned_buses = assign_buses(&config.buses, running);
+    let load_warnings = assigned_buses.iter().flat_map(AssignedBus::warnings);
+    for warning in config.warnings.iter().cloned().chain(load_warnings) {
         tracing::warn!("{warning}");
     }
-    let site = Arc::new(fleet::site(&config.buses, &assigned_buses, events));
+    let site = Arc::new(assign::site(&config.buses, &assigned_buses, events));
     let exposition = Arc::new(Exposition::new(site.clone()));
-    Ok((
+    let publication = Publication {
+        site,
+        exposition,
+        own_metrics,
+        http: config.http,
+        listener,
+        tls,
+        mqtt,
+        controls: Default::default(),
+    };
+    Ok(Prepared {
         assigned_buses,
-        Publication {
-            site,
-            exposition,
-            own_metrics,
-            http: config.http,
-            listener,
-            tls,
-            mqtt,
-            controls: Default::default(),
-        },
-    ))
+        publication,
+    })
 }
 
-async fn launch(
-    fleet: &mut Fleet,
-    (assigned_buses, publication): (Vec<AssignedBus>, Publication),
-) -> Arc<Publication> {
-    fleet.apply(assigned_buses).await;
+async fn launch(fleet: &mut Fleet, prepared: Prepared) -> Arc<Publication> {
+    fleet.apply(prepared.assigned_buses).await;
     Arc::new(Publication {
         controls: fleet.controls(),
-        ..publication
+        ..prepared.publication
     })
 }
 
 /// Starts the publishers' thread; the receiver resolves when it ends.
-fn start_publishers(publications: Editions) -> io::Result<oneshot::Receiver<io::Result<()>>> {
+fn start_publishers(publications: Publications) -> io::Result<oneshot::Receiver<io::Result<()>>> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
@@ -167,13 +164,8 @@ fn url(publication: &Publication) -> String {
     } else {
         "http"
     };
-    format!(
-        "{scheme}://{}",
-        publication
-            .listener
-            .local_addr()
-            .unwrap_or(publication.http.listen)
-    )
+    let bound = publication.listener.local_addr();
+    format!("{scheme}://{}", bound.unwrap_or(publication.http.listen))
 }
 
 /// Work for another thread. A file can take for ever, and signals and the watchdog must not wait for it.
@@ -181,14 +173,14 @@ fn reread(
     path: PathBuf,
     fleet: &Fleet,
     before: Arc<Publication>,
-) -> impl FnOnce() -> Prepared + use<> {
+) -> impl FnOnce() -> Result<Prepared, Error> + use<> {
     let running = fleet.assigned_buses();
     let events = fleet.events.clone();
     move || prepare(Config::load(&path)?, &running, Some(&before), events)
 }
 
 async fn reload(
-    prepared: Prepared,
+    prepared: Result<Prepared, Error>,
     fleet: &mut Fleet,
     publications: &watch::Sender<Arc<Publication>>,
     systemd: &Systemd,
@@ -214,17 +206,16 @@ async fn reload(
     }
 }
 
+/// A connection per bus can outgrow the usual soft limit of 1,024.
+fn raise_open_file_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let current = maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
+}
+
 /// Runs until SIGTERM or Ctrl-C.
 pub async fn run(config: Config, options: Options) -> Result<(), Error> {
-    // A connection per bus can outgrow the usual soft limit of 1,024.
-    let most_files = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: most_files,
-            maximum: most_files,
-        },
-    );
+    raise_open_file_limit();
     let mut stop = StopSignals::new()?;
     let mut hangup = signal(SignalKind::hangup())?;
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
@@ -241,10 +232,9 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let mut publishers = start_publishers(publications.subscribe())?;
     let systemd = Systemd::from_environment();
     systemd.ready(&status);
-    options
-        .on_ready
-        .into_iter()
-        .for_each(|on_ready| drop(spawn_blocking(move || on_ready(address))));
+    if let Some(on_ready) = options.on_ready {
+        spawn_blocking(move || on_ready(address));
+    }
 
     let mut checks = tokio::time::interval(systemd.check_interval());
     checks.set_missed_tick_behavior(MissedTickBehavior::Delay);

@@ -95,13 +95,9 @@ impl Systemd {
     }
 
     pub fn reloading(&self) {
-        let time = NotifyState::monotonic_usec_now();
-        self.notify(
-            &[NotifyState::Reloading]
-                .into_iter()
-                .chain(time)
-                .collect::<Vec<_>>(),
-        );
+        let mut states = vec![NotifyState::Reloading];
+        states.extend(NotifyState::monotonic_usec_now());
+        self.notify(&states);
     }
 
     pub fn stopping(&self) {

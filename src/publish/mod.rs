@@ -32,7 +32,7 @@ pub struct Publication {
     pub controls: HashMap<String, mpsc::Sender<Control>>,
 }
 
-pub type Editions = watch::Receiver<Arc<Publication>>;
+pub type Publications = watch::Receiver<Arc<Publication>>;
 
 pub fn summarise_bank(devices: &[Arc<Device>]) -> Summary {
     let members: Vec<_> = devices

@@ -31,10 +31,10 @@ fn read_pem(path: &Path) -> Result<Vec<u8>, Problem> {
 
 pub fn certificates(key: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, Problem> {
     let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read_pem(path)?).collect();
-    chain
-        .ok()
-        .filter(|chain| !chain.is_empty())
-        .ok_or_else(|| unusable(key, path, "it holds no certificate in PEM"))
+    match chain {
+        Ok(chain) if !chain.is_empty() => Ok(chain),
+        _ => Err(unusable(key, path, "it holds no certificate in PEM")),
+    }
 }
 
 pub fn authorities(key: &str, path: &Path) -> Result<RootCertStore, Problem> {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::{Catalog, Expiry, Reading, lock, render_labels};
 use crate::config::{self, DeviceSettings};
 use crate::link::now;
-use crate::protocol::CAUSES;
+use crate::protocol::{CAUSES, RESULTS};
 
 /// The `error` of a device that is down by the clock before any request to it has failed.
 pub const OVERDUE: &str = "its readings expired before it answered again: check the bus, and the errors of the other devices on it";
@@ -27,6 +27,24 @@ pub struct Counts {
     pub polls: u64,
     /// Intervals that passed without a poll because the bus was busy.
     pub missed_polls: u64,
+}
+
+impl Counts {
+    /// The requests with each of [`RESULTS`].
+    pub fn by_result(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let mut totals = [0; RESULTS.len()];
+        totals[0] = self.ok;
+        for ((_, result), count) in CAUSES.into_iter().zip(self.failed) {
+            totals[result] += count;
+        }
+        RESULTS.into_iter().zip(totals)
+    }
+
+    /// The failures with each cause that has been seen.
+    pub fn by_cause(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        let causes = CAUSES.iter().map(|(cause, _)| *cause);
+        causes.zip(self.failed).filter(|(_, count)| *count > 0)
+    }
 }
 
 #[derive(Debug, Clone, Default)]

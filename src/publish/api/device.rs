@@ -103,6 +103,44 @@ pub struct Point {
     pub description: Option<String>,
 }
 
+impl From<store::Quality> for Quality {
+    fn from(quality: store::Quality) -> Self {
+        use store::Quality::{Absent, Good, Stale, UnknownCode, Unread, Unsupported};
+        match quality {
+            Good => Self::Good,
+            Stale => Self::Stale,
+            Unread | Absent | UnknownCode => Self::Missing,
+            Unsupported => Self::Unsupported,
+        }
+    }
+}
+
+impl Point {
+    fn new(
+        device: &store::Device,
+        state: &DeviceState,
+        index: usize,
+        series: &Series,
+        clock: Clock,
+    ) -> Self {
+        let reading = state.readings[index];
+        let text = reading.value().and(state.texts.by_point.get(&index));
+        Self {
+            name: series.name.to_string(),
+            labels: labels_of(series),
+            // Adding zero turns -0 into 0.
+            value: reading.value().map(|value| value + 0.0),
+            unit: unit_name(series.unit),
+            quality: reading.quality.into(),
+            time: reading.at.map(|at| clock.rfc3339(at)),
+            metric: series.metric(),
+            derived: device.catalog.is_derived(index),
+            text: text.cloned(),
+            description: series.description.as_deref().map(str::to_owned),
+        }
+    }
+}
+
 impl Device {
     pub fn brief(device: &store::Device) -> Self {
         let state = device.state().clone();
@@ -112,31 +150,7 @@ impl Device {
     pub fn whole(device: &store::Device) -> Self {
         let state = device.state().clone();
         let clock = Clock::now();
-        let point = |(index, series): (usize, &Series)| {
-            let reading = state.readings[index];
-            Point {
-                name: series.name.to_string(),
-                labels: labels_of(series),
-                value: reading.value().map(|value| value + 0.0),
-                unit: unit_name(series.unit),
-                quality: match reading.quality {
-                    store::Quality::Good => Quality::Good,
-                    store::Quality::Stale => Quality::Stale,
-                    store::Quality::Unread
-                    | store::Quality::Absent
-                    | store::Quality::UnknownCode => Quality::Missing,
-                    store::Quality::Unsupported => Quality::Unsupported,
-                },
-                time: reading.at.map(|at| clock.rfc3339(at)),
-                metric: series.metric(),
-                derived: device.catalog.is_derived(index),
-                text: reading
-                    .value()
-                    .and(state.texts.by_point.get(&index))
-                    .cloned(),
-                description: series.description.as_deref().map(str::to_owned),
-            }
-        };
+        let point = |(index, series)| Point::new(device, &state, index, series, clock);
         Self {
             points: Some(device.catalog.all().map(point).collect()),
             ..Self::without_points(device, &state, clock)
@@ -145,22 +159,7 @@ impl Device {
 
     fn without_points(device: &store::Device, state: &DeviceState, clock: Clock) -> Self {
         let settings = device.settings();
-        let identity = ["model", "serial", "firmware"]
-            .into_iter()
-            .zip(state.texts.identity.iter().flatten());
-        let summary = |(name, unit): (&str, BaseUnit)| {
-            Some((
-                name.to_owned(),
-                state.readings[device.catalog.find(name, unit)?].value(),
-            ))
-        };
-        let named = |name: &'static str, unit| {
-            let all = device
-                .catalog
-                .all()
-                .filter(move |(_, series)| series.is(name, unit));
-            all.map(|(index, series)| (series, state.readings[index].value()))
-        };
+
         Self {
             name: settings.name.clone(),
             map: settings.map_name.clone(),
@@ -173,22 +172,58 @@ impl Device {
             labels: settings.labels.clone(),
             interval_seconds: settings.interval.as_secs_f64(),
             last_success: state.last_success.map(|at| clock.rfc3339(at)),
-            info: identity
-                .filter(|(_, text)| !text.is_empty())
-                .map(|(name, text)| (name.to_owned(), text.clone()))
-                .collect(),
-            summary: SUMMARY.into_iter().filter_map(summary).collect(),
-            alarms_read: named("alarms_active", BaseUnit::None)
-                .map(|(_, count)| count.is_some())
-                .reduce(|all, this| all && this),
-            voltage_limits_passed: named("headroom", BaseUnit::Volts)
-                .filter(|(_, headroom)| headroom.is_some_and(|headroom| headroom < 0.0))
-                .filter_map(|(series, _)| series.label("limit").map(str::to_owned))
-                .collect(),
+            info: info(state),
+            summary: summary(device, state),
+            alarms_read: alarms_read(device, state),
+            voltage_limits_passed: voltage_limits_passed(device, state),
             commands: settings.allow_commands.clone(),
             points: None,
         }
     }
+}
+
+fn info(state: &DeviceState) -> Labels {
+    ["model", "serial", "firmware"]
+        .into_iter()
+        .zip(state.texts.identity.iter().flatten())
+        .filter(|(_, text)| !text.is_empty())
+        .map(|(name, text)| (name.to_owned(), text.clone()))
+        .collect()
+}
+
+fn summary(device: &store::Device, state: &DeviceState) -> BTreeMap<String, Option<f64>> {
+    let mut summary = BTreeMap::new();
+    for (name, unit) in SUMMARY {
+        if let Some(index) = device.catalog.find(name, unit) {
+            summary.insert(name.to_owned(), state.readings[index].value());
+        }
+    }
+    summary
+}
+
+/// A count of active alarms has a value only while they are complete.
+fn alarms_read(device: &store::Device, state: &DeviceState) -> Option<bool> {
+    let mut counts = device
+        .catalog
+        .all()
+        .filter(|(_, series)| series.is("alarms_active", BaseUnit::None))
+        .peekable();
+    counts.peek()?;
+    Some(counts.all(|(index, _)| state.readings[index].value().is_some()))
+}
+
+fn voltage_limits_passed(device: &store::Device, state: &DeviceState) -> Vec<String> {
+    let mut passed = Vec::new();
+    for (index, series) in device.catalog.all() {
+        if series.is("headroom", BaseUnit::Volts)
+            && let Some(headroom) = state.readings[index].value()
+            && headroom < 0.0
+            && let Some(limit) = series.label("limit")
+        {
+            passed.push(limit.to_owned());
+        }
+    }
+    passed
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -212,16 +247,16 @@ impl Alarm {
         let mut active = Vec::new();
         for device in &site.devices {
             let state = device.state();
-            let confirmed = state
-                .alarms_since
-                .iter()
-                .filter(|(index, _)| state.readings[**index].value().is_some());
-            active.extend(confirmed.filter_map(|(&index, &since)| {
-                Some((device, device.catalog.series(index)?, since))
-            }));
+            for (&index, &since) in &state.alarms_since {
+                if state.readings[index].value().is_some()
+                    && let Some(series) = device.catalog.series(index)
+                {
+                    active.push((&**device, series, since));
+                }
+            }
         }
         active.sort_by_key(|(_, series, _)| Reverse(series.severity()));
-        let alarm = |(device, series, since): (&std::sync::Arc<store::Device>, &Series, _)| Self {
+        let alarm = |(device, series, since): (&store::Device, &Series, _)| Self {
             device: device.name().to_owned(),
             alarm: series.label("alarm").unwrap_or_default().to_owned(),
             severity: series.severity().name(),

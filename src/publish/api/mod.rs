@@ -1,7 +1,11 @@
 //! The REST API's JSON, which `cellbus read --json` prints too.
 
+mod bank;
+mod bus;
 mod device;
-mod site;
+mod event;
 
+pub use bank::Bank;
+pub use bus::Bus;
 pub use device::{Alarm, Device, Point, Quality};
-pub use site::{Bank, Bus, Event};
+pub use event::Event;

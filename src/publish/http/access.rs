@@ -7,18 +7,21 @@ use axum::response::{IntoResponse, Response};
 
 use super::error::Error;
 use crate::config::{Http, Token};
-use crate::publish::Editions;
+use crate::publish::Publications;
+
+fn bearer_token(headers: &HeaderMap) -> Option<&[u8]> {
+    let value = headers.get(header::AUTHORIZATION)?.as_bytes();
+    let (scheme, token) = value.split_at_checked("Bearer ".len())?;
+    scheme
+        .eq_ignore_ascii_case(b"Bearer ")
+        .then(|| token.trim_ascii())
+}
 
 fn holds(headers: &HeaderMap, token: Option<&Token>) -> bool {
-    let value = headers
-        .get(header::AUTHORIZATION)
-        .and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
-    let offered = value
-        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"Bearer "))
-        .map(|(_, token)| token.trim_ascii());
-    offered
-        .zip(token)
-        .is_some_and(|(offered, token)| token.matches(offered))
+    match (bearer_token(headers), token) {
+        (Some(offered), Some(token)) => token.matches(offered),
+        _ => false,
+    }
 }
 
 fn unauthorized() -> Error {
@@ -32,7 +35,11 @@ pub fn may_read(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
     let is_allowed = http.token.is_none()
         | holds(headers, http.token.as_ref())
         | holds(headers, http.command_token.as_ref());
-    is_allowed.then_some(()).ok_or_else(unauthorized)
+    if is_allowed {
+        Ok(())
+    } else {
+        Err(unauthorized())
+    }
 }
 
 pub fn may_command(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
@@ -52,7 +59,7 @@ pub fn may_command(http: &Http, headers: &HeaderMap) -> Result<(), Error> {
 }
 
 pub async fn require_reader(
-    State(publications): State<Editions>,
+    State(publications): State<Publications>,
     request: Request,
     next: Next,
 ) -> Response {

@@ -69,11 +69,9 @@ impl AsyncRead for Caller {
         if read_ahead.is_empty() {
             return Pin::new(stream).poll_read(context, buffer);
         }
-        buffer.put_slice(
-            read_ahead
-                .drain(..read_ahead.len().min(buffer.remaining()))
-                .as_slice(),
-        );
+        let length = read_ahead.len().min(buffer.remaining());
+        buffer.put_slice(&read_ahead[..length]);
+        read_ahead.drain(..length);
         Poll::Ready(Ok(()))
     }
 }

@@ -17,8 +17,8 @@ use super::error::Error;
 use super::routes::find_device;
 use crate::config::Mode;
 use crate::poll::{CommandResult, Control};
-use crate::publish::{Editions, Publication};
-use crate::store::Device;
+use crate::publish::{Publication, Publications};
+use crate::store::{Device, Site};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -38,6 +38,30 @@ struct Queued {
     answer: oneshot::Receiver<CommandResult>,
 }
 
+/// Whether the map has the command, and the config lets it be sent.
+fn check_allowed(site: &Site, device: &Device, command: &str) -> Result<(), Error> {
+    let name = device.name();
+    let known = &device.config.map.commands;
+    if !known.iter().any(|known| known.name == command) {
+        let message = format!("the map of `{name}` has no command `{command}`");
+        return Err(Error::new(StatusCode::NOT_FOUND, message));
+    }
+    let allowed = &device.settings().allow_commands;
+    if !allowed.iter().any(|allowed| allowed == command) {
+        let message = format!("`allow_commands` of `{name}` does not name `{command}`");
+        return Err(Error::new(StatusCode::FORBIDDEN, message));
+    }
+    let is_listening = site
+        .buses
+        .iter()
+        .any(|bus| bus.settings.name == device.bus && bus.settings.mode == Mode::Listen);
+    if is_listening {
+        let message = format!("bus `{}` only listens", device.bus);
+        return Err(Error::new(StatusCode::CONFLICT, message));
+    }
+    Ok(())
+}
+
 /// Hands the command to its bus, if all the guards allow it.
 fn queue(
     publication: &Publication,
@@ -45,66 +69,25 @@ fn queue(
     command: &str,
     caller: &Caller,
 ) -> Result<Queued, Error> {
-    let device = find_device(&publication.site, name)?;
-    let is_listening = publication
-        .site
-        .buses
-        .iter()
-        .any(|bus| bus.settings.name == device.bus && bus.settings.mode == Mode::Listen);
-    let refusal = if !device
-        .config
-        .map
-        .commands
-        .iter()
-        .any(|known| known.name == command)
-    {
-        Error::new(
-            StatusCode::NOT_FOUND,
-            format!("the map of `{name}` has no command `{command}`"),
-        )
-    } else if !device
-        .settings()
-        .allow_commands
-        .iter()
-        .any(|allowed| allowed == command)
-    {
-        Error::new(
-            StatusCode::FORBIDDEN,
-            format!("`allow_commands` of `{name}` does not name `{command}`"),
-        )
-    } else if is_listening {
-        Error::new(
-            StatusCode::CONFLICT,
-            format!("bus `{}` only listens", device.bus),
-        )
-    } else if caller.left().now_or_never().is_some() {
-        Error::new(
-            StatusCode::BAD_GATEWAY,
-            "the caller closed the connection before it was sent",
-        )
-    } else {
-        let (result, answer) = oneshot::channel();
-        let message = Control::Command {
-            device: name.into(),
-            command: command.into(),
-            result,
-        };
-        if publication
-            .controls
-            .get(&device.bus)
-            .is_some_and(|bus| bus.try_send(message).is_ok())
-        {
-            return Ok(Queued {
-                device: device.clone(),
-                answer,
-            });
-        }
-        Error::new(
-            StatusCode::SERVICE_UNAVAILABLE,
-            format!("too many commands are waiting for bus `{}`", device.bus),
-        )
+    let device = find_device(&publication.site, name)?.clone();
+    check_allowed(&publication.site, &device, command)?;
+    if caller.left().now_or_never().is_some() {
+        let message = "the caller closed the connection before it was sent";
+        return Err(Error::new(StatusCode::BAD_GATEWAY, message));
+    }
+    let (result, answer) = oneshot::channel();
+    let control = Control::Command {
+        device: name.into(),
+        command: command.into(),
+        result,
     };
-    Err(refusal)
+    if let Some(bus) = publication.controls.get(&device.bus)
+        && bus.try_send(control).is_ok()
+    {
+        return Ok(Queued { device, answer });
+    }
+    let message = format!("too many commands are waiting for bus `{}`", device.bus);
+    Err(Error::new(StatusCode::SERVICE_UNAVAILABLE, message))
 }
 
 impl Queued {
@@ -113,7 +96,7 @@ impl Queued {
         mut self,
         command: &str,
         caller: &Caller,
-        publications: Editions,
+        publications: Publications,
         headers: &HeaderMap,
     ) -> CommandResult {
         let why = tokio::select! {
@@ -143,7 +126,7 @@ fn never_taken_up(device: &Device, command: &str) -> CommandResult {
 }
 
 /// Waits for a reload that takes away what the command was allowed by.
-async fn revoked(mut publications: Editions, device: &Device, headers: &HeaderMap) {
+async fn revoked(mut publications: Publications, device: &Device, headers: &HeaderMap) {
     let still_holds = |publication: &Publication| {
         may_command(&publication.http, headers).is_ok()
             && publication
@@ -177,7 +160,7 @@ async fn revoked(mut publications: Editions, device: &Device, headers: &HeaderMa
     ),
 )]
 pub async fn run_command(
-    State(publications): State<Editions>,
+    State(publications): State<Publications>,
     Path((device, command)): Path<(String, String)>,
     Extension(caller): Extension<Caller>,
     headers: HeaderMap,
@@ -194,37 +177,36 @@ pub async fn run_command(
         );
     };
     may_command(&publication.http, &headers).inspect_err(log_refusal)?;
-    let result = match queue(&publication, &device, &command, &caller).inspect_err(log_refusal) {
+    let (status, result, error) = match queue(&publication, &device, &command, &caller) {
         Ok(queued) => {
             drop(publication);
-            queued
+            let result = queued
                 .result(&command, &caller, publications, &headers)
-                .await
+                .await;
+            (
+                status_of(&result),
+                result.name(),
+                result.reason().map(str::to_owned),
+            )
         }
-        Err(Error { status, error }) => {
-            return Ok((
-                status,
-                Json(CommandAnswer {
-                    device,
-                    command,
-                    result: "refused",
-                    error: Some(error),
-                }),
-            ));
+        Err(refusal) => {
+            log_refusal(&refusal);
+            (refusal.status, "refused", Some(refusal.error))
         }
     };
-    let status = match result {
+    let answer = CommandAnswer {
+        device,
+        command,
+        result,
+        error,
+    };
+    Ok((status, Json(answer)))
+}
+
+fn status_of(result: &CommandResult) -> StatusCode {
+    match result {
         CommandResult::Done => StatusCode::OK,
         CommandResult::Refused(_) => StatusCode::BAD_GATEWAY,
         CommandResult::Unknown(_) => StatusCode::GATEWAY_TIMEOUT,
-    };
-    Ok((
-        status,
-        Json(CommandAnswer {
-            device,
-            command,
-            result: result.name(),
-            error: result.reason().map(str::to_owned),
-        }),
-    ))
+    }
 }

@@ -13,7 +13,7 @@ use utoipa::{IntoParams, OpenApi};
 use super::error::{self, Error};
 use super::{access, command, scrape};
 use crate::link::now;
-use crate::publish::{Editions, api, page};
+use crate::publish::{Publications, api, page};
 use crate::store::{Device, Site};
 
 #[derive(OpenApi)]
@@ -24,7 +24,7 @@ use crate::store::{Device, Site};
 )]
 struct Description;
 
-pub fn router(publications: Editions) -> Router {
+pub fn router(publications: Publications) -> Router {
     let for_readers = Router::new()
         .route("/metrics", get(scrape::metrics))
         .route("/api/v1/devices", get(devices))
@@ -57,7 +57,7 @@ pub fn router(publications: Editions) -> Router {
         .with_state(publications)
 }
 
-fn site(publications: &Editions) -> Arc<Site> {
+fn site(publications: &Publications) -> Arc<Site> {
     publications.borrow().site.clone()
 }
 
@@ -75,7 +75,7 @@ pub fn find_device<'a>(site: &'a Site, name: &str) -> Result<&'a Arc<Device>, Er
     (status = 200, description = "It works", content_type = "text/plain", body = String),
     (status = 503, description = "A bus task is stuck", body = Error),
 ))]
-async fn healthz(State(publications): State<Editions>) -> Result<&'static str, Error> {
+async fn healthz(State(publications): State<Publications>) -> Result<&'static str, Error> {
     let is_stalled = site(&publications)
         .buses
         .iter()
@@ -92,14 +92,10 @@ async fn healthz(State(publications): State<Editions>) -> Result<&'static str, E
 
 /// Every device, without its points.
 #[utoipa::path(get, path = "/api/v1/devices", responses((status = 200, description = "In the config's order", body = [api::Device])))]
-async fn devices(State(publications): State<Editions>) -> Json<Vec<api::Device>> {
-    Json(
-        site(&publications)
-            .devices
-            .iter()
-            .map(|device| api::Device::brief(device))
-            .collect(),
-    )
+async fn devices(State(publications): State<Publications>) -> Json<Vec<api::Device>> {
+    let site = site(&publications);
+    let devices = site.devices.iter().map(|device| api::Device::brief(device));
+    Json(devices.collect())
 }
 
 /// One device with its points.
@@ -108,18 +104,17 @@ async fn devices(State(publications): State<Editions>) -> Json<Vec<api::Device>>
     (status = 404, description = "No such device", body = Error),
 ))]
 async fn device(
-    State(publications): State<Editions>,
+    State(publications): State<Publications>,
     Path(name): Path<String>,
 ) -> Result<Json<api::Device>, Error> {
-    Ok(Json(api::Device::whole(find_device(
-        &site(&publications),
-        &name,
-    )?)))
+    let site = site(&publications);
+    let device = find_device(&site, &name)?;
+    Ok(Json(api::Device::whole(device)))
 }
 
 /// The active alarms of the devices that answer.
 #[utoipa::path(get, path = "/api/v1/alarms", responses((status = 200, description = "The worst first", body = [api::Alarm])))]
-async fn alarms(State(publications): State<Editions>) -> Json<Vec<api::Alarm>> {
+async fn alarms(State(publications): State<Publications>) -> Json<Vec<api::Alarm>> {
     Json(api::Alarm::active(&site(&publications)))
 }
 
@@ -138,36 +133,34 @@ struct EventFilter {
     (status = 400, description = "A bad filter", body = Error),
 ))]
 async fn events(
-    State(publications): State<Editions>,
+    State(publications): State<Publications>,
     Query(filter): Query<EventFilter>,
 ) -> Json<Vec<api::Event>> {
     let mut events = site(&publications).events.recent();
-    events.retain(|event| {
-        Some(event.id) > filter.after
-            && filter
-                .device
-                .as_ref()
-                .is_none_or(|device| *device == event.device)
-    });
+    if let Some(after) = filter.after {
+        events.retain(|event| event.id > after);
+    }
+    if let Some(device) = filter.device {
+        events.retain(|event| event.device == device);
+    }
     Json(events.iter().map(|event| api::Event::new(event)).collect())
 }
 
 /// The health of each bus.
 #[utoipa::path(get, path = "/api/v1/buses", responses((status = 200, description = "In the config's order", body = [api::Bus])))]
-async fn buses(State(publications): State<Editions>) -> Json<Vec<api::Bus>> {
+async fn buses(State(publications): State<Publications>) -> Json<Vec<api::Bus>> {
     Json(api::Bus::all(&site(&publications)))
 }
 
 /// Packs in parallel, each bank as one.
 #[utoipa::path(get, path = "/api/v1/banks", responses((status = 200, description = "By name", body = [api::Bank])))]
-async fn banks(State(publications): State<Editions>) -> Json<Vec<api::Bank>> {
-    Json(
-        site(&publications)
-            .banks
-            .iter()
-            .map(|(name, members)| api::Bank::new(name, members))
-            .collect(),
-    )
+async fn banks(State(publications): State<Publications>) -> Json<Vec<api::Bank>> {
+    let site = site(&publications);
+    let banks = site
+        .banks
+        .iter()
+        .map(|(name, members)| api::Bank::new(name, members));
+    Json(banks.collect())
 }
 
 /// This description.

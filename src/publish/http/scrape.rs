@@ -10,7 +10,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use futures_util::stream;
 
-use crate::publish::Editions;
+use crate::publish::Publications;
 use crate::publish::metrics::Scrape;
 
 fn accepts_gzip(headers: &HeaderMap) -> bool {
@@ -32,17 +32,14 @@ fn gzip(mut chunks: Scrape) -> impl Iterator<Item = io::Result<Vec<u8>>> {
             return encoder.take().map(GzEncoder::finish);
         };
         let encoder = encoder.as_mut()?;
-        Some(
-            encoder
-                .write_all(&chunk)
-                .map(|()| std::mem::take(encoder.get_mut())),
-        )
+        let written = encoder.write_all(&chunk);
+        Some(written.map(|()| std::mem::take(encoder.get_mut())))
     })
 }
 
 /// Prometheus text.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, description = "Every good reading", content_type = "text/plain", body = String)))]
-pub async fn metrics(State(publications): State<Editions>, headers: HeaderMap) -> Response {
+pub async fn metrics(State(publications): State<Publications>, headers: HeaderMap) -> Response {
     let publication = publications.borrow().clone();
     let scrape = Scrape::new(publication.exposition.clone(), &publication.own_metrics);
     let common = [
@@ -53,17 +50,10 @@ pub async fn metrics(State(publications): State<Editions>, headers: HeaderMap) -
         (header::VARY, "Accept-Encoding"),
     ];
     if accepts_gzip(&headers) {
-        (
-            common,
-            [(header::CONTENT_ENCODING, "gzip")],
-            Body::from_stream(stream::iter(gzip(scrape))),
-        )
-            .into_response()
+        let body = Body::from_stream(stream::iter(gzip(scrape)));
+        (common, [(header::CONTENT_ENCODING, "gzip")], body).into_response()
     } else {
-        (
-            common,
-            Body::from_stream(stream::iter(scrape.map(io::Result::Ok))),
-        )
-            .into_response()
+        let body = Body::from_stream(stream::iter(scrape.map(io::Result::Ok)));
+        (common, body).into_response()
     }
 }

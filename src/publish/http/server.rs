@@ -21,11 +21,11 @@ use tokio_rustls::TlsAcceptor;
 use super::caller::Caller;
 use super::routes::router;
 use crate::link::Stream;
-use crate::publish::Editions;
+use crate::publish::Publications;
 use crate::store::Site;
 
 /// For a TLS handshake, for a request's head, and between requests.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 /// After this a connection is asked to end, and after as long again it is dropped.
 const LIFETIME: Duration = Duration::from_secs(120);
 const BUFFER_BYTES: usize = 64 * 1024;
@@ -41,7 +41,7 @@ fn connection_limit(site: &Site) -> usize {
 }
 
 /// Serves until the daemon stops publishing.
-pub async fn serve(mut publications: Editions) -> io::Result<()> {
+pub async fn serve(mut publications: Publications) -> io::Result<()> {
     let router = router(publications.clone());
     let mut connections = VecDeque::<AbortHandle>::new();
     loop {
@@ -61,14 +61,16 @@ pub async fn serve(mut publications: Editions) -> io::Result<()> {
                 },
             };
             connections.retain(|connection| !connection.is_finished());
-            if connections.len() >= limit || accepted.is_err() {
-                connections.pop_front().inspect(AbortHandle::abort);
+            if (connections.len() >= limit || accepted.is_err())
+                && let Some(oldest) = connections.pop_front()
+            {
+                oldest.abort();
             }
             match accepted {
-                Ok((stream, _)) => connections.push_back(
-                    tokio::spawn(connection(stream, publication.tls.clone(), router.clone()))
-                        .abort_handle(),
-                ),
+                Ok((stream, _)) => {
+                    let served = connection(stream, publication.tls.clone(), router.clone());
+                    connections.push_back(tokio::spawn(served).abort_handle());
+                }
                 // Out of descriptors, most likely: trying again at once would spin.
                 Err(_) => sleep(Duration::from_millis(50)).await,
             }
@@ -82,7 +84,7 @@ async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router)
     let _ = stream.set_nodelay(true);
     let stream: Box<dyn Stream> = match tls {
         None => Box::new(stream),
-        Some(tls) => match timeout(PATIENCE, tls.accept(stream)).await {
+        Some(tls) => match timeout(TIMEOUT, tls.accept(stream)).await {
             Ok(Ok(stream)) => Box::new(stream),
             Ok(Err(error)) => return tracing::debug!(%error, "a TLS handshake failed"),
             Err(_) => return,
@@ -91,7 +93,7 @@ async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router)
     let mut builder = http1::Builder::new();
     builder
         .timer(TokioTimer::new())
-        .header_read_timeout(PATIENCE)
+        .header_read_timeout(TIMEOUT)
         .max_buf_size(BUFFER_BYTES)
         .half_close(true);
     let caller = Caller::new(stream);

@@ -28,6 +28,9 @@ pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
         }
     };
     let key = private_key(&files.key)?;
-    let config = builder.with_single_cert(certificates("tls_cert_file", &files.certificate)?, key);
-    Ok(Arc::new(config.map_err(|error| mismatched(&files.certificate, error))?).into())
+    let chain = certificates("tls_cert_file", &files.certificate)?;
+    let config = builder
+        .with_single_cert(chain, key)
+        .map_err(|error| mismatched(&files.certificate, error))?;
+    Ok(Arc::new(config).into())
 }

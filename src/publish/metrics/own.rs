@@ -48,9 +48,9 @@ impl OwnMetrics {
 
     pub(super) fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        TextEncoder::new()
-            .encode(&self.registry.gather(), &mut out)
-            .map(|()| out)
-            .unwrap_or_default()
+        match TextEncoder::new().encode(&self.registry.gather(), &mut out) {
+            Ok(()) => out,
+            Err(_) => Vec::new(),
+        }
     }
 }

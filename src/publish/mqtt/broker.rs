@@ -62,20 +62,20 @@ fn tls_config(
         .map_err(|error| mismatched(certificate, error))
 }
 
+fn default_prefix(settings: &Mqtt) -> String {
+    let name = settings.client_id.clone().unwrap_or_else(|| {
+        let system = rustix::system::uname();
+        system.nodename().to_string_lossy().replace('.', "_")
+    });
+    format!("cellbus/{}", safe(&name))
+}
+
 impl Broker {
     pub fn new(settings: &Mqtt) -> Result<Self, Problem> {
-        let prefix = settings.topic_prefix.clone().unwrap_or_else(|| {
-            let host_name = || {
-                rustix::system::uname()
-                    .nodename()
-                    .to_string_lossy()
-                    .replace('.', "_")
-            };
-            format!(
-                "cellbus/{}",
-                safe(&settings.client_id.clone().unwrap_or_else(host_name))
-            )
-        });
+        let prefix = settings
+            .topic_prefix
+            .clone()
+            .unwrap_or_else(|| default_prefix(settings));
         let gateway = Gateway::new(prefix, settings.discovery_prefix.clone());
         let mut certificates = Vec::new();
         let tls = settings
@@ -127,12 +127,11 @@ impl Broker {
                 tls.clone(),
             )));
         }
-        match (username, password) {
-            (Some(name), Some(password)) => {
-                _ = options.set_credentials(name, password.reveal().to_owned())
-            }
-            (Some(name), None) => _ = options.set_username(name),
-            (None, _) => {}
+        if let Some(name) = username {
+            match password {
+                Some(password) => options.set_credentials(name, password.reveal().to_owned()),
+                None => options.set_username(name),
+            };
         }
         options
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::entity::{Entity, Origin, Prominence, Shape, shortened, words};
+use super::entity::{Entity, Format, Origin, Visibility, shortened, words};
 use super::topics::{AVAILABILITY, Topics, availability_of};
 use crate::codec::BaseUnit;
 use crate::map::Series;
@@ -13,7 +13,7 @@ const LEAST_EXPIRY: Duration = Duration::from_secs(60);
 
 /// What Home Assistant shows on a device's page; an empty text is unknown.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Nameplate {
+pub struct DeviceInfo {
     pub model: String,
     pub serial: String,
     pub firmware: String,
@@ -32,11 +32,11 @@ fn is_absolute_temperature(series: &Series) -> bool {
 /// Each class allows only some units and state classes, so where none fits there is none.
 fn device_class(entity: &Entity) -> Option<&'static str> {
     let series = &entity.series;
-    Some(match (entity.shape, series.unit, series.counter) {
-        (Shape::Flag, ..) if series.is_alarm() || entity.origin == Origin::Problem => "problem",
-        (Shape::Flag, ..) if entity.key == "state_charging" => "battery_charging",
-        (Shape::Flag | Shape::Text, ..) => return None,
-        (Shape::Time, ..) => "timestamp",
+    Some(match (entity.format, series.unit, series.counter) {
+        (Format::Flag, ..) if series.is_alarm() || entity.origin == Origin::Problem => "problem",
+        (Format::Flag, ..) if entity.key == "state_charging" => "battery_charging",
+        (Format::Flag | Format::Text, ..) => return None,
+        (Format::Time, ..) => "timestamp",
         (_, BaseUnit::Seconds, _) => "duration",
         (_, BaseUnit::WattHours, true) => "energy",
         (_, _, true) => return None,
@@ -64,10 +64,9 @@ fn decimals(series: &Series) -> Option<u8> {
 
 fn title(series: &Series) -> String {
     let mut title = words(series).join(" ").replace('_', " ");
-    title
-        .get_mut(..1)
-        .into_iter()
-        .for_each(str::make_ascii_uppercase);
+    if let Some(first) = title.get_mut(..1) {
+        first.make_ascii_uppercase();
+    }
     shortened(&title)
 }
 
@@ -78,16 +77,15 @@ fn finished(mut config: Value, topics: &Topics, device_name: &str, key: &str) ->
     config["device"]["identifiers"] = json!([topics.id()]);
     config["device"]["name"] = device_name.into();
     config["origin"] = json!({ "name": "cellbus", "sw_version": env!("CARGO_PKG_VERSION") });
-    config
-        .as_object_mut()
-        .into_iter()
-        .for_each(|keys| keys.retain(|_, value| !value.is_null()));
+    if let Some(keys) = config.as_object_mut() {
+        keys.retain(|_, value| !value.is_null());
+    }
     config.to_string()
 }
 
 pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Duration) -> String {
     let series = &entity.series;
-    let prominence = entity.prominence;
+    let visibility = entity.visibility;
     let availability = [
         topics.gateway.availability(),
         topics.availability(),
@@ -99,11 +97,11 @@ pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Dur
         "availability": availability.map(|topic| json!({ "topic": topic })),
         "availability_mode": "all",
         // For what no message can tell: a broker that loses the will, or a device removed while cellbus is stopped.
-        "expire_after": prominence.repeat(interval).saturating_mul(3).max(LEAST_EXPIRY).as_secs(),
-        "entity_category": (prominence != Prominence::Main).then_some("diagnostic"),
-        "enabled_by_default": (prominence == Prominence::Disabled).then_some(false),
+        "expire_after": visibility.repeat(interval).saturating_mul(3).max(LEAST_EXPIRY).as_secs(),
+        "entity_category": (visibility != Visibility::Main).then_some("diagnostic"),
+        "enabled_by_default": (visibility == Visibility::Disabled).then_some(false),
     });
-    if entity.shape == Shape::Number {
+    if entity.format == Format::Number {
         let unit = if series.unit == BaseUnit::Ratio {
             "%"
         } else {
@@ -125,8 +123,8 @@ pub fn connectivity_topic(topics: &Topics) -> Option<String> {
     topics.discovery("binary_sensor", AVAILABILITY)
 }
 
-/// Whether the device answers. Only this entity carries the nameplate, so new firmware costs one message.
-pub fn connectivity(topics: &Topics, device_name: &str, nameplate: &Nameplate) -> String {
+/// Whether the device answers. Only this entity carries the model and firmware, so a change costs one message.
+pub fn connectivity(topics: &Topics, device_name: &str, device_info: &DeviceInfo) -> String {
     let mut config = json!({
         "name": "Connection",
         "device_class": "connectivity",
@@ -135,11 +133,11 @@ pub fn connectivity(topics: &Topics, device_name: &str, nameplate: &Nameplate) -
         "payload_off": "offline",
         "availability": [{ "topic": topics.gateway.availability() }],
     });
-    let Nameplate {
+    let DeviceInfo {
         model,
         serial,
         firmware,
-    } = nameplate;
+    } = device_info;
     for (key, text) in [
         ("model", model),
         ("serial_number", serial),

@@ -51,7 +51,7 @@ const DIAGNOSTIC: [&str; 11] = [
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Prominence {
+pub enum Visibility {
     Main,
     Diagnostic,
     /// Disabled in Home Assistant until someone enables it.
@@ -60,22 +60,23 @@ pub enum Prominence {
     Unlisted,
 }
 
-impl Prominence {
+impl Visibility {
     /// `siblings` is how many series its metric has.
     fn of(series: &Series, siblings: usize) -> Self {
         let name = &*series.name;
-        match (
-            MAIN.contains(&name),
-            siblings > FEW_CELLS && series.label("cell").is_some(),
-        ) {
-            (true, false) => Self::Main,
-            (true, true) => Self::Disabled,
-            (false, true) => Self::Unlisted,
-            _ if name == "alarms_raised" => Self::Unlisted,
-            _ if DIAGNOSTIC.contains(&name) && series.severity() != Severity::Info => {
-                Self::Diagnostic
+        let is_one_of_many = siblings > FEW_CELLS && series.label("cell").is_some();
+        if MAIN.contains(&name) {
+            if is_one_of_many {
+                Self::Disabled
+            } else {
+                Self::Main
             }
-            _ => Self::Disabled,
+        } else if is_one_of_many || name == "alarms_raised" {
+            Self::Unlisted
+        } else if DIAGNOSTIC.contains(&name) && series.severity() != Severity::Info {
+            Self::Diagnostic
+        } else {
+            Self::Disabled
         }
     }
 
@@ -90,7 +91,7 @@ impl Prominence {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
+pub enum Format {
     Number,
     Flag,
     Time,
@@ -120,8 +121,8 @@ pub struct Entity {
     pub key: String,
     pub series: Series,
     pub origin: Origin,
-    pub shape: Shape,
-    pub prominence: Prominence,
+    pub format: Format,
+    pub visibility: Visibility,
 }
 
 pub fn shortened(text: &str) -> String {
@@ -139,22 +140,39 @@ pub fn words(series: &Series) -> Vec<&str> {
         .collect()
 }
 
+/// Adds a checksum to the key of each reading that shares it.
+fn make_keys_unique(entities: &mut [Entity]) {
+    let mut uses = HashMap::from([(AVAILABILITY.to_owned(), 1_usize)]);
+    for entity in &*entities {
+        *uses.entry(entity.key.clone()).or_default() += 1;
+    }
+    for entity in entities {
+        if uses[&entity.key] > 1 && matches!(entity.origin, Origin::Reading(_)) {
+            let mut identity = entity.series.metric();
+            for (name, value) in entity.series.labels.iter() {
+                identity += &format!("\0{name}={value}");
+            }
+            entity.key = with_checksum(&entity.key, &identity);
+        }
+    }
+}
+
 impl Entity {
     pub fn new(series: Series, index: usize, is_flag: bool, siblings: usize) -> Self {
-        let shape = match series.unit {
-            _ if series.text => Shape::Text,
-            BaseUnit::None if is_flag || series.is_alarm() => Shape::Flag,
-            BaseUnit::Seconds if series.name.ends_with("timestamp") => Shape::Time,
-            _ => Shape::Number,
+        let format = match series.unit {
+            _ if series.text => Format::Text,
+            BaseUnit::None if is_flag || series.is_alarm() => Format::Flag,
+            BaseUnit::Seconds if series.name.ends_with("timestamp") => Format::Time,
+            _ => Format::Number,
         };
         let key = safe(&words(&series).join("_"));
-        let prominence = Prominence::of(&series, siblings);
+        let visibility = Visibility::of(&series, siblings);
         Self {
             key,
             series,
             origin: Origin::Reading(index),
-            shape,
-            prominence,
+            format,
+            visibility,
         }
     }
 
@@ -162,58 +180,41 @@ impl Entity {
     pub fn all_of(catalog: &Catalog) -> Vec<Self> {
         let mut entities = Vec::new();
         for family in &catalog.families {
-            entities.extend(family.members.iter().filter_map(|&(index, _)| {
+            for &(index, _) in &family.members {
+                let Some(series) = catalog.series(index) else {
+                    continue;
+                };
                 let point = catalog.map.points.get(index);
                 let is_flag = point.is_some_and(|point| point.form.flag || point.equals.is_some());
-                Some(Self::new(
-                    catalog.series(index)?.clone(),
+                entities.push(Self::new(
+                    series.clone(),
                     index,
                     is_flag,
                     family.members.len(),
-                ))
-            }));
-        }
-        let summaries = [
-            ("problem", Origin::Problem, Shape::Flag),
-            ("alarms", Origin::Alarms, Shape::Text),
-        ];
-        let mut uses: HashMap<_, usize> = [(AVAILABILITY.to_owned(), 1)].into();
-        if entities.iter().any(|entity| entity.series.is_alarm()) {
-            entities.extend(summaries.map(|(key, origin, shape)| {
-                let series = Series::new(key, BaseUnit::None);
-                Self {
-                    key: key.into(),
-                    series,
-                    origin,
-                    shape,
-                    prominence: Prominence::Main,
-                }
-            }));
-        }
-        for entity in entities.iter() {
-            *uses.entry(entity.key.clone()).or_default() += 1;
-        }
-        for Self {
-            key,
-            series,
-            origin,
-            ..
-        } in &mut entities
-        {
-            if uses[key] > 1 && matches!(origin, Origin::Reading(_)) {
-                let labels = series
-                    .labels
-                    .iter()
-                    .map(|(name, value)| format!("\0{name}={value}"));
-                *key = with_checksum(key, &(series.metric() + &labels.collect::<String>()));
+                ));
             }
         }
-        entities.sort_by_key(|entity| entity.prominence);
+        if entities.iter().any(|entity| entity.series.is_alarm()) {
+            entities.push(Self::of_alarms("problem", Origin::Problem, Format::Flag));
+            entities.push(Self::of_alarms("alarms", Origin::Alarms, Format::Text));
+        }
+        make_keys_unique(&mut entities);
+        entities.sort_by_key(|entity| entity.visibility);
         entities
     }
 
+    fn of_alarms(key: &str, origin: Origin, format: Format) -> Self {
+        Self {
+            key: key.into(),
+            series: Series::new(key, BaseUnit::None),
+            origin,
+            format,
+            visibility: Visibility::Main,
+        }
+    }
+
     pub fn component(&self) -> &'static str {
-        if self.shape == Shape::Flag {
+        if self.format == Format::Flag {
             "binary_sensor"
         } else {
             "sensor"
@@ -227,9 +228,9 @@ impl Entity {
             Value::Number(share) if self.series.unit == BaseUnit::Ratio => tidy(share * 100.0, 0.0),
             Value::Number(number) => number,
         };
-        match self.shape {
-            Shape::Flag => Some(if number == 0.0 { "OFF" } else { "ON" }.into()),
-            Shape::Time => jiff::Timestamp::from_second(number as i64)
+        match self.format {
+            Format::Flag => Some(if number == 0.0 { "OFF" } else { "ON" }.into()),
+            Format::Time => jiff::Timestamp::from_second(number as i64)
                 .ok()
                 .map(|time| time.to_string()),
             _ => number

@@ -1,12 +1,12 @@
-//! What the broker has been told about one device or bank, and what it is owed.
+//! What the broker has been sent of one device or bank, and what is due.
 //!
 //! Nothing is queued: each step compares a few readings, as they are now, with what was last sent.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::discovery::{self, Nameplate};
-use super::entity::{Entity, Prominence, Shape, Value};
+use super::discovery::{self, DeviceInfo};
+use super::entity::{Entity, Format, Value, Visibility};
 use super::subject::{Sample, Subject};
 use super::topics::{Topics, availability_of};
 
@@ -49,7 +49,7 @@ impl Message {
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-enum Told {
+enum LastSent {
     #[default]
     Nothing,
     Withheld,
@@ -58,10 +58,32 @@ enum Told {
 
 #[derive(Debug, Clone, Default)]
 struct Record {
-    told: Told,
-    /// It has had a value, so the device really has it. This outlasts a connection.
-    exists: bool,
-    is_announced: bool,
+    sent: LastSent,
+    discovery: Discovery,
+}
+
+/// How far an entity is from being known to Home Assistant.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+enum Discovery {
+    /// It has never had a value, so the device may not have it.
+    #[default]
+    Unproven,
+    /// It has had a value, perhaps on an earlier connection.
+    Due,
+    Done,
+}
+
+impl Record {
+    fn start_over(&mut self) {
+        self.sent = LastSent::Nothing;
+        if self.discovery == Discovery::Done {
+            self.discovery = Discovery::Due;
+        }
+    }
+
+    fn has_had_value(&self) -> bool {
+        self.discovery != Discovery::Unproven
+    }
 }
 
 struct Sweep {
@@ -78,9 +100,9 @@ pub struct Feed {
     pub interval: Duration,
     entities: Arc<[Entity]>,
     records: Vec<Record>,
-    nameplate: Nameplate,
-    is_nameplate_told: bool,
-    told_up: Option<bool>,
+    device_info: DeviceInfo,
+    is_device_info_sent: bool,
+    sent_up: Option<bool>,
     sweep: Option<Sweep>,
 }
 
@@ -92,7 +114,7 @@ impl Feed {
         interval: Duration,
     ) -> Self {
         Self {
-            nameplate: Nameplate {
+            device_info: DeviceInfo {
                 model: subject.model(),
                 serial: String::new(),
                 firmware: String::new(),
@@ -102,27 +124,24 @@ impl Feed {
             topics,
             interval,
             entities,
-            is_nameplate_told: false,
-            told_up: None,
+            is_device_info_sent: false,
+            sent_up: None,
             sweep: None,
         }
     }
 
     pub fn start_over(&mut self) {
-        self.is_nameplate_told = false;
-        self.told_up = None;
+        self.is_device_info_sent = false;
+        self.sent_up = None;
         self.sweep = None;
         for record in &mut self.records {
-            *record = Record {
-                exists: record.exists,
-                ..Record::default()
-            };
+            record.start_over();
         }
     }
 
     /// Whether nothing that an earlier connection left behind can pass for live any more.
     pub fn is_settled(&self) -> bool {
-        self.told_up.is_some()
+        self.sent_up.is_some()
     }
 
     /// Every topic on which the broker may retain something of this feed's.
@@ -130,23 +149,18 @@ impl Feed {
         let listed = self
             .entities
             .iter()
-            .filter(|entity| entity.prominence != Prominence::Unlisted);
-        listed
-            .flat_map(|entity| {
-                let availability = availability_of(&self.topics.state(&entity.key));
-                [
-                    self.topics.discovery(entity.component(), &entity.key),
-                    Some(availability),
-                ]
-            })
-            .chain([
-                discovery::connectivity_topic(&self.topics),
-                Some(self.topics.availability()),
-            ])
-            .flatten()
+            .filter(|entity| entity.visibility != Visibility::Unlisted);
+        let of_entities = listed.flat_map(|entity| {
+            let discovery = self.topics.discovery(entity.component(), &entity.key);
+            let availability = availability_of(&self.topics.state(&entity.key));
+            discovery.into_iter().chain([availability])
+        });
+        of_entities
+            .chain(discovery::connectivity_topic(&self.topics))
+            .chain([self.topics.availability()])
     }
 
-    /// Adds what a few more entities owe. Says whether there was anything to look at.
+    /// Adds what is due for a few more entities. Says whether there was anything to look at.
     pub fn step(&mut self, now: Instant, out: &mut Vec<Message>) -> bool {
         if self.is_sweep_due(now) {
             let revision = self.subject.revision();
@@ -156,31 +170,30 @@ impl Feed {
                 next: Some(0),
                 up_throughout: true,
             });
-            self.tell_nameplate(out);
+            self.send_device_info(out);
         }
-        let Some(Sweep {
-            next: next @ Some(_),
-            up_throughout,
-            ..
-        }) = &mut self.sweep
-        else {
+        let Some(sweep) = &mut self.sweep else {
             return false;
         };
-        let start = next.unwrap_or_default();
+        let Some(start) = sweep.next else {
+            return false;
+        };
         let end = (start + ENTITIES_PER_STEP).min(self.entities.len());
         let Sample { up, values } = self.subject.sample(&self.entities[start..end]);
-        *next = (end < self.entities.len()).then_some(end);
-        *up_throughout &= up;
+        sweep.next = (end < self.entities.len()).then_some(end);
+        sweep.up_throughout &= up;
         // `offline` goes first and `online` last, so that no old value shows in between.
-        let is_whole = next.is_none() && *up_throughout;
+        let is_whole = sweep.next.is_none() && sweep.up_throughout;
         if !up {
-            self.tell_up(false, out);
+            self.send_up(false, out);
         }
         for (index, value) in (start..end).zip(values) {
-            self.tell_entity(index, value, up, now, out);
+            if self.is_due(index, value.as_ref(), up, now) {
+                self.send_entity(index, value, now, out);
+            }
         }
         if is_whole {
-            self.tell_up(true, out);
+            self.send_up(true, out);
         }
         true
     }
@@ -193,97 +206,92 @@ impl Feed {
         })
     }
 
-    fn tell_up(&mut self, up: bool, out: &mut Vec<Message>) {
-        if self.told_up.replace(up) != Some(up) {
+    fn send_up(&mut self, up: bool, out: &mut Vec<Message>) {
+        if self.sent_up != Some(up) {
+            self.sent_up = Some(up);
             out.push(Message::availability(self.topics.availability(), up));
         }
     }
 
-    fn tell_nameplate(&mut self, out: &mut Vec<Message>) {
-        if let Some(new) = self
-            .subject
-            .nameplate()
-            .filter(|new| *new != self.nameplate)
-        {
-            self.nameplate = new;
-            self.is_nameplate_told = false;
+    fn send_device_info(&mut self, out: &mut Vec<Message>) {
+        match self.subject.device_info() {
+            Some(new) if new != self.device_info => self.device_info = new,
+            _ if self.is_device_info_sent => return,
+            _ => {}
         }
-        if !std::mem::replace(&mut self.is_nameplate_told, true) {
-            out.extend(discovery::connectivity_topic(&self.topics).map(|topic| {
-                let config =
-                    discovery::connectivity(&self.topics, self.subject.name(), &self.nameplate);
-                Message::retained(topic, config)
-            }));
+        self.is_device_info_sent = true;
+        if let Some(topic) = discovery::connectivity_topic(&self.topics) {
+            let config =
+                discovery::connectivity(&self.topics, self.subject.name(), &self.device_info);
+            out.push(Message::retained(topic, config));
         }
     }
 
-    fn tell_entity(
-        &mut self,
-        index: usize,
-        value: Option<Value>,
-        up: bool,
-        now: Instant,
-        out: &mut Vec<Message>,
-    ) {
+    fn is_due(&self, index: usize, value: Option<&Value>, up: bool, now: Instant) -> bool {
         let entity = &self.entities[index];
-        let record = &mut self.records[index];
-        let topics = &self.topics;
-        let is_due = match (&record.told, &value) {
-            (Told::Value(old, at), Some(new)) => {
-                let wait = match entity.shape {
-                    _ if old == new => entity.prominence.repeat(self.interval),
-                    Shape::Flag | Shape::Text => Duration::ZERO,
-                    Shape::Number | Shape::Time => self.interval,
+        let record = &self.records[index];
+        match (&record.sent, value) {
+            (LastSent::Value(old, at), Some(new)) => {
+                let wait = match entity.format {
+                    _ if old == new => entity.visibility.repeat(self.interval),
+                    Format::Flag | Format::Text => Duration::ZERO,
+                    Format::Number | Format::Time => self.interval,
                 };
                 now.saturating_duration_since(*at) >= wait
             }
-            (Told::Withheld, None) => false,
+            (LastSent::Withheld, None) => false,
             // An earlier run may have announced it, which matters as soon as the device is online.
-            (Told::Nothing, None) => up || record.exists,
-            (Told::Value(..), None) | (_, Some(_)) => true,
-        };
-        if !is_due {
+            (LastSent::Nothing, None) => up || record.has_had_value(),
+            (LastSent::Value(..), None) | (_, Some(_)) => true,
+        }
+    }
+
+    fn send_entity(
+        &mut self,
+        index: usize,
+        value: Option<Value>,
+        now: Instant,
+        out: &mut Vec<Message>,
+    ) {
+        let payload = value
+            .as_ref()
+            .and_then(|value| self.entities[index].payload(value));
+        if payload.is_some() || self.records[index].has_had_value() {
+            self.announce(index, out);
+        }
+        let entity = &self.entities[index];
+        let record = &mut self.records[index];
+        let topic = self.topics.state(&entity.key);
+        let is_listed = entity.visibility != Visibility::Unlisted;
+        if let (Some(payload), Some(value)) = (payload, value) {
+            out.push(Message::reading(topic.clone(), payload));
+            if is_listed && !matches!(record.sent, LastSent::Value(..)) {
+                out.push(Message::availability(availability_of(&topic), true));
+            }
+            record.sent = LastSent::Value(value, now);
+        } else if record.sent != LastSent::Withheld {
+            if is_listed {
+                out.push(Message::availability(availability_of(&topic), false));
+            }
+            if record.has_had_value() {
+                out.push(Message::reading(topic, WITHHELD.into()));
+            }
+            record.sent = LastSent::Withheld;
+        }
+    }
+
+    fn announce(&mut self, index: usize, out: &mut Vec<Message>) {
+        if self.records[index].discovery == Discovery::Done {
             return;
         }
-        let fresh = value.and_then(|value| Some((entity.payload(&value)?, value)));
-        let is_listed = entity.prominence != Prominence::Unlisted;
-        record.exists |= fresh.is_some();
-        if is_listed && record.exists && !std::mem::replace(&mut record.is_announced, true) {
-            out.extend(
-                topics
-                    .discovery(entity.component(), &entity.key)
-                    .map(|topic| {
-                        Message::retained(
-                            topic,
-                            discovery::entity(entity, topics, self.subject.name(), self.interval),
-                        )
-                    }),
-            );
-        }
-        let topic = topics.state(&entity.key);
-        let availability = |is_online| {
-            is_listed.then(|| Message::availability(availability_of(&topic), is_online))
-        };
-        match fresh {
-            Some((payload, value)) => {
-                out.push(Message::reading(topic.clone(), payload));
-                if !matches!(
-                    std::mem::replace(&mut record.told, Told::Value(value, now)),
-                    Told::Value(..)
-                ) {
-                    out.extend(availability(true));
-                }
-            }
-            None if record.told == Told::Withheld => {}
-            None => {
-                out.extend(availability(false));
-                out.extend(
-                    record
-                        .exists
-                        .then(|| Message::reading(topic.clone(), WITHHELD.into())),
-                );
-                record.told = Told::Withheld;
-            }
+        self.records[index].discovery = Discovery::Done;
+        let entity = &self.entities[index];
+        if entity.visibility != Visibility::Unlisted
+            && let Some(topic) = self.topics.discovery(entity.component(), &entity.key)
+        {
+            let config =
+                discovery::entity(entity, &self.topics, self.subject.name(), self.interval);
+            out.push(Message::retained(topic, config));
         }
     }
 }

@@ -10,6 +10,7 @@ mod subject;
 mod topics;
 
 use std::io;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use prometheus::core::Collector;
@@ -18,7 +19,7 @@ use tokio::time::sleep;
 
 pub use broker::Broker;
 
-use super::Editions;
+use super::{Publication, Publications};
 use outbox::Outbox;
 use session::Session;
 
@@ -27,13 +28,13 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// After a connection that lasted this long, pauses start short again.
 const STEADY: Duration = Duration::from_secs(30);
 
-struct Meters {
+struct Metrics {
     connected: IntGauge,
     connections: IntCounter,
     messages: IntCounter,
 }
 
-impl Meters {
+impl Metrics {
     fn new() -> prometheus::Result<Self> {
         Ok(Self {
             connected: IntGauge::new(
@@ -61,24 +62,21 @@ impl Meters {
 }
 
 /// Publishes to whichever broker the config names, until the daemon stops publishing.
-pub async fn serve(mut publications: Editions) -> io::Result<()> {
-    let meters = Meters::new().map_err(io::Error::other)?;
+pub async fn serve(mut publications: Publications) -> io::Result<()> {
+    let metrics = Metrics::new().map_err(io::Error::other)?;
     let mut outbox = Outbox::default();
     let own_metrics = publications.borrow().own_metrics.clone();
     loop {
         let broker = publications.borrow_and_update().mqtt.clone();
         if let Some(broker) = broker {
             let registry = &own_metrics.registry;
-            (meters
-                .collectors()
-                .into_iter()
-                .try_for_each(|meter| registry.register(meter)))
-            .map_err(io::Error::other)?;
-            stay_connected(&broker, &meters, &mut outbox, &publications).await;
-            meters
-                .collectors()
-                .into_iter()
-                .for_each(|meter| _ = registry.unregister(meter));
+            for collector in metrics.collectors() {
+                registry.register(collector).map_err(io::Error::other)?;
+            }
+            stay_connected(&broker, &metrics, &mut outbox, &publications).await;
+            for collector in metrics.collectors() {
+                let _ = registry.unregister(collector);
+            }
         }
         if publications.changed().await.is_err() {
             return Ok(());
@@ -87,22 +85,19 @@ pub async fn serve(mut publications: Editions) -> io::Result<()> {
 }
 
 /// Resolves when the daemon stops, or its config no longer has this broker with these settings.
-async fn superseded(broker: &Broker, mut publications: Editions) {
-    let _ = publications
-        .wait_for(|publication| {
-            !publication
-                .mqtt
-                .as_ref()
-                .is_some_and(|new| new.is_same_as(broker))
-        })
-        .await;
+async fn superseded(broker: &Broker, mut publications: Publications) {
+    let is_superseded = |publication: &Arc<Publication>| match &publication.mqtt {
+        Some(new) => !new.is_same_as(broker),
+        None => true,
+    };
+    let _ = publications.wait_for(is_superseded).await;
 }
 
 async fn stay_connected(
     broker: &Broker,
-    meters: &Meters,
+    metrics: &Metrics,
     outbox: &mut Outbox,
-    publications: &Editions,
+    publications: &Publications,
 ) {
     let url = broker.settings.to_string();
     let mut pause = Duration::ZERO;
@@ -111,7 +106,7 @@ async fn stay_connected(
         let attempt = tokio::select! {
             biased;
             () = superseded(broker, publications.clone()) => return,
-            attempt = async { sleep(pause).await; Session::connect(broker, meters).await } => attempt,
+            attempt = async { sleep(pause).await; Session::connect(broker, metrics).await } => attempt,
         };
         pause = (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE);
         match attempt {
@@ -125,10 +120,10 @@ async fn stay_connected(
                     "connected to the MQTT broker"
                 );
                 let since = Instant::now();
-                meters.connected.set(1);
-                meters.connections.inc();
+                metrics.connected.set(1);
+                metrics.connections.inc();
                 let outcome = session.run(events, outbox, publications).await;
-                meters.connected.set(0);
+                metrics.connected.set(0);
                 let Err(failure) = outcome else { return };
                 tracing::warn!(
                     broker = url,

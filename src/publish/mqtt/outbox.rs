@@ -17,7 +17,7 @@ const BATCH_MESSAGES: usize = 256;
 pub struct Outbox {
     /// The gateway's availability topic.
     availability: String,
-    is_told_online: bool,
+    is_online_sent: bool,
     feeds: Vec<Feed>,
     /// Feeds take turns, so that a large device does not hold up the rest.
     turn: usize,
@@ -35,30 +35,17 @@ impl Outbox {
             .drain(..)
             .map(|feed| (feed.topics.base.clone(), feed))
             .collect();
-        let banks = (site.banks.iter()).map(|(name, members)| Subject::Bank {
-            name: name.clone(),
-            members: members.clone(),
-        });
+
         let mut by_catalog: HashMap<_, Arc<[Entity]>> = HashMap::new();
-        for subject in site
-            .devices
-            .iter()
-            .cloned()
-            .map(Subject::Device)
-            .chain(banks)
-        {
+        for subject in Subject::all(site) {
             let topics = Topics::new(gateway, subject.kind(), subject.name());
-            match before.remove(&topics.base) {
-                Some(mut feed)
-                    if feed.topics == topics && feed.subject.reads_the_same_as(&subject) =>
-                {
+            if let Some(mut feed) = before.remove(&topics.base) {
+                if feed.topics == topics && feed.subject.reads_the_same_as(&subject) {
                     feed.interval = interval;
                     self.feeds.push(feed);
                     continue;
                 }
-                replaced => self
-                    .to_clear
-                    .extend(replaced.iter().flat_map(Feed::retained_topics)),
+                self.to_clear.extend(feed.retained_topics());
             }
             let catalog = match &subject {
                 Subject::Device(device) => Some(Arc::as_ptr(&device.catalog)),
@@ -82,11 +69,13 @@ impl Outbox {
 
     /// The broker or Home Assistant may know nothing.
     pub fn start_over(&mut self) {
-        self.is_told_online = false;
-        self.feeds.iter_mut().for_each(Feed::start_over);
+        self.is_online_sent = false;
+        for feed in &mut self.feeds {
+            feed.start_over();
+        }
     }
 
-    /// Empty if nothing is owed.
+    /// Empty if nothing is due.
     pub fn next_batch(&mut self, now: Instant) -> Vec<Message> {
         self.being_cleared = self.to_clear.iter().take(BATCH_MESSAGES).cloned().collect();
         let mut batch: Vec<_> = self
@@ -97,15 +86,15 @@ impl Outbox {
         let mut idle_feeds = 0;
         while batch.len() < BATCH_MESSAGES && idle_feeds < self.feeds.len() {
             self.turn %= self.feeds.len();
-            idle_feeds = if self.feeds[self.turn].step(now, &mut batch) {
-                0
+            if self.feeds[self.turn].step(now, &mut batch) {
+                idle_feeds = 0;
             } else {
-                idle_feeds + 1
-            };
+                idle_feeds += 1;
+            }
             self.turn += 1;
         }
-        if !self.is_told_online && self.feeds.iter().all(Feed::is_settled) {
-            self.is_told_online = true;
+        if !self.is_online_sent && self.feeds.iter().all(Feed::is_settled) {
+            self.is_online_sent = true;
             batch.push(Message::availability(self.availability.clone(), true));
         }
         batch
@@ -118,7 +107,7 @@ impl Outbox {
         }
     }
 
-    pub fn farewell(&self) -> Vec<Message> {
+    pub fn offline_messages(&self) -> Vec<Message> {
         let devices = self.feeds.iter().map(|feed| feed.topics.availability());
         let topics = [self.availability.clone()].into_iter().chain(devices);
         topics

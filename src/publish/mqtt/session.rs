@@ -1,4 +1,4 @@
-//! One connection to the broker, from its start to its loss or a farewell.
+//! One connection to the broker, from its start to its loss or its orderly end.
 
 use std::cell::Cell;
 use std::convert::Infallible;
@@ -14,12 +14,12 @@ use tokio::time::{sleep, timeout};
 use super::broker::Broker;
 use super::feed::{Message, TICK};
 use super::outbox::Outbox;
-use super::{Meters, superseded};
-use crate::publish::Editions;
+use super::{Metrics, superseded};
+use crate::publish::Publications;
 
 /// For connecting, and for the broker to take a batch.
-const PATIENCE: Duration = Duration::from_secs(15);
-const FAREWELL_PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(15);
+const DISCONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -31,7 +31,7 @@ pub enum Failure {
         "the broker hung up; if that goes on, check that no other gateway has the same client id"
     )]
     HungUp,
-    #[error("the broker has taken nothing for {PATIENCE:?}")]
+    #[error("the broker has taken nothing for {TIMEOUT:?}")]
     Stalled,
     #[error("{0}")]
     Other(String),
@@ -57,7 +57,7 @@ impl From<ConnectionError> for Failure {
 
 pub struct Session<'a> {
     broker: &'a Broker,
-    meters: &'a Meters,
+    metrics: &'a Metrics,
     client: AsyncClient,
     home_assistant_started: Cell<bool>,
 }
@@ -66,25 +66,23 @@ impl<'a> Session<'a> {
     /// Each attempt has a client of its own, so that nothing from before an outage is sent after it.
     pub async fn connect(
         broker: &'a Broker,
-        meters: &'a Meters,
+        metrics: &'a Metrics,
     ) -> Result<(Self, EventLoop), Failure> {
         let (client, mut events) = AsyncClient::builder(broker.options())
             .try_build()
             .map_err(Failure::other)?;
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
-        network.set_connection_timeout(PATIENCE.as_secs());
+        network.set_connection_timeout(TIMEOUT.as_secs());
         events.set_network_options(network);
         events.poll().await?;
-        Ok((
-            Self {
-                broker,
-                meters,
-                client,
-                home_assistant_started: Cell::new(false),
-            },
-            events,
-        ))
+        let session = Self {
+            broker,
+            metrics,
+            client,
+            home_assistant_started: Cell::new(false),
+        };
+        Ok((session, events))
     }
 
     /// Publishes until the connection fails, or until this broker is no longer wanted.
@@ -92,9 +90,9 @@ impl<'a> Session<'a> {
         &self,
         events: EventLoop,
         outbox: &mut Outbox,
-        publications: &Editions,
+        publications: &Publications,
     ) -> Result<(), Failure> {
-        let mut traffic = pin!(self.carry(events));
+        let mut traffic = pin!(self.run_event_loop(events));
         tokio::select! {
             biased;
             () = superseded(self.broker, publications.clone()) => {}
@@ -102,15 +100,18 @@ impl<'a> Session<'a> {
             Err(failure) = self.publish(outbox, publications.clone()) => return Err(failure),
         }
         // If this fails, the last will says it instead.
-        let farewell = async {
-            self.send(outbox.farewell()).await?;
+        let disconnect = async {
+            self.send(outbox.offline_messages()).await?;
             self.client.disconnect().await.map_err(Failure::other)
         };
-        let _ = timeout(FAREWELL_PATIENCE, async { tokio::join!(farewell, traffic) }).await;
+        let _ = timeout(DISCONNECT_TIMEOUT, async {
+            tokio::join!(disconnect, traffic)
+        })
+        .await;
         Ok(())
     }
 
-    async fn carry(&self, mut events: EventLoop) -> Failure {
+    async fn run_event_loop(&self, mut events: EventLoop) -> Failure {
         loop {
             match events.poll().await {
                 // A retained birth message is old news, and arrives just as everything is being announced.
@@ -128,7 +129,7 @@ impl<'a> Session<'a> {
     async fn publish(
         &self,
         outbox: &mut Outbox,
-        mut publications: Editions,
+        mut publications: Publications,
     ) -> Result<Infallible, Failure> {
         let Broker {
             gateway, settings, ..
@@ -153,7 +154,7 @@ impl<'a> Session<'a> {
             if batch.is_empty() {
                 sleep(TICK).await;
             } else {
-                timeout(PATIENCE, self.send(batch))
+                timeout(TIMEOUT, self.send(batch))
                     .await
                     .map_err(|_| Failure::Stalled)??;
                 outbox.confirm();
@@ -164,16 +165,11 @@ impl<'a> Session<'a> {
     /// Returns once the broker has read them all, so that old values cannot pile up in the socket.
     async fn send(&self, messages: Vec<Message>) -> Result<(), Failure> {
         let count = messages.len() as u64;
-        for Message {
-            topic,
-            payload,
-            retain,
-        } in messages
-        {
+        for message in messages {
             // With a higher quality of service, a broker would save readings up for absent subscribers.
-            let options = PublishOptions::at_most_once().retain(retain);
+            let options = PublishOptions::at_most_once().retain(message.retain);
             self.client
-                .publish(topic, payload, options)
+                .publish(message.topic, message.payload, options)
                 .await
                 .map_err(Failure::other)?;
         }
@@ -187,7 +183,7 @@ impl<'a> Session<'a> {
             .wait_async()
             .await
             .map_err(Failure::other)?;
-        self.meters.messages.inc_by(count);
+        self.metrics.messages.inc_by(count);
         Ok(())
     }
 }

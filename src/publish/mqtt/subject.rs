@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::discovery::Nameplate;
+use super::discovery::DeviceInfo;
 use super::entity::{Entity, Origin, Value};
 use crate::codec::BaseUnit;
 use crate::health::active_problems;
 use crate::map::Series;
 use crate::publish::summarise_bank;
-use crate::store::{Device, DeviceState};
+use crate::store::{Device, DeviceState, Site};
 
 /// More than fit in a text.
 const NAMED_ALARMS: usize = 32;
@@ -39,18 +39,17 @@ fn alarm_list(active: &[&Series]) -> String {
             series.severity().name()
         )
     };
-    match active {
-        [] => "ok".into(),
-        _ => active
-            .iter()
-            .take(NAMED_ALARMS)
-            .map(describe)
-            .collect::<Vec<_>>()
-            .join("; "),
+    if active.is_empty() {
+        return "ok".into();
     }
+    let named: Vec<_> = active.iter().take(NAMED_ALARMS).map(describe).collect();
+    named.join("; ")
 }
 
 fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option<Value> {
+    if !state.up {
+        return None;
+    }
     let problems = || active_problems(&device.catalog.map, &state.readings);
     Some(match entity.origin {
         Origin::Reading(index) if entity.series.text => {
@@ -64,6 +63,15 @@ fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option
 }
 
 impl Subject {
+    pub fn all(site: &Site) -> impl Iterator<Item = Self> {
+        let devices = site.devices.iter().cloned().map(Self::Device);
+        let banks = site.banks.iter().map(|(name, members)| Self::Bank {
+            name: name.clone(),
+            members: members.clone(),
+        });
+        devices.chain(banks)
+    }
+
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Device(_) => "device",
@@ -115,12 +123,12 @@ impl Subject {
     }
 
     /// `None` while the device has not said what it is.
-    pub fn nameplate(&self) -> Option<Nameplate> {
+    pub fn device_info(&self) -> Option<DeviceInfo> {
         let Self::Device(device) = self else {
             return None;
         };
         let [model, serial, firmware] = device.state().texts.identity.clone()?;
-        Some(Nameplate {
+        Some(DeviceInfo {
             model: if model.is_empty() {
                 self.model()
             } else {
@@ -142,12 +150,7 @@ impl Subject {
         match self {
             Self::Device(device) => {
                 let state = device.state();
-                let value = |entity| {
-                    state
-                        .up
-                        .then(|| device_value(device, &state, entity))
-                        .flatten()
-                };
+                let value = |entity| device_value(device, &state, entity);
                 Sample {
                     up: state.up,
                     values: entities.iter().map(value).collect(),

@@ -30,23 +30,23 @@ points = [
 "#;
 
 /// An outbox, its site and a clock that moves only when told.
-struct Rig {
+struct Fixture {
     outbox: Outbox,
     assigned_buses: Vec<AssignedBus>,
     site: Site,
     now: Instant,
 }
 
-impl Rig {
+impl Fixture {
     fn new(devices: &[(&str, &str)]) -> Self {
-        let mut rig = Self {
+        let mut fixture = Self {
             outbox: Outbox::default(),
             assigned_buses: Vec::new(),
             site: Site::default(),
             now: Instant::now(),
         };
-        rig.load(devices);
-        rig
+        fixture.load(devices);
+        fixture
     }
 
     /// Each device's name, and the rest of its entry.
@@ -71,7 +71,7 @@ impl Rig {
             .assigned_buses
             .iter()
             .flat_map(|assigned| &assigned.devices)
-            .map(|seat| seat.device.clone());
+            .map(|assignment| assignment.device.clone());
         self.site = Site::new(devices.collect(), Vec::new(), Default::default());
         let gateway = Gateway::new("gw".into(), Some("homeassistant".into()));
         self.outbox
@@ -187,7 +187,7 @@ fn names_that_differ_keep_different_safe_ids() {
 
 #[test]
 fn points_whose_keys_would_clash_are_told_apart() {
-    let entities = Entity::all_of(&Rig::new(&[ACME]).site.devices[0].catalog);
+    let entities = Entity::all_of(&Fixture::new(&[ACME]).site.devices[0].catalog);
     let keys: HashSet<_> = entities.iter().map(|entity| &*entity.key).collect();
     assert_eq!(keys.len(), entities.len());
     assert!(keys.contains("voltage") && !keys.contains("availability") && !keys.contains("a_b"));
@@ -195,13 +195,13 @@ fn points_whose_keys_would_clash_are_told_apart() {
 
 #[test]
 fn online_follows_the_values_and_offline_precedes_their_withdrawal() {
-    let mut rig = Rig::new(&[ACME]);
+    let mut fixture = Fixture::new(&[ACME]);
     assert_eq!(
-        rig.lines(),
+        fixture.lines(),
         ["a/availability offline", "gw/availability online"]
     );
-    rig.set(0, Some(53.2));
-    let lines = rig.lines();
+    fixture.set(0, Some(53.2));
+    let lines = fixture.lines();
     assert!(
         lines
             .windows(2)
@@ -210,9 +210,9 @@ fn online_follows_the_values_and_offline_precedes_their_withdrawal() {
     assert!(lines.contains(&"a/state_of_charge/availability offline".into()));
     assert_eq!(lines.last().unwrap(), "a/availability online");
 
-    rig.set(0, None);
-    rig.set(1, Some(0.57));
-    let lines = rig.lines();
+    fixture.set(0, None);
+    fixture.set(1, Some(0.57));
+    let lines = fixture.lines();
     assert_eq!(
         lines[..2],
         [
@@ -225,51 +225,54 @@ fn online_follows_the_values_and_offline_precedes_their_withdrawal() {
         ["a/voltage/availability offline", "a/voltage None"]
     );
 
-    rig.site.devices[0].state().up = false;
+    fixture.site.devices[0].state().up = false;
     let expected = [
         "a/availability offline",
         "a/state_of_charge/availability offline",
         "a/state_of_charge None",
     ];
-    assert_eq!(rig.lines(), expected);
-    assert!((0..100).all(|_| rig.lines().is_empty()));
+    assert_eq!(fixture.lines(), expected);
+    assert!((0..100).all(|_| fixture.lines().is_empty()));
 }
 
 #[test]
 fn the_latest_number_wins_and_an_alarm_does_not_wait() {
-    let mut rig = Rig::new(&[ACME]);
-    rig.set(0, Some(50.0));
-    rig.set(2, Some(0.0));
-    assert!(rig.lines().contains(&"a/alarms ok".into()));
-    rig.set(0, Some(51.0));
-    rig.set(2, Some(1.0));
+    let mut fixture = Fixture::new(&[ACME]);
+    fixture.set(0, Some(50.0));
+    fixture.set(2, Some(0.0));
+    assert!(fixture.lines().contains(&"a/alarms ok".into()));
+    fixture.set(0, Some(51.0));
+    fixture.set(2, Some(1.0));
     assert_eq!(
-        rig.lines(),
+        fixture.lines(),
         [
             "a/problem ON",
             "a/alarms fire (fault)",
             "a/alarm_fire_fault ON"
         ]
     );
-    rig.set(0, Some(52.0));
-    assert_eq!(rig.lines(), ["a/voltage 52"]);
-    rig.set(2, None);
-    assert!(rig.lines().contains(&"a/problem None".into()));
-    assert_eq!([rig.lines(), rig.lines()].concat(), ["a/voltage 52"]);
+    fixture.set(0, Some(52.0));
+    assert_eq!(fixture.lines(), ["a/voltage 52"]);
+    fixture.set(2, None);
+    assert!(fixture.lines().contains(&"a/problem None".into()));
+    assert_eq!(
+        [fixture.lines(), fixture.lines()].concat(),
+        ["a/voltage 52"]
+    );
 }
 
 #[test]
 fn a_removal_is_repeated_until_confirmed_and_touches_nothing_else() {
-    let mut rig = Rig::new(&[ACME, ("b", ACME.1)]);
-    rig.fill();
+    let mut fixture = Fixture::new(&[ACME, ("b", ACME.1)]);
+    fixture.fill();
     let is_of_b = |topic: &str| topic.contains("device/b/") || topic.contains("device__b__");
-    let retained = rig
+    let retained = fixture
         .drain()
         .into_iter()
         .filter(|message| message.retain && is_of_b(&message.topic));
-    rig.load(&[ACME]);
-    let lost = rig.outbox.next_batch(rig.now);
-    let cleared = rig.drain();
+    fixture.load(&[ACME]);
+    let lost = fixture.outbox.next_batch(fixture.now);
+    let cleared = fixture.drain();
     assert_eq!(lost, cleared);
     assert!(
         cleared
@@ -281,9 +284,10 @@ fn a_removal_is_repeated_until_confirmed_and_touches_nothing_else() {
         .collect();
     assert!(retained.len() > 10 && retained.iter().all(|message| cleared.contains(message)));
 
-    rig.load(&[("a", "map = 'acme.toml'\ninterval = '9s'")]);
+    fixture.load(&[("a", "map = 'acme.toml'\ninterval = '9s'")]);
     assert!(
-        rig.drain()
+        fixture
+            .drain()
             .iter()
             .all(|message| !message.payload.is_empty())
     );
@@ -315,9 +319,9 @@ fn every_built_in_map_is_announced_as_home_assistant_allows() {
         "map = 'ea-bci-800r'",
         largest,
     ] {
-        let mut rig = Rig::new(&[("a", entry)]);
-        rig.fill();
-        let messages = rig.drain();
+        let mut fixture = Fixture::new(&[("a", entry)]);
+        fixture.fill();
+        let messages = fixture.drain();
         let configs = configs(&messages);
         let mut ids = HashSet::new();
         let topics: HashSet<_> = messages.iter().map(|message| &*message.topic).collect();

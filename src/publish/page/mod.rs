@@ -10,7 +10,7 @@ use axum::response::{Html, IntoResponse};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ring::digest::{SHA256, digest};
 
-use super::Editions;
+use super::Publications;
 use super::http::may_read;
 
 const STYLE: &str = concat!(
@@ -57,7 +57,10 @@ fn hash_source(text: &str) -> String {
     (status = 200, description = "The page", content_type = "text/html", body = String),
     (status = 401, description = "The same page, which asks for the token", content_type = "text/html", body = String),
 ))]
-pub async fn page(State(publications): State<Editions>, headers: HeaderMap) -> impl IntoResponse {
+pub async fn page(
+    State(publications): State<Publications>,
+    headers: HeaderMap,
+) -> impl IntoResponse {
     // A browser cannot send the token with this request, so the refusal carries the page too.
     let status = match may_read(&publications.borrow().http, &headers) {
         Ok(()) => StatusCode::OK,

@@ -8,13 +8,13 @@ use crate::store::{Expiry, Quality, Reading};
 const LIVE: Duration = Duration::from_secs(3);
 const SLOW: Duration = Duration::from_secs(60);
 
-struct Rig {
+struct Fixture {
     image: Image,
     readings: Vec<Reading>,
     now: Instant,
 }
 
-impl Rig {
+impl Fixture {
     fn new(map: Map) -> Self {
         Self::from(map, Source::Polled)
     }
@@ -96,55 +96,62 @@ fn scaled(rate: &str) -> Map {
 
 #[test]
 fn a_value_needs_its_condition_both_before_and_after_it_was_read() {
-    let mut rig = Rig::new(flagged());
-    assert_eq!(rig.store(0, &[12]).first(), Err(Quality::Unread));
-    assert_eq!(rig.store(9, &[0]).first(), Ok(12.0));
+    let mut fixture = Fixture::new(flagged());
+    assert_eq!(fixture.store(0, &[12]).first(), Err(Quality::Unread));
+    assert_eq!(fixture.store(9, &[0]).first(), Ok(12.0));
     assert_eq!(
-        rig.poll().store(0, &[0]).store(9, &[1]).first(),
+        fixture.poll().store(0, &[0]).store(9, &[1]).first(),
         Err(Quality::Absent)
     );
     assert_eq!(
-        rig.poll().store(0, &[0]).store(9, &[0]).first(),
+        fixture.poll().store(0, &[0]).store(9, &[0]).first(),
         Err(Quality::Absent)
     );
-    assert_eq!(rig.poll().store(0, &[13]).store(9, &[0]).first(), Ok(13.0));
+    assert_eq!(
+        fixture.poll().store(0, &[13]).store(9, &[0]).first(),
+        Ok(13.0)
+    );
 }
 
 #[test]
 fn a_flag_of_another_poll_vouches_for_nothing_and_the_reading_before_runs_out() {
-    let mut rig = Rig::new(flagged());
-    rig.store(0, &[53]).store(9, &[0]).first().unwrap();
-    let before = rig.readings[0];
-    assert_eq!(rig.poll().store(0, &[600]).first(), Ok(53.0));
-    assert_eq!(rig.poll().store(9, &[0]).first(), Ok(53.0));
-    assert_eq!(rig.store(0, &[600]).first(), Ok(53.0));
-    assert_eq!(rig.readings[0], before);
+    let mut fixture = Fixture::new(flagged());
+    fixture.store(0, &[53]).store(9, &[0]).first().unwrap();
+    let before = fixture.readings[0];
+    assert_eq!(fixture.poll().store(0, &[600]).first(), Ok(53.0));
+    assert_eq!(fixture.poll().store(9, &[0]).first(), Ok(53.0));
+    assert_eq!(fixture.store(0, &[600]).first(), Ok(53.0));
+    assert_eq!(fixture.readings[0], before);
 }
 
 #[test]
 fn overheard_a_value_waits_for_the_next_hearing_of_its_flag_unless_one_was_missed() {
-    let mut rig = Rig::from(flagged(), Source::Overheard);
+    let mut fixture = Fixture::from(flagged(), Source::Overheard);
     assert_eq!(
-        rig.store(9, &[0]).store(0, &[53]).first(),
+        fixture.store(9, &[0]).store(0, &[53]).first(),
         Err(Quality::Unread)
     );
-    assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
-    rig.store(0, &[600]).image.miss(1);
-    assert_eq!(rig.store(9, &[0]).first(), Ok(53.0));
-    assert_eq!(rig.store(0, &[54]).store(9, &[0]).first(), Ok(54.0));
+    assert_eq!(fixture.store(9, &[0]).first(), Ok(53.0));
+    fixture.store(0, &[600]).image.miss(1);
+    assert_eq!(fixture.store(9, &[0]).first(), Ok(53.0));
+    assert_eq!(fixture.store(0, &[54]).store(9, &[0]).first(), Ok(54.0));
 }
 
 #[test]
 fn a_scale_in_another_request_must_read_the_same_before_and_after_in_one_poll() {
-    let mut rig = Rig::new(scaled("live"));
+    let mut fixture = Fixture::new(scaled("live"));
     assert_eq!(
-        rig.store(9, &[1]).store(0, &[300]).first(),
+        fixture.store(9, &[1]).store(0, &[300]).first(),
         Err(Quality::Unread)
     );
-    assert_eq!(rig.store(9, &[1]).first(), Ok(300.0));
-    assert_eq!(rig.poll().store(0, &[31]).store(9, &[1]).first(), Ok(300.0));
+    assert_eq!(fixture.store(9, &[1]).first(), Ok(300.0));
     assert_eq!(
-        rig.poll()
+        fixture.poll().store(0, &[31]).store(9, &[1]).first(),
+        Ok(300.0)
+    );
+    assert_eq!(
+        fixture
+            .poll()
             .store(9, &[1])
             .store(0, &[310])
             .store(9, &[10])
@@ -152,7 +159,8 @@ fn a_scale_in_another_request_must_read_the_same_before_and_after_in_one_poll() 
         Ok(300.0)
     );
     assert_eq!(
-        rig.poll()
+        fixture
+            .poll()
             .store(9, &[10])
             .store(0, &[32])
             .store(9, &[10])
@@ -163,13 +171,13 @@ fn a_scale_in_another_request_must_read_the_same_before_and_after_in_one_poll() 
 
 #[test]
 fn a_slow_scale_counts_until_it_expires_and_takes_the_value_with_it() {
-    let mut rig = Rig::new(scaled("slow"));
-    let expiry = rig.store(9, &[3]).now + SLOW;
-    rig.now = expiry - LIVE / 2;
-    assert_eq!(rig.poll().store(0, &[2]).first(), Ok(6.0));
-    assert_eq!(rig.readings[0].expiry, Expiry::At(expiry));
-    rig.now = expiry;
-    assert_eq!(rig.poll().store(0, &[5]).first(), Ok(6.0));
+    let mut fixture = Fixture::new(scaled("slow"));
+    let expiry = fixture.store(9, &[3]).now + SLOW;
+    fixture.now = expiry - LIVE / 2;
+    assert_eq!(fixture.poll().store(0, &[2]).first(), Ok(6.0));
+    assert_eq!(fixture.readings[0].expiry, Expiry::At(expiry));
+    fixture.now = expiry;
+    assert_eq!(fixture.poll().store(0, &[5]).first(), Ok(6.0));
 }
 
 #[test]
@@ -179,22 +187,23 @@ fn an_assumption_needs_a_refusal_and_never_overrules_what_the_device_gave() {
         ("slow", 10, Some(50.0)),
         ("live", 10, None),
     ] {
-        let mut rig = Rig::new(scaled(rate));
-        assert_eq!(rig.store(0, &[0]).first(), Ok(0.0));
-        rig.image.mark(1, Status::Failed);
-        assert_eq!(rig.poll().store(0, &[2]).first(), Ok(0.0));
-        rig.image.mark(1, Status::Unsupported);
-        assert_eq!(rig.first(), Ok(20.0));
-        let known = rig
+        let mut fixture = Fixture::new(scaled(rate));
+        assert_eq!(fixture.store(0, &[0]).first(), Ok(0.0));
+        fixture.image.mark(1, Status::Failed);
+        assert_eq!(fixture.poll().store(0, &[2]).first(), Ok(0.0));
+        fixture.image.mark(1, Status::Unsupported);
+        assert_eq!(fixture.first(), Ok(20.0));
+        let known = fixture
             .poll()
             .store(9, &[given])
             .store(0, &[2])
             .store(9, &[given])
             .first();
         assert_eq!(known, Ok(f64::from(given * 2)));
-        rig.image.mark(1, Status::Unsupported);
+        fixture.image.mark(1, Status::Unsupported);
         assert_eq!(
-            rig.poll()
+            fixture
+                .poll()
                 .store(0, &[5])
                 .first()
                 .ok()
@@ -210,15 +219,21 @@ fn a_slow_value_keeps_its_scale_and_does_not_outlive_a_flag() {
         points = [{ name = 'v', address = 0, type = 'u16', factor = 'k', when = 'not lost' }]
         [[block]]\nname = 'b'\ntable = 'holding'
         points = [{ id = 'k', address = 9, type = 'u16' }, { id = 'lost', address = 10, type = 'u16' }]";
-    let mut rig = Rig::new(compile(text).unwrap());
+    let mut fixture = Fixture::new(compile(text).unwrap());
     assert_eq!(
-        rig.store(9, &[1, 0]).poll().store(0, &[3000]).first(),
+        fixture.store(9, &[1, 0]).poll().store(0, &[3000]).first(),
         Ok(3000.0)
     );
-    assert_eq!(rig.poll().store(9, &[10, 0]).first(), Ok(3000.0));
-    assert_eq!(rig.poll().store(9, &[10, 1]).first(), Err(Quality::Absent));
-    assert_eq!(rig.poll().store(9, &[10, 0]).first(), Err(Quality::Absent));
-    assert_eq!(rig.poll().store(0, &[300]).first(), Ok(3000.0));
+    assert_eq!(fixture.poll().store(9, &[10, 0]).first(), Ok(3000.0));
+    assert_eq!(
+        fixture.poll().store(9, &[10, 1]).first(),
+        Err(Quality::Absent)
+    );
+    assert_eq!(
+        fixture.poll().store(9, &[10, 0]).first(),
+        Err(Quality::Absent)
+    );
+    assert_eq!(fixture.poll().store(0, &[300]).first(), Ok(3000.0));
 }
 
 #[test]
@@ -227,44 +242,45 @@ fn zeros_around_an_impossible_reply_are_not_believed_and_others_are() {
         points = [{ name = 'v', address = 0, type = 'u16' }, { id = 't', address = 1, type = 'u16' },
         { alarm = 'hot', address = 5, bit = 0 }]
         [[block]]\nname = 'b'\ntable = 'holding'\nrate = 'slow'\npoints = [{ setting = 's', address = 9, type = 'u16' }]";
-    let mut rig = Rig::new(compile(text).unwrap());
+    let mut fixture = Fixture::new(compile(text).unwrap());
     assert_eq!(
-        rig.store(0, &[0, 300])
+        fixture
+            .store(0, &[0, 300])
             .store(5, &[1])
             .store(9, &[7])
             .first(),
         Ok(0.0)
     );
-    rig.poll().store(0, &[53, 300]).first().unwrap();
-    rig.poll().store(5, &[0]);
+    fixture.poll().store(0, &[53, 300]).first().unwrap();
+    fixture.poll().store(5, &[0]);
     assert_eq!(
-        [rig.offer(0, &[0, 0]), rig.offer(5, &[0])],
+        [fixture.offer(0, &[0, 0]), fixture.offer(5, &[0])],
         [Err(Impossible); 2]
     );
     assert_eq!(
-        (rig.first(), rig.readings[2].value()),
+        (fixture.first(), fixture.readings[2].value()),
         (Ok(53.0), Some(1.0))
     );
-    rig.poll().store(0, &[54, 300]).store(5, &[0]);
+    fixture.poll().store(0, &[54, 300]).store(5, &[0]);
     assert_eq!(
-        [rig.offer(9, &[0]), rig.offer(9, &[0])],
+        [fixture.offer(9, &[0]), fixture.offer(9, &[0])],
         [Err(Impossible), Ok(())]
     );
     assert_eq!(
         (
-            rig.first(),
-            rig.readings[2].value(),
-            rig.readings[3].value()
+            fixture.first(),
+            fixture.readings[2].value(),
+            fixture.readings[3].value()
         ),
         (Ok(54.0), Some(0.0), Some(0.0))
     );
 }
 
-fn detecting() -> Rig {
+fn detecting() -> Fixture {
     let text = "word_order = 'detect'\n[detect]\nintegers = ['a < 65536', 'b < 65536']\nfloats = ['abs(v - 230) < 50']
         [[block]]\nname = 'b'\ntable = 'holding'\npoints = [{ name = 'v', address = 0, type = 'f32' },
         { id = 'a', address = 2, type = 'u32' }, { id = 'b', address = 4, type = 'u32' }]";
-    Rig::new(compile(text).unwrap())
+    Fixture::new(compile(text).unwrap())
 }
 
 #[test]
@@ -279,19 +295,25 @@ fn long_values_wait_for_an_undisputed_word_order() {
         Ok(12.0)
     );
     for integers in [[0, 0, 0, 0], [7, 0, 0, 7]] {
-        let mut rig = detecting();
+        let mut fixture = detecting();
         assert_eq!(
-            rig.store(0, &[0x4140, 0]).store(2, &integers).first(),
+            fixture.store(0, &[0x4140, 0]).store(2, &integers).first(),
             Err(Quality::Unread)
         );
-        assert!(rig.image.order_trouble().unwrap().contains("word_order"));
+        assert!(
+            fixture
+                .image
+                .order_trouble()
+                .unwrap()
+                .contains("word_order")
+        );
     }
 }
 
 #[test]
 fn floats_may_differ_from_integers_if_they_keep_saying_so() {
-    let mut rig = detecting();
-    let polls = [(); 3].map(|()| rig.store(0, &[0x4366, 0, 7, 0, 0, 0]).first());
+    let mut fixture = detecting();
+    let polls = [(); 3].map(|()| fixture.store(0, &[0x4366, 0, 7, 0, 0, 0]).first());
     assert_eq!(
         polls,
         [Err(Quality::Unread), Err(Quality::Unread), Ok(230.0)]
