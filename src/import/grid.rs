@@ -3,9 +3,8 @@
 use std::fmt;
 use std::rc::Rc;
 
-use super::address::Written;
 use super::notes::{Notes, shortened};
-use super::{Options, encoding, heading, workbook};
+use super::{Options, encoding, separated, workbook};
 
 pub const MAX_ROWS: usize = 20_000;
 pub const MAX_COLUMNS: usize = 256;
@@ -109,38 +108,7 @@ pub fn read(bytes: &[u8], options: &Options, notes: &mut Notes) -> Result<Vec<Sh
         _ => {}
     }
     let text = encoding::decode(bytes, options.encoding, notes)?;
-    if text
-        .lines()
-        .filter(|line| line.contains(char::is_alphanumeric))
-        .count()
-        > MAX_ROWS
-    {
-        return Err(too_large());
-    }
-    // The right separator is the one that reveals a header. A file without one goes by its widest rows.
-    let fitness = |(rows, _): &(Vec<Row>, _)| {
-        let known = rows
-            .iter()
-            .map(|row| heading::strength(row, &options.columns))
-            .max();
-        (
-            known.unwrap_or(0),
-            rows.iter().filter(|row| row.cells.len() > 1).count(),
-        )
-    };
-    let tries = [b',', b';', b'\t', b'|']
-        .into_iter()
-        .map(|separator| split(&text, separator));
-    let (rows, outcome) = tries.max_by_key(fitness).unwrap_or((Vec::new(), Ok(())));
-    outcome?;
-    if rows.iter().any(|row| {
-        row.cells
-            .iter()
-            .skip(MAX_COLUMNS)
-            .any(|cell| !cell.is_empty())
-    }) {
-        return Err(too_large());
-    }
+    let rows = separated::rows(&text, options)?;
     Ok(vec![Sheet {
         name: None,
         rows,
@@ -167,111 +135,6 @@ impl CellCount {
             Ok(())
         }
     }
-}
-
-/// The rows up to the first error, and that error.
-fn split(text: &str, separator: u8) -> (Vec<Row>, Result<(), String>) {
-    let mut rows = Vec::new();
-    let outcome = if separator == b'|' {
-        markdown(text, &mut rows)
-    } else {
-        delimited(text, separator, &mut rows)
-    };
-    rows.retain(|row| row.filled().next().is_some());
-    (rows, outcome)
-}
-
-fn delimited(text: &str, separator: u8, rows: &mut Vec<Row>) -> Result<(), String> {
-    // People type a space after the separator, but a quote counts only at the very start of a cell.
-    let mark = char::from(separator);
-    let text = text.replace(&format!("{mark} \""), &format!("{mark}\""));
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(separator)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let mut count = CellCount::default();
-    for record in reader.records() {
-        let record = record.map_err(|error| error.to_string())?;
-        count.add(record.len())?;
-        // A record's position is before the empty lines that lead up to it.
-        let (line, byte) = record
-            .position()
-            .map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
-        let number = line
-            + text
-                .as_bytes()
-                .iter()
-                .skip(byte)
-                .take_while(|&&byte| byte == b'\n')
-                .count();
-        let width = rows.last().map_or(0, |above: &Row| above.cells.len());
-        if record.iter().any(|cell| holds_rows(cell, mark, width)) {
-            return Err(format!(
-                "row {number}: a quote (\") is not closed, so the rows after it are lost; close it"
-            ));
-        }
-        rows.push(Row::new(
-            Place {
-                sheet: None,
-                number,
-            },
-            record.iter().map(clean).collect(),
-        ));
-    }
-    Ok(())
-}
-
-/// Whether a cell of several lines has swallowed whole rows of a table this wide.
-fn holds_rows(cell: &str, separator: char, width: usize) -> bool {
-    let is_row = |line: &str| {
-        line.split(separator).count() >= width.max(2)
-            && line
-                .split(separator)
-                .any(|cell| Written::parse(cell.trim()).is_some())
-    };
-    width > 1 && cell.lines().skip(1).any(is_row)
-}
-
-fn markdown(text: &str, rows: &mut Vec<Row>) -> Result<(), String> {
-    let mut count = CellCount::default();
-    for (index, line) in text
-        .lines()
-        .map(str::trim)
-        .enumerate()
-        .filter(|(_, line)| !line.is_empty())
-    {
-        if line.contains('-') && line.contains('|') && line.chars().all(|c| "|-+:= ".contains(c)) {
-            if let Some(header) = rows.last_mut() {
-                header.opens_table = true;
-            }
-            continue;
-        }
-        count.add(line.matches('|').count() + 1)?;
-        // No NUL is left in decoded text, so it can stand for an escaped bar.
-        let line = line.replace("\\|", "\0");
-        let inner = line.strip_prefix('|').unwrap_or(&line);
-        let cells = inner
-            .strip_suffix('|')
-            .unwrap_or(inner)
-            .split('|')
-            .map(|cell| {
-                let plain = without_tags(cell)
-                    .replace('\0', "|")
-                    .replace("\\_", "_")
-                    .replace("**", "")
-                    .replace('`', "");
-                clean(&plain)
-            });
-        rows.push(Row::new(
-            Place {
-                sheet: None,
-                number: index + 1,
-            },
-            cells.collect(),
-        ));
-    }
-    Ok(())
 }
 
 /// Drops the markup that converters from PDF leave in cells.

@@ -194,10 +194,10 @@ impl FromStr for ColumnChoice {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (role, column) = (text
+        let (role, column) = text
             .split_once('=')
-            .filter(|(_, column)| !column.trim().is_empty()))
-        .ok_or("write ROLE=HEADING, as in scale=Gain")?;
+            .filter(|(_, column)| !column.trim().is_empty())
+            .ok_or("write ROLE=HEADING, as in scale=Gain")?;
         let named = || HEADINGS.iter().filter(|(_, name, _)| !name.is_empty());
         match named().find(|(_, name, _)| name.eq_ignore_ascii_case(role.trim())) {
             Some(&(role, ..)) => Ok(Self {
@@ -288,10 +288,14 @@ pub fn notation_of(heading: &str) -> Option<Notation> {
     let marked = ["0x", "(h)"]
         .iter()
         .any(|mark| heading.to_lowercase().contains(mark));
-    match (marked || has(["hex", "шест"]), has(["dec", "дес"])) {
-        (true, false) => Some(Notation::Hex),
-        (false, true) => Some(Notation::Decimal),
-        _ => None,
+    let is_hex = marked || has(["hex", "шест"]);
+    let is_decimal = has(["dec", "дес"]);
+    if is_hex == is_decimal {
+        None
+    } else if is_hex {
+        Some(Notation::Hex)
+    } else {
+        Some(Notation::Decimal)
     }
 }
 

@@ -122,49 +122,37 @@ impl Kind {
     }
 
     fn parse(text: &str) -> Option<Self> {
-        let lower = text
-            .to_lowercase()
-            .replace("754", "")
-            .replace("utf-8", "utf")
-            .replace("utf8", "utf");
-        let lower = lower
-            .replace("double word", "dword")
-            .replace("word swap", "swap")
-            .replace(" endian", "");
+        let lower = normalise(text);
         let mut kind = Self::default();
         let mut usual_bits = None;
         let array = lower
             .strip_suffix(']')
             .and_then(|rest| rest.rsplit_once('['));
         if let Some((_, count)) = array {
-            kind.count = Some(
-                count
-                    .trim()
-                    .parse()
-                    .ok()
-                    .filter(|count| (1..=0xFFFF).contains(count))?,
-            );
+            match count.trim().parse() {
+                Ok(count @ 1..=0xFFFF) => kind.count = Some(count),
+                _ => return None,
+            }
         }
         let tokens = tokens(array.map_or(&lower, |(element, _)| element));
+        let says_nothing =
+            |token: &String| token.parse::<u16>().is_ok() || is_one_of(token, FILLERS);
+        if tokens.iter().all(says_nothing) {
+            return None;
+        }
         let mut rest = &tokens[..];
         let mut number = None;
         while let [token, tail @ ..] = rest {
             rest = tail;
             if let Ok(value) = token.parse::<u16>() {
-                let measure = [
-                    (1, "bit bits бит бита битное битный"),
-                    (8, "byte bytes байт байта"),
-                ];
-                let measure = measure
-                    .iter()
-                    .find(|(_, words)| tail.first().is_some_and(|next| is_one_of(next, words)));
-                rest = &tail[usize::from(measure.is_some())..];
-                if number
-                    .replace((u32::from(value), measure.map(|(bits, _)| *bits)))
-                    .is_some()
-                {
+                if number.is_some() {
                     return None;
                 }
+                let measure = tail.first().and_then(|next| bits_in(next));
+                if measure.is_some() {
+                    rest = &tail[1..];
+                }
+                number = Some((u32::from(value), measure));
             } else if is_one_of(token, "bit бит") && tokens.len() == 1 {
                 kind.class = Class::Bool;
             } else {
@@ -172,15 +160,10 @@ impl Kind {
             }
         }
         match (kind.class, number) {
-            _ if tokens
-                .iter()
-                .all(|token| token.parse::<u16>().is_ok() || is_one_of(token, FILLERS)) =>
-            {
-                return None;
-            }
             // An `unsigned char` is a small number.
             (Class::Text, _) if kind.signed.is_some() => {
-                (kind.class, kind.bits) = (Class::Integer, Some(8))
+                kind.class = Class::Integer;
+                kind.bits = Some(8);
             }
             (Class::Text, _) => kind.count = kind.count.or(number.map(|(bytes, _)| bytes)),
             (Class::Bool, _) => {}
@@ -191,6 +174,28 @@ impl Kind {
         kind.bits
             .is_none_or(|bits| matches!(bits, 8 | 16 | 32 | 64))
             .then_some(kind)
+    }
+}
+
+/// Lower case, with each phrase as one word.
+fn normalise(text: &str) -> String {
+    text.to_lowercase()
+        .replace("754", "")
+        .replace("utf-8", "utf")
+        .replace("utf8", "utf")
+        .replace("double word", "dword")
+        .replace("word swap", "swap")
+        .replace(" endian", "")
+}
+
+/// The size of the measure that follows a number, as in `4 bytes`.
+fn bits_in(word: &str) -> Option<u32> {
+    if is_one_of(word, "bit bits бит бита битное битный") {
+        Some(1)
+    } else if is_one_of(word, "byte bytes байт байта") {
+        Some(8)
+    } else {
+        None
     }
 }
 

@@ -1,11 +1,13 @@
 //! A maker's register table to the text of a map, with everything that was assumed or left out.
 
 mod address;
+mod addressing;
 mod columns;
 mod encoding;
 mod grid;
 mod heading;
 mod kind;
+mod layout;
 mod names;
 mod notes;
 mod number;
@@ -14,7 +16,7 @@ mod point;
 mod render;
 mod scaling;
 mod sections;
-mod shape;
+mod separated;
 mod tables;
 mod workbook;
 
@@ -94,25 +96,24 @@ fn convert(file_name: &str, bytes: &[u8], options: &Options) -> Result<Imported,
             .map_or(base_name, |(stem, _)| stem)
     });
     let map = render::map(title, base_name, &points, options, &notes);
-    let mut lines: Vec<String> = notes
-        .remarks()
-        .iter()
-        .map(|remark| format!("note: {remark}"))
-        .collect();
+    let notes = report(&notes, points.len());
+    Ok(Imported { map, notes })
+}
+
+fn report(notes: &Notes, imported: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    for remark in notes.remarks() {
+        lines.push(format!("note: {}", escape_controls(&remark)));
+    }
     let left_out = notes.left_out();
-    lines.extend(left_out.iter().map(|row| format!("warning: {row}")));
+    for row in &left_out {
+        lines.push(format!("warning: {}", escape_controls(row)));
+    }
     lines.push(format!(
-        "rows imported: {}, left out: {}",
-        points.len(),
+        "rows imported: {imported}, left out: {}",
         left_out.len()
     ));
-    Ok(Imported {
-        map,
-        notes: lines
-            .iter()
-            .map(|line| escape_controls(line).into_owned())
-            .collect(),
-    })
+    lines
 }
 
 #[cfg(test)]

@@ -21,11 +21,11 @@ pub fn words(text: &str) -> Vec<String> {
         if c.is_uppercase() && run_of_lower > 1 {
             spaced.push(' ');
         }
-        run_of_lower = if c.is_lowercase() {
-            run_of_lower + 1
+        if c.is_lowercase() {
+            run_of_lower += 1;
         } else {
-            0
-        };
+            run_of_lower = 0;
+        }
         match c {
             // Combining accents belong to the letter before.
             '\u{306}' if spaced.ends_with('и') => {
@@ -159,7 +159,7 @@ fn metric(point: &Point) -> String {
         .and_then(|unit| Unit::parse(unit).ok())
         .map_or(BaseUnit::None, |unit| unit.base);
     let mut series = Series::new(&point.name, unit);
-    series.text = point.shape.class == Class::Text;
+    series.text = point.layout.class == Class::Text;
     series.counter = point.name == "cycles";
     series.metric()
 }

@@ -39,10 +39,12 @@ impl DecimalMark {
                 point |= is_inside && numeral.contains('.');
             }
         }
-        match (comma, point) {
-            (true, true) => Self::SeenBoth,
-            (true, false) => Self::SeenComma,
-            (false, _) => Self::SeenNone,
+        if !comma {
+            Self::SeenNone
+        } else if point {
+            Self::SeenBoth
+        } else {
+            Self::SeenComma
         }
     }
 
@@ -92,10 +94,10 @@ fn leading(text: &str, decimal: DecimalMark) -> Result<(f64, &str), Fault> {
         [.., before, last] => before != last,
         [_] => true,
     };
-    let (whole, fraction) = numeral
-        .rsplit_once([',', '.'])
-        .filter(|_| has_fraction)
-        .unwrap_or((numeral, ""));
+    let (whole, fraction) = match numeral.rsplit_once([',', '.']) {
+        Some(parts) if has_fraction => parts,
+        _ => (numeral, ""),
+    };
     let groups: Vec<&str> = whole.split(|c: char| !c.is_ascii_digit()).collect();
     if groups.iter().skip(1).any(|group| group.len() != 3) {
         return Err(unreadable());

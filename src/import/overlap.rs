@@ -6,12 +6,12 @@ use super::point::Point;
 
 /// Sorts the points by address, and leaves out those whose reading cannot be trusted.
 pub fn resolve(points: &mut Vec<Point>, notes: &mut Notes) {
-    points.sort_by_key(|point| (point.table, point.address, point.shape.bits));
+    points.sort_by_key(|point| (point.table, point.address, point.layout.bits));
     let same_place = |a: &Point, b: &Point| (a.table, a.address) == (b.table, b.address);
     points.dedup_by(|later, first| {
         let repeats = same_place(later, first)
-            && (&later.name, later.shape, &later.scaling)
-                == (&first.name, first.shape, &first.scaling);
+            && (&later.name, later.layout, &later.scaling)
+                == (&first.name, first.layout, &first.scaling);
         if repeats {
             notes.leave_out(later.row, format!("it repeats {}", first.row.place));
         }
@@ -24,22 +24,20 @@ pub fn resolve(points: &mut Vec<Point>, notes: &mut Notes) {
         let next = groups.get(index + 1).map(|next| &next[0]);
         for (position, point) in group.iter().enumerate() {
             // Equal fields sort side by side.
-            let neighbours = [position.checked_sub(1), Some(position + 1)]
+            let duplicate = [position.checked_sub(1), Some(position + 1)]
                 .into_iter()
-                .filter_map(|at| group.get(at?));
-            let rival = neighbours
-                .into_iter()
-                .find(|other| other.shape.bits == point.shape.bits);
-            let is_part = point.shape.bits.is_none()
+                .filter_map(|at| group.get(at?))
+                .find(|other| other.layout.bits == point.layout.bits);
+            let is_part = point.layout.bits.is_none()
                 && point.table.has_registers()
-                && (point.shape.bytes == 1 || point.shape.class == Class::Bool);
+                && (point.layout.bytes == 1 || point.layout.class == Class::Bool);
             let overrun = next
                 .filter(|next| next.table == point.table && u32::from(next.address) < point.end());
-            let fault = match (overrun, rival) {
+            let fault = match (overrun, duplicate) {
                 (Some(next), _) => Some(format!("it runs into the address of {}", next.row.place)),
-                (None, Some(rival)) if is_part => Some(format!(
+                (None, Some(duplicate)) if is_part => Some(format!(
                     "it shares a register with {} and does not say which part is its own",
-                    rival.row.place
+                    duplicate.row.place
                 )),
                 (None, Some(_)) => {
                     notes.remark_on(

@@ -1,15 +1,15 @@
 //! One row to one point.
 
 use super::Options;
-use super::address::Addressing;
+use super::addressing::Addressing;
 use super::grid::Row;
 use super::heading::Role;
 use super::kind::{Class, Kind, Order};
+use super::layout::{Layout, LayoutRules, bit_field, coil};
 use super::names;
 use super::notes::{Fault, Notes, shortened};
-use super::scaling::{Scaler, Scaling};
+use super::scaling::{Scaling, ScalingRules};
 use super::sections::Record;
-use super::shape::{Shape, Shaper, bit_field, coil};
 use super::tables::Tables;
 use crate::codec::First;
 use crate::map::Table;
@@ -21,7 +21,7 @@ pub struct Point<'a> {
     pub table: Table,
     pub address: u16,
     pub is_hex: bool,
-    pub shape: Shape,
+    pub layout: Layout,
     pub scaling: Scaling,
     pub order: Option<Order>,
 }
@@ -29,7 +29,7 @@ pub struct Point<'a> {
 impl Point<'_> {
     /// The address after its last.
     pub fn end(&self) -> u32 {
-        u32::from(self.address) + self.shape.bytes.div_ceil(2) * self.shape.copies
+        u32::from(self.address) + self.layout.bytes.div_ceil(2) * self.layout.copies
     }
 }
 
@@ -38,8 +38,8 @@ pub struct Reader<'a> {
     options: &'a Options,
     addressing: Addressing,
     tables: Tables,
-    scaler: Scaler,
-    shaper: Shaper,
+    scalings: ScalingRules,
+    layouts: LayoutRules,
 }
 
 impl<'a> Reader<'a> {
@@ -49,56 +49,41 @@ impl<'a> Reader<'a> {
         notes: &mut Notes,
     ) -> Result<Self, String> {
         let addressing = Addressing::settle(records, options, notes)?;
-        let shaper = Shaper::new(records, &addressing, options.kind)?;
+        let layouts = LayoutRules::new(records, &addressing, options.kind)?;
         Ok(Self {
             options,
             addressing,
             tables: Tables::new(records, options),
-            scaler: Scaler::new(records, options),
-            shaper,
+            scalings: ScalingRules::new(records, options),
+            layouts,
         })
     }
 
     pub fn point<'r>(&self, record: &Record<'r>, notes: &mut Notes) -> Result<Point<'r>, Fault> {
         let location = self.addressing.locate(record)?;
         let label = record.get(Role::Name).or(record.get(Role::Description));
-        if label.is_some_and(names::means_reserved) {
-            return Err("it is reserved".into());
-        }
-        if record
-            .columns
-            .position(Role::Name)
-            .is_some_and(|column| record.row.merged.contains(&column))
-        {
-            return Err("it shares its name with the row above".into());
-        }
-        if label.is_none()
-            && record.columns.position(Role::Name).is_some()
-            && record.get(Role::Type).is_none()
-        {
-            return Err("it has no name and no type".into());
-        }
+        check_is_point(record, label)?;
         let kind = record.get(Role::Type).map(str::parse::<Kind>).transpose()?;
         let bits = record.get(Role::Bit).map(bit_field).transpose()?;
         let fits_a_bit =
             bits.is_none() && kind.map_or(record.get(Role::Unit).is_none(), Kind::is_bool);
-        let typed_as_coil = record
-            .get(Role::Type)
-            .filter(|text| text.eq_ignore_ascii_case("coil"))
-            .map(|_| Table::Coil);
+        let typed_as_coil = match record.get(Role::Type) {
+            Some(text) if text.eq_ignore_ascii_case("coil") => Some(Table::Coil),
+            _ => None,
+        };
         let table = self
             .tables
             .of(record, location.table.or(typed_as_coil), fits_a_bit, notes)?;
-        let shape = if table.has_bits() {
+        let layout = if table.has_bits() {
             coil(kind, bits, &location)?
         } else {
-            self.shaper.of(record, kind, bits, &location, notes)?
+            self.layouts.of(record, kind, bits, &location, notes)?
         };
-        let scaling = match shape.class {
+        let scaling = match layout.class {
             Class::Bool | Class::Text => Scaling::NONE,
-            class => self.scaler.of(record, class == Class::Float, notes)?,
+            class => self.scalings.of(record, class == Class::Float, notes)?,
         };
-        let order = self.order(record, kind, shape, notes)?;
+        let order = self.order(record, kind, layout, notes)?;
         let name = names::from_label(label, location.address, location.is_hex);
         let description = describe(label, record.get(Role::Description), &name);
         let point = Point {
@@ -108,31 +93,14 @@ impl<'a> Reader<'a> {
             table,
             address: location.address,
             is_hex: location.is_hex,
-            shape,
+            layout,
             scaling,
             order,
         };
         if point.end() > 0x1_0000 {
             return Err("it runs past address 65535".into());
         }
-        if let Some(unit) = &point.scaling.unknown_unit {
-            notes.remark_on(
-                record.row,
-                format!(
-                    "the unit `{}` is unknown or ambiguous, so the value has none",
-                    shortened(unit, 40)
-                ),
-            );
-        }
-        if matches!(point.name.as_str(), "current" | "power") {
-            notes.remark_on(
-                record.row,
-                "positive must mean charging; if the maker has it the other way, negate `scale`",
-            );
-        }
-        if shape.copies > 1 {
-            notes.remark_on(record.row, "longer than one value, so imported as an array");
-        }
+        remark_on_doubts(&point, notes);
         Ok(point)
     }
 
@@ -140,32 +108,69 @@ impl<'a> Reader<'a> {
         &self,
         record: &Record,
         kind: Option<Kind>,
-        shape: Shape,
+        layout: Layout,
         notes: &mut Notes,
     ) -> Result<Option<Order>, Fault> {
-        if shape.bytes < 2 || matches!(shape.class, Class::Text | Class::Bool) {
+        if layout.bytes < 2 || matches!(layout.class, Class::Text | Class::Bool) {
             return Ok(None);
         }
-        let cell = record.get(Role::Order).map(|text| {
-            Order::parse(text)
-                .ok_or_else(|| format!("`{text}` is not an order such as ABCD or CDAB"))
-        });
-        match (
-            cell.transpose()?.or(kind.or(self.options.kind).and_then(|kind| kind.order)),
-            self.options.word_order,
-        ) {
+        let order = match record.get(Role::Order) {
+            Some(text) => {
+                let unknown = || format!("`{text}` is not an order such as ABCD or CDAB");
+                Some(Order::parse(text).ok_or_else(unknown)?)
+            }
+            None => kind.or(self.options.kind).and_then(|kind| kind.order),
+        };
+        match (order, self.options.word_order) {
             (Some(Order::Little), Some(First::Low)) => Ok(None),
             (Some(Order::Little), _) => Err(Fault::Ambiguous(
                 "little-endian could mean that the registers are swapped or that all the bytes are; give \
                  --word-order low-first for the first, or write DCBA in the table for the second"
                     .into(),
             )),
-            (None, None) if shape.has_words() => {
+            (None, None) if layout.has_words() => {
                 notes.remark("a value of several registers has its high word first (--word-order low-first changes that)");
                 Ok(None)
             }
             (order, _) => Ok(order),
         }
+    }
+}
+
+fn check_is_point(record: &Record, label: Option<&str>) -> Result<(), Fault> {
+    if label.is_some_and(names::means_reserved) {
+        return Err("it is reserved".into());
+    }
+    let Some(name_column) = record.columns.position(Role::Name) else {
+        return Ok(());
+    };
+    if record.row.merged.contains(&name_column) {
+        return Err("it shares its name with the row above".into());
+    }
+    if label.is_none() && record.get(Role::Type).is_none() {
+        return Err("it has no name and no type".into());
+    }
+    Ok(())
+}
+
+fn remark_on_doubts(point: &Point, notes: &mut Notes) {
+    if let Some(unit) = &point.scaling.unknown_unit {
+        notes.remark_on(
+            point.row,
+            format!(
+                "the unit `{}` is unknown or ambiguous, so the value has none",
+                shortened(unit, 40)
+            ),
+        );
+    }
+    if matches!(point.name.as_str(), "current" | "power") {
+        notes.remark_on(
+            point.row,
+            "positive must mean charging; if the maker has it the other way, negate `scale`",
+        );
+    }
+    if point.layout.copies > 1 {
+        notes.remark_on(point.row, "longer than one value, so imported as an array");
     }
 }
 

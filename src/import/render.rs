@@ -21,18 +21,15 @@ pub fn map(
     let mut lines = vec![comment(&format!(
         "Imported from {file_name}. Compare its readings with the device's own display."
     ))];
-    lines.extend(
-        notes
-            .remarks()
-            .iter()
-            .map(|remark| comment(&format!("- {remark}"))),
-    );
+    for remark in notes.remarks() {
+        lines.push(comment(&format!("- {remark}")));
+    }
     lines.extend([
         String::new(),
         format!("title = {}", quoted(title)),
         "protocol = \"modbus\"".into(),
     ]);
-    if points.iter().any(|point| point.shape.has_words()) {
+    if points.iter().any(|point| point.layout.has_words()) {
         lines.push(format!(
             "word_order = {}",
             order_name(options.word_order.unwrap_or(First::High))
@@ -44,15 +41,7 @@ pub fn map(
 
     let mut rest = points;
     while let [first, ..] = rest {
-        let mut end = first.end();
-        let mut length = 0;
-        let is_near = |point: &&Point, end: u32| {
-            point.table == first.table && u32::from(point.address) <= end + LONGEST_GAP_IN_BLOCK
-        };
-        while let Some(point) = rest.get(length).filter(|point| is_near(point, end)) {
-            end = end.max(point.end());
-            length = length + 1;
-        }
+        let length = block_length(first, rest);
         let table = first.table.name();
         lines.push(format!(
             "\n[[block]]\nname = \"{table}_{}\"\ntable = \"{table}\"\npoints = [",
@@ -76,17 +65,45 @@ pub fn map(
     lines.join("\n") + "\n"
 }
 
+/// How many of `points`, which start with `first`, make one block.
+fn block_length(first: &Point, points: &[Point]) -> usize {
+    let mut end = first.end();
+    for (index, point) in points.iter().enumerate() {
+        if point.table != first.table || u32::from(point.address) > end + LONGEST_GAP_IN_BLOCK {
+            return index;
+        }
+        end = end.max(point.end());
+    }
+    points.len()
+}
+
 fn line(point: &Point) -> String {
-    let Point { shape, scaling, .. } = point;
+    let keys: Vec<String> = keys(point)
+        .iter()
+        .map(|(key, value)| format!("{key} = {value}"))
+        .collect();
+    let mut origin = point.row.place.to_string();
+    if let Some(unit) = &point.scaling.unknown_unit {
+        origin += &format!(", unit: {}", shortened(unit, 40));
+    }
+    format!("  {{ {} }}, {}", keys.join(", "), comment(&origin))
+}
+
+fn keys(point: &Point) -> Vec<(&'static str, String)> {
+    let Point {
+        layout, scaling, ..
+    } = point;
     let mut keys = vec![
         ("name", quoted(&point.name)),
         ("address", address(point)),
-        ("type", quoted(&shape.name())),
+        ("type", quoted(&layout.name())),
     ];
-    match shape.bits {
+    match layout.bits {
         Some((low, high)) if low == high => keys.push(("bit", low.to_string())),
         Some((low, high)) => keys.push(("bits", format!("[{low}, {high}]"))),
-        None if shape.class == Class::Text => keys.push(("length", (shape.bytes / 2).to_string())),
+        None if layout.class == Class::Text => {
+            keys.push(("length", (layout.bytes / 2).to_string()))
+        }
         None => {}
     }
     if scaling.scale != 1.0 {
@@ -95,19 +112,23 @@ fn line(point: &Point) -> String {
     if scaling.offset != 0.0 {
         keys.push(("offset", number(scaling.offset)));
     }
-    keys.extend(scaling.unit.as_deref().map(|unit| ("unit", quoted(unit))));
-    if shape.copies > 1 {
+    if let Some(unit) = &scaling.unit {
+        keys.push(("unit", quoted(unit)));
+    }
+    if layout.copies > 1 {
         let index = if point.name.starts_with("cell") {
             "cell"
         } else {
             "number"
         };
         keys.extend([
-            ("count", shape.copies.to_string()),
+            ("count", layout.copies.to_string()),
             ("index", quoted(index)),
         ]);
     }
-    if let Some(order) = point.order.filter(|_| shape.has_words()) {
+    if let Some(order) = point.order
+        && layout.has_words()
+    {
         let first = if matches!(order, Order::Cdab | Order::Dcba) {
             First::Low
         } else {
@@ -122,26 +143,10 @@ fn line(point: &Point) -> String {
     if point.name.ends_with("_total") {
         keys.push(("counter", "false".into()));
     }
-    keys.extend(
-        point
-            .description
-            .as_deref()
-            .map(|text| ("description", quoted(text))),
-    );
-    let keys: Vec<String> = keys
-        .iter()
-        .map(|(key, value)| format!("{key} = {value}"))
-        .collect();
-    let unit = scaling
-        .unknown_unit
-        .as_ref()
-        .map(|unit| format!(", unit: {}", shortened(unit, 40)))
-        .unwrap_or_default();
-    format!(
-        "  {{ {} }}, {}",
-        keys.join(", "),
-        comment(&format!("{}{unit}", point.row.place))
-    )
+    if let Some(text) = &point.description {
+        keys.push(("description", quoted(text)));
+    }
+    keys
 }
 
 fn address(point: &Point) -> String {

@@ -26,12 +26,12 @@ impl Scaling {
     };
 }
 
-pub struct Scaler {
+pub struct ScalingRules {
     decimal: DecimalMark,
     offset_before_scale: bool,
 }
 
-impl Scaler {
+impl ScalingRules {
     pub fn new(records: &[Record], options: &Options) -> Self {
         let roles = [
             Role::Scale,
@@ -53,7 +53,53 @@ impl Scaler {
     }
 
     pub fn of(&self, record: &Record, is_float: bool, notes: &mut Notes) -> Result<Scaling, Fault> {
-        let (step, mut unit) = self.unit_cell(record)?;
+        let (step, unit) = self.unit_cell(record)?;
+        let (scale, unit) = self.scale_cells(record, unit, is_float, notes)?;
+        if step != 1.0 && scale != 1.0 {
+            if step != scale {
+                return Err(format!(
+                    "its scale is {scale}, but its unit has a scale of its own, {step}"
+                )
+                .into());
+            }
+            notes.remark_on(
+                record.row,
+                "the unit repeats the scale, which is applied once",
+            );
+        }
+        let has_empty_scale =
+            record.columns.position(Role::Scale).is_some() && record.get(Role::Scale).is_none();
+        if has_empty_scale && step == 1.0 && scale == 1.0 && unit.is_some() && !is_float {
+            notes.remark_on(record.row, "no scale is given, so it is 1");
+        }
+        let scale = if step == 1.0 { scale } else { step };
+        if !scale.is_normal() {
+            return Err(format!("a scale of {scale} would give no value").into());
+        }
+        let offset = self.offset(record, scale, unit, notes)?;
+        let mut scaling = Scaling {
+            scale,
+            offset,
+            ..Scaling::NONE
+        };
+        if let Some(unit) = unit {
+            let unit = respelled(unit, record);
+            match Unit::parse(unit) {
+                Ok(_) => scaling.unit = Some(unit.to_owned()),
+                Err(_) => scaling.unknown_unit = Some(unit.to_owned()),
+            }
+        }
+        Ok(scaling)
+    }
+
+    /// The product of the columns that scale, and the unit that one of them or else `unit` gives.
+    fn scale_cells<'a>(
+        &self,
+        record: &Record<'a>,
+        mut unit: Option<&'a str>,
+        is_float: bool,
+        notes: &mut Notes,
+    ) -> Result<(f64, Option<&'a str>), Fault> {
         let mut scale = 1.0;
         for role in [
             Role::Scale,
@@ -89,37 +135,7 @@ impl Scaler {
                 );
             }
         }
-        if step != 1.0 && scale != 1.0 {
-            if step != scale {
-                return Err(format!(
-                    "its scale is {scale}, but its unit has a scale of its own, {step}"
-                )
-                .into());
-            }
-            notes.remark_on(
-                record.row,
-                "the unit repeats the scale, which is applied once",
-            );
-        }
-        let has_empty_scale =
-            record.columns.position(Role::Scale).is_some() && record.get(Role::Scale).is_none();
-        if has_empty_scale && step == 1.0 && scale == 1.0 && unit.is_some() && !is_float {
-            notes.remark_on(record.row, "no scale is given, so it is 1");
-        }
-        let scale = if step == 1.0 { scale } else { step };
-        if !scale.is_normal() {
-            return Err(format!("a scale of {scale} would give no value").into());
-        }
-        let offset = self.offset(record, scale, unit, notes)?;
-        let unit = unit.map(|unit| respelled(unit, record));
-        let known = unit.filter(|unit| Unit::parse(unit).is_ok());
-        let unknown_unit = unit.filter(|_| known.is_none()).map(str::to_owned);
-        Ok(Scaling {
-            scale,
-            offset,
-            unit: known.map(str::to_owned),
-            unknown_unit,
-        })
+        Ok((scale, unit))
     }
 
     /// A unit such as `0.1 V` holds a scale.

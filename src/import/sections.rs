@@ -3,7 +3,7 @@
 use super::address::Written;
 use super::columns::Columns;
 use super::grid::{Row, Sheet};
-use super::heading::{self, Role};
+use super::heading::{self, ColumnChoice, Role};
 use super::notes::Notes;
 use super::{Options, tables};
 use crate::map::Table;
@@ -96,17 +96,7 @@ pub fn split<'a>(
         return Err(no_header(sheets));
     }
     for choice in &options.columns {
-        let fits = |section: &Section| match choice.number() {
-            Some(column) => column < section.headings.len(),
-            None => section.headings.iter().any(|heading| choice.names(heading)),
-        };
-        if !splitter.sections.iter().any(fits) {
-            let known = splitter.sections[0].headings.join("`, `");
-            return Err(format!(
-                "--column: there is no column `{}`; the header has `{known}`",
-                choice.column
-            ));
-        }
+        check_column_exists(choice, &splitter.sections)?;
     }
     let mut sections = Vec::new();
     for section in splitter
@@ -122,6 +112,22 @@ pub fn split<'a>(
         title: splitter.title,
         sections,
     })
+}
+
+/// `sections` is not empty.
+fn check_column_exists(choice: &ColumnChoice, sections: &[Section]) -> Result<(), String> {
+    let fits = |section: &Section| match choice.number() {
+        Some(column) => column < section.headings.len(),
+        None => section.headings.iter().any(|heading| choice.names(heading)),
+    };
+    if sections.iter().any(fits) {
+        return Ok(());
+    }
+    let known = sections[0].headings.join("`, `");
+    Err(format!(
+        "--column: there is no column `{}`; the header has `{known}`",
+        choice.column
+    ))
 }
 
 fn no_header(sheets: &[Sheet]) -> String {
@@ -149,16 +155,25 @@ struct Splitter<'a, 'o> {
 
 impl<'a> Splitter<'a, '_> {
     fn section_for(&mut self, headings: Vec<String>) -> usize {
-        self.sections
+        let known = self
+            .sections
             .iter()
-            .position(|section| section.headings == headings)
-            .unwrap_or_else(|| {
-                self.sections.push(Section {
-                    headings,
-                    rows: Vec::new(),
-                });
-                self.sections.len() - 1
-            })
+            .position(|section| section.headings == headings);
+        if let Some(index) = known {
+            return index;
+        }
+        let rows = Vec::new();
+        self.sections.push(Section { headings, rows });
+        self.sections.len() - 1
+    }
+
+    /// The first short line before any table is the title.
+    fn consider_title(&mut self, text: &'a str) {
+        let title = text.trim_start_matches(['#', ' ']);
+        let is_fit = !title.is_empty() && text.chars().count() <= 80 && !text.starts_with("sep=");
+        if is_fit && self.title.is_none() && self.sections.is_empty() {
+            self.title = Some(title);
+        }
     }
 
     fn add(&mut self, sheet: &'a Sheet, mut open: Option<usize>, notes: &mut Notes) {
@@ -175,44 +190,19 @@ impl<'a> Splitter<'a, '_> {
                     .and_then(|text| tables::named_in_heading(text))
                     .or(table);
                 open = Some(self.section_for(headings));
-            } else if let Some(text) = prose(row).filter(|_| !has_address || is_comment(row)) {
+            } else if let Some(text) = prose(row)
+                && (!has_address || is_comment(row))
+            {
                 table = tables::named_in_heading(text).or(table);
-                if self.sections.is_empty()
-                    && text.chars().count() <= 80
-                    && !text.starts_with("sep=")
-                {
-                    self.title = self
-                        .title
-                        .or(Some(text.trim_start_matches(['#', ' '])))
-                        .filter(|t| !t.is_empty());
-                }
+                self.consider_title(text);
                 notes.keep_prose(row);
             } else if !has_address && is_other_header(row) {
                 open = None;
                 notes.keep_prose(row);
             } else if let Some(section) = open.map(|index| &mut self.sections[index]) {
-                if sheet.is_text
-                    && row
-                        .cells
-                        .iter()
-                        .skip(section.headings.len())
-                        .any(|cell| !cell.is_empty())
-                {
-                    notes.leave_out(
-                        row,
-                        "it has more cells than the header; put quotes round a cell with a separator",
-                    );
-                    continue;
+                if !sheet.is_text || fits_header(row, &section.headings, notes) {
+                    section.rows.push((row, table));
                 }
-                if sheet.is_text
-                    && row.cells.len() < section.headings.iter().filter(|h| !h.is_empty()).count()
-                {
-                    notes.remark_on(
-                        row,
-                        "fewer cells than the header; the last ones are taken as empty",
-                    );
-                }
-                section.rows.push((row, table));
             } else if has_address {
                 notes.leave_out(row, "it is not under the header of a register table");
             } else {
@@ -221,6 +211,21 @@ impl<'a> Splitter<'a, '_> {
             }
         }
     }
+}
+
+/// In a text file, a separator inside a cell shifts the cells after it.
+fn fits_header(row: &Row, headings: &[String], notes: &mut Notes) -> bool {
+    let mut beyond = row.cells.iter().skip(headings.len());
+    if beyond.any(|cell| !cell.is_empty()) {
+        let why = "it has more cells than the header; put quotes round a cell with a separator";
+        notes.leave_out(row, why);
+        return false;
+    }
+    if row.cells.len() < headings.iter().filter(|text| !text.is_empty()).count() {
+        let remark = "fewer cells than the header; the last ones are taken as empty";
+        notes.remark_on(row, remark);
+    }
+    true
 }
 
 /// The header of a table of something else, such as the codes of a state.

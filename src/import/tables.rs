@@ -146,10 +146,8 @@ fn stated(record: &Record) -> Result<Vec<Table>, Fault> {
     }
     let Some(text) = record.get(Role::Function).or(record.get(Role::Table)) else {
         let reference = record.get(Role::Reference).and_then(Written::parse);
-        return Ok(reference
-            .and_then(|written| written.referenced_table())
-            .into_iter()
-            .collect());
+        let table = reference.and_then(|written| written.referenced_table());
+        return Ok(Vec::from_iter(table));
     };
     if let Some(table) = named(text) {
         return Ok(vec![table]);
@@ -201,22 +199,26 @@ impl Tables {
         let stated = stated(record)?;
         match (referenced, stated.first()) {
             (Some(table), Some(other)) if !stated.contains(&table) => {
-                return Err(format!(
-                    "its address is in the {} table, but the row says {}",
-                    table.name(),
-                    other.name()
-                )
-                .into());
+                let table = table.name();
+                let other = other.name();
+                Err(format!("its address is in the {table} table, but the row says {other}").into())
             }
-            (Some(table), _) => return Ok(table),
-            (None, Some(&first)) => {
-                return Ok(self
-                    .flag
-                    .filter(|flag| stated.contains(flag))
-                    .unwrap_or(first));
-            }
-            (None, None) => {}
+            (Some(table), _) => Ok(table),
+            (None, Some(&first)) => match self.flag {
+                Some(flag) if stated.contains(&flag) => Ok(flag),
+                _ => Ok(first),
+            },
+            (None, None) => self.unstated(record, fits_a_bit, notes),
         }
+    }
+
+    /// The table of a row that names none.
+    fn unstated(
+        &self,
+        record: &Record,
+        fits_a_bit: bool,
+        notes: &mut Notes,
+    ) -> Result<Table, Fault> {
         if let Some(table) = self.flag {
             return Ok(table);
         }

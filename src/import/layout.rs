@@ -1,6 +1,7 @@
 //! How many registers a row's value takes and how they are read, from its type, length, sign and bits.
 
-use super::address::{Addressing, Location, Written};
+use super::address::Written;
+use super::addressing::{Addressing, Location};
 use super::heading::{Role, is_one_of};
 use super::kind::{Class, Kind};
 use super::notes::{Fault, Notes};
@@ -11,7 +12,7 @@ const LONGEST_TEXT_BYTES: u32 = 250;
 
 /// A type with nothing left open. A coil counts as two bytes, so that it takes one address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Shape {
+pub struct Layout {
     pub class: Class,
     pub signed: bool,
     pub bytes: u32,
@@ -20,7 +21,7 @@ pub struct Shape {
     pub bits: Option<(u32, u32)>,
 }
 
-impl Shape {
+impl Layout {
     /// Its `type` in a map.
     pub fn name(self) -> String {
         let prefix = match self.class {
@@ -39,14 +40,14 @@ impl Shape {
     }
 }
 
-pub struct Shaper {
+pub struct LayoutRules {
     /// For rows that give no type.
     flag: Option<Kind>,
     /// Longer values have a range of addresses, so a lone address is one register.
     has_ranges: bool,
 }
 
-impl Shaper {
+impl LayoutRules {
     pub fn new(
         records: &[Record],
         addressing: &Addressing,
@@ -56,9 +57,9 @@ impl Shaper {
             .iter()
             .filter_map(|record| Written::parse(record.address?))
             .any(|a| a.is_range());
-        let shaper = Self { flag, has_ranges };
-        shaper.check_default_type(records, addressing)?;
-        Ok(shaper)
+        let rules = Self { flag, has_ranges };
+        rules.check_default_type(records, addressing)?;
+        Ok(rules)
     }
 
     /// A table without types that uses every second address is a table of 32-bit values, as likely as not.
@@ -96,7 +97,7 @@ impl Shaper {
         }
     }
 
-    /// The shape of a value in registers.
+    /// The layout of a value in registers.
     pub fn of(
         &self,
         record: &Record,
@@ -104,15 +105,9 @@ impl Shaper {
         bits: Option<(u32, u32)>,
         location: &Location,
         notes: &mut Notes,
-    ) -> Result<Shape, Fault> {
+    ) -> Result<Layout, Fault> {
         let room = room(record, location)?;
-        let sign = record
-            .get(Role::Signed)
-            .map(|text| {
-                number::yes_or_no(text)
-                    .ok_or_else(|| format!("`{text}` does not say whether it is signed"))
-            })
-            .transpose()?;
+        let sign = stated_sign(record)?;
         let kind = match stated {
             Some(kind) => kind,
             None if bits.is_some() => Kind {
@@ -121,58 +116,21 @@ impl Shaper {
             },
             None => self.unstated_kind(record, room, sign.is_some())?,
         };
-        let bytes = match (kind.class, kind.bits, room) {
-            (Class::Text, ..) => {
-                let bytes = room.or(kind.count).ok_or("a text needs a length")?;
-                if !(1..=LONGEST_TEXT_BYTES).contains(&bytes) {
-                    return Err(format!(
-                        "a text must be from 1 to {LONGEST_TEXT_BYTES} bytes long"
-                    )
-                    .into());
-                }
-                return Ok(Shape {
-                    class: Class::Text,
-                    signed: false,
-                    bytes: bytes.next_multiple_of(2),
-                    copies: 1,
-                    bits: None,
-                });
-            }
-            (Class::Bool, ..) if bits.is_some() => room.unwrap_or(2).max(2),
-            (Class::Bool, ..) => 2,
-            (_, Some(bits), _) => bits / 8,
-            (_, None, Some(room)) => room / kind.count.unwrap_or(1),
-            (Class::Float, None, None) => 4,
-            (_, None, None) => {
-                if stated.is_some() {
-                    notes.remark_on(record.row, "the type gives no width, so it is one register");
-                }
-                2
-            }
-        };
-        let possible: &[u32] = match kind.class {
-            Class::Float => &[4, 8],
-            Class::Bcd => &[1, 2, 4],
-            _ => &[1, 2, 4, 8],
-        };
-        if !possible.contains(&bytes) {
-            return Err(format!("maps have no such type of {bytes} bytes").into());
+        if kind.class == Class::Text {
+            return text(room.or(kind.count));
         }
-        let copies = match (kind.count, room) {
-            (Some(count), _) => count,
-            (None, Some(room)) if room.div_ceil(2) == bytes.div_ceil(2) => 1,
-            (None, Some(room)) if room % bytes == 0 && !kind.is_bool() => room / bytes,
-            (None, Some(room)) => {
-                return Err(
-                    format!("its type takes {bytes} bytes, but its length is {room}").into(),
-                );
+        let bytes = width(kind, room, bits.is_some()).unwrap_or_else(|| {
+            if stated.is_some() {
+                notes.remark_on(record.row, "the type gives no width, so it is one register");
             }
-            (None, None) => 1,
-        };
+            2
+        });
+        check_width(kind.class, bytes)?;
+        let copies = copies(kind, bytes, room)?;
         if copies > 1 && (bytes == 1 || bits.is_some() || kind.is_bool()) {
             return Err("it does not say how its values are packed into registers".into());
         }
-        let mut shape = Shape {
+        let mut layout = Layout {
             class: kind.class,
             signed: false,
             bytes,
@@ -180,17 +138,17 @@ impl Shaper {
             bits,
         };
         match bits {
-            Some(field) => shape = with_field(shape, field, notes)?,
+            Some(field) => layout = with_field(layout, field, notes)?,
             None if bytes == 1 => notes.remark_on(
                 record.row,
                 "an 8-bit value is read from the low byte of its register",
             ),
             None => {}
         }
-        if shape.class == Class::Integer && bits.is_none_or(|(low, high)| low < high) {
-            shape.signed = is_signed(record, kind, sign, notes)?;
+        if layout.class == Class::Integer && bits.is_none_or(|(low, high)| low < high) {
+            layout.signed = is_signed(record, kind, sign, notes)?;
         }
-        Ok(shape)
+        Ok(layout)
     }
 
     fn unstated_kind(
@@ -224,11 +182,71 @@ impl Shaper {
     }
 }
 
+fn stated_sign(record: &Record) -> Result<Option<bool>, String> {
+    let Some(text) = record.get(Role::Signed) else {
+        return Ok(None);
+    };
+    match number::yes_or_no(text) {
+        None => Err(format!("`{text}` does not say whether it is signed")),
+        sign => Ok(sign),
+    }
+}
+
+fn text(bytes: Option<u32>) -> Result<Layout, Fault> {
+    let bytes = bytes.ok_or("a text needs a length")?;
+    if !(1..=LONGEST_TEXT_BYTES).contains(&bytes) {
+        return Err(format!("a text must be from 1 to {LONGEST_TEXT_BYTES} bytes long").into());
+    }
+    Ok(Layout {
+        class: Class::Text,
+        signed: false,
+        bytes: bytes.next_multiple_of(2),
+        copies: 1,
+        bits: None,
+    })
+}
+
+/// The bytes of one value, if the row tells.
+fn width(kind: Kind, room: Option<u32>, is_field: bool) -> Option<u32> {
+    match (kind.class, kind.bits, room) {
+        (Class::Bool, ..) if is_field => Some(room.unwrap_or(2).max(2)),
+        (Class::Bool, ..) => Some(2),
+        (_, Some(bits), _) => Some(bits / 8),
+        (_, None, Some(room)) => Some(room / kind.count.unwrap_or(1)),
+        (Class::Float, None, None) => Some(4),
+        (_, None, None) => None,
+    }
+}
+
+fn check_width(class: Class, bytes: u32) -> Result<(), String> {
+    let possible: &[u32] = match class {
+        Class::Float => &[4, 8],
+        Class::Bcd => &[1, 2, 4],
+        _ => &[1, 2, 4, 8],
+    };
+    if !possible.contains(&bytes) {
+        return Err(format!("maps have no such type of {bytes} bytes"));
+    }
+    Ok(())
+}
+
+fn copies(kind: Kind, bytes: u32, room: Option<u32>) -> Result<u32, String> {
+    match (kind.count, room) {
+        (Some(count), _) => Ok(count),
+        (None, Some(room)) if room.div_ceil(2) == bytes.div_ceil(2) => Ok(1),
+        (None, Some(room)) if room % bytes == 0 && !kind.is_bool() => Ok(room / bytes),
+        (None, Some(room)) => Err(format!(
+            "its type takes {bytes} bytes, but its length is {room}"
+        )),
+        (None, None) => Ok(1),
+    }
+}
+
 pub fn coil(
     kind: Option<Kind>,
     bits: Option<(u32, u32)>,
     location: &Location,
-) -> Result<Shape, Fault> {
+) -> Result<Layout, Fault> {
     if kind.is_some_and(|kind| !kind.is_bool()) || bits.is_some_and(|bits| bits != (0, 0)) {
         return Err(
             "a coil or discrete input is one bit at its own address, and this is something else"
@@ -239,7 +257,7 @@ pub fn coil(
         .span
         .or(kind.and_then(|kind| kind.count))
         .unwrap_or(1);
-    Ok(Shape {
+    Ok(Layout {
         class: Class::Bool,
         signed: false,
         bytes: 2,
@@ -251,20 +269,17 @@ pub fn coil(
 /// The bytes that a row's range or length gives it.
 fn room(record: &Record, location: &Location) -> Result<Option<u32>, Fault> {
     let length = |role: Role, bytes_each: u32| {
-        let count = |text: &str| {
-            number::whole(text)
-                .filter(|&count| count > 0)
-                .ok_or_else(|| format!("`{text}` is not a length"))
+        let Some(text) = record.get(role) else {
+            return Ok(None);
         };
-        record
-            .get(role)
-            .map(|text| count(text).map(|count| count * bytes_each))
-            .transpose()
+        match number::whole(text) {
+            Some(count) if count > 0 => Ok(Some(count * bytes_each)),
+            _ => Err(format!("`{text}` is not a length")),
+        }
     };
-    match (
-        length(Role::Bytes, 1)?.or(length(Role::Registers, 2)?),
-        location.span.map(|span| span * 2),
-    ) {
+    let length = length(Role::Bytes, 1)?.or(length(Role::Registers, 2)?);
+    let range = location.span.map(|span| span * 2);
+    match (length, range) {
         (Some(length), Some(range)) if range % length != 0 => {
             Err("its length does not fit its range of addresses".into())
         }
@@ -293,12 +308,12 @@ pub fn bit_field(text: &str) -> Result<(u32, u32), String> {
     }
 }
 
-fn with_field(shape: Shape, (low, high): (u32, u32), notes: &mut Notes) -> Result<Shape, Fault> {
-    if !matches!(shape.class, Class::Integer | Class::Bool) {
+fn with_field(layout: Layout, (low, high): (u32, u32), notes: &mut Notes) -> Result<Layout, Fault> {
+    if !matches!(layout.class, Class::Integer | Class::Bool) {
         return Err("only an integer has bits".into());
     }
     // Bits are numbered in the register, whatever the type of the field.
-    let bytes = shape.bytes.max(2);
+    let bytes = layout.bytes.max(2);
     if high >= bytes * 8 {
         return Err(format!(
             "bit {high} is outside a value whose bits are 0 to {}",
@@ -312,10 +327,10 @@ fn with_field(shape: Shape, (low, high): (u32, u32), notes: &mut Notes) -> Resul
     } else {
         Class::Integer
     };
-    Ok(Shape {
+    Ok(Layout {
         class,
         bytes,
-        ..shape
+        ..layout
     })
 }
 
