@@ -26,99 +26,26 @@ impl Surroundings {
 }
 
 /// A form without its expressions, and where in its address the first copy lies.
-pub struct Shape {
+pub struct PlacedForm {
     pub form: Form,
     pub byte: usize,
     pub bits: Option<Bits>,
 }
 
-pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<Shape, Problem> {
-    let fail = |key: &str, message: &str| Err(place.key(key).problem(message));
-    let has_bits = point.bit.is_some() || point.bits.is_some();
-    let kind = match point.kind.or(around.kind) {
-        Some(kind) => kind,
-        None if around.table.has_bits() || has_bits => Type::Bool,
-        None => {
-            return fail(
-                "type",
-                "missing key `type`, such as \"u16\", \"i32\" or \"f32\"",
-            );
-        }
-    };
-    if around.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
-        return fail(
-            "type",
-            "a coil or discrete input is one `bool` at its own address, with no `bit`",
-        );
-    }
+pub fn shape(
+    point: &PointFile,
+    around: Surroundings,
+    place: &Place,
+) -> Result<PlacedForm, Problem> {
+    let kind = type_of(point, around, place)?;
     let encoding = encoding(point, kind, around, place)?;
     let bits = bit_field(point, &encoding, place)?;
-    let byte = match point.byte {
-        Some(Byte::Number(number)) => number.into(),
-        Some(Byte::Half(half)) => half as usize,
-        None => usize::from(
-            encoding.width() == 1 && around.bytes_per_address() == 2 && point.count.is_none(),
-        ),
-    };
-    if around.table.has_registers() && byte > 1 {
-        return fail(
-            "byte",
-            "a register has only bytes 0 (\"high\") and 1 (\"low\")",
-        );
-    }
-
-    let is_time = matches!(
-        kind,
-        Type::Time32 | Type::Time64 | Type::Datetime | Type::Duration
-    );
-    let unit = match &point.unit {
-        Some(text) => Unit::parse(text).map_err(|why| place.key("unit").problem(why))?,
-        None if is_time => Unit::of(BaseUnit::Seconds),
-        None => Unit::NONE,
-    };
-    let scale = point.scale.unwrap_or(1.0);
-    let offset = point.offset.unwrap_or(0.0);
-    if !scale.is_normal() {
-        return fail("scale", "`scale` must be a finite number other than 0");
-    }
-    if !offset.is_finite() {
-        return fail("offset", "`offset` must be a finite number");
-    }
-    if point
-        .valid
-        .is_some_and(|[low, high]| low.partial_cmp(&high).is_none_or(|order| order.is_gt()))
-    {
-        return fail(
-            "valid",
-            "`valid` is the lowest and then the highest raw value",
-        );
-    }
+    let byte = first_byte(point, &encoding, around, place)?;
+    let unit = unit_of(point, kind, place)?;
+    let scale = scale_of(point, unit, place)?;
     let is_text = matches!(encoding, Encoding::Text { .. });
-    let is_enum = point.states.is_some() || point.equals.is_some();
-    if (is_text || is_enum)
-        && (point.scale.is_some() || point.offset.is_some() || unit != Unit::NONE)
-    {
-        return fail(
-            "scale",
-            "a text or an enum takes no `scale`, `offset` or `unit`",
-        );
-    }
-    if is_text && (is_enum || point.factor.is_some()) {
-        return fail("type", "a text takes no `states`, `equals` or `factor`");
-    }
-    let assume = match (&point.assume, is_text) {
-        (None, _) => None,
-        (Some(Formula::Text(text)), true) => Some(Assumed::Text(text.clone())),
-        (Some(Formula::Scalar(value)), false) => {
-            Some(Assumed::Number(value.value() * unit.factor + unit.shift))
-        }
-        _ => {
-            return fail(
-                "assume",
-                "`assume` is a text for a text point and a number otherwise",
-            );
-        }
-    };
+    check_keys_agree(point, is_text, unit, place)?;
+    let assume = assumed(point, is_text, unit, place)?;
     let form = Form {
         missing: markers(point, &encoding, bits, place)?,
         encoding,
@@ -126,7 +53,7 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
         byte_order: point.byte_order.unwrap_or(around.byte_order),
         flag: kind == Type::Bool && point.bits.is_none(),
         unit,
-        scale: Scale::new(scale, offset, unit),
+        scale,
         valid: point.valid,
         codes: codes(point),
         when: None,
@@ -135,7 +62,114 @@ pub fn shape(point: &PointFile, around: Surroundings, place: &Place) -> Result<S
         simulate: Vec::new(),
         volatile: point.volatile,
     };
-    Ok(Shape { form, byte, bits })
+    Ok(PlacedForm { form, byte, bits })
+}
+
+fn type_of(point: &PointFile, around: Surroundings, place: &Place) -> Result<Type, Problem> {
+    let fail = |message| Err(place.key("type").problem(message));
+    let has_bits = point.bit.is_some() || point.bits.is_some();
+    let kind = match point.kind.or(around.kind) {
+        Some(kind) => kind,
+        None if around.table.has_bits() || has_bits => Type::Bool,
+        None => return fail("missing key `type`, such as \"u16\", \"i32\" or \"f32\""),
+    };
+    if around.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
+        return fail("a coil or discrete input is one `bool` at its own address, with no `bit`");
+    }
+    Ok(kind)
+}
+
+fn first_byte(
+    point: &PointFile,
+    encoding: &Encoding,
+    around: Surroundings,
+    place: &Place,
+) -> Result<usize, Problem> {
+    let is_lone_byte = encoding.width() == 1 && point.count.is_none();
+    let byte = match point.byte {
+        Some(Byte::Number(number)) => number.into(),
+        Some(Byte::Half(half)) => half as usize,
+        None if is_lone_byte && around.bytes_per_address() == 2 => 1,
+        None => 0,
+    };
+    if around.table.has_registers() && byte > 1 {
+        let message = "a register has only bytes 0 (\"high\") and 1 (\"low\")";
+        return Err(place.key("byte").problem(message));
+    }
+    Ok(byte)
+}
+
+fn unit_of(point: &PointFile, kind: Type, place: &Place) -> Result<Unit, Problem> {
+    let is_time = matches!(
+        kind,
+        Type::Time32 | Type::Time64 | Type::Datetime | Type::Duration
+    );
+    match &point.unit {
+        Some(text) => Unit::parse(text).map_err(|why| place.key("unit").problem(why)),
+        None if is_time => Ok(Unit::of(BaseUnit::Seconds)),
+        None => Ok(Unit::NONE),
+    }
+}
+
+fn scale_of(point: &PointFile, unit: Unit, place: &Place) -> Result<Scale, Problem> {
+    let fail = |key, message| Err(place.key(key).problem(message));
+    let scale = point.scale.unwrap_or(1.0);
+    let offset = point.offset.unwrap_or(0.0);
+    if !scale.is_normal() {
+        return fail("scale", "`scale` must be a finite number other than 0");
+    }
+    if !offset.is_finite() {
+        return fail("offset", "`offset` must be a finite number");
+    }
+    Ok(Scale::new(scale, offset, unit))
+}
+
+fn check_keys_agree(
+    point: &PointFile,
+    is_text: bool,
+    unit: Unit,
+    place: &Place,
+) -> Result<(), Problem> {
+    let fail = |key, message| Err(place.key(key).problem(message));
+    if let Some([low, high]) = point.valid
+        && (low.is_nan() || high.is_nan() || low > high)
+    {
+        return fail(
+            "valid",
+            "`valid` is the lowest and then the highest raw value",
+        );
+    }
+    let is_enum = point.states.is_some() || point.equals.is_some();
+    let is_scaled = point.scale.is_some() || point.offset.is_some() || unit != Unit::NONE;
+    if (is_text || is_enum) && is_scaled {
+        return fail(
+            "scale",
+            "a text or an enum takes no `scale`, `offset` or `unit`",
+        );
+    }
+    if is_text && (is_enum || point.factor.is_some()) {
+        return fail("type", "a text takes no `states`, `equals` or `factor`");
+    }
+    Ok(())
+}
+
+fn assumed(
+    point: &PointFile,
+    is_text: bool,
+    unit: Unit,
+    place: &Place,
+) -> Result<Option<Assumed>, Problem> {
+    match &point.assume {
+        None => Ok(None),
+        Some(Formula::Text(text)) if is_text => Ok(Some(Assumed::Text(text.clone()))),
+        Some(Formula::Scalar(value)) if !is_text => {
+            let in_base_unit = value.value() * unit.factor + unit.shift;
+            Ok(Some(Assumed::Number(in_base_unit)))
+        }
+        Some(_) => Err(place
+            .key("assume")
+            .problem("`assume` is a text for a text point and a number otherwise")),
+    }
 }
 
 fn encoding(
@@ -280,11 +314,13 @@ fn markers(
 fn codes(point: &PointFile) -> Vec<i64> {
     match (&point.states, &point.equals) {
         (Some(states), _) => states.values().copied().collect(),
-        (_, Some(OneOrMany::Many(codes))) => codes
-            .iter()
-            .copied()
-            .chain(point.stages.as_ref().map(|_| 0))
-            .collect(),
+        (_, Some(OneOrMany::Many(codes))) => {
+            let mut codes = codes.clone();
+            if point.stages.is_some() {
+                codes.push(0);
+            }
+            codes
+        }
         _ => Vec::new(),
     }
 }

@@ -114,9 +114,10 @@ impl Point {
         let bytes = self.bytes(image);
         match &form.encoding {
             Encoding::Number(number) => {
-                let pattern = number
-                    .pattern(bytes, order, self.bits)
-                    .filter(|p| !form.missing.contains(p))?;
+                let pattern = number.pattern(bytes, order, self.bits)?;
+                if form.missing.contains(&pattern) {
+                    return None;
+                }
                 number.interpret(pattern, self.bits)
             }
             Encoding::Time(layout) => Some(Raw::Integer(layout.decode(bytes)?.into())),
@@ -136,15 +137,16 @@ impl Point {
         }
         if let Some(code) = self.equals {
             let is = |code: i64| raw.as_f64() == code as f64;
-            return (form.codes.is_empty() || form.codes.iter().any(|&known| is(known)))
-                .then(|| is(code).into());
+            let is_known = form.codes.is_empty() || form.codes.iter().any(|&known| is(known));
+            return is_known.then(|| is(code).into());
         }
         let raw = if form.flag {
             Raw::Integer((raw.as_f64() != 0.0).into())
         } else {
             raw
         };
-        Some(form.scale.apply(raw)).filter(|value| value.is_finite())
+        let value = form.scale.apply(raw);
+        value.is_finite().then_some(value)
     }
 
     /// The reverse of [`Self::decode`]. A state that is 0 writes nothing: another one sets the code.

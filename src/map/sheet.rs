@@ -1,15 +1,18 @@
 //! Address sheets: the addresses that an owner gives to a map whose maker publishes none.
 
+mod blank;
+
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use schemars::JsonSchema;
 use serde::de::{self, value};
 use serde::{Deserialize, Deserializer};
 
+pub use blank::blank;
+
 use super::expand::Share;
 use super::file::{Byte, Formula, MapFile, OneOrMany, PointFile, Scalar, Type};
-use super::{Evidence, Limits, OrderChoice, Table};
+use super::{Limits, OrderChoice, Table};
 use crate::source::{Place, Problem, Source, suggest};
 
 /// A cellbus address sheet.
@@ -174,69 +177,87 @@ impl<'a> Sheet<'a> {
             Entry::Binding(binding) => binding,
             Entry::List(_) => return Err(place.problem("a list cannot hold a list")),
         };
-        let table = binding
-            .table
-            .or(self.file.table.filter(|_| binding.reference.is_none()));
-        let is_coil = table.is_some_and(Table::has_bits);
-        let has_bits = binding.bit.is_some() || binding.bits.is_some();
-        let stated = |key: &str| match key {
-            "sign" => binding.sign.is_some(),
-            "scale" => binding.scale.is_some(),
-            "offset" => binding.offset.is_some(),
-            "type" => binding.kind.is_some(),
-            "unit" => binding.unit.is_some(),
-            "length" => binding.length.is_some(),
-            "equals" | "bit" => binding.equals.is_some() || has_bits || is_coil,
-            "stride" => binding.stride.is_some(),
-            "record_stride" => binding.record_stride.is_some() || !matches!(share, Share::All),
-            _ => true,
+        let table = match binding.table {
+            None if binding.reference.is_none() => self.file.table,
+            own => own,
         };
-        if let Some(key) = point.needs.iter().find(|key| !stated(key)) {
+        let is_coil = table.is_some_and(Table::has_bits);
+        let is_lacking = |key: &&String| !binding.states(key, is_coil, share);
+        if let Some(key) = point.needs.iter().find(is_lacking) {
             return Err(place.problem(format_args!(
                 "this point needs `{key}` too: no default is safe"
             )));
         }
-        let mut point = point.clone();
-        point.address = binding.address;
-        point.reference = binding.reference;
-        if has_bits || is_coil || binding.equals.is_some() {
-            point.bit = binding.bit;
-            point.bits = binding.bits;
-            point.equals = binding.equals.clone();
+        let point = binding.fill_in(point.clone(), is_coil, &place)?;
+        Ok((point, share, table, place))
+    }
+}
+
+impl Binding {
+    /// Whether it says which bits or codes mean the point.
+    fn selects(&self, is_coil: bool) -> bool {
+        is_coil || self.bit.is_some() || self.bits.is_some() || self.equals.is_some()
+    }
+
+    /// Whether it answers one of a point's `needs`.
+    fn states(&self, key: &str, is_coil: bool, share: Share) -> bool {
+        match key {
+            "sign" => self.sign.is_some(),
+            "scale" => self.scale.is_some(),
+            "offset" => self.offset.is_some(),
+            "type" => self.kind.is_some(),
+            "unit" => self.unit.is_some(),
+            "length" => self.length.is_some(),
+            "equals" | "bit" => self.selects(is_coil),
+            "stride" => self.stride.is_some(),
+            "record_stride" => self.record_stride.is_some() || !matches!(share, Share::All),
+            _ => true,
+        }
+    }
+
+    fn fill_in(
+        &self,
+        mut point: PointFile,
+        is_coil: bool,
+        place: &Place,
+    ) -> Result<PointFile, Problem> {
+        point.address = self.address;
+        point.reference = self.reference;
+        if self.selects(is_coil) {
+            point.bit = self.bit;
+            point.bits = self.bits;
+            point.equals = self.equals.clone();
         }
         let fitting = match point.kind {
             _ if is_coil => Some(Type::Bool),
-            None | Some(Type::Bool) if binding.equals.is_some() => Some(Type::U16),
+            None | Some(Type::Bool) if self.equals.is_some() => Some(Type::U16),
             kind => kind,
         };
-        point.kind = binding.kind.or(fitting);
-        point.scale = binding.scale.or(point.scale);
-        point.offset = binding.offset.or(point.offset);
-        point.unit = binding.unit.clone().or(point.unit);
-        point.byte = binding.byte.or(point.byte);
-        point.length = binding.length.or(point.length);
-        point.stride = binding.stride.clone().or(point.stride);
-        point.missing = binding.missing.clone().unwrap_or(point.missing);
-        match (&mut point.repeat, &binding.record_stride) {
-            (Some(repeat), Some(stride)) => repeat.stride = Some(stride.clone()),
-            (None, Some(_)) => {
+        point.kind = self.kind.or(fitting);
+        point.scale = self.scale.or(point.scale);
+        point.offset = self.offset.or(point.offset);
+        point.unit = self.unit.clone().or(point.unit);
+        point.byte = self.byte.or(point.byte);
+        point.length = self.length.or(point.length);
+        point.stride = self.stride.clone().or(point.stride);
+        point.missing = self.missing.clone().unwrap_or(point.missing);
+        if let Some(stride) = &self.record_stride {
+            let Some(repeat) = &mut point.repeat else {
                 return Err(place
                     .key("record_stride")
                     .problem("this point has no records"));
-            }
-            (_, None) => {}
+            };
+            repeat.stride = Some(stride.clone());
         }
-        match binding.sign {
+        match self.sign {
             None | Some(1) => {}
             Some(-1) => {
-                (point.scale, point.offset) = (
-                    Some(-point.scale.unwrap_or(1.0)),
-                    point.offset.map(|offset| -offset),
-                )
+                point.scale = Some(-point.scale.unwrap_or(1.0));
+                point.offset = point.offset.map(|offset| -offset);
             }
             Some(_) => return Err(place.key("sign").problem("`sign` is 1 or -1")),
         }
-        Ok((point, share, table, place))
+        Ok(point)
     }
 }
 
@@ -248,85 +269,3 @@ pub(super) fn addresses_needed(name: &str, map: &MapFile) -> Problem {
         map.title
     ))
 }
-
-/// A commented sheet with every point of the map, ready to fill in.
-pub fn blank(source: &Source) -> Result<String, Problem> {
-    let map: MapFile = source.parse()?;
-    if map.evidence != Some(Evidence::NeedsAddresses) {
-        return Err(Problem::new(format_args!(
-            "{} has its own addresses and takes no sheet",
-            source.name
-        )));
-    }
-    let comment = |text: &str| crate::source::escape_controls(text).into_owned();
-    let mut out = format!(
-        "# Address sheet for the {}\n{INSTRUCTIONS}",
-        comment(&map.title)
-    );
-    for (name, parameter) in &map.parameters {
-        let about = comment(parameter.description.as_deref().unwrap_or_default());
-        let _ = writeln!(out, "{name} = {}  # {about}", parameter.default.value());
-    }
-    out.push_str("\n[points]\n");
-    for block in &map.block {
-        let _ = writeln!(out, "\n## {}", comment(&block.name));
-        for point in &block.points {
-            let Some(id) = id_of(point) else { continue };
-            let about = comment(point.description.as_deref().unwrap_or_default());
-            let keys = blank_keys(point, point.kind.or(block.kind)).join(", ");
-            let _ = writeln!(out, "# {id} = {{ {keys} }}  # {about}");
-        }
-    }
-    Ok(out)
-}
-
-fn blank_keys(point: &PointFile, kind: Option<Type>) -> Vec<String> {
-    let mut keys = vec!["address = ?".to_owned()];
-    let needed = |key: &str| point.needs.iter().any(|needed| needed == key);
-    match kind {
-        None | Some(Type::Bool) if !needed("equals") && !needed("bit") => {
-            keys.push("bit = ?".into())
-        }
-        Some(kind) if kind != Type::Bool && !needed("type") => {
-            keys.push(format!("type = \"{kind:?}\"").to_lowercase())
-        }
-        _ => {}
-    }
-    if let Some(unit) = &point.unit {
-        keys.extend((!needed("scale")).then(|| format!("scale = {}", point.scale.unwrap_or(1.0))));
-        keys.extend((!needed("unit")).then(|| format!("unit = {unit:?}")));
-    }
-    keys.extend(
-        point
-            .needs
-            .iter()
-            .map(|key| match (key.as_str(), &point.each) {
-                ("equals", Some(each)) => {
-                    format!("equals = [{}]", vec!["?"; each.len()].join(", "))
-                }
-                _ => format!("{key} = ?"),
-            }),
-    );
-    keys
-}
-
-const INSTRUCTIONS: &str = r#"#
-# For each point that the maker's register list has, remove the `#` and replace every `?`.
-# Check `type` and `scale` against the list. Points left as comments are not polled.
-#
-#   address        as on the wire, counted from 0; or `reference = 40001`
-#   value          raw * scale + offset, in `unit`; `missing = [32766]` lists raw values for "no reading"
-#   sign           1 if the device reports charging as positive, otherwise -1
-#   bit            the bit in the register, from 0. Copies and alarm stages take the bits that follow
-#   equals         instead of `bit`: the code of each state or stage, mildest first, such as [1, 2, 3]
-#   record_stride  the address step from one module's array to the next, if they are not end to end
-#   table          for one point: "holding", "input", "coil" or "discrete" (a coil needs no `bit`)
-#
-# A list gives each module or stage its own place: [{ address = 0x20, bit = 0 }, { address = 0x21, bit = 0 }, ...]
-# Then add `addresses = "this-file.toml"` to the [[device]] and run `cellbus check`.
-
-table = "holding"
-word_order = "high-first"
-
-[parameters]
-"#;

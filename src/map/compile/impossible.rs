@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::reach::Reach;
 use super::scope::Scope;
 use crate::codec::Order;
-use crate::map::expr::{self, Blanks, Expr, Name, Outlook, Position};
+use crate::map::expr::{self, Blanks, Expr, Folded, Name, Position};
 use crate::map::{Evidence, Map};
 use crate::source::{Place, Problem};
 
@@ -42,12 +42,12 @@ pub fn compile(
         let mut is_dead = false;
         for test in copies {
             reach.spend(&test, 1, &place)?;
-            match test.outlook(Position::default()) {
-                Outlook::Open => tests.push(test),
-                Outlook::Never => is_dead = true,
+            match test.fold(Position::default()) {
+                Folded::Variable => tests.push(test),
+                Folded::Undefined => is_dead = true,
                 // A parameter has switched it off.
-                Outlook::Fixed(0.0) => {}
-                Outlook::Fixed(_) => {
+                Folded::Constant(0.0) => {}
+                Folded::Constant(_) => {
                     return Err(place.problem("this test is true whatever the device sends"));
                 }
             }

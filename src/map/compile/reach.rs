@@ -1,7 +1,7 @@
 //! Expressions that are well formed, but can never be evaluated or would take too long.
 
 use super::Draft;
-use crate::map::expr::{Expr, Outlook, Position};
+use crate::map::expr::{Expr, Folded, Position};
 use crate::source::{Place, Problem};
 
 /// Enough for each of 3,000 cells to pick any other.
@@ -45,7 +45,7 @@ impl Reach {
             self.spend(expr, copies.len(), place)?;
             if let Some(at) = copies
                 .iter()
-                .position(|copy| expr.outlook(copy.position) == Outlook::Never)
+                .position(|copy| expr.fold(copy.position) == Folded::Undefined)
             {
                 let copy = if copies.len() > 1 {
                     format!(" for copy {}", at + 1)
@@ -70,7 +70,7 @@ impl Reach {
     ) -> Result<(), Problem> {
         for (index, (text, test)) in texts.iter().zip(tests).enumerate() {
             self.spend(test, 1, &place.item(index))?;
-            if test.outlook(Position::default()) == Outlook::Never {
+            if test.fold(Position::default()) == Folded::Undefined {
                 self.warn_of_test(key, text);
             }
         }

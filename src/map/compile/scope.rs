@@ -126,12 +126,10 @@ impl Scope {
     }
 
     pub fn declare_records(&mut self, point: &PointFile, count: usize) {
-        if let Some(label) = point
-            .repeat
-            .as_ref()
-            .and_then(|repeat| repeat.index.clone())
+        if let Some(repeat) = &point.repeat
+            && let Some(label) = &repeat.index
         {
-            let most = self.records.entry(label).or_default();
+            let most = self.records.entry(label.clone()).or_default();
             *most = count.max(*most);
         }
     }
@@ -175,16 +173,12 @@ impl Scope {
             _ if index == Some(name) => Ok(Name::CopyNumber),
             _ if record_index == Some(name) => Ok(Name::RecordNumber),
             (Some(&value), _) => Ok(Name::Constant(value)),
-            (
-                _,
-                Some(Id {
-                    target: Some(target),
-                    ..
-                }),
-            ) => Ok(Name::Point(*target)),
-            (_, Some(_)) => Err(format!(
-                "several points are called `{name}`; give the one meant an `id`"
-            )),
+            (_, Some(id)) => match id.target {
+                Some(target) => Ok(Name::Point(target)),
+                None => Err(format!(
+                    "several points are called `{name}`; give the one meant an `id`"
+                )),
+            },
             (None, None) => {
                 let mut known: Vec<&str> = self
                     .parameters
@@ -224,22 +218,18 @@ impl Scope {
             Formula::Scalar(value) => Ok(Expr::Constant(value.value())),
             Formula::Text(text) => parse(text, &place.key(key)),
         };
-        form.when = Expr::both(
-            block_when
-                .as_ref()
-                .map(|(text, place)| parse(text, place))
-                .transpose()?,
-            point
-                .when
-                .as_ref()
-                .map(|text| parse(text, &place.key("when")))
-                .transpose()?,
-        );
-        form.factor = point
-            .factor
-            .as_ref()
-            .map(|factor| formula(factor, "factor"))
-            .transpose()?;
+        let of_block = match block_when {
+            Some((text, place)) => Some(parse(text, place)?),
+            None => None,
+        };
+        let own = match &point.when {
+            Some(text) => Some(parse(text, &place.key("when"))?),
+            None => None,
+        };
+        form.when = Expr::both(of_block, own);
+        if let Some(factor) = &point.factor {
+            form.factor = Some(formula(factor, "factor")?);
+        }
         for simulated in point
             .simulate
             .iter()

@@ -1,42 +1,40 @@
-//! What can be said of an expression before anything is read.
+//! Constant folding: what can be said of an expression before anything is read.
 
 use super::{Expr, Operator, Position, Reference};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Outlook {
+pub enum Folded {
     /// It needs a value that no reply can give.
-    Never,
-    Fixed(f64),
+    Undefined,
+    Constant(f64),
     /// The device decides.
-    Open,
+    Variable,
 }
 
 impl Expr {
-    pub fn outlook(&self, at: Position) -> Outlook {
+    pub fn fold(&self, at: Position) -> Folded {
         match self {
-            Self::Constant(value) => Outlook::Fixed(*value),
-            Self::CopyNumber => Outlook::Fixed(at.copy.into()),
-            Self::RecordNumber => Outlook::Fixed(at.record.into()),
+            Self::Constant(value) => Folded::Constant(*value),
+            Self::CopyNumber => Folded::Constant(at.copy.into()),
+            Self::RecordNumber => Folded::Constant(at.record.into()),
             Self::Point(reference) | Self::Contains(reference, _) => {
-                open_if(!reference.candidates(at).is_empty())
+                variable_if(!reference.candidates(at).is_empty())
             }
-            Self::Blank(blank) => open_if(blank.zeros().next().is_some()),
-            Self::Abs(inner) => match inner.outlook(at) {
-                Outlook::Fixed(value) => Outlook::Fixed(value.abs()),
+            Self::Blank(blank) => variable_if(blank.zeros().next().is_some()),
+            Self::Abs(inner) => match inner.fold(at) {
+                Folded::Constant(value) => Folded::Constant(value.abs()),
                 other => other,
             },
-            Self::If(parts) => match parts[0].outlook(at) {
-                Outlook::Never => Outlook::Never,
-                Outlook::Fixed(test) => parts[if test != 0.0 { 1 } else { 2 }].outlook(at),
-                Outlook::Open => open_if(
+            Self::If(parts) => match parts[0].fold(at) {
+                Folded::Undefined => Folded::Undefined,
+                Folded::Constant(test) => parts[if test != 0.0 { 1 } else { 2 }].fold(at),
+                Folded::Variable => variable_if(
                     parts[1..]
                         .iter()
-                        .any(|part| part.outlook(at) != Outlook::Never),
+                        .any(|part| part.fold(at) != Folded::Undefined),
                 ),
             },
-            Self::Binary(operator, parts) => {
-                operator.outlook(parts[0].outlook(at), parts[1].outlook(at))
-            }
+            Self::Binary(operator, parts) => operator.fold(parts[0].fold(at), parts[1].fold(at)),
         }
     }
 
@@ -63,21 +61,21 @@ impl Expr {
     }
 }
 
-fn open_if(can_be_known: bool) -> Outlook {
+fn variable_if(can_be_known: bool) -> Folded {
     if can_be_known {
-        Outlook::Open
+        Folded::Variable
     } else {
-        Outlook::Never
+        Folded::Undefined
     }
 }
 
 impl Reference {
     /// The points that it may turn out to mean.
     pub(super) fn candidates(&self, at: Position) -> std::ops::Range<usize> {
-        let only = match self.pick.as_ref().map(|pick| pick.outlook(at)) {
-            Some(Outlook::Open) => return self.target.points(),
-            Some(Outlook::Never) => None,
-            Some(Outlook::Fixed(number)) => self.target.copy(number as usize),
+        let only = match self.pick.as_ref().map(|pick| pick.fold(at)) {
+            Some(Folded::Variable) => return self.target.points(),
+            Some(Folded::Undefined) => None,
+            Some(Folded::Constant(number)) => self.target.copy(number as usize),
             None => self.target.unpicked(at),
         };
         only.map_or(0..0, |point| point..point + 1)
@@ -90,19 +88,21 @@ impl Reference {
 }
 
 impl Operator {
-    fn outlook(self, left: Outlook, right: Outlook) -> Outlook {
-        use Outlook::{Fixed, Never, Open};
+    fn fold(self, left: Folded, right: Folded) -> Folded {
+        use Folded::{Constant, Undefined, Variable};
         let is =
-            |truth: bool, side: Outlook| matches!(side, Fixed(value) if (value != 0.0) == truth);
+            |truth: bool, side: Folded| matches!(side, Constant(value) if (value != 0.0) == truth);
         match (self, left, right) {
-            (Self::Or, ..) if is(true, left) || is(true, right) => Fixed(1.0),
-            (Self::And, ..) if is(false, left) || is(false, right) => Fixed(0.0),
-            (Self::Or, Open, _) | (Self::Or, _, Open) => Open,
-            (_, Never, _) | (_, _, Never) => Never,
-            (_, Fixed(a), Fixed(b)) => self.apply(a, b).map_or(Never, Fixed),
+            (Self::Or, ..) if is(true, left) || is(true, right) => Constant(1.0),
+            (Self::And, ..) if is(false, left) || is(false, right) => Constant(0.0),
+            (Self::Or, Variable, _) | (Self::Or, _, Variable) => Variable,
+            (_, Undefined, _) | (_, _, Undefined) => Undefined,
+            (_, Constant(a), Constant(b)) => self.apply(a, b).map_or(Undefined, Constant),
             // A division by 0, or a bit that no number has.
-            (Self::Divide | Self::Bit, Open, Fixed(b)) => open_if(self.apply(0.0, b).is_some()),
-            _ => Open,
+            (Self::Divide | Self::Bit, Variable, Constant(b)) => {
+                variable_if(self.apply(0.0, b).is_some())
+            }
+            _ => Variable,
         }
     }
 }

@@ -1,13 +1,13 @@
 //! The small language of conditions, factors and counts.
 
 mod blank;
-mod outlook;
+mod fold;
 mod parse;
 
 use std::ops::Range;
 
 pub use blank::{Blank, Blanks};
-pub use outlook::Outlook;
+pub use fold::Folded;
 pub use parse::{parse, parse_test};
 
 /// The points that an `id` stands for: one, or the copies of an array.
@@ -145,16 +145,7 @@ impl Expr {
             Self::Point(reference) => values.number(reference.point(at, values)?),
             Self::Contains(reference, part) => {
                 let text = values.text(reference.point(at, values)?)?;
-                let part = part.chars();
-                let starts_at = |start: usize| {
-                    let mut rest = text[start..].chars().flat_map(char::to_lowercase);
-                    part.clone().all(|wanted| rest.next() == Some(wanted))
-                };
-                Some(
-                    text.char_indices()
-                        .any(|(start, _)| starts_at(start))
-                        .into(),
-                )
+                Some(contains_ignoring_case(text, part).into())
             }
             Self::Blank(blank) => blank.holds(values).map(f64::from),
             Self::Abs(inner) => inner.evaluate(at, values).map(f64::abs),
@@ -185,14 +176,36 @@ impl Expr {
                 if let Some(pick) = &reference.pick {
                     pick.visit_points(at, found);
                 }
-                reference.candidates(at).for_each(found)
+                for point in reference.candidates(at) {
+                    found(point);
+                }
             }
-            Self::Blank(blank) => blank.zeros().for_each(|(point, _)| found(point)),
+            Self::Blank(blank) => {
+                for (point, _) in blank.zeros() {
+                    found(point);
+                }
+            }
             Self::Abs(inner) => inner.visit_points(at, found),
-            Self::Binary(_, parts) => parts.iter().for_each(|part| part.visit_points(at, found)),
-            Self::If(parts) => parts.iter().for_each(|part| part.visit_points(at, found)),
+            Self::Binary(_, parts) => {
+                for part in parts.iter() {
+                    part.visit_points(at, found);
+                }
+            }
+            Self::If(parts) => {
+                for part in parts.iter() {
+                    part.visit_points(at, found);
+                }
+            }
         }
     }
+}
+
+/// `part` is in lower case. This runs at every poll, so it does not allocate.
+fn contains_ignoring_case(text: &str, part: &str) -> bool {
+    text.char_indices().any(|(start, _)| {
+        let mut rest = text[start..].chars().flat_map(char::to_lowercase);
+        part.chars().all(|wanted| rest.next() == Some(wanted))
+    })
 }
 
 impl Operator {

@@ -72,6 +72,14 @@ fn is_word_part(c: char) -> bool {
     c.is_alphanumeric() || c == '_' || c == '.'
 }
 
+fn number(word: &str) -> Option<f64> {
+    let value = match word.strip_prefix("0x") {
+        Some(hex) => u64::from_str_radix(hex, 16).ok()? as f64,
+        None => word.parse().ok()?,
+    };
+    value.is_finite().then_some(value)
+}
+
 impl<'a> Parser<'a> {
     fn expected(&self, what: &str) -> String {
         match self.rest {
@@ -81,12 +89,14 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, symbol: &str) -> bool {
-        let after = self.rest.strip_prefix(symbol);
-        let whole = after
-            .filter(|after| !(symbol.ends_with(is_word_part) && after.starts_with(is_word_part)));
-        whole
-            .inspect(|after| self.rest = after.trim_start())
-            .is_some()
+        let Some(after) = self.rest.strip_prefix(symbol) else {
+            return false;
+        };
+        if symbol.ends_with(is_word_part) && after.starts_with(is_word_part) {
+            return false;
+        }
+        self.rest = after.trim_start();
+        true
     }
 
     fn require(&mut self, symbol: &str) -> Result<(), String> {
@@ -156,13 +166,7 @@ impl<'a> Parser<'a> {
             "" => Err(self.expected("a number or a name")),
             "true" => Ok(Expr::Constant(1.0)),
             "false" => Ok(Expr::Constant(0.0)),
-            word if word.starts_with(|c: char| c.is_ascii_digit() || c == '.') => word
-                .strip_prefix("0x")
-                .map_or_else(
-                    || word.parse().ok(),
-                    |hex| Some(u64::from_str_radix(hex, 16).ok()? as f64),
-                )
-                .filter(|value| value.is_finite())
+            word if word.starts_with(|c: char| c.is_ascii_digit() || c == '.') => number(word)
                 .map(Expr::Constant)
                 .ok_or_else(|| format!("`{word}` is not a number")),
             word if self.take("(") => self.call(word),
@@ -273,9 +277,10 @@ impl<'a> Parser<'a> {
         }
         let first = target.copy(self.bound()?);
         let last = target.copy(self.bound()?);
-        Ok(first
-            .zip(last)
-            .map_or(0..0, |(first, last)| first..last + 1))
+        match (first, last) {
+            (Some(first), Some(last)) => Ok(first..last + 1),
+            _ => Ok(0..0),
+        }
     }
 
     fn bound(&mut self) -> Result<usize, String> {
