@@ -21,7 +21,7 @@ pub struct Args {
 }
 
 /// The scheme of a map's port, and the keys that name its devices.
-fn exhibit(map: &str) -> (&'static str, String) {
+fn scheme_and_keys(map: &str) -> (&'static str, String) {
     match map {
         "seplos-v3" => (
             "rtu+tcp",
@@ -47,7 +47,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         }
         let mut servers = Vec::new();
         for map in builtin::names() {
-            let (scheme, keys) = exhibit(map);
+            let (scheme, keys) = scheme_and_keys(map);
             let endpoint =
                 Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;
             let server = Server::open(endpoint).await.map_err(Failure::device)?;
@@ -69,7 +69,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
             simulators.spawn(server.run(simulated(bus)?));
         }
         let options = daemon::Options {
-            on_ready: Some(Box::new(invite)),
+            on_ready: Some(Box::new(print_addresses)),
             ..daemon::Options::default()
         };
         tokio::select! {
@@ -91,7 +91,7 @@ fn simulated(bus: &config::Bus) -> Result<Bus, Failure> {
     Bus::new(devices.collect(), Settings::new(bus.settings.framing)).map_err(Failure::device)
 }
 
-fn invite(mut address: SocketAddr) {
+fn print_addresses(mut address: SocketAddr) {
     if address.ip().is_unspecified() {
         address.set_ip(match address {
             SocketAddr::V4(_) => std::net::Ipv4Addr::LOCALHOST.into(),

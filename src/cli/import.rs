@@ -94,6 +94,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
         &options,
     )?;
     print(imported.map)?;
-    imported.notes.iter().for_each(tell);
+    for note in &imported.notes {
+        tell(note);
+    }
     Ok(())
 }

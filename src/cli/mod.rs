@@ -157,10 +157,10 @@ pub fn main() -> ExitCode {
         tracing::Level::ERROR
     });
     let logs = logging::start(cli.log_format, level);
-    let outcome = logs
-        .as_ref()
-        .map_err(Failure::device)
-        .and_then(|_| dispatch(cli.command));
+    let outcome = match &logs {
+        Ok(_) => dispatch(cli.command),
+        Err(error) => Err(Failure::device(error)),
+    };
     let (code, problem) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Usage(problem)) => (2, problem),

@@ -12,7 +12,8 @@ pub fn bus(path: &Path, wanted: Option<&str>, settings: Settings) -> Result<Bus,
     let traffic = match wanted {
         _ if buses.is_empty() => return Err(fail("the recording holds no traffic")),
         Some(name) => buses.get(&bus_word(name)).or(buses.get(name)),
-        None => buses.values().next().filter(|_| buses.len() == 1),
+        None if buses.len() == 1 => buses.values().next(),
+        None => None,
     };
     let names = buses
         .keys()

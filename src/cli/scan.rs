@@ -61,12 +61,13 @@ fn list_ports() -> Result<(), Failure> {
         None => [port.node.display().to_string(), String::new()],
     };
     print(table("", ports.iter().map(row)))?;
-    tell(match ports.is_empty() {
-        true => {
-            "no serial port found: plug in the adapter, or give --port tcp://HOST:502 or rtu+tcp://HOST:PORT"
-        }
-        false => "scan one of these serial ports with `cellbus scan --port PORT > cellbus.toml`",
-    });
+    if ports.is_empty() {
+        tell(
+            "no serial port found: plug in the adapter, or give --port tcp://HOST:502 or rtu+tcp://HOST:PORT",
+        );
+    } else {
+        tell("scan one of these serial ports with `cellbus scan --port PORT > cellbus.toml`");
+    }
     Ok(())
 }
 
@@ -77,6 +78,18 @@ fn wait(flag: &str, period: Option<Period>) -> Result<Option<Duration>, Failure>
         ))),
         time => Ok(time),
     }
+}
+
+/// Hidden under a trace, which would scroll it away.
+fn progress_bar(is_traced: bool) -> Result<ProgressBar, Failure> {
+    let style = ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}")
+        .map_err(Failure::device)?;
+    let bar = if is_traced {
+        ProgressBar::hidden()
+    } else {
+        ProgressBar::new(BAR_STEPS)
+    };
+    Ok(bar.with_style(style.progress_chars("=> ")))
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
@@ -92,14 +105,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         timeout: wait("--timeout", args.timeout)?,
         listen: wait("--listen", args.listen)?.unwrap_or_default(),
     };
-    let style = ProgressStyle::with_template("{elapsed:>3} [{bar:24}] {wide_msg}")
-        .map_err(Failure::device)?;
-    let bar = if args.wire.trace {
-        ProgressBar::hidden()
-    } else {
-        ProgressBar::new(BAR_STEPS)
-    };
-    bar.set_style(style.progress_chars("=> "));
+    let bar = progress_bar(args.wire.trace)?;
     let tap = args.wire.tap()?;
     if let Some(tap) = &tap.0 {
         tap.keep_built_in_secrets(BUS_NAME);
@@ -141,7 +147,9 @@ fn report(
 ) -> Result<(), Failure> {
     let failure = findings.failure(scan);
     if failure.is_none() {
-        findings.notes(scan).iter().for_each(tell);
+        for note in findings.notes(scan) {
+            tell(note);
+        }
         print(findings.config(scan, port))?;
     }
     match (ending, failure) {

@@ -23,13 +23,11 @@ pub struct Tapped(pub Option<Arc<Tap>>);
 
 impl Wire {
     pub fn tap(&self) -> Result<Tapped, Failure> {
-        let is_wanted = self.trace || self.record.is_some();
-        Ok(Tapped(
-            is_wanted
-                .then(|| Tap::new(self.trace, self.record.as_deref()))
-                .transpose()?
-                .map(Arc::new),
-        ))
+        if !self.trace && self.record.is_none() {
+            return Ok(Tapped(None));
+        }
+        let tap = Tap::new(self.trace, self.record.as_deref())?;
+        Ok(Tapped(Some(Arc::new(tap))))
     }
 }
 
@@ -42,7 +40,11 @@ impl Tapped {
     /// is not whole fails the command.
     pub fn finish(self, report: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
         let recorded = self.0.map_or(Ok(()), |tap| tap.finish());
-        report().inspect_err(|_| recorded.as_ref().err().into_iter().for_each(tell))?;
+        let reported = report();
+        if let (Err(_), Err(why)) = (&reported, &recorded) {
+            tell(why);
+        }
+        reported?;
         recorded.map_err(Failure::Device)
     }
 }

@@ -98,10 +98,9 @@ pub fn unhex(text: &str) -> Option<Vec<u8>> {
         .filter(|c| !c.is_whitespace())
         .map(|c| Some(c.to_digit(16)? as u8))
         .collect::<Option<_>>()?;
-    digits.len().is_multiple_of(2).then(|| {
-        digits
-            .chunks_exact(2)
-            .map(|pair| pair[0] << 4 | pair[1])
-            .collect()
-    })
+    if !digits.len().is_multiple_of(2) {
+        return None;
+    }
+    let bytes = digits.chunks_exact(2).map(|pair| pair[0] << 4 | pair[1]);
+    Some(bytes.collect())
 }

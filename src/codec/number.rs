@@ -83,17 +83,12 @@ impl Number {
                 let unused = 64 - self.bit_count(bits);
                 Some(Raw::Integer(((pattern << unused) as i64 >> unused).into()))
             }
-            Self::Bcd { .. } => (0..16)
-                .rev()
-                .map(|place| (pattern >> (place * 4)) & 0xF)
-                .try_fold(0, |sum, digit| {
-                    (digit < 10).then(|| sum * 10 + i128::from(digit))
-                })
-                .map(Raw::Integer),
+            Self::Bcd { .. } => from_bcd(pattern).map(Raw::Integer),
             Self::F32 => widen(f32::from_bits(pattern as u32)).map(Raw::Float),
-            Self::F64 => Some(f64::from_bits(pattern))
-                .filter(|value| value.is_finite())
-                .map(Raw::Float),
+            Self::F64 => {
+                let value = f64::from_bits(pattern);
+                value.is_finite().then_some(Raw::Float(value))
+            }
         }
     }
 
@@ -144,15 +139,28 @@ impl Number {
     }
 }
 
+fn from_bcd(pattern: u64) -> Option<i128> {
+    let mut value = 0;
+    for place in (0..16).rev() {
+        let digit = (pattern >> (place * 4)) & 0xF;
+        if digit > 9 {
+            return None;
+        }
+        value = value * 10 + i128::from(digit);
+    }
+    Some(value)
+}
+
 /// The double that prints as this single does: 3.3, not 3.299999952316284.
 fn widen(single: f32) -> Option<f64> {
     widen_by_rounding(single).or_else(|| widen_by_printing(single))
 }
 
 fn widen_by_printing(single: f32) -> Option<f64> {
-    single
-        .is_finite()
-        .then(|| ryu::Buffer::new().format_finite(single).parse().ok())?
+    if !single.is_finite() {
+        return None;
+    }
+    ryu::Buffer::new().format_finite(single).parse().ok()
 }
 
 /// Several times faster, for sizes from about 0.0001 to 16 million, where its products are exact.

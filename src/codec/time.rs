@@ -68,12 +68,12 @@ impl Layout {
             return;
         };
         let time = Offset::UTC.to_datetime(moment);
-        let year = time.year()
-            - if self.letters.contains(&b'Y') {
-                0
-            } else {
-                2000
-            };
+        let first_year = if self.letters.contains(&b'Y') {
+            0
+        } else {
+            2000
+        };
+        let year = time.year() - first_year;
         for (byte, letter) in bytes.iter_mut().zip(&self.letters) {
             *byte = match letter {
                 b'Y' => (year >> 8) as u8,

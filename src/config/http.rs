@@ -77,27 +77,19 @@ pub fn settings(
     folder: &Path,
     warnings: &mut Vec<String>,
 ) -> Result<Http, Problem> {
-    let listen = file
-        .listen
-        .as_deref()
-        .map(Http::parse_listen)
-        .transpose()
-        .map_err(|why| place.key("listen").problem(why))?;
-    let listen = listen.unwrap_or(Http::DEFAULT_LISTEN);
-    let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
-    let token = |path, key| {
-        in_folder(path)
-            .map(|path| Token::read(&path, key, place))
-            .transpose()
+    let listen = match &file.listen {
+        Some(text) => Http::parse_listen(text).map_err(|why| place.key("listen").problem(why))?,
+        None => Http::DEFAULT_LISTEN,
     };
-    let (token, command_token) = (
-        token(&file.token_file, "token_file")?,
-        token(&file.command_token_file, "command_token_file")?,
-    );
-    if token
-        .as_ref()
-        .zip(command_token.as_ref())
-        .is_some_and(|(read, command)| read.matches(&command.0))
+    let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
+    let read_token = |path, key| match in_folder(path) {
+        Some(path) => Token::read(&path, key, place).map(Some),
+        None => Ok(None),
+    };
+    let token = read_token(&file.token_file, "token_file")?;
+    let command_token = read_token(&file.command_token_file, "command_token_file")?;
+    if let (Some(read), Some(command)) = (&token, &command_token)
+        && read.matches(&command.0)
     {
         warnings.push(
             "`token_file` and `command_token_file` hold the same token, so every reader can send commands"

@@ -24,6 +24,26 @@ pub fn map_source(name: &str, folder: &Path) -> Result<Source, Problem> {
     })
 }
 
+fn address_sheet(
+    device: &DeviceFile,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Source>, Problem> {
+    let Some(path) = &device.addresses else {
+        return Ok(None);
+    };
+    if path == builtin::MADE_UP
+        && let Some(sheet) = builtin::made_up_sheet(&device.map)
+    {
+        let name = &device.name;
+        warnings.push(format!(
+            "`{name}` uses made-up addresses, which fit only the simulator"
+        ));
+        return Ok(Some(sheet));
+    }
+    Source::read(&folder.join(path)).map(Some)
+}
+
 pub struct Compiled {
     pub map: Arc<Map>,
     /// The labels of its points.
@@ -61,28 +81,11 @@ impl Maps {
         let key = format!("{:?}", (&device.map, &device.addresses, &options));
         if !self.compiled.contains_key(&key) {
             let used_here = |problem: Problem| {
-                problem.followed_by(
-                    &place
-                        .key("map")
-                        .problem(format_args!("device `{}` cannot use its map", device.name)),
-                )
+                let message = format!("device `{}` cannot use its map", device.name);
+                problem.followed_by(&place.key("map").problem(message))
             };
             let source = map_source(&device.map, folder).map_err(used_here)?;
-            let sheet =
-                device
-                    .addresses
-                    .as_ref()
-                    .map(|path| match builtin::made_up_sheet(&device.map) {
-                        Some(sheet) if path == builtin::MADE_UP => {
-                            warnings.push(format!(
-                                "`{}` uses made-up addresses, which fit only the simulator",
-                                device.name
-                            ));
-                            Ok(sheet)
-                        }
-                        _ => Source::read(&folder.join(path)),
-                    });
-            options.sheet = sheet.transpose().map_err(used_here)?;
+            options.sheet = address_sheet(device, folder, warnings).map_err(used_here)?;
             let map = Arc::new(Map::compile(&source, &options).map_err(used_here)?);
             self.points += map.points.len();
             if self.points > MAX_COMPILED_POINTS {

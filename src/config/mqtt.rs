@@ -84,20 +84,24 @@ fn parse_url(text: &str) -> Result<Url, &'static str> {
     let (credentials, address) = rest.rsplit_once('@').unwrap_or(("", rest));
     let (username, password) = credentials.split_once(':').unwrap_or((credentials, ""));
     let decode = |part: &str| match percent_decode_str(part).decode_utf8() {
-        Ok(part) => Ok(Some(part.into_owned()).filter(|part| !part.is_empty())),
+        Ok(part) if part.is_empty() => Ok(None),
+        Ok(part) => Ok(Some(part.into_owned())),
         Err(_) => Err("the credentials in `url` are not UTF-8; write a `%` in them as `%25`"),
     };
     let (host, port) = split_address(address.trim_end_matches('/'))
         .filter(|(host, _)| !host.contains(['?', '#']))
         .ok_or("`url` has no valid host; write it like mqtt://host:1883 or mqtt://[::1]:1883")?;
-    let port = port
-        .unwrap_or(Ok(default_port))
-        .ok()
-        .filter(|&port| port > 0);
+    let port = match port {
+        None => default_port,
+        Some(Ok(port)) if port > 0 => port,
+        Some(_) => {
+            return Err("`url` must end with the host, or with a port number from 1 to 65535");
+        }
+    };
     Ok(Url {
         is_tls,
         host: host.trim_matches(['[', ']']).into(),
-        port: port.ok_or("`url` must end with the host, or with a port number from 1 to 65535")?,
+        port,
         username: decode(username)?,
         password: decode(password)?,
     })
@@ -126,40 +130,52 @@ fn prefix(text: &str, key: &str, place: &Place) -> Result<String, Problem> {
     Ok(text)
 }
 
-pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, Problem> {
-    let url = parse_url(&file.url).map_err(|why| place.key("url").problem(why))?;
-    let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
-    let given_twice = |key: &str| {
-        place.key(key).problem(format_args!(
-            "`{key}` repeats what `url` already holds; keep one of them"
-        ))
-    };
-    let username = match (url.username, &file.username) {
-        (Some(_), Some(_)) => return Err(given_twice("username")),
-        (in_url, own) => in_url
-            .or(own.clone())
-            .map(|name| checked(&name, "username", place))
-            .transpose()?,
-    };
-    let password = match (url.password, in_folder(&file.password_file)) {
-        (Some(_), Some(_)) => return Err(given_twice("password_file")),
-        (None, Some(path)) => Some(read_secret(&path, "password_file", place)?),
-        (in_url, None) => in_url,
-    };
-    match &password {
-        Some(_) if username.is_none() => return Err(place.problem("a password needs a `username`")),
-        Some(password) if password.len() > u16::MAX.into() => {
-            return Err(place
-                .key("password_file")
-                .problem("the password is longer than MQTT allows"));
-        }
-        _ => {}
+fn given_twice(key: &str, place: &Place) -> Problem {
+    place.key(key).problem(format_args!(
+        "`{key}` repeats what `url` already holds; keep one of them"
+    ))
+}
+
+fn username(url: &Url, file: &MqttFile, place: &Place) -> Result<Option<String>, Problem> {
+    match (&url.username, &file.username) {
+        (Some(_), Some(_)) => Err(given_twice("username", place)),
+        (Some(name), None) | (None, Some(name)) => checked(name, "username", place).map(Some),
+        (None, None) => Ok(None),
     }
-    let identity = match (
-        in_folder(&file.tls_cert_file),
-        in_folder(&file.tls_key_file),
-    ) {
-        (Some(certificate), Some(key)) => Some((certificate, key)),
+}
+
+fn password(
+    url: &Url,
+    file: &MqttFile,
+    place: &Place,
+    folder: &Path,
+) -> Result<Option<Password>, Problem> {
+    let key = "password_file";
+    let password = match (&url.password, &file.password_file) {
+        (Some(_), Some(_)) => return Err(given_twice(key, place)),
+        (Some(password), None) => password.clone(),
+        (None, Some(path)) => read_secret(&folder.join(path), key, place)?,
+        (None, None) => return Ok(None),
+    };
+    if url.username.is_none() && file.username.is_none() {
+        return Err(place.problem("a password needs a `username`"));
+    }
+    if password.len() > u16::MAX.into() {
+        return Err(place
+            .key(key)
+            .problem("the password is longer than MQTT allows"));
+    }
+    Ok(Some(Password(password)))
+}
+
+fn tls(
+    url: &Url,
+    file: &MqttFile,
+    place: &Place,
+    folder: &Path,
+) -> Result<Option<MqttTls>, Problem> {
+    let identity = match (&file.tls_cert_file, &file.tls_key_file) {
+        (Some(certificate), Some(key)) => Some((folder.join(certificate), folder.join(key))),
         (None, None) => None,
         _ => {
             return Err(
@@ -167,12 +183,23 @@ pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, P
             );
         }
     };
-    let authorities = in_folder(&file.tls_ca_file);
+    let authorities = file.tls_ca_file.as_ref().map(|path| folder.join(path));
     if !url.is_tls && (authorities.is_some() || identity.is_some()) {
         return Err(place
             .key("url")
             .problem("the `tls_` keys need a `url` that starts with mqtts://"));
     }
+    Ok(url.is_tls.then_some(MqttTls {
+        authorities,
+        identity,
+    }))
+}
+
+pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, Problem> {
+    let url = parse_url(&file.url).map_err(|why| place.key("url").problem(why))?;
+    let username = username(&url, file, place)?;
+    let password = password(&url, file, place, folder)?;
+    let tls = tls(&url, file, place, folder)?;
     let discovery_prefix = prefix(
         file.discovery_prefix.as_deref().unwrap_or("homeassistant"),
         "discovery_prefix",
@@ -187,12 +214,9 @@ pub fn settings(file: &MqttFile, place: &Place, folder: &Path) -> Result<Mqtt, P
     Ok(Mqtt {
         host: url.host,
         port: url.port,
-        tls: url.is_tls.then_some(MqttTls {
-            authorities,
-            identity,
-        }),
+        tls,
         username,
-        password: password.map(Password),
+        password,
         client_id: file
             .client_id
             .as_ref()

@@ -15,9 +15,9 @@ pub enum Port {
 
 /// The host, and the port number if there is one. `None` if the host is not valid.
 pub(super) fn split_address(address: &str) -> Option<(&str, Option<Result<u16, ParseIntError>>)> {
-    let (host, port) = match address.rsplit_once(':').filter(|_| !address.ends_with(']')) {
-        Some((host, port)) => (host, Some(port.parse())),
-        None => (address, None),
+    let (host, port) = match address.rsplit_once(':') {
+        Some((host, port)) if !address.ends_with(']') => (host, Some(port.parse())),
+        _ => (address, None),
     };
     let bare_ipv6 = host.contains(':') && !host.starts_with('[');
     let has_stray = host.contains(|c: char| c.is_whitespace() || c == '/' || c == '@');

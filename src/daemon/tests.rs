@@ -49,9 +49,10 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
     let is_stuck = Arc::new(AtomicBool::new(false));
     let hangs = is_stuck.clone();
     let receiver = Receiver::with_dial(bus.settings.clone(), move || {
-        match hangs.load(Ordering::SeqCst) {
-            true => Box::pin(std::future::pending()),
-            false => Box::pin(async { Err(LinkError::new("unplugged")) }),
+        if hangs.load(Ordering::SeqCst) {
+            Box::pin(std::future::pending())
+        } else {
+            Box::pin(async { Err(LinkError::new("unplugged")) })
         }
     });
     let (_control, control) = mpsc::channel(1);

@@ -36,7 +36,10 @@ pub struct Turns {
 }
 
 /// Ends when dropped.
-pub struct Turn(&'static Turns, OsString);
+pub struct Turn {
+    turns: &'static Turns,
+    key: OsString,
+}
 
 impl Turns {
     pub const fn new() -> Self {
@@ -57,12 +60,9 @@ impl Turns {
         let waited = self
             .freed
             .wait_timeout_while(self.taken(), limit, |taken| taken.contains(&key));
-        let is_ours = waited
-            .unwrap_or_else(PoisonError::into_inner)
-            .0
-            .insert(key.clone());
-        if is_ours {
-            Ok(Turn(self, key))
+        let (mut taken, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        if taken.insert(key.clone()) {
+            Ok(Turn { turns: self, key })
         } else {
             Err(io::ErrorKind::TimedOut.into())
         }
@@ -79,8 +79,8 @@ impl Turns {
 
 impl Drop for Turn {
     fn drop(&mut self) {
-        self.0.taken().remove(&self.1);
-        self.0.freed.notify_all();
+        self.turns.taken().remove(&self.key);
+        self.turns.freed.notify_all();
     }
 }
 

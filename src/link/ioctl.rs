@@ -32,19 +32,18 @@ fn call(port: &impl AsRawFd, request: libc::Ioctl, argument: &mut Argument) -> i
 }
 
 fn serial_rs485(rs485: Rs485) -> Argument {
+    let mut flags = SER_RS485_ENABLED;
+    if rs485.rts_on_send {
+        flags |= SER_RS485_RTS_ON_SEND;
+    } else {
+        flags |= SER_RS485_RTS_AFTER_SEND;
+    }
+    if rs485.receive_while_sending {
+        flags |= SER_RS485_RX_DURING_TX;
+    }
     let mut argument = Argument::default();
     argument.0[..3].copy_from_slice(&[
-        SER_RS485_ENABLED
-            | if rs485.rts_on_send {
-                SER_RS485_RTS_ON_SEND
-            } else {
-                SER_RS485_RTS_AFTER_SEND
-            }
-            | if rs485.receive_while_sending {
-                SER_RS485_RX_DURING_TX
-            } else {
-                0
-            },
+        flags,
         rs485.delay_before_send.as_micros().div_ceil(1000) as u32,
         rs485.delay_after_send.as_micros().div_ceil(1000) as u32,
     ]);

@@ -113,10 +113,8 @@ impl Receiver {
     }
 
     pub async fn open(&mut self) -> Result<(), LinkError> {
-        if let Some((_, error)) = self
-            .failure
-            .as_ref()
-            .filter(|(at, _)| now() < *at + REOPEN_PAUSE)
+        if let Some((failed_at, error)) = &self.failure
+            && now() < *failed_at + REOPEN_PAUSE
         {
             return Err(error.clone());
         }
@@ -152,7 +150,9 @@ impl Receiver {
     /// Whether opening afresh could cure a long silence: only for a socket, whose peer may be gone without
     /// a word. A serial port's path is checked instead, and if it now leads elsewhere the port is lost.
     pub fn may_be_dead(&mut self) -> bool {
-        self.route.iter_mut().for_each(Route::doubt);
+        if let Some(route) = &mut self.route {
+            route.start_check();
+        }
         !self.settings.port.is_serial()
     }
 
@@ -161,10 +161,8 @@ impl Receiver {
     pub async fn receive(&mut self, deadline: Instant, exact: bool) -> Result<bool, LinkError> {
         let mut armed = false;
         let received = poll_fn(|context| {
-            if self
-                .route
-                .as_mut()
-                .is_some_and(|route| route.has_moved(context))
+            if let Some(route) = &mut self.route
+                && route.has_moved(context)
             {
                 return Poll::Ready(Err(io::ErrorKind::NotFound.into()));
             }

@@ -30,8 +30,8 @@ impl Route {
         }
     }
 
-    /// Starts a check, unless there has just been one.
-    pub fn doubt(&mut self) {
+    /// Does nothing if there has just been one.
+    pub fn start_check(&mut self) {
         if matches!(self.check, Check::NotBefore(time) if now() >= time) {
             self.check = Check::Running(Box::pin(serial::has_moved(
                 self.path.clone(),

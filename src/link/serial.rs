@@ -17,7 +17,7 @@ use crate::config::{BusSettings, Line, Mode};
 use crate::map::Parity;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
-const EXIT_PATIENCE: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Paths that are being followed.
 static PATHS: Turns = Turns::new();
@@ -116,7 +116,7 @@ impl AsyncWrite for Tty {
 
 /// Gives dropped ports a moment to close before the process ends: a pty would stay marked as in use.
 pub fn wait_for_closes() {
-    NODES.wait_for_all(EXIT_PATIENCE);
+    NODES.wait_for_all(EXIT_TIMEOUT);
 }
 
 fn follow(path: &Path, deadline: Instant) -> io::Result<PathBuf> {
@@ -183,7 +183,9 @@ fn open_raw(path: &Path, line: Line) -> Result<SerialStream, LinkError> {
 
 /// For a program with only this port, which may block.
 pub fn open_serial(path: &Path, line: Line) -> Result<SerialStream, LinkError> {
-    open_raw(path, line).inspect(|stream| drop(ioctl::prefer_low_latency(stream)))
+    let stream = open_raw(path, line)?;
+    let _ = ioctl::prefer_low_latency(&stream);
+    Ok(stream)
 }
 
 fn explain(path: &Path, error: &tokio_serial::Error) -> String {

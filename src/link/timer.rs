@@ -34,7 +34,7 @@ impl Timer {
         };
         Self {
             coarse: Box::pin(tokio::time::sleep(Duration::ZERO)),
-            fine: fine.then(create).flatten(),
+            fine: if fine { create() } else { None },
             fine_deadline: None,
         }
     }
@@ -51,13 +51,13 @@ impl Timer {
             };
             rustix::time::timerfd_settime(timer, TimerfdTimerFlags::empty(), &value).ok()
         };
-        self.fine_deadline = self
-            .fine
-            .as_ref()
-            .filter(|_| exact)
-            .and_then(arm)
-            .map(|_| deadline);
-        if self.fine_deadline.is_none() {
+        if exact
+            && let Some(timer) = &self.fine
+            && arm(timer).is_some()
+        {
+            self.fine_deadline = Some(deadline);
+        } else {
+            self.fine_deadline = None;
             self.coarse.as_mut().reset(deadline.into());
         }
     }

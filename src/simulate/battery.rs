@@ -39,18 +39,17 @@ pub struct Extremes {
 impl Extremes {
     fn of(count: u32, value: impl Fn(u32) -> f64) -> Self {
         let count = count.max(1);
-        let start = Self {
+        let mut extremes = Self {
             min: f64::INFINITY,
             max: f64::NEG_INFINITY,
             mean: 0.0,
         };
-        (1..=count)
-            .map(value)
-            .fold(start, |Self { min, max, mean }, value| Self {
-                min: min.min(value),
-                max: max.max(value),
-                mean: mean + value / f64::from(count),
-            })
+        for value in (1..=count).map(value) {
+            extremes.min = extremes.min.min(value);
+            extremes.max = extremes.max.max(value);
+            extremes.mean += value / f64::from(count);
+        }
+        extremes
     }
 }
 
@@ -81,13 +80,11 @@ impl Battery {
     /// In ohms.
     pub fn resistance(&self, cell: u32) -> f64 {
         let sound = DROP_AT_FULL_RATE * self.nominal_cell_voltage / self.capacity;
-        let weak = cell == self.weak_cell();
-        sound
-            * if weak {
-                WEAK_RESISTANCE
-            } else {
-                1.0 + 0.05 * self.scatter(Variation::Resistance, cell)
-            }
+        if cell == self.weak_cell() {
+            sound * WEAK_RESISTANCE
+        } else {
+            sound * (1.0 + 0.05 * self.scatter(Variation::Resistance, cell))
+        }
     }
 
     pub fn state_of_health(&self) -> f64 {

@@ -3,6 +3,7 @@
 mod period;
 mod place;
 mod spelling;
+mod unicode;
 
 use std::fs::File;
 use std::io::Read;
@@ -15,6 +16,7 @@ use serde::de::DeserializeOwned;
 pub use period::Period;
 pub use place::Place;
 pub use spelling::{escape_controls, parse_address, parse_units, suggest};
+pub use unicode::{NotUnicode, decode_unicode};
 
 pub const MAX_FILE_BYTES: u64 = 8 << 20;
 /// Each table costs the TOML parser about a kilobyte, so size alone does not bound memory.
@@ -69,13 +71,8 @@ impl Source {
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Problem> {
-        if self
-            .text
-            .bytes()
-            .filter(|byte| b"{[.".contains(byte))
-            .count()
-            > MAX_STRUCTURE_MARKS
-        {
+        let marks = self.text.bytes().filter(|byte| b"{[.".contains(byte));
+        if marks.count() > MAX_STRUCTURE_MARKS {
             return Err(Problem::new(format_args!(
                 "{}: too many tables, arrays and dotted keys; the limit is {MAX_STRUCTURE_MARKS}",
                 self.name
@@ -149,13 +146,12 @@ fn may_hold_password(line: &str) -> bool {
 
 /// A message about a value of the wrong type quotes it.
 fn without_credentials(message: &str) -> String {
-    match message
-        .rsplit_once('@')
-        .and_then(|(before, after)| Some((before.split_once('"')?.0, after)))
+    if let Some((before, after)) = message.rsplit_once('@')
+        && let Some((before, _)) = before.split_once('"')
     {
-        Some((before, after)) => format!("{before}\"...@{after}"),
-        None => message.into(),
+        return format!("{before}\"...@{after}");
     }
+    message.into()
 }
 
 /// Reads a file, refusing one past the size limit without reading it whole.
@@ -172,39 +168,6 @@ pub fn read_bounded(path: &Path) -> Result<Vec<u8>, Problem> {
         )));
     }
     Ok(bytes)
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub struct NotUnicode {
-    pub line: usize,
-}
-
-/// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
-pub fn decode_unicode(bytes: &[u8]) -> Result<String, NotUnicode> {
-    let (encoding, mark) = encoding_rs::Encoding::for_bom(bytes).unwrap_or_else(|| {
-        // Without a mark, UTF-16 shows by the zero half of its ASCII characters.
-        let zeros = |from: usize| {
-            bytes
-                .iter()
-                .skip(from)
-                .step_by(2)
-                .filter(|&&byte| byte == 0)
-                .count()
-        };
-        match (zeros(0), zeros(1)) {
-            (_, odd) if odd * 8 > bytes.len() => (encoding_rs::UTF_16LE, 0),
-            (even, _) if even * 8 > bytes.len() => (encoding_rs::UTF_16BE, 0),
-            _ => (encoding_rs::UTF_8, 0),
-        }
-    });
-    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    if damaged {
-        let good = text.split('\u{fffd}').next().unwrap_or_default();
-        return Err(NotUnicode {
-            line: good.matches('\n').count() + 1,
-        });
-    }
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
 #[cfg(test)]

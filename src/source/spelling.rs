@@ -98,15 +98,15 @@ pub fn escape_controls(text: &str) -> Cow<'_, str> {
     if !text.contains(disruptive) {
         return text.into();
     }
-    text.chars()
-        .map(|c| {
-            if disruptive(c) {
-                c.escape_default().to_string()
-            } else {
-                c.into()
-            }
-        })
-        .collect()
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        if disruptive(c) {
+            escaped.extend(c.escape_default());
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped.into()
 }
 
 #[cfg(test)]

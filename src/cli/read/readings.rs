@@ -2,6 +2,7 @@
 
 use crate::cli::table::table;
 use crate::codec::{BaseUnit, tidy};
+use crate::map::Series;
 use crate::publish::api::{self, Quality};
 use crate::source::escape_controls;
 use crate::store::Device;
@@ -17,42 +18,18 @@ pub fn readings(stored: &Device, all: bool) -> String {
         device.bus,
         if device.up { "up" } else { "down" }
     );
+    let points = match &device.points {
+        Some(points) if device.up => &points[..],
+        _ => &[],
+    };
     let mut rows = Vec::new();
     let mut hidden = 0;
-    for (point, (_, series)) in device
-        .points
-        .iter()
-        .flatten()
-        .zip(stored.catalog.all())
-        .filter(|_| device.up)
-    {
-        let is_flag = series.is_alarm() || series.label("state").is_some();
-        let is_dull = point.quality == Quality::Missing
-            || (is_flag && point.value == Some(0.0))
-            || (point.derived && (series.counter || !series.labels.is_empty()));
-        if is_dull && !all {
+    for (point, (_, series)) in points.iter().zip(stored.catalog.all()) {
+        if all || !is_hidden_by_default(point, series) {
+            rows.push([name(series), value(point, series)]);
+        } else {
             hidden += 1;
-            continue;
         }
-        let value = match (&point.text, point.value) {
-            (Some(text), _) => text.clone(),
-            (_, Some(value)) if series.unit == BaseUnit::Ratio => {
-                format!("{} %", tidy(value * 100.0, 0.0))
-            }
-            (_, Some(value)) => format!("{value} {}", series.unit.symbol()),
-            (_, None) => format!("({:?})", point.quality).to_lowercase(),
-        };
-        let label = |(name, value): &(std::sync::Arc<str>, Box<str>)| {
-            if point.name.ends_with(&**name) {
-                format!(" {value}")
-            } else {
-                format!(" {name}={value}")
-            }
-        };
-        rows.push([
-            point.name.clone() + &series.labels.iter().map(label).collect::<String>(),
-            value,
-        ]);
     }
     let foot = if hidden > 0 {
         format!("  ({hidden} more points, such as inactive alarms: --all shows them)\n")
@@ -60,4 +37,34 @@ pub fn readings(stored: &Device, all: bool) -> String {
         String::new()
     };
     format!("{}\n{}{foot}", escape_controls(&head), table("  ", rows))
+}
+
+fn is_hidden_by_default(point: &api::Point, series: &Series) -> bool {
+    let is_flag = series.is_alarm() || series.label("state").is_some();
+    point.quality == Quality::Missing
+        || (is_flag && point.value == Some(0.0))
+        || (point.derived && (series.counter || !series.labels.is_empty()))
+}
+
+fn name(series: &Series) -> String {
+    let mut name = series.name.to_string();
+    for (label, value) in &series.labels {
+        if series.name.ends_with(&**label) {
+            name += &format!(" {value}");
+        } else {
+            name += &format!(" {label}={value}");
+        }
+    }
+    name
+}
+
+fn value(point: &api::Point, series: &Series) -> String {
+    match (&point.text, point.value) {
+        (Some(text), _) => text.clone(),
+        (_, Some(value)) if series.unit == BaseUnit::Ratio => {
+            format!("{} %", tidy(value * 100.0, 0.0))
+        }
+        (_, Some(value)) => format!("{value} {}", series.unit.symbol()),
+        (_, None) => format!("({:?})", point.quality).to_lowercase(),
+    }
 }

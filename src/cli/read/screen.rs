@@ -52,11 +52,10 @@ impl Screen {
         let time = Timestamp::now();
         let output = match self.manner {
             Manner::InPlace => {
-                let size = rustix::termios::tcgetwinsize(io::stdout())
-                    .ok()
-                    .filter(|size| size.ws_row > 0);
-                let (rows, columns) =
-                    size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
+                let (rows, columns) = match rustix::termios::tcgetwinsize(io::stdout()) {
+                    Ok(size) if size.ws_row > 0 => (size.ws_row.into(), size.ws_col.into()),
+                    _ => (24, 80),
+                };
                 let start = if self.shown.is_none() { CLEAR_ALL } else { "" };
                 start.to_owned()
                     + &redrawn(&format!("{time:.0}, Ctrl-C stops\n{text}"), rows, columns)
@@ -73,7 +72,8 @@ impl Screen {
         });
         match writing.await.map_err(Failure::device)? {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
-            written => Ok(written.map(|()| true)?),
+            Err(error) => Err(error.into()),
+            Ok(()) => Ok(true),
         }
     }
 }

@@ -84,7 +84,7 @@ impl Fixture {
             Reading::good(new, Default::default())
         });
         state.up = true;
-        state.revision = state.revision + 1;
+        state.revision += 1;
     }
 
     fn fill(&self) {

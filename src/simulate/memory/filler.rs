@@ -7,7 +7,7 @@ use super::Traits;
 use super::script::{Origin, Script};
 use super::values::Snapshot;
 use crate::codec::{BaseUnit as B, Encoding, Order, Raw};
-use crate::map::{Assumed, Point};
+use crate::map::{Assumed, Map, Point, Series};
 use crate::simulate::Battery;
 
 /// 1 January 2025.
@@ -15,43 +15,55 @@ const SOME_DATE: f64 = 1_735_689_600.0;
 
 pub fn fill(script: &mut Script) {
     let map = script.map.clone();
-    let mut image = vec![0; map.image_size];
-    let mut holds = |point: &Point, value: f64| {
-        point.encode(value, &mut image, Order::BIG);
-        let allowance = point.form.scale.resolution().max(value.abs() * 1e-6);
-        point
-            .decode(&image, Order::BIG)
-            .is_some_and(|read| (read - value).abs() < allowance)
-    };
-    let mut conditional: BTreeMap<usize, Vec<&Point>> = BTreeMap::new();
+    let mut scratch = vec![0; map.image_size];
     for (index, point) in map.points.iter().enumerate() {
         if script.origins[index] == Origin::Blank && !point.is_text() {
             let value = candidates(point, index, &script.battery)
                 .into_iter()
-                .find(|&value| holds(point, value));
+                .find(|&value| can_hold(point, value, &mut scratch));
             script.origins[index] = value.map_or(Origin::Blank, Origin::Filler);
         }
+    }
+    satisfy_conditions(script, &map, &mut scratch);
+}
+
+/// Whether the value reads back from the point's bytes.
+fn can_hold(point: &Point, value: f64, image: &mut [u8]) -> bool {
+    point.encode(value, image, Order::BIG);
+    let allowance = point.form.scale.resolution().max(value.abs() * 1e-6);
+    point
+        .decode(image, Order::BIG)
+        .is_some_and(|read| (read - value).abs() < allowance)
+}
+
+/// By point, those whose `when` depends on it.
+fn dependents(map: &Map) -> BTreeMap<usize, Vec<&Point>> {
+    let mut dependents: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for point in &map.points {
         if let Some(when) = &point.form.when {
             when.visit_points(point.position, &mut |needed| {
-                conditional.entry(needed).or_default().push(point)
+                dependents.entry(needed).or_default().push(point)
             });
         }
     }
+    dependents
+}
 
-    // A count, a mask or a flag gets the value under which the most points can be published.
-    conditional.retain(|&index, _| {
-        matches!(script.origins[index], Origin::Blank | Origin::Filler(_))
-            && !map.points[index].is_text()
-    });
-    let usual: Vec<_> = conditional
-        .keys()
-        .map(|&index| std::mem::replace(&mut script.origins[index], Origin::Undecided))
-        .collect();
+/// Gives a count, a mask or a flag the value under which the most points can be published.
+fn satisfy_conditions(script: &mut Script, map: &Map, scratch: &mut [u8]) {
+    let mut undecided = Vec::new();
+    for (index, dependents) in dependents(map) {
+        let usual = script.origins[index];
+        if matches!(usual, Origin::Blank | Origin::Filler(_)) && !map.points[index].is_text() {
+            script.origins[index] = Origin::Undecided;
+            undecided.push((index, dependents, usual));
+        }
+    }
     let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
-    for ((index, dependents), usual) in conditional.into_iter().zip(usual) {
+    for (index, dependents, usual) in undecided {
         let others = [0.0, script.battery.cells.into()].into_iter().chain(masks);
         let others = others
-            .filter(|&value| holds(&map.points[index], value))
+            .filter(|&value| can_hold(&map.points[index], value, scratch))
             .map(Origin::Filler);
         let best = [usual].into_iter().chain(others).min_by_key(|&origin| {
             script.origins[index] = origin;
@@ -78,20 +90,13 @@ fn candidates(point: &Point, index: usize, battery: &Battery) -> Vec<f64> {
         return vec![value];
     }
     let is_bit = form.flag || point.bits.is_some_and(|bits| bits.count == 1);
-    if point
-        .series
-        .as_ref()
-        .is_some_and(|series| series.is_alarm())
-    {
-        return Vec::new();
-    } else if let Some(code) = point.equals {
-        return if form.codes.first() == Some(&code) {
-            vec![1.0]
-        } else {
-            Vec::new()
-        };
-    } else if is_bit {
-        return Vec::new();
+    let is_alarm = point.series.as_ref().is_some_and(Series::is_alarm);
+    match point.equals {
+        _ if is_alarm => return Vec::new(),
+        Some(code) if form.codes.first() == Some(&code) => return vec![1.0],
+        Some(_) => return Vec::new(),
+        None if is_bit => return Vec::new(),
+        None => {}
     }
     let middle = form.valid.map(|[low, high]| (low + high) / 2.0);
     // Neighbours differ, so that a value read from the wrong address shows.

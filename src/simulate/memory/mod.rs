@@ -17,7 +17,7 @@ pub use script::Script;
 use super::{Memory, Style};
 use crate::codec::{Encoding, First, Number, Order, Raw, encode_text};
 use crate::map::{Map, Orders, Point, Read, Table};
-use values::{Content, Held, Snapshot};
+use values::{Content, Pinned, Snapshot};
 
 /// Repeated to fill each `secret` range, so that a leak is easy to search for.
 pub const MADE_UP_PASSWORD: &str = "SESAME";
@@ -75,7 +75,7 @@ impl Traits {
 pub struct BatteryMemory {
     script: Arc<Script>,
     traits: Traits,
-    pins: BTreeMap<usize, Held>,
+    pins: BTreeMap<usize, Pinned>,
     /// The latest write to each place, oldest first.
     written: Vec<(Read, Vec<u8>)>,
     image: Vec<u8>,
@@ -195,7 +195,9 @@ impl BatteryMemory {
     /// The spans that a read touches, with their bytes.
     fn spans(map: &Map, read: Read) -> impl Iterator<Item = (usize, Range<usize>)> {
         let wanted = bytes_of(map, read);
-        (map.spans.iter().enumerate())
+        map.spans
+            .iter()
+            .enumerate()
             .filter(move |(_, span)| span.read.table == read.table)
             .map(|(index, span)| (index, bytes_of(map, span.read)))
             .filter(move |(_, bytes)| !shared(bytes, &wanted).is_empty())
@@ -206,7 +208,10 @@ impl BatteryMemory {
         let mut served: Vec<_> = match self.traits.gaps {
             Gaps::Zero => return true,
             Gaps::Strict => Self::spans(map, read).map(|(_, bytes)| bytes).collect(),
-            Gaps::Blocks => (map.blocks.iter().filter(|block| block.table == read.table))
+            Gaps::Blocks => map
+                .blocks
+                .iter()
+                .filter(|block| block.table == read.table)
                 .map(|block| {
                     bytes_between(map, read.table, *block.range.start(), *block.range.end())
                 })
@@ -220,14 +225,13 @@ impl BatteryMemory {
         served.extend(written.map(|(place, _)| bytes_of(map, *place)));
         served.sort_by_key(|bytes| bytes.start);
         let wanted = bytes_of(map, read);
-        let reach = |reach: usize, bytes: &Range<usize>| {
-            if bytes.start <= reach {
-                reach.max(bytes.end)
-            } else {
-                reach
+        let mut served_until = wanted.start;
+        for bytes in served {
+            if bytes.start <= served_until {
+                served_until = served_until.max(bytes.end);
             }
-        };
-        served.iter().fold(wanted.start, reach) >= wanted.end
+        }
+        served_until >= wanted.end
     }
 }
 
@@ -266,9 +270,10 @@ impl Memory for BatteryMemory {
             }
             // Two blocks may map different bits of one register.
             for byte in shared(&bytes, &wanted) {
-                let old = &mut data[byte - wanted.start];
                 let new = self.image[place.start + byte - bytes.start];
-                *old = if new == 0 { *old } else { new };
+                if new != 0 {
+                    data[byte - wanted.start] = new;
+                }
             }
         }
         for (place, bytes) in &self.written {
@@ -297,11 +302,11 @@ impl Memory for BatteryMemory {
             );
             for &index in self.script.points_of(span) {
                 let point = &map.points[index];
-                let value = point
-                    .order(orders)
-                    .and_then(|order| point.decode(&self.image, order));
-                self.pins
-                    .extend(value.map(|value| (index, Held::Number(value))));
+                if let Some(order) = point.order(orders)
+                    && let Some(value) = point.decode(&self.image, order)
+                {
+                    self.pins.insert(index, Pinned::Number(value));
+                }
             }
         }
     }

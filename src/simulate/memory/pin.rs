@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::values::Held;
+use super::values::Pinned;
 use crate::map::{Map, Series};
 use crate::source::suggest;
 
@@ -23,26 +23,17 @@ impl FromStr for Pin {
             Some(rest) => rest.split_once('}').ok_or_else(wrong)?,
             None => ("", rest),
         };
-        let label = |pair: &str| {
+        let mut pairs = Vec::new();
+        for pair in labels.split(',').filter(|pair| !pair.trim().is_empty()) {
             let (name, value) = pair.split_once('=').ok_or_else(wrong)?;
-            Ok((
-                name.trim().to_owned(),
-                value.trim().trim_matches(['"', '\'']).to_owned(),
-            ))
-        };
+            let value = value.trim().trim_matches(['"', '\'']);
+            pairs.push((name.trim().to_owned(), value.to_owned()));
+        }
+        let value = rest.trim_start().strip_prefix('=').ok_or_else(wrong)?;
         Ok(Self {
             name: name.trim().into(),
-            labels: (labels
-                .split(',')
-                .filter(|pair| !pair.trim().is_empty())
-                .map(label))
-            .collect::<Result<_, String>>()?,
-            value: rest
-                .trim_start()
-                .strip_prefix('=')
-                .ok_or_else(wrong)?
-                .trim()
-                .into(),
+            labels: pairs,
+            value: value.trim().into(),
         })
     }
 }
@@ -67,7 +58,7 @@ impl Pin {
     }
 
     /// The points that it holds, each with its value.
-    pub(super) fn resolve(&self, map: &Map) -> Result<Vec<(usize, Held)>, String> {
+    pub(super) fn resolve(&self, map: &Map) -> Result<Vec<(usize, Pinned)>, String> {
         if !self.applies_to(map) {
             return Err(self.why_nothing_matches(map));
         }
@@ -77,13 +68,13 @@ impl Pin {
             .ok()
             .filter(|value: &f64| value.is_finite());
         let held = |index: usize| match number {
-            _ if map.points[index].is_text() => Ok(Held::Text(self.value.clone())),
-            Some(value) => Ok(Held::Number(value)),
+            _ if map.points[index].is_text() => Ok(Pinned::Text(self.value.clone())),
+            Some(value) => Ok(Pinned::Number(value)),
             None if self.value != "missing" => Err(format!(
                 "`{}` is not a value for `{}`; give a number in the metric's unit, or `missing`",
                 self.value, self.name
             )),
-            None if super::marker(&map.points[index]).is_some() => Ok(Held::NoValue),
+            None if super::marker(&map.points[index]).is_some() => Ok(Pinned::NoValue),
             None => Err(format!(
                 "the map gives `{}` no way to say `missing`",
                 self.name

@@ -39,59 +39,58 @@ pub enum Role {
 
 impl Role {
     pub fn of(point: &Point) -> Option<Self> {
-        let series = point.series.as_ref().filter(|_| !point.is_text())?;
+        if point.is_text() {
+            return None;
+        }
+        let series = point.series.as_ref()?;
         let cell = series
             .label("cell")
             .and_then(|cell| cell.parse().ok())
             .unwrap_or(point.position.copy);
-        Some(
-            match (series.name.trim_start_matches("reported_"), series.unit) {
-                ("voltage", B::Volts) => Self::Voltage,
-                ("current", B::Amperes) => Self::Current,
-                ("power", B::Watts) => Self::Power,
-                ("state_of_charge", B::Ratio) => Self::StateOfCharge,
-                ("state_of_health", B::Ratio) => Self::StateOfHealth,
-                ("capacity_remaining", B::AmpereHours) => Self::CapacityRemaining,
-                ("capacity_full", B::AmpereHours) => Self::CapacityFull,
-                ("cycles", B::None) => Self::Cycles,
-                (name, B::None) if series.setting().unwrap_or(name) == "cell_count" => {
-                    Self::CellCount
-                }
-                ("setting", B::None) if series.setting() == Some("unit_address") => Self::UnitId,
-                ("cell_voltage", B::Volts) => Self::CellVoltage(cell),
-                ("cell_voltage_from_mean", unit @ (B::Volts | B::Ratio)) => {
-                    Self::CellVoltageFromMean {
-                        cell,
-                        relative: unit == B::Ratio,
-                    }
-                }
-                ("cell_voltage_min", B::Volts) => Self::VoltageMin,
-                ("cell_voltage_max", B::Volts) => Self::VoltageMax,
-                ("cell_voltage_mean", B::Volts) => Self::VoltageMean,
-                ("cell_voltage_spread", B::Volts) => Self::VoltageSpread,
-                ("cell_temperature", B::Celsius) => Self::CellTemperature(cell),
-                ("cell_temperature_from_mean", B::Celsius) => Self::CellTemperatureFromMean(cell),
-                ("cell_temperature_min", B::Celsius) => Self::TemperatureMin,
-                ("cell_temperature_max", B::Celsius) => Self::TemperatureMax,
-                ("cell_temperature_mean", B::Celsius) => Self::TemperatureMean,
-                ("temperature", B::Celsius) => match series.label("sensor").unwrap_or_default() {
-                    "mosfet" => Self::Switch,
-                    "battery" => Self::TemperatureMean,
-                    sensor => sensor
-                        .strip_prefix("probe")
-                        .and_then(|probe| probe.parse().ok())
-                        .map_or(Self::Air, Self::Probe),
-                },
-                ("clock_timestamp", B::Seconds) => Self::Clock,
-                ("state", B::None) => match series.label("state")? {
-                    "charging" => Self::Charging,
-                    "discharging" => Self::Discharging,
-                    "standby" | "idle" => Self::Standby,
-                    _ => Self::OtherState,
-                },
-                _ => return None,
+        let name = series.name.trim_start_matches("reported_");
+        let role = match (name, series.unit) {
+            ("voltage", B::Volts) => Self::Voltage,
+            ("current", B::Amperes) => Self::Current,
+            ("power", B::Watts) => Self::Power,
+            ("state_of_charge", B::Ratio) => Self::StateOfCharge,
+            ("state_of_health", B::Ratio) => Self::StateOfHealth,
+            ("capacity_remaining", B::AmpereHours) => Self::CapacityRemaining,
+            ("capacity_full", B::AmpereHours) => Self::CapacityFull,
+            ("cycles", B::None) => Self::Cycles,
+            (name, B::None) if series.setting().unwrap_or(name) == "cell_count" => Self::CellCount,
+            ("setting", B::None) if series.setting() == Some("unit_address") => Self::UnitId,
+            ("cell_voltage", B::Volts) => Self::CellVoltage(cell),
+            ("cell_voltage_from_mean", unit @ (B::Volts | B::Ratio)) => Self::CellVoltageFromMean {
+                cell,
+                relative: unit == B::Ratio,
             },
-        )
+            ("cell_voltage_min", B::Volts) => Self::VoltageMin,
+            ("cell_voltage_max", B::Volts) => Self::VoltageMax,
+            ("cell_voltage_mean", B::Volts) => Self::VoltageMean,
+            ("cell_voltage_spread", B::Volts) => Self::VoltageSpread,
+            ("cell_temperature", B::Celsius) => Self::CellTemperature(cell),
+            ("cell_temperature_from_mean", B::Celsius) => Self::CellTemperatureFromMean(cell),
+            ("cell_temperature_min", B::Celsius) => Self::TemperatureMin,
+            ("cell_temperature_max", B::Celsius) => Self::TemperatureMax,
+            ("cell_temperature_mean", B::Celsius) => Self::TemperatureMean,
+            ("temperature", B::Celsius) => match series.label("sensor").unwrap_or_default() {
+                "mosfet" => Self::Switch,
+                "battery" => Self::TemperatureMean,
+                sensor => sensor
+                    .strip_prefix("probe")
+                    .and_then(|probe| probe.parse().ok())
+                    .map_or(Self::Air, Self::Probe),
+            },
+            ("clock_timestamp", B::Seconds) => Self::Clock,
+            ("state", B::None) => match series.label("state")? {
+                "charging" => Self::Charging,
+                "discharging" => Self::Discharging,
+                "standby" | "idle" => Self::Standby,
+                _ => Self::OtherState,
+            },
+            _ => return None,
+        };
+        Some(role)
     }
 
     pub fn cell(self) -> Option<u32> {

@@ -16,7 +16,7 @@ use crate::simulate::{Battery, Moment};
 const MAX_STEPS: u32 = 64;
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Held {
+pub enum Pinned {
     /// In the base unit.
     Number(f64),
     Text(String),
@@ -35,7 +35,7 @@ pub enum Content<'a> {
 pub struct Snapshot<'a> {
     script: &'a Script,
     traits: &'a Traits,
-    pins: &'a BTreeMap<usize, Held>,
+    pins: &'a BTreeMap<usize, Pinned>,
     moment: Moment,
     clock: f64,
     steps: Cell<u32>,
@@ -45,7 +45,7 @@ impl<'a> Snapshot<'a> {
     pub fn new(
         script: &'a Script,
         traits: &'a Traits,
-        pins: &'a BTreeMap<usize, Held>,
+        pins: &'a BTreeMap<usize, Pinned>,
         now: Duration,
     ) -> Self {
         let mut moment = Battery {
@@ -56,11 +56,11 @@ impl<'a> Snapshot<'a> {
         // What follows from a pinned value stays in step with it.
         for (&point, held) in pins {
             match (script.origins[point], held) {
-                (Origin::Model(Role::Current), &Held::Number(value)) => moment.current = value,
-                (Origin::Model(Role::StateOfCharge), &Held::Number(value)) => {
+                (Origin::Model(Role::Current), &Pinned::Number(value)) => moment.current = value,
+                (Origin::Model(Role::StateOfCharge), &Pinned::Number(value)) => {
                     moment.state_of_charge = value
                 }
-                (Origin::Model(Role::CellVoltage(cell)), &Held::Number(value)) => {
+                (Origin::Model(Role::CellVoltage(cell)), &Pinned::Number(value)) => {
                     moment.held_cells.push((cell, value));
                 }
                 _ => {}
@@ -89,7 +89,7 @@ impl<'a> Snapshot<'a> {
     pub fn content(&self, index: usize) -> Content<'a> {
         let point = &self.script.map.points[index];
         match (self.pins.get(&index), self.script.origins[index]) {
-            (Some(Held::NoValue), _) => return Content::NoValue,
+            (Some(Pinned::NoValue), _) => return Content::NoValue,
             _ if point.is_text() => return Content::Text(self.text_of(index)),
             (None, Origin::Blank) => return Content::Zeros,
             (None, Origin::Model(role))
@@ -114,14 +114,17 @@ impl<'a> Snapshot<'a> {
 
     fn text_of(&self, index: usize) -> &'a str {
         match self.pins.get(&index) {
-            Some(Held::Text(text)) => text,
+            Some(Pinned::Text(text)) => text,
             _ => self.script.text(&self.script.map.points[index]),
         }
     }
 
     fn evaluate(&self, expr: &Expr, point: &Point) -> Option<f64> {
         self.steps.set(self.steps.get().saturating_add(1));
-        (self.steps.get() <= MAX_STEPS).then(|| expr.evaluate(point.position, self))?
+        if self.steps.get() > MAX_STEPS {
+            return None;
+        }
+        expr.evaluate(point.position, self)
     }
 
     fn stated(&self, point: &Point) -> Option<f64> {
@@ -144,7 +147,7 @@ impl Values for Snapshot<'_> {
     fn number(&self, index: usize) -> Option<f64> {
         let point = &self.script.map.points[index];
         let published = match (self.pins.get(&index), self.script.origins[index]) {
-            (Some(&Held::Number(value)), _) => value,
+            (Some(&Pinned::Number(value)), _) => value,
             (Some(_), _) | (None, Origin::Undecided) => return None,
             (None, Origin::Blank) => return Some(point.form.scale.apply(Raw::Integer(0))),
             (None, Origin::Filler(value)) => return Some(value),

@@ -133,12 +133,11 @@ impl Server {
     async fn serve(self, running: &Arc<Running>) -> LinkError {
         let outcome = match self.opened {
             Opened::Socket(listener) => accept(listener, running).await,
-            Opened::Serial(mut stream) => running.converse(&mut stream, || true).await,
+            Opened::Serial(mut stream) => running.serve_client(&mut stream, || true).await,
             Opened::Pty(mut master, terminal) => {
-                let baud = if let Endpoint::Pty { baud, .. } = self.endpoint {
-                    baud
-                } else {
-                    None
+                let baud = match self.endpoint {
+                    Endpoint::Pty { baud, .. } => baud,
+                    Endpoint::Port(..) => None,
                 };
                 let tidying = async {
                     loop {
@@ -147,12 +146,15 @@ impl Server {
                     }
                 };
                 tokio::select! {
-                    outcome = running.converse(&mut master, || baud.is_none() || baud == terminal.baud()) => outcome,
+                    outcome = running.serve_client(&mut master, || baud.is_none() || baud == terminal.baud()) => outcome,
                     never = tidying => never,
                 }
             }
         };
-        let cause = outcome.map_or_else(|error| error.to_string(), |_| "it was closed".into());
+        let cause = match outcome {
+            Ok(_) => "it was closed".into(),
+            Err(error) => error.to_string(),
+        };
         LinkError::new(format_args!("lost the port {}: {cause}", self.port))
     }
 }
@@ -191,7 +193,7 @@ async fn accept(listener: TcpListener, running: &Arc<Running>) -> ! {
         let running = running.clone();
         clients.spawn(async move {
             let _ = stream.set_nodelay(true);
-            if let Ok(Ending::Reset) = running.converse(&mut stream, || true).await {
+            if let Ok(Ending::Reset) = running.serve_client(&mut stream, || true).await {
                 let _ = stream.set_zero_linger();
             }
         });
@@ -207,18 +209,18 @@ impl Running {
         link::now() - self.started
     }
 
-    /// Talks to one client. While the two ends are not `in_tune`, nothing gets through.
-    async fn converse(
+    /// Nothing gets through unless `baud_matches`.
+    async fn serve_client(
         &self,
         stream: &mut impl Stream,
-        in_tune: impl Fn() -> bool,
+        baud_matches: impl Fn() -> bool,
     ) -> io::Result<Ending> {
         let mut connection = self.bus().connect(self.now());
         let mut timer = Timer::new(self.bus().settings.pace);
         let mut buffer = [0; 512];
         loop {
             let due = self.bus().advance(&mut connection, self.now());
-            if !due.is_empty() && in_tune() {
+            if !due.is_empty() && baud_matches() {
                 stream.write_all(&due).await?;
             }
             if let Some(ending) = connection.ending {
@@ -235,7 +237,7 @@ impl Running {
                 biased;
                 read = stream.read(&mut buffer) => match read? {
                     0 => return Ok(Ending::Close),
-                    count if in_tune() => self.bus().receive(&mut connection, &buffer[..count], self.now()),
+                    count if baud_matches() => self.bus().receive(&mut connection, &buffer[..count], self.now()),
                     _ => {}
                 },
                 () = wake => {}

@@ -50,14 +50,8 @@ pub fn open(baud: Option<u32>, link: Option<&Path>) -> io::Result<(Master, Termi
             io::Error::other(format!("cannot make the link {} ({error})", link.display()))
         })?;
     }
-    Ok((
-        master,
-        Terminal {
-            path,
-            slave,
-            link: link.map(Path::to_owned),
-        },
-    ))
+    let link = link.map(Path::to_owned);
+    Ok((master, Terminal { path, slave, link }))
 }
 
 /// Replaces only a link to another pty, such as a simulator that was killed leaves behind.
@@ -91,10 +85,8 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        if let Some(link) = self
-            .link
-            .as_ref()
-            .filter(|link| link.read_link().is_ok_and(|to| to == self.path))
+        if let Some(link) = &self.link
+            && link.read_link().is_ok_and(|to| to == self.path)
         {
             let _ = std::fs::remove_file(link);
         }

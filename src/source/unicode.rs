@@ -1,0 +1,34 @@
+//! Text in any form of Unicode that an editor saves.
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct NotUnicode {
+    pub line: usize,
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn decode_unicode(bytes: &[u8]) -> Result<String, NotUnicode> {
+    let (encoding, mark) = encoding_rs::Encoding::for_bom(bytes).unwrap_or_else(|| {
+        // Without a mark, UTF-16 shows by the zero half of its ASCII characters.
+        let zeros = |from: usize| {
+            bytes
+                .iter()
+                .skip(from)
+                .step_by(2)
+                .filter(|&&byte| byte == 0)
+                .count()
+        };
+        match (zeros(0), zeros(1)) {
+            (_, odd) if odd * 8 > bytes.len() => (encoding_rs::UTF_16LE, 0),
+            (even, _) if even * 8 > bytes.len() => (encoding_rs::UTF_16BE, 0),
+            _ => (encoding_rs::UTF_8, 0),
+        }
+    });
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if damaged {
+        let good = text.split('\u{fffd}').next().unwrap_or_default();
+        return Err(NotUnicode {
+            line: good.matches('\n').count() + 1,
+        });
+    }
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
