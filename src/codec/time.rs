@@ -68,12 +68,12 @@ impl Layout {
             return;
         };
         let time = Offset::UTC.to_datetime(moment);
-        let year = time.year()
-            - if self.letters.contains(&b'Y') {
-                0
-            } else {
-                2000
-            };
+        let first_year = if self.letters.contains(&b'Y') {
+            0
+        } else {
+            2000
+        };
+        let year = time.year() - first_year;
         for (byte, letter) in bytes.iter_mut().zip(&self.letters) {
             *byte = match letter {
                 b'Y' => (year >> 8) as u8,
@@ -117,7 +117,8 @@ mod tests {
         ] {
             let layout = layout.unwrap();
             for _ in 0..1000 {
-                let (seconds, mut bytes) = (random.i64(1_000_000_000..4_000_000_000), [0; 14]);
+                let seconds = random.i64(1_000_000_000..4_000_000_000);
+                let mut bytes = [0; 14];
                 layout.encode(seconds, &mut bytes);
                 assert_eq!(layout.decode(&bytes), Some(seconds));
             }

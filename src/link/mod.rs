@@ -113,10 +113,8 @@ impl Receiver {
     }
 
     pub async fn open(&mut self) -> Result<(), LinkError> {
-        if let Some((_, error)) = self
-            .failure
-            .as_ref()
-            .filter(|(at, _)| now() < *at + REOPEN_PAUSE)
+        if let Some((failed_at, error)) = &self.failure
+            && now() < *failed_at + REOPEN_PAUSE
         {
             return Err(error.clone());
         }
@@ -124,7 +122,8 @@ impl Receiver {
         let opened = Box::pin(self.dial()).await;
         self.failure = opened.as_ref().err().map(|error| (now(), error.clone()));
         self.stream = Some(opened?);
-        (self.quiet_since, self.has_received) = (now(), false);
+        self.quiet_since = now();
+        self.has_received = false;
         Ok(())
     }
 
@@ -143,14 +142,17 @@ impl Receiver {
     }
 
     pub fn close(&mut self) {
-        (self.stream, self.route) = (None, None);
+        self.stream = None;
+        self.route = None;
         self.inbox.clear();
     }
 
     /// Whether opening afresh could cure a long silence: only for a socket, whose peer may be gone without
     /// a word. A serial port's path is checked instead, and if it now leads elsewhere the port is lost.
     pub fn may_be_dead(&mut self) -> bool {
-        self.route.iter_mut().for_each(Route::doubt);
+        if let Some(route) = &mut self.route {
+            route.start_check();
+        }
         !self.settings.port.is_serial()
     }
 
@@ -159,10 +161,8 @@ impl Receiver {
     pub async fn receive(&mut self, deadline: Instant, exact: bool) -> Result<bool, LinkError> {
         let mut armed = false;
         let received = poll_fn(|context| {
-            if self
-                .route
-                .as_mut()
-                .is_some_and(|route| route.has_moved(context))
+            if let Some(route) = &mut self.route
+                && route.has_moved(context)
             {
                 return Poll::Ready(Err(io::ErrorKind::NotFound.into()));
             }
@@ -191,7 +191,8 @@ impl Receiver {
         });
         match received.await {
             Ok(true) => {
-                (self.quiet_since, self.has_received) = (now(), true);
+                self.quiet_since = now();
+                self.has_received = true;
                 Ok(true)
             }
             other => other.map_err(|error| self.lost(&error)),
@@ -200,7 +201,8 @@ impl Receiver {
 
     /// Closes at once: while a dead descriptor is held, a replugged adapter gets another name.
     fn lost(&mut self, error: &io::Error) -> LinkError {
-        (self.stream, self.route) = (None, None);
+        self.stream = None;
+        self.route = None;
         let port = &self.settings.port;
         LinkError::new(match error.kind() {
             _ if port.is_serial() => {

@@ -110,12 +110,14 @@ impl Point {
 
     /// The number as the device sent it; `None` if that is one of its marks for "no reading".
     pub fn raw(&self, image: &[u8], order: Order) -> Option<Raw> {
-        let (form, bytes) = (&*self.form, self.bytes(image));
+        let form = &*self.form;
+        let bytes = self.bytes(image);
         match &form.encoding {
             Encoding::Number(number) => {
-                let pattern = number
-                    .pattern(bytes, order, self.bits)
-                    .filter(|p| !form.missing.contains(p))?;
+                let pattern = number.pattern(bytes, order, self.bits)?;
+                if form.missing.contains(&pattern) {
+                    return None;
+                }
                 number.interpret(pattern, self.bits)
             }
             Encoding::Time(layout) => Some(Raw::Integer(layout.decode(bytes)?.into())),
@@ -125,7 +127,8 @@ impl Point {
 
     /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
     pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
-        let (form, raw) = (&*self.form, self.raw(image, order)?);
+        let form = &*self.form;
+        let raw = self.raw(image, order)?;
         if form
             .valid
             .is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64()))
@@ -134,15 +137,16 @@ impl Point {
         }
         if let Some(code) = self.equals {
             let is = |code: i64| raw.as_f64() == code as f64;
-            return (form.codes.is_empty() || form.codes.iter().any(|&known| is(known)))
-                .then(|| is(code).into());
+            let is_known = form.codes.is_empty() || form.codes.iter().any(|&known| is(known));
+            return is_known.then(|| is(code).into());
         }
         let raw = if form.flag {
             Raw::Integer((raw.as_f64() != 0.0).into())
         } else {
             raw
         };
-        Some(form.scale.apply(raw)).filter(|value| value.is_finite())
+        let value = form.scale.apply(raw);
+        value.is_finite().then_some(value)
     }
 
     /// The reverse of [`Self::decode`]. A state that is 0 writes nothing: another one sets the code.

@@ -39,18 +39,17 @@ pub struct Extremes {
 impl Extremes {
     fn of(count: u32, value: impl Fn(u32) -> f64) -> Self {
         let count = count.max(1);
-        let start = Self {
+        let mut extremes = Self {
             min: f64::INFINITY,
             max: f64::NEG_INFINITY,
             mean: 0.0,
         };
-        (1..=count)
-            .map(value)
-            .fold(start, |Self { min, max, mean }, value| Self {
-                min: min.min(value),
-                max: max.max(value),
-                mean: mean + value / f64::from(count),
-            })
+        for value in (1..=count).map(value) {
+            extremes.min = extremes.min.min(value);
+            extremes.max = extremes.max.max(value);
+            extremes.mean += value / f64::from(count);
+        }
+        extremes
     }
 }
 
@@ -81,13 +80,11 @@ impl Battery {
     /// In ohms.
     pub fn resistance(&self, cell: u32) -> f64 {
         let sound = DROP_AT_FULL_RATE * self.nominal_cell_voltage / self.capacity;
-        let weak = cell == self.weak_cell();
-        sound
-            * if weak {
-                WEAK_RESISTANCE
-            } else {
-                1.0 + 0.05 * self.scatter(Variation::Resistance, cell)
-            }
+        if cell == self.weak_cell() {
+            sound * WEAK_RESISTANCE
+        } else {
+            sound * (1.0 + 0.05 * self.scatter(Variation::Resistance, cell))
+        }
     }
 
     pub fn state_of_health(&self) -> f64 {
@@ -232,7 +229,8 @@ mod tests {
     #[test]
     fn one_step_read_in_millivolts_gives_each_resistance_and_the_weak_cell() {
         for battery in (0..20).map(|seed| Battery { seed, ..PACK }) {
-            let (before, after) = (at(battery, 9), at(battery, 10));
+            let before = at(battery, 9);
+            let after = at(battery, 10);
             let read =
                 |moment: &Moment, cell| (moment.cell_voltage(cell) * 1000.0).round() / 1000.0;
             for cell in 1..=16 {

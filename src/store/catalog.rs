@@ -29,14 +29,14 @@ impl Catalog {
             families: Vec::new(),
             unlabelled: HashMap::new(),
         };
-        let (mut families, mut unlabelled) = (BTreeMap::<_, Vec<_>>::new(), HashMap::new());
+        let mut families = BTreeMap::<_, Vec<_>>::new();
+        let mut unlabelled = HashMap::new();
         for (index, series) in catalog.all().filter(|(_, series)| !series.is_identity()) {
-            let labels = render_labels(
-                series
-                    .labels
-                    .iter()
-                    .map(|(name, value)| (&**name, &**value)),
-            );
+            let labels = series
+                .labels
+                .iter()
+                .map(|(name, value)| (&**name, &**value));
+            let labels = render_labels(labels);
             families
                 .entry(series.metric())
                 .or_default()

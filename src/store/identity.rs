@@ -40,12 +40,13 @@ impl Identity {
 
     /// Compares what `image` holds with what is known, and learns from it.
     pub fn compare(&mut self, image: &Image) -> Recognition {
-        let (mut has_changed, mut is_whole, mut latest) = (false, true, Self::default());
-        for (index, series) in image
-            .map()
-            .series()
-            .filter(|(_, series)| series.identifies())
-        {
+        let mut has_changed = false;
+        let mut is_whole = true;
+        let mut latest = Self::default();
+        for (index, series) in image.map().series() {
+            if !series.identifies() {
+                continue;
+            }
             let known = self.parts.get(&index);
             let Some(part) = part(image, index) else {
                 is_whole &= known.is_none();

@@ -52,11 +52,10 @@ impl Screen {
         let time = Timestamp::now();
         let output = match self.manner {
             Manner::InPlace => {
-                let size = rustix::termios::tcgetwinsize(io::stdout())
-                    .ok()
-                    .filter(|size| size.ws_row > 0);
-                let (rows, columns) =
-                    size.map_or((24, 80), |size| (size.ws_row.into(), size.ws_col.into()));
+                let (rows, columns) = match rustix::termios::tcgetwinsize(io::stdout()) {
+                    Ok(size) if size.ws_row > 0 => (size.ws_row.into(), size.ws_col.into()),
+                    _ => (24, 80),
+                };
                 let start = if self.shown.is_none() { CLEAR_ALL } else { "" };
                 start.to_owned()
                     + &redrawn(&format!("{time:.0}, Ctrl-C stops\n{text}"), rows, columns)
@@ -73,17 +72,16 @@ impl Screen {
         });
         match writing.await.map_err(Failure::device)? {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(false),
-            written => Ok(written.map(|()| true)?),
+            Err(error) => Err(error.into()),
+            Ok(()) => Ok(true),
         }
     }
 }
 
 /// Cut to the window, since a line that wraps or scrolls could not be drawn over.
 fn redrawn(text: &str, rows: usize, columns: usize) -> String {
-    let (mut lines, room) = (
-        text.lines().map(String::from).collect::<Vec<_>>(),
-        rows.max(3) - 1,
-    );
+    let mut lines = text.lines().map(String::from).collect::<Vec<_>>();
+    let room = rows.max(3) - 1;
     if lines.len() > room {
         let cut = lines.split_off(room - 1).len();
         lines.push(format!("({cut} more lines than the window holds)"));

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::discovery::Nameplate;
+use super::discovery::DeviceInfo;
 use super::entity::{Entity, Origin, Value};
 use crate::codec::BaseUnit;
-use crate::map::{Series, Severity};
+use crate::health::active_problems;
+use crate::map::Series;
 use crate::publish::summarise_bank;
-use crate::store::{Device, DeviceState, Quality};
+use crate::store::{Device, DeviceState, Site};
 
 /// More than fit in a text.
 const NAMED_ALARMS: usize = 32;
@@ -26,28 +27,6 @@ pub struct Sample {
     pub values: Vec<Option<Value>>,
 }
 
-/// The active alarms above `info`, gravest first. `None` if there seem to be none but some are unknown.
-fn active_alarms<'a>(device: &'a Device, state: &DeviceState) -> Option<Vec<&'a Series>> {
-    let (mut active, mut any_read, mut is_complete) = (Vec::new(), false, true);
-    for (index, series) in device
-        .catalog
-        .map
-        .series()
-        .filter(|(_, series)| series.is_alarm())
-    {
-        let reading = state.readings[index];
-        any_read |= reading.quality == Quality::Good;
-        match reading.value() {
-            _ if series.severity() == Severity::Info => {}
-            Some(0.0) => {}
-            Some(_) => active.push(series),
-            None => is_complete &= reading.quality == Quality::Absent,
-        }
-    }
-    active.sort_by_key(|series| std::cmp::Reverse(series.severity() as usize));
-    (!active.is_empty() || (any_read && is_complete)).then_some(active)
-}
-
 fn alarm_list(active: &[&Series]) -> String {
     let describe = |series: &&Series| {
         let cell = series
@@ -60,30 +39,39 @@ fn alarm_list(active: &[&Series]) -> String {
             series.severity().name()
         )
     };
-    match active {
-        [] => "ok".into(),
-        _ => active
-            .iter()
-            .take(NAMED_ALARMS)
-            .map(describe)
-            .collect::<Vec<_>>()
-            .join("; "),
+    if active.is_empty() {
+        return "ok".into();
     }
+    let named: Vec<_> = active.iter().take(NAMED_ALARMS).map(describe).collect();
+    named.join("; ")
 }
 
 fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option<Value> {
+    if !state.up {
+        return None;
+    }
+    let problems = || active_problems(&device.catalog.map, &state.readings);
     Some(match entity.origin {
         Origin::Reading(index) if entity.series.text => {
             state.readings[index].value()?;
             Value::Text(state.texts.by_point.get(&index)?.as_str().into())
         }
         Origin::Reading(index) => Value::Number(state.readings[index].value()?),
-        Origin::Problem => Value::Number((!active_alarms(device, state)?.is_empty()).into()),
-        Origin::Alarms => Value::Text(alarm_list(&active_alarms(device, state)?).into()),
+        Origin::Problem => Value::Number((!problems()?.is_empty()).into()),
+        Origin::Alarms => Value::Text(alarm_list(&problems()?).into()),
     })
 }
 
 impl Subject {
+    pub fn all(site: &Site) -> impl Iterator<Item = Self> {
+        let devices = site.devices.iter().cloned().map(Self::Device);
+        let banks = site.banks.iter().map(|(name, members)| Self::Bank {
+            name: name.clone(),
+            members: members.clone(),
+        });
+        devices.chain(banks)
+    }
+
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Device(_) => "device",
@@ -135,12 +123,12 @@ impl Subject {
     }
 
     /// `None` while the device has not said what it is.
-    pub fn nameplate(&self) -> Option<Nameplate> {
+    pub fn device_info(&self) -> Option<DeviceInfo> {
         let Self::Device(device) = self else {
             return None;
         };
         let [model, serial, firmware] = device.state().texts.identity.clone()?;
-        Some(Nameplate {
+        Some(DeviceInfo {
             model: if model.is_empty() {
                 self.model()
             } else {
@@ -162,12 +150,7 @@ impl Subject {
         match self {
             Self::Device(device) => {
                 let state = device.state();
-                let value = |entity| {
-                    state
-                        .up
-                        .then(|| device_value(device, &state, entity))
-                        .flatten()
-                };
+                let value = |entity| device_value(device, &state, entity);
                 Sample {
                     up: state.up,
                     values: entities.iter().map(value).collect(),
@@ -180,7 +163,7 @@ impl Subject {
                     Origin::Problem | Origin::Alarms => None,
                 };
                 Sample {
-                    up: summary.members_up == members.len(),
+                    up: summary.up,
                     values: entities.iter().map(value).collect(),
                 }
             }

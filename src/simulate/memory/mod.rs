@@ -17,7 +17,7 @@ pub use script::Script;
 use super::{Memory, Style};
 use crate::codec::{Encoding, First, Number, Order, Raw, encode_text};
 use crate::map::{Map, Orders, Point, Read, Table};
-use values::{Content, Held, Snapshot};
+use values::{Content, Pinned, Snapshot};
 
 /// Repeated to fill each `secret` range, so that a leak is easy to search for.
 pub const MADE_UP_PASSWORD: &str = "SESAME";
@@ -75,7 +75,7 @@ impl Traits {
 pub struct BatteryMemory {
     script: Arc<Script>,
     traits: Traits,
-    pins: BTreeMap<usize, Held>,
+    pins: BTreeMap<usize, Pinned>,
     /// The latest write to each place, oldest first.
     written: Vec<(Read, Vec<u8>)>,
     image: Vec<u8>,
@@ -83,20 +83,12 @@ pub struct BatteryMemory {
 
 /// The bytes that a read covers, counted from the start of its table. Objects are far apart.
 fn bytes_of(map: &Map, read: Read) -> Range<usize> {
-    let start = usize::from(read.address) * bytes_per_address(map, read.table);
+    let start = usize::from(read.address) * map.bytes_per_address(read.table);
     start..start + read.bytes()
 }
 
-fn bytes_per_address(map: &Map, table: Table) -> usize {
-    if table == Table::Object {
-        256
-    } else {
-        table.bytes_per_item() / map.address_step(table) as usize
-    }
-}
-
 fn bytes_between(map: &Map, table: Table, first: u16, last: u16) -> Range<usize> {
-    let size = bytes_per_address(map, table);
+    let size = map.bytes_per_address(table);
     usize::from(first) * size..(usize::from(last) + 1) * size
 }
 
@@ -195,7 +187,9 @@ impl BatteryMemory {
     /// The spans that a read touches, with their bytes.
     fn spans(map: &Map, read: Read) -> impl Iterator<Item = (usize, Range<usize>)> {
         let wanted = bytes_of(map, read);
-        (map.spans.iter().enumerate())
+        map.spans
+            .iter()
+            .enumerate()
             .filter(move |(_, span)| span.read.table == read.table)
             .map(|(index, span)| (index, bytes_of(map, span.read)))
             .filter(move |(_, bytes)| !shared(bytes, &wanted).is_empty())
@@ -206,7 +200,10 @@ impl BatteryMemory {
         let mut served: Vec<_> = match self.traits.gaps {
             Gaps::Zero => return true,
             Gaps::Strict => Self::spans(map, read).map(|(_, bytes)| bytes).collect(),
-            Gaps::Blocks => (map.blocks.iter().filter(|block| block.table == read.table))
+            Gaps::Blocks => map
+                .blocks
+                .iter()
+                .filter(|block| block.table == read.table)
                 .map(|block| {
                     bytes_between(map, read.table, *block.range.start(), *block.range.end())
                 })
@@ -220,14 +217,13 @@ impl BatteryMemory {
         served.extend(written.map(|(place, _)| bytes_of(map, *place)));
         served.sort_by_key(|bytes| bytes.start);
         let wanted = bytes_of(map, read);
-        let reach = |reach: usize, bytes: &Range<usize>| {
-            if bytes.start <= reach {
-                reach.max(bytes.end)
-            } else {
-                reach
+        let mut served_until = wanted.start;
+        for bytes in served {
+            if bytes.start <= served_until {
+                served_until = served_until.max(bytes.end);
             }
-        };
-        served.iter().fold(wanted.start, reach) >= wanted.end
+        }
+        served_until >= wanted.end
     }
 }
 
@@ -237,8 +233,10 @@ impl Memory for BatteryMemory {
         if !style.little_endian && !self.serves(read) {
             return None;
         }
-        let (map, orders) = (&*self.script.map, self.orders(style));
-        let (wanted, mut data) = (bytes_of(map, read), vec![0; read.bytes()]);
+        let map = &*self.script.map;
+        let orders = self.orders(style);
+        let wanted = bytes_of(map, read);
+        let mut data = vec![0; read.bytes()];
         for secret in self.secrets(read.table) {
             for byte in shared(&secret, &wanted) {
                 data[byte - wanted.start] =
@@ -264,11 +262,10 @@ impl Memory for BatteryMemory {
             }
             // Two blocks may map different bits of one register.
             for byte in shared(&bytes, &wanted) {
-                let (old, new) = (
-                    &mut data[byte - wanted.start],
-                    self.image[place.start + byte - bytes.start],
-                );
-                *old = if new == 0 { *old } else { new };
+                let new = self.image[place.start + byte - bytes.start];
+                if new != 0 {
+                    data[byte - wanted.start] = new;
+                }
             }
         }
         for (place, bytes) in &self.written {
@@ -283,7 +280,8 @@ impl Memory for BatteryMemory {
         self.written.retain(|(earlier, _)| *earlier != place);
         self.written.push((place, data.to_vec()));
         // The points there keep the new value, so that expressions and frames follow it too.
-        let (map, orders) = (&*self.script.map, self.orders(Style::default()));
+        let map = &*self.script.map;
+        let orders = self.orders(Style::default());
         let target = bytes_of(map, place);
         for (span, bytes) in
             Self::spans(map, place).filter(|(_, bytes)| shared(bytes, &target) == *bytes)
@@ -296,11 +294,11 @@ impl Memory for BatteryMemory {
             );
             for &index in self.script.points_of(span) {
                 let point = &map.points[index];
-                let value = point
-                    .order(orders)
-                    .and_then(|order| point.decode(&self.image, order));
-                self.pins
-                    .extend(value.map(|value| (index, Held::Number(value))));
+                if let Some(order) = point.order(orders)
+                    && let Some(value) = point.decode(&self.image, order)
+                {
+                    self.pins.insert(index, Pinned::Number(value));
+                }
             }
         }
     }

@@ -3,6 +3,7 @@
 mod blank;
 mod decode;
 mod doubt;
+mod settle;
 mod span;
 mod view;
 
@@ -132,7 +133,8 @@ impl Image {
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Impossible> {
         self.now = Some(reply.at);
         self.screen_before_storing(spans, reply)?;
-        let (number, is_blank) = (self.next_reply, reply.is_blank());
+        let number = self.next_reply;
+        let is_blank = reply.is_blank();
         self.next_reply += 1;
         self.identity_changed |= self.doubted_before == Some(number);
         for &span in spans {
@@ -154,10 +156,8 @@ impl Image {
             return;
         };
         let kept = &mut self.bytes[span.offset..][..span.read.bytes()];
-        let (data, shortfall) = (
-            &data[..data.len().min(kept.len())],
-            kept.len().saturating_sub(data.len()),
-        );
+        let shortfall = kept.len().saturating_sub(data.len());
+        let data = &data[..data.len().min(kept.len())];
         // An object that holds a text may come short; nothing else may.
         if shortfall > 0 && !span.has_text {
             return;
@@ -206,7 +206,7 @@ impl Image {
         }
     }
 
-    /// Its readings are to be decoded anew, for a keeper that has none.
+    /// Its readings are to be decoded anew, for a device whose state has none.
     pub fn renew_texts(&mut self) {
         self.texts_changed = true;
     }
