@@ -58,8 +58,8 @@ enum Stage {
     Sent,
 }
 
-/// A command that the bus has taken up. It is logged and answered even if the bus is stopped meanwhile, so a
-/// caller that gets no answer knows that nothing was sent.
+/// A command that the bus has taken up. It is logged and answered even if the bus is stopped
+/// meanwhile, so a caller that gets no answer knows that nothing was sent.
 struct PendingCommand<'a> {
     device: String,
     name: &'a str,

@@ -1,4 +1,4 @@
-//! What is remembered of a device beyond its readings, and outlasts a reload that leaves it the same.
+//! What is remembered of a device beyond its readings. It outlasts a reload that keeps the device.
 
 use std::sync::Arc;
 use std::time::Instant;

@@ -1,4 +1,4 @@
-//! The states of a polled device, and what moves it between them.
+//! The states of a polled device, and what moves it between them: see [`State::apply`].
 
 use std::time::Instant;
 
@@ -28,15 +28,12 @@ pub enum Contact {
 /// What its bus does for it next.
 #[derive(Debug, Clone, Copy)]
 pub enum Activity {
-    Waiting {
-        due: Instant,
-        kind: PollKind,
-    },
+    /// For its next poll.
+    Waiting { due: Instant, kind: PollKind },
+    /// Nothing else is sent on the bus meanwhile.
     Polling(Poll),
     /// It is not polled, and gets one short read now and then.
-    Probing {
-        due: Instant,
-    },
+    Probing { due: Instant },
     /// Nothing is due, as at the end of a single read.
     Idle,
 }
