@@ -16,7 +16,7 @@ struct Rig {
     devices: Vec<PolledDevice>,
     start: Instant,
     now: Instant,
-    dead: Option<usize>,
+    dead: Vec<usize>,
     /// What a background read takes.
     background_time: Duration,
 }
@@ -52,7 +52,7 @@ impl Rig {
             devices: (0..count).map(device).collect(),
             start,
             now: start,
-            dead: None,
+            dead: Vec::new(),
             background_time: ANSWER_TIME,
         }
     }
@@ -72,7 +72,7 @@ impl Rig {
     }
 
     fn perform(&mut self, job: Job) -> Sent {
-        let is_dead = self.dead == Some(job.device);
+        let is_dead = self.dead.contains(&job.device);
         let took = match job.purpose {
             _ if is_dead && job.brief => BRIEF_PROBE,
             _ if is_dead => TIMEOUT,
@@ -187,12 +187,18 @@ fn on_a_full_bus_slow_blocks_take_a_tenth_of_the_time() {
 }
 
 #[test]
-fn on_a_full_bus_probes_take_a_fortieth_of_the_time_and_one_in_sixteen_is_not_brief() {
-    let mut rig = Rig::new(2, &[block("live", 0, 2)], every(NO_REST));
-    rig.dead = Some(1);
-    let sent = rig.run(seconds(200));
-    let share = background_share(&sent);
+fn on_a_full_bus_probes_take_a_fortieth_of_the_time_however_many_devices_are_dead() {
+    let mut rig = Rig::new(5, &[block("live", 0, 2)], every(NO_REST));
+    rig.dead = vec![1, 2, 3, 4];
+    let share = background_share(&rig.run(seconds(200)));
     assert!((0.02..=0.03).contains(&share), "{share}");
+}
+
+#[test]
+fn on_a_full_bus_one_probe_in_sixteen_waits_the_whole_timeout() {
+    let mut rig = Rig::new(2, &[block("live", 0, 2)], every(NO_REST));
+    rig.dead = vec![1];
+    let sent = rig.run(seconds(200));
     let probes = sent.iter().filter(|sent| !sent.is_poll()).take(32);
     assert_eq!(probes.filter(|probe| !probe.job.brief).count(), 2);
 }
@@ -200,7 +206,7 @@ fn on_a_full_bus_probes_take_a_fortieth_of_the_time_and_one_in_sixteen_is_not_br
 #[test]
 fn a_probe_that_fits_a_gap_waits_the_whole_timeout() {
     let mut rig = Rig::new(2, &[block("live", 0, 2)], settings());
-    rig.dead = Some(1);
+    rig.dead = vec![1];
     let sent = rig.run(seconds(2));
     let probe = sent.iter().find(|sent| !sent.is_poll()).unwrap();
     assert_eq!((probe.job.device, probe.job.brief), (1, false));
