@@ -1,7 +1,7 @@
 //! The running bus tasks, and how a new config changes them while leaving the rest alone.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use tokio::sync::mpsc::{self, error::TrySendError};
@@ -63,7 +63,8 @@ pub struct Fleet {
     attach: Attach,
     goal: Goal,
     observer: Option<Arc<dyn Observer>>,
-    running: HashMap<String, Running>,
+    /// In order, so that a reload always takes the same course.
+    running: BTreeMap<String, Running>,
     tasks: JoinSet<()>,
     /// The replies still owed to buses that have stopped. A successor would take them for its own.
     outstanding: Vec<(Port, SavedOutstanding)>,
@@ -76,7 +77,7 @@ impl Fleet {
             attach: Box::new(Receiver::new),
             goal,
             observer,
-            running: HashMap::new(),
+            running: BTreeMap::new(),
             tasks: JoinSet::new(),
             outstanding: Vec::new(),
         }

@@ -318,6 +318,9 @@ impl<'a> Compiler<'a> {
         if drafts.is_empty() {
             return Err(match sheet {
                 Some(sheet) => sheet.binds_nothing(),
+                None if file.block.is_empty() => {
+                    root.problem("the map has no points: it needs a [[block]]")
+                }
                 None => root.key("block").problem("the map has no points"),
             });
         }

@@ -66,6 +66,9 @@ pub struct MapFile {
     pub detect: Detect,
     #[serde(default)]
     pub simulator: Simulator,
+    // Optional here, so that a mistake further up is reported first.
+    #[serde(default)]
+    #[schemars(!default)]
     pub block: Vec<BlockFile>,
     #[serde(default)]
     pub command: Vec<super::Command>,

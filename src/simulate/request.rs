@@ -94,7 +94,7 @@ impl Leftover {
         let codes = table.simulator();
         let leftover = match scan {
             Scan::Partial { .. } => codes.unfinished.map(Self::Unfinished),
-            Scan::Damaged => codes.bad_checksum.map(Self::Damaged),
+            Scan::Damaged | Scan::DamagedSoFar => codes.bad_checksum.map(Self::Damaged),
             Scan::Junk | Scan::Frame(_) => codes.bad_start.map(Self::Damaged),
         };
         leftover.unwrap_or(Self::Noise)

@@ -73,10 +73,9 @@ fn every_captured_frame_is_found_by_its_own_description_and_by_no_other() {
                 Capture::load(&capture).exchanges().into_iter().enumerate()
             {
                 let asked = split(&described(name), &request);
-                assert!(
-                    request.is_empty() || asked == (vec![Kind::Request], 0),
-                    "{capture} {index}: {asked:?}"
-                );
+                if !request.is_empty() && asked != (vec![Kind::Request], 0) {
+                    flaws.push(format!("{capture} {index}: the request"));
+                }
                 let (kinds, junk) = split(&described(name), &reply);
                 if junk > 0 || kinds.is_empty() || kinds.iter().any(|&kind| kind != Kind::Reply) {
                     flaws.push(format!("{capture} {index}: {kinds:?} and {junk} bytes"));
@@ -91,8 +90,21 @@ fn every_captured_frame_is_found_by_its_own_description_and_by_no_other() {
             }
         }
     }
-    // Each is in its capture's notes.
-    assert_eq!(flaws, [""; 0]);
+    flaws.sort();
+    // The captures' notes and the fact sheets explain each of these.
+    let explained = [
+        "pylontech/us3000c-noise-before-frame 0: [Reply] and 18 bytes",
+        // Between packs, a reply has the command where its code should be.
+        "seplos-v2/bank-master-poll-with-warning 0: [Request] and 0 bytes",
+        // Their sender got the length wrong.
+        "seplos-v2/xo17-314ah-discharging 0: the request",
+        "seplos-v2/xo17-314ah-discharging 1: the request",
+        "seplos-v2/zh26-15-cells 4: [Refusal(4)] and 0 bytes",
+        // They start or end in the middle of a block.
+        "victron-ve-direct/smartshunt-12v-full 0: [Reply, Reply] and 3 bytes",
+        "victron-ve-direct/smartshunt-48v-charging 0: [Reply] and 160 bytes",
+    ];
+    assert_eq!(flaws, explained);
 }
 
 #[test]

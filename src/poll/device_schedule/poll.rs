@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::state::{Activity, Event, PollKind};
-use super::{DeviceSchedule, Purpose};
+use super::{DeviceSchedule, Goal, Purpose};
 use crate::map::{Rate, Read};
 use crate::poll::adaptive_plan::{Phase, PlannedRequest, PollStep, Position, StepEvent};
 use crate::protocol::framing::ReplyKey;
@@ -69,6 +69,11 @@ impl DeviceSchedule {
             .min_by_key(|(_, request)| self.poll_order(request, opening_read, last_key));
         let Some((index, request)) = next else {
             self.state.apply(Event::PollEmpty);
+            // Its last request may have been dropped between two steps, and nothing else would wake it.
+            if self.goal == Goal::KeepPolling {
+                self.state
+                    .apply(Event::PollDue(now + self.interval, PollKind::Regular));
+            }
             return None;
         };
         Some((Purpose::Poll(index), request.read))

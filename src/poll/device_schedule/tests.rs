@@ -1,5 +1,5 @@
 use super::*;
-use crate::poll::adaptive_plan::Support;
+use crate::poll::adaptive_plan::{StepEvent, Support};
 use crate::poll::testing::{
     INTERVAL, SLOW_INTERVAL, block, block_of, map, millis, plan, seconds, settings,
 };
@@ -427,4 +427,13 @@ fn a_single_read_gives_a_dead_device_three_polls_and_no_probe() {
     rig.polls(3, DEAD);
     assert_eq!(rig.schedule.poll_due(), None);
     assert!(rig.schedule.next_background_read(rig.now).is_none());
+}
+
+#[test]
+fn a_poll_that_loses_its_last_request_is_followed_by_another() {
+    let mut rig = Rig::new(&[block("live", 0, 2)]);
+    rig.schedule.next_in_poll(&rig.image, rig.now).unwrap();
+    rig.schedule.plan.requests[0].advance(StepEvent::Dropped);
+    assert!(rig.schedule.next_in_poll(&rig.image, rig.now).is_none());
+    assert_eq!(rig.schedule.poll_due(), Some(rig.now + INTERVAL));
 }

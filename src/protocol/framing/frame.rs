@@ -212,6 +212,8 @@ pub enum Scan<'a> {
         /// It is an awaited reply, or starts in a way that nothing but a frame does.
         is_sure: bool,
     },
+    /// It is [`Self::Damaged`], unless more bytes make it a longer frame.
+    DamagedSoFar,
     /// Such a frame, or a request that a device expects, has its full length and fails its check.
     Damaged,
     Junk,
@@ -226,8 +228,9 @@ impl<'a> Scan<'a> {
             Self::Junk => 0,
             Self::Damaged => 1,
             Self::Partial { is_sure: false } => 2,
-            Self::Partial { is_sure: true } => 3,
-            Self::Frame(_) => 4,
+            Self::DamagedSoFar => 3,
+            Self::Partial { is_sure: true } => 4,
+            Self::Frame(_) => 5,
         };
         if rank(&other) > rank(&self) {
             other

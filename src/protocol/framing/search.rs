@@ -74,7 +74,10 @@ pub fn search<'a>(
                     break;
                 }
             }
-            Scan::Damaged => search.damaged = true,
+            Scan::DamagedSoFar if splitting == Splitting::MoreMayCome => {
+                search.junk = search.junk.min(offset)
+            }
+            Scan::Damaged | Scan::DamagedSoFar => search.damaged = true,
             Scan::Junk => {}
         }
     }

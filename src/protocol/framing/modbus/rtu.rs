@@ -31,7 +31,10 @@ pub fn scan<'a>(bytes: &'a [u8], expecting: Expecting) -> Scan<'a> {
             match scan_as(bytes, Guess::Is(reply)) {
                 Scan::Partial { .. } => Scan::Partial { is_sure: true },
                 Scan::Frame(frame) => Scan::Frame(frame),
-                Scan::Junk | Scan::Damaged => Scan::Damaged.or(scan_as(bytes, request)),
+                _ => match scan_as(bytes, request) {
+                    Scan::Partial { .. } => Scan::DamagedSoFar,
+                    request => Scan::Damaged.or(request),
+                },
             }
         }
         reply => scan_as(bytes, request).or(scan_as(bytes, reply)),

@@ -35,7 +35,7 @@ fn length(from: Instant, expiry: Expiry) -> Duration {
     expiry.instant().map_or(Duration::MAX, |end| end - from)
 }
 
-/// A tally or an estimate sums up the past, so like a `once` value it lasts while its device is up.
+/// A counter or an estimate sums up the past, so like a `once` value it lasts while its device is up.
 fn rate(device: &Device, index: usize) -> Rate {
     let map = &device.config.map;
     match (
