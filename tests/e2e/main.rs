@@ -21,6 +21,7 @@ mod monitoring;
 mod mqtt;
 mod page;
 mod ports;
+mod released;
 mod reload;
 mod repey;
 mod scan;
