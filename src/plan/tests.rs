@@ -128,9 +128,12 @@ fn exhaustive(
 fn plans_are_whole_within_limits_and_as_cheap_as_an_exhaustive_search() {
     let mut random = fastrand::Rng::with_seed(5);
     for _ in 0..300 {
-        let (max_read, mut address, mut values) = (random.u16(4..60), 0, Vec::new());
-        let (mut blocks, mut never_read, mut forbidden) =
-            (String::new(), String::new(), Vec::new());
+        let max_read = random.u16(4..60);
+        let mut address = 0;
+        let mut values = Vec::new();
+        let mut blocks = String::new();
+        let mut never_read = String::new();
+        let mut forbidden = Vec::new();
         for block in 0..random.usize(1..=2) {
             blocks += &format!("[[block]]\nname = 'b{block}'\ntable = 'holding'\npoints = [");
             for _ in 0..random.usize(1..=5) {

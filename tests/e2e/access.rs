@@ -196,9 +196,9 @@ fn idle_connections_lock_nobody_out() {
 /// A daemon that has been reloaded into HTTPS, with a certificate from the authority `first`.
 fn https_daemon() -> Daemon {
     let daemon = Daemon::start("", &TOKEN_FILES);
-    ["first", "second"]
-        .iter()
-        .for_each(|name| authority(daemon.folder.path(), name));
+    for name in ["first", "second"] {
+        authority(daemon.folder.path(), name);
+    }
     certificate(daemon.folder.path(), "server", "first");
     assert!(daemon.try_reload(HTTPS), "{}", daemon.process.stderr());
     daemon
@@ -237,7 +237,8 @@ fn a_reload_rotates_the_certificate_unless_it_is_unusable() {
         || ["first", "second"].map(|name| curl(&daemon, name, "/healthz", &[]).code == Some(0));
     let read = |name: &str| fs::read_to_string(daemon.folder.path().join(name)).unwrap();
     certificate(daemon.folder.path(), "next", "second");
-    let (pem, key) = (read("next.pem"), read("next.key"));
+    let pem = read("next.pem");
+    let key = read("next.key");
     for (pem, key, cause) in [
         (&*pem, &*read("server.key"), "does it match the key?"),
         (&pem[..100], &key, "no certificate"),

@@ -107,7 +107,8 @@ fn a_device_has_the_documented_fields_and_errors_are_json() {
 
 #[test]
 fn an_alarm_of_one_poll_and_a_changed_setting_become_events_and_counters() {
-    let (mut polls, steady) = (0, Arc::new(AtomicU16::new(0)));
+    let mut polls = 0;
+    let steady = Arc::new(AtomicU16::new(0));
     let alarm = steady.clone();
     let fake = Fake::start(Transport::Tcp, move |request, wire| {
         polls += 1;
@@ -232,10 +233,8 @@ fn metrics_are_compressed_only_for_those_who_ask() {
     let fake = Fake::serving(Transport::Tcp, 1, pack(0, 3650));
     let daemon = start(&fake, MAP, "name = 'pack'");
     daemon.wait_for_value("cellbus_device_up", 1.0);
-    let (packed, mut text) = (
-        daemon.request("GET", "/metrics", &["Accept-Encoding: br, gzip;q=0.5"]),
-        String::new(),
-    );
+    let packed = daemon.request("GET", "/metrics", &["Accept-Encoding: br, gzip;q=0.5"]);
+    let mut text = String::new();
     flate2::read::GzDecoder::new(&packed.body[..])
         .read_to_string(&mut text)
         .unwrap();
@@ -301,10 +300,8 @@ fn a_jump_of_the_wall_clock_changes_dates_and_nothing_else() {
     daemon.wait_for_value("cellbus_device_up", 1.0);
     for days in [-3000.0, 3000.0] {
         std::fs::write(daemon.folder.path().join("clock"), format!("{days:+}d")).unwrap();
-        let (polled, expected) = (
-            fake.requests().len(),
-            jiff::Timestamp::now().as_second() as f64 + days * 86_400.0,
-        );
+        let polled = fake.requests().len();
+        let expected = jiff::Timestamp::now().as_second() as f64 + days * 86_400.0;
         let metrics = daemon.scrape_until(|metrics| {
             assert_eq!(metrics.get("battery_voltage_volts"), Some(53.0));
             fake.requests().len() > polled + 5

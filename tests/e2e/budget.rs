@@ -37,7 +37,8 @@ fn tap(device: &Simulator, exchanges: Exchanges) -> String {
     let device = TcpStream::connect(device.port.trim_start_matches("rtu+tcp://")).unwrap();
     thread::spawn(move || {
         let daemon = listener.accept().unwrap().0;
-        let (to_device, to_daemon) = (device.try_clone().unwrap(), daemon.try_clone().unwrap());
+        let to_device = device.try_clone().unwrap();
+        let to_daemon = daemon.try_clone().unwrap();
         let log = || exchanges.lock().unwrap();
         thread::scope(|scope| {
             scope.spawn(|| {
@@ -71,10 +72,8 @@ fn settled_round(exchanges: &[(Vec<u8>, usize)]) -> Option<(usize, usize)> {
 }
 
 fn one_poll(map: &str, keys: &str) -> (usize, usize) {
-    let (device, exchanges) = (
-        Simulator::start(&format!("--map {map} --port rtu+tcp://127.0.0.1:0")),
-        Exchanges::default(),
-    );
+    let device = Simulator::start(&format!("--map {map} --port rtu+tcp://127.0.0.1:0"));
+    let exchanges = Exchanges::default();
     let port = tap(&device, exchanges.clone());
     let _daemon = Daemon::start(
         &format!(

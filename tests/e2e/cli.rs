@@ -45,9 +45,9 @@ fn read_prints_a_table_or_json_and_exits_1_for_a_silent_unit() {
 /// Runs a command in a folder with these files.
 fn run_with(files: &[(&str, &str)], command: &mut Command) -> Output {
     let folder = tempfile::tempdir().unwrap();
-    files
-        .iter()
-        .for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+    for (name, text) in files.iter() {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
     run(command.current_dir(&folder))
 }
 
@@ -72,7 +72,8 @@ fn check_shows_wire_addresses_and_load_and_opens_no_port() {
             &mut cellbus(&["check", "--config", "c.toml"]),
         )
     };
-    let (roomy, tight) = (check("1s"), check("100ms"));
+    let roomy = check("1s");
+    let tight = check("100ms");
     // 8 bytes out and 205 back at 9600 baud are 221.9 ms; the device is given 5 ms more.
     assert!(
         roomy
@@ -146,7 +147,8 @@ fn a_port_that_is_missing_in_use_or_forbidden_says_what_to_do() {
     fails(&mut read(&fake.port), "stop the other program");
 
     let folder = tempfile::tempdir().unwrap();
-    let (port, binary) = (folder.path().join("port"), folder.path().join("cellbus"));
+    let port = folder.path().join("port");
+    let binary = folder.path().join("cellbus");
     std::fs::write(&port, "").unwrap();
     std::fs::set_permissions(&port, Permissions::from_mode(0o000)).unwrap();
     let mut forbidden = read(port.to_str().unwrap());
@@ -251,10 +253,8 @@ const JK_FRAMES: &str = "map = 'jk-bms'\nprotocol = 'jk-frames'";
 fn check_warns_of_each_broadcast_on_a_shared_bus_and_of_nothing_else() {
     let config =
         |bus_keys, first, second| shared_bus("rtu+tcp://127.0.0.1:1", bus_keys, first, second);
-    let (ea, commanded) = (
-        "map = 'ea-bci-800r'",
-        "map = 'jk-bms'\nallow_commands = ['charge_off']",
-    );
+    let ea = "map = 'ea-bci-800r'";
+    let commanded = "map = 'jk-bms'\nallow_commands = ['charge_off']";
     let alone = config("", JK_FRAMES, JK)
         .split("[[device]]\nname = 'other'")
         .next()
@@ -309,7 +309,8 @@ fn run_reload_and_read_warn_of_a_broadcast_too() {
 
 #[test]
 fn a_watch_that_nobody_reads_goes_on_polling() {
-    let (fake, folder) = (acme::fake(Transport::Tcp), tempfile::tempdir().unwrap());
+    let fake = acme::fake(Transport::Tcp);
+    let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(acme::MAP.0), acme::MAP.1).unwrap();
     let output = folder.path().join("output");
     assert_eq!(run(Command::new("mkfifo").arg(&output)).code, Some(0));

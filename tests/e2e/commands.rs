@@ -177,7 +177,9 @@ fn a_users_map_may_use_all_four_write_functions() {
             "acme.toml",
             &names,
         );
-        names.iter().for_each(|name| rig.expect(name, 200, "done"));
+        for name in names.iter() {
+            rig.expect(name, 200, "done");
+        }
         let pdu = |frame: &Vec<u8>| {
             if transport == Transport::Tcp {
                 frame[7..].to_vec()
@@ -197,15 +199,15 @@ fn the_repey_commands_send_the_makers_codes_and_leave_a_trail() {
         "repey",
         &names,
     );
-    names.iter().for_each(|name| rig.expect(name, 200, "done"));
+    for name in names.iter() {
+        rig.expect(name, 200, "done");
+    }
     assert_eq!(
         rig.writes(),
         ["06 0002 A081", "06 0001 A0A2", "06 0002 0001"].map(|pdu| rtu(1, &unhex(pdu)))
     );
-    let (log, events) = (
-        rig.daemon.process.log_with("done", names.len()),
-        rig.daemon.json("/api/v1/events"),
-    );
+    let log = rig.daemon.process.log_with("done", names.len());
+    let events = rig.daemon.json("/api/v1/events");
     for name in names {
         assert!(
             log.lines()
@@ -321,7 +323,8 @@ fn the_jk_switches_are_written_whole_and_read_back() {
     );
     for (name, index) in names.into_iter().zip(0u8..) {
         rig.expect(name, 200, "done");
-        let (low, on) = (0x70 + index / 2 * 4, index % 2);
+        let low = 0x70 + index / 2 * 4;
+        let on = index % 2;
         assert_eq!(
             rig.writes()[index.into()..],
             [rtu(1, &[16, 0x10, low, 0, 2, 4, 0, 0, 0, on])]
@@ -434,8 +437,9 @@ impl Slow {
 
     /// One thread serves all connections, in the order of their events.
     fn let_the_server_catch_up(&self) {
-        (0..2)
-            .for_each(|_| assert_eq!(self.rig.daemon.request("GET", "/healthz", &[]).status, 200));
+        for _ in 0..2 {
+            assert_eq!(self.rig.daemon.request("GET", "/healthz", &[]).status, 200);
+        }
     }
 
     /// Gives the caller of a command that the bus has taken up and not yet written.
@@ -480,8 +484,9 @@ fn expect_answer(caller: TcpStream, status: &str, text: &str) {
 fn a_command_whose_caller_has_left_is_never_sent() {
     for transport in Transport::ALL {
         let slow = Slow::start(transport);
-        let (taken_up, queued, mut talkative) =
-            (slow.hold(), slow.post("register"), slow.post("register"));
+        let taken_up = slow.hold();
+        let queued = slow.post("register");
+        let mut talkative = slow.post("register");
         // Unread bytes must not hide the end that follows them.
         talkative.write_all(&[b' '; 5000]).unwrap();
         drop((taken_up, queued, talkative));
@@ -562,9 +567,9 @@ fn a_bus_that_ends_tells_each_caller_whether_its_command_was_sent() {
         let slow = Slow::start(Transport::Tcp);
         let callers = [slow.hold(), slow.post("register")];
         end(&slow.rig);
-        callers
-            .into_iter()
-            .for_each(|caller| expect_answer(caller, "502", "before it was sent"));
+        for caller in callers {
+            expect_answer(caller, "502", "before it was sent");
+        }
         slow.expect_unsent(2);
 
         let slow = Slow::start(Transport::Tcp);

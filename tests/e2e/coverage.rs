@@ -64,7 +64,8 @@ fn base_unit(unit: &str) -> Option<(&'static str, f64)> {
 }
 
 fn assert_reads(map: &Map, point: &Point, bytes: &[u8], expected: f64, suffix: &str) {
-    let (value, series) = (reading(map, point, bytes), point.series.as_ref());
+    let value = reading(map, point, bytes);
+    let series = point.series.as_ref();
     assert!(
         (value - expected).abs() <= expected.abs() * 1e-9,
         "{value} is not {expected}: {series:?}"
@@ -79,10 +80,8 @@ fn assert_reads(map: &Map, point: &Point, bytes: &[u8], expected: f64, suffix: &
 #[test]
 #[ignore = "needs ../shared"]
 fn every_row_of_the_seplos_settings_table_is_a_setting_with_its_name_unit_and_scale() {
-    let (document, map) = (
-        makers_document("seplos-spa-table"),
-        built_in("seplos-v3", &[]),
-    );
+    let document = makers_document("seplos-spa-table");
+    let map = built_in("seplos-v3", &[]);
     let registers = published(&map, Table::Input);
     let rows: Vec<_> = document
         .lines()
@@ -163,7 +162,8 @@ fn every_repey_address_is_mapped_or_left_out_with_a_reason_and_no_other_is_mappe
         .into_iter()
         .flat_map(|row| row.addresses)
         .collect();
-    let (map, manual) = (repey(), page("devices/repey.md"));
+    let map = repey();
+    let manual = page("devices/repey.md");
     let left_out = table_rows(&manual, "Left out", "Addresses");
     assert!(
         left_out.iter().all(|row| !row[1].is_empty()),

@@ -172,10 +172,8 @@ fn parsed(bytes: &[u8]) -> Option<(Kind, u8, Vec<u8>)> {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_makers_telegrams_are_framed_and_their_misprints_rejected() {
-    let (sibling, card) = (
-        Capture::load("ea/ea-ps2000b-vendor-examples"),
-        Capture::load("ea/ea-interface-card-examples"),
-    );
+    let sibling = Capture::load("ea/ea-ps2000b-vendor-examples");
+    let card = Capture::load("ea/ea-interface-card-examples");
     assert_eq!(
         query(
             0,
@@ -291,9 +289,9 @@ fn the_alarm_buffer_is_read_only_when_asked_for() {
 fn a_share_of_an_unknown_rating_is_withheld_and_an_unasked_complaint_ignored() {
     let mut objects = charger_with(&[]);
     objects.remove(&3);
-    objects
-        .values_mut()
-        .for_each(|answer| drop(answer.splice(..0, unhex("80 01 FF 01 01 81"))));
+    for answer in objects.values_mut() {
+        drop(answer.splice(..0, unhex("80 01 FF 01 01 81")));
+    }
     let fake = serving(Transport::Pty, objects);
     read(&alone("charger", &fake.port, "ea-bci-800r", ""), &[]).expect(&values(&[
         ("battery_voltage_volts", 28.8),

@@ -99,9 +99,9 @@ fn samples_from_an_outage_of_the_central_store_arrive_afterwards() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
     tls::authority(folder, "ca");
-    ["server", "client"]
-        .into_iter()
-        .for_each(|name| tls::certificate(folder, name, "ca"));
+    for name in ["server", "client"] {
+        tls::certificate(folder, name, "ca");
+    }
     fs::write(folder.join("alerts.yml"), shipped("alerts.yml", &[])).unwrap();
     fs::write(
         folder.join("central-web.yml"),

@@ -19,10 +19,8 @@ fn import(table: impl AsRef<[u8]>, flags: &[&str]) -> Output {
 /// Every point's value by its name. The device refuses any address that `memory` lacks, and must never have to.
 fn readings(imported: &Output, memory: Memory) -> BTreeMap<String, f64> {
     assert_eq!(imported.code, Some(0), "{imported:?}");
-    let (folder, fake) = (
-        tempfile::tempdir().unwrap(),
-        Fake::serving(Transport::Tcp, 1, memory.clone()),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let fake = Fake::serving(Transport::Tcp, 1, memory.clone());
     let config = format!(
         "[[bus]]\nname = 'b'\nport = '{}'\ntimeout = '10s'\n[[device]]\nname = 'd'\nbus = 'b'\nmap = 'map.toml'",
         fake.port

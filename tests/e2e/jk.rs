@@ -163,7 +163,8 @@ fn captures(kind: &str) -> Vec<String> {
 }
 
 fn is_harmless(request: &Request) -> bool {
-    let (start, end) = (request.address, request.address + 2 * request.count);
+    let start = request.address;
+    let end = request.address + 2 * request.count;
     let is_inside = [0x1000, 0x1200, 0x1400]
         .into_iter()
         .any(|base| start >= base && end <= base + 0x124);
@@ -197,9 +198,9 @@ fn every_register_capture_replays_with_only_its_own_ranges_served() {
             &[],
         );
         daemon.expect("pack", &pack_values(name));
-        fake.requests()
-            .iter()
-            .for_each(|request| assert!(is_harmless(request), "{request:?}"));
+        for request in fake.requests().iter() {
+            assert!(is_harmless(request), "{request:?}");
+        }
     }
 }
 
@@ -228,9 +229,9 @@ fn every_register_capture_replays_among_zeros() {
             &[],
         )
         .expect(&pack_values(name));
-        fake.requests()
-            .iter()
-            .for_each(|request| assert!(is_harmless(request), "{request:?}"));
+        for request in fake.requests().iter() {
+            assert!(is_harmless(request), "{request:?}");
+        }
     }
 }
 
@@ -254,9 +255,9 @@ fn frames(name: &str) -> Vec<Vec<u8>> {
 
 fn serving_frames(transport: Transport, frames: Vec<Vec<u8>>) -> Fake {
     Fake::start(transport, move |request, wire| {
-        frame_for(&frames, request)
-            .iter()
-            .for_each(|reply| wire.send(reply))
+        for reply in frame_for(&frames, request).iter() {
+            wire.send(reply);
+        }
     })
 }
 
@@ -266,10 +267,8 @@ fn every_frame_capture_replays_and_only_the_three_triggers_are_sent() {
     for name in captures("frame-55aaeb90") {
         for transport in Transport::RTU {
             println!("{name} over {transport:?}");
-            let (fake, unit) = (
-                serving_frames(transport, frames(&name)),
-                Capture::load(&name).unit(),
-            );
+            let fake = serving_frames(transport, frames(&name));
+            let unit = Capture::load(&name).unit();
             let daemon = Daemon::start(
                 &alone(
                     "pack",
@@ -368,7 +367,8 @@ fn a_value_that_a_reply_cuts_in_half_is_missing_and_not_zero() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_frame_that_nobody_asked_for_is_not_the_reply() {
-    let (memory, mut stray) = (whole_pack(), Some(Capture::load(SLAVE).reply(0)));
+    let memory = whole_pack();
+    let mut stray = Some(Capture::load(SLAVE).reply(0));
     let fake = Fake::start(Transport::Pty, move |request, wire| {
         wire.send(&stray.take().unwrap_or_default());
         wire.send_after(Duration::from_millis(5), memory.reply(request));

@@ -102,7 +102,8 @@ impl Rig {
             self.rules.clone(),
             TrafficMonitor::new("bank", None),
         );
-        let (mut inbox, mut all) = (Vec::new(), Vec::new());
+        let mut inbox = Vec::new();
+        let mut all = Vec::new();
         for chunk in chunks {
             inbox.extend(chunk);
             matcher.feed(&mut inbox, Splitting::MoreMayCome, &mut |heard| {
@@ -163,7 +164,9 @@ fn quiet(transport: Transport) -> Fake {
 }
 
 fn play(fake: &Fake, bytes: &[u8]) {
-    fake.wires().iter().for_each(|wire| wire.send(bytes));
+    for wire in fake.wires().iter() {
+        wire.send(bytes);
+    }
 }
 
 #[test]
@@ -214,12 +217,14 @@ fn a_jk_bank_is_read_without_a_byte_sent() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_pack_that_falls_silent_goes_down_and_an_unlisted_one_is_reported() {
-    let (cycle, fake) = (seplos_cycle(), quiet(Transport::Pty));
+    let cycle = seplos_cycle();
+    let fake = quiet(Transport::Pty);
     let daemon = Daemon::start(
         &(bus("line", &fake.port, LISTEN) + &device("pack", "line", "seplos-v3", "unit = 2")),
         &[],
     );
-    let (whole, master_only) = (bytes_of(&cycle), bytes_of(&cycle[3..]));
+    let whole = bytes_of(&cycle);
+    let master_only = bytes_of(&cycle[3..]);
     daemon.expect_while("pack", &values(&[("battery_voltage_volts", 54.08)]), || {
         play(&fake, &whole)
     });
@@ -291,7 +296,8 @@ fn polling_a_bank_says_that_it_has_a_master_and_shows_no_false_value() {
         ("seplos-v3", seplos_cycle(), 54.05),
         ("jk-bms", jk_cycle(), 52.287),
     ] {
-        let (fake, cycle) = (quiet(Transport::Pty), bytes_of(&cycle));
+        let fake = quiet(Transport::Pty);
+        let cycle = bytes_of(&cycle);
         let daemon = Daemon::start(&alone("pack", &fake.port, map, "unit = 1"), &[]);
         let error = daemon.expect_error("pack", "another master", || {
             play(&fake, &cycle);

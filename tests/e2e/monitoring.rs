@@ -30,7 +30,8 @@ fn watch(folder: &Path, daemons: &[&Daemon], rules: &str) -> Prometheus {
 
 #[test]
 fn every_alert_has_a_case_that_fires_and_one_that_does_not() {
-    let (rules, cases) = (shipped("alerts.yml", &[]), shipped("alerts.test.yml", &[]));
+    let rules = shipped("alerts.yml", &[]);
+    let cases = shipped("alerts.test.yml", &[]);
     let page = fs::read_to_string(project("docs/alerts.md")).unwrap();
     let alerts: Vec<_> = rules.split("- alert: ").skip(1).collect();
     assert!(!alerts.is_empty());
@@ -287,11 +288,12 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
 #[ignore = "needs prometheus, curl and openssl"]
 fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
     let folder = tempfile::tempdir().unwrap();
-    let (folder, path) = (folder.path(), folder.path().display());
+    let folder = folder.path();
+    let path = folder.display();
     tls::authority(folder, "ca");
-    ["server", "client"]
-        .into_iter()
-        .for_each(|name| tls::certificate(folder, name, "ca"));
+    for name in ["server", "client"] {
+        tls::certificate(folder, name, "ca");
+    }
     fs::write(folder.join("read.token"), "let-me-read\n").unwrap();
     fs::write(folder.join("wrong.token"), "let-me-in\n").unwrap();
     let pack = Simulator::start(
@@ -304,10 +306,8 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
         );
         Daemon::start(&(access + &device("pack", &pack.port, "seplos-v3")), &[])
     };
-    let (open, strict) = (
-        gateway(""),
-        gateway(&format!("tls_client_ca_file = '{path}/ca.pem'")),
-    );
+    let open = gateway("");
+    let strict = gateway(&format!("tls_client_ca_file = '{path}/ca.pem'"));
 
     let no_certificate = [("cert_file: client.pem", ""), ("key_file: client.key", "")];
     let mut config = "global: {scrape_interval: 1s}\nscrape_configs:\n".to_owned();
@@ -317,7 +317,8 @@ fn prometheus_scrapes_over_tls_with_a_token_and_a_client_certificate() {
         ("wrong-token", &strict, &[("read.token", "wrong.token")]),
         ("no-certificate", &strict, &no_certificate),
     ] {
-        let (job, target) = (format!("job_name: {job}"), daemon.address.to_string());
+        let job = format!("job_name: {job}");
+        let target = daemon.address.to_string();
         let place = [
             ("job_name: cellbus", job.as_str()),
             ("gateway.example:9742", &target),

@@ -40,11 +40,9 @@ impl Pack {
         let memory = Arc::new(Mutex::new(None::<Memory>));
         let shared = memory.clone();
         let fake = Fake::start(Transport::Tcp, move |request, wire| {
-            shared
-                .lock()
-                .unwrap()
-                .iter()
-                .for_each(|memory| wire.send(&memory.reply(request)));
+            for memory in shared.lock().unwrap().iter() {
+                wire.send(&memory.reply(request));
+            }
         });
         let pack = Self { fake, memory };
         pack.set([5321, 57, 0]);
@@ -237,7 +235,8 @@ impl Watcher {
 #[test]
 #[ignore = "needs mosquitto"]
 fn readings_and_alarms_are_shown_only_while_they_are_live() {
-    let (broker, pack) = (Mosquitto::running(), Pack::start());
+    let broker = Mosquitto::running();
+    let pack = Pack::start();
     let watcher = broker.watch();
     let daemon = pack.daemon(&broker.url(), &["Шкаф +1/#"], 4);
     let [voltage, charge, fire, problem] =
@@ -287,7 +286,8 @@ fn readings_and_alarms_are_shown_only_while_they_are_live() {
 #[test]
 #[ignore = "needs mosquitto"]
 fn all_is_announced_when_the_broker_or_home_assistant_starts() {
-    let (mut broker, pack) = (Mosquitto::absent(), Pack::start());
+    let mut broker = Mosquitto::absent();
+    let pack = Pack::start();
     let daemon = pack.daemon(&broker.url(), &["a"], 4);
     for centivolts in [5101, 5202] {
         broker.process = None;
@@ -315,8 +315,10 @@ fn all_is_announced_when_the_broker_or_home_assistant_starts() {
 #[test]
 #[ignore = "needs mosquitto"]
 fn a_reload_keeps_the_connection_and_a_stop_says_offline() {
-    let (broker, pack) = (Mosquitto::running(), Pack::start());
-    let (watcher, mqtt) = (broker.watch(), broker.url() + "\ntopic_prefix = 'north'");
+    let broker = Mosquitto::running();
+    let pack = Pack::start();
+    let watcher = broker.watch();
+    let mqtt = broker.url() + "\ntopic_prefix = 'north'";
     let mut daemon = pack.daemon(&mqtt, &["a", "b"], 4);
     watcher.expect(&[("a/Voltage", "53.21V"), ("b/Voltage", "53.21V")]);
     daemon.reload(&pack.config(&mqtt, &["a", "c"]));
@@ -363,7 +365,9 @@ fn a_reload_keeps_the_connection_and_a_stop_says_offline() {
 #[test]
 #[ignore = "needs mosquitto"]
 fn two_gateways_share_a_broker_and_one_has_2048_cells() {
-    let (broker, small, large) = (Mosquitto::running(), Pack::start(), Pack::start());
+    let broker = Mosquitto::running();
+    let small = Pack::start();
+    let large = Pack::start();
     let watcher = broker.watch();
     let daemons = [(&small, "one", 4), (&large, "two", 2048)].map(|(pack, id, cells)| {
         pack.daemon(
@@ -393,7 +397,9 @@ fn two_gateways_share_a_broker_and_one_has_2048_cells() {
 #[test]
 #[ignore = "needs mosquitto"]
 fn a_password_is_sent_and_never_logged() {
-    let (mut broker, pack, port) = (Mosquitto::absent(), Pack::start(), free_port());
+    let mut broker = Mosquitto::absent();
+    let pack = Pack::start();
+    let port = free_port();
     broker.prepare("mosquitto_passwd -b -c users me s3cret/right");
     broker.start(&format!(
         "listener {port} 127.0.0.1\npassword_file {}",
@@ -428,12 +434,14 @@ fn a_password_is_sent_and_never_logged() {
 #[test]
 #[ignore = "needs mosquitto and openssl"]
 fn tls_checks_the_broker_and_shows_a_client_certificate() {
-    let (mut broker, pack, port) = (Mosquitto::absent(), Pack::start(), free_port());
+    let mut broker = Mosquitto::absent();
+    let pack = Pack::start();
+    let port = free_port();
     for (authority, holders) in [("ca", &["broker", "client"][..]), ("stranger", &[])] {
         tls::authority(broker.folder.path(), authority);
-        holders
-            .iter()
-            .for_each(|name| tls::certificate(broker.folder.path(), name, authority));
+        for name in holders.iter() {
+            tls::certificate(broker.folder.path(), name, authority);
+        }
     }
     let [ca, certificate, key] =
         ["ca.pem", "broker.pem", "broker.key"].map(|name| broker.path(name));
@@ -456,7 +464,8 @@ fn tls_checks_the_broker_and_shows_a_client_certificate() {
 
 #[test]
 fn a_broker_that_reads_nothing_holds_up_neither_polls_nor_a_stop() {
-    let (listener, pack) = (TcpListener::bind("127.0.0.1:0").unwrap(), Pack::start());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let pack = Pack::start();
     let mut daemon = pack.daemon(
         &format!("url = 'mqtt://{}'", listener.local_addr().unwrap()),
         &["a"],

@@ -109,7 +109,8 @@ impl Room {
         let devices = Fake::start(Transport::Tcp, move |request, wire| {
             wire.send(&served.lock().unwrap()[usize::from(request.unit) - 1].reply(request));
         });
-        let (small, large) = (PACK.replace("CELLS", "4"), PACK.replace("CELLS", "2048"));
+        let small = PACK.replace("CELLS", "4");
+        let large = PACK.replace("CELLS", "2048");
         let files = [
             ("token", TOKEN),
             ("meter.toml", METER),
@@ -178,7 +179,8 @@ fn the_scripts_need_no_token_and_are_cached_under_their_version() {
 #[test]
 #[ignore = "needs chromium, node and `npm ci` in .ci/js"]
 fn a_technician_finds_the_failing_cell_in_a_browser() {
-    let (room, demo) = (Room::start(), Daemon::demo());
+    let room = Room::start();
+    let demo = Daemon::demo();
     let mut browser = Process::start(
         Command::new("node")
             .arg(project("tests/e2e/page/browse.mjs"))

@@ -58,7 +58,8 @@ fn trace_with(folder: &Path, text: &str) -> String {
 }
 
 fn two_buses(stuck: &Fake, baud: u32, healthy: &Fake) -> String {
-    let (first, second) = (device("a", "stuck", 1), device("b", "healthy", 1));
+    let first = device("a", "stuck", 1);
+    let second = device("b", "healthy", 1);
     format!(
         "{}baud = {baud}\n{first}{}{second}",
         bus("stuck", &stuck.port),
@@ -76,7 +77,8 @@ fn expect_polls(fake: &Fake) {
 #[ignore = "needs strace"]
 fn a_port_that_hangs_while_it_opens_stops_no_other_bus() {
     for call in ["?open,openat", "ioctl"] {
-        let (stuck, healthy) = (acme::fake(Transport::Pty), acme::fake(Transport::Pty));
+        let stuck = acme::fake(Transport::Pty);
+        let healthy = acme::fake(Transport::Pty);
         let daemon = Daemon::start_with(&two_buses(&stuck, 9600, &healthy), &[MAP], |command| {
             trace_port(
                 command,
@@ -94,7 +96,8 @@ fn a_port_that_hangs_while_it_opens_stops_no_other_bus() {
 #[test]
 #[ignore = "needs strace"]
 fn a_port_that_hangs_while_it_closes_stops_no_other_bus_and_is_not_reopened() {
-    let (stuck, healthy) = (acme::fake(Transport::Pty), acme::fake(Transport::Pty));
+    let stuck = acme::fake(Transport::Pty);
+    let healthy = acme::fake(Transport::Pty);
     let daemon = Daemon::start_with(&two_buses(&stuck, 9600, &healthy), &[MAP], |command| {
         trace_port(
             command,
@@ -127,7 +130,8 @@ fn a_port_that_hangs_while_it_closes_stops_no_other_bus_and_is_not_reopened() {
 #[test]
 #[ignore = "needs strace"]
 fn a_slow_close_is_followed_by_the_next_open() {
-    let (slow, healthy) = (acme::fake(Transport::Pty), acme::fake(Transport::Pty));
+    let slow = acme::fake(Transport::Pty);
+    let healthy = acme::fake(Transport::Pty);
     let daemon = Daemon::start_with(&two_buses(&slow, 9600, &healthy), &[MAP], |command| {
         trace_port(command, &slow.port, &["-e", "inject=close:delay_enter=2s"]);
     });
@@ -140,11 +144,9 @@ fn a_slow_close_is_followed_by_the_next_open() {
 
 #[test]
 fn a_silent_port_whose_path_now_leads_elsewhere_is_reopened() {
-    let (folder, old, new) = (
-        tempfile::tempdir().unwrap(),
-        silent_pty(),
-        acme::fake(Transport::Pty),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let old = silent_pty();
+    let new = acme::fake(Transport::Pty);
     let path = folder.path().join("adapter");
     symlink(&old.port, &path).unwrap();
     let config =
@@ -214,12 +216,11 @@ fn a_listener_switches_off_echo_and_flow_control_and_leaves_them_off() {
 #[test]
 #[ignore = "needs strace"]
 fn only_a_listener_lowers_rts_and_dtr() {
-    let (fake, folder) = (silent_pty(), tempfile::tempdir().unwrap());
+    let fake = silent_pty();
+    let folder = tempfile::tempdir().unwrap();
     let config = |text: String| format!("http.listen = '127.0.0.1:0'\n{text}");
-    let (listen, poll) = (
-        config(listening(&fake.port)),
-        config(bus("line", &fake.port)) + &device("it", "line", 1),
-    );
+    let listen = config(listening(&fake.port));
+    let poll = config(bus("line", &fake.port)) + &device("it", "line", 1);
     for (name, text) in [MAP, ("listen.toml", &listen), ("poll.toml", &poll)] {
         fs::write(folder.path().join(name), text).unwrap();
     }

@@ -25,7 +25,8 @@ fn answers(metrics: &Metrics, name: &str) -> f64 {
 #[test]
 fn what_did_not_change_keeps_its_connection_readings_and_counters() {
     for transport in Transport::ALL {
-        let (line, spare) = (acme::fake(transport), acme::fake(Transport::Tcp));
+        let line = acme::fake(transport);
+        let spare = acme::fake(Transport::Tcp);
         // Polled once an hour, so a reading that is there after the reload was kept and not fetched again.
         let kept = bus("line", &line.port)
             + "timeout = '30s'\n"
@@ -56,7 +57,8 @@ fn what_did_not_change_keeps_its_connection_readings_and_counters() {
 
         daemon.wait_for_value(&voltage("new"), VOLTS);
         daemon.wait_for_value(&voltage("remapped"), 5.12);
-        let (gone, others) = (polls_of(3), polls_of(2));
+        let gone = polls_of(3);
+        let others = polls_of(2);
         wait_until("more polls", || polls_of(2) > others + 2);
         let later = daemon.metrics();
         assert_eq!(
@@ -121,7 +123,8 @@ fn a_changed_serial_bus_reopens_its_port_and_a_removed_one_frees_it() {
 #[test]
 fn a_reply_to_the_stopped_bus_is_not_taken_for_a_reading_of_the_new_one() {
     // The reply to the old map's request is held back, and precedes the next request's if that comes soon.
-    let (memory, mut held) = (acme::memory().with(4, 8, [1234]), None);
+    let memory = acme::memory().with(4, 8, [1234]);
+    let mut held = None;
     let line = Fake::start(Transport::Pty, move |request, wire| match held.take() {
         _ if request.address == 7 => held = Some(request.clone()),
         Some(old) if request.at < old.at + Duration::from_secs(2) => wire.send(&memory.reply(&old)),
@@ -144,7 +147,8 @@ fn a_reply_to_the_stopped_bus_is_not_taken_for_a_reading_of_the_new_one() {
 
 #[test]
 fn a_bad_file_changes_nothing_and_shows_in_the_log_and_a_metric() {
-    let (line, spare) = (acme::fake(Transport::Tcp), acme::fake(Transport::Tcp));
+    let line = acme::fake(Transport::Tcp);
+    let spare = acme::fake(Transport::Tcp);
     let good = bus("line", &line.port) + "timeout = '30s'\n" + &device("pack", "line", 1);
     let daemon = Daemon::start(
         &good,
@@ -207,7 +211,8 @@ fn a_bad_file_changes_nothing_and_shows_in_the_log_and_a_metric() {
 #[test]
 fn a_reload_moves_the_listener_even_within_one_port() {
     let mut daemon = Daemon::start("", &[]);
-    let (first, port) = (daemon.address, free_port());
+    let first = daemon.address;
+    let port = free_port();
     daemon.address.set_port(port);
     for host in ["127.0.0.1", "0.0.0.0", "127.0.0.1"] {
         daemon.write("cellbus.toml", format!("[http]\nlisten = '{host}:{port}'"));
@@ -227,7 +232,8 @@ fn a_reload_moves_the_listener_even_within_one_port() {
 
 #[test]
 fn a_reload_warns_of_an_overloaded_bus_as_a_start_does() {
-    let (daemon, line) = (Daemon::start("", &[MAP]), acme::fake(Transport::Pty));
+    let daemon = Daemon::start("", &[MAP]);
+    let line = acme::fake(Transport::Pty);
     assert!(daemon.try_reload(&format!(
         "{}baud = 300\n{}",
         bus("rack", &line.port),

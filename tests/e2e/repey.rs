@@ -391,7 +391,8 @@ fn each_flag_withholds_its_own_readings_while_it_stands() {
         vec![(0x01D0, 1 << 7, air("room"))],
         vec![],
     ] {
-        let (mut changed, mut expected) = (healthy.clone(), measured_values());
+        let mut changed = healthy.clone();
+        let mut expected = measured_values();
         for (address, value, withheld) in changes {
             changed = changed.with(3, address, [value]);
             expected.retain(|(selector, _)| {

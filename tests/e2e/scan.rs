@@ -244,10 +244,9 @@ fn real_packs_are_known_even_if_they_ignore_what_was_not_captured() {
         let reply = memories
             .get(usize::from(request.unit))
             .map(|memory| memory.reply(request));
-        reply
-            .iter()
-            .filter(|reply| reply[1] < 0x80)
-            .for_each(|reply| wire.send(reply));
+        for reply in reply.iter().filter(|reply| reply[1] < 0x80) {
+            wire.send(reply);
+        }
     });
     let expected = [
         ("seplos-v3", 0),

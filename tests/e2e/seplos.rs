@@ -274,7 +274,8 @@ fn setting_names() -> BTreeMap<i64, String> {
 /// A raw value in the base unit, from a "one count" such as `0.01 V`.
 fn in_base_unit(raw: f64, one_count: &str) -> (&'static str, f64) {
     let mut words = one_count.split(' ');
-    let (step, unit) = (words.next().unwrap(), words.next());
+    let step = words.next().unwrap();
+    let unit = words.next();
     let (suffix, factor) = match unit {
         None if step == "K10" => return ("_celsius", (raw - 2731.0) / 10.0),
         None => return ("", raw),
@@ -298,10 +299,8 @@ fn in_base_unit(raw: f64, one_count: &str) -> (&'static str, f64) {
 #[test]
 #[ignore = "needs ../shared"]
 fn all_106_settings_match_three_real_packs() {
-    let (text, names) = (
-        fs::read_to_string(shared("devices/seplos-v3.md")).unwrap(),
-        setting_names(),
-    );
+    let text = fs::read_to_string(shared("devices/seplos-v3.md")).unwrap();
+    let names = setting_names();
     let rows = text
         .lines()
         .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>());
@@ -483,7 +482,8 @@ fn an_adapter_may_echo_the_request() {
 #[test]
 #[ignore = "needs ../shared"]
 fn cells_sent_in_answer_to_the_summary_are_not_a_state_of_charge() {
-    let (memory, cells) = (memory(MASTER), Capture::load(MASTER).reply(1));
+    let memory = memory(MASTER);
+    let cells = Capture::load(MASTER).reply(1);
     let fake = Fake::start(Transport::Pty, move |request, wire| {
         wire.send(&if request.address >> 8 == 0x10 {
             cells.clone()

@@ -46,10 +46,8 @@ fn systemd_hears_of_readiness_reloads_and_the_stop_and_its_watchdog_is_fed_with_
             Signal::INT,
         ),
     ] {
-        let (socket, silent) = (
-            UnixDatagram::bind_addr(&address.unwrap()).unwrap(),
-            Fake::start(Transport::Tcp, |_, _| {}),
-        );
+        let socket = UnixDatagram::bind_addr(&address.unwrap()).unwrap();
+        let silent = Fake::start(Transport::Tcp, |_, _| {});
         // The stop comes in the middle of a request that would outlast the test.
         let config = bus("line", &silent.port) + "timeout = '5min'\n" + &device("pack", "line", 1);
         let mut daemon = Daemon::start_with(&config, &[MAP], |command| {
@@ -62,7 +60,9 @@ fn systemd_hears_of_readiness_reloads_and_the_stop_and_its_watchdog_is_fed_with_
             format!("READY=1\nSTATUS=listening on http://{}\n", daemon.address)
         );
         assert_eq!(daemon.request("GET", "/healthz", &[]).status, 200);
-        (0..3).for_each(|_| assert_eq!(receive(&socket), "WATCHDOG=1\n"));
+        for _ in 0..3 {
+            assert_eq!(receive(&socket), "WATCHDOG=1\n");
+        }
         for (config, status) in [("nonsense", "reload failed"), (&*config, "listening")] {
             daemon.reload(config);
             assert!(next_change(&socket).starts_with("RELOADING=1\nMONOTONIC_USEC="));
@@ -105,7 +105,8 @@ const HOSTILE: &str = "a\n<0>forged \u{1b}[2J\"\u{2028}";
 /// The log of a device with a hostile name that comes up, goes down and comes back, then of a failed reload.
 fn log_of_an_outage(adjust: impl FnOnce(&mut Command)) -> String {
     let is_on = Arc::new(AtomicBool::new(true));
-    let (answers, memory) = (is_on.clone(), acme::memory());
+    let answers = is_on.clone();
+    let memory = acme::memory();
     let line = Fake::start(Transport::Tcp, move |request, wire| {
         match answers.load(Ordering::SeqCst) {
             true => wire.send(&memory.reply(request)),
@@ -144,9 +145,9 @@ fn assert_one_line_each(log: &str, fits: impl Fn(&str, (&str, &str, &str)) -> bo
         log.lines().count() == OUTAGE.len() && !log.contains('\u{1b}'),
         "{log}"
     );
-    log.lines()
-        .zip(OUTAGE)
-        .for_each(|(line, event)| assert!(fits(line, event), "{line}"));
+    for (line, event) in log.lines().zip(OUTAGE) {
+        assert!(fits(line, event), "{line}");
+    }
 }
 
 #[test]
@@ -209,7 +210,9 @@ fn a_log_that_nobody_reads_holds_nothing_up_and_its_loss_is_told() {
     });
     // Each refusal is a long line; together they overfill the pipe and the queue.
     let path = format!("/api/v1/devices/{0}/commands/{0}", "x".repeat(300));
-    (0..2400).for_each(|_| assert_eq!(http(address, "POST", &path, &[]).unwrap().status, 403));
+    for _ in 0..2400 {
+        assert_eq!(http(address, "POST", &path, &[]).unwrap().status, 403);
+    }
     Process::start(Command::new("cat").arg("log").current_dir(&folder))
         .line_after("dropped log lines");
 }
@@ -230,10 +233,8 @@ fn a_failed_start_is_json_too() {
 
 #[test]
 fn the_packaged_config_starts_and_names_no_port() {
-    let (folder, text) = (
-        tempfile::tempdir().unwrap(),
-        fs::read_to_string(project("packaging/cellbus.toml")).unwrap(),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let text = fs::read_to_string(project("packaging/cellbus.toml")).unwrap();
     fs::write(
         folder.path().join("cellbus.toml"),
         text.replace("127.0.0.1:9742", "127.0.0.1:0"),
@@ -329,7 +330,8 @@ fn allowed_system_calls() -> BTreeSet<String> {
 /// What strace saw of a daemon that polled a serial port and a named host, dialled a broker, reloaded,
 /// served HTTPS and stopped.
 fn trace_of_a_whole_life() -> String {
-    let (serial, network) = (acme::fake(Transport::Pty), acme::fake(Transport::Tcp));
+    let serial = acme::fake(Transport::Pty);
+    let network = acme::fake(Transport::Tcp);
     let broker = Fake::start(Transport::RtuOverTcp, |_, _| {});
     let mqtt = format!(
         "[mqtt]\nurl = '{}'\n",
@@ -383,7 +385,8 @@ fn trace_of_a_whole_life() -> String {
 #[test]
 #[ignore = "needs strace, systemd-analyze, openssl and curl"]
 fn the_sandbox_allows_all_that_the_daemon_does() {
-    let (trace, allowed) = (trace_of_a_whole_life(), allowed_system_calls());
+    let trace = trace_of_a_whole_life();
+    let allowed = allowed_system_calls();
     assert!(!allowed.contains("mount") && !allowed.contains("setuid"));
     let calls: Vec<_> = trace
         .lines()

@@ -91,7 +91,8 @@ fn a_replay_gives_the_recorded_readings_in_every_protocol() {
 #[test]
 fn a_replay_serves_parts_of_ranges_and_samples_and_refusals_in_turn() {
     let folder = tempfile::tempdir().unwrap();
-    let (file, mut turn) = (folder.path().join("recording"), 0);
+    let file = folder.path().join("recording");
+    let mut turn = 0;
     let fake = Fake::start(Transport::Tcp, move |request, wire| {
         turn += 1;
         wire.send(&if turn == 2 {

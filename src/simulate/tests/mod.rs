@@ -28,7 +28,8 @@ fn framed(hex: &str) -> Vec<u8> {
 }
 
 fn device(map: Map, traits: Traits, pins: &[&str]) -> Device {
-    let (map, unit) = (Arc::new(map), traits.unit);
+    let map = Arc::new(map);
+    let unit = traits.unit;
     let mut memory = BatteryMemory::new(Script::new(map.clone()), traits);
     for pin in pins {
         memory.pin(&pin.parse().unwrap()).unwrap();
@@ -67,7 +68,8 @@ impl Bench {
 
     /// What arrives in this time, and how long after its start.
     fn listen(&mut self, time: Duration) -> Vec<(Duration, Vec<u8>)> {
-        let (start, mut heard) = (self.now, Vec::new());
+        let start = self.now;
+        let mut heard = Vec::new();
         while let Some(at) = self
             .bus
             .next_event(&self.connection)

@@ -18,8 +18,9 @@ fn decoded(map: Map, pins: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
 fn image(map: Map, pins: &[&str]) -> (Arc<Map>, Vec<u8>) {
     let map = Arc::new(map);
     let mut memory = BatteryMemory::new(Script::new(map.clone()), Traits::of_unit(1));
-    pins.iter()
-        .for_each(|pin| memory.pin(&pin.parse().unwrap()).unwrap());
+    for pin in pins.iter() {
+        memory.pin(&pin.parse().unwrap()).unwrap();
+    }
     let image = map
         .spans
         .iter()

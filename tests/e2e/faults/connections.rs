@@ -70,7 +70,8 @@ fn a_device_that_is_deaf_after_connecting_is_reached_with_or_without_a_pause() {
         });
         thrives(&daemon(&fake, ""));
 
-        let (fake, started) = (honest_device(transport), std::time::Instant::now());
+        let fake = honest_device(transport);
+        let started = std::time::Instant::now();
         thrives(&daemon(&fake, "connect_pause = '1s'"));
         assert!(fake.requests()[0].at - started >= Duration::from_secs(1));
     });

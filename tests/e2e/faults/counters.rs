@@ -116,7 +116,8 @@ fn a_reload_that_leaves_the_device_the_same_keeps_its_counters() {
         let before = daemon.scrape_until(|metrics| metrics.get(CHARGE) > Some(0.2));
         assert!(daemon.try_reload(&line.config("timeout = '2s'", "m.toml", KEYS)));
         daemon.scrape_until(|metrics| {
-            let (now, then) = (metrics.get(CHARGE), before.get(CHARGE));
+            let now = metrics.get(CHARGE);
+            let then = before.get(CHARGE);
             assert!(
                 now.is_none() || now >= then,
                 "the counter fell from {then:?} to {now:?}"

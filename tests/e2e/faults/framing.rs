@@ -48,7 +48,8 @@ fn a_late_reply_is_not_the_next_answer() {
 #[test]
 fn a_late_reply_just_ahead_of_an_answer_of_the_same_length_is_not_believed() {
     on(Transport::RTU, |transport| {
-        let (mut count, mut held) = (0, None);
+        let mut count = 0;
+        let mut held = None;
         let fake = Fake::start(transport, move |request, wire| {
             count += 1;
             if count == 5 {
@@ -226,7 +227,8 @@ fn a_corrupted_length_or_crc_costs_one_read() {
 
 #[test]
 fn a_tcp_reply_that_breaks_off_is_not_completed_by_a_late_one() {
-    let (mut count, mut late) = (0, Vec::new());
+    let mut count = 0;
+    let mut late = Vec::new();
     let fake = Fake::start(Transport::Tcp, move |request, wire| {
         count += 1;
         match count {

@@ -19,9 +19,11 @@ fn daemon(line: &Line) -> Daemon {
 /// Spoils the first replies for a 300 A board's model, without which its current would read a tenth.
 fn the_current_waits_for_the_model(spoilt: usize, spoil: fn(&Request, Vec<u8>) -> Vec<u8>) {
     on(Route::POLLED, |route| {
-        let (memory, mut count) = (packs::seplos(), 0);
+        let memory = packs::seplos();
+        let mut count = 0;
         let line = route.line([], &[], move |request, wire| {
-            let (reply, is_model) = (memory.reply(request), request.covers(SEPLOS_MODEL));
+            let reply = memory.reply(request);
+            let is_model = request.covers(SEPLOS_MODEL);
             count += usize::from(is_model);
             wire.send(&if is_model && count <= spoilt {
                 spoil(request, reply)
@@ -46,8 +48,10 @@ fn a_model_that_the_device_was_too_busy_to_give_is_not_assumed() {
 #[test]
 fn a_replaced_pack_inherits_nothing() {
     on(Route::ALL, |route| {
-        let ((unplug, is_unplugged), (replace, is_replaced)) = (Switch::pair(), Switch::pair());
-        let (old, mut new) = (packs::seplos(), packs::seplos());
+        let (unplug, is_unplugged) = Switch::pair();
+        let (replace, is_replaced) = Switch::pair();
+        let old = packs::seplos();
+        let mut new = packs::seplos();
         new.items
             .retain(|&(_, address), _| address >> 8 != SEPLOS_MODEL >> 8);
         let round = [&[(4, 0x1700, 51)], &SEPLOS_ROUND[..]].concat();
@@ -82,7 +86,8 @@ fn metered() -> String {
 
 /// A pack of 100 A makes way for one of 20 A, whose register is 200 A by the first one's shunt.
 fn swap_without_going_down(route: Route, miss: fn(&Wire)) {
-    let ((swap, is_swapped), mut has_missed) = (Switch::pair(), false);
+    let (swap, is_swapped) = Switch::pair();
+    let mut has_missed = false;
     let line = route.line([], &[], move |request, wire| match is_swapped.is_on() {
         false => wire.send(&holding(request, &[(0, 10), (51, 10), (90, 0x4141)])),
         true if !std::mem::replace(&mut has_missed, true) => miss(wire),

@@ -20,7 +20,9 @@ fn a_value_whose_fault_flag_is_lost_is_withheld() {
     for flags_lost in [1, u32::MAX] {
         on(Route::ALL, |route| {
             let (fault, is_wanted) = Switch::pair();
-            let (mut first_address, mut is_faulty, mut lost) = (None, false, 0);
+            let mut first_address = None;
+            let mut is_faulty = false;
+            let mut lost = 0;
             let line = route.line([1], &[(3, 0, 1), (3, 100, 2)], move |request, wire| {
                 // It changes between polls: a change within one could not be seen by any reader.
                 if *first_address.get_or_insert(request.address) == request.address {

@@ -53,14 +53,16 @@ fn one_duplicate_on_a_full_bus_does_not_swap_values_for_good() {
 #[test]
 fn a_reply_that_is_owed_is_still_late_after_a_reload() {
     on(Route::UNNUMBERED, |route| {
-        let ((stall, is_stalled), (release, is_released)) = (Switch::pair(), Switch::pair());
-        let ((holds, is_holding), mut held) = (Switch::pair(), None);
+        let (stall, is_stalled) = Switch::pair();
+        let (release, is_released) = Switch::pair();
+        let (holds, is_holding) = Switch::pair();
+        let mut held: Option<Vec<u8>> = None;
         let line = route.line([], &[], move |request, wire| {
             if is_released.is_on() {
                 // In order, and on the present connection, as a serial gateway would pass it on.
-                held.take()
-                    .iter()
-                    .for_each(|late: &Vec<u8>| wire.send(late));
+                if let Some(late) = held.take() {
+                    wire.send(&late);
+                }
             } else if held.is_some() || (is_stalled.is_on() && request.covers(100)) {
                 held.get_or_insert_with(|| honest(request));
                 return holds.turn(true);

@@ -26,7 +26,8 @@ fn counted(metrics: &Metrics) -> f64 {
 #[test]
 fn nothing_is_published_from_polls_of_zeros() {
     on(Route::ALL, |route| {
-        let (memory, mut polls) = (packs::seplos(), 0);
+        let memory = packs::seplos();
+        let mut polls = 0;
         let line = route.line([1], &SEPLOS_ROUND, move |request, wire| {
             polls += u32::from(request.address == 0x1000);
             wire.send(&if polls % 10 < 8 {
@@ -62,7 +63,8 @@ fn each_is_withheld_and_counted(
 ) {
     for &(first, last) in ranges {
         println!("zeros from {first:#06X} to {last:#06X}");
-        let ((blank, is_blank), memory) = (Switch::pair(), memory.clone());
+        let (blank, is_blank) = Switch::pair();
+        let memory = memory.clone();
         let line = Route::Polled(Transport::Tcp).line([], &[], move |request, wire| {
             let is_hit = is_blank.is_on() && (first..=last).contains(&request.address);
             wire.send(&if is_hit {

@@ -73,7 +73,8 @@ impl Metrics {
             let (name, mut rest) = series.split_once('{').unwrap_or((series, ""));
             let mut labels = BTreeMap::new();
             while let Some((label, quoted)) = rest.split_once("=\"") {
-                let (mut value, mut characters) = (String::new(), quoted.chars());
+                let mut value = String::new();
+                let mut characters = quoted.chars();
                 loop {
                     match characters.next().unwrap() {
                         '"' => break,
@@ -153,9 +154,9 @@ impl Daemon {
         adjust: impl FnOnce(&mut std::process::Command),
     ) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        files
-            .iter()
-            .for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+        for (name, text) in files.iter() {
+            fs::write(folder.path().join(name), text).unwrap();
+        }
         write_config(&folder, config);
         let mut command = cellbus(&["run", "--config", "cellbus.toml"]);
         adjust(command.current_dir(folder.path()));

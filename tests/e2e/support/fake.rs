@@ -78,7 +78,8 @@ pub struct Request {
 impl Request {
     /// A read as another master would send it on a serial line.
     pub fn read(transport: Transport, unit: u8, function: u8, address: u16, count: u16) -> Self {
-        let (bytes, at) = (Vec::new(), Instant::now());
+        let bytes = Vec::new();
+        let at = Instant::now();
         let request = Self {
             transport,
             bytes,
@@ -289,10 +290,8 @@ impl Fake {
         } else {
             "rtu+tcp"
         };
-        let (port, serving) = (
-            format!("{scheme}://{}", listener.local_addr().unwrap()),
-            shared.clone(),
-        );
+        let port = format!("{scheme}://{}", listener.local_addr().unwrap());
+        let serving = shared.clone();
         thread::spawn(move || {
             for stream in listener
                 .incoming()
@@ -359,12 +358,9 @@ impl Fake {
 impl Drop for Fake {
     fn drop(&mut self) {
         self.shared.stopped.store(true, Ordering::SeqCst);
-        self.shared
-            .wires
-            .lock()
-            .unwrap()
-            .drain(..)
-            .for_each(|wire| wire.hang_up());
+        for wire in self.shared.wires.lock().unwrap().drain(..) {
+            wire.hang_up();
+        }
         // Wakes the accepting thread, which then closes the listener.
         self.port
             .split_once("://")
@@ -378,7 +374,8 @@ fn serve(shared: Arc<Shared>, wire: Wire) {
     let connection = wires.len() - 1;
     drop(wires);
     thread::spawn(move || {
-        let (mut pending, mut buffer) = (Vec::new(), [0; 512]);
+        let mut pending = Vec::new();
+        let mut buffer = [0; 512];
         while !shared.stopped.load(Ordering::SeqCst) {
             let count = match wire.read(&mut buffer) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => continue,
@@ -411,11 +408,9 @@ fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) 
             && u16::from(start) + u16::from(unit) + u16::from(object)
                 == u16::from_be_bytes([high, low])
         {
-            let (bytes, address, count) = (
-                pending.drain(..5).collect(),
-                object.into(),
-                (start % 16 + 1).into(),
-            );
+            let bytes = pending.drain(..5).collect();
+            let address = object.into();
+            let count = (start % 16 + 1).into();
             return Some(Request {
                 transport,
                 bytes,
@@ -439,7 +434,10 @@ fn take_request(transport: Transport, pending: &mut Vec<u8>, connection: usize) 
         }
         pending.drain(..length);
         let word = |at: usize| u16::from_be_bytes([bytes[start + at], bytes[start + at + 1]]);
-        let (unit, function, address, count) = (bytes[start], bytes[start + 1], word(2), word(4));
+        let unit = bytes[start];
+        let function = bytes[start + 1];
+        let address = word(2);
+        let count = word(4);
         return Some(Request {
             transport,
             bytes,
@@ -492,11 +490,9 @@ impl Memory {
 
     /// Adds what a recorded RTU exchange shows; an exception shows nothing.
     pub fn with_exchange(self, request: &[u8], reply: &[u8]) -> Self {
-        let (function, address, data) = (
-            reply[1],
-            u16::from_be_bytes([request[2], request[3]]),
-            &reply[3..reply.len() - 2],
-        );
+        let function = reply[1];
+        let address = u16::from_be_bytes([request[2], request[3]]);
+        let data = &reply[3..reply.len() - 2];
         match function {
             1 | 2 => self.with(
                 function,
