@@ -67,7 +67,8 @@ fn bus_line(assigned: &AssignedBus) -> String {
 }
 
 fn device_lines(Assignment { device, plan, .. }: &Assignment, bus: &BusSettings) -> String {
-    let (settings, map) = (device.settings(), &device.config.map);
+    let settings = device.settings();
+    let map = &device.config.map;
     let mut head = format!(
         "  device {}: {}, unit {}, {} points",
         settings.name,

@@ -18,12 +18,12 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
-    let tap = args.wire.tap()?;
+    let tracing = args.wire.start()?;
     let options = daemon::Options {
         config_path: Some(args.config),
-        observer: tap.observer(),
+        observer: tracing.observer(),
         ..daemon::Options::default()
     };
     let outcome = block_on(async { Ok(daemon::run(config, options).await?) });
-    tap.finish(|| outcome)
+    tracing.finish(|| outcome)
 }

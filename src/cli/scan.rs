@@ -13,7 +13,7 @@ use crate::config::Port;
 use crate::daemon::StopSignals;
 use crate::link::LinkError;
 use crate::map::Parity;
-use crate::scan::{BUS_NAME, Findings, Make, Progress, Scan, Wishes, ports};
+use crate::scan::{BUS_NAME, Findings, Make, Options, Progress, Scan, ports};
 use crate::source::{Period, parse_units};
 
 const BAR_STEPS: u64 = 100;
@@ -96,7 +96,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let Some(port) = &args.port else {
         return list_ports();
     };
-    let wishes = Wishes {
+    let options = Options {
         port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
         units: parse_units(&args.units)
             .map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
@@ -106,23 +106,23 @@ pub fn run(args: Args) -> Result<(), Failure> {
         listen: wait("--listen", args.listen)?.unwrap_or_default(),
     };
     let bar = progress_bar(args.wire.trace)?;
-    let tap = args.wire.tap()?;
-    if let Some(tap) = &tap.0 {
-        tap.keep_built_in_secrets(BUS_NAME);
+    let tracing = args.wire.start()?;
+    if let Some(tracer) = tracing.tracer() {
+        tracer.hide_built_in_secrets(BUS_NAME);
     }
     let makes = Make::built_in();
     let mut findings = Findings::default();
     let scan = Scan {
-        wishes: &wishes,
+        options: &options,
         makes: &makes,
-        observer: tap.observer(),
+        observer: tracing.observer(),
         progress: &bar,
     };
     let ending = block_on(async {
         let mut stop = StopSignals::new()?;
         bar.found(&format!(
             "scanning {}; Ctrl-C prints what has been found",
-            wishes.port
+            options.port
         ));
         tokio::select! {
             outcome = scan.run(&mut findings) => Ok(Some(outcome)),
@@ -135,7 +135,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
             observer.expect(BUS_NAME, unit, &make.map);
         }
     }
-    tap.finish(|| report(&scan, &findings, port, ending))
+    tracing.finish(|| report(&scan, &findings, port, ending))
 }
 
 /// `ending` is `None` if the scan was interrupted.

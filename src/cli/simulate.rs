@@ -206,7 +206,9 @@ impl Args {
 
     /// With several maps, a parameter or an address sheet is for those that have a use for it.
     fn makes(&self) -> Result<Vec<Make<'_>>, Problem> {
-        let (mut makes, mut parameters, mut needs_sheet) = (Vec::new(), Vec::new(), false);
+        let mut makes = Vec::new();
+        let mut parameters = Vec::new();
+        let mut needs_sheet = false;
         for entry in &self.map {
             let (name, units) = match entry.rsplit_once('@').filter(|_| !entry.ends_with(".toml")) {
                 Some((name, units)) => (name, Some(units.parse().map_err(Problem::new)?)),
@@ -223,7 +225,8 @@ impl Args {
                 ..Options::default()
             };
             if file.evidence == Some(Evidence::NeedsAddresses) {
-                (options.sheet, needs_sheet) = (self.sheet(name)?, true);
+                options.sheet = self.sheet(name)?;
+                needs_sheet = true;
             }
             parameters.extend(file.parameters.into_keys());
             let map = Map::compile(&source, &options)?;
@@ -325,7 +328,8 @@ impl Args {
     }
 
     fn endpoint(&self, line: Line) -> Result<Endpoint, &'static str> {
-        let (faults, link) = (&self.faults.fault, self.line.link.clone());
+        let faults = &self.faults.fault;
+        let link = self.line.link.clone();
         if !self.port.is_socket() && faults.iter().any(Fault::needs_socket) {
             return Err("a fault of connections needs a tcp:// or rtu+tcp:// port");
         }

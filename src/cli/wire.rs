@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Failure, tell};
 use crate::protocol::Observer;
-use crate::trace::Tap;
+use crate::trace::{Outputs, Tracer};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Seeing the wire")]
@@ -19,27 +19,34 @@ pub struct Wire {
 }
 
 /// `None` if neither was asked for.
-pub struct Tapped(pub Option<Arc<Tap>>);
+pub struct Tracing(Option<Arc<Tracer>>);
 
 impl Wire {
-    pub fn tap(&self) -> Result<Tapped, Failure> {
+    pub fn start(&self) -> Result<Tracing, Failure> {
         if !self.trace && self.record.is_none() {
-            return Ok(Tapped(None));
+            return Ok(Tracing(None));
         }
-        let tap = Tap::new(self.trace, self.record.as_deref())?;
-        Ok(Tapped(Some(Arc::new(tap))))
+        let tracer = Tracer::new(Outputs {
+            trace: self.trace,
+            record: self.record.as_deref(),
+        })?;
+        Ok(Tracing(Some(Arc::new(tracer))))
     }
 }
 
-impl Tapped {
+impl Tracing {
+    pub fn tracer(&self) -> Option<&Tracer> {
+        self.0.as_deref()
+    }
+
     pub fn observer(&self) -> Option<Arc<dyn Observer>> {
-        self.0.clone().map(|tap| tap as _)
+        self.0.clone().map(|tracer| tracer as _)
     }
 
     /// Writes out what is queued, and then runs `report`, so that results follow the trace. A recording that
     /// is not whole fails the command.
     pub fn finish(self, report: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
-        let recorded = self.0.map_or(Ok(()), |tap| tap.finish());
+        let recorded = self.0.map_or(Ok(()), |tracer| tracer.finish());
         let reported = report();
         if let (Err(_), Err(why)) = (&reported, &recorded) {
             tell(why);

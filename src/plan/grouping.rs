@@ -19,6 +19,14 @@ struct Price {
     time: Duration,
 }
 
+/// The cheapest way to fetch the spans up to some point.
+#[derive(Clone, Copy, Default)]
+struct Best {
+    price: Price,
+    /// The first span of the last request; `None` if the last span is left out.
+    first: Option<usize>,
+}
+
 pub fn requests(map: &Map, cost: &Cost) -> Vec<Request> {
     let mut groups = cheapest_groups(map, cost);
     if !cost.has_transaction_ids {
@@ -58,34 +66,47 @@ fn scale_partners(map: &Map) -> Vec<Vec<usize>> {
 /// Dynamic programming over the spans in order: the cheapest way to fetch the first n ends in one request.
 fn cheapest_groups(map: &Map, cost: &Cost) -> Vec<Range<usize>> {
     let partners = scale_partners(map);
-    // For each n: the least price, and the first span of the last request (`None` if span n-1 is left out).
-    let mut best: Vec<(Price, Option<usize>)> = vec![(Price::default(), None)];
+    let mut best = vec![Best::default()];
     for last in 0..map.spans.len() {
-        let (mut cheapest, mut kept_together) = (None, 0);
+        let mut cheapest: Option<Best> = None;
+        let mut kept_together = 0;
         for first in (0..=last).rev() {
             let read = map.read_of(first, last);
             if read.table != Table::Object && read.count > map.limit(read.table) {
                 break;
             }
             kept_together += partners[first].partition_point(|&partner| partner <= last) as isize;
-            let before = best[first].0;
+            let before = best[first].price;
             let total = Price {
                 parted: before.parted - kept_together,
                 time: before.time + cost.of(read),
             };
-            if cheapest.is_none_or(|(least, _)| total < least) {
-                cheapest = Some((total, Some(first)));
+            if cheapest.is_none_or(|least| total < least.price) {
+                cheapest = Some(Best {
+                    price: total,
+                    first: Some(first),
+                });
             }
             if !map.spans[first].joinable {
                 break;
             }
         }
-        best.push(cheapest.unwrap_or((best[last].0, None)));
+        let left_out = Best {
+            price: best[last].price,
+            first: None,
+        };
+        best.push(cheapest.unwrap_or(left_out));
     }
-    let (mut groups, mut end) = (Vec::new(), map.spans.len());
+    let mut groups = Vec::new();
+    let mut end = map.spans.len();
     while end > 0 {
-        groups.extend(best[end].1.map(|first| first..end));
-        end = best[end].1.unwrap_or(end - 1);
+        match best[end].first {
+            Some(first) => {
+                groups.push(first..end);
+                end = first;
+            }
+            None => end -= 1,
+        }
     }
     groups.reverse();
     groups
@@ -104,6 +125,13 @@ fn vary_lengths(map: &Map, cost: &Cost, groups: &mut [Range<usize>]) {
     }
 }
 
+/// Which neighbours' replies have the same key as a request's own; less is better.
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+struct KeyClashes {
+    with_previous: bool,
+    with_next: bool,
+}
+
 /// The nearest boundary between a group and the one before that tells that one from both its neighbours,
 /// or at least from the one before it.
 fn better_boundary(
@@ -113,15 +141,19 @@ fn better_boundary(
     second: usize,
 ) -> Option<usize> {
     let key = |group: &Range<usize>| cost.framing.reply_key(read_of(map, group));
-    let (left, right) = (&groups[second - 1], &groups[second]);
+    let left = &groups[second - 1];
+    let right = &groups[second];
     let before = second.checked_sub(2).map(|before| key(&groups[before]));
-    let likeness = |cut: usize| {
+    let clashes = |cut: usize| {
         let own = key(&(left.start..cut));
-        (Some(own) == before, own == key(&(cut..right.end)))
+        KeyClashes {
+            with_previous: Some(own) == before,
+            with_next: own == key(&(cut..right.end)),
+        }
     };
     let can_move =
         left.end == right.start && map.spans[right.start].joinable && map.is_live(left.start);
-    if !can_move || likeness(left.end) == (false, false) {
+    if !can_move || clashes(left.end) == KeyClashes::default() {
         return None;
     }
     let parted = map.parted_by_cuts(
@@ -138,5 +170,5 @@ fn better_boundary(
             && fits(cut..right.end)
     };
     let nearby = (0..=MOST_MOVED).flat_map(|by| [left.end.saturating_sub(by), left.end + by]);
-    nearby.filter(is_allowed).min_by_key(|&cut| likeness(cut))
+    nearby.filter(is_allowed).min_by_key(|&cut| clashes(cut))
 }

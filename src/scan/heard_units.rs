@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use super::Make;
-use super::make::Likeness;
+use super::make::SignatureCheck;
 use crate::protocol::{Heard, UnaskedRule};
 
 /// How long a master of an unknown kind is given to come round.
@@ -14,7 +14,7 @@ const REPLIES_TO_COUNT: u32 = 2;
 
 struct Unit<'a> {
     replies: u32,
-    likenesses: Vec<Likeness>,
+    checks: Vec<SignatureCheck>,
     make: Option<&'a Make>,
 }
 
@@ -47,10 +47,13 @@ impl<'a> HeardUnits<'a> {
 
     /// Gives the unit and its make if either is news.
     pub fn hear(&mut self, heard: &Heard, now: Instant) -> Option<(u8, Option<&'a Make>)> {
-        let id = heard.is_reply().then(|| heard.unit())?;
+        if !heard.is_reply() {
+            return None;
+        }
+        let id = heard.unit();
         let unit = self.units.entry(id).or_insert_with(|| Unit {
             replies: 0,
-            likenesses: self.makes.iter().map(Likeness::new).collect(),
+            checks: self.makes.iter().map(SignatureCheck::new).collect(),
             make: None,
         });
         unit.replies = unit.replies.saturating_add(1);
@@ -64,11 +67,11 @@ impl<'a> HeardUnits<'a> {
             ..
         } = heard
         {
-            for (make, likeness) in self.makes.iter().zip(&mut unit.likenesses) {
-                likeness.take(protocol, *read, data, now);
+            for (make, check) in self.makes.iter().zip(&mut unit.checks) {
+                check.add_reply(protocol, *read, data, now);
                 // A maker's own frames name the make as surely as a signature.
                 let has_its_frames = protocol.frames().is_some() && make.map.understands(protocol);
-                if has_its_frames || likeness.matches() {
+                if has_its_frames || check.matches() {
                     unit.make = Some(make);
                     break;
                 }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::findings::{Findings, Found};
+use super::findings::{Findings, Found, OtherTraffic};
 use super::heard_units::HeardUnits;
-use super::route::{listening_posts, usual_line};
+use super::lines::{self, usual_line};
 use super::{Make, Scan, at};
 use crate::config::{BusSettings, Line, Mode};
 use crate::link::{LinkError, Receiver, now};
@@ -16,7 +16,7 @@ const TICK: Duration = Duration::from_millis(100);
 /// Once something has been heard, each line setting gets at least this long to make sense of it.
 const CLOSER_LISTEN: Duration = Duration::from_millis(1200);
 /// This much with no frame in it is another baud rate.
-const HOPELESS_BYTES: u64 = 1000;
+const WRONG_RATE_BYTES: u64 = 1000;
 const LONGEST_LISTEN: Duration = Duration::from_secs(25);
 /// A master that pauses can be missed at its own rate in one round.
 const ROUNDS: usize = 2;
@@ -30,14 +30,17 @@ enum Traffic {
 
 /// Whether something else is talking. If it is, `findings` holds what it showed.
 pub async fn has_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool, LinkError> {
-    for (line, time, _) in listening_posts(scan.makes, scan.wishes)
-        .into_iter()
-        .filter(|post| post.2)
-    {
-        match listen(scan, line, time, Some(findings)).await? {
+    for setting in lines::to_listen_on(scan.makes, scan.options) {
+        if !setting.has_banks {
+            continue;
+        }
+        match listen(scan, setting.line, setting.time, Some(findings)).await? {
             Traffic::None => {}
             Traffic::Garbage => return follow_master(scan, findings).await,
-            Traffic::Frames => return prefer_usual_line(scan, findings).await.map(|()| true),
+            Traffic::Frames => {
+                prefer_usual_line(scan, findings).await?;
+                return Ok(true);
+            }
         }
     }
     Ok(false)
@@ -45,20 +48,24 @@ pub async fn has_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool
 
 /// Looks for the line setting of what was heard, and names its units. False if the line stays silent.
 pub async fn follow_master(scan: &Scan<'_>, findings: &mut Findings) -> Result<bool, LinkError> {
-    let posts = listening_posts(scan.makes, scan.wishes);
+    let settings = lines::to_listen_on(scan.makes, scan.options);
     for _ in 0..ROUNDS {
-        let mut loudest = Traffic::None;
-        for &(line, time, _) in &posts {
-            loudest = loudest
-                .max(listen(scan, line, (time * 2).max(CLOSER_LISTEN), Some(findings)).await?);
-            if loudest == Traffic::Frames {
-                return prefer_usual_line(scan, findings).await.map(|()| true);
+        let mut has_garbage = false;
+        for setting in &settings {
+            let time = (setting.time * 2).max(CLOSER_LISTEN);
+            match listen(scan, setting.line, time, Some(findings)).await? {
+                Traffic::None => {}
+                Traffic::Garbage => has_garbage = true,
+                Traffic::Frames => {
+                    prefer_usual_line(scan, findings).await?;
+                    return Ok(true);
+                }
             }
         }
-        if loudest == Traffic::None && !findings.only_garbage {
+        if !has_garbage && findings.other_traffic != OtherTraffic::Garbage {
             return Ok(false);
         }
-        findings.only_garbage = true;
+        findings.other_traffic = OtherTraffic::Garbage;
     }
     Ok(true)
 }
@@ -69,7 +76,7 @@ async fn prefer_usual_line(scan: &Scan<'_>, findings: &mut Findings) -> Result<(
         return Ok(());
     };
     let make = Make::named(scan.makes, first.make);
-    let usual = make.and_then(|make| usual_line(make, scan.wishes));
+    let usual = make.and_then(|make| usual_line(make, scan.options));
     if usual.is_some() && usual != first.line {
         let time = make
             .and_then(|make| make.map.cycle)
@@ -116,12 +123,12 @@ async fn listen(
         match (traffic, findings.as_deref_mut()) {
             (Traffic::Frames, Some(findings)) => report(scan, line, &news, findings),
             (Traffic::Frames, None) => break,
-            _ if counts.junk_bytes >= HOPELESS_BYTES => break,
+            _ if counts.junk_bytes >= WRONG_RATE_BYTES => break,
             _ => continue,
         }
         end = heard_units
             .complete_at()
-            .min(start + LONGEST_LISTEN.max(scan.wishes.listen));
+            .min(start + LONGEST_LISTEN.max(scan.options.listen));
     }
     Ok(traffic)
 }
@@ -137,13 +144,12 @@ async fn discard_stale(receiver: &mut Receiver) -> Result<(), LinkError> {
 
 /// Another master is talking, and `news` are the units that have just been heard or named.
 fn report(scan: &Scan, line: Option<Line>, news: &[(u8, Option<&Make>)], findings: &mut Findings) {
-    if !findings.listening {
+    if findings.other_traffic != OtherTraffic::Master {
         scan.progress.found(&format!(
             "another master is talking{}: only listening",
             at(line)
         ));
-        findings.listening = true;
-        findings.other_master = true;
+        findings.other_traffic = OtherTraffic::Master;
         findings.devices.clear();
     }
     for &(unit, make) in news {

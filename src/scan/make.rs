@@ -1,4 +1,4 @@
-//! What a scan needs of a map: where to knock, and what to read to be sure.
+//! What a scan needs of a map: what to probe with, and what to read to be sure.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -12,8 +12,8 @@ pub struct Make {
     pub name: &'static str,
     pub map: Arc<Map>,
     /// The shortest read that such a device is sure to answer.
-    pub knock: Read,
-    /// The spans of each signature; the one that holds the knock is first.
+    pub probe: Read,
+    /// The spans of each signature; the one that holds the probe is first.
     pub signatures: Vec<Vec<usize>>,
 }
 
@@ -47,11 +47,11 @@ impl Make {
         let mut signatures: Vec<_> = map.signatures.iter().map(spans_of).collect();
         signatures.sort_by_key(|spans| live(spans).is_none());
         let first = signatures.first()?;
-        let knock = map.spans[live(first).or(first.first().copied())?].read;
+        let probe = map.spans[live(first).or(first.first().copied())?].read;
         Some(Self {
             name,
             map,
-            knock,
+            probe,
             signatures,
         })
     }
@@ -77,7 +77,8 @@ impl Make {
 
     /// Groups spans, which are in order, into runs that one request can fetch.
     pub fn runs<'a>(&self, mut spans: &'a [usize]) -> Vec<&'a [usize]> {
-        let (map, mut runs) = (&self.map, Vec::new());
+        let map = &self.map;
+        let mut runs = Vec::new();
         while let [first, ref others @ ..] = *spans {
             let joins = |&&last: &&usize| {
                 map.spans[first + 1..=last].iter().all(|span| span.joinable)
@@ -97,19 +98,26 @@ fn in_order(mut spans: Vec<usize>) -> Vec<usize> {
     spans
 }
 
-/// What one unit has said, read as one make.
-pub struct Likeness(Image);
+/// Each part is empty where it is not known.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Identity {
+    pub model: String,
+    pub serial: String,
+}
 
-impl Likeness {
+/// What one unit has said, read as one make.
+pub struct SignatureCheck(Image);
+
+impl SignatureCheck {
     pub fn new(make: &Make) -> Self {
         Self(Image::new(make.map.clone(), Source::Overheard))
     }
 
-    pub fn take(&mut self, protocol: &Protocol, read: Read, data: &[u8], at: Instant) {
+    pub fn add_reply(&mut self, protocol: &Protocol, read: Read, data: &[u8], at: Instant) {
         let map = self.0.map();
         let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
         let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
-        // What cannot be a measurement shows no likeness either.
+        // What cannot be a measurement matches no signature either.
         let _ = self.0.store(
             &spans,
             Reply {
@@ -123,22 +131,19 @@ impl Likeness {
     }
 
     pub fn matches(&mut self) -> bool {
-        self.0
-            .map()
-            .clone()
-            .signatures
+        let map = self.0.map().clone();
+        map.signatures
             .iter()
             .any(|signature| self.0.holds(signature) == Some(true))
     }
 
-    /// Its model and serial number; empty where they are not known.
-    pub fn identity(mut self) -> [String; 2] {
+    pub fn identity(mut self) -> Identity {
         let mut readings = vec![Reading::default(); self.0.map().points.len()];
         let [model, serial, _] = self
             .0
             .decode(&mut readings, now())
             .and_then(|texts| texts.identity)
             .unwrap_or_default();
-        [model, serial]
+        Identity { model, serial }
     }
 }

@@ -1,12 +1,13 @@
 //! Finds out what is on a port: listens for another master, and only then asks.
 
+mod config_text;
 mod findings;
 mod heard_units;
+mod lines;
 mod listen;
 mod make;
 pub mod ports;
 mod probe;
-mod route;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,11 +19,12 @@ use crate::config::{BusSettings, Line, ModbusFraming, Port};
 use crate::link::{LinkError, Receiver};
 use crate::map::Parity;
 use crate::protocol::{Observer, TrafficMonitor};
+use findings::OtherTraffic;
 
 pub const BUS_NAME: &str = "bus";
 
 /// What the user asked for.
-pub struct Wishes {
+pub struct Options {
     pub port: Port,
     pub units: Vec<u8>,
     pub baud: Option<u32>,
@@ -40,7 +42,7 @@ pub trait Progress {
 }
 
 pub struct Scan<'a> {
-    pub wishes: &'a Wishes,
+    pub options: &'a Options,
     pub makes: &'a [Make],
     pub observer: Option<Arc<dyn Observer>>,
     pub progress: &'a dyn Progress,
@@ -59,13 +61,13 @@ impl Scan<'_> {
         if is_shared_line && listen::has_master(self, findings).await? {
             return Ok(());
         }
-        match probe::ask_around(self, findings).await {
+        match probe::find_devices(self, findings).await {
             Ok(()) => Ok(()),
             Err(Stop::Link(error)) => Err(error),
             Err(Stop::OtherMaster) => {
                 self.progress
                     .found("another master has begun to talk: nothing more is sent");
-                findings.other_master = true;
+                findings.other_traffic = OtherTraffic::Unidentified;
                 listen::follow_master(self, findings).await.map(drop)
             }
         }
@@ -73,8 +75,8 @@ impl Scan<'_> {
 
     /// A socket's line, if it has one, is the converter's business: `None`.
     fn settings(&self, line: Option<Line>) -> BusSettings {
-        let defaults = BusSettings::for_port(BUS_NAME, self.wishes.port.clone());
-        let stated = self.wishes.baud.map(|baud| Line {
+        let defaults = BusSettings::for_port(BUS_NAME, self.options.port.clone());
+        let stated = self.options.baud.map(|baud| Line {
             baud,
             ..Line::DEFAULT
         });

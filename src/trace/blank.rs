@@ -1,5 +1,7 @@
 //! Takes a device's secrets out of frames, and leaves frames that still pass their checks. No I/O.
 
+use std::ops::Range;
+
 use crate::map::{Map, NeverRead, Table};
 use crate::protocol::framing::{Contents, Expecting, Frame, Framing, Kind};
 use crate::protocol::{Seen, Verdict, secrets_in};
@@ -81,7 +83,7 @@ impl Secrets {
             .iter()
             .filter(|secret| tables.contains(&secret.range.table))
         {
-            let (start, end) = secret.place_from(address);
+            let Range { start, end } = secret.place_from(address);
             for byte in data.iter_mut().take(end).skip(start) {
                 *byte = 0;
             }
@@ -92,7 +94,7 @@ impl Secrets {
 impl Secret {
     /// Where it starts and ends in data from `address` on. An object goes whole, and so does each byte of
     /// packed coils that holds a secret one.
-    fn place_from(&self, address: u16) -> (usize, usize) {
+    fn place_from(&self, address: u16) -> Range<usize> {
         let NeverRead {
             table, from, to, ..
         } = self.range;
@@ -100,10 +102,10 @@ impl Secret {
         let start = offset(from.into());
         let end = offset(usize::from(to) + 1);
         match table {
-            Table::Object if (from..=to).contains(&address) => (0, usize::MAX),
-            Table::Object => (0, 0),
-            Table::Coil | Table::Discrete => (start / 8, end.div_ceil(8)),
-            Table::Holding | Table::Input => (start, end),
+            Table::Object if (from..=to).contains(&address) => 0..usize::MAX,
+            Table::Object => 0..0,
+            Table::Coil | Table::Discrete => start / 8..end.div_ceil(8),
+            Table::Holding | Table::Input => start..end,
         }
     }
 }

@@ -19,12 +19,11 @@ pub fn of(seen: &Seen) -> String {
         }
         Verdict::Ambiguous => Some("rejected, cannot be tied to one request"),
     };
-    content
-        .as_deref()
-        .into_iter()
-        .chain(remark)
-        .collect::<Vec<_>>()
-        .join(", ")
+    match (content, remark) {
+        (Some(content), Some(remark)) => format!("{content}, {remark}"),
+        (Some(content), None) => content,
+        (None, remark) => remark.unwrap_or_default().into(),
+    }
 }
 
 fn content(frame: &Frame, seen: &Seen) -> String {

@@ -2,9 +2,9 @@
 
 mod blank;
 mod framings;
+mod line_writer;
 mod meaning;
 pub mod recording;
-mod spool;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
@@ -21,53 +21,60 @@ use crate::map::{Map, builtin};
 use crate::protocol::{Observer, Seen, Verdict};
 use crate::source::{MAX_FILE_BYTES, Problem, Source, escape_controls};
 use blank::Secrets;
+use line_writer::LineWriter;
 use recording::{Content, Entry};
-use spool::Spool;
 
-pub struct Tap {
+/// Where a [`Tracer`] writes.
+pub struct Outputs<'a> {
+    /// To standard error.
+    pub trace: bool,
+    pub record: Option<&'a Path>,
+}
+
+pub struct Tracer {
     started: Instant,
-    trace: Option<Spool>,
-    recording: Option<Spool>,
+    trace: Option<LineWriter>,
+    recording: Option<LineWriter>,
     /// By bus. They are only ever added to, so that a reload cannot uncover a reply in flight.
     secrets: Mutex<HashMap<String, Secrets>>,
     /// The lines of the recording that describe frames.
     descriptions: Mutex<HashSet<String>>,
 }
 
-impl Tap {
-    pub fn new(trace: bool, record: Option<&Path>) -> Result<Self, Problem> {
-        let trace = trace.then(|| Spool::start("the trace".into(), io::stderr(), u64::MAX));
-        let recording = record
-            .map(create)
-            .transpose()?
-            .zip(record)
-            .map(|(file, path)| {
-                Spool::start(
-                    format!("the recording {}", path.display()),
-                    file,
-                    MAX_FILE_BYTES,
-                )
-            });
-        Ok(Self {
+impl Tracer {
+    pub fn new(outputs: Outputs) -> Result<Self, Problem> {
+        let mut tracer = Self {
             started: now(),
-            trace: trace.transpose().map_err(Problem::new)?,
-            recording: recording.transpose().map_err(Problem::new)?,
+            trace: None,
+            recording: None,
             secrets: Mutex::default(),
             descriptions: Mutex::default(),
-        })
+        };
+        if let Some(path) = outputs.record {
+            let what = format!("the recording {}", path.display());
+            let writer = LineWriter::start(what, create(path)?, MAX_FILE_BYTES);
+            tracer.recording = Some(writer.map_err(Problem::new)?);
+        }
+        if outputs.trace {
+            let writer = LineWriter::start("the trace".into(), io::stderr(), u64::MAX);
+            tracer.trace = Some(writer.map_err(Problem::new)?);
+        }
+        Ok(tracer)
     }
 
     fn secrets(&self) -> MutexGuard<'_, HashMap<String, Secrets>> {
         self.secrets.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn keep_secrets(&self, bus: &str, map: &Map) {
+    pub fn hide_secrets(&self, bus: &str, map: &Map) {
         self.secrets().entry(bus.into()).or_default().add(map);
     }
 
     /// For a bus whose devices could be anything.
-    pub fn keep_built_in_secrets(&self, bus: &str) {
-        builtin::compiled().for_each(|(_, map)| self.keep_secrets(bus, &map));
+    pub fn hide_built_in_secrets(&self, bus: &str) {
+        for (_, map) in builtin::compiled() {
+            self.hide_secrets(bus, &map);
+        }
     }
 
     /// Records how a unit counts its addresses, which its frames do not show.
@@ -96,9 +103,11 @@ impl Tap {
 
     /// Waits for what is queued. An error says why the recording is not whole.
     pub fn finish(&self) -> Result<(), String> {
-        let recorded = self.recording.as_ref().map_or(Ok(()), Spool::finish);
+        let recorded = self.recording.as_ref().map_or(Ok(()), LineWriter::finish);
         // A trace that cannot be written has nowhere to complain.
-        let _ = self.trace.as_ref().map(Spool::finish);
+        if let Some(trace) = &self.trace {
+            let _ = trace.finish();
+        }
         recorded
     }
 }
@@ -127,9 +136,32 @@ fn create(path: &Path) -> Result<File, Problem> {
         })
 }
 
-impl Observer for Tap {
+/// `shown` is what is left of the bytes without their secrets.
+fn trace_line(seen: &Seen, shown: Option<&[u8]>) -> String {
+    let bytes = match shown {
+        Some(bytes) if bytes == seen.bytes => hex(bytes),
+        Some(bytes) => format!("{} (secrets blanked)", hex(bytes)),
+        None => format!(
+            "{} bytes, not shown as they could hold a secret",
+            seen.bytes.len()
+        ),
+    };
+    let direction = if seen.verdict == Verdict::Sent {
+        "tx"
+    } else {
+        "rx"
+    };
+    let bus = escape_controls(seen.bus);
+    let meaning = meaning::of(seen);
+    format!(
+        "{:.3} {bus} {direction} {meaning}: {bytes}\n",
+        Timestamp::now()
+    )
+}
+
+impl Observer for Tracer {
     fn expect(&self, bus: &str, unit: u8, map: &Map) {
-        self.keep_secrets(bus, map);
+        self.hide_secrets(bus, map);
         self.note_framings(map);
         self.note_device(bus, unit, map.byte_addressed, &map.title);
     }
@@ -141,24 +173,7 @@ impl Observer for Tap {
             .unwrap_or(&Secrets::default())
             .blank(seen);
         if let Some(trace) = &self.trace {
-            let bytes = match &shown {
-                Some(bytes) if bytes == seen.bytes => hex(bytes),
-                Some(bytes) => format!("{} (secrets blanked)", hex(bytes)),
-                None => format!(
-                    "{} bytes, not shown as they could hold a secret",
-                    seen.bytes.len()
-                ),
-            };
-            let direction = if seen.verdict == Verdict::Sent {
-                "tx"
-            } else {
-                "rx"
-            };
-            let (bus, meaning) = (escape_controls(seen.bus), meaning::of(seen));
-            trace.send(format!(
-                "{:.3} {bus} {direction} {meaning}: {bytes}\n",
-                Timestamp::now()
-            ));
+            trace.send(trace_line(seen, shown.as_deref()));
         }
         if let Some(recording) = &self.recording {
             let entry = Entry {

@@ -88,15 +88,17 @@ fn shortened(word: &str) -> String {
 
 /// A bus's name as one word.
 pub fn bus_word(name: &str) -> String {
-    let escape = |c: char| match c.is_whitespace() || c.is_control() || "#%".contains(c) {
-        true => c
-            .to_string()
-            .bytes()
-            .map(|byte| format!("%{byte:02X}"))
-            .collect(),
-        false => c.to_string(),
-    };
-    name.chars().map(escape).collect()
+    let mut word = String::new();
+    for c in name.chars() {
+        if c.is_whitespace() || c.is_control() || "#%".contains(c) {
+            for byte in c.to_string().bytes() {
+                word += &format!("%{byte:02X}");
+            }
+        } else {
+            word.push(c);
+        }
+    }
+    word
 }
 
 pub fn head(started: Timestamp) -> String {
@@ -117,14 +119,15 @@ pub fn device_line(bus: &str, unit: u8, byte_addressed: bool, remark: &str) -> S
 
 impl Entry {
     pub fn line(&self, bus: &str) -> String {
-        let read = self.read.map_or(
-            "-".into(),
-            |Read {
-                 table,
-                 address,
-                 count,
-             }| { format!("{}:0x{address:04X}:{count}", table.name()) },
-        );
+        let read = match self.read {
+            Some(read) => format!(
+                "{}:0x{:04X}:{}",
+                read.table.name(),
+                read.address,
+                read.count
+            ),
+            None => "-".into(),
+        };
         let content = match &self.content {
             Content::Bytes(bytes) => hex(bytes),
             Content::Hidden(count) => format!("hidden:{count}"),
@@ -158,37 +161,22 @@ impl Entry {
                     .into(),
             );
         };
-        let seconds = time
-            .parse()
-            .ok()
-            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let content = content.concat();
-        let content = match content.strip_prefix("hidden:") {
-            Some(count) => count
-                .parse::<u16>()
-                .ok()
-                .map(|count| Content::Hidden(count.into())),
-            None => unhex(&content)
-                .filter(|bytes| !bytes.is_empty())
-                .map(Content::Bytes),
-        };
         let entry = Self {
-            time: (seconds.filter(|&time| time <= LONGEST_TIME)).ok_or_else(|| {
-                format!(
-                    "`{}` is not a time in seconds, up to a year",
-                    shortened(time)
-                )
-            })?,
+            time: parse_time(time)?,
             framing: known
                 .named(framing)
                 .cloned()
                 .ok_or_else(|| not_one_of(framing, known.built_in_words()))?,
             verdict: one_of(&VERDICTS, verdict)?,
-            read: (*read != "-").then(|| parse_read(read)).transpose()?,
-            content: content
+            read: match *read {
+                "-" => None,
+                read => Some(parse_read(read)?),
+            },
+            content: parse_content(&content.concat())
                 .ok_or("the bytes are neither pairs of hexadecimal digits nor hidden:COUNT")?,
         };
-        entry.check().map(|()| entry).map_err(String::from)
+        entry.check()?;
+        Ok(entry)
     }
 
     /// What a replay will serve must be a sound frame, and of the read that the line names.
@@ -217,6 +205,28 @@ impl Entry {
     }
 }
 
+fn parse_time(text: &str) -> Result<Duration, String> {
+    if let Ok(seconds) = text.parse()
+        && let Ok(time) = Duration::try_from_secs_f64(seconds)
+        && time <= LONGEST_TIME
+    {
+        return Ok(time);
+    }
+    Err(format!(
+        "`{}` is not a time in seconds, up to a year",
+        shortened(text)
+    ))
+}
+
+fn parse_content(text: &str) -> Option<Content> {
+    if let Some(count) = text.strip_prefix("hidden:") {
+        let count: u16 = count.parse().ok()?;
+        return Some(Content::Hidden(count.into()));
+    }
+    let bytes = unhex(text)?;
+    (!bytes.is_empty()).then_some(Content::Bytes(bytes))
+}
+
 fn parse_read(text: &str) -> Result<Read, String> {
     let wrong = || {
         format!(
@@ -227,10 +237,8 @@ fn parse_read(text: &str) -> Result<Read, String> {
     let [table, address, count] = text.split(':').collect::<Vec<_>>()[..] else {
         return Err(wrong());
     };
-    let (address, count) = parse_address(address)
-        .ok()
-        .zip(count.parse().ok())
-        .ok_or_else(wrong)?;
+    let address = parse_address(address).map_err(|_| wrong())?;
+    let count = count.parse().map_err(|_| wrong())?;
     Ok(Read {
         table: one_of(&TABLES, table)?,
         address,
@@ -252,21 +260,7 @@ pub fn parse(source: &Source) -> Result<BTreeMap<String, Traffic>, Problem> {
     let problem =
         |number: usize, why: String| Problem::new(format_args!("{}:{number}: {why}", source.name));
     let (number, first) = lines.next().unwrap_or((1, Vec::new()));
-    match first[..] {
-        [FORMAT, version] if version.parse() == Ok(VERSION) => {}
-        [FORMAT, version, ..] if version.parse().is_ok_and(|version: u32| version > VERSION) => {
-            let why = format!(
-                "this recording has version {version}, and this cellbus reads {VERSION}: upgrade it"
-            );
-            return Err(problem(number, why));
-        }
-        _ => {
-            return Err(problem(
-                number,
-                format!("not a recording: the first line is not `{FORMAT} {VERSION}`"),
-            ));
-        }
-    }
+    check_version(&first).map_err(|why| problem(number, why))?;
     let mut buses = BTreeMap::<String, Traffic>::new();
     let mut known = framings::Known::built_in();
     for (number, words) in lines {
@@ -274,6 +268,20 @@ pub fn parse(source: &Source) -> Result<BTreeMap<String, Traffic>, Problem> {
     }
     buses.retain(|_, traffic| !traffic.entries.is_empty());
     Ok(buses)
+}
+
+fn check_version(first_line: &[&str]) -> Result<(), String> {
+    match *first_line {
+        [FORMAT, version] if version.parse() == Ok(VERSION) => Ok(()),
+        [FORMAT, version, ..] if version.parse().is_ok_and(|version: u32| version > VERSION) => {
+            Err(format!(
+                "this recording has version {version}, and this cellbus reads {VERSION}: upgrade it"
+            ))
+        }
+        _ => Err(format!(
+            "not a recording: the first line is not `{FORMAT} {VERSION}`"
+        )),
+    }
 }
 
 /// `words` is not empty.

@@ -99,10 +99,8 @@ pub fn by_name<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, serde::d
 impl Direct {
     /// One bus, with no device if there is no map.
     fn config(&self) -> Result<Config, Failure> {
-        let (port, map) = (
-            self.port.clone().unwrap_or_default(),
-            self.map.clone().unwrap_or_default(),
-        );
+        let port = self.port.clone().unwrap_or_default();
+        let map = self.map.clone().unwrap_or_default();
         let name = Path::new(&map)
             .file_stem()
             .map_or("device".into(), |stem| stem.to_string_lossy().into_owned());
@@ -114,11 +112,9 @@ impl Direct {
             timeout: self.timeout,
             ..BusFile::default()
         };
-        let (unit, protocol, addresses) = (
-            self.unit.clone().map(Units::Range),
-            self.protocol.clone(),
-            self.addresses.clone(),
-        );
+        let unit = self.unit.clone().map(Units::Range);
+        let protocol = self.protocol.clone();
+        let addresses = self.addresses.clone();
         let device = DeviceFile {
             name,
             bus: bus.name.clone(),
@@ -156,10 +152,10 @@ fn chosen(config: &Config, wanted: Option<&str>) -> Result<Vec<Bus>, Failure> {
         )));
     }
     let mut buses = config.buses.clone();
-    buses.iter_mut().for_each(|bus| {
+    for bus in buses.iter_mut() {
         bus.devices
-            .retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted))
-    });
+            .retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted));
+    }
     buses.retain(|bus| !bus.devices.is_empty());
     Ok(buses)
 }
@@ -172,35 +168,34 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(path) => Config::load(path)?,
         None => args.direct.config()?,
     };
-    config
-        .warnings
-        .iter()
-        .for_each(|warning| tell(format_args!("warning: {warning}")));
+    for warning in config.warnings.iter() {
+        tell(format_args!("warning: {warning}"));
+    }
     let buses = chosen(&config, args.device.as_deref())?;
-    let tap = args.wire.tap()?;
-    if let Some(tap) = &tap.0 {
+    let tracing = args.wire.start()?;
+    if let Some(tracer) = tracing.tracer() {
         // The devices that are not read can still be heard.
         for bus in &config.buses {
-            bus.devices
-                .iter()
-                .for_each(|device| tap.keep_secrets(&bus.settings.name, &device.map));
+            for device in bus.devices.iter() {
+                tracer.hide_secrets(&bus.settings.name, &device.map);
+            }
         }
     }
     if args.watch {
         let outcome = until_stopped(watch(
             &args,
             &buses,
-            Fleet::new(Goal::KeepPolling, tap.observer()),
+            Fleet::new(Goal::KeepPolling, tracing.observer()),
         ));
-        return tap.finish(|| outcome);
+        return tracing.finish(|| outcome);
     }
     let site = block_on(async {
-        let mut fleet = Fleet::new(Goal::ReadOnce, tap.observer());
+        let mut fleet = Fleet::new(Goal::ReadOnce, tracing.observer());
         let site = fleet.start(&buses).await;
         fleet.finish().await;
         Ok(site)
     })?;
-    tap.finish(|| report(&args, &site))
+    tracing.finish(|| report(&args, &site))
 }
 
 fn report(args: &Args, site: &Site) -> Result<(), Failure> {
@@ -217,10 +212,9 @@ fn report(args: &Args, site: &Site) -> Result<(), Failure> {
         )?;
     }
     for device in &devices {
-        device
-            .error
-            .iter()
-            .for_each(|error| tell(format_args!("{}: {error}", device.name)));
+        for error in device.error.iter() {
+            tell(format_args!("{}: {error}", device.name));
+        }
     }
     match devices.iter().filter(|device| !device.up).count() {
         0 => Ok(()),
@@ -289,23 +283,24 @@ fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
         byte_addressed: direct.byte_addresses,
     };
     raw.check()?;
-    let (config, tap) = (direct.config()?, args.wire.tap()?);
+    let config = direct.config()?;
+    let tracing = args.wire.start()?;
     let settings = &config.buses[0].settings;
-    if let Some(tap) = &tap.0 {
-        tap.keep_built_in_secrets(&settings.name);
-        tap.note_device(&settings.name, raw.unit, raw.byte_addressed, "no map");
+    if let Some(tracer) = tracing.tracer() {
+        tracer.hide_built_in_secrets(&settings.name);
+        tracer.note_device(&settings.name, raw.unit, raw.byte_addressed, "no map");
     }
     let master = || {
         Master::new(
             Receiver::new(settings.clone()),
-            TrafficMonitor::new(&settings.name, tap.observer()),
+            TrafficMonitor::new(&settings.name, tracing.observer()),
         )
     };
     if args.watch {
         let screen = Screen::new(Manner::for_tables(args.wire.trace));
         let outcome = until_stopped(async { raw.watch(&mut master(), screen).await });
-        return tap.finish(|| outcome);
+        return tracing.finish(|| outcome);
     }
     let (table, outcome) = block_on(async { Ok(raw.fetch(&mut master()).await) })?;
-    tap.finish(|| print(table).and(outcome.map_err(Failure::Device)))
+    tracing.finish(|| print(table).and(outcome.map_err(Failure::Device)))
 }

@@ -61,7 +61,8 @@ impl Raw {
         } else {
             (MOST_REGISTERS, 1)
         };
-        let (mut data, mut outcome) = (Vec::new(), Ok(()));
+        let mut data = Vec::new();
+        let mut outcome = Ok(());
         for done in (0..self.read.count).step_by(most.into()) {
             let count = most.min(self.read.count - done);
             let read = Read {
@@ -144,7 +145,8 @@ impl Raw {
             let next = words.get(item + 1).copied();
             let [u_high, i_high, f_high] = pair(next.map(|next| (word, next)));
             let [u_low, i_low, f_low] = pair(next.map(|next| (next, word)));
-            let (bits, signed) = (format!("{word:04X}"), (word as i16).to_string());
+            let bits = format!("{word:04X}");
+            let signed = (word as i16).to_string();
             [
                 hex,
                 decimal,

@@ -11,12 +11,15 @@ const QUEUED_LINES: usize = 4096;
 const FINISH_TIMEOUT: Duration = Duration::from_secs(3);
 
 enum Message {
-    /// With the number of lines that were dropped just before it.
-    Line(u64, String),
+    Line {
+        /// How many lines were dropped just before it.
+        lost: u64,
+        line: String,
+    },
     Flush(SyncSender<()>),
 }
 
-pub struct Spool {
+pub struct LineWriter {
     what: Arc<str>,
     sender: SyncSender<Message>,
     unreported: AtomicU64,
@@ -24,7 +27,7 @@ pub struct Spool {
     failure: Arc<OnceLock<String>>,
 }
 
-impl Spool {
+impl LineWriter {
     /// It stops a little short of `limit` bytes.
     pub fn start(
         what: String,
@@ -32,8 +35,10 @@ impl Spool {
         limit: u64,
     ) -> io::Result<Self> {
         let (sender, messages) = mpsc::sync_channel(QUEUED_LINES);
-        let (what, failure) = (Arc::<str>::from(what), Arc::new(OnceLock::new()));
-        let (name, failed) = (what.clone(), failure.clone());
+        let what = Arc::<str>::from(what);
+        let failure = Arc::new(OnceLock::new());
+        let name = what.clone();
+        let failed = failure.clone();
         let mut room = limit.saturating_sub(1024);
         let mut write = move |text: String| {
             room = room.checked_sub(text.len() as u64).ok_or_else(|| {
@@ -47,9 +52,9 @@ impl Spool {
                 for message in messages {
                     let written = match message {
                         Message::Flush(done) => done.send(()).or(Ok(())),
-                        Message::Line(..) if failed.get().is_some() => Ok(()),
-                        Message::Line(0, line) => write(line),
-                        Message::Line(lost, line) => {
+                        Message::Line { .. } if failed.get().is_some() => Ok(()),
+                        Message::Line { lost: 0, line } => write(line),
+                        Message::Line { lost, line } => {
                             write(format!("# {lost} lines lost: writing was too slow\n{line}"))
                         }
                     };
@@ -70,7 +75,7 @@ impl Spool {
 
     pub fn send(&self, line: String) {
         let lost = self.unreported.swap(0, Ordering::Relaxed);
-        if self.sender.try_send(Message::Line(lost, line)).is_err() {
+        if self.sender.try_send(Message::Line { lost, line }).is_err() {
             self.unreported.fetch_add(lost + 1, Ordering::Relaxed);
             self.dropped.fetch_add(1, Ordering::Relaxed);
         }
@@ -78,7 +83,8 @@ impl Spool {
 
     /// Waits a while for what is queued, and says whether all was written.
     pub fn finish(&self) -> Result<(), String> {
-        let (deadline, (done, flushed)) = (Instant::now() + FINISH_TIMEOUT, mpsc::sync_channel(1));
+        let deadline = Instant::now() + FINISH_TIMEOUT;
+        let (done, flushed) = mpsc::sync_channel(1);
         while let Err(TrySendError::Full(_)) = self.sender.try_send(Message::Flush(done.clone()))
             && Instant::now() < deadline
         {
@@ -105,18 +111,20 @@ mod tests {
 
     #[test]
     fn a_stuck_writer_loses_lines_and_says_so() {
-        let (mut reader, writer) = io::pipe().unwrap();
-        let spool = Spool::start("it".into(), writer, u64::MAX).unwrap();
-        (0..QUEUED_LINES * 2).for_each(|_| spool.send("x".repeat(999) + "\n"));
+        let (mut reader, pipe) = io::pipe().unwrap();
+        let writer = LineWriter::start("it".into(), pipe, u64::MAX).unwrap();
+        for _ in 0..QUEUED_LINES * 2 {
+            writer.send("x".repeat(999) + "\n");
+        }
         let reading = std::thread::spawn(move || io::read_to_string(&mut reader).unwrap());
         assert!(
-            spool
+            writer
                 .finish()
                 .unwrap_err()
                 .contains("lines: writing was too slow")
         );
-        spool.send("last\n".into());
-        drop(spool);
+        writer.send("last\n".into());
+        drop(writer);
         assert!(
             reading
                 .join()
@@ -127,11 +135,11 @@ mod tests {
 
     #[test]
     fn a_failed_write_and_the_limit_are_reported() {
-        let full = Spool::start("it".into(), io::Cursor::new([0; 4]), u64::MAX).unwrap();
-        let long = Spool::start("it".into(), io::sink(), 1 << 20).unwrap();
-        for (spool, cause) in [(full, "it has stopped"), (long, "limit of 1 MiB")] {
-            spool.send("x".repeat(1 << 20));
-            assert!(spool.finish().unwrap_err().contains(cause));
+        let full = LineWriter::start("it".into(), io::Cursor::new([0; 4]), u64::MAX).unwrap();
+        let long = LineWriter::start("it".into(), io::sink(), 1 << 20).unwrap();
+        for (writer, cause) in [(full, "it has stopped"), (long, "limit of 1 MiB")] {
+            writer.send("x".repeat(1 << 20));
+            assert!(writer.finish().unwrap_err().contains(cause));
         }
     }
 }

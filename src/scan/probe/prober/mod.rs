@@ -1,7 +1,9 @@
 //! Sends a scan's reads as fast as the line allows, and stops for anyone else on it.
 //!
 //! Absent units get a timeout that a slow device cannot meet. Its reply still shows, as a late frame or
-//! as garbage, and then the line is asked again with more patience.
+//! as garbage, and then the line is asked again with a longer timeout.
+
+mod stray;
 
 use std::time::{Duration, Instant};
 
@@ -12,18 +14,8 @@ use crate::protocol::framing::Framing;
 use crate::protocol::{Failure, Master, Refusal, Standing, Target, TrafficCounts};
 use crate::scan::{Findings, Make, Scan, Stop};
 
-const QUICK: Duration = Duration::from_millis(50);
-const PATIENT: Duration = Duration::from_millis(300);
-const SLOWEST: Duration = Duration::from_secs(3);
-/// A line that is quiet this long after garbage has no master in mid-cycle.
-const CALM: Duration = Duration::from_millis(600);
-/// Garbage that goes on this long with nothing sent is not a reply.
-const RESTLESS: Duration = Duration::from_secs(2);
-/// Fewer stray bytes are a driver's glitch; more than a reply's worth are someone's traffic.
-const GLITCH_BYTES: u64 = 3;
-const REPLY_BYTES: u64 = 64;
-/// After this many garbled answers, something is complaining of all that it hears.
-const MOST_GARBLED: u32 = 3;
+const SHORT_TIMEOUT: Duration = Duration::from_millis(50);
+const LONG_TIMEOUT: Duration = Duration::from_millis(300);
 const TRIES: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,7 +26,7 @@ pub enum Answer {
     NoSuchFunction,
 }
 
-pub struct Caller {
+pub struct Prober {
     master: Master,
     first_timeout: Duration,
     timeout: Duration,
@@ -49,16 +41,16 @@ pub struct Caller {
     needs_another_round: bool,
 }
 
-impl Caller {
+impl Prober {
     pub fn new(scan: &Scan, line: Option<Line>) -> Self {
         let settings = scan.settings(line);
         // A Modbus TCP gateway queues requests, and would spend its own timeout on each.
         let usual = if settings.framing == ModbusFraming::Tcp {
-            PATIENT
+            LONG_TIMEOUT
         } else {
-            QUICK
+            SHORT_TIMEOUT
         };
-        let timeout = scan.wishes.timeout.unwrap_or(usual);
+        let timeout = scan.options.timeout.unwrap_or(usual);
         let (receiver, monitor) = scan.connect(settings);
         Self {
             master: Master::new(receiver, monitor).keeping_its_connection(),
@@ -78,43 +70,38 @@ impl Caller {
         self.master.data()
     }
 
-    fn patience(&self) -> Duration {
-        self.timeout.max(self.slowest).max(PATIENT)
+    fn long_timeout(&self) -> Duration {
+        self.timeout.max(self.slowest).max(LONG_TIMEOUT)
     }
 
-    /// Goes back to the short timeout after a patient round, and says whether it had been one.
-    pub fn hurry(&mut self) -> bool {
-        self.is_shared_line()
-            && std::mem::replace(&mut self.timeout, self.first_timeout) > self.first_timeout
+    /// Goes back to the short timeout after a slow round, and says whether it had been one.
+    pub fn reset_timeout(&mut self) -> bool {
+        if !self.is_shared_line() {
+            return false;
+        }
+        let was_longer = self.timeout > self.first_timeout;
+        self.timeout = self.first_timeout;
+        was_longer
     }
 
-    pub fn forget(&mut self) {
+    pub fn forget_outstanding(&mut self) {
         self.master.forget_outstanding();
     }
 
     /// Passes on what the config, or the advice, must say of this line.
-    pub fn tell(&self, findings: &mut Findings) {
-        findings.timeout = findings
-            .timeout
-            .max(Some(self.patience()).filter(|&time| time > PATIENT));
+    pub fn report(&self, findings: &mut Findings) {
+        if self.long_timeout() > LONG_TIMEOUT {
+            findings.timeout = findings.timeout.max(Some(self.long_timeout()));
+        }
         findings.bad_transaction_ids |= self.bad_transaction_ids;
         findings.garbled_replies |= self.garbled > 0;
-    }
-
-    pub async fn listen_first(&mut self, time: Duration) -> Result<(), Stop> {
-        self.master.open().await.map_err(Stop::Link)?;
-        self.master.idle_until(now() + time).await;
-        if self.master.receiver().has_received() {
-            self.wait_for_calm(RESTLESS).await?;
-        }
-        self.check()
     }
 
     fn is_shared_line(&self) -> bool {
         self.master.settings().framing != ModbusFraming::Tcp
     }
 
-    fn check(&self) -> Result<(), Stop> {
+    fn check_for_other_master(&self) -> Result<(), Stop> {
         // The bus forgets another master after a while, which a long timeout can outlast.
         let was_heard =
             self.master.hears_other_master() || self.master.traffic().other_requests > 0;
@@ -125,14 +112,14 @@ impl Caller {
         }
     }
 
-    pub async fn knock(&mut self, make: &Make, unit: u8) -> Result<Answer, Stop> {
+    pub async fn probe(&mut self, make: &Make, unit: u8) -> Result<Answer, Stop> {
         if make.answers_broadcasts() {
-            return self.read(make, unit, make.knock).await;
+            return self.read(make, unit, make.probe).await;
         }
-        let outcome = self.ask(make, unit, make.knock, self.timeout).await?;
+        let outcome = self.ask(make, unit, make.probe, self.timeout).await?;
         if let Err(Failure::Crc | Failure::Truncated | Failure::Ambiguous) = outcome {
-            self.wait_for_calm(PATIENT).await?;
-            return self.read(make, unit, make.knock).await;
+            self.wait_for_quiet(LONG_TIMEOUT).await?;
+            return self.read(make, unit, make.probe).await;
         }
         Ok(self.answer(make, &outcome))
     }
@@ -141,12 +128,12 @@ impl Caller {
     pub async fn read(&mut self, make: &Make, unit: u8, read: Read) -> Result<Answer, Stop> {
         let mut answer = Answer::None;
         for _ in 0..TRIES {
-            let outcome = self.ask(make, unit, read, self.patience()).await?;
+            let outcome = self.ask(make, unit, read, self.long_timeout()).await?;
             answer = self.answer(make, &outcome);
             match outcome {
                 Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => break,
                 Err(failure) if failure.is_silence() || failure == Failure::Late => break,
-                Err(_) => self.wait_for_calm(PATIENT).await?,
+                Err(_) => self.wait_for_quiet(LONG_TIMEOUT).await?,
             }
         }
         Ok(answer)
@@ -167,8 +154,8 @@ impl Caller {
             self.unanswered_at = Some(now());
         } else {
             // Padding around a good reply hides nothing.
-            (self.last_answer, self.settled.junk_bytes) =
-                (Some(now()), self.master.traffic().junk_bytes);
+            self.last_answer = Some(now());
+            self.settled.junk_bytes = self.master.traffic().junk_bytes;
         }
         answer
     }
@@ -189,12 +176,12 @@ impl Caller {
             timeout,
         };
         if self.master.standing(&target, read) == Standing::Owed {
-            self.wait_for_stragglers().await;
-            self.forget();
+            self.wait_for_late_replies().await;
+            self.forget_outstanding();
         }
-        self.check()?;
+        self.check_for_other_master()?;
         let outcome = self.master.read(&target, read, &Vec::new).await;
-        self.check()?;
+        self.check_for_other_master()?;
         match outcome {
             // A server may hang up on a unit that it does not have; the next request dials again.
             Err(Failure::Link(error)) if self.is_gone() => return Err(Stop::Link(error)),
@@ -202,7 +189,8 @@ impl Caller {
                 if [0, sent.swap_bytes()].contains(&received) =>
             {
                 self.master.relax_transaction_ids();
-                (self.bad_transaction_ids, self.needs_another_round) = (true, true);
+                self.bad_transaction_ids = true;
+                self.needs_another_round = true;
                 self.settled = self.master.traffic();
             }
             _ => {}
@@ -212,72 +200,5 @@ impl Caller {
 
     fn is_gone(&self) -> bool {
         self.master.settings().port.is_serial() || self.master.receiver().error().is_some()
-    }
-
-    async fn wait_for_stragglers(&mut self) {
-        if let Some(given_up) = self.unanswered_at {
-            self.master
-                .idle_until(given_up + self.patience().saturating_sub(self.timeout))
-                .await;
-        }
-    }
-
-    /// Accounts for what came besides answers, and says whether a unit may have been missed for it.
-    /// After the `last` knock it first waits for stragglers.
-    pub async fn must_start_again(&mut self, last: bool) -> Result<bool, Stop> {
-        if last {
-            self.wait_for_stragglers().await;
-            self.check()?;
-        }
-        let (before, traffic) = (self.settled, self.master.traffic());
-        let is_late = traffic.late + traffic.foreign > before.late + before.foreign;
-        let unread = self.master.receiver().inbox.len() as u64;
-        let junk = (traffic.junk_bytes + unread).saturating_sub(before.junk_bytes);
-        self.settled = TrafficCounts {
-            junk_bytes: traffic.junk_bytes + unread,
-            ..traffic
-        };
-        let mut timeout = self.timeout;
-        if is_late && self.timeout < SLOWEST {
-            timeout = (self.timeout * 4).clamp(self.patience().min(SLOWEST), SLOWEST);
-            self.slowest = timeout;
-            self.wait_for_calm(timeout.max(CALM)).await?;
-        } else if junk > GLITCH_BYTES {
-            self.garbled += 1;
-            if self.garbled == 1 || junk > REPLY_BYTES {
-                self.wait_for_calm(CALM).await?;
-            }
-            let is_hopeless = self.garbled > MOST_GARBLED && self.slowest.is_zero();
-            timeout = if is_hopeless {
-                self.first_timeout
-            } else {
-                self.timeout.max(PATIENT)
-            };
-        }
-        let again = timeout > self.timeout || std::mem::take(&mut self.needs_another_round);
-        self.timeout = timeout;
-        if again {
-            self.forget();
-        }
-        Ok(again)
-    }
-
-    /// Sends nothing until the line has been quiet for `quiet`, and then expects no more old replies.
-    async fn wait_for_calm(&mut self, quiet: Duration) -> Result<(), Stop> {
-        let (mut since, mut late) = (now(), self.master.traffic().late);
-        while now() < self.master.receiver().quiet_since() + quiet {
-            self.master.idle_until(now() + QUICK).await;
-            self.check()?;
-            // Each request is answered once, so late replies must run out.
-            if std::mem::replace(&mut late, self.master.traffic().late) != late {
-                since = now();
-            }
-            if self.master.receiver().quiet_since() > since + RESTLESS {
-                return Err(Stop::OtherMaster);
-            }
-        }
-        self.forget();
-        self.settled = self.master.traffic();
-        Ok(())
     }
 }

@@ -1,0 +1,117 @@
+//! What a scan has found, as the text of a config. No I/O.
+
+use std::fmt::{self, Write};
+use std::time::Duration;
+
+use super::findings::{Findings, Found, OtherTraffic};
+use super::{BUS_NAME, Make, Scan};
+use crate::config::{BusSettings, Line};
+use crate::map::Rate;
+use crate::plan::{Cost, Plan};
+use crate::source::escape_controls;
+
+/// The share of a bus that live values may take before the config lengthens the interval.
+const COMFORTABLE_LOAD: f64 = 0.7;
+const DEFAULT_INTERVAL_SECONDS: f64 = 2.0;
+
+/// A TOML string: JSON's escapes are all TOML's too.
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text)
+        .to_string()
+        .replace('\u{7f}', "\\u007F")
+}
+
+fn comment(text: impl fmt::Display) -> String {
+    format!("# {}\n", escape_controls(&text.to_string()))
+}
+
+/// In seconds, if the bus cannot serve all these devices at the default interval.
+fn interval(makes: &[&Make], settings: BusSettings) -> Option<f64> {
+    let settings = BusSettings {
+        gap: makes.iter().map(|make| make.gap()).max()?,
+        ..settings
+    };
+    let round = |make: &&Make| {
+        Plan::new(&make.map, Cost::on(&settings, &make.map.protocol)).time(Rate::Live)
+    };
+    let seconds =
+        (makes.iter().map(round).sum::<Duration>().as_secs_f64() / COMFORTABLE_LOAD).ceil();
+    (seconds > DEFAULT_INTERVAL_SECONDS).then_some(seconds)
+}
+
+fn device_entry(map: &str, unit: u8, interval: Option<f64>) -> String {
+    let mut entry = format!(
+        "[[device]]\nname = \"{map}-{unit}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\nunit = {unit}\n"
+    );
+    if let Some(seconds) = interval {
+        let _ = writeln!(entry, "interval = \"{seconds}s\"");
+    }
+    entry
+}
+
+impl Findings {
+    /// `port` is as the user gave it.
+    pub fn config(&self, scan: &Scan, port: &str) -> String {
+        let line = self.line(scan);
+        let mut text =
+            comment("Written by `cellbus scan`. Start it with `cellbus run --config FILE`.");
+        for note in self.notes(scan) {
+            text += &comment(note);
+        }
+        text + &self.bus_entry(scan, port, line) + &self.device_entries(scan, line)
+    }
+
+    fn bus_entry(&self, scan: &Scan, port: &str, line: Option<Line>) -> String {
+        let mut text = format!(
+            "\n[[bus]]\nname = {}\nport = {}\n",
+            quoted(BUS_NAME),
+            quoted(port)
+        );
+        if let Some(line) = line {
+            let _ = writeln!(text, "baud = {}", line.baud);
+            let _ = writeln!(text, "parity = \"{}\"", line.parity.name());
+            let _ = writeln!(text, "stop_bits = {}", line.stop_bits);
+        } else if let Some(baud) = scan.options.baud {
+            let _ = writeln!(text, "baud = {baud}");
+        }
+        if self.other_traffic == OtherTraffic::Master {
+            text += "mode = \"listen\" # another master runs this line\n";
+        } else if let Some(timeout) = self.timeout {
+            let _ = writeln!(text, "timeout = \"{}ms\"", timeout.as_millis().max(500));
+        }
+        if self.bad_transaction_ids {
+            text += "relaxed_transaction_id = true\n";
+        }
+        text
+    }
+
+    /// Those that cannot share the bus's `line` come last, commented out.
+    fn device_entries(&self, scan: &Scan, line: Option<Line>) -> String {
+        let is_on_bus = |found: &Found| self.ignores_line || found.line == line;
+        let polled: Vec<_> = self
+            .devices
+            .iter()
+            .filter(|found| is_on_bus(found) && self.other_traffic != OtherTraffic::Master)
+            .filter_map(|found| Make::named(scan.makes, found.make))
+            .collect();
+        let interval = interval(&polled, scan.settings(line));
+        let mut devices = self.devices.clone();
+        devices.sort_by_key(|found| (!is_on_bus(found), found.unit));
+        let mut text = String::new();
+        for mut found in devices {
+            if is_on_bus(&found) {
+                found.line = line;
+            }
+            text += "\n";
+            text += &comment(&found);
+            let Some(map) = found.make else { continue };
+            let entry = device_entry(map, found.unit, interval);
+            if is_on_bus(&found) {
+                text += &entry;
+            } else {
+                text.extend(entry.lines().map(comment));
+            }
+        }
+        text
+    }
+}

@@ -1,0 +1,129 @@
+//! Finds the make of a unit that has answered a probe, by reading the maps' signatures.
+
+use super::LineScan;
+use super::prober::Answer;
+use crate::link::now;
+use crate::map::Read;
+use crate::scan::findings::Found;
+use crate::scan::make::{Identity, SignatureCheck};
+use crate::scan::{Make, Stop};
+
+/// What to do about a run of spans that is not served whole.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum IfUnserved {
+    Skip,
+    ReadEachSpan,
+}
+
+impl LineScan<'_> {
+    /// `answer` is what the unit said to the probe of `probed_as`.
+    pub(super) async fn identify(
+        &mut self,
+        probed_as: &Make,
+        answer: Answer,
+        unit: u8,
+        makes: &[&Make],
+    ) -> Result<(), Stop> {
+        let mut found = Found::new(unit, None, self.line);
+        found.probed_as = Some(probed_as.name);
+        found.by_broadcast = probed_as.answers_broadcasts();
+        for make in self.likely_makes(probed_as, answer, makes) {
+            let if_unserved = if make.name == probed_as.name && answer == Answer::Data {
+                IfUnserved::ReadEachSpan
+            } else {
+                IfUnserved::Skip
+            };
+            if let Some(identity) = self.identify_as(make, unit, if_unserved).await? {
+                found.make = Some(make.name);
+                found.identity = identity;
+                break;
+            }
+        }
+        self.scan.progress.found(&found.to_string());
+        self.findings.devices.push(found);
+        Ok(())
+    }
+
+    /// The makes that could have given this answer, likeliest first.
+    fn likely_makes<'m>(
+        &self,
+        probed_as: &Make,
+        answer: Answer,
+        makes: &[&'m Make],
+    ) -> Vec<&'m Make> {
+        let mut likely = makes.to_vec();
+        likely.retain(|make| make.map.protocol == probed_as.map.protocol);
+        if answer == Answer::NoSuchFunction {
+            likely.retain(|make| make.probe.table != probed_as.probe.table);
+        }
+        let neighbour = self.findings.devices.last().and_then(|found| found.make);
+        likely.sort_by_key(|make| {
+            let fits_answer = (make.name == probed_as.name) == (answer == Answer::Data);
+            (!fits_answer, Some(make.name) != neighbour)
+        });
+        likely
+    }
+
+    /// `None` if no signature of this make holds.
+    async fn identify_as(
+        &mut self,
+        make: &Make,
+        unit: u8,
+        if_unserved: IfUnserved,
+    ) -> Result<Option<Identity>, Stop> {
+        let mut check = SignatureCheck::new(make);
+        for spans in &make.signatures {
+            self.fetch(make, unit, spans, if_unserved, &mut check)
+                .await?;
+            if check.matches() {
+                let spans = make.identity_spans();
+                self.fetch(make, unit, &spans, IfUnserved::Skip, &mut check)
+                    .await?;
+                return Ok(Some(check.identity()));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn fetch(
+        &mut self,
+        make: &Make,
+        unit: u8,
+        spans: &[usize],
+        if_unserved: IfUnserved,
+        check: &mut SignatureCheck,
+    ) -> Result<(), Stop> {
+        for run in make.runs(spans) {
+            let whole = make.map.read_of(run[0], run[run.len() - 1]);
+            let is_served = self.read_into(make, unit, whole, check).await?;
+            if !is_served && if_unserved == IfUnserved::ReadEachSpan && run.len() > 1 {
+                for &span in run {
+                    self.read_into(make, unit, make.map.spans[span].read, check)
+                        .await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether it was served.
+    async fn read_into(
+        &mut self,
+        make: &Make,
+        unit: u8,
+        read: Read,
+        check: &mut SignatureCheck,
+    ) -> Result<bool, Stop> {
+        // The unit may be of any make, and what is harmless to one may be another's secret or command.
+        let is_harmless = self
+            .scan
+            .makes
+            .iter()
+            .all(|other| other.name == make.name || other.map.may_read(read));
+        let is_served = is_harmless && self.prober.read(make, unit, read).await? == Answer::Data;
+        if is_served {
+            check.add_reply(&make.map.protocol, read, self.prober.data(), now());
+        }
+        Ok(is_served)
+    }
+}
