@@ -24,22 +24,22 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<(), Failure> {
     let config = Config::load(&args.config)?;
-    config.http.tls.as_ref().map(tls_acceptor).transpose()?;
-    config.mqtt.as_ref().map(Broker::new).transpose()?;
+    if let Some(tls) = &config.http.tls {
+        tls_acceptor(tls)?;
+    }
+    if let Some(mqtt) = &config.mqtt {
+        Broker::new(mqtt)?;
+    }
     let assigned_buses = daemon::assign_buses(&config.buses, &[]);
     for assigned in &assigned_buses {
         print(escape_controls(&bus_line(assigned)).into_owned() + "\n")?;
-        assigned
-            .devices
-            .iter()
-            .try_for_each(|assignment| print(device_lines(assignment, &assigned.bus.settings)))?;
+        for assignment in &assigned.devices {
+            print(device_lines(assignment, &assigned.bus.settings))?;
+        }
     }
-    for warning in config
-        .warnings
-        .iter()
-        .cloned()
-        .chain(assigned_buses.iter().flat_map(AssignedBus::warnings))
-    {
+    let mut warnings = config.warnings.clone();
+    warnings.extend(assigned_buses.iter().flat_map(AssignedBus::warnings));
+    for warning in warnings {
         tell(format_args!("warning: {warning}"));
     }
     Ok(())
@@ -85,9 +85,10 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, bus: &BusSettings)
         settings.interval
     );
     let framing = Framing::of(&settings.protocol, bus.framing);
-    let row = |Request {
-                   read, rate, spans, ..
-               }: &Request| {
+    let row = |request: &Request| {
+        let Request {
+            read, rate, spans, ..
+        } = request;
         [
             format!("{rate:?}").to_lowercase(),
             framing.describe(*read),

@@ -10,7 +10,7 @@ use super::{Failure, block_on, print};
 use crate::config::{self, Config};
 use crate::daemon;
 use crate::map::builtin;
-use crate::simulate::{Bus, Device, Endpoint, Script, Server, Settings};
+use crate::simulate::{Bus, Device, Endpoint, Server, Settings, ValueSources};
 use crate::source::Source;
 
 #[derive(clap::Args)]
@@ -40,29 +40,7 @@ fn scheme_and_keys(map: &str) -> (&'static str, String) {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     block_on(async {
-        let mut text = String::new();
-        if let Some(listen) = args.listen {
-            // A JSON string is a TOML string too.
-            let _ = writeln!(text, "[http]\nlisten = {}", serde_json::Value::from(listen));
-        }
-        let mut servers = Vec::new();
-        for map in builtin::names() {
-            let (scheme, keys) = scheme_and_keys(map);
-            let endpoint =
-                Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;
-            let server = Server::open(endpoint).await.map_err(Failure::device)?;
-            // No wire is behind these sockets, so the maps' pauses would only delay the first readings.
-            let _ = writeln!(
-                text,
-                "[[bus]]\nname = '{map}'\nport = '{}'\nbaud = 921600\ngap = '0ms'",
-                server.port
-            );
-            let _ = writeln!(
-                text,
-                "[[device]]\nbus = '{map}'\nmap = '{map}'\ninterval = '1s'\n{keys}"
-            );
-            servers.push(server);
-        }
+        let (text, servers) = open_ports(args).await?;
         let config = Config::parse(&Source::new("the demo's config", text), Path::new(""))?;
         let mut simulators = JoinSet::new();
         for (server, bus) in servers.into_iter().zip(&config.buses) {
@@ -79,12 +57,40 @@ pub fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
+/// A port for each built-in map, and the text of a config with a bus on each.
+async fn open_ports(args: Args) -> Result<(String, Vec<Server>), Failure> {
+    let mut text = String::new();
+    if let Some(listen) = args.listen {
+        // A JSON string is a TOML string too.
+        let _ = writeln!(text, "[http]\nlisten = {}", serde_json::Value::from(listen));
+    }
+    let mut servers = Vec::new();
+    for map in builtin::names() {
+        let (scheme, keys) = scheme_and_keys(map);
+        let endpoint =
+            Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;
+        let server = Server::open(endpoint).await.map_err(Failure::device)?;
+        // No wire is behind these sockets, so the maps' pauses would only delay the first readings.
+        let _ = writeln!(
+            text,
+            "[[bus]]\nname = '{map}'\nport = '{}'\nbaud = 921600\ngap = '0ms'",
+            server.port
+        );
+        let _ = writeln!(
+            text,
+            "[[device]]\nbus = '{map}'\nmap = '{map}'\ninterval = '1s'\n{keys}"
+        );
+        servers.push(server);
+    }
+    Ok((text, servers))
+}
+
 /// The other end of a bus whose devices have one map, which it shares with the daemon.
 fn simulated(bus: &config::Bus) -> Result<Bus, Failure> {
-    let mut script = None;
+    let mut sources = None;
     let devices = bus.devices.iter().map(|device| {
         Device::healthy(
-            script.get_or_insert_with(|| Script::new(device.map.clone())),
+            sources.get_or_insert_with(|| ValueSources::new(device.map.clone())),
             device.settings.unit,
         )
     });

@@ -6,7 +6,6 @@ mod generate;
 mod import;
 mod maps;
 mod read;
-mod replay;
 mod run;
 mod scan;
 mod simulate;

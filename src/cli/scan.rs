@@ -92,11 +92,8 @@ fn progress_bar(is_traced: bool) -> Result<ProgressBar, Failure> {
     Ok(bar.with_style(style.progress_chars("=> ")))
 }
 
-pub fn run(args: Args) -> Result<(), Failure> {
-    let Some(port) = &args.port else {
-        return list_ports();
-    };
-    let options = Options {
+fn options(args: &Args, port: &str) -> Result<Options, Failure> {
+    Ok(Options {
         port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
         units: parse_units(&args.units)
             .map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
@@ -104,7 +101,14 @@ pub fn run(args: Args) -> Result<(), Failure> {
         parity: args.parity,
         timeout: wait("--timeout", args.timeout)?,
         listen: wait("--listen", args.listen)?.unwrap_or_default(),
+    })
+}
+
+pub fn run(args: Args) -> Result<(), Failure> {
+    let Some(port) = &args.port else {
+        return list_ports();
     };
+    let options = options(&args, port)?;
     let bar = progress_bar(args.wire.trace)?;
     let tracing = args.wire.start()?;
     if let Some(tracer) = tracing.tracer() {

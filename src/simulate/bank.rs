@@ -14,33 +14,33 @@ const FRAME_PAUSE: Duration = Duration::from_millis(20);
 const MISSING_PACK_PAUSE: Duration = Duration::from_millis(220);
 
 #[derive(Debug, Clone, Copy)]
-enum Speaker {
-    /// The device with this index answers the request in the turn's bytes, whether or not that was sent.
+enum Sender {
+    /// The device with this index answers the request in the frame's bytes, whether or not that was sent.
     Pack(usize),
-    /// The turn's bytes are sent as they are: the master's request, or what was recorded.
+    /// The frame's bytes are sent as they are: the master's request, or what was recorded.
     Verbatim,
 }
 
 /// One frame of the cycle.
 #[derive(Debug)]
-pub struct Turn {
-    speaker: Speaker,
+pub struct CycleFrame {
+    sender: Sender,
     bytes: Vec<u8>,
     /// The silence after it.
     pub pause: Duration,
 }
 
-impl Turn {
+impl CycleFrame {
     pub fn verbatim(bytes: Vec<u8>, pause: Duration) -> Self {
         Self {
-            speaker: Speaker::Verbatim,
+            sender: Sender::Verbatim,
             bytes,
             pause,
         }
     }
 
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
-        let Speaker::Pack(index) = self.speaker else {
+        let Sender::Pack(index) = self.sender else {
             return self.bytes.clone();
         };
         let pack = &mut devices[index];
@@ -52,8 +52,8 @@ impl Turn {
     }
 
     /// The unit that sends it.
-    pub fn sender(&self, devices: &[Device]) -> u8 {
-        let index = if let Speaker::Pack(index) = self.speaker {
+    pub fn sending_unit(&self, devices: &[Device]) -> u8 {
+        let index = if let Sender::Pack(index) = self.sender {
             index
         } else {
             0
@@ -63,7 +63,7 @@ impl Turn {
 }
 
 /// One cycle of the bank that these devices make.
-pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
+pub fn cycle(devices: &[Device]) -> Result<Vec<CycleFrame>, String> {
     let master = devices.first().ok_or("a bank needs a device")?;
     let map = &master.map;
     if devices
@@ -72,7 +72,7 @@ pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
     {
         return Err("the packs of a bank have one map".into());
     }
-    let turns = match &map.simulated_bank {
+    let cycle = match &map.simulated_bank {
         None => {
             return Err(
                 "the map does not say how its packs talk in a bank: [simulator] has no `bank`"
@@ -82,40 +82,43 @@ pub fn cycle(devices: &[Device]) -> Result<Vec<Turn>, String> {
         Some(BankStyle::UnaskedReplies) => unasked_replies(map, devices),
         Some(BankStyle::Frames(frames)) => triggered_frames(frames, devices)?,
     };
-    if turns.is_empty() {
+    if cycle.is_empty() {
         return Err("no block of the map has `unasked`, so its bank has nothing to say".into());
     }
-    Ok(turns)
+    Ok(cycle)
 }
 
 /// The request to the pack with this index and its reply. The master does not ask itself aloud.
-fn exchange(index: usize, request: Vec<u8>, pause: Duration) -> Vec<Turn> {
-    let mut turns = Vec::new();
+fn exchange(index: usize, request: Vec<u8>, pause: Duration) -> Vec<CycleFrame> {
+    let mut cycle = Vec::new();
     if index > 0 {
-        turns.push(Turn::verbatim(request.clone(), pause));
+        cycle.push(CycleFrame::verbatim(request.clone(), pause));
     }
-    turns.push(Turn {
-        speaker: Speaker::Pack(index),
+    cycle.push(CycleFrame {
+        sender: Sender::Pack(index),
         bytes: request,
         pause,
     });
-    turns
+    cycle
 }
 
 /// The master asks the others, and then gives its own replies.
-fn unasked_replies(map: &Map, devices: &[Device]) -> Vec<Turn> {
-    let mut turns = Vec::new();
+fn unasked_replies(map: &Map, devices: &[Device]) -> Vec<CycleFrame> {
+    let mut cycle = Vec::new();
     for index in (1..devices.len()).chain([0]) {
         for unasked in map.blocks.iter().filter_map(|block| block.unasked.as_ref()) {
             let request = Framing::RTU.frame(0, devices[index].unit, Message::Read(unasked.read));
-            turns.extend(exchange(index, request, UNASKED_PAUSE));
+            cycle.extend(exchange(index, request, UNASKED_PAUSE));
         }
     }
-    turns
+    cycle
 }
 
 /// The master gives its own frames, and then asks every unit that there could be.
-fn triggered_frames(frames: &Arc<FrameTable>, devices: &[Device]) -> Result<Vec<Turn>, String> {
+fn triggered_frames(
+    frames: &Arc<FrameTable>,
+    devices: &[Device],
+) -> Result<Vec<CycleFrame>, String> {
     let Some(bank) = &frames.simulator().bank else {
         return Ok(Vec::new());
     };
@@ -131,21 +134,23 @@ fn triggered_frames(frames: &Arc<FrameTable>, devices: &[Device]) -> Result<Vec<
         .filter_map(|&command| frames.read_for(command, 0))
         .collect();
     let framing = Framing::Table(frames.clone());
-    let mut turns = Vec::new();
+    let mut cycle = Vec::new();
     for unit in 0..=highest {
         let mut requests = reads
             .iter()
             .map(|&read| framing.frame(0, unit, Message::Read(read)));
         match devices.iter().position(|device| device.unit == unit) {
             Some(index) => {
-                turns.extend(requests.flat_map(|request| exchange(index, request, FRAME_PAUSE)))
+                for request in requests {
+                    cycle.extend(exchange(index, request, FRAME_PAUSE));
+                }
             }
-            None => turns.extend(
-                requests
-                    .next()
-                    .map(|request| Turn::verbatim(request, MISSING_PACK_PAUSE)),
-            ),
+            None => {
+                if let Some(request) = requests.next() {
+                    cycle.push(CycleFrame::verbatim(request, MISSING_PACK_PAUSE));
+                }
+            }
         }
     }
-    Ok(turns)
+    Ok(cycle)
 }

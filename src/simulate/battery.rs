@@ -112,7 +112,7 @@ impl Battery {
                 * (steps / RATES.len() as f64 * std::f64::consts::TAU)
                     .sin()
                     .powi(2),
-            held_cells: Vec::new(),
+            fixed_cells: Vec::new(),
             voltages: OnceCell::new(),
             temperatures: OnceCell::new(),
         }
@@ -127,7 +127,7 @@ pub struct Moment {
     pub current: f64,
     pub state_of_charge: f64,
     /// Cells whose voltage is dictated.
-    pub held_cells: Vec<(u32, f64)>,
+    pub fixed_cells: Vec<(u32, f64)>,
     warming: f64,
     voltages: OnceCell<Extremes>,
     temperatures: OnceCell<Extremes>,
@@ -135,7 +135,7 @@ pub struct Moment {
 
 impl Moment {
     pub fn cell_voltage(&self, cell: u32) -> f64 {
-        if let Some(&(_, voltage)) = self.held_cells.iter().rfind(|(held, _)| *held == cell) {
+        if let Some(&(_, voltage)) = self.fixed_cells.iter().rfind(|(held, _)| *held == cell) {
             return voltage;
         }
         let battery = &self.battery;

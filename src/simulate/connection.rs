@@ -14,6 +14,13 @@ pub enum Ending {
     Reset,
 }
 
+/// Bytes that are due to the client.
+#[derive(Debug)]
+struct Chunk {
+    start: Duration,
+    bytes: VecDeque<u8>,
+}
+
 #[derive(Debug, Default)]
 pub struct Connection {
     pub ending: Option<Ending>,
@@ -23,13 +30,14 @@ pub struct Connection {
     pub(super) heard: Duration,
     /// It stays open and never answers again.
     pub(super) dead: bool,
-    /// The bank's next turn and when it starts.
-    pub(super) turn: (usize, Duration),
+    /// The place in a bank's cycle of its next frame.
+    pub(super) next_frame: usize,
+    pub(super) next_frame_at: Duration,
     /// While two senders overlap, every byte is garbled.
     pub(super) collision: Range<Duration>,
     /// Zero sends each chunk whole.
     byte_time: Duration,
-    waiting: VecDeque<(Duration, VecDeque<u8>)>,
+    waiting: VecDeque<Chunk>,
     /// When the last byte that was sent ended.
     sent: Duration,
 }
@@ -39,7 +47,7 @@ impl Connection {
         Self {
             opened: now,
             heard: now,
-            turn: (0, now),
+            next_frame_at: now,
             byte_time,
             ..Self::default()
         }
@@ -48,9 +56,9 @@ impl Connection {
     /// Queues bytes that start at `at`, or when the line is free.
     pub(super) fn send(&mut self, at: Duration, bytes: &[u8]) {
         if self.waiting.len() < MAX_WAITING && !bytes.is_empty() {
-            let place = self.waiting.partition_point(|(start, _)| *start <= at);
-            self.waiting
-                .insert(place, (at, bytes.iter().copied().collect()));
+            let place = self.waiting.partition_point(|chunk| chunk.start <= at);
+            let bytes = bytes.iter().copied().collect();
+            self.waiting.insert(place, Chunk { start: at, bytes });
         }
     }
 
@@ -58,11 +66,11 @@ impl Connection {
     pub(super) fn next_byte(&self) -> Option<Duration> {
         self.waiting
             .front()
-            .map(|(start, _)| self.sent.max(*start) + self.byte_time)
+            .map(|chunk| self.sent.max(chunk.start) + self.byte_time)
     }
 
     pub(super) fn is_sending(&self, now: Duration) -> bool {
-        self.waiting.front().is_some_and(|(start, _)| *start <= now)
+        self.waiting.front().is_some_and(|chunk| chunk.start <= now)
     }
 
     pub(super) fn last_active(&self) -> Duration {
@@ -72,7 +80,7 @@ impl Connection {
     pub(super) fn take_due(&mut self, now: Duration) -> Vec<u8> {
         let mut due = Vec::new();
         while let Some(at) = self.next_byte().filter(|at| *at <= now) {
-            let Some((_, bytes)) = self.waiting.front_mut() else {
+            let Some(Chunk { bytes, .. }) = self.waiting.front_mut() else {
                 break;
             };
             let garble = if self.collision.contains(&at) {
@@ -80,7 +88,9 @@ impl Connection {
             } else {
                 0
             };
-            due.extend(bytes.pop_front().map(|byte| byte ^ garble));
+            if let Some(byte) = bytes.pop_front() {
+                due.push(byte ^ garble);
+            }
             if bytes.is_empty() {
                 self.waiting.pop_front();
             }

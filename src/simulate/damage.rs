@@ -12,12 +12,16 @@ use crate::map::frame::{FieldName, FormKind};
 use crate::protocol::framing::Framing;
 use crate::protocol::framing::modbus::pdu;
 
-/// How long after a reply its stragglers come.
-pub const STRAGGLE: Duration = Duration::from_millis(20);
+/// How long after a reply the bytes that trail it come.
+pub const TRAILING_DELAY: Duration = Duration::from_millis(20);
 const MAX_FRAGMENTS: usize = 4;
 
-/// Bytes, and how long after the proper start of the reply they start.
-pub type Piece = (Duration, Vec<u8>);
+/// A part of a reply as it goes out.
+pub struct Piece {
+    /// From the proper start of the reply.
+    pub delay: Duration,
+    pub bytes: Vec<u8>,
+}
 
 /// The reply as a well-formed frame, which may answer something else.
 pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]) -> Vec<u8> {
@@ -69,6 +73,39 @@ pub fn pieces(
     random: &mut Rng,
 ) -> Vec<Piece> {
     // The frame is damaged first, so that the order of the faults does not matter.
+    corrupt(&mut bytes, framing, faults, random);
+    let mut delay = Duration::ZERO;
+    let mut spacing = None;
+    let mut trailing = Vec::new();
+    for fault in faults {
+        let mut junk = |count: usize| (0..count).map(|_| random.u8(..)).collect::<Vec<_>>();
+        match *fault {
+            Fault::Late(time) => delay += time,
+            Fault::Junk(count) => bytes = [junk(count), bytes].concat(),
+            Fault::Padding(count) => bytes.resize(bytes.len() + count, 0),
+            Fault::IdleJunk(count) => trailing.extend(junk(count)),
+            Fault::LatePadding(count) => trailing.resize(trailing.len() + count, 0),
+            Fault::Fragments(time) => spacing = Some(time),
+            _ => {}
+        }
+    }
+    let mut pieces = Vec::new();
+    if let Some(spacing) = spacing {
+        while bytes.len() > 1 && pieces.len() + 1 < MAX_FRAGMENTS {
+            let bytes = bytes.drain(..random.usize(1..bytes.len())).collect();
+            pieces.push(Piece { delay, bytes });
+            delay += spacing;
+        }
+    }
+    pieces.push(Piece { delay, bytes });
+    pieces.push(Piece {
+        delay: delay + TRAILING_DELAY,
+        bytes: trailing,
+    });
+    pieces
+}
+
+fn corrupt(bytes: &mut Vec<u8>, framing: &Framing, faults: &[Fault], random: &mut Rng) {
     for fault in faults {
         let (place, bit) = match (fault, framing) {
             (Fault::BadCrc, Framing::Modbus(ModbusFraming::Ascii)) => {
@@ -85,30 +122,6 @@ pub fn pieces(
     if faults.contains(&Fault::Truncated) {
         bytes.truncate(bytes.len() / 2);
     }
-    let mut delay = Duration::ZERO;
-    let mut spacing = None;
-    let mut stragglers = Vec::new();
-    for fault in faults {
-        let mut junk = |count: usize| (0..count).map(|_| random.u8(..)).collect::<Vec<_>>();
-        match *fault {
-            Fault::Late(time) => delay += time,
-            Fault::Junk(count) => bytes = [junk(count), bytes].concat(),
-            Fault::Padding(count) => bytes.resize(bytes.len() + count, 0),
-            Fault::IdleJunk(count) => stragglers.extend(junk(count)),
-            Fault::LatePadding(count) => stragglers.resize(stragglers.len() + count, 0),
-            Fault::Fragments(time) => spacing = Some(time),
-            _ => {}
-        }
-    }
-    let mut pieces = Vec::new();
-    if let Some(spacing) = spacing {
-        while bytes.len() > 1 && pieces.len() + 1 < MAX_FRAGMENTS {
-            pieces.push((delay, bytes.drain(..random.usize(1..bytes.len())).collect()));
-            delay += spacing;
-        }
-    }
-    pieces.extend([(delay, bytes), (delay + STRAGGLE, stragglers)]);
-    pieces
 }
 
 /// A byte of a reply, and a bit in it; `None` if a reply does not state its length.

@@ -21,7 +21,9 @@ pub use bus::{Bus, Settings};
 pub use connection::{Connection, Ending};
 pub use device::{Device, Memory, Quirks, Style};
 pub use fault::{Fault, Faults, fault_help};
-pub use memory::{Absent, BatteryMemory, Gaps, MADE_UP_PASSWORD, Pin, Script, Traits};
+pub use memory::{
+    Absent, BatteryMemory, DeviceOptions, FixedValue, Gaps, MADE_UP_PASSWORD, ValueSources,
+};
 pub use serve::{Endpoint, Server};
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::bank::Turn;
+use super::bank::CycleFrame;
 use super::device::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION};
 use super::reply::Reply;
 use super::request::Request;
@@ -19,8 +19,8 @@ use crate::trace::recording::{Content, Entry, Traffic};
 /// Stands in for bytes that were not kept. It starts no frame.
 const FILLER: u8 = 0xFF;
 /// Junk where the traffic starts over, so that the last request cannot pair with the first reply.
-const SEAM_BYTES: usize = 16;
-const SEAM_PAUSE: Duration = Duration::from_millis(100);
+const RESTART_BYTES: usize = 16;
+const RESTART_PAUSE: Duration = Duration::from_millis(100);
 
 /// The data, with a byte for each coil, or the code of a refusal.
 type Sample = Result<Vec<u8>, u8>;
@@ -65,33 +65,28 @@ pub fn was_overheard(traffic: &Traffic) -> bool {
 }
 
 /// The traffic at its recorded pace, as far as the line's rate allows.
-pub(super) fn turns(traffic: &Traffic, line: Line) -> Vec<Turn> {
+pub(super) fn cycle(traffic: &Traffic, line: Line) -> Vec<CycleFrame> {
     let bytes = |entry: &Entry| match &entry.content {
         Content::Bytes(bytes) => bytes.clone(),
         Content::Hidden(count) => vec![FILLER; *count],
     };
-    // An entry's time is that of its last byte.
-    let pause = |entry: &Entry, next: &Entry| {
-        next.time
-            .saturating_sub(entry.time + line.byte_time() * bytes(next).len() as u32)
-    };
-    let turn = |(index, entry): (usize, &Entry)| {
-        Turn::verbatim(
-            bytes(entry),
-            traffic
-                .entries
-                .get(index + 1)
-                .map_or(SEAM_PAUSE, |next| pause(entry, next)),
-        )
-    };
-    let seam = Turn::verbatim(vec![FILLER; SEAM_BYTES], SEAM_PAUSE);
-    traffic
-        .entries
-        .iter()
-        .enumerate()
-        .map(turn)
-        .chain([seam])
-        .collect()
+    let mut cycle = Vec::new();
+    for (index, entry) in traffic.entries.iter().enumerate() {
+        let pause = match traffic.entries.get(index + 1) {
+            Some(next) => {
+                // An entry's time is that of its last byte.
+                let wire_time = line.byte_time() * bytes(next).len() as u32;
+                next.time.saturating_sub(entry.time + wire_time)
+            }
+            None => RESTART_PAUSE,
+        };
+        cycle.push(CycleFrame::verbatim(bytes(entry), pause));
+    }
+    cycle.push(CycleFrame::verbatim(
+        vec![FILLER; RESTART_BYTES],
+        RESTART_PAUSE,
+    ));
+    cycle
 }
 
 /// The entry that answered the request before these entries, if one surely did.
@@ -201,7 +196,7 @@ impl Unit {
     fn series_of(&mut self, read: Read, function: u8) -> Option<&mut Series> {
         self.series
             .iter_mut()
-            .find(|series| (series.read, series.function) == (read, function))
+            .find(|series| series.read == read && series.function == function)
     }
 
     /// `None` if the object was not recorded.
@@ -264,7 +259,9 @@ impl Unit {
                 || read.table.has_bits()
                 || series.read.address == read.address
         };
-        let (mut pieces, mut at, end) = (Vec::new(), start_of(read), start_of(read) + read.bytes());
+        let mut pieces = Vec::new();
+        let mut at = start_of(read);
+        let end = start_of(read) + read.bytes();
         while at < end && read.wire_bytes() <= pdu::MAX_DATA_BYTES {
             let usable = self.series.iter().enumerate().filter(|(_, series)| {
                 Some(series.function) == read.table.function()
@@ -283,11 +280,8 @@ impl Unit {
         let mut data = Vec::new();
         for (index, range) in pieces {
             let series = &mut self.series[index];
-            data.extend_from_slice(
-                (0..series.samples.len())
-                    .find_map(|_| series.take().ok())?
-                    .get(range)?,
-            );
+            let sample = (0..series.samples.len()).find_map(|_| series.take().ok())?;
+            data.extend_from_slice(sample.get(range)?);
         }
         (data.len() == read.bytes()).then_some(data)
     }

@@ -69,7 +69,7 @@ impl Request {
 
 /// What bytes that hold no request look like to a device.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Leftover {
+pub enum BadRequest {
     BadCrc {
         unit: u8,
         function: u8,
@@ -80,7 +80,7 @@ pub enum Leftover {
     Noise,
 }
 
-impl Leftover {
+impl BadRequest {
     pub fn of(bytes: &[u8], framing: &Framing) -> Self {
         let scan = framing.scan(bytes, Expecting::Requests);
         let Some(table) = framing.objects() else {
@@ -92,16 +92,16 @@ impl Leftover {
             };
         };
         let codes = table.simulator();
-        let leftover = match scan {
+        let bad_request = match scan {
             Scan::Partial { .. } => codes.unfinished.map(Self::Unfinished),
             Scan::Damaged | Scan::DamagedSoFar => codes.bad_checksum.map(Self::Damaged),
             Scan::Junk | Scan::Frame(_) => codes.bad_start.map(Self::Damaged),
         };
-        leftover.unwrap_or(Self::Noise)
+        bad_request.unwrap_or(Self::Noise)
     }
 
     /// How long the line must be quiet before the device gives up on it.
-    pub fn patience(self) -> Duration {
+    pub fn timeout(self) -> Duration {
         match self {
             Self::Noise | Self::Unfinished(_) => UNFINISHED_SILENCE,
             Self::BadCrc { .. } | Self::Damaged(_) => DAMAGED_SILENCE,

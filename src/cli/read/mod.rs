@@ -19,9 +19,9 @@ use crate::protocol::{Master, TrafficMonitor};
 use crate::publish::api;
 use crate::source::{Period, Source, escape_controls, suggest};
 use crate::store::{Device, Site};
-use raw::Raw;
+use raw::{Raw, RawRange};
 use readings::readings;
-use screen::{Manner, REDRAW_INTERVAL, Screen};
+use screen::{OutputMode, REDRAW_INTERVAL, Screen};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -82,7 +82,7 @@ struct Direct {
     /// Instead of a map: show these registers or bits, each read in every plausible way
     #[arg(long, value_name = "ADDRESS[:COUNT]", value_parser = raw::parse_range, requires = "port")]
     #[arg(conflicts_with_all = ["json", "all", "protocol", "addresses"])]
-    raw: Option<(u16, u16)>,
+    raw: Option<RawRange>,
     /// For --raw: holding, input, coil or discrete [default: holding]
     #[arg(long, value_parser = by_name::<Table>, conflicts_with = "map")]
     table: Option<Table>,
@@ -112,24 +112,23 @@ impl Direct {
             timeout: self.timeout,
             ..BusFile::default()
         };
-        let unit = self.unit.clone().map(Units::Range);
-        let protocol = self.protocol.clone();
-        let addresses = self.addresses.clone();
+
         let device = DeviceFile {
             name,
             bus: bus.name.clone(),
             map,
-            unit,
-            protocol,
-            addresses,
+            unit: self.unit.clone().map(Units::Range),
+            protocol: self.protocol.clone(),
+            addresses: self.addresses.clone(),
             ..DeviceFile::default()
         };
-        let device = self.map.is_some().then_some(device).into_iter().collect();
-        let file = ConfigFile {
+        let mut file = ConfigFile {
             bus: vec![bus],
-            device,
             ..ConfigFile::default()
         };
+        if self.map.is_some() {
+            file.device.push(device);
+        }
         Ok(Config::validate(
             &file,
             &Source::new("command line", "").root(),
@@ -140,21 +139,18 @@ impl Direct {
 
 /// The buses to open, with only the devices wanted.
 fn chosen(config: &Config, wanted: Option<&str>) -> Result<Vec<Bus>, Failure> {
-    if let Some(wanted) = wanted.filter(|wanted| {
-        config
-            .devices()
-            .all(|device| device.settings.name != *wanted)
-    }) {
-        let known = config.devices().map(|device| device.settings.name.as_str());
-        return Err(Failure::usage(format_args!(
-            "unknown device `{wanted}`{}",
-            suggest(wanted, known)
-        )));
-    }
     let mut buses = config.buses.clone();
-    for bus in buses.iter_mut() {
-        bus.devices
-            .retain(|device| wanted.is_none_or(|wanted| device.settings.name == wanted));
+    if let Some(wanted) = wanted {
+        let known = || config.devices().map(|device| device.settings.name.as_str());
+        if !known().any(|name| name == wanted) {
+            return Err(Failure::usage(format_args!(
+                "unknown device `{wanted}`{}",
+                suggest(wanted, known())
+            )));
+        }
+        for bus in &mut buses {
+            bus.devices.retain(|device| device.settings.name == wanted);
+        }
     }
     buses.retain(|bus| !bus.devices.is_empty());
     Ok(buses)
@@ -168,7 +164,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         Some(path) => Config::load(path)?,
         None => args.direct.config()?,
     };
-    for warning in config.warnings.iter() {
+    for warning in &config.warnings {
         tell(format_args!("warning: {warning}"));
     }
     let buses = chosen(&config, args.device.as_deref())?;
@@ -176,7 +172,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     if let Some(tracer) = tracing.tracer() {
         // The devices that are not read can still be heard.
         for bus in &config.buses {
-            for device in bus.devices.iter() {
+            for device in &bus.devices {
                 tracer.hide_secrets(&bus.settings.name, &device.map);
             }
         }
@@ -212,7 +208,7 @@ fn report(args: &Args, site: &Site) -> Result<(), Failure> {
         )?;
     }
     for device in &devices {
-        for error in device.error.iter() {
+        if let Some(error) = &device.error {
             tell(format_args!("{}: {error}", device.name));
         }
     }
@@ -244,9 +240,9 @@ fn until_stopped(work: impl Future<Output = Result<(), Failure>>) -> Result<(), 
 
 async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failure> {
     let mut screen = Screen::new(if args.json {
-        Manner::Bare
+        OutputMode::Bare
     } else {
-        Manner::for_tables(args.wire.trace)
+        OutputMode::for_tables(args.wire.trace)
     });
     let site = fleet.start(buses).await;
     let with_error = |device: &Arc<Device>| {
@@ -257,9 +253,10 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
     };
     loop {
         tokio::time::sleep(REDRAW_INTERVAL).await;
-        let text = match args.json {
-            true => serde_json::to_string(&objects(&site)).map_err(Failure::device)? + "\n",
-            false => site.devices.iter().map(with_error).collect(),
+        let text = if args.json {
+            serde_json::to_string(&objects(&site)).map_err(Failure::device)? + "\n"
+        } else {
+            site.devices.iter().map(with_error).collect()
         };
         if !screen.show(text).await? {
             return Ok(());
@@ -267,7 +264,7 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
     }
 }
 
-fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
+fn run_raw(args: &Args, RawRange { address, count }: RawRange) -> Result<(), Failure> {
     let direct = &args.direct;
     let unit = direct
         .unit
@@ -297,7 +294,7 @@ fn run_raw(args: &Args, (address, count): (u16, u16)) -> Result<(), Failure> {
         )
     };
     if args.watch {
-        let screen = Screen::new(Manner::for_tables(args.wire.trace));
+        let screen = Screen::new(OutputMode::for_tables(args.wire.trace));
         let outcome = until_stopped(async { raw.watch(&mut master(), screen).await });
         return tracing.finish(|| outcome);
     }

@@ -11,14 +11,36 @@ use crate::source::parse_address;
 const MOST_REGISTERS: u16 = 120;
 const MOST_BITS: u16 = 2000;
 
+/// Each column's two headings.
+const REGISTER_COLUMNS: [(&str, &str); 12] = [
+    ("", "address"),
+    ("", "dec"),
+    ("", "hex"),
+    ("", "u16"),
+    ("", "i16"),
+    ("", "text"),
+    ("high-first", "u32"),
+    ("", "i32"),
+    ("", "f32"),
+    ("low-first", "u32"),
+    ("", "i32"),
+    ("", "f32"),
+];
+
+#[derive(Clone, Copy)]
+pub struct RawRange {
+    pub address: u16,
+    pub count: u16,
+}
+
 /// `ADDRESS[:COUNT]`
-pub fn parse_range(text: &str) -> Result<(u16, u16), String> {
+pub fn parse_range(text: &str) -> Result<RawRange, String> {
     let (address, count) = text.split_once(':').unwrap_or((text, "1"));
-    let count = count.trim().parse().ok().filter(|&count| count > 0);
-    Ok((
-        parse_address(address)?,
-        count.ok_or("the count after the colon must be from 1 to 65535")?,
-    ))
+    let address = parse_address(address)?;
+    match count.trim().parse() {
+        Ok(count) if count > 0 => Ok(RawRange { address, count }),
+        _ => Err("the count after the colon must be from 1 to 65535".into()),
+    }
 }
 
 pub struct Raw {
@@ -70,13 +92,15 @@ impl Raw {
                 count,
                 ..self.read
             };
+            // A reply of another length cannot be taken for this read's.
+            let other_count = if count > grain {
+                count - grain
+            } else {
+                count + grain
+            };
             let probes = || {
                 vec![Read {
-                    count: if count > grain {
-                        count - grain
-                    } else {
-                        count + grain
-                    },
+                    count: other_count,
                     ..read
                 }]
             };
@@ -86,23 +110,16 @@ impl Raw {
             }
             data.extend_from_slice(master.data());
         }
-        (
-            if data.is_empty() {
-                String::new()
-            } else {
-                self.table(&data)
-            },
-            outcome,
-        )
+        (self.table(&data), outcome)
     }
 
     pub async fn watch(&self, master: &mut Master, mut screen: Screen) -> Result<(), Failure> {
         loop {
-            let (table, outcome) = self.fetch(master).await;
-            if !screen
-                .show(table + &outcome.err().map(|why| why + "\n").unwrap_or_default())
-                .await?
-            {
+            let (mut text, outcome) = self.fetch(master).await;
+            if let Err(why) = outcome {
+                text += &format!("{why}\n");
+            }
+            if !screen.show(text).await? {
                 return Ok(());
             }
             master.idle_until(now() + REDRAW_INTERVAL).await;
@@ -110,85 +127,77 @@ impl Raw {
     }
 
     fn table(&self, data: &[u8]) -> String {
-        let place = |item| {
-            [
-                format!("0x{:04X}", self.address(item)),
-                self.address(item).to_string(),
-            ]
-        };
-        if self.read.table.has_bits() {
-            let row = |(item, bit): (usize, &u8)| {
-                let [hex, decimal] = place(item);
-                [hex, decimal, bit.to_string()]
-            };
-            let head = ["address", "dec", "value"].map(String::from);
-            return table(
-                "",
-                [head].into_iter().chain(data.iter().enumerate().map(row)),
-            );
+        if data.is_empty() {
+            String::new()
+        } else if self.read.table.has_bits() {
+            self.bit_table(data)
+        } else {
+            self.register_table(data)
         }
+    }
+
+    fn bit_table(&self, bits: &[u8]) -> String {
+        let mut rows = vec![["address", "dec", "value"].map(String::from)];
+        for (item, bit) in bits.iter().enumerate() {
+            let address = self.address(item);
+            rows.push([
+                format!("0x{address:04X}"),
+                address.to_string(),
+                bit.to_string(),
+            ]);
+        }
+        table("", rows)
+    }
+
+    fn register_table(&self, data: &[u8]) -> String {
         let words: Vec<_> = data
             .chunks_exact(2)
             .map(|pair| u16::from_be_bytes([pair[0], pair[1]]))
             .collect();
-        let row = |(item, &word): (usize, &u16)| {
-            let [hex, decimal] = place(item);
-            let printable = |byte: u8| {
-                if byte.is_ascii_graphic() {
-                    char::from(byte)
-                } else {
-                    '.'
-                }
-            };
-            let text = word.to_be_bytes().map(printable).iter().collect();
-            let pair = |pair: Option<(u16, u16)>| pair.map(wide_readings).unwrap_or_default();
+        let mut rows = vec![
+            REGISTER_COLUMNS.map(|(order, _)| order.to_owned()),
+            REGISTER_COLUMNS.map(|(_, name)| name.to_owned()),
+        ];
+        for (item, &word) in words.iter().enumerate() {
             let next = words.get(item + 1).copied();
-            let [u_high, i_high, f_high] = pair(next.map(|next| (word, next)));
-            let [u_low, i_low, f_low] = pair(next.map(|next| (next, word)));
-            let bits = format!("{word:04X}");
-            let signed = (word as i16).to_string();
-            [
-                hex,
-                decimal,
-                bits,
-                word.to_string(),
-                signed,
-                text,
-                u_high,
-                i_high,
-                f_high,
-                u_low,
-                i_low,
-                f_low,
-            ]
-        };
-        let orders = [
-            "",
-            "",
-            "",
-            "",
-            "",
-            "",
-            "high-first",
-            "",
-            "",
-            "low-first",
-            "",
-            "",
-        ];
-        let types = [
-            "address", "dec", "hex", "u16", "i16", "text", "u32", "i32", "f32", "u32", "i32", "f32",
-        ];
-        let head = [orders, types].map(|row| row.map(String::from));
-        table(
-            "",
-            head.into_iter().chain(words.iter().enumerate().map(row)),
-        )
+            rows.push(register_row(self.address(item), word, next));
+        }
+        table("", rows)
     }
 }
 
+fn register_row(address: usize, word: u16, next: Option<u16>) -> [String; 12] {
+    let printable = |byte: u8| {
+        if byte.is_ascii_graphic() {
+            char::from(byte)
+        } else {
+            '.'
+        }
+    };
+    let [u_high, i_high, f_high] = next
+        .map(|next| wide_readings(word, next))
+        .unwrap_or_default();
+    let [u_low, i_low, f_low] = next
+        .map(|next| wide_readings(next, word))
+        .unwrap_or_default();
+    [
+        format!("0x{address:04X}"),
+        address.to_string(),
+        format!("{word:04X}"),
+        word.to_string(),
+        (word as i16).to_string(),
+        word.to_be_bytes().map(printable).iter().collect(),
+        u_high,
+        i_high,
+        f_high,
+        u_low,
+        i_low,
+        f_low,
+    ]
+}
+
 /// Two registers as u32, i32 and f32.
-fn wide_readings((high, low): (u16, u16)) -> [String; 3] {
+fn wide_readings(high: u16, low: u16) -> [String; 3] {
     let bits = u32::from(high) << 16 | u32::from(low);
     let float = match f32::from_bits(bits) {
         plain if plain == 0.0 || (1e-4..1e9).contains(&plain.abs()) => plain.to_string(),

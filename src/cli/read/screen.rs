@@ -14,14 +14,14 @@ const CLEAR_BELOW: &str = "\x1b[J";
 const CLEAR_ALL: &str = "\x1b[2J";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Manner {
+pub enum OutputMode {
     InPlace,
     Dated,
     /// For a program: nothing but the text.
     Bare,
 }
 
-impl Manner {
+impl OutputMode {
     /// A trace would scroll the table away.
     pub fn for_tables(is_traced: bool) -> Self {
         let is_capable =
@@ -35,23 +35,20 @@ impl Manner {
 }
 
 pub struct Screen {
-    manner: Manner,
+    mode: OutputMode,
     shown: Option<String>,
 }
 
 impl Screen {
-    pub fn new(manner: Manner) -> Self {
-        Self {
-            manner,
-            shown: None,
-        }
+    pub fn new(mode: OutputMode) -> Self {
+        Self { mode, shown: None }
     }
 
     /// False once nobody is reading.
     pub async fn show(&mut self, text: String) -> Result<bool, Failure> {
         let time = Timestamp::now();
-        let output = match self.manner {
-            Manner::InPlace => {
+        let output = match self.mode {
+            OutputMode::InPlace => {
                 let (rows, columns) = match rustix::termios::tcgetwinsize(io::stdout()) {
                     Ok(size) if size.ws_row > 0 => (size.ws_row.into(), size.ws_col.into()),
                     _ => (24, 80),
@@ -61,8 +58,8 @@ impl Screen {
                     + &redrawn(&format!("{time:.0}, Ctrl-C stops\n{text}"), rows, columns)
             }
             _ if self.shown.as_ref() == Some(&text) => return Ok(true),
-            Manner::Dated => format!("{time:.3}\n{text}\n"),
-            Manner::Bare => text.clone(),
+            OutputMode::Dated => format!("{time:.3}\n{text}\n"),
+            OutputMode::Bare => text.clone(),
         };
         self.shown = Some(text);
         // A reader that pauses must not stop the buses.

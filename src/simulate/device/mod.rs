@@ -10,7 +10,7 @@ pub(super) use modbus::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION};
 
 use super::reply::Reply;
 use super::request::Request;
-use super::{BatteryMemory, Script, Traits};
+use super::{BatteryMemory, DeviceOptions, ValueSources};
 use crate::map::{Map, Reaction, Read};
 use crate::protocol::framing::ReplyKey;
 
@@ -69,11 +69,11 @@ impl Device {
     }
 
     /// A healthy device, whose battery is seeded by its unit id.
-    pub fn healthy(script: &Arc<Script>, unit: u8) -> Self {
+    pub fn healthy(sources: &Arc<ValueSources>, unit: u8) -> Self {
         Self::new(
-            script.map.clone(),
+            sources.map.clone(),
             unit,
-            BatteryMemory::new(script.clone(), Traits::of_unit(unit)),
+            BatteryMemory::new(sources.clone(), DeviceOptions::of_unit(unit)),
         )
     }
 

@@ -111,7 +111,7 @@ impl Device {
         let (address, values) = written(request).ok_or(ILLEGAL_VALUE)?;
         let commands = self.map.commands.iter();
         let mut here = commands
-            .filter(|known| (known.function, known.address) == (request[0], address))
+            .filter(|known| known.function == request[0] && known.address == address)
             .peekable();
         if here.peek().is_none() {
             return Err(ILLEGAL_ADDRESS);

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::Traits;
-use super::script::{Origin, Script};
+use super::DeviceOptions;
+use super::sources::{ValueSource, ValueSources};
 use super::values::Snapshot;
 use crate::codec::{BaseUnit as B, Encoding, Order, Raw};
 use crate::map::{Assumed, Map, Point, Series};
@@ -13,18 +13,18 @@ use crate::simulate::Battery;
 /// 1 January 2025.
 const SOME_DATE: f64 = 1_735_689_600.0;
 
-pub fn fill(script: &mut Script) {
-    let map = script.map.clone();
+pub fn fill(sources: &mut ValueSources) {
+    let map = sources.map.clone();
     let mut scratch = vec![0; map.image_size];
     for (index, point) in map.points.iter().enumerate() {
-        if script.origins[index] == Origin::Blank && !point.is_text() {
-            let value = candidates(point, index, &script.battery)
+        if sources.by_point[index] == ValueSource::Blank && !point.is_text() {
+            let value = candidates(point, index, &sources.battery)
                 .into_iter()
                 .find(|&value| can_hold(point, value, &mut scratch));
-            script.origins[index] = value.map_or(Origin::Blank, Origin::Filler);
+            sources.by_point[index] = value.map_or(ValueSource::Blank, ValueSource::Filler);
         }
     }
-    satisfy_conditions(script, &map, &mut scratch);
+    satisfy_conditions(sources, &map, &mut scratch);
 }
 
 /// Whether the value reads back from the point's bytes.
@@ -50,33 +50,35 @@ fn dependents(map: &Map) -> BTreeMap<usize, Vec<&Point>> {
 }
 
 /// Gives a count, a mask or a flag the value under which the most points can be published.
-fn satisfy_conditions(script: &mut Script, map: &Map, scratch: &mut [u8]) {
+fn satisfy_conditions(sources: &mut ValueSources, map: &Map, scratch: &mut [u8]) {
     let mut undecided = Vec::new();
     for (index, dependents) in dependents(map) {
-        let usual = script.origins[index];
-        if matches!(usual, Origin::Blank | Origin::Filler(_)) && !map.points[index].is_text() {
-            script.origins[index] = Origin::Undecided;
+        let usual = sources.by_point[index];
+        if matches!(usual, ValueSource::Blank | ValueSource::Filler(_))
+            && !map.points[index].is_text()
+        {
+            sources.by_point[index] = ValueSource::Undecided;
             undecided.push((index, dependents, usual));
         }
     }
     let masks = [1, 8, 16, 32].map(|bits| 2_f64.powi(bits) - 1.0);
     for (index, dependents, usual) in undecided {
-        let others = [0.0, script.battery.cells.into()].into_iter().chain(masks);
+        let others = [0.0, sources.battery.cells.into()].into_iter().chain(masks);
         let others = others
             .filter(|&value| can_hold(&map.points[index], value, scratch))
-            .map(Origin::Filler);
-        let best = [usual].into_iter().chain(others).min_by_key(|&origin| {
-            script.origins[index] = origin;
-            withheld(script, &dependents)
+            .map(ValueSource::Filler);
+        let best = [usual].into_iter().chain(others).min_by_key(|&source| {
+            sources.by_point[index] = source;
+            withheld(sources, &dependents)
         });
-        script.origins[index] = best.unwrap_or(usual);
+        sources.by_point[index] = best.unwrap_or(usual);
     }
 }
 
-fn withheld(script: &Script, points: &[&Point]) -> usize {
-    let traits = Traits::default();
-    let pins = BTreeMap::new();
-    let snapshot = Snapshot::new(script, &traits, &pins, Duration::ZERO);
+fn withheld(sources: &ValueSources, points: &[&Point]) -> usize {
+    let options = DeviceOptions::default();
+    let fixed = BTreeMap::new();
+    let snapshot = Snapshot::new(sources, &options, &fixed, Duration::ZERO);
     points
         .iter()
         .filter(|point| !snapshot.is_present(point))

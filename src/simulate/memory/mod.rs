@@ -1,9 +1,9 @@
 //! The memory of a device with a simulated battery, filled from its map as it is read.
 
 mod filler;
-mod pin;
+mod fixed_value;
 mod role;
-mod script;
+mod sources;
 mod values;
 
 use std::collections::BTreeMap;
@@ -11,13 +11,13 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-pub use pin::Pin;
-pub use script::Script;
+pub use fixed_value::FixedValue;
+pub use sources::ValueSources;
 
 use super::{Memory, Style};
 use crate::codec::{Encoding, First, Number, Order, Raw, encode_text};
 use crate::map::{Map, Orders, Point, Read, Table};
-use values::{Content, Pinned, Snapshot};
+use values::{Content, Fixed, Snapshot};
 
 /// Repeated to fill each `secret` range, so that a leak is easy to search for.
 pub const MADE_UP_PASSWORD: &str = "SESAME";
@@ -47,7 +47,7 @@ pub enum Absent {
 
 /// How one device differs from others of its map.
 #[derive(Debug, Clone, Default)]
-pub struct Traits {
+pub struct DeviceOptions {
     pub unit: u8,
     pub seed: u64,
     /// What the device's clock reads at time 0, since 1970.
@@ -59,7 +59,7 @@ pub struct Traits {
     pub absent: Absent,
 }
 
-impl Traits {
+impl DeviceOptions {
     /// With a clock that is right, and a battery unlike that of other units.
     pub fn of_unit(unit: u8) -> Self {
         let started = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
@@ -73,9 +73,9 @@ impl Traits {
 }
 
 pub struct BatteryMemory {
-    script: Arc<Script>,
-    traits: Traits,
-    pins: BTreeMap<usize, Pinned>,
+    sources: Arc<ValueSources>,
+    options: DeviceOptions,
+    fixed: BTreeMap<usize, Fixed>,
     /// The latest write to each place, oldest first.
     written: Vec<(Read, Vec<u8>)>,
     image: Vec<u8>,
@@ -138,32 +138,32 @@ fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
 }
 
 impl BatteryMemory {
-    pub fn new(script: Arc<Script>, traits: Traits) -> Self {
-        let image = vec![0; script.map.image_size];
+    pub fn new(sources: Arc<ValueSources>, options: DeviceOptions) -> Self {
+        let image = vec![0; sources.map.image_size];
         Self {
-            script,
-            traits,
-            pins: BTreeMap::new(),
+            sources,
+            options,
+            fixed: BTreeMap::new(),
             written: Vec::new(),
             image,
         }
     }
 
-    /// Holds the points that `pin` names at its value.
-    pub fn pin(&mut self, pin: &Pin) -> Result<(), String> {
-        self.pins.extend(pin.resolve(&self.script.map)?);
+    /// Holds the points that `fixed_value` names at its value.
+    pub fn fix(&mut self, fixed_value: &FixedValue) -> Result<(), String> {
+        self.fixed.extend(fixed_value.resolve(&self.sources.map)?);
         Ok(())
     }
 
     fn orders(&self, style: Style) -> Orders {
-        let map = &self.script.map;
+        let map = &self.sources.map;
         let words = self
-            .traits
+            .options
             .word_order
             .or(map.word_order)
             .or(Some(First::Low));
         let text = self
-            .traits
+            .options
             .text_order
             .or(map.text_order)
             .or(Some(First::Low));
@@ -176,12 +176,22 @@ impl BatteryMemory {
     }
 
     fn secrets(&self, table: Table) -> impl Iterator<Item = Range<usize>> {
-        let map = &self.script.map;
+        let map = &self.sources.map;
         let secret = map
             .never_read
             .iter()
             .filter(move |range| range.secret && range.table == table);
         secret.map(move |range| bytes_between(map, table, range.from, range.to))
+    }
+
+    /// `data` holds the `wanted` bytes of the table.
+    fn put_secrets(&self, table: Table, wanted: &Range<usize>, data: &mut [u8]) {
+        for secret in self.secrets(table) {
+            for byte in shared(&secret, wanted) {
+                data[byte - wanted.start] =
+                    MADE_UP_PASSWORD.as_bytes()[(byte - secret.start) % MADE_UP_PASSWORD.len()];
+            }
+        }
     }
 
     /// The spans that a read touches, with their bytes.
@@ -196,8 +206,8 @@ impl BatteryMemory {
     }
 
     fn serves(&self, read: Read) -> bool {
-        let map = &*self.script.map;
-        let mut served: Vec<_> = match self.traits.gaps {
+        let map = &*self.sources.map;
+        let mut served: Vec<_> = match self.options.gaps {
             Gaps::Zero => return true,
             Gaps::Strict => Self::spans(map, read).map(|(_, bytes)| bytes).collect(),
             Gaps::Blocks => map
@@ -233,23 +243,19 @@ impl Memory for BatteryMemory {
         if !style.little_endian && !self.serves(read) {
             return None;
         }
-        let map = &*self.script.map;
+        let map = &*self.sources.map;
         let orders = self.orders(style);
         let wanted = bytes_of(map, read);
         let mut data = vec![0; read.bytes()];
-        for secret in self.secrets(read.table) {
-            for byte in shared(&secret, &wanted) {
-                data[byte - wanted.start] =
-                    MADE_UP_PASSWORD.as_bytes()[(byte - secret.start) % MADE_UP_PASSWORD.len()];
-            }
-        }
-        let snapshot = Snapshot::new(&self.script, &self.traits, &self.pins, now);
+        self.put_secrets(read.table, &wanted, &mut data);
+        let snapshot = Snapshot::new(&self.sources, &self.options, &self.fixed, now);
         for (span, bytes) in Self::spans(map, read) {
             let place = map.spans[span].offset..map.spans[span].offset + bytes.len();
             self.image[place.clone()].fill(0);
-            for pinned in [false, true] {
-                let points = self.script.points_of(span).iter();
-                for &index in points.filter(|index| self.pins.contains_key(index) == pinned) {
+            // Fixed values go last, over any point that shares their bytes.
+            for is_fixed in [false, true] {
+                let points = self.sources.points_of(span).iter();
+                for &index in points.filter(|index| self.fixed.contains_key(index) == is_fixed) {
                     let point = &map.points[index];
                     let has_no_value = style.no_values && marker(point).is_some();
                     let content = if has_no_value {
@@ -280,7 +286,7 @@ impl Memory for BatteryMemory {
         self.written.retain(|(earlier, _)| *earlier != place);
         self.written.push((place, data.to_vec()));
         // The points there keep the new value, so that expressions and frames follow it too.
-        let map = &*self.script.map;
+        let map = &*self.sources.map;
         let orders = self.orders(Style::default());
         let target = bytes_of(map, place);
         for (span, bytes) in
@@ -292,12 +298,12 @@ impl Memory for BatteryMemory {
                 &mut self.image[map.spans[span].offset..],
                 &bytes,
             );
-            for &index in self.script.points_of(span) {
+            for &index in self.sources.points_of(span) {
                 let point = &map.points[index];
                 if let Some(order) = point.order(orders)
                     && let Some(value) = point.decode(&self.image, order)
                 {
-                    self.pins.insert(index, Pinned::Number(value));
+                    self.fixed.insert(index, Fixed::Number(value));
                 }
             }
         }

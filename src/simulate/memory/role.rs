@@ -73,24 +73,34 @@ impl Role {
             ("cell_temperature_min", B::Celsius) => Self::TemperatureMin,
             ("cell_temperature_max", B::Celsius) => Self::TemperatureMax,
             ("cell_temperature_mean", B::Celsius) => Self::TemperatureMean,
-            ("temperature", B::Celsius) => match series.label("sensor").unwrap_or_default() {
-                "mosfet" => Self::Switch,
-                "battery" => Self::TemperatureMean,
-                sensor => sensor
-                    .strip_prefix("probe")
-                    .and_then(|probe| probe.parse().ok())
-                    .map_or(Self::Air, Self::Probe),
-            },
+            ("temperature", B::Celsius) => {
+                Self::of_sensor(series.label("sensor").unwrap_or_default())
+            }
             ("clock_timestamp", B::Seconds) => Self::Clock,
-            ("state", B::None) => match series.label("state")? {
-                "charging" => Self::Charging,
-                "discharging" => Self::Discharging,
-                "standby" | "idle" => Self::Standby,
-                _ => Self::OtherState,
-            },
+            ("state", B::None) => Self::of_state(series.label("state")?),
             _ => return None,
         };
         Some(role)
+    }
+
+    fn of_sensor(sensor: &str) -> Self {
+        match sensor {
+            "mosfet" => Self::Switch,
+            "battery" => Self::TemperatureMean,
+            _ => match sensor.strip_prefix("probe").map(str::parse) {
+                Some(Ok(probe)) => Self::Probe(probe),
+                _ => Self::Air,
+            },
+        }
+    }
+
+    fn of_state(state: &str) -> Self {
+        match state {
+            "charging" => Self::Charging,
+            "discharging" => Self::Discharging,
+            "standby" | "idle" => Self::Standby,
+            _ => Self::OtherState,
+        }
     }
 
     pub fn cell(self) -> Option<u32> {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::role::Role;
-use super::script::{Origin, Script, stated};
-use super::{Absent, Traits};
+use super::sources::{ValueSource, ValueSources, stated};
+use super::{Absent, DeviceOptions};
 use crate::codec::Raw;
 use crate::map::expr::{Expr, Values};
 use crate::map::{Point, Simulated};
@@ -16,7 +16,7 @@ use crate::simulate::{Battery, Moment};
 const MAX_STEPS: u32 = 64;
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Pinned {
+pub enum Fixed {
     /// In the base unit.
     Number(f64),
     Text(String),
@@ -33,9 +33,9 @@ pub enum Content<'a> {
 }
 
 pub struct Snapshot<'a> {
-    script: &'a Script,
-    traits: &'a Traits,
-    pins: &'a BTreeMap<usize, Pinned>,
+    sources: &'a ValueSources,
+    options: &'a DeviceOptions,
+    fixed: &'a BTreeMap<usize, Fixed>,
     moment: Moment,
     clock: f64,
     steps: Cell<u32>,
@@ -43,34 +43,36 @@ pub struct Snapshot<'a> {
 
 impl<'a> Snapshot<'a> {
     pub fn new(
-        script: &'a Script,
-        traits: &'a Traits,
-        pins: &'a BTreeMap<usize, Pinned>,
+        sources: &'a ValueSources,
+        options: &'a DeviceOptions,
+        fixed: &'a BTreeMap<usize, Fixed>,
         now: Duration,
     ) -> Self {
         let mut moment = Battery {
-            seed: traits.seed,
-            ..script.battery
+            seed: options.seed,
+            ..sources.battery
         }
         .at(now);
-        // What follows from a pinned value stays in step with it.
-        for (&point, held) in pins {
-            match (script.origins[point], held) {
-                (Origin::Model(Role::Current), &Pinned::Number(value)) => moment.current = value,
-                (Origin::Model(Role::StateOfCharge), &Pinned::Number(value)) => {
+        // What follows from a fixed value stays in step with it.
+        for (&point, held) in fixed {
+            match (sources.by_point[point], held) {
+                (ValueSource::Model(Role::Current), &Fixed::Number(value)) => {
+                    moment.current = value
+                }
+                (ValueSource::Model(Role::StateOfCharge), &Fixed::Number(value)) => {
                     moment.state_of_charge = value
                 }
-                (Origin::Model(Role::CellVoltage(cell)), &Pinned::Number(value)) => {
-                    moment.held_cells.push((cell, value));
+                (ValueSource::Model(Role::CellVoltage(cell)), &Fixed::Number(value)) => {
+                    moment.fixed_cells.push((cell, value));
                 }
                 _ => {}
             }
         }
-        let clock = (traits.started + now).as_secs() as f64;
+        let clock = (options.started + now).as_secs() as f64;
         Self {
-            script,
-            traits,
-            pins,
+            sources,
+            options,
+            fixed,
             moment,
             clock,
             steps: Cell::new(0),
@@ -87,22 +89,22 @@ impl<'a> Snapshot<'a> {
     }
 
     pub fn content(&self, index: usize) -> Content<'a> {
-        let point = &self.script.map.points[index];
-        match (self.pins.get(&index), self.script.origins[index]) {
-            (Some(Pinned::NoValue), _) => return Content::NoValue,
+        let point = &self.sources.map.points[index];
+        match (self.fixed.get(&index), self.sources.by_point[index]) {
+            (Some(Fixed::NoValue), _) => return Content::NoValue,
             _ if point.is_text() => return Content::Text(self.text_of(index)),
-            (None, Origin::Blank) => return Content::Zeros,
-            (None, Origin::Model(role))
-                if self.script.is_unfitted(role)
+            (None, ValueSource::Blank) => return Content::Zeros,
+            (None, ValueSource::Model(role))
+                if self.sources.is_unfitted(role)
                     || (role.is_sensor() && !self.is_present(point)) =>
             {
-                return match self.traits.absent {
+                return match self.options.absent {
                     Absent::Zero => Content::Zeros,
                     Absent::Nan => Content::NoValue,
                     Absent::Last => Content::Number(role.value(
                         &self.moment.battery.at(Duration::ZERO),
                         self.clock,
-                        self.traits.unit,
+                        self.options.unit,
                     )),
                 };
             }
@@ -113,9 +115,9 @@ impl<'a> Snapshot<'a> {
     }
 
     fn text_of(&self, index: usize) -> &'a str {
-        match self.pins.get(&index) {
-            Some(Pinned::Text(text)) => text,
-            _ => self.script.text(&self.script.map.points[index]),
+        match self.fixed.get(&index) {
+            Some(Fixed::Text(text)) => text,
+            _ => self.sources.text(&self.sources.map.points[index]),
         }
     }
 
@@ -145,15 +147,17 @@ impl<'a> Snapshot<'a> {
 
 impl Values for Snapshot<'_> {
     fn number(&self, index: usize) -> Option<f64> {
-        let point = &self.script.map.points[index];
-        let published = match (self.pins.get(&index), self.script.origins[index]) {
-            (Some(&Pinned::Number(value)), _) => value,
-            (Some(_), _) | (None, Origin::Undecided) => return None,
-            (None, Origin::Blank) => return Some(point.form.scale.apply(Raw::Integer(0))),
-            (None, Origin::Filler(value)) => return Some(value),
-            (None, Origin::Model(role)) if self.script.is_unfitted(role) => 0.0,
-            (None, Origin::Model(role)) => role.value(&self.moment, self.clock, self.traits.unit),
-            (None, Origin::Stated) => self.stated(point)?,
+        let point = &self.sources.map.points[index];
+        let published = match (self.fixed.get(&index), self.sources.by_point[index]) {
+            (Some(&Fixed::Number(value)), _) => value,
+            (Some(_), _) | (None, ValueSource::Undecided) => return None,
+            (None, ValueSource::Blank) => return Some(point.form.scale.apply(Raw::Integer(0))),
+            (None, ValueSource::Filler(value)) => return Some(value),
+            (None, ValueSource::Model(role)) if self.sources.is_unfitted(role) => 0.0,
+            (None, ValueSource::Model(role)) => {
+                role.value(&self.moment, self.clock, self.options.unit)
+            }
+            (None, ValueSource::Stated) => self.stated(point)?,
         };
         let factor = point
             .form

@@ -154,7 +154,7 @@ fn only_a_declared_write_is_accepted_and_it_can_be_read_back() {
            { name = 'c', function = 6, address = 3, values = [0x1234] }]
          block = [{ name = 'x', table = 'discrete', points = [{ name = 'x', address = 0, simulate = 1 }] }]",
     );
-    let mut bench = Bench::rtu(device(map.unwrap(), Traits::of_unit(1), &[]));
+    let mut bench = Bench::rtu(device(map.unwrap(), DeviceOptions::of_unit(1), &[]));
     assert_eq!(
         bench.ask(&framed("01 05 0009 FF00")),
         framed("01 05 0009 FF00")
@@ -177,22 +177,28 @@ fn only_a_declared_write_is_accepted_and_it_can_be_read_back() {
 
 #[test]
 fn repey_has_either_order_any_gaps_and_three_kinds_of_absent_sensor() {
-    let ask = |change: fn(&mut Traits), request: &str| {
-        let mut traits = Traits::of_unit(1);
-        change(&mut traits);
-        let reply = Bench::rtu(device(built_in("repey"), traits, &[]))
+    let ask = |change: fn(&mut DeviceOptions), request: &str| {
+        let mut options = DeviceOptions::of_unit(1);
+        change(&mut options);
+        let reply = Bench::rtu(device(built_in("repey"), options, &[]))
             .ask(&framed(&format!("01 03 {request}")));
         reply[2..reply.len() - 2].to_vec()
     };
     assert_eq!(ask(|_| {}, "0902 0002"), bytes("04 0007 0000"));
     assert_eq!(
-        ask(|traits| traits.word_order = Some(First::High), "0902 0002"),
+        ask(
+            |options| options.word_order = Some(First::High),
+            "0902 0002"
+        ),
         bytes("04 0000 0007")
     );
     // "Ш" is D0 A8.
     assert_eq!(ask(|_| {}, "024B 0001"), bytes("02 A8 D0"));
     assert_eq!(
-        ask(|traits| traits.text_order = Some(First::High), "024B 0001"),
+        ask(
+            |options| options.text_order = Some(First::High),
+            "024B 0001"
+        ),
         bytes("02 D0 A8")
     );
 
@@ -201,22 +207,22 @@ fn repey_has_either_order_any_gaps_and_three_kinds_of_absent_sensor() {
         [bytes("02 0000"), bytes("02")]
     );
     assert_eq!(
-        ask(|traits| traits.gaps = Gaps::Strict, "09C4 0001"),
+        ask(|options| options.gaps = Gaps::Strict, "09C4 0001"),
         bytes("02")
     );
     assert_eq!(
-        ask(|traits| traits.gaps = Gaps::Zero, "0103 0001"),
+        ask(|options| options.gaps = Gaps::Zero, "0103 0001"),
         bytes("02 0000")
     );
 
     let battery_19 = "0A74 0002";
     assert_eq!(ask(|_| {}, battery_19), bytes("04 0000 0000"));
     assert_eq!(
-        ask(|traits| traits.absent = Absent::Nan, battery_19),
+        ask(|options| options.absent = Absent::Nan, battery_19),
         bytes("04 0000 7FC0")
     );
     assert_eq!(
-        ask(|traits| traits.absent = Absent::Last, battery_19)[3],
+        ask(|options| options.absent = Absent::Last, battery_19)[3],
         0x41,
         "from 8 to 32 V"
     );
@@ -283,7 +289,7 @@ fn each_framing_gives_the_modbus_example_however_the_request_is_split() {
             b":110306022B0000006455\r\n".to_vec(),
         ),
     ] {
-        let unit = device(holding(points).unwrap(), Traits::of_unit(0x11), &[]);
+        let unit = device(holding(points).unwrap(), DeviceOptions::of_unit(0x11), &[]);
         let mut bench = Bench::new(vec![unit], Settings::new(framing));
         for cut in 0..request.len() {
             bench.send(&[&[0xFF], &request[..cut]].concat());

@@ -6,7 +6,8 @@ const REPLY: &str = "01 03 04 0001 0002";
 
 fn bench_with(settings: Settings) -> Bench {
     let points = "{ name = 'x', address = 0, type = 'u16', count = 2, index = 'n', missing = [0x8000], simulate = 'n' }";
-    let units = [1, 2].map(|unit| device(holding(points).unwrap(), Traits::of_unit(unit), &[]));
+    let units =
+        [1, 2].map(|unit| device(holding(points).unwrap(), DeviceOptions::of_unit(unit), &[]));
     Bench::new(units.into(), settings)
 }
 

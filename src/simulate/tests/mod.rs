@@ -27,18 +27,18 @@ fn framed(hex: &str) -> Vec<u8> {
     Framing::RTU.frame(0, body[0], Message::Pdu(&body[1..]))
 }
 
-fn device(map: Map, traits: Traits, pins: &[&str]) -> Device {
+fn device(map: Map, options: DeviceOptions, fixed: &[&str]) -> Device {
     let map = Arc::new(map);
-    let unit = traits.unit;
-    let mut memory = BatteryMemory::new(Script::new(map.clone()), traits);
-    for pin in pins {
-        memory.pin(&pin.parse().unwrap()).unwrap();
+    let unit = options.unit;
+    let mut memory = BatteryMemory::new(ValueSources::new(map.clone()), options);
+    for fixed_value in fixed {
+        memory.fix(&fixed_value.parse().unwrap()).unwrap();
     }
     Device::new(map, unit, memory)
 }
 
-fn stock(name: &str, unit: u8, pins: &[&str]) -> Device {
-    device(built_in(name), Traits::of_unit(unit), pins)
+fn stock(name: &str, unit: u8, fixed: &[&str]) -> Device {
+    device(built_in(name), DeviceOptions::of_unit(unit), fixed)
 }
 
 /// A bus with one client, on a clock of its own.

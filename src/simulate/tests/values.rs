@@ -3,8 +3,8 @@ use crate::codec::{Order, decode_text};
 use crate::map::tests::holding;
 
 /// Each point's name and value as a client would decode them, before `when` and `factor`.
-fn decoded(map: Map, pins: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
-    let (map, image) = image(map, pins);
+fn decoded(map: Map, fixed: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
+    let (map, image) = image(map, fixed);
     move |name| {
         let named = map
             .series()
@@ -15,11 +15,11 @@ fn decoded(map: Map, pins: &[&str]) -> impl Fn(&str) -> Vec<Option<f64>> {
     }
 }
 
-fn image(map: Map, pins: &[&str]) -> (Arc<Map>, Vec<u8>) {
+fn image(map: Map, fixed: &[&str]) -> (Arc<Map>, Vec<u8>) {
     let map = Arc::new(map);
-    let mut memory = BatteryMemory::new(Script::new(map.clone()), Traits::of_unit(1));
-    for pin in pins.iter() {
-        memory.pin(&pin.parse().unwrap()).unwrap();
+    let mut memory = BatteryMemory::new(ValueSources::new(map.clone()), DeviceOptions::of_unit(1));
+    for fixed_value in fixed.iter() {
+        memory.fix(&fixed_value.parse().unwrap()).unwrap();
     }
     let image = map
         .spans
@@ -96,10 +96,10 @@ fn what_follows_from_a_pinned_value_follows() {
 #[test]
 fn a_wrong_pin_says_what_is_wrong() {
     let mut memory = BatteryMemory::new(
-        Script::new(Arc::new(built_in("seplos-v3"))),
-        Traits::default(),
+        ValueSources::new(Arc::new(built_in("seplos-v3"))),
+        DeviceOptions::default(),
     );
-    for (pin, expected) in [
+    for (fixed_value, expected) in [
         ("voltage", "NAME=VALUE"),
         ("alarm{alarm=1", "NAME=VALUE"),
         ("voltge=1", "`voltage`"),
@@ -108,8 +108,11 @@ fn a_wrong_pin_says_what_is_wrong() {
         ("voltage=nan", "not a value"),
         ("voltage=missing", "no way to say"),
     ] {
-        let error = pin.parse().and_then(|pin| memory.pin(&pin)).unwrap_err();
-        assert!(error.contains(expected), "{pin}: {error}");
+        let error = fixed_value
+            .parse()
+            .and_then(|fixed_value| memory.fix(&fixed_value))
+            .unwrap_err();
+        assert!(error.contains(expected), "{fixed_value}: {error}");
     }
 }
 

@@ -1,21 +1,21 @@
 //! `cellbus simulate`: devices on a port.
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+mod devices;
+mod replay;
+
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::read::by_name;
-use super::{Failure, block_on, print, replay, tell};
+use super::{Failure, block_on, print};
 use crate::codec::First;
-use crate::config::{Line, ModbusFraming, map_source};
+use crate::config::{Line, ModbusFraming};
 use crate::daemon::StopSignals;
-use crate::map::file::MapFile;
-use crate::map::{BankStyle, Evidence, LineHints, Map, Options, Parity, Reaction, builtin};
+use crate::map::{LineHints, Parity, Reaction};
 use crate::simulate::{
-    Absent, BatteryMemory, Bus, Device, Endpoint, Fault, Faults, Gaps, Pin, Quirks, Script, Server,
-    Settings, Traits, fault_help,
+    Absent, Bus, Device, Endpoint, Fault, Faults, FixedValue, Gaps, Server, Settings, fault_help,
 };
-use crate::source::{Period, Problem, Source, parse_units, suggest};
+use crate::source::{Period, Problem, parse_units};
 
 /// Fast enough to keep the pace of any bank's recorded traffic.
 const REPLAY_BAUD: u32 = 115_200;
@@ -47,7 +47,7 @@ pub struct Args {
     addresses: Option<PathBuf>,
     /// Hold a value, in its metric's unit, such as 'alarm{alarm=cell_overvoltage}=1'
     #[arg(long, value_name = "NAME{LABELS}=VALUE")]
-    set: Vec<Pin>,
+    set: Vec<FixedValue>,
     /// The first unit is a master that polls the others, as in a chained bank
     #[arg(long)]
     bank: bool,
@@ -137,14 +137,7 @@ struct FaultArgs {
     fault_unit: Option<Units>,
 }
 
-/// The devices of one map.
-struct Make<'a> {
-    name: &'a str,
-    script: Arc<Script>,
-    units: Vec<u8>,
-}
-
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 struct Units(Vec<u8>);
 
 impl std::str::FromStr for Units {
@@ -204,129 +197,6 @@ impl Args {
             .map_err(Problem::new)
     }
 
-    /// With several maps, a parameter or an address sheet is for those that have a use for it.
-    fn makes(&self) -> Result<Vec<Make<'_>>, Problem> {
-        let mut makes = Vec::new();
-        let mut parameters = Vec::new();
-        let mut needs_sheet = false;
-        for entry in &self.map {
-            let (name, units) = match entry.rsplit_once('@').filter(|_| !entry.ends_with(".toml")) {
-                Some((name, units)) => (name, Some(units.parse().map_err(Problem::new)?)),
-                None => (entry.as_str(), self.unit.clone()),
-            };
-            let source = map_source(name, Path::new(""))?;
-            let file: MapFile = source.parse()?;
-            let own = self
-                .parameter
-                .iter()
-                .filter(|(name, _)| file.parameters.contains_key(name));
-            let mut options = Options {
-                parameters: own.cloned().collect(),
-                ..Options::default()
-            };
-            if file.evidence == Some(Evidence::NeedsAddresses) {
-                options.sheet = self.sheet(name)?;
-                needs_sheet = true;
-            }
-            parameters.extend(file.parameters.into_keys());
-            let map = Map::compile(&source, &options)?;
-            let units = match (units, map.simulated_bank.as_ref().filter(|_| self.bank)) {
-                (Some(Units(units)), _) => units,
-                (None, Some(BankStyle::UnaskedReplies)) => vec![1, 2],
-                (None, Some(BankStyle::Frames(_))) => vec![0, 1],
-                (None, None) => vec![map.unit],
-            };
-            makes.push(Make {
-                name,
-                script: Script::new(Arc::new(map)),
-                units,
-            });
-        }
-        if let Some((name, _)) = self
-            .parameter
-            .iter()
-            .find(|(name, _)| !parameters.contains(name))
-        {
-            let nearest = suggest(name, parameters.iter().map(String::as_str));
-            return Err(Problem::new(format_args!(
-                "unknown parameter `{name}`{nearest}"
-            )));
-        }
-        if self.addresses.is_some() && !needs_sheet {
-            return Err(Problem::new(
-                "the map has its own addresses; remove --addresses",
-            ));
-        }
-        Ok(makes)
-    }
-
-    fn sheet(&self, map: &str) -> Result<Option<Source>, Problem> {
-        if let Some(path) = self
-            .addresses
-            .as_ref()
-            .filter(|path| *path != builtin::MADE_UP)
-        {
-            return Source::read(path).map(Some);
-        }
-        Ok(builtin::made_up_sheet(map).inspect(|_| {
-            tell(format_args!(
-                "{map} is simulated at made-up addresses; read it with `--addresses {0}` or `addresses = \"{0}\"`",
-                builtin::MADE_UP
-            ));
-        }))
-    }
-
-    /// At least one.
-    fn devices(&self) -> Result<Vec<Device>, Problem> {
-        let makes = self.makes()?;
-        let mut devices = Vec::new();
-        for Make {
-            name,
-            script,
-            units,
-        } in &makes
-        {
-            // A pin is for the makes that have its point. If none has it, the first says why.
-            let is_known = |pin: &Pin| makes.iter().any(|make| pin.applies_to(&make.script.map));
-            let pins: Vec<_> = self
-                .set
-                .iter()
-                .filter(|pin| pin.applies_to(&script.map) || !is_known(pin))
-                .collect();
-            for &unit in units {
-                let mut memory = BatteryMemory::new(script.clone(), self.traits(unit));
-                for pin in &pins {
-                    memory
-                        .pin(pin)
-                        .map_err(|why| Problem::new(format_args!("--set on {name}: {why}")))?;
-                }
-                let mut device = Device::new(script.map.clone(), unit, memory);
-                device.quirks = self.quirks.of_device(devices.is_empty());
-                devices.push(device);
-            }
-        }
-        Ok(devices)
-    }
-
-    fn traits(&self, unit: u8) -> Traits {
-        let QuirkArgs {
-            word_order,
-            text_order,
-            gaps,
-            absent,
-            ..
-        } = self.quirks;
-        let usual = Traits::of_unit(unit);
-        Traits {
-            seed: usual.seed ^ self.seed.rotate_left(8),
-            word_order,
-            text_order,
-            gaps,
-            absent,
-            ..usual
-        }
-    }
-
     fn endpoint(&self, line: Line) -> Result<Endpoint, &'static str> {
         let faults = &self.faults.fault;
         let link = self.line.link.clone();
@@ -353,22 +223,7 @@ impl Args {
         if (framing == ModbusFraming::Tcp) != (self.port.framing() == ModbusFraming::Tcp) {
             return Err("a tcp:// port has TCP framing; the others have `rtu` or `ascii`".into());
         }
-        let FaultArgs {
-            fault,
-            fault_every,
-            fault_after,
-            fault_for,
-            fault_unit,
-        } = &self.faults;
-        let units = fault_unit.clone().map(|units| units.0).unwrap_or_default();
-        if let Some(unit) = units
-            .iter()
-            .find(|&&unit| devices.iter().all(|device| device.unit != unit))
-        {
-            return Err(format!(
-                "--fault-unit names unit {unit}, which is not simulated"
-            ));
-        }
+        let faults = self.faults.for_devices(devices)?;
         let usual_turnaround = if self.line.pace {
             line.silence()
         } else {
@@ -383,13 +238,7 @@ impl Args {
                 .turnaround
                 .map_or(usual_turnaround, |period| period.0),
             bank: self.bank,
-            faults: Faults {
-                kinds: fault.clone(),
-                every: fault_every.unwrap_or(1),
-                after: fault_after.map_or(Duration::ZERO, |period| period.0),
-                lasting: fault_for.map(|period| period.0),
-                units,
-            },
+            faults,
             seed: self.seed,
         })
     }
@@ -409,18 +258,22 @@ impl LineArgs {
     }
 }
 
-impl QuirkArgs {
-    fn of_device(&self, is_first: bool) -> Quirks {
-        Quirks {
-            aliases: self
-                .alias
-                .clone()
-                .filter(|_| is_first)
-                .map(|units| units.0)
-                .unwrap_or_default(),
-            bad_crc: self.bad_crc,
-            short_strings: self.short_strings,
-            errors_as_answers: self.errors_as_answers,
+impl FaultArgs {
+    fn for_devices(&self, devices: &[Device]) -> Result<Faults, String> {
+        let units = self.fault_unit.clone().unwrap_or_default().0;
+        for &unit in &units {
+            if devices.iter().all(|device| device.unit != unit) {
+                return Err(format!(
+                    "--fault-unit names unit {unit}, which is not simulated"
+                ));
+            }
         }
+        Ok(Faults {
+            kinds: self.fault.clone(),
+            every: self.fault_every.unwrap_or(1),
+            after: self.fault_after.map_or(Duration::ZERO, |period| period.0),
+            lasting: self.fault_for.map(|period| period.0),
+            units,
+        })
     }
 }

@@ -1,51 +1,12 @@
-//! What can go wrong, and when.
+//! Faults as `--fault` takes them.
 
-use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
+use super::{Fault, WrongId};
 use crate::source::{Period, parse_address, suggest};
 
 const MAX_JUNK_BYTES: usize = 65_536;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum WrongId {
-    Swapped,
-    Zero,
-    Next,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Fault {
-    Late(Duration),
-    Silent,
-    Junk(usize),
-    IdleJunk(usize),
-    Padding(usize),
-    LatePadding(usize),
-    Echo,
-    Fragments(Duration),
-    Truncated,
-    BadCrc,
-    CorruptLength,
-    /// In registers; `None` is one more than was asked for.
-    WrongLength(Option<usize>),
-    WrongUnit,
-    WrongTransaction(WrongId),
-    Exception(u8),
-    Overlap,
-    Refuse(RangeInclusive<u16>),
-    NoValue,
-    NeedsGap(Duration),
-    UnaskedError,
-    OneClient,
-    IdleClose(Duration),
-    IdleReset(Duration),
-    Close,
-    Deaf(Duration),
-    HalfDead,
-    Unplug,
-}
 
 type Parse = fn(&str) -> Result<Fault, String>;
 
@@ -96,15 +57,7 @@ const KINDS: &[(&str, &str, Parse)] = &[
     (
         "wrong-length=+1",
         "a well-formed reply of this many registers",
-        |registers| match registers {
-            "+1" => Ok(Fault::WrongLength(None)),
-            _ => (registers
-                .parse()
-                .ok()
-                .filter(|count| (1..=125).contains(count)))
-            .map(|count| Fault::WrongLength(Some(count)))
-            .ok_or("give `+1`, or 1 to 125 registers".into()),
-        },
+        wrong_length,
     ),
     (
         "wrong-unit",
@@ -114,14 +67,7 @@ const KINDS: &[(&str, &str, Parse)] = &[
     (
         "wrong-transaction=swapped",
         "the transaction id is `swapped`, `zero` or the `next`",
-        |how| {
-            Ok(Fault::WrongTransaction(match how {
-                "swapped" => WrongId::Swapped,
-                "zero" => WrongId::Zero,
-                "next" => WrongId::Next,
-                _ => return Err("give `swapped`, `zero` or `next`".into()),
-            }))
-        },
+        wrong_transaction,
     ),
     ("busy", "exception 06", |_| Ok(Fault::Exception(0x06))),
     (
@@ -142,15 +88,7 @@ const KINDS: &[(&str, &str, Parse)] = &[
     (
         "refuse=FROM-TO",
         "exception 02 to a read that touches these addresses or objects",
-        |range| {
-            let (from, to) = range.split_once('-').unwrap_or((range, range));
-            let range = parse_address(from).and_then(|from| Ok(from..=parse_address(to)?));
-            (range
-                .ok()
-                .filter(|range| !range.is_empty())
-                .map(Fault::Refuse))
-            .ok_or("give an address or a range, such as refuse=0x110-0x111".into())
-        },
+        refuse,
     ),
     (
         "no-value",
@@ -207,11 +145,38 @@ fn period(text: &str) -> Result<Duration, String> {
 }
 
 fn count(text: &str) -> Result<usize, String> {
-    (text
-        .parse()
-        .ok()
-        .filter(|count| (1..=MAX_JUNK_BYTES).contains(count)))
-    .ok_or(format!("give a number of bytes from 1 to {MAX_JUNK_BYTES}"))
+    match text.parse() {
+        Ok(count @ 1..=MAX_JUNK_BYTES) => Ok(count),
+        _ => Err(format!("give a number of bytes from 1 to {MAX_JUNK_BYTES}")),
+    }
+}
+
+fn wrong_length(registers: &str) -> Result<Fault, String> {
+    if registers == "+1" {
+        return Ok(Fault::WrongLength(None));
+    }
+    match registers.parse() {
+        Ok(count @ 1..=125) => Ok(Fault::WrongLength(Some(count))),
+        _ => Err("give `+1`, or 1 to 125 registers".into()),
+    }
+}
+
+fn wrong_transaction(how: &str) -> Result<Fault, String> {
+    let id = match how {
+        "swapped" => WrongId::Swapped,
+        "zero" => WrongId::Zero,
+        "next" => WrongId::Next,
+        _ => return Err("give `swapped`, `zero` or `next`".into()),
+    };
+    Ok(Fault::WrongTransaction(id))
+}
+
+fn refuse(range: &str) -> Result<Fault, String> {
+    let (from, to) = range.split_once('-').unwrap_or((range, range));
+    match (parse_address(from), parse_address(to)) {
+        (Ok(from), Ok(to)) if from <= to => Ok(Fault::Refuse(from..=to)),
+        _ => Err("give an address or a range, such as refuse=0x110-0x111".into()),
+    }
 }
 
 fn split(text: &str) -> (&str, Option<&str>) {
@@ -242,69 +207,6 @@ impl FromStr for Fault {
         match (argument, split(usage).1) {
             (Some(_), None) => Err(format!("the fault `{name}` takes no value")),
             (argument, default) => parse(argument.or(default).unwrap_or_default()),
-        }
-    }
-}
-
-impl Fault {
-    /// Whether it is about connections, which a serial line does not have.
-    pub fn needs_socket(&self) -> bool {
-        matches!(
-            self,
-            Self::OneClient
-                | Self::IdleClose(_)
-                | Self::IdleReset(_)
-                | Self::Close
-                | Self::Deaf(_)
-                | Self::HalfDead
-        )
-    }
-}
-
-/// Faults and their schedule.
-#[derive(Debug, Clone, Default)]
-pub struct Faults {
-    pub kinds: Vec<Fault>,
-    /// They strike every so many requests; 0 and 1 are every one.
-    pub every: u64,
-    pub after: Duration,
-    /// `None` is for ever.
-    pub lasting: Option<Duration>,
-    /// The units that they strike; empty is all.
-    pub units: Vec<u8>,
-}
-
-impl Faults {
-    pub fn always(kinds: impl IntoIterator<Item = Fault>) -> Self {
-        Self {
-            kinds: kinds.into_iter().collect(),
-            ..Self::default()
-        }
-    }
-
-    pub fn until(&self) -> Option<Duration> {
-        self.lasting.map(|lasting| self.after + lasting)
-    }
-
-    /// The faults whose time it is.
-    pub fn at(&self, now: Duration) -> &[Fault] {
-        if now >= self.after && self.until().is_none_or(|until| now < until) {
-            &self.kinds
-        } else {
-            &[]
-        }
-    }
-
-    /// The faults that strike a frame of this unit, which is added to `count` if it could be struck.
-    pub(super) fn strike(&self, unit: u8, now: Duration, count: &mut u64) -> Vec<Fault> {
-        if self.at(now).is_empty() || !(self.units.is_empty() || self.units.contains(&unit)) {
-            return Vec::new();
-        }
-        *count += 1;
-        if count.is_multiple_of(self.every.max(1)) {
-            self.kinds.clone()
-        } else {
-            Vec::new()
         }
     }
 }

@@ -2,18 +2,18 @@
 
 use std::str::FromStr;
 
-use super::values::Pinned;
+use super::values::Fixed;
 use crate::map::{Map, Series};
 use crate::source::suggest;
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Pin {
+pub struct FixedValue {
     name: String,
     labels: Vec<(String, String)>,
     value: String,
 }
 
-impl FromStr for Pin {
+impl FromStr for FixedValue {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -38,7 +38,7 @@ impl FromStr for Pin {
     }
 }
 
-impl Pin {
+impl FixedValue {
     fn names(&self, series: &Series) -> bool {
         *series.name == self.name
             || series.setting() == Some(&self.name)
@@ -58,7 +58,7 @@ impl Pin {
     }
 
     /// The points that it holds, each with its value.
-    pub(super) fn resolve(&self, map: &Map) -> Result<Vec<(usize, Pinned)>, String> {
+    pub(super) fn resolve(&self, map: &Map) -> Result<Vec<(usize, Fixed)>, String> {
         if !self.applies_to(map) {
             return Err(self.why_nothing_matches(map));
         }
@@ -68,13 +68,13 @@ impl Pin {
             .ok()
             .filter(|value: &f64| value.is_finite());
         let held = |index: usize| match number {
-            _ if map.points[index].is_text() => Ok(Pinned::Text(self.value.clone())),
-            Some(value) => Ok(Pinned::Number(value)),
+            _ if map.points[index].is_text() => Ok(Fixed::Text(self.value.clone())),
+            Some(value) => Ok(Fixed::Number(value)),
             None if self.value != "missing" => Err(format!(
                 "`{}` is not a value for `{}`; give a number in the metric's unit, or `missing`",
                 self.value, self.name
             )),
-            None if super::marker(&map.points[index]).is_some() => Ok(Pinned::NoValue),
+            None if super::marker(&map.points[index]).is_some() => Ok(Fixed::NoValue),
             None => Err(format!(
                 "the map gives `{}` no way to say `missing`",
                 self.name

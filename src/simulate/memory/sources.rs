@@ -14,7 +14,7 @@ const DEFAULT_CAPACITY: f64 = 100.0;
 const MAX_CELLS: u32 = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Origin {
+pub enum ValueSource {
     /// Its bytes are zeros.
     Blank,
     /// Unknown to expressions while its filler is being chosen.
@@ -27,10 +27,10 @@ pub enum Origin {
 }
 
 #[derive(Debug)]
-pub struct Script {
+pub struct ValueSources {
     pub map: Arc<Map>,
     pub battery: Battery,
-    pub(super) origins: Vec<Origin>,
+    pub(super) by_point: Vec<ValueSource>,
     /// Points by span. Where points share bytes, the one that knows best comes last.
     by_span: Vec<usize>,
 }
@@ -42,35 +42,35 @@ pub fn stated(point: &Point) -> Option<&Simulated> {
     }
 }
 
-impl Script {
+impl ValueSources {
     pub fn new(map: Arc<Map>) -> Arc<Self> {
         let roles: Vec<_> = map.points.iter().map(Role::of).collect();
-        let origin = |(point, role): (&Point, &Option<Role>)| match (stated(point), role) {
-            (Some(_), _) => Origin::Stated,
-            (None, Some(role)) => Origin::Model(*role),
-            (None, None) => Origin::Blank,
+        let source = |(point, role): (&Point, &Option<Role>)| match (stated(point), role) {
+            (Some(_), _) => ValueSource::Stated,
+            (None, Some(role)) => ValueSource::Model(*role),
+            (None, None) => ValueSource::Blank,
         };
-        let origins = map.points.iter().zip(&roles).map(origin).collect();
-        let mut script = Self {
+        let by_point = map.points.iter().zip(&roles).map(source).collect();
+        let mut sources = Self {
             battery: battery(&map, &roles),
-            origins,
+            by_point,
             by_span: Vec::new(),
             map,
         };
-        if script.fills() {
-            filler::fill(&mut script);
+        if sources.fills() {
+            filler::fill(&mut sources);
         }
-        let mut by_span: Vec<_> = (0..script.origins.len()).collect();
+        let mut by_span: Vec<_> = (0..sources.by_point.len()).collect();
         by_span.sort_by_key(|&point| {
-            let rank = match script.origins[point] {
-                Origin::Blank | Origin::Undecided => 0,
-                Origin::Filler(_) => 1,
-                Origin::Model(_) => 2,
-                Origin::Stated => 3,
+            let rank = match sources.by_point[point] {
+                ValueSource::Blank | ValueSource::Undecided => 0,
+                ValueSource::Filler(_) => 1,
+                ValueSource::Model(_) => 2,
+                ValueSource::Stated => 3,
             };
-            (script.map.points[point].span, rank)
+            (sources.map.points[point].span, rank)
         });
-        Arc::new(Self { by_span, ..script })
+        Arc::new(Self { by_span, ..sources })
     }
 
     fn fills(&self) -> bool {

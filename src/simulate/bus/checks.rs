@@ -1,0 +1,63 @@
+//! Whether these devices and faults can share a line.
+
+use std::collections::HashSet;
+
+use super::noise_code;
+use crate::config::ModbusFraming;
+use crate::protocol::framing::Framing;
+use crate::simulate::{Device, Fault};
+
+/// Those in which the devices take requests.
+pub fn framings_of(devices: &[Device], modbus: ModbusFraming) -> Result<Vec<Framing>, String> {
+    let mut units = HashSet::new();
+    let mut framings = Vec::new();
+    for device in devices {
+        let protocol = &device.map.protocol;
+        let framing = Framing::of(protocol, modbus).of_requests();
+        if let Some(frames) = protocol.objects()
+            && modbus != ModbusFraming::Rtu
+        {
+            let maker = frames.title();
+            return Err(format!(
+                "{maker} frames need plain serial bytes: a pty, a serial port or rtu+tcp://"
+            ));
+        }
+        if !protocol.can_be_polled() {
+            return Err(format!(
+                "`{}` has no read for a simulated device to answer",
+                protocol.name()
+            ));
+        }
+        if let Some(unit) = device.units().find(|&unit| !protocol.can_address(unit)) {
+            return Err(format!("the frames' `address` cannot hold unit {unit}"));
+        }
+        if let Some(unit) = device
+            .units()
+            .find(|&unit| !units.insert(framing.unit_id(unit)))
+        {
+            return Err(format!(
+                "two devices answer as unit {unit}; give each its own, as in MAP@2"
+            ));
+        }
+        if !framings.contains(&framing) {
+            framings.push(framing);
+        }
+    }
+    Ok(framings)
+}
+
+pub fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static str> {
+    let tcp = Framing::Modbus(ModbusFraming::Tcp);
+    match fault {
+        Fault::BadCrc if framings == [tcp.clone()] => {
+            Err("Modbus TCP has no CRC for `bad-crc` to break")
+        }
+        Fault::WrongTransaction(_) if !framings.contains(&tcp) => {
+            Err("`wrong-transaction` needs Modbus on a tcp:// port")
+        }
+        Fault::UnaskedError if !framings.iter().any(|framing| noise_code(framing).is_some()) => {
+            Err("`unasked-error` needs a device whose frames have an error for noise")
+        }
+        _ => Ok(()),
+    }
+}
