@@ -1,7 +1,7 @@
 //! `[[device]]` entries to devices.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::file::{ConfigFile, DeviceFile, Units};
@@ -20,6 +20,53 @@ const SHARED_LABELS: [&str; 12] = [
     "result", "cause", "limit",
 ];
 
+/// Two entries with equal keys read the same device.
+#[derive(PartialEq, Eq, Hash)]
+struct DeviceKey {
+    bus: usize,
+    unit: u8,
+    map: PathBuf,
+    addresses: Option<PathBuf>,
+}
+
+/// The devices so far, to find duplicates and keep to the limits.
+#[derive(Default)]
+struct Accepted {
+    names: HashSet<String>,
+    name_by_key: HashMap<DeviceKey, String>,
+    points: usize,
+}
+
+impl Accepted {
+    fn add(
+        &mut self,
+        name: &str,
+        key: DeviceKey,
+        map: &Map,
+        entry: &DeviceFile,
+        place: &Place,
+    ) -> Result<(), Problem> {
+        self.points += map.points.len();
+        if self.names.len() >= MAX_DEVICES || self.points > MAX_POINTS {
+            return Err(place.problem(format_args!(
+"too many devices or series; the limit is {MAX_DEVICES} devices and {MAX_POINTS} points in all")));
+        }
+        if !self.names.insert(name.into()) {
+            return Err(place
+                .key("name")
+                .problem(format_args!("duplicate device name `{name}`")));
+        }
+        let unit = key.unit;
+        if let Some(other) = self.name_by_key.insert(key, name.into()) {
+            return Err(place.key("unit").problem(format_args!(
+                "`{other}` and `{name}` are the same device: both read unit {unit} of bus `{}` with the map `{}`",
+                entry.bus, entry.map
+            )));
+        }
+        Ok(())
+    }
+}
+
 /// The devices of each bus.
 pub fn by_bus(
     file: &ConfigFile,
@@ -29,18 +76,13 @@ pub fn by_bus(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Vec<Device>>, Problem> {
     let mut buses = vec![Vec::new(); file.bus.len()];
-    let (mut maps, mut names, mut seats, mut points) =
-        (Maps::default(), HashSet::new(), HashMap::new(), 0);
+    let mut maps = Maps::default();
+    let mut accepted = Accepted::default();
     for (index, entry) in file.device.iter().enumerate() {
         let place = root.key("device").item(index);
-        let &bus = bus_numbers.get(entry.bus.as_str()).ok_or_else(|| {
-            let known = file.bus.iter().map(|bus| bus.name.as_str());
-            place.key("bus").problem(format_args!(
-                "unknown bus `{}`{}",
-                entry.bus,
-                suggest(&entry.bus, known)
-            ))
-        })?;
+        let Some(&bus) = bus_numbers.get(entry.bus.as_str()) else {
+            return Err(unknown_bus(entry, file, &place));
+        };
         let compiled = maps.get(entry, &place, folder, warnings)?;
         let shared = settings(entry, compiled, &place)?;
         if let Some(max_age) = shared.max_age.filter(|max_age| *max_age <= shared.interval) {
@@ -55,26 +97,13 @@ pub fn by_bus(
             .unwrap_or_else(|_| entry.map.clone().into());
         for (unit, name) in units(entry, compiled.map.unit, &place)? {
             check_unit(unit, &shared.protocol, &place)?;
-            points += compiled.map.points.len();
-            if names.len() >= MAX_DEVICES || points > MAX_POINTS {
-                return Err(place.problem(format_args!(
-                    "too many devices or series; the limit is {MAX_DEVICES} devices and {MAX_POINTS} points in all"
-                )));
-            }
-            if !names.insert(name.clone()) {
-                return Err(place
-                    .key("name")
-                    .problem(format_args!("duplicate device name `{name}`")));
-            }
-            if let Some(other) = seats.insert(
-                (bus, unit, map_identity.clone(), entry.addresses.clone()),
-                name.clone(),
-            ) {
-                return Err(place.key("unit").problem(format_args!(
-                    "`{other}` and `{name}` are the same device: both read unit {unit} of bus `{}` with the map `{}`",
-                    entry.bus, entry.map
-                )));
-            }
+            let key = DeviceKey {
+                bus,
+                unit,
+                map: map_identity.clone(),
+                addresses: entry.addresses.clone(),
+            };
+            accepted.add(&name, key, &compiled.map, entry, &place)?;
             let settings = DeviceSettings {
                 name,
                 unit,
@@ -83,11 +112,18 @@ pub fn by_bus(
             buses[bus].push(Device {
                 map: compiled.map.clone(),
                 settings,
-                rank: names.len(),
+                rank: accepted.names.len(),
             });
         }
     }
     Ok(buses)
+}
+
+fn unknown_bus(entry: &DeviceFile, file: &ConfigFile, place: &Place) -> Problem {
+    let nearest = suggest(&entry.bus, file.bus.iter().map(|bus| bus.name.as_str()));
+    place
+        .key("bus")
+        .problem(format_args!("unknown bus `{}`{nearest}", entry.bus))
 }
 
 fn check_unit(unit: u8, protocol: &Protocol, place: &Place) -> Result<(), Problem> {
@@ -170,6 +206,25 @@ fn settings(
             .key("max_age")
             .problem("`max_age` must be above zero, or nothing would be published"));
     }
+    check_labels(entry, compiled, place)?;
+    let protocol = protocol(entry, map, place)?;
+    check_commands(entry, map, place)?;
+    Ok(DeviceSettings {
+        name: String::new(),
+        map_name: entry.map.clone(),
+        unit: 0,
+        protocol,
+        interval,
+        slow_interval: period("slow_interval", entry.slow_interval)?
+            .unwrap_or(DEFAULT_SLOW_INTERVAL.max(interval)),
+        max_age,
+        labels: entry.labels.clone(),
+        bank: entry.bank.clone(),
+        allow_commands: entry.allow_commands.clone(),
+    })
+}
+
+fn check_labels(entry: &DeviceFile, compiled: &Compiled, place: &Place) -> Result<(), Problem> {
     if entry.labels.len() > MAX_LABELS {
         return Err(place
             .key("labels")
@@ -189,7 +244,10 @@ fn settings(
             )));
         }
     }
-    let protocol = protocol(entry, map, place)?;
+    Ok(())
+}
+
+fn check_commands(entry: &DeviceFile, map: &Map, place: &Place) -> Result<(), Problem> {
     let commands = || map.commands.iter().map(|command| command.name.as_str());
     if let Some(unknown) = entry
         .allow_commands
@@ -202,17 +260,5 @@ fn settings(
             suggest(unknown, commands())
         )));
     }
-    Ok(DeviceSettings {
-        name: String::new(),
-        map_name: entry.map.clone(),
-        unit: 0,
-        protocol,
-        interval,
-        slow_interval: period("slow_interval", entry.slow_interval)?
-            .unwrap_or(DEFAULT_SLOW_INTERVAL.max(interval)),
-        max_age,
-        labels: entry.labels.clone(),
-        bank: entry.bank.clone(),
-        allow_commands: entry.allow_commands.clone(),
-    })
+    Ok(())
 }

@@ -81,9 +81,8 @@ pub fn settings(
         Some(text) => Http::parse_listen(text).map_err(|why| place.key("listen").problem(why))?,
         None => Http::DEFAULT_LISTEN,
     };
-    let in_folder = |path: &Option<PathBuf>| path.as_ref().map(|path| folder.join(path));
-    let read_token = |path, key| match in_folder(path) {
-        Some(path) => Token::read(&path, key, place).map(Some),
+    let read_token = |path: &Option<PathBuf>, key| match path {
+        Some(path) => Token::read(&folder.join(path), key, place).map(Some),
         None => Ok(None),
     };
     let token = read_token(&file.token_file, "token_file")?;
@@ -96,19 +95,7 @@ pub fn settings(
                 .into(),
         );
     }
-    let client_authorities = in_folder(&file.tls_client_ca_file);
-    let tls = match (
-        in_folder(&file.tls_cert_file),
-        in_folder(&file.tls_key_file),
-    ) {
-        (Some(certificate), Some(key)) => Some(TlsFiles {
-            certificate,
-            key,
-            client_authorities,
-        }),
-        (None, None) if client_authorities.is_none() => None,
-        _ => return Err(place.problem("HTTPS needs both `tls_cert_file` and `tls_key_file`")),
-    };
+    let tls = tls_files(file, place, folder)?;
     if !listen.ip().is_loopback() && token.is_none() && file.tls_client_ca_file.is_none() {
         warnings.push(format!(
             "listening on {listen} with no token: anyone who can reach it can read it; set `token_file`"
@@ -120,4 +107,20 @@ pub fn settings(
         command_token,
         tls,
     })
+}
+
+fn tls_files(file: &HttpFile, place: &Place, folder: &Path) -> Result<Option<TlsFiles>, Problem> {
+    let client_authorities = file
+        .tls_client_ca_file
+        .as_ref()
+        .map(|path| folder.join(path));
+    match (&file.tls_cert_file, &file.tls_key_file) {
+        (Some(certificate), Some(key)) => Ok(Some(TlsFiles {
+            certificate: folder.join(certificate),
+            key: folder.join(key),
+            client_authorities,
+        })),
+        (None, None) if client_authorities.is_none() => Ok(None),
+        _ => Err(place.problem("HTTPS needs both `tls_cert_file` and `tls_key_file`")),
+    }
 }

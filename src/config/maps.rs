@@ -44,6 +44,23 @@ fn address_sheet(
     Source::read(&folder.join(path)).map(Some)
 }
 
+/// Without the address sheet, which is read only if the map has to be compiled.
+fn options(device: &DeviceFile) -> Options {
+    Options {
+        parameters: device
+            .parameters
+            .iter()
+            .map(|(name, value)| (name.clone(), value.value()))
+            .collect(),
+        word_order: device.word_order,
+        text_order: device.text_order,
+        max_read: device.max_read,
+        max_read_bits: device.max_read_bits,
+        max_gap: device.max_gap,
+        sheet: None,
+    }
+}
+
 pub struct Compiled {
     pub map: Arc<Map>,
     /// The labels of its points.
@@ -65,19 +82,7 @@ impl Maps {
         warnings: &mut Vec<String>,
     ) -> Result<&Compiled, Problem> {
         Limits::check(device.max_read, device.max_read_bits, place)?;
-        let mut options = Options {
-            parameters: device
-                .parameters
-                .iter()
-                .map(|(name, value)| (name.clone(), value.value()))
-                .collect(),
-            word_order: device.word_order,
-            text_order: device.text_order,
-            max_read: device.max_read,
-            max_read_bits: device.max_read_bits,
-            max_gap: device.max_gap,
-            sheet: None,
-        };
+        let mut options = options(device);
         let key = format!("{:?}", (&device.map, &device.addresses, &options));
         if !self.compiled.contains_key(&key) {
             let used_here = |problem: Problem| {

@@ -1,6 +1,7 @@
 //! The config: TOML to validated buses and devices.
 
 mod bus;
+mod bus_entry;
 mod device;
 pub mod file;
 mod http;
@@ -90,40 +91,10 @@ impl Config {
     }
 
     pub fn validate(file: &ConfigFile, root: &Place, folder: &Path) -> Result<Self, Problem> {
-        if file.bus.len() > MAX_BUSES {
-            return Err(root
-                .key("bus")
-                .problem(format_args!("too many buses; the limit is {MAX_BUSES}")));
-        }
-        let mut bus_numbers = HashMap::new();
-        for (index, bus) in file.bus.iter().enumerate() {
-            let place = root.key("bus").item(index).key("name");
-            check_name(&bus.name, &place)?;
-            if bus_numbers.insert(bus.name.as_str(), index).is_some() {
-                return Err(place.problem(format_args!("duplicate bus name `{}`", bus.name)));
-            }
-        }
+        let bus_numbers = number_buses(file, root)?;
         let mut warnings = Vec::new();
         let devices = device::by_bus(file, &bus_numbers, root, folder, &mut warnings)?;
-        let (mut buses, mut serial_ports) = (Vec::new(), HashMap::new());
-        for (index, (bus, devices)) in file.bus.iter().zip(devices).enumerate() {
-            let place = root.key("bus").item(index);
-            let settings = bus::settings(bus, &devices, &place, folder, &mut warnings)?;
-            if let Some(other) = settings
-                .port
-                .device_node()
-                .and_then(|node| serial_ports.insert(node, &bus.name))
-            {
-                return Err(place.key("port").problem(format_args!(
-                    "buses `{other}` and `{}` are both on the serial port {}; put their devices on one bus",
-                    bus.name, bus.port
-                )));
-            }
-            buses.push(Bus {
-                settings: Arc::new(settings),
-                devices,
-            });
-        }
+        let buses = buses(file, devices, root, folder, &mut warnings)?;
         let http = http::settings(&file.http, &root.key("http"), folder, &mut warnings)?;
         let mqtt = file
             .mqtt
@@ -153,6 +124,56 @@ impl Config {
     pub fn devices(&self) -> impl Iterator<Item = &Device> {
         self.buses.iter().flat_map(|bus| &bus.devices)
     }
+}
+
+/// Each bus's place in the file, by its name.
+fn number_buses<'a>(
+    file: &'a ConfigFile,
+    root: &Place,
+) -> Result<HashMap<&'a str, usize>, Problem> {
+    if file.bus.len() > MAX_BUSES {
+        return Err(root
+            .key("bus")
+            .problem(format_args!("too many buses; the limit is {MAX_BUSES}")));
+    }
+    let mut bus_numbers = HashMap::new();
+    for (index, bus) in file.bus.iter().enumerate() {
+        let place = root.key("bus").item(index).key("name");
+        check_name(&bus.name, &place)?;
+        if bus_numbers.insert(bus.name.as_str(), index).is_some() {
+            return Err(place.problem(format_args!("duplicate bus name `{}`", bus.name)));
+        }
+    }
+    Ok(bus_numbers)
+}
+
+/// `devices` are by bus.
+fn buses(
+    file: &ConfigFile,
+    devices: Vec<Vec<Device>>,
+    root: &Place,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Bus>, Problem> {
+    let mut buses = Vec::new();
+    let mut serial_ports = HashMap::new();
+    for (index, (bus, devices)) in file.bus.iter().zip(devices).enumerate() {
+        let place = root.key("bus").item(index);
+        let settings = bus_entry::settings(bus, &devices, &place, folder, warnings)?;
+        if let Some(node) = settings.port.device_node()
+            && let Some(other) = serial_ports.insert(node, &bus.name)
+        {
+            return Err(place.key("port").problem(format_args!(
+                    "buses `{other}` and `{}` are both on the serial port {}; put their devices on one bus",
+                    bus.name, bus.port
+                )));
+        }
+        buses.push(Bus {
+            settings: Arc::new(settings),
+            devices,
+        });
+    }
+    Ok(buses)
 }
 
 fn check_name(name: &str, place: &Place) -> Result<(), Problem> {

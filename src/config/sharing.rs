@@ -49,16 +49,11 @@ pub fn check(
 
 /// What is sent to unit 0 reaches every device on the line.
 pub fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec<String> {
-    let DeviceSettings {
-        name,
-        unit: 0,
-        protocol,
-        allow_commands,
-        ..
-    } = &device.settings
-    else {
+    let settings = &device.settings;
+    if settings.unit != 0 {
         return Vec::new();
-    };
+    }
+    let DeviceSettings { name, protocol, .. } = settings;
     let mut warnings = Vec::new();
     let mut warn = |other: &DeviceSettings, what: &str, advice: &str| {
         warnings.push(format!(
@@ -90,7 +85,7 @@ pub fn broadcast_warnings(bus: &str, device: &Device, devices: &[Device]) -> Vec
             "set `unit` to its node number",
         );
     }
-    if !allow_commands.is_empty() {
+    if !settings.allow_commands.is_empty() {
         warn(
             neighbour,
             "other devices take its commands as a broadcast write",

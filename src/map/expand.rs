@@ -4,7 +4,7 @@ mod labels;
 
 use super::expr::Position;
 use super::file::{Formula, OneOrMany, PointFile, Repeat};
-use super::form::{PlacedForm, Surroundings};
+use super::form::{Inherited, PlacedForm};
 use super::{Series, Table};
 use crate::codec::Bits;
 use crate::source::{Place, Problem};
@@ -29,7 +29,7 @@ pub struct ExpandedPoint {
 
 /// The part of a point's copies that one entry of an address sheet binds.
 #[derive(Clone, Copy)]
-pub enum Share {
+pub enum BoundCopies {
     All,
     Record(usize),
     Copy(usize),
@@ -37,14 +37,21 @@ pub enum Share {
 
 pub struct Line<'a> {
     pub point: &'a PointFile,
-    pub shape: &'a PlacedForm,
-    pub around: Surroundings,
-    pub share: Share,
+    pub placed_form: &'a PlacedForm,
+    pub inherited: Inherited,
+    pub bound_copies: BoundCopies,
     pub place: &'a Place<'a>,
 }
 
-/// How many records and copies per record a point has.
-pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<(usize, usize), Problem> {
+/// How often a point is repeated.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub records: usize,
+    /// In each record.
+    pub copies: usize,
+}
+
+pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<Extent, Problem> {
     let records = match &point.repeat {
         Some(repeat) => whole(&repeat.count, &place.key("repeat"))?,
         None => 1,
@@ -54,7 +61,7 @@ pub fn extent(point: &PointFile, whole: Whole, place: &Place) -> Result<(usize, 
         (None, Some(count)) => whole(count, &place.key("count"))?,
         (None, None) => 1,
     };
-    Ok((records, copies))
+    Ok(Extent { records, copies })
 }
 
 /// How far apart a line's copies lie, in bytes; `None` is end to end.
@@ -69,14 +76,14 @@ impl Line<'_> {
     /// `room` is how many more points the map may have.
     pub fn copies(&self, whole: Whole, room: usize) -> Result<Vec<ExpandedPoint>, Problem> {
         let Self { point, place, .. } = *self;
-        let (records, copies) = extent(point, whole, place)?;
+        let Extent { records, copies } = extent(point, whole, place)?;
         if records.saturating_mul(copies) > room {
             return Err(place.key("count").problem(format_args!(
                 "too many points; the limit is {MAX_POINTS} per map"
             )));
         }
         let first_address = self.address()?;
-        let template = Template::new(point, &self.shape.form, copies, place)?;
+        let template = Template::new(point, &self.placed_form.form, copies, place)?;
         let codes = self.codes(copies)?;
         let spacing = self.spacing(whole, records, copies)?;
 
@@ -94,28 +101,34 @@ impl Line<'_> {
                     }
                     None => None,
                 };
-                let is_numbered_by_record = point.index.is_none() && point.repeat.is_some();
-                let number = if is_numbered_by_record {
-                    record + 1
-                } else {
-                    running
-                };
+
                 let code = if self.has_one_code_each() { copy } else { 0 };
                 all.push(ExpandedPoint {
                     address,
                     byte,
                     bits,
                     equals: codes.get(code).copied(),
-                    position: Position {
-                        copy: number as u32,
-                        record: record as u32 + 1,
-                    },
+                    position: self.position(record, running),
                     copy,
                     series,
                 });
             }
         }
         Ok(all)
+    }
+
+    /// `record` counts from 0, and `running` from 1 through all the records.
+    fn position(&self, record: usize, running: usize) -> Position {
+        let is_numbered_by_record = self.point.index.is_none() && self.point.repeat.is_some();
+        let number = if is_numbered_by_record {
+            record + 1
+        } else {
+            running
+        };
+        Position {
+            copy: number as u32,
+            record: record as u32 + 1,
+        }
     }
 
     /// Whether the copies are the states of one value, rather than values of their own.
@@ -125,7 +138,7 @@ impl Line<'_> {
 
     fn codes(&self, copies: usize) -> Result<&[i64], Problem> {
         let codes: &[i64] = match &self.point.equals {
-            _ if self.point.states.is_some() => &self.shape.form.codes,
+            _ if self.point.states.is_some() => &self.placed_form.form.codes,
             Some(equals) => equals.as_slice(),
             None => &[],
         };
@@ -138,7 +151,7 @@ impl Line<'_> {
 
     fn spacing(&self, whole: Whole, records: usize, copies: usize) -> Result<Spacing, Problem> {
         let in_bytes = |stride: &Formula, key: &str| -> Result<usize, Problem> {
-            Ok(whole(stride, &self.place.key(key))? * self.around.bytes_per_address())
+            Ok(whole(stride, &self.place.key(key))? * self.inherited.bytes_per_address())
         };
         let stride = match &self.point.stride {
             Some(stride) => Some(in_bytes(stride, "stride")?),
@@ -170,28 +183,31 @@ impl Line<'_> {
         copy: usize,
         spacing: &Spacing,
     ) -> Option<(usize, Option<Bits>)> {
-        let (records_on, copies_on) = match self.share {
-            Share::All => (record, copy),
-            Share::Record(only) if only == record => (0, copy),
-            Share::Copy(only) if only == copy => (0, 0),
+        let (records_on, copies_on) = match self.bound_copies {
+            BoundCopies::All => (record, copy),
+            BoundCopies::Record(only) if only == record => (0, copy),
+            BoundCopies::Copy(only) if only == copy => (0, 0),
             _ => return None,
         };
         let (record_start, steps) = match spacing.record_stride {
             Some(bytes) => (records_on * bytes, copies_on),
             None if self.has_one_code_each() => {
-                let width = self.shape.form.encoding.width();
-                (records_on * width.max(self.around.bytes_per_address()), 0)
+                let width = self.placed_form.form.encoding.width();
+                (
+                    records_on * width.max(self.inherited.bytes_per_address()),
+                    0,
+                )
             }
             None => (0, records_on * spacing.copies + copies_on),
         };
         let (byte, bits) = self.step(steps, spacing.stride);
-        Some((self.shape.byte + record_start + byte, bits))
+        Some((self.placed_form.byte + record_start + byte, bits))
     }
 
     /// The address that a byte past the end of `address` falls in, and its place there.
     fn carry_into_address(&self, address: usize, byte: usize) -> (usize, usize) {
-        let per_address = self.around.bytes_per_address();
-        match self.around.table {
+        let per_address = self.inherited.bytes_per_address();
+        match self.inherited.table {
             Table::Object => (address, byte),
             _ => (address + byte / per_address, byte % per_address),
         }
@@ -199,8 +215,8 @@ impl Line<'_> {
 
     /// Where a copy lies, this many copies after the first.
     fn step(&self, steps: usize, stride: Option<usize>) -> (usize, Option<Bits>) {
-        let width = self.shape.form.encoding.width();
-        match (stride, self.shape.bits) {
+        let width = self.placed_form.form.encoding.width();
+        match (stride, self.placed_form.bits) {
             (Some(bytes), bits) => (steps.saturating_mul(bytes).min(usize::MAX / 4), bits),
             (None, Some(Bits { lowest, count })) => {
                 let size = usize::from(count);
@@ -212,7 +228,7 @@ impl Line<'_> {
             }
             (None, None) if width == 1 => (steps, None),
             (None, None) => (
-                steps * width.next_multiple_of(self.around.bytes_per_address()),
+                steps * width.next_multiple_of(self.inherited.bytes_per_address()),
                 None,
             ),
         }
@@ -227,12 +243,12 @@ impl Line<'_> {
             }),
             (None, Some(reference)) => {
                 let place = self.place.key("reference");
-                match resolve_reference(reference, self.around.table) {
-                    Some((table, address)) if table == self.around.table => Ok(address.into()),
+                match resolve_reference(reference, self.inherited.table) {
+                    Some((table, address)) if table == self.inherited.table => Ok(address.into()),
                     Some((table, _)) => Err(place.problem(format_args!(
                         "`reference` {reference} is in the {} table, but the block's `table` is \"{}\"",
                         table.name(),
-                        self.around.table.name()
+                        self.inherited.table.name()
                     ))),
                     None => Err(place.problem(format_args!(
                         "`reference` {reference} is not a number such as 40001 or 300001, counted from 1"

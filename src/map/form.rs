@@ -8,14 +8,14 @@ use crate::source::{Place, Problem};
 
 /// What a point inherits from its map and block.
 #[derive(Clone, Copy)]
-pub struct Surroundings {
+pub struct Inherited {
     pub table: Table,
     pub kind: Option<Type>,
     pub byte_order: First,
     pub byte_addressed: bool,
 }
 
-impl Surroundings {
+impl Inherited {
     pub fn bytes_per_address(self) -> usize {
         if self.byte_addressed {
             1
@@ -32,15 +32,15 @@ pub struct PlacedForm {
     pub bits: Option<Bits>,
 }
 
-pub fn shape(
+pub fn placed_form(
     point: &PointFile,
-    around: Surroundings,
+    inherited: Inherited,
     place: &Place,
 ) -> Result<PlacedForm, Problem> {
-    let kind = type_of(point, around, place)?;
-    let encoding = encoding(point, kind, around, place)?;
+    let kind = type_of(point, inherited, place)?;
+    let encoding = encoding(point, kind, inherited, place)?;
     let bits = bit_field(point, &encoding, place)?;
-    let byte = first_byte(point, &encoding, around, place)?;
+    let byte = first_byte(point, &encoding, inherited, place)?;
     let unit = unit_of(point, kind, place)?;
     let scale = scale_of(point, unit, place)?;
     let is_text = matches!(encoding, Encoding::Text { .. });
@@ -50,7 +50,7 @@ pub fn shape(
         missing: markers(point, &encoding, bits, place)?,
         encoding,
         word_order: point.word_order,
-        byte_order: point.byte_order.unwrap_or(around.byte_order),
+        byte_order: point.byte_order.unwrap_or(inherited.byte_order),
         flag: kind == Type::Bool && point.bits.is_none(),
         unit,
         scale,
@@ -65,15 +65,15 @@ pub fn shape(
     Ok(PlacedForm { form, byte, bits })
 }
 
-fn type_of(point: &PointFile, around: Surroundings, place: &Place) -> Result<Type, Problem> {
+fn type_of(point: &PointFile, inherited: Inherited, place: &Place) -> Result<Type, Problem> {
     let fail = |message| Err(place.key("type").problem(message));
     let has_bits = point.bit.is_some() || point.bits.is_some();
-    let kind = match point.kind.or(around.kind) {
+    let kind = match point.kind.or(inherited.kind) {
         Some(kind) => kind,
-        None if around.table.has_bits() || has_bits => Type::Bool,
+        None if inherited.table.has_bits() || has_bits => Type::Bool,
         None => return fail("missing key `type`, such as \"u16\", \"i32\" or \"f32\""),
     };
-    if around.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
+    if inherited.table.has_bits() && (kind != Type::Bool || has_bits || point.byte.is_some()) {
         return fail("a coil or discrete input is one `bool` at its own address, with no `bit`");
     }
     Ok(kind)
@@ -82,17 +82,17 @@ fn type_of(point: &PointFile, around: Surroundings, place: &Place) -> Result<Typ
 fn first_byte(
     point: &PointFile,
     encoding: &Encoding,
-    around: Surroundings,
+    inherited: Inherited,
     place: &Place,
 ) -> Result<usize, Problem> {
     let is_lone_byte = encoding.width() == 1 && point.count.is_none();
     let byte = match point.byte {
         Some(Byte::Number(number)) => number.into(),
         Some(Byte::Half(half)) => half as usize,
-        None if is_lone_byte && around.bytes_per_address() == 2 => 1,
+        None if is_lone_byte && inherited.bytes_per_address() == 2 => 1,
         None => 0,
     };
-    if around.table.has_registers() && byte > 1 {
+    if inherited.table.has_registers() && byte > 1 {
         let message = "a register has only bytes 0 (\"high\") and 1 (\"low\")";
         return Err(place.key("byte").problem(message));
     }
@@ -175,7 +175,7 @@ fn assumed(
 fn encoding(
     point: &PointFile,
     kind: Type,
-    around: Surroundings,
+    inherited: Inherited,
     place: &Place,
 ) -> Result<Encoding, Problem> {
     if point.length.is_some() && kind != Type::String {
@@ -195,7 +195,7 @@ fn encoding(
             .map_err(|why| place.key("layout").problem(why))
     };
     let number = match kind {
-        Type::Bool if around.table.has_bits() || point.byte.is_some() => {
+        Type::Bool if inherited.table.has_bits() || point.byte.is_some() => {
             Number::Unsigned { bytes: 1 }
         }
         Type::U8 => Number::Unsigned { bytes: 1 },
@@ -215,18 +215,21 @@ fn encoding(
         Type::Datetime => return time(Layout::calendar),
         Type::Duration => return time(Layout::duration),
         Type::String => {
-            let length = point.length.filter(|&length| length > 0);
-            let length = length.ok_or_else(|| {
-                place
-                    .key("length")
-                    .problem("a `string` needs a `length` above 0")
-            })?;
-            return Ok(Encoding::Text {
-                bytes: usize::from(length) * around.bytes_per_address(),
-            });
+            return string(point, inherited, place);
         }
     };
     Ok(Encoding::Number(number))
+}
+
+fn string(point: &PointFile, inherited: Inherited, place: &Place) -> Result<Encoding, Problem> {
+    match point.length {
+        Some(length) if length > 0 => Ok(Encoding::Text {
+            bytes: usize::from(length) * inherited.bytes_per_address(),
+        }),
+        _ => Err(place
+            .key("length")
+            .problem("a `string` needs a `length` above 0")),
+    }
 }
 
 fn bit_field(

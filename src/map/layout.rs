@@ -36,69 +36,98 @@ impl Footprint {
     }
 }
 
+/// The bytes that a request needs for one point.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Fetched {
+    block: usize,
+    start: usize,
+    end: usize,
+    point: usize,
+}
+
 /// Fills in the map's spans and each point's `span` and `offset`. There is one footprint per point.
 pub fn lay_out(map: &mut Map, footprints: &[Footprint], bit_alignment: usize) {
-    let mut order: Vec<(usize, usize, usize, usize)> = (footprints.iter().enumerate())
-        .map(|(point, footprint)| {
-            let bytes = footprint.fetched(map, map.blocks[footprint.block].table, bit_alignment);
-            (footprint.block, bytes.start, bytes.end, point)
-        })
-        .collect();
+    let mut order = Vec::with_capacity(footprints.len());
+    for (point, footprint) in footprints.iter().enumerate() {
+        let block = footprint.block;
+        let Range { start, end } = footprint.fetched(map, map.blocks[block].table, bit_alignment);
+        order.push(Fetched {
+            block,
+            start,
+            end,
+            point,
+        });
+    }
     order.sort_unstable();
 
     let mut rest = &order[..];
-    while let [(block, start, first_end, _), ..] = *rest {
-        let (mut end, mut members) = (first_end, 0);
-        while let Some(next) = rest
-            .get(members)
-            .filter(|next| next.0 == block && next.1 < end)
+    while let Some(first) = rest.first() {
+        let mut end = first.end;
+        let mut count = 0;
+        while let Some(next) = rest.get(count)
+            && next.block == first.block
+            && next.start < end
         {
-            (end, members) = (end.max(next.2), members + 1);
+            end = end.max(next.end);
+            count += 1;
         }
-        let table = map.blocks[block].table;
-        let count = ((end - start) / table.bytes_per_item()).min(u16::MAX.into()) as u16;
-        let read = Read {
-            table,
-            address: (start / map.bytes_per_address(table)) as u16,
-            count,
-        };
-        let joinable = map
-            .spans
-            .last()
-            .is_some_and(|before| before.block == block && can_bridge(map, before.read, read));
-        let offset = map.image_size;
-        let mut span = Span {
-            block,
-            read,
-            offset,
-            joinable,
-            depended_on: false,
-            is_vital: false,
-            has_text: false,
-            serves_live_values: false,
-            identifies: false,
-            is_tested: false,
-            conditional: Vec::new(),
-            scaled: Vec::new(),
-            needs: Vec::new(),
-        };
-        for &(.., index) in &rest[..members] {
-            let offset = offset + footprints[index].bytes(map, table).start - start;
-            let point = &mut map.points[index];
-            (point.span, point.offset) = (map.spans.len(), offset);
-            span.is_vital |= point.series.as_ref().is_some_and(Series::is_vital);
-            span.has_text |=
-                point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
-            span.identifies |= point.series.as_ref().is_some_and(Series::identifies);
-            if point.form.when.is_some() {
-                span.conditional.push(index);
-            }
-        }
-        map.image_size += end - start;
-        map.spans.push(span);
-        rest = &rest[members..];
+        let (members, later) = rest.split_at(count);
+        add_span(map, first.block, first.start..end, members, footprints);
+        rest = later;
     }
-    (0..map.points.len()).for_each(|point| mark_needs(map, point));
+    for point in 0..map.points.len() {
+        mark_needs(map, point);
+    }
+}
+
+fn add_span(
+    map: &mut Map,
+    block: usize,
+    Range { start, end }: Range<usize>,
+    members: &[Fetched],
+    footprints: &[Footprint],
+) {
+    let table = map.blocks[block].table;
+    let count = ((end - start) / table.bytes_per_item()).min(u16::MAX.into()) as u16;
+    let read = Read {
+        table,
+        address: (start / map.bytes_per_address(table)) as u16,
+        count,
+    };
+    let joinable = map
+        .spans
+        .last()
+        .is_some_and(|before| before.block == block && can_bridge(map, before.read, read));
+    let offset = map.image_size;
+    let mut span = Span {
+        block,
+        read,
+        offset,
+        joinable,
+        depended_on: false,
+        is_vital: false,
+        has_text: false,
+        serves_live_values: false,
+        identifies: false,
+        is_tested: false,
+        conditional: Vec::new(),
+        scaled: Vec::new(),
+        needs: Vec::new(),
+    };
+    for &Fetched { point: index, .. } in members {
+        let offset = offset + footprints[index].bytes(map, table).start - start;
+        let point = &mut map.points[index];
+        point.span = map.spans.len();
+        point.offset = offset;
+        span.is_vital |= point.series.as_ref().is_some_and(Series::is_vital);
+        span.has_text |= point.is_text() || point.series.as_ref().is_some_and(Series::is_identity);
+        span.identifies |= point.series.as_ref().is_some_and(Series::identifies);
+        if point.form.when.is_some() {
+            span.conditional.push(index);
+        }
+    }
+    map.image_size += end - start;
+    map.spans.push(span);
 }
 
 fn can_bridge(map: &Map, before: Read, after: Read) -> bool {
@@ -129,7 +158,9 @@ fn spans_in<'a>(
 /// Notes which other spans a point rests on.
 fn mark_needs(map: &mut Map, index: usize) {
     let point = &map.points[index];
-    let (own, position, form) = (point.span, point.position, point.form.clone());
+    let own = point.span;
+    let position = point.position;
+    let form = point.form.clone();
     let is_live = map.is_live(own);
     for (expr, purpose) in [
         (&form.when, NeededAs::Condition),
@@ -145,7 +176,7 @@ fn mark_needs(map: &mut Map, index: usize) {
                 continue;
             }
             let Span { needs, scaled, .. } = &mut map.spans[own];
-            if let (Err(place), true) = (needs.binary_search(&Need { span, purpose }), is_live) {
+            if is_live && let Err(place) = needs.binary_search(&Need { span, purpose }) {
                 needs.insert(place, Need { span, purpose });
             }
             if purpose == NeededAs::Scale && scaled.last() != Some(&index) {
@@ -158,13 +189,11 @@ fn mark_needs(map: &mut Map, index: usize) {
 /// Notes which spans the map's own tests look at, once they are all compiled.
 pub fn mark_tested(map: &mut Map) {
     let order_tests = map.integer_order_tests.iter().chain(&map.float_order_tests);
-    for span in spans_in(
-        map,
-        order_tests.filter(|_| map.word_order.is_none()),
-        Position::default(),
-    ) {
-        map.spans[span].depended_on = true;
-        map.spans[span].serves_live_values = true;
+    if map.word_order.is_none() {
+        for span in spans_in(map, order_tests, Position::default()) {
+            map.spans[span].depended_on = true;
+            map.spans[span].serves_live_values = true;
+        }
     }
     for span in spans_in(map, &map.impossible, Position::default()) {
         map.spans[span].is_tested = true;

@@ -227,7 +227,8 @@ impl Map {
 
     /// The one request that fetches these spans and what lies between them.
     pub fn read_of(&self, first: usize, last: usize) -> Read {
-        let (first, last) = (self.spans[first].read, self.spans[last].read);
+        let first = self.spans[first].read;
+        let last = self.spans[last].read;
         let lead = u32::from(last.address - first.address) / self.address_step(first.table);
         Read {
             count: (lead + u32::from(last.count)).min(u16::MAX.into()) as u16,

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer};
 
 pub use blank::blank;
 
-use super::expand::Share;
+use super::expand::{BoundCopies, Extent};
 use super::file::{Byte, Formula, MapFile, OneOrMany, PointFile, Scalar, Type};
 use super::{Limits, OrderChoice, Table};
 use crate::source::{Place, Problem, Source, suggest};
@@ -87,8 +87,15 @@ pub(super) struct Sheet<'a> {
     pub root: Place<'a>,
 }
 
-/// A point with its address, which of its copies that address is for, its table, and where the sheet says so.
-type Bound<'a> = (PointFile, Share, Option<Table>, Place<'a>);
+/// A point with its address.
+pub(super) struct Bound<'a> {
+    pub point: PointFile,
+    /// Those that the address is for.
+    pub copies: BoundCopies,
+    pub table: Option<Table>,
+    /// Where the address was given.
+    pub place: Place<'a>,
+}
 
 fn id_of(point: &PointFile) -> Option<&str> {
     [&point.id, &point.setting, &point.alarm, &point.name]
@@ -135,7 +142,7 @@ impl<'a> Sheet<'a> {
     pub fn bind(
         &self,
         point: &PointFile,
-        (records, copies): (usize, usize),
+        Extent { records, copies }: Extent,
     ) -> Result<Vec<Bound<'a>>, Problem> {
         let Some((id, entry)) = id_of(point).and_then(|id| self.file.points.get_key_value(id))
         else {
@@ -143,13 +150,14 @@ impl<'a> Sheet<'a> {
         };
         let place = self.root.key("points").key(id);
         let Entry::List(entries) = entry else {
-            return Ok(vec![self.apply(point, entry, Share::All, place)?]);
+            return Ok(vec![self.apply(point, entry, BoundCopies::All, place)?]);
         };
-        let (wanted, per, share): (_, _, fn(usize) -> Share) = if point.repeat.is_some() {
-            (records, "record", Share::Record)
-        } else {
-            (copies, "copy", Share::Copy)
-        };
+        let (wanted, per, bound_copies): (_, _, fn(usize) -> BoundCopies) =
+            if point.repeat.is_some() {
+                (records, "record", BoundCopies::Record)
+            } else {
+                (copies, "copy", BoundCopies::Copy)
+            };
         if entries.len() != wanted {
             return Err(place.problem(format_args!(
                 "a list for `{id}` needs {wanted} entries, one per {per}"
@@ -158,7 +166,7 @@ impl<'a> Sheet<'a> {
         entries
             .iter()
             .enumerate()
-            .map(|(at, entry)| self.apply(point, entry, share(at), place.item(at)))
+            .map(|(at, entry)| self.apply(point, entry, bound_copies(at), place.item(at)))
             .collect()
     }
 
@@ -166,7 +174,7 @@ impl<'a> Sheet<'a> {
         &self,
         point: &PointFile,
         entry: &Entry,
-        share: Share,
+        bound_copies: BoundCopies,
         place: Place<'a>,
     ) -> Result<Bound<'a>, Problem> {
         let binding = match entry {
@@ -182,14 +190,19 @@ impl<'a> Sheet<'a> {
             own => own,
         };
         let is_coil = table.is_some_and(Table::has_bits);
-        let is_lacking = |key: &&String| !binding.states(key, is_coil, share);
+        let is_lacking = |key: &&String| !binding.states(key, is_coil, bound_copies);
         if let Some(key) = point.needs.iter().find(is_lacking) {
             return Err(place.problem(format_args!(
                 "this point needs `{key}` too: no default is safe"
             )));
         }
         let point = binding.fill_in(point.clone(), is_coil, &place)?;
-        Ok((point, share, table, place))
+        Ok(Bound {
+            point,
+            copies: bound_copies,
+            table,
+            place,
+        })
     }
 }
 
@@ -200,7 +213,7 @@ impl Binding {
     }
 
     /// Whether it answers one of a point's `needs`.
-    fn states(&self, key: &str, is_coil: bool, share: Share) -> bool {
+    fn states(&self, key: &str, is_coil: bool, bound_copies: BoundCopies) -> bool {
         match key {
             "sign" => self.sign.is_some(),
             "scale" => self.scale.is_some(),
@@ -210,7 +223,9 @@ impl Binding {
             "length" => self.length.is_some(),
             "equals" | "bit" => self.selects(is_coil),
             "stride" => self.stride.is_some(),
-            "record_stride" => self.record_stride.is_some() || !matches!(share, Share::All),
+            "record_stride" => {
+                self.record_stride.is_some() || !matches!(bound_copies, BoundCopies::All)
+            }
             _ => true,
         }
     }

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use crate::map::expand::{ExpandedPoint, Line};
-use crate::map::file::{BlockFile, MapFile};
+use crate::map::file::{BlockFile, MapFile, PointFile};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
 use crate::map::series::is_identifier;
-use crate::map::{Command, Limits, Map, Protocol, Table, check_up_to};
+use crate::map::{Command, Limits, LineHints, Map, Protocol, Table, check_up_to};
 use crate::source::{Place, Problem};
 
 const MAX_LISTED: usize = 1000;
@@ -14,53 +14,29 @@ const MAX_LISTED: usize = 1000;
 pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), Problem> {
     Limits::check(file.max_read, file.max_read_bits, root)?;
     check_up_to("bit_alignment", file.bit_alignment, 64, root)?;
-    if file
-        .line
-        .baud
-        .iter()
-        .chain(&file.line.other_bauds)
-        .any(|&baud| baud == 0)
-        || file
-            .line
-            .stop_bits
-            .is_some_and(|bits| !(1..=2).contains(&bits))
-    {
-        return Err(root
-            .key("line")
-            .problem("`baud` must be above 0, and `stop_bits` 1 or 2"));
-    }
-    if file
-        .never_read
-        .len()
-        .max(file.command.len())
-        .max(file.parameters.len())
-        > MAX_LISTED
-    {
+    check_line(&file.line, &root.key("line"))?;
+    let lengths = [
+        file.never_read.len(),
+        file.command.len(),
+        file.parameters.len(),
+    ];
+    if lengths.iter().any(|&length| length > MAX_LISTED) {
         return Err(root.problem(format_args!(
             "too many ranges, commands or parameters; the limit is {MAX_LISTED} each"
         )));
     }
-    if let Some(index) = file
-        .never_read
-        .iter()
-        .position(|range| range.from > range.to)
-    {
-        return Err(root
-            .key("never_read")
-            .item(index)
-            .problem("`from` must not be above `to`"));
+    for (index, range) in file.never_read.iter().enumerate() {
+        if range.from > range.to {
+            let place = root.key("never_read").item(index);
+            return Err(place.problem("`from` must not be above `to`"));
+        }
     }
     let mut names = HashSet::new();
-    if let Some(index) = file
-        .block
-        .iter()
-        .position(|block| !names.insert(&block.name))
-    {
-        let place = root.key("block").item(index).key("name");
-        return Err(place.problem(format_args!(
-            "duplicate block name `{}`",
-            file.block[index].name
-        )));
+    for (index, block) in file.block.iter().enumerate() {
+        if !names.insert(&block.name) {
+            let place = root.key("block").item(index).key("name");
+            return Err(place.problem(format_args!("duplicate block name `{}`", block.name)));
+        }
     }
     names.clear();
     for (index, command) in file.command.iter().enumerate() {
@@ -71,6 +47,14 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
                 .problem(format_args!("duplicate command name `{}`", command.name)));
         }
         check_command(command, protocol).map_err(|(key, why)| place.key(key).problem(why))?;
+    }
+    Ok(())
+}
+
+fn check_line(line: &LineHints, place: &Place) -> Result<(), Problem> {
+    let has_zero_baud = line.baud == Some(0) || line.other_bauds.contains(&0);
+    if has_zero_baud || !matches!(line.stop_bits, None | Some(1 | 2)) {
+        return Err(place.problem("`baud` must be above 0, and `stop_bits` 1 or 2"));
     }
     Ok(())
 }
@@ -128,7 +112,8 @@ fn check_command(command: &Command, protocol: &Protocol) -> Result<(), (&'static
 
 /// Whether the copies of one line lie where a request can reach them.
 pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(), Problem> {
-    let (table, width) = (line.around.table, line.shape.form.encoding.width());
+    let table = line.inherited.table;
+    let width = line.placed_form.form.encoding.width();
     let point = line.point;
     let fail = |why: &str| {
         Err(line
@@ -144,7 +129,7 @@ pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(),
             }
             continue;
         }
-        let end = copy.address + (copy.byte + width).div_ceil(line.around.bytes_per_address());
+        let end = copy.address + (copy.byte + width).div_ceil(line.inherited.bytes_per_address());
         if end > 0x1_0000 {
             return fail("runs past address 65535");
         }
@@ -182,9 +167,8 @@ fn check_object(frames: &FrameTable, number: usize, bytes: usize) -> Result<(), 
 }
 
 /// A warning for an address that may have been copied from a manual that counts from 40001.
-pub fn looks_like_reference(line: &Line) -> Option<String> {
-    let address = line
-        .point
+pub fn looks_like_reference(point: &PointFile) -> Option<String> {
+    let address = point
         .address
         .filter(|address| matches!(address, 30_001..=30_999 | 40_001..=40_999))?;
     Some(format!(
@@ -196,6 +180,11 @@ pub fn looks_like_reference(line: &Line) -> Option<String> {
 
 /// On failure, gives the point at fault.
 pub fn whole_map(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
+    check_series_differ(map)?;
+    check_values_fit_requests(map, file)
+}
+
+fn check_series_differ(map: &Map) -> Result<(), (usize, String)> {
     let mut seen = HashSet::new();
     for (index, series) in map.series().filter(|(_, series)| !series.is_identity()) {
         // To Prometheus, an empty label is no label.
@@ -220,6 +209,10 @@ pub fn whole_map(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
             return Err((index, format!("duplicate point: two points named {series}")));
         }
     }
+    Ok(())
+}
+
+fn check_values_fit_requests(map: &Map, file: &MapFile) -> Result<(), (usize, String)> {
     for (index, point) in map.points.iter().enumerate() {
         let read = map.spans[point.span].read;
         let (key, most) = match read.table {

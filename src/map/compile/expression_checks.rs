@@ -12,14 +12,19 @@ const CAUSES: &str =
     "an array with no such copy or no index, a point that is left out, or a division by 0";
 
 #[derive(Default)]
-pub struct Reach {
+pub struct ExpressionChecks {
     fan_out: usize,
     pub warnings: Vec<String>,
 }
 
-impl Reach {
+impl ExpressionChecks {
     /// Counts an expression that is evaluated for this many copies.
-    pub fn spend(&mut self, expr: &Expr, copies: usize, place: &Place) -> Result<(), Problem> {
+    pub fn count_fan_out(
+        &mut self,
+        expr: &Expr,
+        copies: usize,
+        place: &Place,
+    ) -> Result<(), Problem> {
         self.fan_out = self
             .fan_out
             .saturating_add(expr.fan_out().saturating_mul(copies));
@@ -42,7 +47,7 @@ impl Reach {
         let name = point.title();
         for (key, expr) in [("when", &form.when), ("factor", &form.factor)] {
             let Some(expr) = expr else { continue };
-            self.spend(expr, copies.len(), place)?;
+            self.count_fan_out(expr, copies.len(), place)?;
             if let Some(at) = copies
                 .iter()
                 .position(|copy| expr.fold(copy.position) == Folded::Undefined)
@@ -69,7 +74,7 @@ impl Reach {
         place: &Place,
     ) -> Result<(), Problem> {
         for (index, (text, test)) in texts.iter().zip(tests).enumerate() {
-            self.spend(test, 1, &place.item(index))?;
+            self.count_fan_out(test, 1, &place.item(index))?;
             if test.fold(Position::default()) == Folded::Undefined {
                 self.warn_of_test(key, text);
             }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::reach::Reach;
+use super::expression_checks::ExpressionChecks;
 use super::scope::Scope;
 use crate::codec::Order;
 use crate::map::expr::{self, Blanks, Expr, Folded, Name, Position};
@@ -19,7 +19,7 @@ pub fn compile(
     map: &Map,
     blocks: HashMap<String, Range<usize>>,
     scope: &Scope,
-    reach: &mut Reach,
+    expression_checks: &mut ExpressionChecks,
     place: &Place,
 ) -> Result<Vec<Expr>, Problem> {
     if texts.is_empty() {
@@ -39,12 +39,12 @@ pub fn compile(
         let copies =
             per_record(text, scope, &blanks, MAX_TESTS - made).map_err(|why| place.problem(why))?;
         made += copies.len();
-        let mut is_dead = false;
+        let mut is_undefined = false;
         for test in copies {
-            reach.spend(&test, 1, &place)?;
+            expression_checks.count_fan_out(&test, 1, &place)?;
             match test.fold(Position::default()) {
                 Folded::Variable => tests.push(test),
-                Folded::Undefined => is_dead = true,
+                Folded::Undefined => is_undefined = true,
                 // A parameter has switched it off.
                 Folded::Constant(0.0) => {}
                 Folded::Constant(_) => {
@@ -53,8 +53,8 @@ pub fn compile(
             }
         }
         // An address sheet is free to leave points out.
-        if is_dead && map.evidence != Some(Evidence::NeedsAddresses) {
-            reach.warn_of_test("impossible", text);
+        if is_undefined && map.evidence != Some(Evidence::NeedsAddresses) {
+            expression_checks.warn_of_test("impossible", text);
         }
     }
     Ok(tests)

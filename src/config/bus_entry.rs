@@ -1,0 +1,201 @@
+//! A `[[bus]]` entry and its devices' maps to the bus's settings.
+
+use std::fmt;
+use std::path::Path;
+use std::time::Duration;
+
+use super::file::{BusFile, Rs485File};
+use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, sharing};
+use crate::map::LineHints;
+use crate::source::{Period, Place, Problem};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
+/// The kernel cuts longer RTS delays to this.
+const LONGEST_RTS_DELAY: Duration = Duration::from_millis(100);
+const MAX_RETRIES: u8 = 10;
+
+pub fn settings(
+    file: &BusFile,
+    devices: &[Device],
+    place: &Place,
+    folder: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<BusSettings, Problem> {
+    let port = Port::parse(&file.port, folder).map_err(|why| place.key("port").problem(why))?;
+    let defaults = BusSettings::for_port(&file.name, port);
+
+    let framing = file.framing.unwrap_or(defaults.framing);
+    check_keys(file, &defaults, place)?;
+    for device in devices {
+        sharing::check(device, devices, file.mode, framing)
+            .map_err(|(key, why)| place.key(key).problem(why))?;
+        if file.mode == Mode::Poll {
+            warnings.extend(sharing::broadcast_warnings(&file.name, device, devices));
+        }
+    }
+    let wait = |key, period| checked_wait(key, period, place);
+    let longest_gap = devices
+        .iter()
+        .filter_map(|device| device.map.line.gap)
+        .map(|gap| gap.0.min(LONGEST_WAIT))
+        .max();
+    Ok(BusSettings {
+        mode: file.mode,
+        framing,
+        line: line(file, devices, &defaults, place, warnings)?,
+        timeout: wait("timeout", file.timeout)?.unwrap_or(defaults.timeout),
+        gap: wait("gap", file.gap)?.or(longest_gap).unwrap_or_default(),
+        connect_pause: wait("connect_pause", file.connect_pause)?.unwrap_or_default(),
+        retries: file.retries.unwrap_or(0),
+        release_connection: file.release_connection,
+        relaxed_transaction_id: file.relaxed_transaction_id,
+        rs485: match &file.rs485 {
+            Some(rs485) => Some(kernel_rs485(rs485, &place.key("rs485"))?),
+            None => None,
+        },
+        ..defaults
+    })
+}
+
+/// `defaults` are those of the bus's port.
+fn check_keys(file: &BusFile, defaults: &BusSettings, place: &Place) -> Result<(), Problem> {
+    let fail = |key: &str, message: &str| Err(place.key(key).problem(message));
+    let is_modbus_tcp = defaults.framing == ModbusFraming::Tcp;
+    let framing = file.framing.unwrap_or(defaults.framing);
+    if (framing == ModbusFraming::Tcp) != is_modbus_tcp {
+        return fail(
+            "framing",
+            "a tcp:// port has TCP `framing`; serial and rtu+tcp:// ports have \"rtu\" or \"ascii\"",
+        );
+    }
+    if file.mode == Mode::Listen && is_modbus_tcp {
+        return fail(
+            "mode",
+            "Modbus TCP carries no other master's traffic; listen on a serial or rtu+tcp:// port",
+        );
+    }
+    if file.rs485.is_some() && !defaults.port.is_serial() {
+        return fail("rs485", "`rs485` applies to a serial port only");
+    }
+    if file.retries.is_some_and(|retries| retries > MAX_RETRIES) {
+        return fail(
+            "retries",
+            &format!("`retries` must be from 0 to {MAX_RETRIES}"),
+        );
+    }
+    Ok(())
+}
+
+fn checked_wait(
+    key: &str,
+    period: Option<Period>,
+    place: &Place,
+) -> Result<Option<Duration>, Problem> {
+    let Some(Period(wait)) = period else {
+        return Ok(None);
+    };
+    let place = place.key(key);
+    if wait > LONGEST_WAIT {
+        return Err(place.problem(format_args!("`{key}` is past the limit of 5min")));
+    }
+    if wait.is_zero() && key == "timeout" {
+        return Err(place.problem("`timeout` must be above zero"));
+    }
+    Ok(Some(wait))
+}
+
+fn line(
+    file: &BusFile,
+    devices: &[Device],
+    defaults: &BusSettings,
+    place: &Place,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Line>, Problem> {
+    for (key, value, allowed) in [
+        ("baud", file.baud, 50..=12_000_000),
+        ("data_bits", file.data_bits.map(u32::from), 7..=8),
+        ("stop_bits", file.stop_bits.map(u32::from), 1..=2),
+    ] {
+        if value.is_some_and(|value| !allowed.contains(&value)) {
+            return Err(place.key(key).problem(format_args!(
+                "`{key}` must be from {} to {}",
+                allowed.start(),
+                allowed.end()
+            )));
+        }
+    }
+    let keys = LineKeys {
+        devices,
+        place,
+        must_agree: defaults.port.is_serial(),
+    };
+    let baud = keys.value("baud", file.baud, |hints| hints.baud)?;
+    if baud.is_none() && keys.must_agree {
+        warnings.push(format!(
+            "neither bus `{}` nor its maps state a `baud`; trying {}",
+            file.name,
+            Line::DEFAULT.baud
+        ));
+    }
+    let parity = keys.value("parity", file.parity, |hints| hints.parity)?;
+    let stop_bits = keys.value("stop_bits", file.stop_bits, |hints| hints.stop_bits)?;
+    let Some(baud) = baud.or(defaults.line.map(|line| line.baud)) else {
+        return Ok(None);
+    };
+    Ok(Some(Line {
+        baud,
+        data_bits: file.data_bits.unwrap_or(8),
+        parity: parity.unwrap_or_default(),
+        stop_bits: stop_bits.unwrap_or(1),
+    }))
+}
+
+/// Gives each key of the line as the bus states it, or else as its devices' maps do.
+struct LineKeys<'a> {
+    devices: &'a [Device],
+    place: &'a Place<'a>,
+    /// Behind a network gateway the line is not ours to set, and only serves to estimate times.
+    must_agree: bool,
+}
+
+impl LineKeys<'_> {
+    fn value<T: Copy + PartialEq + fmt::Debug>(
+        &self,
+        key: &str,
+        stated: Option<T>,
+        hint: fn(&LineHints) -> Option<T>,
+    ) -> Result<Option<T>, Problem> {
+        let mut hints = self
+            .devices
+            .iter()
+            .filter_map(|device| Some((&device.settings.name, hint(&device.map.line)?)));
+        let Some((first, value)) = hints.next().filter(|_| stated.is_none()) else {
+            return Ok(stated);
+        };
+        match hints.find(|(_, other)| *other != value && self.must_agree) {
+            Some((second, other)) => Err(self.place.key("name").problem(format_args!(
+                "conflicting line settings: the map of `{first}` has `{key}` {value:?} and that of `{second}` has \
+                 {other:?}; set the devices alike and state `{key}` on the bus, or use two buses"
+            ))),
+            None => Ok(Some(value)),
+        }
+    }
+}
+
+fn kernel_rs485(file: &Rs485File, place: &Place) -> Result<Rs485, Problem> {
+    let delay = |key: &str, period: Option<Period>| {
+        let delay = period.map_or(Duration::ZERO, |period| period.0);
+        if delay > LONGEST_RTS_DELAY {
+            return Err(place
+                .key(key)
+                .problem(format_args!("`{key}` is past the kernel's limit of 100ms")));
+        }
+        Ok(delay)
+    };
+    Ok(Rs485 {
+        rts_on_send: file.rts_on_send.unwrap_or(true),
+        delay_before_send: delay("delay_before_send", file.delay_before_send)?,
+        delay_after_send: delay("delay_after_send", file.delay_after_send)?,
+        receive_while_sending: file.receive_while_sending,
+    })
+}
