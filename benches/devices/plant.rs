@@ -105,10 +105,8 @@ impl Plant {
         out: &mut Vec<u8>,
     ) -> Option<Fault> {
         let [unit, function, address @ .., _, _] = request;
-        let (address, count) = (
-            u16::from_be_bytes(address),
-            u16::from_be_bytes([request[4], request[5]]),
-        );
+        let address = u16::from_be_bytes(address);
+        let count = u16::from_be_bytes([request[4], request[5]]);
         let device = port * usize::from(self.units) + usize::from(unit) - 1;
         let State {
             report,
@@ -120,34 +118,30 @@ impl Plant {
             .and_then(|every| Fault::draw(random, every));
         report.requests += 1;
         report.faults += u64::from(fault.is_some());
-        let is_whole_floats = (address | count) % 2 == 0 && (2..=MOST_REGISTERS).contains(&count);
-        let end = address
-            .checked_add(count)
-            .filter(|_| is_whole_floats && function == READ_HOLDING_REGISTERS);
-        let Some(end) = end.filter(|_| fault != Some(Fault::Exception)) else {
-            out.extend([
-                unit,
-                function | 0x80,
-                if end.is_some() {
-                    DEVICE_FAILURE
-                } else {
-                    ILLEGAL_VALUE
-                },
-            ]);
-            return fault;
+        let is_whole_floats =
+            (address | count).is_multiple_of(2) && (2..=MOST_REGISTERS).contains(&count);
+        let end = match address.checked_add(count) {
+            Some(end) if is_whole_floats && function == READ_HOLDING_REGISTERS => end,
+            _ => {
+                out.extend([unit, function | 0x80, ILLEGAL_VALUE]);
+                return fault;
+            }
         };
+        if fault == Some(Fault::Exception) {
+            out.extend([unit, function | 0x80, DEVICE_FAILURE]);
+            return fault;
+        }
         report.registers += u64::from(count);
         if address == self.first {
             report.polls[device].push((at - self.started).as_secs_f64());
         }
         out.extend([unit, function, count as u8 * 2]);
         for address in (address..end).step_by(2) {
-            let changed = first_value.filter(|_| address == self.first);
-            out.extend(
-                changed
-                    .unwrap_or_else(|| pattern::value(device, address))
-                    .to_be_bytes(),
-            );
+            let value = match *first_value {
+                Some(value) if address == self.first => value,
+                _ => pattern::value(device, address),
+            };
+            out.extend(value.to_be_bytes());
         }
         fault
     }

@@ -44,19 +44,18 @@ pub fn start(plant: Arc<Plant>, baud: u32, turnaround: Duration) -> io::Result<S
 }
 
 fn crc(bytes: &[u8]) -> [u8; 2] {
-    let shift = |sum: u16, _| {
-        if sum & 1 == 1 {
-            (sum >> 1) ^ 0xA001
-        } else {
-            sum >> 1
+    let mut sum = 0xFFFF_u16;
+    for &byte in bytes {
+        sum ^= u16::from(byte);
+        for _ in 0..8 {
+            let carry = sum & 1 == 1;
+            sum >>= 1;
+            if carry {
+                sum ^= 0xA001;
+            }
         }
-    };
-    bytes
-        .iter()
-        .fold(0xFFFF, |sum, &byte| {
-            (0..8).fold(sum ^ u16::from(byte), shift)
-        })
-        .to_le_bytes()
+    }
+    sum.to_le_bytes()
 }
 
 fn sleep_until(deadline: Instant) {
@@ -72,11 +71,13 @@ struct Line {
 impl Line {
     fn serve(mut self, plant: &Plant) -> io::Result<()> {
         let silence = (self.byte_time * 7 / 2).max(SHORTEST_SILENCE);
-        let (mut free_at, mut frame) = (Instant::now(), Vec::new());
+        let mut free_at = Instant::now();
+        let mut frame = Vec::new();
         loop {
             let mut bytes = [0; 8];
             self.port.read_exact(&mut bytes)?;
-            let (arrived, [request @ .., _, _]) = (Instant::now(), bytes);
+            let arrived = Instant::now();
+            let [request @ .., _, _] = bytes;
             if bytes[6..] != crc(&request) {
                 return Err(io::Error::other(format!(
                     "not a read request: {bytes:02X?}"
@@ -114,7 +115,8 @@ impl Line {
         };
         let byte_time = self.byte_time;
         let due = |index: usize| start + byte_time * (index as u32 + 1);
-        let (end, mut sent) = (due(leading.len()), 0);
+        let end = due(leading.len());
+        let mut sent = 0;
         loop {
             sleep_until(due(sent).min(end - SPIN));
             let now = Instant::now();
@@ -125,7 +127,8 @@ impl Line {
             sent += ready;
             if now >= end {
                 let went = Instant::now();
-                return self.port.write_all(&[last]).map(|()| Some((end, went)));
+                self.port.write_all(&[last])?;
+                return Ok(Some((end, went)));
             }
         }
     }

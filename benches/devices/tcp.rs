@@ -42,7 +42,8 @@ async fn accept(plant: Arc<Plant>, port: usize, listener: TcpListener) -> io::Re
 async fn converse(plant: Arc<Plant>, port: usize, stream: TcpStream) -> io::Result<()> {
     stream.set_nodelay(true)?;
     // A read that does not fill the buffer saves the second one that finds nothing.
-    let (mut stream, mut frame) = (BufReader::with_capacity(64, stream), Vec::new());
+    let mut stream = BufReader::with_capacity(64, stream);
+    let mut frame = Vec::new();
     loop {
         let mut bytes = [0; 12];
         stream.read_exact(&mut bytes).await?;

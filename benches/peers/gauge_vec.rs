@@ -23,19 +23,24 @@ struct Args {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (args, registry) = (Args::parse(), Registry::new());
+    let args = Args::parse();
+    let registry = Registry::new();
     for (family, metric) in (0..).zip(&args.metrics) {
         let gauges = GaugeVec::new(Opts::new(metric, "A reading."), &["device", "site", "cell"])?;
-        for (device, cell) in
-            (0..args.devices).flat_map(|device| (0..args.cells).map(move |c| (device, c)))
-        {
-            // By way of its text, so that it prints with as few digits as cellbus gives it.
-            let value = pattern::value(device, (family * args.cells + cell) * 2)
-                .to_string()
-                .parse()?;
-            gauges
-                .with_label_values(&[&format!("pack{device}"), "north", &(cell + 1).to_string()])
-                .set(value);
+        for device in 0..args.devices {
+            for cell in 0..args.cells {
+                // By way of its text, so that it prints with as few digits as cellbus gives it.
+                let value = pattern::value(device, (family * args.cells + cell) * 2)
+                    .to_string()
+                    .parse()?;
+                gauges
+                    .with_label_values(&[
+                        &format!("pack{device}"),
+                        "north",
+                        &(cell + 1).to_string(),
+                    ])
+                    .set(value);
+            }
         }
         registry.register(Box::new(gauges))?;
     }

@@ -15,62 +15,31 @@ use cellbus::store::{self, DeviceState, Image, Lifetimes, Reading, Reply};
 /// A map that compiles can be planned, and gives only finite values whatever the device sends.
 /// After a line of `---` comes an address sheet.
 pub fn map(input: &[u8]) {
-    let Ok(source) = Source::from_bytes("map.toml".into(), input) else {
-        return;
-    };
-    let (map, sheet) = source
-        .text
-        .split_once("\n---\n")
-        .map_or((&*source.text, None), |(map, sheet)| (map, Some(sheet)));
-    let (source, sheet) = (
-        Source::new("map.toml", map),
-        sheet.map(|sheet| Source::new("sheet.toml", sheet)),
-    );
-    if sheet.is_some() {
-        let _ = sheet::blank(&source);
-    }
-    let Ok(map) = Map::compile(
-        &source,
-        &Options {
-            sheet,
-            ..Options::default()
-        },
-    )
-    .map(Arc::new) else {
-        return;
-    };
+    let Some(map) = compile(input) else { return };
     let bus = BusSettings::for_port("bus", Port::RawTcp(String::new()));
-    let plan = Plan::new(&map, Cost::on(&bus, map.protocol));
+    let plan = Plan::new(&map, Cost::on(&bus, &map.protocol));
     let formulas = Arc::new(Formulas::new(map.clone()));
     let mut state = DeviceState {
         readings: vec![Reading::default(); formulas.catalog.size()],
         ..DeviceState::default()
     };
-    let (mut image, mut health) = (
-        Image::new(map.clone(), store::Source::Polled),
-        Health::new(formulas),
-    );
+    let mut image = Image::new(map.clone(), store::Source::Polled);
+    let mut health = Health::new(formulas);
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
-            let data: Vec<u8> = input
-                .iter()
-                .cycle()
-                .skip(round)
-                .take(request.read.bytes())
+            let bytes = input.iter().cycle().skip(round).take(request.read.bytes());
+            let data: Vec<u8> = bytes
                 .map(|byte| byte.wrapping_mul(round as u8 * 7))
                 .collect();
-            let (protocol, lifetimes) = (map.protocol, Lifetimes::default());
-            let _ = image.store(
-                &request.spans,
-                Reply {
-                    protocol,
-                    read: request.read,
-                    data: &data,
-                    at: now,
-                    lifetimes,
-                },
-            );
+            let reply = Reply {
+                little_endian: map.protocol.is_little_endian(),
+                read: request.read,
+                data: &data,
+                at: now,
+                lifetimes: Lifetimes::default(),
+            };
+            let _ = image.store(&request.spans, reply);
         }
         image.decode(&mut state.readings, now);
         health.update(&mut state, now, &mut |_| {});
@@ -82,6 +51,17 @@ pub fn map(input: &[u8]) {
                 .all(f64::is_finite)
         );
     }
+}
+
+fn compile(input: &[u8]) -> Option<Arc<Map>> {
+    let mut source = Source::from_bytes("map.toml".into(), input).ok()?;
+    let mut options = Options::default();
+    if let Some((map, addresses)) = source.text.split_once("\n---\n") {
+        options.sheet = Some(Source::new("sheet.toml", addresses));
+        source = Source::new("map.toml", map);
+        let _ = sheet::blank(&source);
+    }
+    Map::compile(&source, &options).ok().map(Arc::new)
 }
 
 /// A config that is accepted can be started.
@@ -105,7 +85,7 @@ pub fn config(input: &[u8]) {
         assert_eq!(
             assign_buses(&config.buses, &[])
                 .iter()
-                .map(|crew| crew.devices.len())
+                .map(|assigned| assigned.devices.len())
                 .sum::<usize>(),
             config.devices().count()
         );
