@@ -37,7 +37,7 @@ fn piece(framing: &Framing, style: u8, data: &[u8]) -> Vec<u8> {
         (0, _) => data.to_vec(),
         (1, Some(_)) => {
             let refusal = Message::Refusal {
-                key: ReplyKey::new(0, 0),
+                key: ReplyKey::of_refusal(0),
                 code: choice,
                 form: data.len() % 2,
             };

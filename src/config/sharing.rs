@@ -1,6 +1,7 @@
 //! Whether a device's protocol suits its bus, and the other devices on it.
 
 use super::{Device, DeviceSettings, ModbusFraming, Mode};
+use crate::map::frame::FieldName;
 
 fn others<'a>(
     device: &'a Device,
@@ -34,17 +35,33 @@ pub fn check(
             "which has no requests: set `mode = \"listen\"` on the bus",
         );
     }
-    if !protocol.replies_name_unit()
-        && let Some(other) =
-            others(device, devices).find(|other| other.protocol.name() == protocol.name())
-    {
-        let why = format!(
-            "whose replies have no address, so those of `{}` would pass for them: use two buses",
-            other.name
-        );
-        return fail("name", &why);
+    if protocol.objects().is_none() {
+        return Ok(());
+    }
+    for other in others(device, devices) {
+        if let Some(why) = clash(&device.settings, other, mode) {
+            return fail("name", &format!("{why} `{}`: use two buses", other.name));
+        }
     }
     Ok(())
+}
+
+/// Why two devices cannot share a line. Two descriptions may well be of the same frames, whatever their names.
+fn clash(device: &DeviceSettings, other: &DeviceSettings, mode: Mode) -> Option<&'static str> {
+    let frames = device.protocol.objects()?;
+    let is_described_otherwise = other.protocol.objects()? != frames;
+    if !device.protocol.replies_name_unit() {
+        Some("whose replies have no address, so they could be mixed up with those of")
+    } else if is_described_otherwise && mode == Mode::Listen {
+        Some("and a listener follows one description of frames, which differs from that of")
+    } else if is_described_otherwise
+        && other.unit == device.unit
+        && !frames.replies_have(FieldName::Command)
+    {
+        Some("whose replies name no command, so they could be mixed up with those of")
+    } else {
+        None
+    }
 }
 
 /// What is sent to unit 0 reaches every device on the line.

@@ -174,7 +174,15 @@ impl<'a> Compiler<'a> {
     ) -> Result<PointFile, Problem> {
         let mut point = point.clone();
         point.repeat = point.repeat.or_else(|| block.repeat.clone());
-        point.size = point.size.or(block.size);
+        let fixed = self
+            .map
+            .protocol
+            .objects()
+            .and_then(|frames| frames.fixed_reply_bytes());
+        point.size = point
+            .size
+            .or(block.size)
+            .or(fixed.map(|bytes| bytes as u16));
         if self.sheet.is_none() && self.map.protocol.objects().is_some() && point.address.is_none()
         {
             let why =

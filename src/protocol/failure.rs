@@ -80,6 +80,11 @@ pub enum Failure {
     Garbage,
     Truncated,
     WrongLength,
+    /// In bytes of data.
+    ObjectLength {
+        expected: usize,
+        received: usize,
+    },
     WrongUnit(u8),
     WrongTransaction {
         sent: u16,
@@ -106,7 +111,7 @@ impl Failure {
             Self::Refused(Refusal::Other, _) => 7,
             Self::Garbage => 8,
             Self::Truncated => 9,
-            Self::WrongLength => 10,
+            Self::WrongLength | Self::ObjectLength { .. } => 10,
             Self::WrongUnit(_) => 11,
             Self::WrongTransaction { .. } => 12,
             Self::Ambiguous => 13,
@@ -152,6 +157,7 @@ impl fmt::Display for Failure {
                 write!(out, "{what} (exception 0x{code:02X}): {advice}")
             }
             Self::WrongLength => out.write_str("the reply does not fit the request in length or function: check the map, or lower `max_read`"),
+            Self::ObjectLength { expected, received } => write!(out, "the reply does not fit the request in length, with {received} bytes of data for {expected}: check the map, and the block's `size`"),
             Self::WrongUnit(unit) => write!(out, "the reply came from unit {unit}: check the unit id and the gateway's settings"),
             Self::WrongTransaction { sent, received } => write!(
                 out,

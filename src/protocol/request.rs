@@ -1,6 +1,7 @@
 //! A request, as far as it decides which reply is its own.
 
-use super::framing::{Frame, Framing, Header, ReplyKey};
+use super::Failure;
+use super::framing::{Frame, Framing, Header, ReplyKey, Stated};
 use crate::map::Read;
 
 /// Ours or another master's. The master, the listener and a recording all pair replies by it.
@@ -48,7 +49,22 @@ impl Request {
         header.unit == self.unit && self.key.is_answered_by(header.kind, header.key)
     }
 
-    /// The same for a frame of any framing.
+    /// Why a frame from the right unit, with this header, does not answer it.
+    pub fn wrong_length(&self, header: Header) -> Failure {
+        match (self.key.stated, header.key.stated) {
+            (Stated::Length(expected), Stated::Length(received))
+                if self.framing.objects().is_some() =>
+            {
+                Failure::ObjectLength {
+                    expected: expected.into(),
+                    received: received.into(),
+                }
+            }
+            _ => Failure::WrongLength,
+        }
+    }
+
+    /// Whether a frame of any framing could be its reply or its refusal.
     pub fn is_answered_by_frame(&self, frame: &Frame) -> bool {
         let header = Header {
             unit: self.sender_of(frame),

@@ -60,7 +60,7 @@ impl Request {
 
     /// The registers that it asks for, if it is a Modbus write that these frames answer.
     pub fn triggers(&self, frames: &Arc<FrameTable>) -> Option<Read> {
-        let read = frames.known(self.key.detail)?.registers?;
+        let read = frames.known(self.key.number()?)?.registers?;
         let trigger = Framing::Table(frames.clone()).frame(0, 0, Message::Read(read));
         let frame = Framing::RTU.scan(&trigger, Expecting::Requests).frame()?;
         (frame.payload.to_vec() == self.payload).then_some(read)

@@ -28,7 +28,7 @@ pub fn of(seen: &Seen) -> String {
 
 fn content(frame: &Frame, seen: &Seen) -> String {
     let function = frame.key.function;
-    let address = frame.key.detail;
+    let address = frame.key.number().unwrap_or(0);
     let has_objects = frame.framing.objects().is_some();
     match (frame.kind, frame.read.or(seen.read)) {
         (Kind::Refusal(code), _) => format!(
@@ -36,7 +36,7 @@ fn content(frame: &Frame, seen: &Seen) -> String {
             cause(frame.framing.refusal(code))
         ),
         (Kind::Request, Some(read)) => format!("read {read}"),
-        (Kind::Request, None) if has_objects => format!("write of object {address}"),
+        (Kind::Request, None) if has_objects => "a write, or a read with other data".into(),
         (Kind::Request, None) => format!("write at 0x{address:04X} with function {function}"),
         (Kind::Acknowledgement, _) => format!("acknowledges the write at 0x{address:04X}"),
         (Kind::Reply, Some(read)) if frame.unasked_read().is_some() => format!("frame of {read}"),

@@ -5,7 +5,7 @@ use super::recording::{self, Content, Entry};
 use crate::codec::unhex;
 use crate::config::ModbusFraming;
 use crate::map::{Map, Options, Read, Table, builtin};
-use crate::protocol::framing::tests::{JK_INFO, built_in};
+use crate::protocol::framing::tests::{JK_INFO, built_in, described};
 use crate::protocol::framing::{Expecting, Framing, Message};
 use crate::protocol::{Seen, Verdict};
 use crate::source::Source;
@@ -226,4 +226,44 @@ fn a_bad_recording_is_refused_with_its_line() {
             .to_string();
         assert!(problem.contains(expected), "{problem}");
     }
+}
+
+#[test]
+fn the_data_of_a_makers_write_or_refusal_is_hidden_where_there_are_secrets() {
+    let pin = b"SESAME";
+    let mut write = [&[0xD5, 1, 50], &pin[..]].concat();
+    write.extend(
+        write
+            .iter()
+            .map(|&byte| u16::from(byte))
+            .sum::<u16>()
+            .to_be_bytes(),
+    );
+    let ea = built_in("ea");
+    assert_eq!(shown("jk-bms", &ea, Verdict::Request, &write, None), None);
+    assert_eq!(
+        shown("repey", &ea, Verdict::Request, &write, None),
+        Some(write)
+    );
+    let refusal = unhex("DD 03 80 01 53 FF 2C 77").unwrap();
+    assert!(
+        shown(
+            "repey",
+            &described("jbd"),
+            Verdict::Accepted,
+            &refusal,
+            None
+        )
+        .is_some()
+    );
+    assert_eq!(
+        shown(
+            "jk-bms",
+            &described("jbd"),
+            Verdict::Accepted,
+            &refusal,
+            None
+        ),
+        None
+    );
 }

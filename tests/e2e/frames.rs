@@ -239,7 +239,7 @@ fn a_reply_of_another_length_unit_or_command_gives_no_number() {
     let acme = Acme::new("");
     let longer = VALUES.replace("00 0C 05", "00 0D 00 05");
     for (reply, cause) in [
-        (longer, "does not fit the request in length"),
+        (longer, "with 13 bytes of data for 12"),
         (VALUES.replace("BB 01 01", "BB 02 01"), "came from unit 2"),
         (
             VALUES.replace("BB 01 01", "BB 01 03"),
@@ -342,7 +342,10 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("cellbus.toml");
     let copy = folder.path().join("copy.toml");
-    fs::copy(map_path("jbd"), &copy).unwrap();
+    let renamed = fs::read_to_string(map_path("jbd"))
+        .unwrap()
+        .replace("\"jbd\"", "\"other\"");
+    fs::write(&copy, renamed).unwrap();
     let second = format!(
         "[[device]]\nname = 'b'\nbus = 'bus'\nmap = '{}'",
         copy.display()
@@ -350,7 +353,12 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
     for (port, map, more, cause) in [
         ("tcp://127.0.0.1:1", "jbd", "", "needs plain serial bytes"),
         ("./tty", "jbd", "unit = 1", "jbd has no addresses"),
-        ("./tty", "jbd", &second, "would pass for them"),
+        (
+            "./tty",
+            "jbd",
+            &second,
+            "could be mixed up with those of `b`",
+        ),
         ("./tty", "daly", "unit = 0", "cannot address unit 0"),
         ("./tty", "ve-direct", "", "has no requests"),
     ] {

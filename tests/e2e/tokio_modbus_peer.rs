@@ -158,7 +158,7 @@ fn commands_and_refusals_mean_the_same_to_both() {
                 )
                 .is_ok()
             );
-            let key = cellbus::protocol::framing::ReplyKey::new(function, 0);
+            let key = cellbus::protocol::framing::ReplyKey::of_refusal(function);
             let refusal = Message::Refusal {
                 key,
                 code: 6,

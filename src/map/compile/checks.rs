@@ -155,6 +155,11 @@ fn check_object(frames: &FrameTable, number: usize, bytes: usize) -> Result<(), 
         _ => number == 0,
     };
     if is_numbered && bytes <= longest {
+        if !frames.can_hold(FieldName::WantedLength, bytes as u16) {
+            return Err(format!(
+                "needs an object of {bytes} bytes, which a read cannot ask for"
+            ));
+        }
         return Ok(());
     }
     let (least, most) = command.map_or((0, 0), |command| {

@@ -65,6 +65,13 @@ impl FrameTable {
                 "a reply with no request must name its `command`",
             );
         }
+        let has_read = self.forms_of(FormKind::Read).next().is_some();
+        if has_read && names_command && !has_commands {
+            return fail(
+                "form",
+                "the reply has a `command`, so the read needs one too",
+            );
+        }
         let has_types = self
             .forms
             .iter()
@@ -111,10 +118,6 @@ impl FrameTable {
         Ok(())
     }
 
-    fn fixed_reply_bytes(&self) -> Option<usize> {
-        self.forms_of(FormKind::Reply).next()?.data()?.bytes
-    }
-
     fn compile_command(&self, read: &ReadFile, place: &Place) -> Result<KnownCommand, Problem> {
         let fail = |key: &str, why: &str| Err(place.key(key).problem(why));
         if self.known(read.command).is_some() {
@@ -144,6 +147,22 @@ impl FrameTable {
                 format!("`secret` lists up to {MOST_SECRETS} pairs of a first and a last byte");
             return fail("secret", &why);
         }
+        if read
+            .secret
+            .iter()
+            .any(|&[_, last]| usize::from(last) >= self.longest_reply())
+        {
+            return fail(
+                "secret",
+                "the `secret` ends past the longest data of a reply",
+            );
+        }
+        if !read.secret.is_empty() && !self.replies_have(FieldName::Command) {
+            return fail(
+                "secret",
+                "a `secret` needs a `command` in the reply, or a late one could pass for another",
+            );
+        }
         let send = read
             .send
             .as_deref()
@@ -167,7 +186,8 @@ impl FrameTable {
         let send = field::data_to_send(text, place)?;
         let form = self.forms_of(FormKind::Read).next();
         if !form.is_some_and(|form| can_send(form, &send)) {
-            return Err(place.problem("the read form has no `data` field that can hold this"));
+            return Err(place
+                .problem("the read form has no `data` field that can hold this, or no `address`"));
         }
         Ok(send)
     }
@@ -324,17 +344,28 @@ fn check_data(form: &Form, frame: &FrameFile) -> Result<(), &'static str> {
             "a reply needs `data`, and then a `checksum` that covers all of the `data`: noise would pass for readings",
         );
     }
+    let length = form.number(FieldName::Length);
     let Some(data) = form.data() else {
+        if length.is_some_and(|length| length.to_wire(0).is_none()) {
+            return Err("the form has no `data`, but its `length` cannot say 0");
+        }
         return Ok(());
     };
-    let has_end = matches!(after.first(), Some(Field::Text(_) | Field::Mark(_)));
-    if data.bytes.is_none() && form.number(FieldName::Length).is_none() && !has_end {
-        return Err(
-            "nothing says where the `data` ends: give it `bytes`, a `length` before it or a mark after it",
-        );
+    if form.runs_to_mark() {
+        if Field::next_mark(after, frame.hex).is_none() {
+            return Err(
+                "nothing says where the `data` ends: give it `bytes`, a `length` before it or a mark after it",
+            );
+        }
+        // Or every byte of noise would start a search for the end.
+        if form.start_mark().is_empty() {
+            return Err("a form whose `data` runs to a mark must start with a mark too");
+        }
     }
     if form.kind == FormKind::Read && !can_send(form, &data.send) {
-        return Err("the `data` field cannot hold what there is to `send`");
+        return Err(
+            "the `data` field cannot hold what there is to `send`, or the form has no `address`",
+        );
     }
     Ok(())
 }
@@ -355,7 +386,11 @@ fn can_send(form: &Form, send: &[DataByte]) -> bool {
     // Data of a fixed length is filled up with zeros.
     let bytes = data.bytes.unwrap_or(send.len());
     let length = form.number(FieldName::Length);
-    send.len() <= bytes && length.is_none_or(|length| length.to_wire(bytes).is_some())
+    let lacks_address =
+        send.contains(&DataByte::Address) && form.number(FieldName::Address).is_none();
+    !lacks_address
+        && send.len() <= bytes
+        && length.is_none_or(|length| length.to_wire(bytes).is_some())
 }
 
 fn fills_whole_bytes(form: &Form) -> bool {

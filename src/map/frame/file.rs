@@ -182,6 +182,7 @@ pub enum ChecksumKind {
     Sum,
     /// Minus the sum.
     NegatedSum,
+    Xor,
     Crc16Modbus,
 }
 

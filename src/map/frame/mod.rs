@@ -190,6 +190,11 @@ impl FrameTable {
         numbers.all(|number| number.to_wire(value.into()).is_some())
     }
 
+    /// The length of a reply's data, if it is always the same.
+    pub fn fixed_reply_bytes(&self) -> Option<usize> {
+        self.forms_of(FormKind::Reply).next()?.data()?.bytes
+    }
+
     /// The most data that a reply can hold.
     pub fn longest_reply(&self) -> usize {
         let replies = self.forms_of(FormKind::Reply);
@@ -245,6 +250,12 @@ impl Form {
         bits / 8
     }
 
+    /// Whether only the mark after its data says where that ends.
+    pub fn runs_to_mark(&self) -> bool {
+        self.data().is_some_and(|data| data.bytes.is_none())
+            && self.number(FieldName::Length).is_none()
+    }
+
     pub fn longest_data(&self) -> usize {
         let Some(data) = self.data() else { return 0 };
         let counted = self.number(FieldName::Length).map(Number::most);
@@ -256,6 +267,19 @@ impl Form {
 }
 
 impl Field {
+    /// The first mark or text in `fields`, and how many bytes on the wire come before it.
+    pub fn next_mark(fields: &[Self], is_hex: bool) -> Option<(usize, &Self)> {
+        let mut bits = 0;
+        for field in fields {
+            match field {
+                Self::Mark(_) | Self::Text(_) => return Some((bits / 8, field)),
+                Self::Data(_) | Self::Padding(_) => return None,
+                _ => bits += field.wire_bits(is_hex),
+            }
+        }
+        None
+    }
+
     /// What it takes on the wire; 0 for data and padding.
     pub fn wire_bits(&self, is_hex: bool) -> usize {
         let is_doubled = is_hex && !matches!(self, Self::Text(_));

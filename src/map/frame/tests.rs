@@ -121,6 +121,10 @@ fn keys_that_contradict_the_forms_are_refused() {
         ),
         ("reads = [{ command = 1, type = 1 }]", "`type`"),
         (
+            "reads = [{ command = 1, secret = [[250, 255]] }]",
+            "past the longest",
+        ),
+        (
             "reads = [{ command = 1, address = 0 }]",
             "with `modbus_function`",
         ),
@@ -155,5 +159,46 @@ fn a_point_must_be_in_an_object_that_the_frames_can_fetch() {
         compile("", READ, REPLY, point),
         13,
         "give the block a `command`",
+    );
+}
+
+#[test]
+fn a_read_that_could_not_be_sent_as_described_is_refused() {
+    for (read, cause) in [
+        (
+            "{ field = 'command' }, { field = 'length', add = -1 }",
+            "cannot say 0",
+        ),
+        (
+            "{ field = 'command' }, { field = 'data', bytes = 1, send = 'address' }",
+            "has no `address`",
+        ),
+    ] {
+        assert_refused(compile("", read, REPLY, POINTS), 7, cause);
+    }
+    assert_refused(
+        compile("", "{ mark = 'AA' }", REPLY, POINTS),
+        5,
+        "the read needs one too",
+    );
+    let one_bit = "{ field = 'command' }, { field = 'wanted-length', range = [0, 1] }";
+    assert_refused(
+        compile("", one_bit, REPLY, POINTS),
+        14,
+        "a read cannot ask for",
+    );
+}
+
+#[test]
+fn data_of_a_fixed_length_needs_no_size() {
+    let fixed = REPLY.replace(
+        "{ field = 'length' }, { field = 'data' }",
+        "{ field = 'data', bytes = 8 }",
+    );
+    assert_eq!(
+        compile("", READ, &fixed, POINTS).unwrap().spans[0]
+            .read
+            .count,
+        8
     );
 }

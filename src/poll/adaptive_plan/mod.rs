@@ -102,16 +102,27 @@ impl AdaptivePlan {
     pub fn measure(&mut self, index: usize, read: Read, took: Took) {
         let cost = &self.original.cost;
         let request = &mut self.requests[index];
+        // Any prompt answer shows that a slow one before it was not the rule.
+        if let Took::Plain(time)
+        | Took::WithCaution {
+            until_answer: time, ..
+        } = took
+        {
+            self.excess.add(time.saturating_sub(cost.of(read)));
+        }
         match took {
             Took::Plain(time) if request.read == read => {
-                self.excess.add(time.saturating_sub(cost.of(read)));
                 request.extra_listening = Duration::ZERO;
                 if request.is_live() {
                     request.times.add(time);
                 }
             }
             // After slow replies cellbus listens on for longer still, and that is the fault's doing.
-            Took::Plain(time) | Took::WithCaution(time) => {
+            Took::Plain(time)
+            | Took::WithCaution {
+                until_believed: time,
+                ..
+            } => {
                 let usual = request.times.mean().unwrap_or(cost.of(request.read));
                 request.extra_listening = time.min(usual * 2 + JITTER);
             }

@@ -189,7 +189,14 @@ fn a_request_takes_the_mean_of_its_last_four_healthy_answers() {
     }
     let half = Read { count: 2, ..read };
     plan.measure(0, half, Took::Plain(millis(500)));
-    plan.measure(0, read, Took::WithCaution(millis(500)));
+    plan.measure(
+        0,
+        read,
+        Took::WithCaution {
+            until_answer: millis(20),
+            until_believed: millis(500),
+        },
+    );
     plan.measure(0, read, Took::Disturbed);
     assert_eq!(plan.requests[0].times.mean(), Some(millis(25)));
 }
@@ -222,4 +229,23 @@ fn doubt_of_the_device_reopens_an_ignored_request_but_not_one_that_it_hangs_up_o
     let since = Instant::now();
     assert!(!Silence::Ignored { since, polls: 4 }.doubted().is_refusal());
     assert!(Silence::HungUp { since, polls: 4 }.doubted().is_refusal());
+}
+
+#[test]
+fn one_slow_first_answer_is_forgotten_at_the_next_prompt_one_even_while_listening_on() {
+    let map = map(&[block("live", 0, 2)]);
+    let mut adaptive = AdaptivePlan::new(map.clone(), plan(&map));
+    let read = adaptive.requests[0].read;
+    let planned = adaptive.estimate(read);
+    adaptive.measure(0, read, Took::Plain(planned + millis(300)));
+    assert_eq!(adaptive.excess.least(), Some(millis(300)));
+    adaptive.measure(
+        0,
+        read,
+        Took::WithCaution {
+            until_answer: planned,
+            until_believed: planned + millis(100),
+        },
+    );
+    assert_eq!(adaptive.excess.least(), Some(millis(0)));
 }

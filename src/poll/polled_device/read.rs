@@ -167,7 +167,10 @@ impl PolledDevice {
                 .map
                 .fits_length(read, master.data().len())
         {
-            outcome = Err(Failure::WrongLength);
+            outcome = Err(Failure::ObjectLength {
+                expected: read.bytes(),
+                received: master.data().len(),
+            });
         }
         if let Some(destination) = destination {
             self.check_clock(now());

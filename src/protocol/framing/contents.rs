@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::{Frame, Framing, Kind};
-use crate::map::frame::FieldName;
 use crate::map::{Read, Table};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,17 +32,16 @@ impl Frame<'_> {
             Some(read) => at([read.table; 2], read.address, start..end),
             None => Contents::Unknown,
         };
-        let written = self.key.detail;
+        let written = self.key.number().unwrap_or(0);
         let coils = [Table::Coil, Table::Discrete];
         let registers = [Table::Holding, Table::Input];
         match (&self.framing, self.kind, self.key.function) {
-            (_, Kind::Refusal(_), _) => Contents::Nothing,
             (_, Kind::Request, _) if self.read.is_some() => Contents::Nothing,
             (Framing::Table(_), Kind::Reply, _) => data_from(0),
-            (Framing::Table(table), ..) if table.replies_have(FieldName::Command) => {
-                at([Table::Object; 2], written, 0..end)
-            }
+            (Framing::Table(_), ..) if end == 0 => Contents::Nothing,
+            // Nothing describes the data of a write or a refusal.
             (Framing::Table(_), ..) => Contents::Unknown,
+            (Framing::Modbus(_), Kind::Refusal(_), _) => Contents::Nothing,
             (Framing::Modbus(_), Kind::Reply, _) => data_from(2),
             (Framing::Modbus(_), _, 5) => at(coils, written, 3..4),
             (Framing::Modbus(_), _, 6) => at(registers, written, 3..end),

@@ -10,30 +10,61 @@ use crate::protocol::Refusal;
 pub struct ReplyKey {
     /// The Modbus function, or 0.
     pub function: u8,
-    /// A Modbus read's byte count, a write's address, or a command. It is 0 where the reply does not say, as
-    /// a refusal never does.
-    pub detail: u16,
+    pub stated: Stated,
     /// 0 except on Modbus TCP.
     pub transaction: u16,
 }
 
+/// What a reply states besides its function.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Stated {
+    /// That of its data, in bytes.
+    Length(u16),
+    /// That of a write.
+    Address(u16),
+    Command(u16),
+    /// It could be any reply's: that of a refusal, or for a request whose reply is of no known length.
+    Unknown,
+}
+
 impl ReplyKey {
-    pub const fn new(function: u8, detail: u16) -> Self {
+    pub const fn new(function: u8, stated: Stated) -> Self {
         Self {
             function,
-            detail,
+            stated,
             transaction: 0,
         }
+    }
+
+    /// All that a refusal says.
+    pub const fn of_refusal(function: u8) -> Self {
+        Self::new(function, Stated::Unknown)
+    }
+
+    /// The address that is written, or the command.
+    pub fn number(self) -> Option<u16> {
+        match self.stated {
+            Stated::Address(number) | Stated::Command(number) => Some(number),
+            Stated::Length(_) | Stated::Unknown => None,
+        }
+    }
+
+    /// Whether one reply could have both keys.
+    pub fn overlaps(self, other: Self) -> bool {
+        let is_unknown = self.stated == Stated::Unknown || other.stated == Stated::Unknown;
+        (self.function, self.transaction) == (other.function, other.transaction)
+            && (self.stated == other.stated || is_unknown)
     }
 
     /// Whether a frame of this kind and key could answer a request that calls for this key.
     pub fn is_answered_by(self, kind: Kind, key: Self) -> bool {
         match kind {
             Kind::Request => false,
-            Kind::Refusal(_) => {
-                (self.function, self.transaction) == (key.function, key.transaction)
-            }
-            Kind::Reply | Kind::Acknowledgement => self == key,
+            Kind::Refusal(_) => self.overlaps(Self {
+                stated: Stated::Unknown,
+                ..key
+            }),
+            Kind::Reply | Kind::Acknowledgement => self.overlaps(key),
         }
     }
 }

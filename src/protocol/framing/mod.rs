@@ -14,7 +14,7 @@ pub(crate) mod tests;
 use std::sync::Arc;
 
 pub use contents::Contents;
-pub use frame::{Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan};
+pub use frame::{Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan, Stated};
 pub use search::{Found, Search, Splitting, search};
 
 use super::Refusal;
@@ -107,7 +107,7 @@ impl Framing {
                 read.table.name()
             ),
             Self::Table(table) if table.is_among_modbus() => {
-                format!("trigger 0x{:04X}", self.reply_key(read).detail)
+                format!("trigger 0x{:04X}", table.command_for(read).unwrap_or(0))
             }
             Self::Table(_) => "query".into(),
         }
@@ -124,7 +124,11 @@ impl Framing {
     pub fn reply_key(&self, read: Read) -> ReplyKey {
         match self {
             Self::Modbus(_) => pdu::reply_key(read),
-            Self::Table(table) => table::reply_key(table, table.command_for(read).unwrap_or(0)),
+            Self::Table(table) => {
+                // The read that another master makes does not tell how long its reply is.
+                let bytes = Some(read.bytes()).filter(|&bytes| bytes > 0);
+                table::reply_key(table, table.command_for(read).unwrap_or(0), bytes)
+            }
         }
     }
 

@@ -28,7 +28,11 @@ pub fn built_in(name: &str) -> Framing {
 /// That of a map in `tests/frames`.
 pub fn described(name: &str) -> Framing {
     let path = format!("{}/tests/frames/{name}.toml", env!("CARGO_MANIFEST_DIR"));
-    let map = Map::compile(&Source::read(path.as_ref()).unwrap(), &Options::default());
+    of_map(Source::read(path.as_ref()).unwrap())
+}
+
+pub fn of_map(source: Source) -> Framing {
+    let map = Map::compile(&source, &Options::default());
     Framing::of(
         &map.unwrap_or_else(|problem| panic!("{problem}")).protocol,
         ModbusFraming::Rtu,
@@ -278,7 +282,7 @@ fn an_echo_and_a_zero_are_not_a_reply() {
 #[test]
 fn data_that_spells_a_frame_is_not_taken_for_one() {
     let reply = Framing::RTU.frame(0, 1, Message::Pdu(&bytes("03 08 01 83 02 C0 F1 00 00 00")));
-    let is_awaited = |_, key| key == ReplyKey::new(3, 8);
+    let is_awaited = |_, key| key == ReplyKey::new(3, Stated::Length(8));
     let search = search_in(
         &Framing::RTU,
         &reply[..9],
@@ -394,4 +398,19 @@ fn a_jk_frame_is_damaged_if_it_holds_another_start_or_is_acknowledged_as_another
         },
     );
     assert_eq!(framing.scan(&cut_short, Expecting::NOTHING), Scan::Damaged);
+}
+
+#[test]
+fn data_can_run_to_an_end_mark_that_follows_its_checksum() {
+    let text = r#"title = 'T'
+        frame = { name = 'a', hex = true, sent_unasked = true, form = [{ kind = 'reply', fields = [
+            { text = '$' }, { field = 'data' }, { checksum = 'xor', from = 1 }, { text = "\r\n" }] }] }
+        block = [{ name = 'b', command = 0, points = [{ name = 'x', type = 'u16' }] }]"#;
+    let framing = of_map(Source::new("map", text));
+    // The characters are 0x31, 0x32, 0x41 and 0x34.
+    assert_eq!(
+        first(&framing, b"$12A476\r\n"),
+        Some((0, 0, Kind::Reply, "12 A4".into()))
+    );
+    assert_eq!(first(&framing, b"$12A477\r\n"), None);
 }

@@ -28,11 +28,20 @@ pub struct UnaskedRule {
 
 /// What the master has asked one unit for under one key.
 struct AskedUnderKey {
-    first: Read,
-    /// It asks for several ranges, whose replies could be mixed up.
-    is_mixed: bool,
+    /// The unit and the read, which is `None` for any other request.
+    first: (u8, Option<Read>),
+    variety: Variety,
     /// So many of the next replies could be late ones.
     doubtful_replies: u8,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Variety {
+    /// It has asked only once, and may yet ask for something else.
+    Unknown,
+    AlwaysTheSame,
+    /// It asks for several things, whose replies could be mixed up.
+    Mixed,
 }
 
 /// The other master's last request, while it is unanswered.
@@ -58,7 +67,13 @@ pub struct OverheardMatcher {
 }
 
 fn filed_under(request: &Request) -> (UnitId, ReplyKey) {
-    (request.framing.unit_id(request.unit), request.key)
+    // Replies that name no unit could be any unit's.
+    let unit = if request.framing.any_unit_answers(request.unit) {
+        0
+    } else {
+        request.unit
+    };
+    (request.framing.unit_id(unit), request.key)
 }
 
 impl OverheardMatcher {
@@ -140,7 +155,7 @@ impl OverheardMatcher {
             .pending
             .as_ref()
             .is_some_and(|Pending { request, .. }| {
-                request.key == key
+                request.key.overlaps(key)
                     && (request.unit == unit || request.framing.any_unit_answers(request.unit))
             });
         is_pending || self.rules_for(unit, key).next().is_some()
@@ -247,6 +262,13 @@ impl OverheardMatcher {
         answered: Option<Pending>,
         announcing: Option<u8>,
     ) -> Option<Read> {
+        // It may answer a request for another page or pack.
+        let answers_other = answered
+            .as_ref()
+            .is_some_and(|pending| pending.request.read.is_none());
+        if answers_other && reply.framing.objects().is_some() {
+            return None;
+        }
         if let Some(read) = reply.unasked_read() {
             return Some(read);
         }
@@ -260,29 +282,37 @@ impl OverheardMatcher {
     }
 
     fn remember(&mut self, request: &Request) {
-        let Some(read) = request.read else { return };
         if self.asked.len() >= MAX_KEYS {
-            self.asked.retain(|_, asked| asked.is_mixed);
+            self.asked
+                .retain(|_, asked| asked.variety == Variety::Mixed);
             if self.asked.len() >= MAX_KEYS / 2 {
                 self.asked.clear();
             }
         }
-        let new = AskedUnderKey {
-            first: read,
-            is_mixed: false,
-            doubtful_replies: 0,
+        let wanted = (request.unit, request.read);
+        let Some(asked) = self.asked.get_mut(&filed_under(request)) else {
+            let new = AskedUnderKey {
+                first: wanted,
+                variety: Variety::Unknown,
+                doubtful_replies: 0,
+            };
+            self.asked.insert(filed_under(request), new);
+            return;
         };
-        let asked = self.asked.entry(filed_under(request)).or_insert(new);
-        asked.is_mixed |= asked.first != read;
+        if asked.first != wanted {
+            asked.variety = Variety::Mixed;
+        } else if asked.variety == Variety::Unknown {
+            asked.variety = Variety::AlwaysTheSame;
+        }
     }
 
     fn trusts_pairing(&mut self, pending: &Pending) -> bool {
         let Some(asked) = self.asked.get_mut(&filed_under(&pending.request)) else {
             return false;
         };
-        let is_in_doubt = asked.is_mixed && (asked.doubtful_replies > 0 || pending.may_be_followed);
+        let may_be_another = asked.doubtful_replies > 0 || pending.may_be_followed;
         asked.doubtful_replies = asked.doubtful_replies.saturating_sub(1);
-        !is_in_doubt
+        !may_be_another || asked.variety == Variety::AlwaysTheSame
     }
 
     /// The one range that a reply with no request can hold.
@@ -293,8 +323,11 @@ impl OverheardMatcher {
             .asked
             .get(&(reply.framing.unit_id(reply.unit), reply.key));
         let has_rival = rules.any(|other| other.read != rule.read)
-            || asked
-                .is_some_and(|asked| asked.is_mixed || asked.first.address != rule.read.address);
+            || asked.is_some_and(|asked| {
+                let (_, first) = asked.first;
+                asked.variety == Variety::Mixed
+                    || first.is_none_or(|read| read.address != rule.read.address)
+            });
         let is_doubtful =
             rule.doubtful_units.contains(&reply.unit) && announcing != Some(reply.unit);
         (!has_rival && !is_doubtful).then_some(rule.read)

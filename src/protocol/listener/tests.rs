@@ -1,7 +1,9 @@
 use super::*;
 use crate::map::{Read, Table, Unasked};
 use crate::protocol::TrafficMonitor;
+use crate::protocol::framing::tests::{described, object, of_map};
 use crate::protocol::framing::{Framing, Message};
+use crate::source::Source;
 
 fn frame(unit: u8, pdu: &[u8]) -> Vec<u8> {
     Framing::RTU.frame(0, unit, Message::Pdu(pdu))
@@ -115,4 +117,66 @@ fn an_unasked_reply_needs_a_rule_and_no_rival() {
         ]),
         [None, Some(9), Some(5), None]
     );
+}
+
+#[test]
+fn a_reply_after_a_stump_is_dropped_until_the_master_is_known_to_ask_only_that() {
+    let stump = || ask(1, 2)[..1].to_vec();
+    assert_eq!(addresses(&[ask(1, 1), stump(), reply(1, 2)]), [None]);
+    let frames = [ask(1, 1), reply(1, 1), ask(1, 1), stump(), reply(1, 1)];
+    assert_eq!(addresses(&frames), [Some(1), Some(1)]);
+}
+
+/// The unit and the first byte of each reply that is believed.
+fn believed(framing: &Framing, frames: &[Vec<u8>]) -> Vec<(u8, u8)> {
+    let monitor = TrafficMonitor::new("bus", None);
+    let mut matcher = OverheardMatcher::new(vec![framing.clone()], Vec::new(), monitor);
+    let mut all = Vec::new();
+    matcher.feed(&mut frames.concat(), Splitting::MoreMayCome, &mut |heard| {
+        if let Heard::Data { unit, data, .. } = heard {
+            all.push((unit, data[0]));
+        }
+    });
+    all
+}
+
+#[test]
+fn the_reply_to_a_request_with_other_data_is_not_ours_and_neither_is_its_late_one() {
+    let framing = described("ydt1363");
+    let read = object(0x42, 2);
+    let reply = |byte| {
+        framing.frame(
+            0,
+            2,
+            Message::Data {
+                read,
+                data: &[byte; 2],
+            },
+        )
+    };
+    let ours = || b"~20024642E00202FD33\r".to_vec();
+    let all_packs = || b"~20024642E002FFFD09\r".to_vec();
+    let frames = [
+        ours(),
+        reply(1),
+        all_packs(),
+        reply(9),
+        all_packs(),
+        ours(),
+        reply(9),
+    ];
+    assert_eq!(believed(&framing, &frames), [(2, 1)]);
+}
+
+#[test]
+fn where_replies_name_no_unit_one_units_late_reply_does_not_pass_for_the_next_ones() {
+    let text = "title = 'T'\n[frame]\nname = 'a'\nform = [
+        { kind = 'read', fields = [{ mark = 'AA' }, { field = 'address' }, { checksum = 'sum' }] },
+        { kind = 'reply', fields = [{ mark = 'BB' }, { field = 'data', bytes = 1 }, { checksum = 'sum' }] }]
+        [[block]]\nname = 'b'\ncommand = 0\npoints = [{ name = 'x', type = 'u8' }]";
+    let framing = of_map(Source::new("map", text));
+    let ask = |unit: u8| vec![0xAA, unit, 0xAA + unit];
+    let reply = |byte: u8| vec![0xBB, byte, 0xBB + byte];
+    let frames = [ask(2), reply(2), ask(1), ask(2), reply(1)];
+    assert_eq!(believed(&framing, &frames), [(2, 2)]);
 }

@@ -35,7 +35,10 @@ pub struct Target {
 pub enum Took {
     Plain(Duration),
     /// Its key was in doubt, so it was believed only after listening on.
-    WithCaution(Duration),
+    WithCaution {
+        until_answer: Duration,
+        until_believed: Duration,
+    },
     /// It waited behind a late reply.
     Disturbed,
 }
@@ -227,7 +230,10 @@ impl Master {
             } else if standing == Standing::Clear {
                 Took::Plain(until(self.answered_at()))
             } else {
-                Took::WithCaution(until(now()))
+                Took::WithCaution {
+                    until_answer: until(self.answered_at()),
+                    until_believed: until(now()),
+                }
             };
             return Ok(());
         }

@@ -5,7 +5,7 @@ use tokio_modbus::ExceptionCode;
 use super::{Master, Target};
 use crate::map::Command;
 use crate::protocol::framing::modbus::pdu;
-use crate::protocol::framing::{Framing, Message, ReplyKey};
+use crate::protocol::framing::{Framing, Message, ReplyKey, Stated};
 use crate::protocol::matcher::{Exchange, Purpose};
 use crate::protocol::{Failure, Request};
 
@@ -39,7 +39,7 @@ impl Master {
             request: Request {
                 framing: Framing::Modbus(self.settings().framing),
                 unit: target.unit,
-                key: ReplyKey::new(command.function, command.address),
+                key: ReplyKey::new(command.function, Stated::Address(command.address)),
                 read: None,
             },
             purpose: Purpose::Answer,

@@ -94,6 +94,10 @@ impl InFlight {
         self.exchange.purpose == Purpose::Probe
     }
 
+    pub fn takes_only_its_own(&self) -> bool {
+        !self.is_probe() || !self.doubts.data
+    }
+
     pub fn answer(&self) -> Option<Kind> {
         match self.progress {
             Progress::Waiting => None,
@@ -129,7 +133,7 @@ impl InFlight {
         } else if header.unit != self.request().unit {
             Failure::WrongUnit(header.unit)
         } else {
-            Failure::WrongLength
+            self.request().wrong_length(header)
         });
     }
 
@@ -203,9 +207,9 @@ impl InFlight {
         self.taken = Some(answer);
         let pause = unit.surplus_time(self.exchange.reply_time);
         if unit.answers.calls_for_pause(answer, pause, now) {
-            self.due = self
-                .deadline()
-                .map_or(now + pause, |until| until.max(now + pause));
+            // A surplus reply can come while the request is still leaving, and the real one is no sooner for that.
+            let until = now.max(self.sent_at) + pause;
+            self.due = self.deadline().map_or(until, |due| due.max(until));
             self.progress = Progress::Provisional(kind, self.due);
         }
     }

@@ -30,6 +30,11 @@ impl ReplyMatcher {
             kind: frame.kind,
             key: self.checked(frame.key),
         };
+        // What a resynchronising read takes for its answer may be the earlier reply.
+        let is_ours = self
+            .in_flight
+            .as_ref()
+            .is_some_and(InFlight::takes_only_its_own);
         let mut space = std::mem::take(&mut self.decoding_space);
         let payload = frame.payload.decoded(&mut space);
         let verdict = self.judge(&Received {
@@ -43,7 +48,9 @@ impl ReplyMatcher {
 
         let read = match &self.in_flight {
             // A spoiled exchange may hold another master's reply, from any address.
-            Some(in_flight) if verdict == Verdict::Accepted && in_flight.spoiled.is_none() => {
+            Some(in_flight)
+                if verdict == Verdict::Accepted && in_flight.spoiled.is_none() && is_ours =>
+            {
                 in_flight.request().read
             }
             _ => None,
@@ -102,7 +109,8 @@ impl ReplyMatcher {
             .outstanding
             .add(key, Standing::Owed, received.at);
         if let Some(in_flight) = &mut self.in_flight
-            && (in_flight.request().unit, in_flight.request().key) == (unit, key)
+            && in_flight.request().unit == unit
+            && in_flight.request().key.overlaps(key)
         {
             in_flight.spoiled = Some(Failure::OtherMaster);
         }

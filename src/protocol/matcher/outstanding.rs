@@ -60,7 +60,7 @@ impl Entry {
     }
 
     fn is_owed(&self, key: ReplyKey) -> bool {
-        self.standing == Standing::Owed && self.key == key
+        self.standing == Standing::Owed && self.key.overlaps(key)
     }
 
     /// Whether it is an unanswered request that such a frame could answer.
@@ -86,7 +86,7 @@ impl Outstanding {
     }
 
     pub fn standing(&self, key: ReplyKey) -> Standing {
-        let entries = self.entries.iter().filter(|entry| entry.key == key);
+        let entries = self.entries.iter().filter(|entry| entry.key.overlaps(key));
         entries
             .map(|entry| entry.standing)
             .max()
@@ -101,7 +101,11 @@ impl Outstanding {
 
     /// The replies with this key are no longer waited for, although they stay in doubt.
     pub fn overtake(&mut self, key: ReplyKey) {
-        for entry in self.entries.iter_mut().filter(|entry| entry.key == key) {
+        for entry in self
+            .entries
+            .iter_mut()
+            .filter(|entry| entry.key.overlaps(key))
+        {
             entry.overtake();
         }
     }
@@ -229,9 +233,10 @@ impl Outstanding {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::protocol::framing::Stated;
 
-    const LONG: ReplyKey = ReplyKey::new(3, 20);
-    const SHORT: ReplyKey = ReplyKey::new(3, 2);
+    const LONG: ReplyKey = ReplyKey::new(3, Stated::Length(20));
+    const SHORT: ReplyKey = ReplyKey::new(3, Stated::Length(2));
 
     fn unanswered(keys: &[ReplyKey], now: Instant) -> Outstanding {
         let mut outstanding = Outstanding::default();
@@ -271,7 +276,7 @@ mod tests {
         let mut outstanding = unanswered(&[LONG], now);
         outstanding.begin(SHORT, now);
         assert_eq!(
-            outstanding.settle(Kind::Refusal(2), ReplyKey::new(3, 0)),
+            outstanding.settle(Kind::Refusal(2), ReplyKey::of_refusal(3)),
             Owner::Earlier
         );
         assert_eq!(outstanding.standing(LONG), Standing::Overtaken);

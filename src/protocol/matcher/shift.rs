@@ -178,8 +178,9 @@ impl Answers {
 mod tests {
     use super::*;
     use crate::map::Table;
+    use crate::protocol::framing::Stated;
 
-    const KEY: ReplyKey = ReplyKey::new(3, 2);
+    const KEY: ReplyKey = ReplyKey::new(3, Stated::Length(2));
     const PAUSE: Duration = Duration::from_millis(70);
 
     /// Which of these answers, by address and data and `step` ms apart, are followed by a pause.

@@ -345,10 +345,39 @@ fn an_error_that_also_comes_unasked_does_not_end_the_wait() {
 }
 
 #[test]
-fn replies_that_do_not_name_their_command_all_have_one_key() {
+fn replies_that_do_not_name_their_command_are_known_by_their_length() {
     let mut line = Line::new(described("ydt1363"));
     line.time_out(object(0x42, 2));
     line.ask(object(0x44, 2));
     line.answer(object(0x42, 2), 7);
     assert_eq!(line.finish(), Err(Failure::Late));
+}
+
+#[test]
+fn a_frame_of_another_length_does_not_settle_a_request_whose_reply_names_no_command() {
+    let mut line = Line::new(described("ydt1363"));
+    line.ask(object(0x42, 2));
+    line.answer(object(0x44, 3), 7);
+    assert_eq!(
+        line.finish(),
+        Err(Failure::ObjectLength {
+            expected: 2,
+            received: 3
+        })
+    );
+    assert_eq!(line.standing(object(0x51, 2)), Standing::Owed);
+}
+
+#[test]
+fn the_pause_after_a_suspected_copy_counts_from_when_the_request_has_left() {
+    let mut line = Line::rtu();
+    line.ask(SHORT);
+    line.answer(SHORT, 7);
+    assert_eq!(line.finish(), Ok(7));
+    let sending = line.now;
+    line.now += Duration::from_millis(80);
+    line.ask(OTHER_SHORT);
+    let sent_at = std::mem::replace(&mut line.now, sending);
+    line.answer(SHORT, 7);
+    assert!(line.matcher.deadline() > Some(sent_at));
 }

@@ -11,7 +11,7 @@ use crate::simulate::{Connection, Device, Ending, Fault};
 
 const GATEWAY_NO_ANSWER: u8 = 0x0B;
 /// For an error that answers no request.
-const NO_KEY: ReplyKey = ReplyKey::new(0, 0);
+const NO_KEY: ReplyKey = ReplyKey::of_refusal(0);
 
 impl Bus {
     pub(super) fn send_error(

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::noise_code;
 use crate::config::ModbusFraming;
+use crate::map::frame::FieldName;
 use crate::protocol::framing::Framing;
 use crate::simulate::{Device, Fault};
 
@@ -48,6 +49,7 @@ pub fn framings_of(devices: &[Device], modbus: ModbusFraming) -> Result<Vec<Fram
 
 pub fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static str> {
     let tcp = Framing::Modbus(ModbusFraming::Tcp);
+    let all = |holds: fn(&Framing) -> bool| framings.iter().all(holds);
     match fault {
         Fault::BadCrc if framings == [tcp.clone()] => {
             Err("Modbus TCP has no CRC for `bad-crc` to break")
@@ -55,9 +57,41 @@ pub fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static s
         Fault::WrongTransaction(_) if !framings.contains(&tcp) => {
             Err("`wrong-transaction` needs Modbus on a tcp:// port")
         }
+        Fault::WrongUnit if !all(|framing| framing.protocol().replies_name_unit()) => {
+            Err("`wrong-unit` needs replies that have an address")
+        }
+        Fault::Exception(code)
+            if !framings
+                .iter()
+                .all(|framing| can_refuse_with(framing, *code)) =>
+        {
+            Err(
+                "the frames have no refusal with this fault's code; give one that they have, as in `exception=2`",
+            )
+        }
+        Fault::Refuse(_)
+            if !all(|framing| {
+                framing
+                    .objects()
+                    .is_none_or(|frames| frames.unknown_command_code().is_some())
+            }) =>
+        {
+            Err("`refuse` needs frames with an `unsupported` code")
+        }
         Fault::UnaskedError if !framings.iter().any(|framing| noise_code(framing).is_some()) => {
             Err("`unasked-error` needs a device whose frames have an error for noise")
         }
         _ => Ok(()),
     }
+}
+
+fn can_refuse_with(framing: &Framing, code: u8) -> bool {
+    let Some(frames) = framing.objects() else {
+        return true;
+    };
+    let mut codes = frames
+        .forms
+        .iter()
+        .filter_map(|form| form.number(FieldName::Code));
+    codes.any(|field| field.allows(code.into()))
 }

@@ -153,6 +153,6 @@ fn written(request: &[u8]) -> Option<(u16, Vec<u16>)> {
 fn react(function: u8, reaction: Reaction) -> Option<Reply> {
     match reaction {
         Reaction::Silence => None,
-        Reaction::Exception(code) => Some(Reply::refusal(ReplyKey::new(function, 0), code)),
+        Reaction::Exception(code) => Some(Reply::refusal(ReplyKey::of_refusal(function), code)),
     }
 }

@@ -17,7 +17,10 @@ impl Device {
         style: Style,
         now: Duration,
     ) -> Option<Reply> {
-        let number = request.read.map_or(request.key.detail, |read| read.address);
+        let number = request
+            .read
+            .map(|read| read.address)
+            .or(request.key.number())?;
         let spans = self.map.spans.iter().enumerate();
         let named = spans.filter(|(_, span)| span.read.address == number);
         // Two blocks may each have a part of one object.

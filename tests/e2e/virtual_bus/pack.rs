@@ -39,6 +39,10 @@ const FAR_CYCLE: u64 = 400;
 const FLAGGED: u64 = 150;
 const GARBLED: u64 = 50;
 
+pub fn is_live(address: u16) -> bool {
+    !(SHUNT..SERIAL.end).contains(&address)
+}
+
 /// What a value needs besides its own register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dependency {
@@ -151,7 +155,8 @@ impl Pack {
             CURRENT => {
                 (self.deciamperes(at) * if self.kind() == Kind::Large { 1 } else { 10 }) as u16
             }
-            NEAR_SCALE => 1 + (tick / 3 % 7) as u16,
+            // A scale that changes and changes back between its two reads is beyond any poller.
+            NEAR_SCALE => 1 + (tick / 3 % 61) as u16,
             FAR_SCALE => 1 + (tick / 100 % 7) as u16,
             NEAR_FAULTY => (tick % NEAR_CYCLE < FLAGGED).into(),
             FAR_FAULTY => (tick % FAR_CYCLE < FLAGGED).into(),

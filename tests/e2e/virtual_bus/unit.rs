@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use cellbus::link::now;
 
-use super::pack::Pack;
+use super::pack::{Pack, is_live};
 
 /// The share of a delay that is remembered after each prompt reply.
 const DELAY_MEMORY: f64 = 0.8;
@@ -55,10 +55,14 @@ impl Unit {
     }
 
     /// Counts a request towards a swap, and says whether no pack was there for it.
-    pub fn misses_request(&mut self, random: &mut fastrand::Rng) -> bool {
+    pub fn misses_request(&mut self, address: u16, random: &mut fastrand::Rng) -> bool {
         let Some(left) = self.swap_after else {
             return false;
         };
+        // Reads between polls bring the missed poll no nearer.
+        if !is_live(address) {
+            return true;
+        }
         self.swap_after = left.checked_sub(1);
         if self.swap_after.is_none() {
             self.packs.push(self.pack().successor(random));
@@ -71,6 +75,10 @@ impl Unit {
     pub fn note_delay(&mut self, address: u16, delay: Duration) {
         let known = self.delays.entry(address).or_default();
         *known = delay.max(known.mul_f64(DELAY_MEMORY));
+    }
+
+    pub fn longest_delay(&self) -> Duration {
+        self.delays.values().copied().max().unwrap_or_default()
     }
 
     /// How much longer than on a prompt line a poll may lately have been measured to take.

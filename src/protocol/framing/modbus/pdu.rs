@@ -2,7 +2,9 @@
 
 use crate::config::ModbusFraming;
 use crate::map::{Command, Read, Table};
-use crate::protocol::framing::{Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey};
+use crate::protocol::framing::{
+    Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey, Stated,
+};
 
 pub const MAX_BYTES: usize = 253;
 pub const MAX_DATA_BYTES: usize = 250;
@@ -28,24 +30,27 @@ pub enum Guess {
     No,
 }
 
-fn is(kind: Kind, function: u8, detail: u16, length: usize) -> Guess {
-    let key = ReplyKey::new(function, detail);
+fn is(kind: Kind, function: u8, stated: Stated, length: usize) -> Guess {
+    let key = ReplyKey::new(function, stated);
     Guess::Is(Head { kind, key, length })
 }
 
 pub(super) fn as_reply(pdu: &[u8]) -> Guess {
     match *pdu {
-        [function @ 1..=4, bytes @ 1..=250, ..] if function <= 2 || bytes % 2 == 0 => {
-            is(Kind::Reply, function, bytes.into(), 2 + usize::from(bytes))
-        }
+        [function @ 1..=4, bytes @ 1..=250, ..] if function <= 2 || bytes % 2 == 0 => is(
+            Kind::Reply,
+            function,
+            Stated::Length(bytes.into()),
+            2 + usize::from(bytes),
+        ),
         [function @ (5 | 6 | 15 | 16), high, low, ..] => is(
             Kind::Acknowledgement,
             function,
-            u16::from_be_bytes([high, low]),
+            Stated::Address(u16::from_be_bytes([high, low])),
             ACKNOWLEDGED_BYTES,
         ),
         [function @ (0x81..=0x86 | 0x8F | 0x90), code, ..] => {
-            is(Kind::Refusal(code), function & !REFUSED, 0, 2)
+            is(Kind::Refusal(code), function & !REFUSED, Stated::Unknown, 2)
         }
         [] | [1..=4 | 0x81..=0x86 | 0x8F | 0x90] | [5 | 6 | 15 | 16, ..] => Guess::TooFewBytes,
         _ => Guess::No,
@@ -57,10 +62,12 @@ pub fn as_request(pdu: &[u8]) -> Guess {
     match *pdu {
         // A count past the limit is still a request: real masters send those, and get an exception.
         [function @ 1..=4, _, _, _, _, ..] => match requested(pdu) {
-            Some(read) => is(Kind::Request, function, reply_key(read).detail, 5),
+            Some(read) => is(Kind::Request, function, reply_key(read).stated, 5),
             None => Guess::No,
         },
-        [function @ (5 | 6), _, _, _, _, ..] => is(Kind::Request, function, word(1), 5),
+        [function @ (5 | 6), _, _, _, _, ..] => {
+            is(Kind::Request, function, Stated::Address(word(1)), 5)
+        }
         [function @ (15 | 16), _, _, _, _, bytes, ..] => {
             let count = usize::from(word(3));
             let expected = if function == 15 {
@@ -69,7 +76,12 @@ pub fn as_request(pdu: &[u8]) -> Guess {
                 count * 2
             };
             if (1..=246).contains(&expected) && expected == usize::from(bytes) {
-                is(Kind::Request, function, word(1), 6 + expected)
+                is(
+                    Kind::Request,
+                    function,
+                    Stated::Address(word(1)),
+                    6 + expected,
+                )
             } else {
                 Guess::No
             }
@@ -83,7 +95,7 @@ pub fn as_request(pdu: &[u8]) -> Guess {
 pub(super) fn unknown_request(function: u8, length: usize) -> Head {
     Head {
         kind: Kind::Request,
-        key: ReplyKey::new(function, 0),
+        key: ReplyKey::of_refusal(function),
         length,
     }
 }
@@ -103,7 +115,7 @@ fn requested(pdu: &[u8]) -> Option<Read> {
 
 pub(in crate::protocol::framing) fn reply_key(read: Read) -> ReplyKey {
     let bytes = read.wire_bytes().try_into().unwrap_or(u16::MAX);
-    ReplyKey::new(read.table.function().unwrap_or(0), bytes)
+    ReplyKey::new(read.table.function().unwrap_or(0), Stated::Length(bytes))
 }
 
 /// Puts the PDU of a message in `space`. Data that does not fit is cut off.

@@ -13,6 +13,7 @@ pub fn after(checksum: &Checksum, before: &[u8]) -> u16 {
     let whole = match checksum.kind {
         ChecksumKind::Sum => sum(covered),
         ChecksumKind::NegatedSum => sum(covered).wrapping_neg(),
+        ChecksumKind::Xor => covered.fold(0, |all, byte| all ^ u16::from(byte)),
         ChecksumKind::Crc16Modbus => {
             let mut digest = CRC.digest();
             for byte in covered {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 pub use write::{rewrite, write};
 
-use super::{Expecting, Frame, Framing, Kind, ReplyKey, Scan};
+use super::{Expecting, Frame, Framing, Kind, Payload, ReplyKey, Scan, Stated};
 use crate::map::Read;
 use crate::map::frame::{FieldName, Form, FormKind, FrameTable};
 use parse::{Parser, Stop, Values};
@@ -22,8 +22,12 @@ pub fn scan<'a>(table: &Arc<FrameTable>, bytes: &'a [u8], expecting: Expecting) 
         return request;
     }
     let reply = scan_replies(table, bytes, expecting);
-    match &request {
-        Scan::Frame(frame) if is_surely_request(table, frame) => request,
+    match (&request, &reply) {
+        (Scan::Frame(as_request), Scan::Frame(as_reply))
+            if is_request(table, as_request, as_reply) =>
+        {
+            request
+        }
         _ => reply.or(request),
     }
 }
@@ -38,15 +42,10 @@ pub fn scan_replies<'a>(
 
 /// Requests and replies may be laid out alike. A reply's code then tells them apart; failing that, a read is
 /// known by the data that it is sent with.
-fn is_surely_request(table: &FrameTable, frame: &Frame) -> bool {
-    let Some(read) = frame.read.filter(|_| !table.replies_have(FieldName::Code)) else {
-        return false;
-    };
-    let command = table.command_for(read).unwrap_or(0);
-    frame
-        .payload
-        .bytes()
-        .eq(write::read_data(table, frame.unit, command))
+fn is_request(table: &FrameTable, as_request: &Frame, as_reply: &Frame) -> bool {
+    as_request.read.is_some()
+        && as_request.length >= as_reply.length
+        && !table.replies_have(FieldName::Code)
 }
 
 fn scan_forms<'a>(
@@ -82,14 +81,16 @@ fn scan_form<'a>(
 
 /// Whether a frame whose head has these values is more than noise that looks like one.
 fn is_likely(table: &FrameTable, form: &Form, values: &Values, expecting: Expecting) -> bool {
-    if table.file.hex || form.start_mark().len() >= TELLING_MARK {
+    if table.file.hex || form.start_mark().len() >= TELLING_MARK || form.runs_to_mark() {
         return true;
     }
     match expecting {
         Expecting::Requests => true,
         Expecting::Replies(is_awaited) => {
+            let stated_bytes = values.get(FieldName::Length).map(usize::from);
+            let bytes = form.data().and_then(|data| data.bytes).or(stated_bytes);
             kind(form, values) == Kind::Reply
-                && is_awaited(values.unit(), reply_key(table, values.command()))
+                && is_awaited(values.unit(), reply_key(table, values.command(), bytes))
         }
     }
 }
@@ -107,15 +108,22 @@ fn frame<'a>(table: &Arc<FrameTable>, form: &Form, parser: &Parser<'_, 'a>) -> F
     let values = &parser.values;
     let kind = kind(form, values);
     let payload = parser.data();
-    let has_commands = table.number(FormKind::Read, FieldName::Command).is_some();
-    let data_bytes = match kind {
-        Kind::Request if form.kind == FormKind::Read => {
-            Some(values.get(FieldName::WantedLength).unwrap_or(0).into())
+    let command = values.command();
+    let (key, read) = match kind {
+        Kind::Request => (
+            reply_key(table, command, None),
+            requested(table, form, values, payload),
+        ),
+        Kind::Reply => {
+            let bytes = payload.byte_count();
+            let has_commands = table.number(FormKind::Read, FieldName::Command).is_some();
+            let is_known = table.replies_have(FieldName::Command) || !has_commands;
+            (
+                reply_key(table, command, Some(bytes)),
+                table.read_for(command, bytes).filter(|_| is_known),
+            )
         }
-        Kind::Reply if table.replies_have(FieldName::Command) || !has_commands => {
-            Some(payload.byte_count())
-        }
-        _ => None,
+        Kind::Refusal(_) | Kind::Acknowledgement => (ReplyKey::of_refusal(function(table)), None),
     };
     Frame {
         framing: Framing::Table(table.clone()),
@@ -123,27 +131,37 @@ fn frame<'a>(table: &Arc<FrameTable>, form: &Form, parser: &Parser<'_, 'a>) -> F
         names_unit: values.get(FieldName::Address).is_some()
             && values.get(FieldName::Broadcast) != Some(1),
         kind,
-        key: reply_key(
-            table,
-            if kind.is_refusal() {
-                0
-            } else {
-                values.command()
-            },
-        ),
-        read: data_bytes.and_then(|bytes| table.read_for(values.command(), bytes)),
+        key,
+        read,
         payload,
         length: parser.length(),
     }
 }
 
-pub fn reply_key(table: &FrameTable, command: u16) -> ReplyKey {
-    let detail = if table.replies_have(FieldName::Command) {
-        command
-    } else {
-        0
+/// A request is a read only with the data that we would send. Other data may ask for another page or
+/// pack, or make it a write.
+fn requested(table: &FrameTable, form: &Form, values: &Values, data: Payload) -> Option<Read> {
+    let ours = write::read_data(table, values.unit(), values.command());
+    if form.kind != FormKind::Read || !data.bytes().eq(ours) {
+        return None;
+    }
+    let wanted = values.get(FieldName::WantedLength).unwrap_or(0);
+    table.read_for(values.command(), wanted.into())
+}
+
+fn function(table: &FrameTable) -> u8 {
+    table.file.modbus_function.unwrap_or(0)
+}
+
+/// Where a reply does not name its command, the length of its data must do.
+pub fn reply_key(table: &FrameTable, command: u16, data_bytes: Option<usize>) -> ReplyKey {
+    let stated = match data_bytes {
+        _ if table.is_among_modbus() => Stated::Address(command),
+        _ if table.replies_have(FieldName::Command) => Stated::Command(command),
+        Some(bytes) => Stated::Length(bytes.try_into().unwrap_or(u16::MAX)),
+        None => Stated::Unknown,
     };
-    ReplyKey::new(table.file.modbus_function.unwrap_or(0), detail)
+    ReplyKey::new(function(table), stated)
 }
 
 pub fn sizes(table: &FrameTable, read: Read) -> (usize, usize) {

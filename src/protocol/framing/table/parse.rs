@@ -105,7 +105,7 @@ impl<'t, 'a> Parser<'t, 'a> {
                 }
                 Field::Any(bytes) => self.skip(bytes.len())?,
                 Field::Number(number) => self.number(number)?,
-                Field::Data(data) => self.take_data(data, after.first())?,
+                Field::Data(data) => self.take_data(data, after)?,
                 Field::Checksum(checksum) => self.checksum(checksum)?,
                 Field::Padding(most) => return self.padded(*most, after),
             }
@@ -211,7 +211,7 @@ impl<'t, 'a> Parser<'t, 'a> {
         require(checksum::of_length_in(self.form, length.into()) == found)
     }
 
-    fn take_data(&mut self, data: &Data, next: Option<&Field>) -> Result<(), Stop> {
+    fn take_data(&mut self, data: &Data, after: &[Field]) -> Result<(), Stop> {
         self.is_past_head = true;
         let start = self.at;
         match data
@@ -219,20 +219,22 @@ impl<'t, 'a> Parser<'t, 'a> {
             .or(self.values.get(FieldName::Length).map(usize::from))
         {
             Some(bytes) => self.skip(bytes)?,
-            None => self.skip_to(next)?,
+            None => self.skip_to_end_mark(after)?,
         }
         self.data_place = start..self.at;
         Ok(())
     }
 
-    /// Moves on to the first place where `mark` is.
-    fn skip_to(&mut self, mark: Option<&Field>) -> Result<(), Stop> {
+    /// Moves on to the first place from which the next mark in `after` is where it should be.
+    fn skip_to_end_mark(&mut self, after: &[Field]) -> Result<(), Stop> {
+        let (gap, mark) = Field::next_mark(after, self.table.file.hex).ok_or(Stop::Mismatch)?;
         for _ in 0..=self.form.longest_data() {
             let start = self.at;
+            self.at += gap;
             let outcome = match mark {
-                Some(Field::Text(text)) => self.text(text),
-                Some(Field::Mark(bytes)) => self.mark(bytes),
-                _ => Ok(()),
+                Field::Text(text) => self.text(text),
+                Field::Mark(bytes) => self.mark(bytes),
+                _ => Err(Stop::Mismatch),
             };
             self.at = start;
             self.spare = 0;

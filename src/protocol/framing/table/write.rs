@@ -42,7 +42,7 @@ pub fn write(table: &FrameTable, unit: u8, message: Message, out: &mut Vec<u8>) 
             let form =
                 form.or(first(FormKind::Reply).filter(|_| table.replies_have(FieldName::Code)));
             let Some(form) = form else { return };
-            contents.command = key.detail;
+            contents.command = key.number().unwrap_or(0);
             contents.code = code;
             Writer::new(table, out).form(form, contents, fitted(form, [].into_iter()));
         }

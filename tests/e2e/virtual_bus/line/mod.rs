@@ -211,8 +211,8 @@ impl Line {
             let missed = match self.settings.mode {
                 // The poll under way may take two silences, and the next takes two more.
                 Mode::Poll => self.random.u32(4..10) * (1 + u32::from(self.settings.retries)),
-                // Enough rounds for a listener to take the pack for gone.
-                Mode::Listen => self.random.u32(50..100),
+                // Enough rounds for a listener to take the pack for gone, at its longest interval.
+                Mode::Listen => self.random.u32(70..120),
             };
             self.units
                 .entry(unit)
@@ -224,7 +224,7 @@ impl Line {
         let Some(unit) = self.units.get_mut(&request.unit) else {
             return false;
         };
-        !unit.misses_request(&mut self.random)
+        !unit.misses_request(request.address, &mut self.random)
             && self.connection != Connection::HalfDead
             && self
                 .dead_until

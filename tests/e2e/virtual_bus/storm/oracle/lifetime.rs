@@ -9,6 +9,7 @@ use cellbus::store::Device;
 
 use crate::virtual_bus::line::Line;
 use crate::virtual_bus::storm::site::Timing;
+use crate::virtual_bus::unit::Unit;
 
 /// The virtual clock rounds each of a request's waits up to a millisecond.
 const ROUNDING: Duration = Duration::from_millis(3);
@@ -21,7 +22,14 @@ const CAUTION: Duration = Duration::from_millis(100);
 /// The other master's round of 900 ms, and the most that slow replies add short of skipping a turn.
 const OVERHEARD_PERIOD: Duration = Duration::from_millis(1350);
 
+/// In a storm, a device may take this long after a reload to give a prompt answer.
+const START: Duration = Duration::from_secs(10);
+/// On a full bus, slow blocks get one part in so many.
+const SLOW_SHARE: u32 = 10;
+
 pub struct Lifetimes {
+    /// In a round of polls, at most.
+    requests: u32,
     /// The most that a round of polls takes when every reply is prompt.
     period: Duration,
     /// The most that listening on after every answer adds to that.
@@ -51,6 +59,7 @@ impl Lifetimes {
             Duration::ZERO
         };
         Self {
+            requests,
             period,
             caution,
             timings: vec![(now(), timing)],
@@ -64,6 +73,20 @@ impl Lifetimes {
         before
     }
 
+    /// Just after a start, a slow answer cannot be told from a slow device, and stands for all its requests.
+    fn first_answer_delay(&self, at: Instant, line: &Line) -> Duration {
+        let is_start =
+            |pair: &[(Instant, Timing)]| pair[0].1 != pair[1].1 && at < pair[1].0 + START;
+        if !self.timings.windows(2).any(is_start) {
+            return Duration::ZERO;
+        }
+        line.units
+            .values()
+            .map(Unit::longest_delay)
+            .max()
+            .unwrap_or_default()
+    }
+
     /// Of what was read `at`; a `once` value has none.
     pub fn of(&self, rate: Rate, at: Instant, device: &Device, line: &Line) -> Option<Duration> {
         // A scale is read twice.
@@ -73,7 +96,10 @@ impl Lifetimes {
                 .values()
                 .map(|unit| unit.slowness() * 2)
                 .sum::<Duration>();
-        let caution = if line.injected.is_empty() {
+        let period = period.max(self.period + self.first_answer_delay(at, line) * self.requests);
+        // A refusal that is not yet expected is a stray reply too.
+        let has_refused = line.units.values().any(|unit| !unit.refused.is_empty());
+        let caution = if line.injected.is_empty() && !has_refused {
             Duration::ZERO
         } else {
             self.caution
@@ -87,7 +113,10 @@ impl Lifetimes {
         let lifetime = |(_, timing): &(Instant, Timing)| {
             let interval = match rate {
                 Rate::Live => timing.interval,
-                Rate::Slow => device.settings().slow_interval,
+                Rate::Slow => {
+                    let reads = self.first_answer_delay(at, line) * line.units.len() as u32;
+                    device.settings().slow_interval.max(reads * SLOW_SHARE)
+                }
                 Rate::Once => return None,
             };
             Some(interval.max(period) * 3 + timing.timeout)

@@ -10,8 +10,8 @@ use super::judge::{Judge, name};
 use crate::virtual_bus::pack::{Dependency, Pack, dependency, moments};
 use crate::virtual_bus::storm::report::Rule;
 
-/// From the end of the last fault.
-const RECOVERY: Duration = Duration::from_secs(25);
+/// From the end of the last fault. Until its aftermath is over, slow blocks and scaled values can go short.
+const RECOVERY: Duration = Duration::from_secs(45);
 /// A refusal that a fault confirmed is believed for two minutes.
 const RECOVERY_FROM_REFUSALS: Duration = Duration::from_secs(150);
 /// A swap ends only when enough requests have been missed, at one probe every few seconds.
