@@ -102,3 +102,17 @@ pub fn import(input: &[u8]) {
         Map::compile(&Source::new("map.toml", imported.map), &Options::default()).unwrap();
     }
 }
+
+/// A recording that parses can be replayed.
+pub fn recording(input: &[u8]) {
+    let Ok(source) = Source::from_bytes("recording".into(), input) else {
+        return;
+    };
+    for traffic in cellbus::trace::recording::parse(&source)
+        .unwrap_or_default()
+        .values()
+    {
+        let settings = cellbus::simulate::Settings::new(cellbus::config::ModbusFraming::Rtu);
+        let _ = cellbus::simulate::Bus::replaying(traffic, settings);
+    }
+}

@@ -3,5 +3,5 @@
 mod files;
 mod traffic;
 
-pub use files::{config, import, map};
-pub use traffic::{built_in, exchange, listen};
+pub use files::{config, import, map, recording};
+pub use traffic::{built_in, exchange, frames, listen};

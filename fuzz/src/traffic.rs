@@ -1,14 +1,15 @@
 //! Bytes from a bus.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use cellbus::config::{BusSettings, ModbusFraming, Port};
 use cellbus::link::{Receiver, Stream};
-use cellbus::map::{Protocol, Read, Table, Unasked, builtin};
-use cellbus::protocol::framing::{Framing, Message, ReplyKey, Splitting};
+use cellbus::map::{Map, Options, Protocol, Read, Table, Unasked, builtin};
+use cellbus::protocol::framing::{Framing, Message, MoreBytes, ReplyKey};
 use cellbus::protocol::{
     Heard, Master, OverheardMatcher, Target, TrafficMonitor, UnaskedRule, secrets_in,
 };
+use cellbus::source::Source;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 
 /// The built-in protocol of frames with this name.
@@ -135,11 +136,16 @@ pub fn exchange(modbus: ModbusFraming, protocol: Protocol, input: &[u8]) {
                 let data = master.data();
                 assert!(data.len() == read.bytes() || read.table == Table::Object);
                 let is_verbatim = modbus != ModbusFraming::Ascii
+                    && protocol.frames().is_none_or(|frames| !frames.file.hex)
                     && !read.table.has_bits()
                     && secrets_in(&framing, read, data.len()).next().is_none();
-                assert!(!is_verbatim || sent.windows(data.len()).any(|window| window == data));
+                assert!(
+                    !is_verbatim
+                        || data.is_empty()
+                        || sent.windows(data.len()).any(|window| window == data)
+                );
             }
-            assert!(master.receiver().inbox.len() < 2048);
+            assert!(master.receiver().inbox.len() < 2048 + 2 * cellbus::map::frame::MAX_DATA_BYTES);
         }
     });
 }
@@ -154,10 +160,10 @@ pub fn listen(input: &[u8]) {
     } else {
         ModbusFraming::Ascii
     });
-    let splitting = if choice & 2 == 0 {
-        Splitting::MoreMayCome
+    let more_bytes = if choice & 2 == 0 {
+        MoreBytes::MayCome
     } else {
-        Splitting::NoMoreComes
+        MoreBytes::WillNotCome
     };
     let unasked = Unasked {
         read: Read {
@@ -182,11 +188,33 @@ pub fn listen(input: &[u8]) {
         .chunks(usize::from(choice >> 2) + 1)
     {
         inbox.extend(chunk);
-        matcher.feed(&mut inbox, splitting, &mut |heard| {
+        matcher.feed(&mut inbox, more_bytes, &mut |heard| {
             if let Heard::Data { read, data, .. } = heard {
                 assert_eq!(data.len(), read.bytes());
             }
         });
         assert!(inbox.len() < 1024);
     }
+}
+
+/// The same as [`exchange`], for the kinds of frames that maps describe.
+pub fn frames(input: &[u8]) {
+    static PROTOCOLS: LazyLock<[Protocol; 4]> = LazyLock::new(|| {
+        let maps = [
+            include_str!("../../tests/frames/ydt1363.toml"),
+            include_str!("../../tests/frames/jbd.toml"),
+            include_str!("../../tests/frames/daly.toml"),
+            include_str!("../../tests/frames/jk-uart.toml"),
+        ];
+        maps.map(|text| {
+            Map::compile(&Source::new("map", text), &Options::default())
+                .unwrap()
+                .protocol
+        })
+    });
+    let Some((&choice, input)) = input.split_first() else {
+        return;
+    };
+    let protocol = &PROTOCOLS[usize::from(choice) % PROTOCOLS.len()];
+    exchange(ModbusFraming::Rtu, protocol.clone(), input);
 }

@@ -8,7 +8,7 @@ use crate::source::{Place, Problem, suggest};
 
 const MODBUS: &str = "modbus";
 
-/// Code outside `protocol` and `simulate` asks what a protocol can do, never which one it is.
+/// Other code asks what a protocol can do, never which maker's it is.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub enum Protocol {
     #[default]

@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::map::frame::FrameTable;
 use crate::map::{Protocol, Read};
 use crate::protocol::framing::{
-    self, Expecting, Found, Framing, Message, ReplyKey, Scan, Splitting,
+    self, Expecting, Found, Framing, Message, MoreBytes, ReplyKey, Scan,
 };
 
 /// The longest request: 253 bytes in Modbus ASCII.
@@ -35,7 +35,7 @@ pub fn take(inbox: &mut Vec<u8>, framings: &[Framing]) -> Option<Request> {
         inbox,
         &[],
         Expecting::Requests,
-        Splitting::NoMoreComes,
+        MoreBytes::WillNotCome,
     );
     let Found::Frame(frame) = search.found else {
         return None;

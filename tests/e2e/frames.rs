@@ -7,7 +7,7 @@ use std::path::Path;
 
 use cellbus::config::ModbusFraming;
 use cellbus::map::{Map, Options};
-use cellbus::protocol::framing::{self, Expecting, Found, Framing, Kind, Message, Splitting};
+use cellbus::protocol::framing::{self, Expecting, Found, Framing, Kind, Message, MoreBytes};
 use cellbus::source::Source;
 
 use crate::manual;
@@ -52,7 +52,7 @@ fn split(framing: &Framing, mut bytes: &[u8]) -> (Vec<Kind>, usize) {
             bytes,
             &[],
             Expecting::NOTHING,
-            Splitting::NoMoreComes,
+            MoreBytes::WillNotCome,
         );
         let Found::Frame(frame) = search.found else {
             return (kinds, junk + bytes.len());

@@ -1,6 +1,6 @@
 //! Listen mode against recordings of real banks.
 
-use cellbus::protocol::framing::{Framing, Splitting};
+use cellbus::protocol::framing::{Framing, MoreBytes};
 use cellbus::protocol::{Heard, OverheardMatcher, TrafficMonitor, UnaskedRule};
 
 use crate::manual::built_in;
@@ -106,9 +106,7 @@ impl Rig {
         let mut all = Vec::new();
         for chunk in chunks {
             inbox.extend(chunk);
-            matcher.feed(&mut inbox, Splitting::MoreMayCome, &mut |heard| {
-                all.push(heard)
-            });
+            matcher.feed(&mut inbox, MoreBytes::MayCome, &mut |heard| all.push(heard));
         }
         all.retain(|heard| matches!(heard, Heard::Data { .. }));
         all

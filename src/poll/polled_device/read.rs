@@ -158,8 +158,8 @@ impl PolledDevice {
         read: Read,
         destination: Option<Destination<'_>>,
     ) -> Result<(), Failure> {
-        let other_reads = || resynchronisation::other_reads(&self.schedule.plan, read);
-        let mut outcome = master.read(target, read, &other_reads).await;
+        let sync_reads = || resynchronisation::sync_reads(&self.schedule.plan, read);
+        let mut outcome = master.read(target, read, &sync_reads).await;
         if outcome.is_ok()
             && !self
                 .schedule

@@ -47,7 +47,7 @@ fn ways_to_halve<'a>(map: &'a Map, spans: &'a [usize]) -> impl Iterator<Item = [
 
 /// Reads with another key than `read` that show whether a unit is in step, the likeliest to be
 /// answered first. Each is one of the device's own requests or a prefix of one, so within the map.
-pub fn other_reads(plan: &AdaptivePlan, read: Read) -> Vec<Read> {
+pub fn sync_reads(plan: &AdaptivePlan, read: Read) -> Vec<Read> {
     let framing = &plan.original.cost.framing;
     let mut candidates = Vec::new();
     for request in &plan.requests {

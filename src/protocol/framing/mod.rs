@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 pub use contents::Contents;
 pub use frame::{Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan, Stated};
-pub use search::{Found, Search, Splitting, search};
+pub use search::{Found, MoreBytes, Search, search};
 
 use super::Refusal;
 use crate::config::ModbusFraming;

@@ -21,13 +21,13 @@ pub struct Search<'a> {
     pub unfinished: bool,
 }
 
-/// What to do about an awaited reply that has begun and not ended.
+/// It decides what becomes of an awaited reply that has begun and not ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Splitting {
+pub enum MoreBytes {
     /// Wait for its end, since its data could spell a frame.
-    MoreMayCome,
+    MayCome,
     /// It has broken off, so look for frames inside it.
-    NoMoreComes,
+    WillNotCome,
 }
 
 /// Finds the first frame of any of the framings in `bytes`, or the echo of `sent`.
@@ -36,7 +36,7 @@ pub fn search<'a>(
     bytes: &'a [u8],
     sent: &[u8],
     expecting: Expecting,
-    splitting: Splitting,
+    more_bytes: MoreBytes,
 ) -> Search<'a> {
     let mut search = Search {
         junk: bytes.len(),
@@ -70,11 +70,11 @@ pub fn search<'a>(
             Scan::Partial { is_sure } => {
                 search.junk = search.junk.min(offset);
                 search.unfinished |= is_sure;
-                if is_sure && splitting == Splitting::MoreMayCome {
+                if is_sure && more_bytes == MoreBytes::MayCome {
                     break;
                 }
             }
-            Scan::DamagedSoFar if splitting == Splitting::MoreMayCome => {
+            Scan::DamagedSoFar if more_bytes == MoreBytes::MayCome => {
                 search.junk = search.junk.min(offset)
             }
             Scan::Damaged | Scan::DamagedSoFar => search.damaged = true,

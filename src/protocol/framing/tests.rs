@@ -62,7 +62,7 @@ fn search_in<'a>(
         bytes,
         sent,
         expecting,
-        Splitting::MoreMayCome,
+        MoreBytes::MayCome,
     )
 }
 
@@ -74,7 +74,7 @@ fn first(framing: &Framing, bytes: &[u8]) -> Option<(usize, u8, Kind, String)> {
         bytes,
         &[],
         Expecting::NOTHING,
-        Splitting::NoMoreComes,
+        MoreBytes::WillNotCome,
     );
     let Found::Frame(frame) = search.found else {
         return None;
@@ -185,7 +185,7 @@ fn data_of(framing: &Framing, read: Read, wire: &[u8]) -> Option<Vec<u8>> {
         wire,
         &[],
         Expecting::NOTHING,
-        Splitting::NoMoreComes,
+        MoreBytes::WillNotCome,
     );
     let Found::Frame(frame) = search.found else {
         return None;

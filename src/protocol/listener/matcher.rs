@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::{Heard, Miss};
 use crate::map::{Read, Unasked};
 use crate::protocol::framing::{
-    self, Expecting, Found, Frame, Framing, Kind, ReplyKey, Splitting, UnitId,
+    self, Expecting, Found, Frame, Framing, Kind, MoreBytes, ReplyKey, UnitId,
 };
 use crate::protocol::{Refusal, Request, TrafficMonitor, Verdict, layout};
 
@@ -101,11 +101,16 @@ impl OverheardMatcher {
     }
 
     /// Consumes what can be understood of `inbox`.
-    pub fn feed(&mut self, inbox: &mut Vec<u8>, splitting: Splitting, hear: &mut dyn FnMut(Heard)) {
+    pub fn feed(
+        &mut self,
+        inbox: &mut Vec<u8>,
+        more_bytes: MoreBytes,
+        hear: &mut dyn FnMut(Heard),
+    ) {
         let mut used = 0;
         loop {
             let rest = &inbox[used..];
-            let search = self.search(rest, splitting);
+            let search = self.search(rest, more_bytes);
             let (junk, rest) = rest.split_at(search.junk);
             self.take_junk(junk, search.damaged);
             used += junk.len();
@@ -121,7 +126,7 @@ impl OverheardMatcher {
         inbox.drain(..used);
     }
 
-    fn search<'a>(&self, bytes: &'a [u8], splitting: Splitting) -> framing::Search<'a> {
+    fn search<'a>(&self, bytes: &'a [u8], more_bytes: MoreBytes) -> framing::Search<'a> {
         // A repeated read is known by its bytes, like an echo.
         let repeat = match &self.pending {
             Some(pending) if pending.request.read.is_some() => &pending.bytes[..],
@@ -133,7 +138,7 @@ impl OverheardMatcher {
             bytes,
             repeat,
             Expecting::Replies(&is_awaited),
-            splitting,
+            more_bytes,
         )
     }
 

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 pub use heard::{Heard, Miss};
 pub use matcher::{OverheardMatcher, UnaskedRule};
 
-use super::framing::Splitting;
+use super::framing::MoreBytes;
 use crate::link::{LinkError, Receiver, now};
 
 /// A frame that has paused this long has broken off. It would hide those after it until more bytes came,
@@ -32,13 +32,13 @@ impl Listener {
     ) -> Result<bool, LinkError> {
         let received = self.receiver.receive(deadline, false).await;
         let time = now();
-        let splitting = if time < self.receiver.quiet_since() + BROKEN_OFF {
-            Splitting::MoreMayCome
+        let more_bytes = if time < self.receiver.quiet_since() + BROKEN_OFF {
+            MoreBytes::MayCome
         } else {
-            Splitting::NoMoreComes
+            MoreBytes::WillNotCome
         };
         self.matcher
-            .feed(&mut self.receiver.inbox, splitting, &mut |heard| {
+            .feed(&mut self.receiver.inbox, more_bytes, &mut |heard| {
                 hear(heard, time)
             });
         received

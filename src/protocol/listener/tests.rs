@@ -39,22 +39,18 @@ fn addresses(frames: &[Vec<u8>]) -> Vec<Option<u8>> {
     let (mut inbox, mut all) = (Vec::new(), Vec::new());
     for byte in frames.concat() {
         inbox.push(byte);
-        matcher.feed(
-            &mut inbox,
-            Splitting::MoreMayCome,
-            &mut |heard| match heard {
-                Heard::Data { read, data, .. } => {
-                    assert_eq!(
-                        read.address >> 8,
-                        u16::from(data[0]),
-                        "data under the wrong address"
-                    );
-                    all.push(Some(data[0]));
-                }
-                Heard::Missed { .. } => {}
-                _ => all.push(None),
-            },
-        );
+        matcher.feed(&mut inbox, MoreBytes::MayCome, &mut |heard| match heard {
+            Heard::Data { read, data, .. } => {
+                assert_eq!(
+                    read.address >> 8,
+                    u16::from(data[0]),
+                    "data under the wrong address"
+                );
+                all.push(Some(data[0]));
+            }
+            Heard::Missed { .. } => {}
+            _ => all.push(None),
+        });
     }
     all
 }
@@ -132,7 +128,7 @@ fn believed(framing: &Framing, frames: &[Vec<u8>]) -> Vec<(u8, u8)> {
     let monitor = TrafficMonitor::new("bus", None);
     let mut matcher = OverheardMatcher::new(vec![framing.clone()], Vec::new(), monitor);
     let mut all = Vec::new();
-    matcher.feed(&mut frames.concat(), Splitting::MoreMayCome, &mut |heard| {
+    matcher.feed(&mut frames.concat(), MoreBytes::MayCome, &mut |heard| {
         if let Heard::Data { unit, data, .. } = heard {
             all.push((unit, data[0]));
         }

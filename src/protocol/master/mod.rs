@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 pub use write::Written;
 
-use super::framing::{Framing, Kind, Message, Splitting};
-use super::matcher::{Exchange, Purpose, ReplyMatcher, UnitState};
+use super::framing::{Framing, Kind, Message, MoreBytes};
+use super::matcher::{Exchange, ReplyMatcher, ReplyUse, UnitState};
 use super::{
     Failure, Request, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor, layout,
 };
@@ -18,7 +18,7 @@ use crate::link::{Link, LinkError, Receiver, now};
 use crate::map::{Protocol, Read};
 use transport::{LongSilence, Transport};
 
-const PROBES_PER_READ: usize = 4;
+const SYNC_READS_PER_READ: usize = 4;
 /// After this many reads in a row that had to connect, the device is one that closes every connection.
 const HABITUAL_CONNECTS: u8 = 2;
 
@@ -30,7 +30,7 @@ pub struct Target {
     pub timeout: Duration,
 }
 
-/// The time that a read which was answered kept the bus busy, without any probes before it.
+/// The time that a read which was answered kept the bus busy, without any sync reads before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Took {
     Plain(Duration),
@@ -47,7 +47,7 @@ pub struct Master {
     transport: Transport,
     data: Vec<u8>,
     /// In a row.
-    failed_probes: usize,
+    failed_sync_reads: usize,
     reconnections_taken: u64,
     /// Reads in a row that had to open the link.
     connects_running: u8,
@@ -60,7 +60,7 @@ impl Master {
         Self {
             transport: Transport::new(Link { receiver }, matcher),
             data: Vec::new(),
-            failed_probes: 0,
+            failed_sync_reads: 0,
             reconnections_taken: 0,
             connects_running: 0,
             took: Took::Disturbed,
@@ -87,7 +87,7 @@ impl Master {
 
     /// Expects no more replies to earlier requests: only sound once the line has long been quiet.
     pub fn forget_outstanding(&mut self) {
-        self.transport.feed(Splitting::NoMoreComes);
+        self.transport.feed(MoreBytes::WillNotCome);
         self.transport.matcher.forget_outstanding();
     }
 
@@ -207,23 +207,23 @@ impl Master {
     }
 
     /// Reads once. If an earlier reply could pass for this one, it first shows that the unit is in step
-    /// with one of `probes`: other reads that the unit is likely to answer, best first.
+    /// with one of `sync_reads`: other reads that the unit is likely to answer, best first.
     pub async fn read(
         &mut self,
         target: &Target,
         read: Read,
-        probes: &(dyn Fn() -> Vec<Read> + Sync),
+        sync_reads: &(dyn Fn() -> Vec<Read> + Sync),
     ) -> Result<(), Failure> {
-        for _ in 0..PROBES_PER_READ {
+        for _ in 0..SYNC_READS_PER_READ {
             let lead_time = self.prepare().await?;
             let standing = self.standing(target, read);
             if standing == Standing::Owed {
-                self.resynchronise(target, read, probes()).await?;
+                self.resynchronise(target, read, sync_reads()).await?;
                 continue;
             }
             let started = now();
             let late_before = self.traffic().late;
-            self.ask(target, read, Purpose::Answer).await?;
+            self.ask(target, read, ReplyUse::Data).await?;
             let until = |end: Instant| lead_time + end.saturating_duration_since(started);
             self.took = if self.traffic().late != late_before {
                 Took::Disturbed
@@ -262,11 +262,16 @@ impl Master {
         self.settings().wire_time(reply_bytes)
     }
 
-    async fn ask(&mut self, target: &Target, read: Read, purpose: Purpose) -> Result<(), Failure> {
+    async fn ask(
+        &mut self,
+        target: &Target,
+        read: Read,
+        reply_use: ReplyUse,
+    ) -> Result<(), Failure> {
         let framing = self.framing(target);
         let exchange = Exchange {
             request: Request::reading(framing.clone(), target.unit, read),
-            purpose,
+            reply_use,
             timeout: target.timeout,
             reply_time: self.reply_time(target, read),
         };
@@ -280,7 +285,7 @@ impl Master {
         {
             return Err(Failure::Crc);
         }
-        if purpose == Purpose::Probe {
+        if reply_use == ReplyUse::Resynchronisation {
             return Ok(());
         }
         let payload = &self.transport.matcher.answer;

@@ -1,66 +1,76 @@
 //! Gets back in step with a unit whose outstanding reply could pass for the next one.
+//!
+//! It does so with a *sync read*: one whose answer is thrown away, and only shows that the unit is in step.
 
 use std::time::Instant;
 
 use super::{Master, Target};
 use crate::link::now;
 use crate::map::Read;
-use crate::protocol::matcher::{MEMORY, Purpose, ReplyMatcher};
+use crate::protocol::matcher::{RECENT, ReplyMatcher, ReplyUse};
 use crate::protocol::{Failure, Refusal, Standing};
 
-/// So many of the best probes take turns, which gets past one that this device happens to ignore.
-const PROBES_IN_TURN: usize = 3;
+/// So many of the best sync reads take turns, which gets past one that this device happens to ignore.
+const SYNC_READS_IN_TURN: usize = 3;
 
 impl Master {
-    /// Takes one step towards making `read` safe to send. Only `read` and `probes` are ever asked for.
+    /// Takes one step towards making `read` safe to send. Only `read` and `sync_reads` are ever asked for.
     pub(super) async fn resynchronise(
         &mut self,
         target: &Target,
         read: Read,
-        probes: Vec<Read>,
+        sync_reads: Vec<Read>,
     ) -> Result<(), Failure> {
-        if let Some(probe) = self.choose_probe(target, read, probes) {
-            return self.probe(target, probe).await;
+        if let Some(sync_read) = self.choose_sync_read(target, read, sync_reads) {
+            return self.send_sync_read(target, sync_read).await;
         }
         let key = self.framing(target).reply_key(read);
         if self
             .unit(target)
-            .lost_at
+            .give_up_at
             .is_some_and(|(awaited, _)| awaited == key)
         {
             return self.wait_for_quiet(target, read).await;
         }
         match self.expects_late_reply_until(target, read) {
             Some(until) => self.wait_for_late_reply(target, read, until).await,
-            None => self.probe_with_itself(target, read).await,
+            None => self.sync_with_itself(target, read).await,
         }
     }
 
-    fn choose_probe(&mut self, target: &Target, read: Read, mut probes: Vec<Read>) -> Option<Read> {
+    fn choose_sync_read(
+        &mut self,
+        target: &Target,
+        read: Read,
+        mut sync_reads: Vec<Read>,
+    ) -> Option<Read> {
         let framing = self.framing(target);
         let blocked = framing.reply_key(read);
-        probes.retain(|&probe| framing.reply_key(probe) != blocked);
+        sync_reads.retain(|&sync_read| framing.reply_key(sync_read) != blocked);
         let outstanding = &self.unit(target).outstanding;
         let would_prove =
-            |probe: &Read| outstanding.would_prove(framing.reply_key(*probe), blocked);
-        if probes.iter().any(would_prove) {
-            probes.retain(would_prove);
+            |sync_read: &Read| outstanding.would_prove(framing.reply_key(*sync_read), blocked);
+        if sync_reads.iter().any(would_prove) {
+            sync_reads.retain(would_prove);
         }
         let turn = self
-            .failed_probes
-            .checked_rem(probes.len().min(PROBES_IN_TURN))?;
-        probes.get(turn).copied()
+            .failed_sync_reads
+            .checked_rem(sync_reads.len().min(SYNC_READS_IN_TURN))?;
+        sync_reads.get(turn).copied()
     }
 
-    async fn probe(&mut self, target: &Target, probe: Read) -> Result<(), Failure> {
+    async fn send_sync_read(&mut self, target: &Target, sync_read: Read) -> Result<(), Failure> {
         self.transport.matcher.monitor.traffic.resynchronisations += 1;
-        match self.ask(target, probe, Purpose::Probe).await {
+        match self
+            .ask(target, sync_read, ReplyUse::Resynchronisation)
+            .await
+        {
             Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => {
-                self.failed_probes = 0;
+                self.failed_sync_reads = 0;
                 Ok(())
             }
             Err(failure) => {
-                self.failed_probes += 1;
+                self.failed_sync_reads += 1;
                 Err(failure)
             }
         }
@@ -70,9 +80,9 @@ impl Master {
     fn expects_late_reply_until(&mut self, target: &Target, read: Read) -> Option<Instant> {
         let key = self.framing(target).reply_key(read);
         let unit = self.unit(target);
-        let overdue = unit.overdue.filter(|overdue| now() < overdue.at + MEMORY)?;
+        let overdue = unit.overdue.filter(|overdue| now() < overdue.at + RECENT)?;
         let asked_at = unit.outstanding.owed(key).next_back()?;
-        let until = asked_at + (overdue.took * 2).min(MEMORY);
+        let until = asked_at + (overdue.took * 2).min(RECENT);
         (now() < until).then_some(until)
     }
 
@@ -93,7 +103,7 @@ impl Master {
 
     /// Where the map has no request with another key, the read itself is sent and its answer thrown away. If
     /// that was an old reply, the new one follows; so if the line then stays quiet, the old ones are lost.
-    async fn probe_with_itself(&mut self, target: &Target, read: Read) -> Result<(), Failure> {
+    async fn sync_with_itself(&mut self, target: &Target, read: Read) -> Result<(), Failure> {
         let key = self.framing(target).reply_key(read);
         let reply_time = self.reply_time(target, read);
         let timeout = self.settings().timeout;
@@ -104,7 +114,7 @@ impl Master {
         let prompt = unit.prompt_time(timeout, reply_time);
 
         let asked_at = now();
-        self.probe(target, read).await?;
+        self.send_sync_read(target, read).await?;
         let took = now() - asked_at;
 
         let unit = self.unit(target);
@@ -118,21 +128,21 @@ impl Master {
             let slowest = now() - oldest.unwrap_or(asked_at);
             slowest.clamp(timeout * 3 / 2, timeout * 6) + reply_time
         };
-        unit.lost_at = Some((key, now() + quiet));
+        unit.give_up_at = Some((key, now() + quiet));
         unit.latency = unit.latency.max(took.saturating_sub(reply_time));
         self.wait_for_quiet(target, read).await
     }
 
     /// A long wait is spent in parts, so that the other units get their turn.
     async fn wait_for_quiet(&mut self, target: &Target, read: Read) -> Result<(), Failure> {
-        let Some((_, lost_at)) = self.unit(target).lost_at else {
+        let Some((_, give_up_at)) = self.unit(target).give_up_at else {
             return Ok(());
         };
-        let until = lost_at.min(now() + self.settings().timeout);
+        let until = give_up_at.min(now() + self.settings().timeout);
         self.listen_while_owed(target, read, until).await?;
         let unit = self.unit(target);
-        match unit.lost_at {
-            Some(_) if now() < lost_at => return Err(Failure::Ambiguous),
+        match unit.give_up_at {
+            Some(_) if now() < give_up_at => return Err(Failure::Ambiguous),
             Some((key, _)) => unit.outstanding.overtake(key),
             None => {}
         }

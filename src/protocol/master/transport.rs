@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use crate::link::{Link, LinkError, now};
-use crate::protocol::framing::{Kind, Message, Splitting};
+use crate::protocol::framing::{Kind, Message, MoreBytes};
 use crate::protocol::matcher::{Exchange, ReplyMatcher};
 use crate::protocol::{Failure, SavedOutstanding};
 
@@ -70,9 +70,9 @@ impl Transport {
     }
 
     /// Gives the matcher what has arrived.
-    pub fn feed(&mut self, splitting: Splitting) {
+    pub fn feed(&mut self, more_bytes: MoreBytes) {
         self.matcher
-            .feed(&mut self.link.receiver.inbox, now(), splitting);
+            .feed(&mut self.link.receiver.inbox, now(), more_bytes);
     }
 
     /// Takes in whatever arrives until `deadline`, or until `is_enough`. Safe to cancel.
@@ -82,7 +82,7 @@ impl Transport {
         mut is_enough: impl FnMut(&mut ReplyMatcher) -> bool,
     ) -> Result<(), LinkError> {
         while self.link.receiver.receive(deadline, false).await? {
-            self.feed(Splitting::MoreMayCome);
+            self.feed(MoreBytes::MayCome);
             if now() >= deadline || is_enough(&mut self.matcher) {
                 break;
             }
@@ -97,7 +97,7 @@ impl Transport {
             self.open().await?;
         }
         self.wait_for_quiet_line().await?;
-        self.feed(Splitting::NoMoreComes);
+        self.feed(MoreBytes::WillNotCome);
         Ok(())
     }
 
@@ -141,7 +141,7 @@ impl Transport {
             if !has_received || now() >= give_up_at {
                 return Ok(());
             }
-            self.feed(Splitting::MoreMayCome);
+            self.feed(MoreBytes::MayCome);
         }
     }
 
@@ -197,10 +197,10 @@ impl Transport {
         while let Some(deadline) = self.matcher.deadline() {
             let received = self.link.receiver.receive(deadline, false).await;
             if received != Ok(true) || now() >= deadline {
-                self.feed(Splitting::NoMoreComes);
+                self.feed(MoreBytes::WillNotCome);
                 return received.map(drop);
             }
-            self.feed(Splitting::MoreMayCome);
+            self.feed(MoreBytes::MayCome);
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use super::{Master, Target};
 use crate::map::Command;
 use crate::protocol::framing::modbus::pdu;
 use crate::protocol::framing::{Framing, Message, ReplyKey, Stated};
-use crate::protocol::matcher::{Exchange, Purpose};
+use crate::protocol::matcher::{Exchange, ReplyUse};
 use crate::protocol::{Failure, Request};
 
 const ACKNOWLEDGEMENT_BYTES: usize = 8;
@@ -42,7 +42,7 @@ impl Master {
                 key: ReplyKey::new(command.function, Stated::Address(command.address)),
                 read: None,
             },
-            purpose: Purpose::Answer,
+            reply_use: ReplyUse::Data,
             timeout: target.timeout,
             reply_time: self.settings().wire_time(ACKNOWLEDGEMENT_BYTES),
         };

@@ -12,17 +12,17 @@ use crate::protocol::{Failure, Request, Verdict};
 const LEAST_GARBAGE: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    Answer,
-    /// Its data is not wanted: it only shows that the unit is in step, which any frame from it helps.
-    Probe,
+pub enum ReplyUse {
+    Data,
+    /// A sync read. Its data is not wanted: it only shows that the unit is in step, which any frame from it helps.
+    Resynchronisation,
 }
 
 /// A request, and how its reply is waited for.
 #[derive(Debug, Clone)]
 pub struct Exchange {
     pub request: Request,
-    pub purpose: Purpose,
+    pub reply_use: ReplyUse,
     pub timeout: Duration,
     /// What the reply takes on the wire.
     pub reply_time: Duration,
@@ -55,7 +55,7 @@ pub(super) struct InFlight {
     /// Why no answer can be trusted any more.
     pub spoiled: Option<Failure>,
     /// Why there may be no answer.
-    pub clue: Option<Failure>,
+    pub likely_cause: Option<Failure>,
     pub echoes: u32,
     pub junk_bytes: usize,
 }
@@ -80,7 +80,7 @@ impl InFlight {
             progress: Progress::Waiting,
             taken: None,
             spoiled: None,
-            clue: None,
+            likely_cause: None,
             echoes: 0,
             junk_bytes: 0,
         }
@@ -90,12 +90,12 @@ impl InFlight {
         &self.exchange.request
     }
 
-    pub fn is_probe(&self) -> bool {
-        self.exchange.purpose == Purpose::Probe
+    pub fn is_sync_read(&self) -> bool {
+        self.exchange.reply_use == ReplyUse::Resynchronisation
     }
 
     pub fn takes_only_its_own(&self) -> bool {
-        !self.is_probe() || !self.doubts.data
+        !self.is_sync_read() || !self.doubts.data
     }
 
     pub fn answer(&self) -> Option<Kind> {
@@ -118,17 +118,17 @@ impl InFlight {
 
     /// With an old reply at large, a damaged frame may have been the real answer, and the whole one the old.
     pub fn saw_damage(&mut self, failure: Failure) {
-        if self.doubts.data && !self.is_probe() {
+        if self.doubts.data && !self.is_sync_read() {
             self.spoiled = Some(failure.clone());
         }
-        self.clue = Some(failure);
+        self.likely_cause = Some(failure);
     }
 
     /// A frame that nobody asked for is probably the answer, gone wrong.
     pub fn saw_mismatch(&mut self, header: Header) {
         let sent = self.request().key.transaction;
         let received = header.key.transaction;
-        self.clue = Some(if sent != received {
+        self.likely_cause = Some(if sent != received {
             Failure::WrongTransaction { sent, received }
         } else if header.unit != self.request().unit {
             Failure::WrongUnit(header.unit)
@@ -139,7 +139,7 @@ impl InFlight {
 
     /// Considers a frame that fits the request; `None` if it changes nothing. `kept` is the payload of the
     /// answer so far.
-    pub fn offer(
+    pub fn consider(
         &mut self,
         kind: Kind,
         payload: &[u8],
@@ -147,7 +147,7 @@ impl InFlight {
         kept: &mut Vec<u8>,
         now: Instant,
     ) -> Option<Verdict> {
-        if self.is_probe() {
+        if self.is_sync_read() {
             self.progress = Progress::Answered(kind);
             return Some(Verdict::Accepted);
         }
@@ -216,8 +216,8 @@ impl InFlight {
 
     /// Why nothing came that could be taken for the answer.
     pub fn why_unanswered(&self, unit: &UnitState, now: Instant) -> Failure {
-        match &self.clue {
-            Some(clue) => clue.clone(),
+        match &self.likely_cause {
+            Some(likely_cause) => likely_cause.clone(),
             None if self.junk_bytes >= LEAST_GARBAGE => Failure::Garbage,
             None if unit.has_been_late(now) => Failure::Late,
             None if self.echoes > 0 => Failure::EchoOnly,

@@ -92,7 +92,7 @@ impl ReplyMatcher {
             in_flight.spoiled = Some(Failure::Truncated);
             return Verdict::Ambiguous;
         }
-        self.offer(received, owner, may_shift).unwrap_or(verdict)
+        self.consider(received, owner, may_shift).unwrap_or(verdict)
     }
 
     fn sender(&mut self, received: &Received) -> &mut UnitState {
@@ -129,7 +129,7 @@ impl ReplyMatcher {
         if let Some(in_flight) = &mut self.in_flight
             && code != 0
         {
-            in_flight.clue = Some(Failure::Refused(refusal, code));
+            in_flight.likely_cause = Some(Failure::Refused(refusal, code));
         }
         true
     }
@@ -162,10 +162,10 @@ impl ReplyMatcher {
         let fits = request.is_some_and(|request| request.is_answered_by(received.header));
         let fits_but_for_unit =
             !fits && request.is_some_and(|request| request.key.is_answered_by(kind, key));
-        // What a probe takes for its answer may be just that, if the earlier request was ignored.
-        let may_answer_probe = fits
+        // What a sync read takes for its answer may be just that, if the earlier request was ignored.
+        let may_answer_sync_read = fits
             && in_flight.is_some_and(|in_flight| {
-                in_flight.is_probe() && in_flight.progress == Progress::Waiting
+                in_flight.is_sync_read() && in_flight.progress == Progress::Waiting
             });
 
         let sender = self.sender(received);
@@ -174,10 +174,10 @@ impl ReplyMatcher {
         let owner = if fits_but_for_unit && sender.outstanding.is_waiting_for(kind, key) {
             Owner::Earlier
         } else {
-            sender.lost_at = None;
+            sender.give_up_at = None;
             sender.outstanding.settle(kind, key)
         };
-        if owner == Owner::Earlier && !may_answer_probe {
+        if owner == Owner::Earlier && !may_answer_sync_read {
             sender.note_late_reply(asked_at, received.at);
         }
         owner
@@ -203,7 +203,7 @@ impl ReplyMatcher {
     }
 
     /// Gives a frame that fits the request in flight to it; `None` if that changes nothing.
-    fn offer(&mut self, received: &Received, owner: Owner, may_shift: bool) -> Option<Verdict> {
+    fn consider(&mut self, received: &Received, owner: Owner, may_shift: bool) -> Option<Verdict> {
         let Received {
             header,
             payload,
@@ -217,10 +217,10 @@ impl ReplyMatcher {
                 at.saturating_duration_since(in_flight.sent_at + in_flight.exchange.reply_time),
             );
         }
-        let verdict = in_flight.offer(header.kind, payload, owner, &mut self.answer, at)?;
+        let verdict = in_flight.consider(header.kind, payload, owner, &mut self.answer, at)?;
         if verdict == Verdict::Accepted {
             self.answered_at = Some(at);
-            if may_shift && !in_flight.is_probe() {
+            if may_shift && !in_flight.is_sync_read() {
                 in_flight.guard_against_shift(payload, sender, at);
             }
         }

@@ -12,20 +12,20 @@ mod unit;
 
 use std::time::{Duration, Instant};
 
-pub use in_flight::{Exchange, Purpose};
+pub use in_flight::{Exchange, ReplyUse};
 pub use outstanding::Standing;
 pub use saved::SavedOutstanding;
 pub use shift::Shift;
 pub use unit::UnitState;
 
-use super::framing::{self, Expecting, Found, Framing, Kind, ReplyKey, Search, Splitting, UnitId};
+use super::framing::{self, Expecting, Found, Framing, Kind, MoreBytes, ReplyKey, Search, UnitId};
 use super::{Failure, Refusal, Request, TrafficMonitor, Verdict};
 use crate::config::{BusSettings, ModbusFraming};
 use in_flight::{InFlight, Progress};
 use saved::Units;
 
 /// How long a sign of another master, or of late replies, colours what follows.
-pub const MEMORY: Duration = Duration::from_secs(15);
+pub const RECENT: Duration = Duration::from_secs(15);
 /// What a device may take beyond twice its usual time and still be on time.
 pub const JITTER: Duration = Duration::from_millis(100);
 /// A reply is waited for this many timeouts and at least this long, and is then in doubt for as long again.
@@ -65,7 +65,7 @@ pub struct ReplyMatcher {
 }
 
 fn is_recent(at: Option<Instant>, now: Instant) -> bool {
-    at.is_some_and(|at| now < at + MEMORY)
+    at.is_some_and(|at| now < at + RECENT)
 }
 
 impl ReplyMatcher {
@@ -156,7 +156,7 @@ impl ReplyMatcher {
         let has_other_master = self.hears_other_master(sent_at);
         let state = self.unit(framing.unit_id(unit), sent_at);
         let in_flight = InFlight::new(exchange, sent_at, state, has_other_master);
-        state.lost_at.take_if(|(awaited, _)| *awaited == key);
+        state.give_up_at.take_if(|(awaited, _)| *awaited == key);
         state.outstanding.begin(key, sent_at);
         self.in_flight = Some(in_flight);
         self.answering_for = framing.any_unit_answers(unit).then_some(unit);
@@ -169,12 +169,12 @@ impl ReplyMatcher {
     }
 
     /// Consumes what can be understood of `inbox`, or all of it if no more comes.
-    pub fn feed(&mut self, inbox: &mut Vec<u8>, now: Instant, splitting: Splitting) {
+    pub fn feed(&mut self, inbox: &mut Vec<u8>, now: Instant, more_bytes: MoreBytes) {
         let mut used = 0;
         while used < inbox.len() {
             let rest = &inbox[used..];
-            let search = self.search(rest, splitting);
-            self.take_junk(&rest[..search.junk], &search, splitting);
+            let search = self.search(rest, more_bytes);
+            self.take_junk(&rest[..search.junk], &search, more_bytes);
             used += search.junk;
             match search.found {
                 Found::Nothing => break,
@@ -188,13 +188,13 @@ impl ReplyMatcher {
         inbox.drain(..used);
     }
 
-    fn search<'a>(&self, bytes: &'a [u8], splitting: Splitting) -> Search<'a> {
+    fn search<'a>(&self, bytes: &'a [u8], more_bytes: MoreBytes) -> Search<'a> {
         let is_awaited = |unit, key| self.awaits(unit, key);
         let framings = std::slice::from_ref(&self.framing);
         let expecting = Expecting::Replies(&is_awaited);
         let mut search =
-            framing::search(framings, bytes, self.echo_pattern(), expecting, splitting);
-        if splitting == Splitting::NoMoreComes && search.found == Found::Nothing {
+            framing::search(framings, bytes, self.echo_pattern(), expecting, more_bytes);
+        if more_bytes == MoreBytes::WillNotCome && search.found == Found::Nothing {
             search.junk = bytes.len();
         }
         search
@@ -229,7 +229,7 @@ impl ReplyMatcher {
         if is_acknowledgement { &[] } else { &self.sent }
     }
 
-    fn take_junk(&mut self, junk: &[u8], search: &Search, splitting: Splitting) {
+    fn take_junk(&mut self, junk: &[u8], search: &Search, more_bytes: MoreBytes) {
         self.monitor.note_junk(&self.framing, junk, search.damaged);
         let Some(in_flight) = &mut self.in_flight else {
             return;
@@ -237,7 +237,7 @@ impl ReplyMatcher {
         in_flight.junk_bytes += junk.len();
         if search.damaged {
             in_flight.saw_damage(Failure::Crc);
-        } else if search.unfinished && splitting == Splitting::NoMoreComes {
+        } else if search.unfinished && more_bytes == MoreBytes::WillNotCome {
             in_flight.saw_damage(Failure::Truncated);
         }
     }

@@ -115,15 +115,18 @@ impl Outstanding {
         self.entries.iter().any(|entry| entry.waits_for(kind, key))
     }
 
-    /// Whether a reply with the key `probe` could only come after every owed reply with the key `blocked`.
-    pub fn would_prove(&self, probe: ReplyKey, blocked: ReplyKey) -> bool {
-        let first_probe = self.entries.iter().position(|entry| entry.is_owed(probe));
+    /// Whether a reply with the key `sync_read` could only come after every owed reply with the key `blocked`.
+    pub fn would_prove(&self, sync_read: ReplyKey, blocked: ReplyKey) -> bool {
+        let first_sync_read = self
+            .entries
+            .iter()
+            .position(|entry| entry.is_owed(sync_read));
         let last_blocked = self
             .entries
             .iter()
             .rposition(|entry| entry.is_owed(blocked));
-        match (last_blocked, first_probe) {
-            (Some(last_blocked), Some(first_probe)) => last_blocked < first_probe,
+        match (last_blocked, first_sync_read) {
+            (Some(last_blocked), Some(first_sync_read)) => last_blocked < first_sync_read,
             _ => true,
         }
     }
@@ -261,7 +264,7 @@ mod tests {
     }
 
     #[test]
-    fn a_probe_that_is_itself_owed_proves_nothing() {
+    fn a_sync_read_that_is_itself_owed_proves_nothing() {
         let now = Instant::now();
         let mut outstanding = unanswered(&[SHORT, LONG], now);
         assert!(!outstanding.would_prove(SHORT, LONG));
@@ -271,7 +274,7 @@ mod tests {
     }
 
     #[test]
-    fn a_refused_probe_leaves_the_late_reply_in_doubt() {
+    fn a_refused_sync_read_leaves_the_late_reply_in_doubt() {
         let now = Instant::now();
         let mut outstanding = unanswered(&[LONG], now);
         outstanding.begin(SHORT, now);

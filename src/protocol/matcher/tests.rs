@@ -48,7 +48,7 @@ impl Line {
         Self::new(Framing::RTU)
     }
 
-    fn send(&mut self, read: Read, purpose: Purpose) {
+    fn send(&mut self, read: Read, reply_use: ReplyUse) {
         let mut request = Request::reading(self.framing.clone(), self.unit, read);
         if self.matcher.checks_transactions() {
             self.transaction += 1;
@@ -59,7 +59,7 @@ impl Line {
             .frame(self.transaction, self.unit, Message::Read(read));
         let exchange = Exchange {
             request,
-            purpose,
+            reply_use,
             timeout: TIMEOUT,
             reply_time: Duration::ZERO,
         };
@@ -67,7 +67,7 @@ impl Line {
     }
 
     fn ask(&mut self, read: Read) {
-        self.send(read, Purpose::Answer);
+        self.send(read, ReplyUse::Data);
     }
 
     /// A reply whose data is all `byte`.
@@ -86,7 +86,7 @@ impl Line {
     fn receive_after(&mut self, milliseconds: u64, bytes: &[u8]) {
         self.now += Duration::from_millis(milliseconds);
         self.matcher
-            .feed(&mut bytes.to_vec(), self.now, Splitting::NoMoreComes);
+            .feed(&mut bytes.to_vec(), self.now, MoreBytes::WillNotCome);
     }
 
     fn receive(&mut self, bytes: &[u8]) {
@@ -109,11 +109,11 @@ impl Line {
         assert_eq!(self.finish(), Err(Failure::Silence));
     }
 
-    /// The reply to `SHORT` never came, and a probe with another key has been answered since.
+    /// The reply to `SHORT` never came, and a sync read with another key has been answered since.
     fn overtaken() -> Self {
         let mut line = Self::rtu();
         line.time_out(SHORT);
-        line.send(LONG, Purpose::Probe);
+        line.send(LONG, ReplyUse::Resynchronisation);
         line.answer(LONG, 0);
         line.finish().unwrap();
         line
@@ -188,7 +188,7 @@ fn a_late_reply_is_never_the_answer_to_a_later_request_with_its_key() {
 }
 
 #[test]
-fn an_answered_probe_with_another_key_leaves_the_late_reply_only_in_doubt() {
+fn an_answered_sync_read_with_another_key_leaves_the_late_reply_only_in_doubt() {
     assert_eq!(Line::overtaken().standing(SHORT), Standing::Overtaken);
 }
 
@@ -264,7 +264,7 @@ fn another_masters_request_with_the_same_key_spoils_the_answer() {
     line.receive(&Framing::RTU.frame(0, 1, Message::Read(OTHER_SHORT)));
     line.answer(SHORT, 7);
     assert_eq!(line.finish(), Err(Failure::OtherMaster));
-    assert!(!line.matcher.hears_other_master(line.now + MEMORY));
+    assert!(!line.matcher.hears_other_master(line.now + RECENT));
 }
 
 #[test]

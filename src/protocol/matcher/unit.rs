@@ -20,7 +20,7 @@ pub struct UnitState {
     /// The latest late reply whose request is known.
     pub overdue: Option<Overdue>,
     /// If the unit sends nothing by then, its outstanding replies with that key are lost.
-    pub lost_at: Option<(ReplyKey, Instant)>,
+    pub give_up_at: Option<(ReplyKey, Instant)>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -79,7 +79,10 @@ impl Bus {
     pub fn new(devices: Vec<Device>, settings: Settings) -> Result<Self, String> {
         let framings = framings_of(&devices, settings.framing)?;
         if settings.bank && framings != [Framing::RTU] {
-            return Err("a bank talks Modbus RTU: use a serial port, a pty or rtu+tcp://".into());
+            return Err(
+                "a bank talks Modbus RTU: use a Modbus map, and a serial port, a pty or rtu+tcp://"
+                    .into(),
+            );
         }
         for fault in &settings.faults.kinds {
             check_fault(fault, &framings)?;
