@@ -374,3 +374,27 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
         );
     }
 }
+
+#[test]
+fn a_fault_that_the_frames_cannot_show_is_refused() {
+    for (map, fault, cause) in [
+        ("daly", "wrong-length", "length can vary"),
+        ("daly", "refuse=0x90", "`unsupported` code"),
+        ("jbd", "wrong-unit", "have an address"),
+        ("jbd", "busy", "no refusal with this"),
+    ] {
+        let output = run(&mut cellbus(&[
+            "simulate",
+            "--port",
+            "pty",
+            "--map",
+            &map_path(map),
+            "--fault",
+            fault,
+        ]));
+        assert!(
+            output.code == Some(2) && output.stderr.contains(cause),
+            "{output:?}"
+        );
+    }
+}

@@ -3,6 +3,7 @@
 mod compile;
 mod field;
 pub mod file;
+mod form;
 #[cfg(test)]
 mod tests;
 

@@ -60,6 +60,9 @@ pub fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static s
         Fault::WrongUnit if !all(|framing| framing.protocol().replies_name_unit()) => {
             Err("`wrong-unit` needs replies that have an address")
         }
+        Fault::WrongLength(_) | Fault::CorruptLength if !all(has_length) => {
+            Err("a fault of the length needs replies whose length can vary")
+        }
         Fault::Exception(code)
             if !framings
                 .iter()
@@ -94,4 +97,10 @@ fn can_refuse_with(framing: &Framing, code: u8) -> bool {
         .iter()
         .filter_map(|form| form.number(FieldName::Code));
     codes.any(|field| field.allows(code.into()))
+}
+
+fn has_length(framing: &Framing) -> bool {
+    framing
+        .objects()
+        .is_none_or(|frames| frames.fixed_reply_bytes().is_none())
 }
