@@ -123,9 +123,11 @@ fn reads_are_made_as_they_were_captured() {
         let mut alike = 0;
         for (request, _) in exchanges.filter(|(request, _)| request.starts_with(start.as_bytes())) {
             let frame = framing.scan(&request, Expecting::Requests).frame().unwrap();
-            alike += usize::from(
-                framing.frame(0, frame.unit, Message::Read(frame.read.unwrap())) == request,
-            );
+            // A request with other data than the description sends is not one of its reads.
+            let made = frame
+                .read
+                .map(|read| framing.frame(0, frame.unit, Message::Read(read)));
+            alike += usize::from(made.is_some_and(|made| made == request));
         }
         assert!(alike >= 3, "{family}: {alike}");
     }
