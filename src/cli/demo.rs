@@ -1,4 +1,4 @@
-//! `cellbus demo`: a simulated device of every built-in map, and the real daemon polling them.
+//! `cellbus demo`: simulated devices of the built-in maps, and the real daemon polling them.
 
 use std::fmt::Write;
 use std::net::SocketAddr;
@@ -18,7 +18,13 @@ pub struct Args {
     /// The address and port to serve on [default: 127.0.0.1:9742]
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
+    /// Simulate a device of every built-in map
+    #[arg(long)]
+    all: bool,
 }
+
+/// Few enough for a newcomer to take in.
+const SMALL_SITE: [&str; 5] = ["ea-bci-800r", "hbcu300", "jk-bms", "repey", "seplos-v3"];
 
 /// The scheme of a map's port, and the keys that name its devices.
 fn scheme_and_keys(map: &str) -> (&'static str, String) {
@@ -57,7 +63,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-/// A port for each built-in map, and the text of a config with a bus on each.
+/// A port for each map, and the text of a config with a bus on each.
 async fn open_ports(args: Args) -> Result<(String, Vec<Server>), Failure> {
     let mut text = String::new();
     if let Some(listen) = args.listen {
@@ -65,7 +71,7 @@ async fn open_ports(args: Args) -> Result<(String, Vec<Server>), Failure> {
         let _ = writeln!(text, "[http]\nlisten = {}", serde_json::Value::from(listen));
     }
     let mut servers = Vec::new();
-    for map in builtin::names() {
+    for map in builtin::names().filter(|map| args.all || SMALL_SITE.contains(map)) {
         let (scheme, keys) = scheme_and_keys(map);
         let endpoint =
             Endpoint::parse(&format!("{scheme}://127.0.0.1:0")).map_err(Failure::device)?;

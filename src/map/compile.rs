@@ -5,6 +5,7 @@ mod expression_checks;
 mod finish;
 mod header;
 mod impossible;
+mod laid_out;
 mod protocols;
 mod scope;
 
@@ -111,17 +112,26 @@ impl<'a> Compiler<'a> {
             first: self.map.blocks.len(),
         };
         let first_point = self.point_count;
-        for index in 0..file.points.len() {
-            self.add_point(&block, index)?;
+        if let Some(kind) = file.layout {
+            self.add_laid_out_points(&block, kind)?;
+        } else {
+            for (index, point) in file.points.iter().enumerate() {
+                self.add_point(&block, point, index)?;
+            }
         }
         self.blocks
             .insert(file.name.clone(), first_point..self.point_count);
         Ok(())
     }
 
-    fn add_point(&mut self, block: &OpenBlock<'a>, index: usize) -> Result<(), Problem> {
+    fn add_point(
+        &mut self,
+        block: &OpenBlock<'a>,
+        point: &PointFile,
+        index: usize,
+    ) -> Result<(), Problem> {
         let place = block.place.key("points").item(index);
-        let point = self.with_defaults(&block.file.points[index], block.file, &place)?;
+        let point = self.with_defaults(point, block.file, &place)?;
         let whole = |formula: &_, place: &Place| self.scope.whole(formula, place);
         let extent = expand::extent(&point, &whole, &place)?;
         self.scope.declare_records(&point, extent.records);
@@ -179,6 +189,7 @@ impl<'a> Compiler<'a> {
             .protocol
             .objects()
             .and_then(|frames| frames.fixed_reply_bytes());
+        let fixed = fixed.filter(|_| block.layout.is_none());
         point.size = point
             .size
             .or(block.size)
@@ -283,6 +294,7 @@ impl<'a> Compiler<'a> {
             rate: block.rate,
             range: low..=high,
             unasked,
+            layout: None,
         });
         Ok(self.map.blocks.len() - 1)
     }

@@ -156,6 +156,8 @@ pub struct BlockFile {
     pub command: Option<u16>,
     /// The length in bytes of that reply's data, if the points do not reach its end.
     pub size: Option<u16>,
+    /// How that reply holds the points, if not at fixed places.
+    pub layout: Option<LayoutKind>,
     #[serde(default)]
     pub rate: Rate,
     /// The default for the block's points.
@@ -171,6 +173,15 @@ pub struct BlockFile {
     pub range: Option<[u16; 2]>,
     pub unasked: Option<UnaskedFile>,
     pub points: Vec<PointFile>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum LayoutKind {
+    /// Each field follows the one before.
+    Sequence,
+    /// A byte before each value says which it is.
+    Tagged,
 }
 
 /// The range that a reply with no request holds.
@@ -315,9 +326,38 @@ pub struct PointFile {
     pub simulate: Option<OneOrMany<Formula>>,
     /// Keys that an address sheet must state.
     pub needs: Vec<String>,
+    /// In a layout: the byte that comes before this field.
+    pub tag: Option<u8>,
+    /// In a layout: so many bytes that are no point.
+    pub skip: Option<u16>,
+    /// In a layout: the id of the field that says how many copies or bytes come, or "rest".
+    pub counted_by: Option<String>,
+    /// In a layout: the data may end before this field, or any later one.
+    pub optional: bool,
+    /// In a layout: the skipped bytes are blanked in traces and recordings.
+    pub secret: bool,
+    /// In a layout: a reply with control characters in this text is dropped.
+    pub printable: bool,
+    /// In a layout: it is not on the wire, and its value is the length of the data.
+    pub data_length: bool,
 }
 
 impl PointFile {
+    /// The first of its keys that only a block with a `layout` takes.
+    pub fn layout_key(&self) -> Option<&'static str> {
+        let keys = [
+            ("tag", self.tag.is_some()),
+            ("skip", self.skip.is_some()),
+            ("counted_by", self.counted_by.is_some()),
+            ("optional", self.optional),
+            ("secret", self.secret),
+            ("printable", self.printable),
+            ("data_length", self.data_length),
+        ];
+        keys.into_iter()
+            .find_map(|(key, is_given)| is_given.then_some(key))
+    }
+
     /// What messages call it.
     pub fn title(&self) -> &str {
         let names = [&self.setting, &self.alarm, &self.name, &self.id];

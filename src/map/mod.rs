@@ -10,17 +10,20 @@ pub mod frame;
 mod layout;
 mod point;
 mod protocol;
+mod reply_layout;
 mod series;
 pub mod sheet;
 mod terms;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
 pub use protocol::Protocol;
+pub use reply_layout::{Misfit, ReplyLayout};
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
     BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Rate, Reaction, Read,
@@ -118,6 +121,8 @@ pub struct Block {
     /// The addresses that the device is believed to serve.
     pub range: RangeInclusive<u16>,
     pub unasked: Option<Unasked>,
+    /// `None` if its points are at fixed places in a reply.
+    pub layout: Option<Arc<ReplyLayout>>,
 }
 
 #[derive(Debug, Clone)]
@@ -182,13 +187,38 @@ impl Map {
         is_registers || self.protocols().any(|own| own == protocol)
     }
 
+    /// That of the reply to `read`, unless its points are at fixed places.
+    pub fn layout_of(&self, read: Read) -> Option<&Arc<ReplyLayout>> {
+        self.protocol.objects()?;
+        let mut blocks = self.blocks.iter();
+        blocks.find_map(|block| {
+            block
+                .layout
+                .as_ref()
+                .filter(|_| block.range.contains(&read.address))
+        })
+    }
+
+    /// Whether this may be the data of a reply to `read`.
+    pub fn check_data(&self, read: Read, data: &[u8]) -> Result<(), Misfit> {
+        match self.layout_of(read) {
+            Some(layout) => layout.check(data),
+            None if self.fits_length(read, data.len()) => Ok(()),
+            None => Err(Misfit::Length {
+                expected: read.bytes(),
+                received: data.len(),
+            }),
+        }
+    }
+
     /// Whether a reply to `read` may have this much data. An object with a text may differ from the map, if
     /// the reply says which object it is.
-    pub fn fits_length(&self, read: Read, bytes: usize) -> bool {
+    fn fits_length(&self, read: Read, bytes: usize) -> bool {
         let Some(frames) = self.protocol.objects() else {
             return bytes == read.bytes();
         };
-        let is_named = frames.replies_have(frame::FieldName::Command);
+        let is_named =
+            frames.replies_have(frame::FieldName::Command) && frames.unnamed_command().is_none();
         let mut spans = self
             .spans
             .iter()

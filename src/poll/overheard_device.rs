@@ -141,11 +141,12 @@ impl OverheardDevice {
         let Some(&first) = spans.first() else {
             return Ok(());
         };
-        if !self
+        if self
             .writer
             .image
             .map()
-            .fits_length(reply.read, reply.data.len())
+            .check_data(reply.read, reply.data)
+            .is_err()
         {
             self.miss(reply.read, Miss::Damage, reply.at);
             return Err(Failure::WrongLength);

@@ -1,8 +1,9 @@
 //! Takes a device's secrets out of frames, and leaves frames that still pass their checks. No I/O.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::map::{Map, NeverRead, Table};
+use crate::map::{Map, NeverRead, Protocol, Read, ReplyLayout, Table};
 use crate::protocol::framing::{Contents, Expecting, Frame, Framing, Kind};
 use crate::protocol::{Seen, Verdict, secrets_in};
 
@@ -12,11 +13,20 @@ struct Secret {
     bytes_per_address: usize,
 }
 
+/// An object that has a secret at no fixed place.
+#[derive(Debug, PartialEq, Eq)]
+struct LaidOutObject {
+    protocol: Protocol,
+    number: u16,
+    layout: Arc<ReplyLayout>,
+}
+
 /// Those of all the devices on one bus.
 #[derive(Debug, Default)]
 pub struct Secrets {
     ranges: Vec<Secret>,
-    /// In those ranges, or where a description of frames says.
+    objects: Vec<LaidOutObject>,
+    /// In those, or where a description of frames says.
     exist: bool,
 }
 
@@ -41,12 +51,40 @@ impl Secrets {
             }
             self.exist = true;
         }
+        self.add_layouts(map);
         for frames in map.protocols().filter_map(|protocol| protocol.frames()) {
             self.exist |= frames
                 .commands
                 .iter()
                 .any(|command| !command.secrets.is_empty());
         }
+    }
+
+    fn add_layouts(&mut self, map: &Map) {
+        for block in &map.blocks {
+            let Some(layout) = block.layout.clone().filter(|layout| layout.has_secrets()) else {
+                continue;
+            };
+            let object = LaidOutObject {
+                protocol: map.protocol.clone(),
+                number: *block.range.start(),
+                layout,
+            };
+            if !self.objects.contains(&object) {
+                self.objects.push(object);
+            }
+            self.exist = true;
+        }
+    }
+
+    /// Where the maps' layouts find secrets in a reply to `read`.
+    fn laid_out_in(&self, frame: &Frame, read: Read) -> Vec<Range<usize>> {
+        let protocol = frame.framing.protocol();
+        let objects = self.objects.iter();
+        objects
+            .filter(|object| object.protocol == protocol && object.number == read.address)
+            .flat_map(|object| object.layout.secrets_in(&frame.payload.to_vec()))
+            .collect()
     }
 
     /// The bytes that may be shown; `None` if they could hold a secret and nothing says where.
@@ -66,7 +104,8 @@ impl Secrets {
             } => self.wipe(&tables, address, payload.get_mut(bytes)?),
         }
         if let (Kind::Reply, Some(read)) = (frame.kind, frame.read.or(seen.read)) {
-            for secret in secrets_in(&frame.framing, read, payload.len()) {
+            let fixed = secrets_in(&frame.framing, read, payload.len());
+            for secret in fixed.chain(self.laid_out_in(&frame, read)) {
                 payload[secret].fill(0);
             }
         }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use cellbus::map::builtin;
 use rustix::process::Signal;
 
 use crate::support::{Daemon, cellbus, run};
 
 #[test]
-fn the_demo_shows_every_built_in_map_alive_and_stops_cleanly() {
+fn the_demo_shows_a_small_site_alive_and_stops_cleanly() {
     let mut demo = Daemon::demo();
     let first = demo.scrape_until(|metrics| {
         metrics.all("battery_info").len() == 7
@@ -54,4 +55,21 @@ fn the_demo_shows_every_built_in_map_alive_and_stops_cleanly() {
     );
     demo.process.signal(Signal::INT);
     assert_eq!(demo.process.wait().code, Some(0));
+}
+
+#[test]
+fn with_all_it_shows_every_built_in_map_with_no_alarm() {
+    let demo = Daemon::demo_with(&["--all"]);
+    demo.scrape_until(|metrics| {
+        builtin::names().all(|map| {
+            !metrics
+                .series(&format!("battery_info map={map}"))
+                .is_empty()
+        })
+    });
+    let alarms = demo.alarms();
+    assert!(
+        alarms.iter().all(|alarm| alarm.ends_with(" info")),
+        "{alarms:?}"
+    );
 }

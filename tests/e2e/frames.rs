@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::io::{Read as _, Write};
-use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 
 use cellbus::config::ModbusFraming;
@@ -13,7 +12,8 @@ use cellbus::source::Source;
 use crate::manual;
 use crate::support::capture::Capture;
 use crate::support::expect::{ABSENT, alone, read, values};
-use crate::support::{DEADLINE, Daemon, Simulator, cellbus, project, run, unhex};
+use crate::support::scripted::{answering, device};
+use crate::support::{Daemon, Simulator, cellbus, project, run, unhex};
 
 const FAMILIES: [(&str, &str); 9] = [
     ("pylontech", "ydt1363"),
@@ -131,42 +131,6 @@ fn reads_are_made_as_they_were_captured() {
         }
         assert!(alike >= 3, "{family}: {alike}");
     }
-}
-
-/// A device on `rtu+tcp://` that gives `talk` the first connection, and so shares no code with cellbus.
-fn device(talk: impl FnOnce(TcpStream) + Send + 'static) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = format!("rtu+tcp://{}", listener.local_addr().unwrap());
-    std::thread::spawn(move || {
-        let (stream, _) = listener.accept().unwrap();
-        stream.set_read_timeout(Some(DEADLINE)).unwrap();
-        talk(stream);
-    });
-    port
-}
-
-/// It answers these requests, which have one length, and ignores others.
-fn answering(exchanges: Vec<(Vec<u8>, Vec<u8>)>) -> String {
-    device(move |mut stream| {
-        let mut request = vec![0; exchanges[0].0.len()];
-        while stream.read_exact(&mut request).is_ok() {
-            if let Some((_, reply)) = exchanges.iter().find(|(known, _)| *known == request) {
-                let _ = stream.write_all(reply);
-            }
-        }
-    })
-}
-
-#[test]
-#[ignore = "needs ../shared"]
-fn a_real_packs_frames_give_the_values_that_its_capture_states() {
-    let capture = Capture::load(&Capture::names("jbd").into_iter().min().unwrap());
-    let stated = |key: &str| capture.0["expected"][key].as_f64().unwrap();
-    let port = answering(capture.exchanges());
-    read(&alone("pack", &port, &map_path("jbd"), ""), &[]).expect(&values(&[
-        ("battery_voltage_volts", stated("voltage")),
-        ("battery_state_of_charge_ratio", stated("state_of_charge")),
-    ]));
 }
 
 /// The made-up device of docs/frames.md, with these lines added to its `[frame]`.

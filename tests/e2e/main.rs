@@ -15,6 +15,7 @@ mod hbcu300;
 mod import;
 mod interop;
 mod jk;
+mod layouts;
 mod listen;
 mod manual;
 mod monitoring;

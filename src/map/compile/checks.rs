@@ -70,6 +70,12 @@ pub fn block(block: &BlockFile, protocol: &Protocol, place: &Place) -> Result<()
                 .problem(format_args!("a block of registers or coils has no `{key}`")));
         }
     }
+    for (index, point) in block.points.iter().enumerate() {
+        if let (Some(key), None) = (point.layout_key(), block.layout) {
+            let place = place.key("points").item(index).key(key);
+            return Err(place.problem(format_args!("`{key}` needs a `layout` in the block")));
+        }
+    }
     Ok(())
 }
 

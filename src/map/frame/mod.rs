@@ -67,6 +67,8 @@ pub struct Number {
     /// What may be on the wire.
     pub range: RangeInclusive<u16>,
     pub values: Option<Vec<u16>>,
+    /// In a reply's command, this names none.
+    pub unnamed: Option<u16>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -152,6 +154,17 @@ impl FrameTable {
 
     pub fn replies_have(&self, name: FieldName) -> bool {
         self.number(FormKind::Reply, name).is_some()
+    }
+
+    /// Whether a reply shows which object it holds: it names its command, or there is only one.
+    pub fn replies_tell_object(&self) -> bool {
+        self.replies_have(FieldName::Command)
+            || self.number(FormKind::Read, FieldName::Command).is_none()
+    }
+
+    /// What some replies have in place of their command.
+    pub fn unnamed_command(&self) -> Option<u16> {
+        self.number(FormKind::Reply, FieldName::Command)?.unnamed
     }
 
     /// Whether any device answers a read for unit 0.

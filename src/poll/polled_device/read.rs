@@ -159,19 +159,9 @@ impl PolledDevice {
         destination: Option<Destination<'_>>,
     ) -> Result<(), Failure> {
         let sync_reads = || resynchronisation::sync_reads(&self.schedule.plan, read);
-        let mut outcome = master.read(target, read, &sync_reads).await;
-        if outcome.is_ok()
-            && !self
-                .schedule
-                .plan
-                .map
-                .fits_length(read, master.data().len())
-        {
-            outcome = Err(Failure::ObjectLength {
-                expected: read.bytes(),
-                received: master.data().len(),
-            });
-        }
+        let outcome = master.read(target, read, &sync_reads).await;
+        let map = &self.schedule.plan.map;
+        let mut outcome = outcome.and_then(|()| Ok(map.check_data(read, master.data())?));
         if let Some(destination) = destination {
             self.check_clock(now());
             self.note_answer(&outcome, master, destination);

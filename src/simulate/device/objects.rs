@@ -6,6 +6,7 @@ use super::{Device, Style};
 use crate::codec::Encoding;
 use crate::map::Point;
 use crate::map::frame::FrameTable;
+use crate::simulate::memory::MADE_UP_PASSWORD;
 use crate::simulate::reply::Reply;
 use crate::simulate::request::Request;
 
@@ -44,6 +45,10 @@ impl Device {
         let Some(mut data) = self.memory.read(read, style, now) else {
             return Some(self.refusal(request.key, frames.unknown_command_code()?));
         };
+        if let Some(layout) = self.map.layout_of(read) {
+            let data = layout.compose(&data, MADE_UP_PASSWORD.as_bytes());
+            return Some(Reply::data(read, data));
+        }
         let is_whole_text = |point: &Point| {
             point.span == span
                 && point.form.encoding

@@ -39,6 +39,8 @@ pub struct Snapshot<'a> {
     moment: Moment,
     clock: f64,
     steps: Cell<u32>,
+    /// The point whose `simulate` is being worked out.
+    stating: Cell<Option<usize>>,
 }
 
 impl<'a> Snapshot<'a> {
@@ -76,6 +78,7 @@ impl<'a> Snapshot<'a> {
             moment,
             clock,
             steps: Cell::new(0),
+            stating: Cell::new(None),
         }
     }
 
@@ -129,11 +132,24 @@ impl<'a> Snapshot<'a> {
         expr.evaluate(point.position, self)
     }
 
-    fn stated(&self, point: &Point) -> Option<f64> {
+    /// A sign bit follows from the value that it gives the sign to, so it must see that value as published.
+    fn is_stating_part_of(&self, factor: &Expr, point: &Point) -> bool {
+        let mut is_part = false;
+        factor.visit_points(point.position, &mut |index| {
+            is_part |= self.stating.get() == Some(index);
+        });
+        is_part
+    }
+
+    fn stated(&self, index: usize) -> Option<f64> {
+        let point = &self.sources.map.points[index];
         let Simulated::Number(expr) = stated(point)? else {
             return None;
         };
-        let value = self.evaluate(expr, point)?;
+        let outer = self.stating.replace(Some(index));
+        let value = self.evaluate(expr, point);
+        self.stating.set(outer);
+        let value = value?;
         let form = &point.form;
         Some(match point.equals {
             // One value for a whole enum is its code.
@@ -157,12 +173,13 @@ impl Values for Snapshot<'_> {
             (None, ValueSource::Model(role)) => {
                 role.value(&self.moment, self.clock, self.options.unit)
             }
-            (None, ValueSource::Stated) => self.stated(point)?,
+            (None, ValueSource::Stated) => self.stated(index)?,
         };
         let factor = point
             .form
             .factor
             .as_ref()
+            .filter(|factor| !self.is_stating_part_of(factor, point))
             .and_then(|factor| self.evaluate(factor, point));
         Some(published / factor.filter(|&factor| factor != 0.0).unwrap_or(1.0))
     }

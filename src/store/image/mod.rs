@@ -1,6 +1,7 @@
 //! The bytes that a device last sent, and the readings that follow from them.
 
 mod blank;
+mod copy;
 mod decode;
 mod doubt;
 mod settle;
@@ -24,6 +25,8 @@ pub struct Image {
     map: Arc<Map>,
     source: Source,
     bytes: Vec<u8>,
+    /// Per byte of a block with a layout: the last reply had it. Empty in a map with no layout.
+    is_sent: Vec<bool>,
     spans: Vec<SpanState>,
     /// Per point: its `when` was false as its bytes arrived, so they mean nothing whatever follows.
     read_while_absent: Vec<bool>,
@@ -51,9 +54,11 @@ pub struct Image {
 
 impl Image {
     pub fn new(map: Arc<Map>, source: Source) -> Self {
+        let has_layouts = map.blocks.iter().any(|block| block.layout.is_some());
         Self {
             source,
             bytes: vec![0; map.image_size],
+            is_sent: vec![false; if has_layouts { map.image_size } else { 0 }],
             spans: vec![SpanState::default(); map.spans.len()],
             read_while_absent: vec![false; map.points.len()],
             factors_before: BTreeMap::new(),
@@ -150,24 +155,14 @@ impl Image {
     }
 
     fn store_span(&mut self, index: usize, reply: Reply, number: ReplyNumber, blank: bool) {
-        let span = &self.map.spans[index];
-        let start = self.map.position_in(reply.read, span.read);
-        let Some(data) = start.and_then(|start| reply.data.get(start..)) else {
+        let Some(copied) = self.copy_span(index, reply) else {
             return;
         };
-        let kept = &mut self.bytes[span.offset..][..span.read.bytes()];
-        let shortfall = kept.len().saturating_sub(data.len());
-        let data = &data[..data.len().min(kept.len())];
-        // An object that holds a text may come short; nothing else may.
-        if shortfall > 0 && !span.has_text {
-            return;
-        }
-        if span.has_text && (!kept.starts_with(data) || shortfall > 0) {
+        let span = &self.map.spans[index];
+        if copied.changes_text {
             self.texts_changed = true;
             self.identity_changed |= span.identifies;
         }
-        kept[..data.len()].copy_from_slice(data);
-        kept[data.len()..].fill(0);
         self.detector.has_news |= span.depended_on;
         self.mark(index, Status::Fresh);
         let before = self.spans[index];
@@ -186,7 +181,7 @@ impl Image {
                 Source::Overheard if before.missed => number,
                 Source::Overheard => before.reply + 1,
             },
-            shortfall: shortfall.try_into().unwrap_or(u16::MAX),
+            shortfall: copied.shortfall.try_into().unwrap_or(u16::MAX),
             blank,
             blank_before: false,
             missed: false,

@@ -89,7 +89,8 @@ impl Image {
                 <= span.offset + span.read.bytes()
     }
 
-    /// The outer `None` is an unknown order or a short reply; the inner is the device's "no reading".
+    /// The outer `None` is an unknown order or a short reply; the inner is the device's "no reading",
+    /// or a field that it does not send.
     pub(super) fn scaled(&self, point: &Point, orders: Orders) -> Option<Option<f64>> {
         let orders = Orders {
             little_endian: self.spans[point.span].little_endian,
@@ -97,6 +98,9 @@ impl Image {
         };
         if !self.holds_wholly(point) {
             return None;
+        }
+        if !self.was_sent(point) {
+            return Some(None);
         }
         Some(point.decode(&self.bytes, point.order(orders)?))
     }

@@ -164,8 +164,12 @@ impl Daemon {
     }
 
     pub fn demo() -> Self {
+        Self::demo_with(&[])
+    }
+
+    pub fn demo_with(flags: &[&str]) -> Self {
         Self::of(
-            Process::start(&mut cellbus(&["demo", "--listen", "127.0.0.1:0"])),
+            Process::start(cellbus(&["demo", "--listen", "127.0.0.1:0"]).args(flags)),
             tempfile::tempdir().unwrap(),
         )
     }

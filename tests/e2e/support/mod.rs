@@ -7,6 +7,7 @@ pub mod expect;
 mod fake;
 mod process;
 pub mod prometheus;
+pub mod scripted;
 mod simulator;
 pub mod tls;
 

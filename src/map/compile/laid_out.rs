@@ -1,0 +1,108 @@
+//! Blocks with a `layout`, whose points follow each other instead of having a `byte`.
+
+use std::sync::Arc;
+
+use super::{Compiler, OpenBlock};
+use crate::codec::First;
+use crate::map::file::{BlockFile, LayoutKind};
+use crate::map::frame::{FieldName, FormKind, FrameTable};
+use crate::map::reply_layout::Builder;
+use crate::source::{Place, Problem};
+
+impl<'a> Compiler<'a> {
+    pub(super) fn add_laid_out_points(
+        &mut self,
+        block: &OpenBlock<'a>,
+        kind: LayoutKind,
+    ) -> Result<(), Problem> {
+        let place = block.place.key("layout");
+        let frames = self.frames_for_layout(block.file, &place)?;
+        let may_be_unnamed = frames.unnamed_command().is_some();
+        let byte_order = if frames.file.little_endian {
+            First::Low
+        } else {
+            self.file.byte_order
+        };
+        let mut builder = Builder::new(kind, byte_order);
+        for index in 0..block.file.points.len() {
+            self.add_line(block, index, &mut builder)?;
+        }
+        let layout = builder.finish();
+        if layout.has_secrets() && may_be_unnamed {
+            return Err(place.problem("a `secret` needs replies that always name their command"));
+        }
+        if let Some(compiled) = self.map.blocks.get_mut(block.first) {
+            compiled.layout = Some(Arc::new(layout));
+        }
+        Ok(())
+    }
+
+    fn add_line(
+        &mut self,
+        block: &OpenBlock<'a>,
+        index: usize,
+        builder: &mut Builder,
+    ) -> Result<(), Problem> {
+        let line = &block.file.points[index];
+        if !block.is_enabled {
+            // Its names are still declared.
+            return match line.skip {
+                None => self.add_point(block, line, index),
+                Some(_) => Ok(()),
+            };
+        }
+        let place = block.place.key("points").item(index);
+        let Some(point) = builder.begin(line, &place)? else {
+            return Ok(());
+        };
+        let drafts_before = self.drafts.len();
+        self.add_point(block, &point, index)?;
+        let (width, end) = self.reach_of_draft(drafts_before);
+        builder.end(line, width, end, &place)
+    }
+
+    /// The width of a line's values, and where the last of them ends.
+    fn reach_of_draft(&self, index: usize) -> (usize, usize) {
+        let Some(draft) = self.drafts.get(index) else {
+            return (1, 0);
+        };
+        let width = draft.form.encoding.width();
+        let ends = draft.copies.iter().map(|copy| copy.byte + width);
+        (width, ends.max().unwrap_or(0))
+    }
+
+    fn frames_for_layout(&self, block: &BlockFile, place: &Place) -> Result<&FrameTable, Problem> {
+        let fail = |why: &str| Err(place.problem(why));
+        let (Some(frames), Some(command), None) =
+            (self.map.protocol.objects(), block.command, &self.sheet)
+        else {
+            return fail(
+                "a `layout` needs a maker's own frames, a `command`, and no address sheet",
+            );
+        };
+        if block.kind.is_some()
+            || block.size.is_some()
+            || block.repeat.is_some()
+            || block.range.is_some()
+        {
+            return fail("a block with a `layout` has no `type`, `size`, `range` or `repeat`");
+        }
+        let uses_object = |other: &&BlockFile| {
+            let mut addresses = other.points.iter().map(|point| point.address);
+            other.command == Some(command)
+                || addresses.any(|address| address == Some(command.into()))
+        };
+        if self.file.block.iter().filter(uses_object).count() > 1 {
+            return fail("a block with a `layout` has its `command` to itself");
+        }
+        let asks_for_length = frames
+            .number(FormKind::Read, FieldName::WantedLength)
+            .is_some();
+        if !frames.replies_tell_object() || asks_for_length {
+            return fail(
+                "a `layout` has no fixed length, so replies must name their `command`, and reads have no `wanted-length`",
+            );
+        }
+        Ok(frames)
+    }
+}

@@ -1,0 +1,62 @@
+//! Makes a reply's data from an object, as a simulated device does.
+
+use super::{Content, Count, Field, Group, ReplyLayout};
+use crate::codec::First;
+
+impl ReplyLayout {
+    /// The reverse of [`Self::place`]. Each secret is filled with `password`.
+    pub fn compose(&self, object: &[u8], password: &[u8]) -> Vec<u8> {
+        let mut data = Vec::new();
+        for group in &self.groups {
+            data.extend(group.tag);
+            for field in &group.fields {
+                let length = group.items(field, object, data.len()) * field.item_bytes;
+                match field.content {
+                    Content::Secret => data.extend(password.iter().cycle().take(length)),
+                    Content::DataLength(_) => {}
+                    _ => data.extend(&field.bytes_in(object)[..length]),
+                }
+            }
+        }
+        data
+    }
+}
+
+impl Group {
+    /// How many items of `field` are sent, after `sent` bytes of the data.
+    fn items(&self, field: &Field, object: &[u8], sent: usize) -> usize {
+        let count = match (field.count, self.stated_length(object)) {
+            (Count::Fixed, _) => field.most_items,
+            (Count::ByField(other), _) => self.fields[other].bytes_in(object)[0].into(),
+            (Count::Rest, Some(length)) => length.saturating_sub(sent) / field.item_bytes,
+            (Count::Rest, None) => {
+                let last_used = field.bytes_in(object).iter().rposition(|&byte| byte != 0);
+                last_used.map_or(0, |last| last / field.item_bytes + 1)
+            }
+        };
+        count.min(field.most_items)
+    }
+
+    fn stated_length(&self, object: &[u8]) -> Option<usize> {
+        self.fields.iter().find_map(|field| {
+            let Content::DataLength(first) = field.content else {
+                return None;
+            };
+            let bytes = field.bytes_in(object).try_into().ok()?;
+            Some(usize::from(match first {
+                First::High => u16::from_be_bytes(bytes),
+                First::Low => u16::from_le_bytes(bytes),
+            }))
+        })
+    }
+}
+
+impl Field {
+    /// Its longest form, with zeros where the object has nothing for it.
+    fn bytes_in(&self, object: &[u8]) -> Vec<u8> {
+        let from_place = self.place.and_then(|place| object.get(place..));
+        let mut bytes = from_place.unwrap_or_default().to_vec();
+        bytes.resize(self.most_bytes(), 0);
+        bytes
+    }
+}
