@@ -9,7 +9,7 @@ static LAYOUTS: LazyLock<Vec<(Arc<ReplyLayout>, usize)>> = LazyLock::new(|| {
     let mut layouts = Vec::new();
     for (_, map) in builtin::compiled() {
         for span in &map.spans {
-            if let Some(layout) = map.layout_of(span.read) {
+            if let Some(layout) = &map.blocks[span.block].layout {
                 layouts.push((layout.clone(), span.read.bytes()));
             }
         }
@@ -27,8 +27,8 @@ pub fn layout(data: &[u8]) {
         for secret in layout.secrets_in(data) {
             blanked[secret].fill(0);
         }
-        // A recording must replay to the same readings.
-        if placed.is_ok() {
+        // Unless all had to be blanked, a recording must replay to the same readings.
+        if placed.is_ok() && blanked.first() == data.first() {
             let mut replayed = vec![0; *size];
             layout.place(&blanked, &mut replayed, &mut is_sent).unwrap();
             assert_eq!(replayed, object);

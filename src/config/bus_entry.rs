@@ -26,10 +26,11 @@ pub fn settings(
 
     let framing = file.framing.unwrap_or(defaults.framing);
     check_keys(file, &defaults, place)?;
+    let mode = mode(file, devices);
     for device in devices {
-        sharing::check(device, devices, file.mode, framing)
+        sharing::check(device, devices, mode, framing)
             .map_err(|(key, why)| place.key(key).problem(why))?;
-        if file.mode == Mode::Poll {
+        if mode == Mode::Poll {
             warnings.extend(sharing::broadcast_warnings(&file.name, device, devices));
         }
     }
@@ -40,7 +41,7 @@ pub fn settings(
         .map(|gap| gap.0.min(LONGEST_WAIT))
         .max();
     Ok(BusSettings {
-        mode: file.mode,
+        mode,
         framing,
         line: line(file, devices, &defaults, place, warnings)?,
         timeout: wait("timeout", file.timeout)?.unwrap_or(defaults.timeout),
@@ -55,6 +56,16 @@ pub fn settings(
         },
         ..defaults
     })
+}
+
+/// A bus whose devices take no requests can only listen.
+fn mode(file: &BusFile, devices: &[Device]) -> Mode {
+    let sends_by_itself = |device: &Device| !device.settings.protocol.can_be_polled();
+    if !devices.is_empty() && devices.iter().all(sends_by_itself) {
+        Mode::Listen
+    } else {
+        file.mode
+    }
 }
 
 /// `defaults` are those of the bus's port.

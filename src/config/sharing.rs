@@ -30,10 +30,7 @@ pub fn check(
         return fail("mode", "which listen mode does not decode");
     }
     if mode == Mode::Poll && !protocol.can_be_polled() {
-        return fail(
-            "mode",
-            "which has no requests: set `mode = \"listen\"` on the bus",
-        );
+        return fail("mode", "which has no requests: give it a bus of its own");
     }
     if protocol.objects().is_none() {
         return Ok(());

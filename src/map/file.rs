@@ -182,6 +182,8 @@ pub enum LayoutKind {
     Sequence,
     /// A byte before each value says which it is.
     Tagged,
+    /// Lines of a key, a tab and a value.
+    Lines,
 }
 
 /// The range that a reply with no request holds.
@@ -340,11 +342,26 @@ pub struct PointFile {
     pub printable: bool,
     /// In a layout: it is not on the wire, and its value is the length of the data.
     pub data_length: bool,
+    /// In a layout of lines: what comes before the tab.
+    pub key: Option<String>,
+    /// In a layout of lines: a frame with other keys of the block, and without this one, is dropped.
+    pub required: bool,
 }
 
 impl PointFile {
     /// The first of its keys that only a block with a `layout` takes.
     pub fn layout_key(&self) -> Option<&'static str> {
+        self.field_key().or(self.lines_key())
+    }
+
+    /// The same for a layout of lines.
+    pub fn lines_key(&self) -> Option<&'static str> {
+        let required = self.required.then_some("required");
+        self.key.as_ref().map(|_| "key").or(required)
+    }
+
+    /// The same for a sequence or tagged fields.
+    pub fn field_key(&self) -> Option<&'static str> {
         let keys = [
             ("tag", self.tag.is_some()),
             ("skip", self.skip.is_some()),

@@ -187,28 +187,38 @@ impl Map {
         is_registers || self.protocols().any(|own| own == protocol)
     }
 
-    /// That of the reply to `read`, unless its points are at fixed places.
-    pub fn layout_of(&self, read: Read) -> Option<&Arc<ReplyLayout>> {
-        self.protocol.objects()?;
-        let mut blocks = self.blocks.iter();
-        blocks.find_map(|block| {
-            block
-                .layout
-                .as_ref()
-                .filter(|_| block.range.contains(&read.address))
-        })
+    /// Those of the reply to `read`; none if its points are at fixed places.
+    fn layouts_of(&self, read: Read) -> impl Iterator<Item = &Arc<ReplyLayout>> {
+        let blocks = self
+            .blocks
+            .iter()
+            .filter(move |block| block.range.contains(&read.address));
+        blocks.filter_map(|block| block.layout.as_ref())
     }
 
     /// Whether this may be the data of a reply to `read`.
     pub fn check_data(&self, read: Read, data: &[u8]) -> Result<(), Misfit> {
-        match self.layout_of(read) {
-            Some(layout) => layout.check(data),
-            None if self.fits_length(read, data.len()) => Ok(()),
-            None => Err(Misfit::Length {
+        let is_fixed = read.table != Table::Object || self.layouts_of(read).next().is_none();
+        if !is_fixed {
+            return self
+                .layouts_of(read)
+                .try_for_each(|layout| layout.check(data));
+        }
+        if !self.fits_length(read, data.len()) {
+            return Err(Misfit::Length {
                 expected: read.bytes(),
                 received: data.len(),
-            }),
+            });
         }
+        Ok(())
+    }
+
+    /// False if a reply with this data, to a read that covers the span, is for other blocks only.
+    pub fn is_in(&self, span: usize, data: &[u8]) -> bool {
+        self.block_of(span)
+            .layout
+            .as_ref()
+            .is_none_or(|layout| layout.is_in(data))
     }
 
     /// Whether a reply to `read` may have this much data. An object with a text may differ from the map, if
@@ -217,8 +227,7 @@ impl Map {
         let Some(frames) = self.protocol.objects() else {
             return bytes == read.bytes();
         };
-        let is_named =
-            frames.replies_have(frame::FieldName::Command) && frames.unnamed_command().is_none();
+        let is_named = frames.replies_have(frame::FieldName::Command);
         let mut spans = self
             .spans
             .iter()

@@ -137,19 +137,19 @@ impl OverheardDevice {
     }
 
     fn take(&mut self, mut reply: Reply) -> Result<(), Failure> {
-        let spans = self.spans_in(reply.read);
+        let mut spans = self.spans_in(reply.read);
+        let map = self.writer.image.map();
+        if !spans.is_empty() && map.check_data(reply.read, reply.data).is_err() {
+            self.miss(reply.read, Miss::Damage, reply.at);
+            return Err(Failure::WrongLength);
+        }
+        spans.retain(|&span| map.is_in(span, reply.data));
         let Some(&first) = spans.first() else {
             return Ok(());
         };
-        if self
-            .writer
-            .image
-            .map()
-            .check_data(reply.read, reply.data)
-            .is_err()
-        {
-            self.miss(reply.read, Miss::Damage, reply.at);
-            return Err(Failure::WrongLength);
+        // Replies that arrive in one piece have one time, and the later must still replace the earlier.
+        if let Some(last) = self.writer.last_success {
+            reply.at = reply.at.max(last + Duration::from_nanos(1));
         }
         let is_repeat = self.writer.image.status(first) == Status::Fresh;
         self.measure(&spans, reply.at);

@@ -1,4 +1,4 @@
-//! The traffic of a chained bank, whose first pack is the master.
+//! The traffic of a chained bank, whose first pack is the master, and of devices that send by themselves.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +10,8 @@ use crate::protocol::framing::{Framing, Message};
 
 /// Spreads the nine frames of two packs at 19200 baud over the recorded cycle of 200 ms.
 const UNASKED_PAUSE: Duration = Duration::from_micros(6829);
+/// With the frames themselves, such a cycle takes about a second.
+const UNASKED_CYCLE_SILENCE: Duration = Duration::from_millis(800);
 const FRAME_PAUSE: Duration = Duration::from_millis(20);
 const MISSING_PACK_PAUSE: Duration = Duration::from_millis(220);
 
@@ -17,6 +19,8 @@ const MISSING_PACK_PAUSE: Duration = Duration::from_millis(220);
 enum Sender {
     /// The device with this index answers the request in the frame's bytes, whether or not that was sent.
     Pack(usize),
+    /// This device sends this span with no request.
+    Unasked { device: usize, span: usize },
     /// The frame's bytes are sent as they are: the master's request, or what was recorded.
     Verbatim,
 }
@@ -40,8 +44,14 @@ impl CycleFrame {
     }
 
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
-        let Sender::Pack(index) = self.sender else {
-            return self.bytes.clone();
+        let index = match self.sender {
+            Sender::Pack(index) => index,
+            Sender::Unasked { device, span } => {
+                return devices[device]
+                    .unasked_frame(span, style, now)
+                    .unwrap_or_default();
+            }
+            Sender::Verbatim => return self.bytes.clone(),
         };
         let pack = &mut devices[index];
         let request = request::take(&mut self.bytes.clone(), &[Framing::RTU]);
@@ -53,13 +63,29 @@ impl CycleFrame {
 
     /// The unit that sends it.
     pub fn sending_unit(&self, devices: &[Device]) -> u8 {
-        let index = if let Sender::Pack(index) = self.sender {
-            index
-        } else {
-            0
+        let index = match self.sender {
+            Sender::Pack(device) | Sender::Unasked { device, .. } => device,
+            Sender::Verbatim => 0,
         };
         devices.get(index).map_or(0, |device| device.unit)
     }
+}
+
+/// One cycle of those devices that take no requests; empty if there is none.
+pub fn unasked_cycle(devices: &[Device]) -> Vec<CycleFrame> {
+    let mut senders = Vec::new();
+    for (device, Device { map, .. }) in devices.iter().enumerate() {
+        if !map.protocol.can_be_polled() {
+            senders.extend((0..map.spans.len()).map(|span| Sender::Unasked { device, span }));
+        }
+    }
+    let pause = UNASKED_CYCLE_SILENCE / senders.len().max(1) as u32;
+    let frame = |sender| CycleFrame {
+        sender,
+        bytes: Vec::new(),
+        pause,
+    };
+    senders.into_iter().map(frame).collect()
 }
 
 /// One cycle of the bank that these devices make.

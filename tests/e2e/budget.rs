@@ -11,11 +11,13 @@ use crate::support::{Daemon, Simulator, cellbus, run, wait_for};
 type Exchanges = Arc<Mutex<Vec<(Vec<u8>, usize)>>>;
 
 /// The map, more keys for its device, and the requests and bytes of a poll.
-const BUDGETS: [(&str, &str, usize, usize); 6] = [
+const BUDGETS: [(&str, &str, usize, usize); 8] = [
     ("seplos-v3", "", 3, 143),
     ("repey", "", 13, 867),
     ("jk-bms", "", 3, 307),
     ("jk-bms", "protocol = 'jk-frames'", 1, 319),
+    ("jk-uart", "", 1, 312),
+    ("jbd", "", 2, 74),
     ("ea-bci-800r", "", 6, 86),
     ("hbcu300", "addresses = 'made-up'", 8, 1006),
 ];
@@ -105,7 +107,11 @@ fn every_built_in_map_has_a_budget() {
         .filter_map(|line| line.split_whitespace().next())
         .collect();
     assert!(names.len() >= 5, "{listing}");
-    for name in names {
+    // Nothing is ever sent to it.
+    for name in names
+        .into_iter()
+        .filter(|&name| name != "victron-ve-direct")
+    {
         assert!(
             BUDGETS.iter().any(|(map, ..)| *map == name),
             "{name} has no budget"

@@ -326,7 +326,7 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
             "could be mixed up with those of `b`",
         ),
         ("./tty", "daly", "unit = 0", "cannot address unit 0"),
-        ("./tty", "ve-direct", "", "has no requests"),
+        ("./tty", "ve-direct", &second, "has no requests"),
     ] {
         let config = format!(
             "[[bus]]\nname = 'bus'\nport = '{port}'\n[[device]]\nname = 'a'\nbus = 'bus'\nmap = '{}'\n{more}",

@@ -91,7 +91,8 @@ fn expect_capture(object: &Object, capture: &Capture, sensors: &[&str]) {
 #[test]
 #[ignore = "needs ../shared"]
 fn every_jbd_capture_gives_its_values() {
-    for name in Capture::names("jbd") {
+    let names = Capture::names("jbd").into_iter();
+    for name in names.filter(|name| name != "jbd/old-firmware-no-command-echo") {
         let capture = Capture::load(&name);
         let sensors = ["probe1", "probe2", "probe3", "probe4", "probe5"];
         expect_capture(&read_from("jbd", capture.exchanges()), &capture, &sensors);
@@ -158,50 +159,24 @@ fn a_jbds_cells_count_only_if_there_are_as_many_as_it_says() {
 }
 
 #[test]
-fn a_jbd_reply_that_names_no_command_passes_for_no_other() {
-    let unnamed = jbd_frame([0xDD, 0xA5, 0], JBD_VALUES);
-    let exchanges = [3, 4, 5, 0xAA].map(|command| (jbd_exchange(command, "").0, unnamed.clone()));
-    let object = read_from("jbd", exchanges.into());
-    object.expect(&values(&[
-        (VOLTAGE, 13.2),
-        (&format!("{CELL} cell=1"), ABSENT),
-        (
-            "battery_protection_trips_total protection=short_circuit",
-            ABSENT,
-        ),
+fn a_jbd_reply_that_names_no_command_gives_no_number() {
+    let port = answering(vec![(
+        jbd_exchange(3, "").0,
+        jbd_frame([0xDD, 0xA5, 0], JBD_VALUES),
+    )]);
+    let output = run(&mut cellbus(&[
+        "read",
+        "--port",
+        &port,
+        "--map",
+        "jbd",
+        "--timeout",
+        "200ms",
     ]));
-    assert_eq!(object.point("model")["value"], Value::Null);
-}
-
-#[test]
-fn a_jbd_that_names_no_command_is_read_again_after_it_ignores_a_request() {
-    for ignored in [0, 1, 4] {
-        let port = device(move |mut stream| {
-            let mut request = [0; 7];
-            for number in 0.. {
-                if stream.read_exact(&mut request).is_err() {
-                    return;
-                }
-                let data = match request[2] {
-                    _ if number == ignored => continue,
-                    3 if number > 12 => &JBD_VALUES.replace("0528", "0532"),
-                    3 => JBD_VALUES,
-                    4 => "0CE4 0CE5",
-                    5 => "4A4244",
-                    _ => continue,
-                };
-                let _ = stream.write_all(&jbd_frame([0xDD, 0xA5, 0], data));
-            }
-        });
-        let config = bus("bus", &port, "timeout = '200ms'")
-            + "[[device]]\nname = 'pack'\nbus = 'bus'\nmap = 'jbd'\ninterval = '300ms'";
-        let expected = [
-            (VOLTAGE, 13.3),
-            (&format!("{CELL} cell=2"), 3.301),
-            ("battery_info model=JBD", 1.0),
-        ];
-        Daemon::start(&config, &[]).expect("pack", &values(&expected));
-    }
+    assert!(
+        output.code == Some(1) && !output.stdout.contains("13.2"),
+        "{output:?}"
+    );
 }
 
 #[test]
@@ -266,11 +241,26 @@ fn a_jks_frost_is_negative_and_its_cells_go_by_their_numbers() {
 }
 
 #[test]
+fn a_jk_that_replaces_one_with_no_name_shows_its_own() {
+    let port = device(|mut stream| {
+        let names = ["303030323030353231303031", "4A4B5F423141323053313550"];
+        let mut polls = 0;
+        while stream.read_exact(&mut [0; 21]).is_ok() {
+            let name = names[usize::from(polls > 2)];
+            let _ = stream.write_all(&jk_reply(&format!("83 14B4 BA {} {name}", "30".repeat(12))));
+            polls += 1;
+        }
+    });
+    let daemon = Daemon::start(&alone("pack", &port, "jk-uart", ""), &[]);
+    daemon.expect("pack", &values(&[("battery_info model=JK_B1A20S15P", 1.0)]));
+}
+
+#[test]
 fn a_jks_password_is_in_no_output_and_its_recording_replays() {
     let password = "B2 53455341 4D45 00000000";
     for data in [
         format!("83 14B4 {password} C0 01"),
-        format!("83 14B4 88 00 {password}"),
+        format!("83 14B4 {password} 88 00 {password}"),
     ] {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("recording").display().to_string();

@@ -32,5 +32,6 @@ mod simulate;
 pub mod support;
 mod tokio_modbus_peer;
 mod trace;
+mod ve_direct;
 mod virtual_bus;
 mod vocabulary;

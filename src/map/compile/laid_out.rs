@@ -6,7 +6,7 @@ use super::{Compiler, OpenBlock};
 use crate::codec::First;
 use crate::map::file::{BlockFile, LayoutKind};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
-use crate::map::reply_layout::Builder;
+use crate::map::reply_layout::{Builder, Lines, ReplyLayout};
 use crate::source::{Place, Problem};
 
 impl<'a> Compiler<'a> {
@@ -17,7 +17,36 @@ impl<'a> Compiler<'a> {
     ) -> Result<(), Problem> {
         let place = block.place.key("layout");
         let frames = self.frames_for_layout(block.file, &place)?;
-        let may_be_unnamed = frames.unnamed_command().is_some();
+        let layout = match kind {
+            LayoutKind::Lines => ReplyLayout::Lines(self.add_lines(block, &frames)?),
+            LayoutKind::Sequence | LayoutKind::Tagged => self.add_fields(block, kind, &frames)?,
+        };
+        if let Some(compiled) = self.map.blocks.get_mut(block.first) {
+            compiled.layout = Some(Arc::new(layout));
+        }
+        Ok(())
+    }
+
+    fn add_lines(&mut self, block: &OpenBlock<'a>, frames: &FrameTable) -> Result<Lines, Problem> {
+        if frames.file.little_endian || self.map.protocol.can_be_polled() {
+            let why =
+                "a `layout` of lines needs frames with no `read` form, and no `little_endian`";
+            return Err(block.place.key("layout").problem(why));
+        }
+        let mut lines = Lines::new(frames.interruption());
+        for (index, line) in block.file.points.iter().enumerate() {
+            let point = lines.add(line, &block.place.key("points").item(index))?;
+            self.add_point(block, &point, index)?;
+        }
+        Ok(lines)
+    }
+
+    fn add_fields(
+        &mut self,
+        block: &OpenBlock<'a>,
+        kind: LayoutKind,
+        frames: &FrameTable,
+    ) -> Result<ReplyLayout, Problem> {
         let byte_order = if frames.file.little_endian {
             First::Low
         } else {
@@ -25,19 +54,12 @@ impl<'a> Compiler<'a> {
         };
         let mut builder = Builder::new(kind, byte_order);
         for index in 0..block.file.points.len() {
-            self.add_line(block, index, &mut builder)?;
+            self.add_field(block, index, &mut builder)?;
         }
-        let layout = builder.finish();
-        if layout.has_secrets() && may_be_unnamed {
-            return Err(place.problem("a `secret` needs replies that always name their command"));
-        }
-        if let Some(compiled) = self.map.blocks.get_mut(block.first) {
-            compiled.layout = Some(Arc::new(layout));
-        }
-        Ok(())
+        Ok(ReplyLayout::Fields(builder.finish()))
     }
 
-    fn add_line(
+    fn add_field(
         &mut self,
         block: &OpenBlock<'a>,
         index: usize,
@@ -71,7 +93,11 @@ impl<'a> Compiler<'a> {
         (width, ends.max().unwrap_or(0))
     }
 
-    fn frames_for_layout(&self, block: &BlockFile, place: &Place) -> Result<&FrameTable, Problem> {
+    fn frames_for_layout(
+        &self,
+        block: &BlockFile,
+        place: &Place,
+    ) -> Result<Arc<FrameTable>, Problem> {
         let fail = |why: &str| Err(place.problem(why));
         let (Some(frames), Some(command), None) =
             (self.map.protocol.objects(), block.command, &self.sheet)
@@ -92,8 +118,15 @@ impl<'a> Compiler<'a> {
             other.command == Some(command)
                 || addresses.any(|address| address == Some(command.into()))
         };
-        if self.file.block.iter().filter(uses_object).count() > 1 {
-            return fail("a block with a `layout` has its `command` to itself");
+        let users: Vec<_> = self.file.block.iter().filter(uses_object).collect();
+        if users.len() > 1
+            && users
+                .iter()
+                .any(|user| user.layout != Some(LayoutKind::Lines))
+        {
+            return fail(
+                "a block with a `layout` has its `command` to itself, unless all are lines",
+            );
         }
         let asks_for_length = frames
             .number(FormKind::Read, FieldName::WantedLength)
@@ -103,6 +136,6 @@ impl<'a> Compiler<'a> {
                 "a `layout` has no fixed length, so replies must name their `command`, and reads have no `wanted-length`",
             );
         }
-        Ok(frames)
+        Ok(frames.clone())
     }
 }

@@ -84,25 +84,6 @@ impl FrameTable {
         if self.is_among_modbus() {
             self.check_among_modbus(place)?;
         }
-        self.check_unnamed(place)
-    }
-
-    fn check_unnamed(&self, place: &Place) -> Result<(), Problem> {
-        let unnamed = self.unnamed_command();
-        let agrees = |form: &Form| {
-            let own = form
-                .number(FieldName::Command)
-                .and_then(|command| command.unnamed);
-            own == unnamed.filter(|_| form.kind == FormKind::Reply)
-        };
-        let needs_names = self.is_among_modbus()
-            || self.file.sent_unasked
-            || self.file.reads.iter().any(|read| !read.secret.is_empty());
-        if !self.forms.iter().all(agrees) || (unnamed.is_some() && needs_names) {
-            return Err(place.key("form").problem(
-                "`unnamed` is for replies, the same in each, and not with `modbus_function`, `sent_unasked` or a `secret`",
-            ));
-        }
         Ok(())
     }
 

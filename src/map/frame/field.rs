@@ -52,8 +52,7 @@ fn check_keys(file: &FieldFile, place: &Place) -> Result<(), Problem> {
         Some(Broadcast) => &[],
         Some(LengthCheck) => &["bytes", "bits"],
         Some(Code) => &["bytes", "bits", "range", "values"],
-        Some(Command) => &["bytes", "bits", "low_first", "range", "values", "unnamed"],
-        Some(Type) => &["bytes", "bits", "low_first", "range", "values"],
+        Some(Command | Type) => &["bytes", "bits", "low_first", "range", "values"],
         Some(Address) => &["bytes", "bits", "low_first", "add", "range", "values"],
         Some(Length | WantedLength) => &[
             "bytes",
@@ -74,7 +73,6 @@ fn check_keys(file: &FieldFile, place: &Place) -> Result<(), Problem> {
         ("counts_digits", file.counts_digits.is_some()),
         ("range", file.range.is_some()),
         ("values", file.values.is_some()),
-        ("unnamed", file.unnamed.is_some()),
         ("send", file.send.is_some()),
         ("from", file.from.is_some()),
         ("skip", file.skip.is_some()),
@@ -175,7 +173,6 @@ fn number(name: FieldName, file: &FieldFile, place: &Place) -> Result<Number, Pr
         add: file.add.unwrap_or(0).into(),
         range: low..=high,
         values: file.values.clone(),
-        unnamed: file.unnamed,
     })
 }
 

@@ -144,9 +144,6 @@ pub struct FieldFile {
     /// All that may be on the wire.
     #[serde(skip_serializing_if = "is_default")]
     pub values: Option<Vec<u16>>,
-    /// A reply with this as its command does not say which it answers.
-    #[serde(skip_serializing_if = "is_default")]
-    pub unnamed: Option<u16>,
     /// The data of a read: bytes in hexadecimal, and the word `address`.
     #[serde(skip_serializing_if = "is_default")]
     pub send: Option<String>,

@@ -67,8 +67,6 @@ pub struct Number {
     /// What may be on the wire.
     pub range: RangeInclusive<u16>,
     pub values: Option<Vec<u16>>,
-    /// In a reply's command, this names none.
-    pub unnamed: Option<u16>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -162,9 +160,13 @@ impl FrameTable {
             || self.number(FormKind::Read, FieldName::Command).is_none()
     }
 
-    /// What some replies have in place of their command.
-    pub fn unnamed_command(&self) -> Option<u16> {
-        self.number(FormKind::Reply, FieldName::Command)?.unnamed
+    /// The first and last byte of the other messages that may come inside a reply.
+    pub fn interruption(&self) -> Option<[u8; 2]> {
+        let mut fields = self.forms_of(FormKind::Reply).next()?.fields.iter();
+        fields.find_map(|field| match field {
+            Field::Checksum(checksum) => checksum.skip,
+            _ => None,
+        })
     }
 
     /// Whether any device answers a read for unit 0.

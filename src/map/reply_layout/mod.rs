@@ -1,66 +1,23 @@
-//! Replies whose values are at no fixed place: a sequence with counts, or tagged fields.
+//! Replies whose values are at no fixed place.
 //!
-//! Each field still has a fixed place in the device's image, with room for its longest form. docs/layouts.md
+//! Each value still has a fixed place in the device's image, with room for its longest form. docs/layouts.md
 //! explains the keys.
 
-mod builder;
-mod compose;
+mod fields;
+mod lines;
 #[cfg(test)]
 mod tests;
-mod walk;
 
 use std::fmt;
 use std::ops::Range;
 
-pub(super) use builder::Builder;
-
-use crate::codec::First;
+pub(super) use fields::Builder;
+pub(super) use lines::Lines;
 
 #[derive(Debug, PartialEq, Eq)]
-pub struct ReplyLayout {
-    /// A sequence is one group with no tag.
-    groups: Vec<Group>,
-}
-
-/// Fields that follow each other on the wire.
-#[derive(Debug, PartialEq, Eq)]
-struct Group {
-    tag: Option<u8>,
-    fields: Vec<Field>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-struct Field {
-    /// What messages call it.
-    name: String,
-    /// Where it starts in the object; `None` if no point looks at it.
-    place: Option<usize>,
-    item_bytes: usize,
-    most_items: usize,
-    count: Count,
-    content: Content,
-    /// The data may end before it.
-    is_optional: bool,
-}
-
-/// How many items a field has in one reply.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Count {
-    Fixed,
-    /// As the byte says that has this number among its group's fields.
-    ByField(usize),
-    /// As many as the rest of the data holds.
-    Rest,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Content {
-    Any,
-    /// No control characters, but for zeros at its end.
-    Printable,
-    Secret,
-    /// Not on the wire: the length of the data, as two bytes in this order.
-    DataLength(First),
+pub enum ReplyLayout {
+    Fields(fields::Fields),
+    Lines(Lines),
 }
 
 /// Why a reply's data is not laid out as the map says.
@@ -80,6 +37,9 @@ pub enum Misfit {
     NotText,
     TagTwice(u8),
     NoKnownTag,
+    NotLines,
+    NotNumber,
+    LacksKey,
 }
 
 impl fmt::Display for Misfit {
@@ -95,23 +55,35 @@ impl fmt::Display for Misfit {
             }
             Self::NotText => write!(out, "a text in it has control characters"),
             Self::TagTwice(tag) => write!(out, "it has the tag 0x{tag:02X} twice"),
+            Self::NotLines => write!(out, "a line has no tab, or a key comes twice"),
+            Self::NotNumber => write!(out, "a line's value is not of its type"),
+            Self::LacksKey => write!(out, "it lacks a key that this kind of device always sends"),
             Self::NoKnownTag => write!(out, "it starts with no tag that the map knows"),
         }
     }
 }
 
-impl Field {
-    fn most_bytes(&self) -> usize {
-        self.item_bytes * self.most_items
-    }
-}
-
 impl ReplyLayout {
-    pub fn check(&self, data: &[u8]) -> Result<(), Misfit> {
-        self.walk(data, &mut |_, _| {}).map(drop)
+    fn walk(&self, data: &[u8], visit: &mut dyn FnMut(usize, &[u8])) -> Result<(), Misfit> {
+        match self {
+            Self::Fields(fields) => fields.walk_values(data, visit),
+            Self::Lines(lines) => lines.walk(data, visit),
+        }
     }
 
-    /// Puts each field of `data` at its place in `object`, and marks in `is_sent` the bytes that came.
+    pub fn check(&self, data: &[u8]) -> Result<(), Misfit> {
+        self.walk(data, &mut |_, _| {})
+    }
+
+    /// False if `data` is that of another block with the same command.
+    pub fn is_in(&self, data: &[u8]) -> bool {
+        match self {
+            Self::Fields(_) => true,
+            Self::Lines(lines) => lines.is_in(data),
+        }
+    }
+
+    /// Puts each value of `data` at its place in `object`, and marks in `is_sent` the bytes that came.
     /// Both are as long as the object. On a misfit they are left as they were.
     pub fn place(
         &self,
@@ -122,38 +94,31 @@ impl ReplyLayout {
         self.check(data)?;
         object.fill(0);
         is_sent.fill(false);
-        let length = u16::try_from(data.len()).unwrap_or(u16::MAX);
-        self.walk(data, &mut |field, on_wire| {
-            let bytes = match field.content {
-                Content::DataLength(First::High) => &length.to_be_bytes()[..],
-                Content::DataLength(First::Low) => &length.to_le_bytes()[..],
-                _ => &data[on_wire],
-            };
-            let Some(place) = field.place else { return };
+        self.walk(data, &mut |place, bytes| {
             for (index, &byte) in (place..object.len()).zip(bytes) {
                 object[index] = byte;
                 is_sent[index] = true;
             }
         })
-        .map(drop)
+    }
+
+    /// The reverse of [`Self::place`], for a simulated device. Each secret is filled with `password`.
+    pub fn compose(&self, object: &[u8], password: &[u8]) -> Vec<u8> {
+        match self {
+            Self::Fields(fields) => fields.compose(object, password),
+            Self::Lines(lines) => lines.compose(object),
+        }
     }
 
     pub fn has_secrets(&self) -> bool {
-        let mut fields = self.groups.iter().flat_map(|group| &group.fields);
-        fields.any(|field| field.content == Content::Secret)
+        matches!(self, Self::Fields(fields) if fields.has_secrets())
     }
 
-    /// The parts of `data` that are a secret, or that were not understood and so could hold one.
+    /// The parts of `data` to blank.
     pub fn secrets_in(&self, data: &[u8]) -> Vec<Range<usize>> {
-        let mut secrets = Vec::new();
-        let walked = self.walk(data, &mut |field, on_wire| {
-            if field.content == Content::Secret {
-                secrets.push(on_wire);
-            }
-        });
-        // An unknown tag itself is kept, so that a recording shows which it was.
-        let understood = walked.map_or(0, |end| data.len().min(end + 1));
-        secrets.push(understood..data.len());
-        secrets
+        match self {
+            Self::Fields(fields) if fields.has_secrets() => fields.secrets_in(data),
+            _ => Vec::new(),
+        }
     }
 }

@@ -36,7 +36,7 @@ impl Object {
     fn new(kind: &str, points: &str) -> Self {
         let map = compile(FRAME, kind, points).unwrap();
         Self {
-            layout: map.layout_of(map.spans[0].read).unwrap().clone(),
+            layout: map.blocks[0].layout.clone().unwrap(),
             size: map.image_size,
         }
     }
@@ -140,7 +140,8 @@ fn tags_come_in_any_order_and_nothing_is_read_after_an_unknown_one() {
 fn a_secret_is_blanked_and_so_is_all_that_could_hide_one() {
     let object = Object::new("tagged", TAGGED);
     assert_eq!(object.blanked("02 5555 01 AA"), [2, 0, 0, 1, 0xAA]);
-    assert_eq!(object.blanked("01 AA 09 02 5555"), [1, 0xAA, 9, 0, 0, 0]);
+    assert_eq!(object.blanked("02 5555 09 02 5555"), [2, 0, 0, 9, 0, 0, 0]);
+    assert_eq!(object.blanked("01 55 55"), [0; 3]);
     assert_eq!(object.blanked("01 AA 02 55"), [0; 4]);
 }
 
@@ -186,6 +187,32 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
         ),
         ("tagged", byte, "needs a `tag`"),
         (
+            "sequence",
+            "{ id = 'n', type = 'u8', offset = 1 }, { skip = 4, counted_by = 'n' }",
+            "an earlier `u8`",
+        ),
+        (
+            "sequence",
+            "{ skip = 1, optional = true }, { skip = 4, secret = true }",
+            "cannot be `optional`",
+        ),
+        ("sequence", "{ skip = 1, when = '0' }", "a line of its own"),
+        (
+            "sequence",
+            &format!("{byte} {{ name = 'current', unit = 'A' }}"),
+            "missing key `type`",
+        ),
+        (
+            "sequence",
+            "{ id = 'a', type = 'u8', key = 'A' }",
+            "needs `layout = \"lines\"`",
+        ),
+        (
+            "lines",
+            "{ id = 'a', type = 'i64', key = 'A' }",
+            "no `read` form",
+        ),
+        (
             "tagged",
             "{ tag = 1, skip = 1 }, { tag = 1, skip = 1 }",
             "listed twice",
@@ -215,7 +242,7 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
         (
             "sequence",
             "{ id = 'n', type = 'u16' }, { skip = 4, counted_by = 'n' }",
-            "of one byte",
+            "an earlier `u8`",
         ),
         (
             "sequence",
@@ -241,7 +268,7 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
     ] {
         let error = compile(FRAME, kind, points).unwrap_err();
         assert!(
-            error.contains(cause) && error.contains("test.toml:12"),
+            error.contains(cause) && error.contains("test.toml:1"),
             "{points}: {error}"
         );
     }

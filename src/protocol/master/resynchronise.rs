@@ -48,9 +48,6 @@ impl Master {
         let blocked = framing.reply_key(read);
         sync_reads.retain(|&sync_read| framing.reply_key(sync_read) != blocked);
         let outstanding = &self.unit(target).outstanding;
-        if outstanding.replies_are_alike() {
-            return None;
-        }
         let would_prove =
             |sync_read: &Read| outstanding.would_prove(framing.reply_key(*sync_read), blocked);
         if sync_reads.iter().any(would_prove) {

@@ -169,9 +169,6 @@ impl ReplyMatcher {
             });
 
         let sender = self.sender(received);
-        if kind == Kind::Reply {
-            sender.outstanding.note_reply(key);
-        }
         let asked_at = sender.outstanding.owed(key).next();
         // What may be the answer under a wrong unit id must not settle that unit's request.
         let owner = if fits_but_for_unit && sender.outstanding.is_waiting_for(kind, key) {

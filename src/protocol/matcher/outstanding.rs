@@ -7,7 +7,7 @@
 use std::time::{Duration, Instant};
 
 use crate::map::Read;
-use crate::protocol::framing::{Kind, ReplyKey, Stated};
+use crate::protocol::framing::{Kind, ReplyKey};
 
 const MAX_ENTRIES: usize = 64;
 
@@ -52,8 +52,6 @@ pub struct Outstanding {
     entries: Vec<Entry>,
     /// Those whose refusal is expected, oldest first.
     refused_reads: Vec<Read>,
-    /// The unit's last reply did not name its command, so any of them could pass for any other.
-    replies_are_alike: bool,
 }
 
 impl Entry {
@@ -87,27 +85,7 @@ impl Outstanding {
         }
     }
 
-    pub fn replies_are_alike(&self) -> bool {
-        self.replies_are_alike
-    }
-
-    /// Notes whether the unit's replies tell its requests apart, by the key of one that has come.
-    pub fn note_reply(&mut self, key: ReplyKey) {
-        self.replies_are_alike = key.stated == Stated::Unknown;
-    }
-
-    /// All that a reply from this unit will show of `key`.
-    fn shown(&self, key: ReplyKey) -> ReplyKey {
-        let stated = if self.replies_are_alike {
-            Stated::Unknown
-        } else {
-            key.stated
-        };
-        ReplyKey { stated, ..key }
-    }
-
     pub fn standing(&self, key: ReplyKey) -> Standing {
-        let key = self.shown(key);
         let entries = self.entries.iter().filter(|entry| entry.key.overlaps(key));
         entries
             .map(|entry| entry.standing)
@@ -117,14 +95,12 @@ impl Outstanding {
 
     /// When each reply with this key that may still be on its way was asked for, oldest first.
     pub fn owed(&self, key: ReplyKey) -> impl DoubleEndedIterator<Item = Instant> {
-        let key = self.shown(key);
         let owed = self.entries.iter().filter(move |entry| entry.is_owed(key));
         owed.map(|entry| entry.since)
     }
 
     /// The replies with this key are no longer waited for, although they stay in doubt.
     pub fn overtake(&mut self, key: ReplyKey) {
-        let key = self.shown(key);
         for entry in self
             .entries
             .iter_mut()

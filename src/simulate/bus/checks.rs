@@ -23,9 +23,9 @@ pub fn framings_of(devices: &[Device], modbus: ModbusFraming) -> Result<Vec<Fram
                 "{maker} frames need plain serial bytes: a pty, a serial port or rtu+tcp://"
             ));
         }
-        if !protocol.can_be_polled() {
+        if !protocol.can_be_polled() && devices.len() > 1 {
             return Err(format!(
-                "`{}` has no read for a simulated device to answer",
+                "`{}` sends with no request, so it needs a line to itself",
                 protocol.name()
             ));
         }

@@ -54,7 +54,7 @@ pub struct Bus {
     replay: Option<Replay>,
     /// Those in which its devices take requests.
     framings: Vec<Framing>,
-    /// Empty unless it is a bank.
+    /// Empty unless it is a bank, or a device sends by itself.
     cycle: Vec<CycleFrame>,
     random: fastrand::Rng,
     /// The frames that faults could have applied to.
@@ -76,7 +76,7 @@ fn noise_code(framing: &Framing) -> Option<u8> {
 }
 
 impl Bus {
-    pub fn new(devices: Vec<Device>, settings: Settings) -> Result<Self, String> {
+    pub fn new(devices: Vec<Device>, mut settings: Settings) -> Result<Self, String> {
         let framings = framings_of(&devices, settings.framing)?;
         if settings.bank && framings != [Framing::RTU] {
             return Err(
@@ -90,8 +90,9 @@ impl Bus {
         let cycle = if settings.bank {
             bank::cycle(&devices)?
         } else {
-            Vec::new()
+            bank::unasked_cycle(&devices)
         };
+        settings.bank |= !cycle.is_empty();
         let random = fastrand::Rng::with_seed(settings.seed);
         Ok(Self {
             settings,
@@ -243,7 +244,8 @@ impl Bus {
         connection.next_frame = (connection.next_frame + 1) % self.cycle.len();
         connection.next_frame_at = now + self.wire_time(bytes.len()) + frame.pause;
         if !faults.contains(&Fault::Silent) {
-            for piece in damage::pieces(bytes, &Framing::RTU, &faults, &mut self.random) {
+            let framing = self.framings.first().unwrap_or(&Framing::RTU).clone();
+            for piece in damage::pieces(bytes, &framing, &faults, &mut self.random) {
                 connection.send(now + piece.delay, &piece.bytes);
             }
         }

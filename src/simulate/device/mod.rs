@@ -28,6 +28,11 @@ pub trait Memory: Send {
     /// Exactly `read.bytes()` bytes, with a byte for each coil; `None` if any of it is not served.
     fn read(&mut self, read: Read, style: Style, now: Duration) -> Option<Vec<u8>>;
 
+    /// The bytes of one span of its map, without those of others at the same address.
+    fn read_span(&mut self, _span: usize, _style: Style, _now: Duration) -> Option<Vec<u8>> {
+        None
+    }
+
     /// A write that the map declares as a command, with data as [`Self::read`] gives it.
     fn write(&mut self, place: Read, data: &[u8]);
 }

@@ -4,13 +4,38 @@ use std::time::Duration;
 
 use super::{Device, Style};
 use crate::codec::Encoding;
+use crate::config::ModbusFraming;
 use crate::map::Point;
 use crate::map::frame::FrameTable;
+use crate::protocol::framing::Framing;
 use crate::simulate::memory::MADE_UP_PASSWORD;
 use crate::simulate::reply::Reply;
 use crate::simulate::request::Request;
 
 impl Device {
+    /// The frame in which it sends a span with no request.
+    pub(in crate::simulate) fn unasked_frame(
+        &mut self,
+        span: usize,
+        style: Style,
+        now: Duration,
+    ) -> Option<Vec<u8>> {
+        let read = self.map.spans[span].read;
+        let style = Style {
+            little_endian: self.map.protocol.is_little_endian(),
+            ..style
+        };
+        let data = match &self.map.block_of(span).layout {
+            Some(layout) => layout.compose(
+                &self.memory.read_span(span, style, now)?,
+                MADE_UP_PASSWORD.as_bytes(),
+            ),
+            None => self.memory.read(read, style, now)?,
+        };
+        let framing = Framing::of(&self.map.protocol, ModbusFraming::Rtu);
+        Some(Reply::data(read, data).frame(&framing, 0, self.unit))
+    }
+
     pub(super) fn answer_for_object(
         &mut self,
         frames: &FrameTable,
@@ -45,7 +70,7 @@ impl Device {
         let Some(mut data) = self.memory.read(read, style, now) else {
             return Some(self.refusal(request.key, frames.unknown_command_code()?));
         };
-        if let Some(layout) = self.map.layout_of(read) {
+        if let Some(layout) = &self.map.block_of(span).layout {
             let data = layout.compose(&data, MADE_UP_PASSWORD.as_bytes());
             return Some(Reply::data(read, data));
         }

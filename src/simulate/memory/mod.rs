@@ -137,6 +137,26 @@ fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
     }
 }
 
+/// Writes a span's present values at its place in `image`.
+fn fill_span(span: usize, snapshot: &Snapshot, style: Style, orders: Orders, image: &mut [u8]) {
+    let map = &snapshot.sources.map;
+    image[map.spans[span].offset..][..map.spans[span].read.bytes()].fill(0);
+    // Fixed values go last, over any point that shares their bytes.
+    for is_fixed in [false, true] {
+        let points = snapshot.sources.points_of(span).iter();
+        for &index in points.filter(|index| snapshot.fixed.contains_key(index) == is_fixed) {
+            let point = &map.points[index];
+            let has_no_value = style.no_values && marker(point).is_some();
+            let content = if has_no_value {
+                Content::NoValue
+            } else {
+                snapshot.content(index)
+            };
+            put(point, content, image, orders);
+        }
+    }
+}
+
 impl BatteryMemory {
     pub fn new(sources: Arc<ValueSources>, options: DeviceOptions) -> Self {
         let image = vec![0; sources.map.image_size];
@@ -251,21 +271,7 @@ impl Memory for BatteryMemory {
         let snapshot = Snapshot::new(&self.sources, &self.options, &self.fixed, now);
         for (span, bytes) in Self::spans(map, read) {
             let place = map.spans[span].offset..map.spans[span].offset + bytes.len();
-            self.image[place.clone()].fill(0);
-            // Fixed values go last, over any point that shares their bytes.
-            for is_fixed in [false, true] {
-                let points = self.sources.points_of(span).iter();
-                for &index in points.filter(|index| self.fixed.contains_key(index) == is_fixed) {
-                    let point = &map.points[index];
-                    let has_no_value = style.no_values && marker(point).is_some();
-                    let content = if has_no_value {
-                        Content::NoValue
-                    } else {
-                        snapshot.content(index)
-                    };
-                    put(point, content, &mut self.image, orders);
-                }
-            }
+            fill_span(span, &snapshot, style, orders, &mut self.image);
             // Two blocks may map different bits of one register.
             for byte in shared(&bytes, &wanted) {
                 let new = self.image[place.start + byte - bytes.start];
@@ -280,6 +286,14 @@ impl Memory for BatteryMemory {
             }
         }
         Some(data)
+    }
+
+    fn read_span(&mut self, span: usize, style: Style, now: Duration) -> Option<Vec<u8>> {
+        let orders = self.orders(style);
+        let snapshot = Snapshot::new(&self.sources, &self.options, &self.fixed, now);
+        fill_span(span, &snapshot, style, orders, &mut self.image);
+        let span = &self.sources.map.spans[span];
+        Some(self.image[span.offset..][..span.read.bytes()].into())
     }
 
     fn write(&mut self, place: Read, data: &[u8]) {

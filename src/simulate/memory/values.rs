@@ -33,9 +33,9 @@ pub enum Content<'a> {
 }
 
 pub struct Snapshot<'a> {
-    sources: &'a ValueSources,
+    pub sources: &'a ValueSources,
     options: &'a DeviceOptions,
-    fixed: &'a BTreeMap<usize, Fixed>,
+    pub fixed: &'a BTreeMap<usize, Fixed>,
     moment: Moment,
     clock: f64,
     steps: Cell<u32>,

@@ -19,6 +19,7 @@ impl Image {
         let span = &map.spans[index];
         let data = reply.data.get(map.position_in(reply.read, span.read)?..)?;
         match &map.blocks[span.block].layout {
+            Some(layout) if !layout.is_in(data) => None,
             Some(layout) => self.copy_laid_out(index, layout, data),
             None => self.copy_fixed(span, data),
         }

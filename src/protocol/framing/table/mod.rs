@@ -116,10 +116,12 @@ fn frame<'a>(table: &Arc<FrameTable>, form: &Form, parser: &Parser<'_, 'a>) -> F
         ),
         Kind::Reply => {
             let bytes = payload.byte_count();
-            let is_known = table.replies_tell_object() && table.unnamed_command() != Some(command);
+
             (
                 reply_key(table, command, Some(bytes)),
-                table.read_for(command, bytes).filter(|_| is_known),
+                table
+                    .read_for(command, bytes)
+                    .filter(|_| table.replies_tell_object()),
             )
         }
         Kind::Refusal(_) | Kind::Acknowledgement => (ReplyKey::of_refusal(function(table)), None),
@@ -156,7 +158,6 @@ fn function(table: &FrameTable) -> u8 {
 pub fn reply_key(table: &FrameTable, command: u16, data_bytes: Option<usize>) -> ReplyKey {
     let stated = match data_bytes {
         _ if table.is_among_modbus() => Stated::Address(command),
-        _ if table.unnamed_command() == Some(command) => Stated::Unknown,
         _ if table.replies_tell_object() => Stated::Command(command),
         Some(bytes) => Stated::Length(bytes.try_into().unwrap_or(u16::MAX)),
         None => Stated::Unknown,

@@ -1,19 +1,22 @@
 //! Makes a reply's data from an object, as a simulated device does.
 
-use super::{Content, Count, Field, Group, ReplyLayout};
+use super::{Content, Count, Field, Fields, Group};
 use crate::codec::First;
 
-impl ReplyLayout {
-    /// The reverse of [`Self::place`]. Each secret is filled with `password`.
+impl Fields {
+    /// Each secret is filled with `password`.
     pub fn compose(&self, object: &[u8], password: &[u8]) -> Vec<u8> {
         let mut data = Vec::new();
         for group in &self.groups {
             data.extend(group.tag);
-            for field in &group.fields {
+            for (index, field) in group.fields.iter().enumerate() {
                 let length = group.items(field, object, data.len()) * field.item_bytes;
-                match field.content {
-                    Content::Secret => data.extend(password.iter().cycle().take(length)),
-                    Content::DataLength(_) => {}
+                match (field.content, group.most_counted_by(index)) {
+                    (Content::Secret, _) => data.extend(password.iter().cycle().take(length)),
+                    (Content::DataLength(_), _) => {}
+                    (_, Some(most)) => {
+                        data.push(field.bytes_in(object)[0].min(most));
+                    }
                     _ => data.extend(&field.bytes_in(object)[..length]),
                 }
             }
@@ -27,7 +30,10 @@ impl Group {
     fn items(&self, field: &Field, object: &[u8], sent: usize) -> usize {
         let count = match (field.count, self.stated_length(object)) {
             (Count::Fixed, _) => field.most_items,
-            (Count::ByField(other), _) => self.fields[other].bytes_in(object)[0].into(),
+            (Count::ByField(other), _) => {
+                let count = self.fields[other].bytes_in(object)[0];
+                count.min(self.most_counted_by(other).unwrap_or(0)).into()
+            }
             (Count::Rest, Some(length)) => length.saturating_sub(sent) / field.item_bytes,
             (Count::Rest, None) => {
                 let last_used = field.bytes_in(object).iter().rposition(|&byte| byte != 0);
@@ -35,6 +41,17 @@ impl Group {
             }
         };
         count.min(field.most_items)
+    }
+
+    /// The highest count that fits each field that this one counts, if it counts any.
+    fn most_counted_by(&self, index: usize) -> Option<u8> {
+        let counted = self
+            .fields
+            .iter()
+            .filter(|field| field.count == Count::ByField(index));
+        counted
+            .map(|field| field.most_items.try_into().unwrap_or(u8::MAX))
+            .min()
     }
 
     fn stated_length(&self, object: &[u8]) -> Option<usize> {

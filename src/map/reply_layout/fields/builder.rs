@@ -1,7 +1,7 @@
-//! A block's lines to a [`ReplyLayout`], giving each point its byte in the object on the way.
+//! A block's lines to [`Fields`], giving each point its byte in the object on the way.
 
 use super::walk::MOST_FIELDS;
-use super::{Content, Count, Field, Group, ReplyLayout};
+use super::{Content, Count, Field, Fields, Group};
 use crate::codec::First;
 use crate::map::file::{Byte, LayoutKind, PointFile, Type};
 use crate::map::frame::MAX_DATA_BYTES;
@@ -25,6 +25,13 @@ fn is_field(point: &PointFile) -> bool {
     point.skip.is_some() || (point.kind.is_some() && point.byte.is_none())
 }
 
+fn is_plain_byte(line: &PointFile) -> bool {
+    let is_whole = line.bit.is_none() && line.bits.is_none();
+    let is_single = line.count.is_none() && line.each.is_none();
+    let is_unscaled = line.scale.is_none() && line.offset.is_none() && line.factor.is_none();
+    line.kind == Some(Type::U8) && is_whole && is_single && is_unscaled
+}
+
 impl Builder {
     pub fn new(kind: LayoutKind, byte_order: First) -> Self {
         Self {
@@ -39,6 +46,7 @@ impl Builder {
     /// Starts a line. Gives its point with a `type` and its `byte` in the object, or `None` for a `skip`.
     pub fn begin(&mut self, line: &PointFile, place: &Place) -> Result<Option<PointFile>, Problem> {
         check_keys(line, place)?;
+        check_meaning(line, place)?;
         let start = if is_field(line) {
             self.open_group(line, place)?;
             self.size
@@ -79,8 +87,8 @@ impl Builder {
         self.add_field(line, item_bytes, bytes / item_bytes, place)
     }
 
-    pub fn finish(self) -> ReplyLayout {
-        ReplyLayout {
+    pub fn finish(self) -> Fields {
+        Fields {
             groups: self.groups,
         }
     }
@@ -90,7 +98,11 @@ impl Builder {
         let is_tagged = self.kind == LayoutKind::Tagged;
         if is_tagged && (line.optional || line.counted_by.as_deref() == Some(REST)) {
             return fail(
-                "optional",
+                if line.optional {
+                    "optional"
+                } else {
+                    "counted_by"
+                },
                 "tagged fields come in any order, so none is `optional` or takes the \"rest\"",
             );
         }
@@ -139,7 +151,8 @@ impl Builder {
         place: &Place,
     ) -> Result<(), Problem> {
         let field = Field {
-            name: line.id.as_deref().unwrap_or(line.title()).into(),
+            id_as_counter: is_plain_byte(line)
+                .then(|| line.id.as_deref().unwrap_or(line.title()).into()),
             place: line.skip.is_none().then_some(self.size),
             item_bytes,
             most_items,
@@ -148,7 +161,12 @@ impl Builder {
             is_optional: line.optional || self.fields().last().is_some_and(|last| last.is_optional),
         };
         if !(1..=MAX_DATA_BYTES).contains(&field.most_bytes()) {
-            return Err(place.problem(format_args!("a field has 1 to {MAX_DATA_BYTES} bytes")));
+            return Err(place.problem(format_args!(
+                "with its `count`, a field has 1 to {MAX_DATA_BYTES} bytes"
+            )));
+        }
+        if field.is_optional && field.content == Content::Secret {
+            return Err(place.problem("a `secret` cannot be `optional`, or follow a field that is"));
         }
         if self.fields().len() == MOST_FIELDS {
             return Err(place.problem(format_args!("too many fields; the limit is {MOST_FIELDS}")));
@@ -181,15 +199,11 @@ impl Builder {
             Some(REST) => return Ok(Count::Rest),
             Some(name) => name,
         };
-        let is_counter = |field: &Field| {
-            field.name == name
-                && field.place.is_some()
-                && (field.most_bytes(), field.count) == (1, Count::Fixed)
-        };
+        let is_counter = |field: &Field| field.id_as_counter.as_deref() == Some(name);
         let counter = self.fields().iter().rposition(is_counter);
         counter.map(Count::ByField).ok_or_else(|| {
             place.key("counted_by").problem(format_args!(
-                "`counted_by` is \"{REST}\", or the id of an earlier field of one byte with no `tag` between"
+                "`counted_by` is \"{REST}\", or the id of an earlier `u8` with no `bits`, `scale` or `offset`, and no `tag` between"
             ))
         })
     }
@@ -220,7 +234,10 @@ fn check_keys(line: &PointFile, place: &Place) -> Result<(), Problem> {
             "in a `layout`, a point has no `address`, `size` or `repeat`",
         );
     }
-    if let Some(key) = line.layout_key().filter(|_| !is_field(line)) {
+    if let Some(key) = line.lines_key() {
+        return fail(key, &format!("`{key}` needs `layout = \"lines\"`"));
+    }
+    if let Some(key) = line.field_key().filter(|_| !is_field(line)) {
         return fail(
             key,
             &format!(
@@ -228,11 +245,28 @@ fn check_keys(line: &PointFile, place: &Place) -> Result<(), Problem> {
             ),
         );
     }
-    let is_point = !line.title().is_empty() || line.kind.is_some() || line.count.is_some();
-    if line.skip.is_some() && is_point {
+    Ok(())
+}
+
+/// A key that means nothing on its line would be ignored without a word.
+fn check_meaning(line: &PointFile, place: &Place) -> Result<(), Problem> {
+    let fail = |key: &str, why: &str| Err(place.key(key).problem(why));
+    let has_copies = line.count.is_some() || line.each.is_some();
+    let shares_bytes =
+        line.bit.is_some() || line.bits.is_some() || line.states.is_some() || line.equals.is_some();
+    let has_value =
+        line.kind.is_some() || line.scale.is_some() || line.unit.is_some() || line.when.is_some();
+    if line.skip.is_some() && (!line.title().is_empty() || has_value || has_copies || shares_bytes)
+    {
         return fail(
             "skip",
-            "a `skip` is a line of its own, with no name, `type` or `count`",
+            "a `skip` is a line of its own, with none of a point's keys",
+        );
+    }
+    if !is_field(line) && !shares_bytes && line.byte.is_none() {
+        return fail(
+            "type",
+            "missing key `type`; to read the whole field before it again, write `byte = 0`",
         );
     }
     if line.secret && line.skip.is_none() {
@@ -247,10 +281,7 @@ fn check_keys(line: &PointFile, place: &Place) -> Result<(), Problem> {
             "for values that lie apart, `skip` their records and give the point a `byte`",
         );
     }
-    let has_copies = line.count.is_some() || line.each.is_some();
     let is_text = line.kind == Some(Type::String);
-    let shares_bytes =
-        line.bit.is_some() || line.bits.is_some() || line.states.is_some() || line.equals.is_some();
     let is_countable = line.skip.is_some() || (is_text != has_copies && !shares_bytes);
     if line.counted_by.is_some() && !is_countable {
         return fail(

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Content, Count, Field, Group, Misfit, ReplyLayout};
+use super::{Content, Count, Field, Fields, Group, Misfit};
 
 /// The fields of one group. It bounds the counts that a walk remembers.
 pub(super) const MOST_FIELDS: usize = 128;
@@ -10,7 +10,7 @@ pub(super) const MOST_FIELDS: usize = 128;
 /// Takes a field and its bytes in the data.
 type Visit<'a> = &'a mut dyn FnMut(&Field, Range<usize>);
 
-impl ReplyLayout {
+impl Fields {
     /// Gives how many bytes were understood: all, unless an unknown tag came.
     pub(super) fn walk(&self, data: &[u8], visit: Visit) -> Result<usize, Misfit> {
         let [sequence @ Group { tag: None, .. }] = &self.groups[..] else {
