@@ -375,6 +375,11 @@ impl PointFile {
             .find_map(|(key, is_given)| is_given.then_some(key))
     }
 
+    /// Whether it takes bits or codes of a value, which other points may share.
+    pub fn reads_part_of_value(&self) -> bool {
+        self.bit.is_some() || self.bits.is_some() || self.states.is_some() || self.equals.is_some()
+    }
+
     /// What messages call it.
     pub fn title(&self) -> &str {
         let names = [&self.setting, &self.alarm, &self.name, &self.id];

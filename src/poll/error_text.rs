@@ -87,7 +87,11 @@ impl ErrorInputs {
     }
 
     fn cause_text(&self, device: &Device) -> Option<String> {
-        Some(match (self.cause.as_ref()?, &device.config.map.hint) {
+        let map = &device.config.map;
+        Some(match (self.cause.as_ref()?, &map.hint) {
+            (ErrorCause::Other(text), Some(hint)) if !map.protocol.can_be_polled() => {
+                format!("{text}; {hint}")
+            }
             (ErrorCause::Other(text), _) => text.to_string(),
             (ErrorCause::Request(read, failure), _) if self.up => format!("{read}: {failure}"),
             (ErrorCause::Request(_, failure), Some(hint)) if failure.is_silence() => {

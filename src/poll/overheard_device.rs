@@ -61,8 +61,10 @@ pub struct OverheardDevice {
     timeout: Duration,
     /// When the line last carried something that may have been its, and could not be read.
     garbage_at: Option<Instant>,
-    /// The latest reply, if it could not be a measurement.
-    impossible: Option<Read>,
+    /// The latest reply, if it could not be a measurement or did not fit its layout.
+    rejected: Option<(Read, Failure)>,
+    /// At some moment it was fully heard, with no value held back.
+    has_been_whole: bool,
     /// Why a device on this line might not be heard.
     silence_cause: ErrorCause,
 }
@@ -86,15 +88,26 @@ impl OverheardDevice {
             round: cycle.max(config.settings.interval).max(SHORTEST_ROUND),
             timeout,
             garbage_at: None,
-            impossible: None,
+            rejected: None,
+            has_been_whole: false,
             silence_cause: ErrorCause::Other("nothing heard yet".into()),
         }
     }
 
     /// Whether a single read has heard all that it is going to.
     pub fn is_settled(&self) -> bool {
-        let has_all = self.state == State::FullyHeard && !self.writer.image.holds_back();
-        has_all || self.first_wait == FirstWait::Over
+        // The blocks of a device that sends by itself hold each other back in turn, for ever.
+        let was_whole = self.has_been_whole && self.sends_by_itself();
+        self.is_whole() || was_whole || self.first_wait == FirstWait::Over
+    }
+
+    fn is_whole(&self) -> bool {
+        self.state == State::FullyHeard && !self.writer.image.holds_back()
+    }
+
+    /// Then no master picks what is heard: every block is due in every round.
+    fn sends_by_itself(&self) -> bool {
+        !self.writer.image.map().protocol.can_be_polled()
     }
 
     pub fn hear(&mut self, heard: &Heard, at: Instant) {
@@ -139,7 +152,12 @@ impl OverheardDevice {
     fn take(&mut self, mut reply: Reply) -> Result<(), Failure> {
         let mut spans = self.spans_in(reply.read);
         let map = self.writer.image.map();
-        if !spans.is_empty() && map.check_data(reply.read, reply.data).is_err() {
+        if !spans.is_empty()
+            && let Err(misfit) = map.check_data(reply.read, reply.data)
+        {
+            if let failure @ Failure::Misfit(_) = misfit.into() {
+                self.rejected = Some((reply.read, failure));
+            }
             self.miss(reply.read, Miss::Damage, reply.at);
             return Err(Failure::WrongLength);
         }
@@ -151,17 +169,19 @@ impl OverheardDevice {
         if let Some(last) = self.writer.last_success {
             reply.at = reply.at.max(last + Duration::from_nanos(1));
         }
-        let is_repeat = self.writer.image.status(first) == Status::Fresh;
+        let is_repeat = self.writer.image.status(first) == Status::Fresh && !self.sends_by_itself();
         self.measure(&spans, reply.at);
         reply.lifetimes = self.lifetimes(&spans);
         if let Err(failure) = self.writer.store(&spans, reply) {
-            self.impossible = Some(reply.read);
+            self.rejected = Some((reply.read, Failure::Impossible));
             for &span in &spans {
                 self.writer.image.miss(span);
             }
             return Err(failure);
         }
-        self.impossible = None;
+        if !self.sends_by_itself() || self.has_all_live_values() {
+            self.rejected = None;
+        }
         if self.state != State::FullyHeard {
             self.state = if is_repeat || self.has_all_live_values() {
                 State::FullyHeard
@@ -170,7 +190,8 @@ impl OverheardDevice {
             };
         }
         self.writer.recognise();
-        self.publish(None, reply.at);
+        self.publish(self.error_cause(), reply.at);
+        self.has_been_whole |= self.is_whole();
         Ok(())
     }
 
@@ -287,8 +308,8 @@ impl OverheardDevice {
     }
 
     fn error_cause(&self) -> Option<ErrorCause> {
-        match (self.impossible, self.state) {
-            (Some(read), _) => Some(ErrorCause::Request(read, Failure::Impossible)),
+        match (self.rejected.clone(), self.state) {
+            (Some((read, failure)), _) => Some(ErrorCause::Request(read, failure)),
             (None, State::Down) => Some(self.silence_cause.clone()),
             (None, State::PartlyHeard | State::FullyHeard) => None,
         }

@@ -110,6 +110,7 @@ fn a_solar_charger_and_damage_that_passes_the_sum_give_no_number() {
         "PID 0xA053,V 13790,I 4300,VPV 15950,PPV 62,H19 144",
         &LIVE.replace("-2500", "-25p0"),
         &LIVE.replace("TTG", "V"),
+        &LIVE.replace("AR 0", "AR 0,\0MON 1"),
         &LIVE.replace("I -2500", "I-2500"),
         &LIVE.replace("AR 0", "AR -1"),
     ] {
@@ -120,6 +121,43 @@ fn a_solar_charger_and_damage_that_passes_the_sum_give_no_number() {
             &values(&[(CYCLES, 29.0), (VOLTAGE, ABSENT), (CURRENT, ABSENT)]),
         );
     }
+}
+
+#[test]
+fn energy_waits_for_the_block_that_says_whose_it_is() {
+    let history = |cycles: u8| block(&format!("H4 {cycles},H17 46"));
+    let expected = [
+        (CYCLES, 3.0),
+        ("battery_energy_discharged_watthours_total", ABSENT),
+    ];
+    expect(
+        [history(1), history(2), history(3)].concat(),
+        &values(&expected),
+    );
+}
+
+#[test]
+fn the_error_says_why_live_blocks_are_dropped_although_the_history_comes() {
+    let bytes = [block("PID 0xA053,V 13790,I 4300"), block("H4 29")].concat();
+    let object = expect(bytes, &values(&[(CYCLES, 29.0)]));
+    assert!(object.error().contains("lacks a key"), "{}", object.error());
+}
+
+#[test]
+fn a_point_that_forgets_its_key_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("shunt.toml");
+    let map = run(&mut cellbus(&["maps", "show", MAP])).stdout;
+    let forgetful = map.replace(
+        r#"key = "I", name = "current", type = "i64""#,
+        r#"name = "current""#,
+    );
+    std::fs::write(&file, forgetful).unwrap();
+    let output = run(cellbus(&["read", "--port", "./tty", "--map"]).arg(&file));
+    assert!(
+        output.code == Some(2) && output.stderr.contains("has a `key`"),
+        "{output:?}"
+    );
 }
 
 #[test]

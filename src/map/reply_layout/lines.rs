@@ -72,9 +72,12 @@ impl Lines {
                 .iter()
                 .position(|&byte| byte == b'\t')
                 .ok_or(Misfit::NotLines)?;
-            if values
-                .insert(line[..tab].into(), line[tab + 1..].into())
-                .is_some()
+            // A stray zero passes any sum, and would turn a known key into an unknown one.
+            let is_key = line[..tab].iter().all(u8::is_ascii_graphic);
+            if !is_key
+                || values
+                    .insert(line[..tab].into(), line[tab + 1..].into())
+                    .is_some()
             {
                 return Err(Misfit::NotLines);
             }
@@ -163,10 +166,10 @@ impl Lines {
         let field = self
             .fields
             .last()
-            .filter(|_| line.key.is_some() || line.kind.is_none());
+            .filter(|_| line.key.is_some() || (line.kind.is_none() && line.reads_part_of_value()));
         let field = field.ok_or_else(|| {
             place.problem(
-                "a point has a `key` and a `type`, or neither and looks at the one before it",
+                "a point has a `key` and a `type`, or neither and takes a `bit`, `bits`, `states` or `equals` of the one before it",
             )
         })?;
         Ok(PointFile {

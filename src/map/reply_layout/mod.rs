@@ -55,7 +55,7 @@ impl fmt::Display for Misfit {
             }
             Self::NotText => write!(out, "a text in it has control characters"),
             Self::TagTwice(tag) => write!(out, "it has the tag 0x{tag:02X} twice"),
-            Self::NotLines => write!(out, "a line has no tab, or a key comes twice"),
+            Self::NotLines => write!(out, "a line has no tab, or a key is damaged or comes twice"),
             Self::NotNumber => write!(out, "a line's value is not of its type"),
             Self::LacksKey => write!(out, "it lacks a key that this kind of device always sends"),
             Self::NoKnownTag => write!(out, "it starts with no tag that the map knows"),

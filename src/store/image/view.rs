@@ -158,9 +158,11 @@ impl View<'_> {
         match state.status {
             Status::Unsupported | Status::Ignored | Status::Unreachable => true,
             Status::Failed => false,
-            // Only a whole round shows that the master does not read a flag.
+            // Only a whole round shows that the master does not read a flag. A device that sends by
+            // itself leaves nothing out.
             Status::Pending | Status::Fresh => {
                 self.image.source == Source::Overheard
+                    && self.image.map.protocol.can_be_polled()
                     && (!is_live || self.subject.is_none_or(|subject| subject.repeated))
             }
         }

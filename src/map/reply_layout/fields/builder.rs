@@ -252,8 +252,7 @@ fn check_keys(line: &PointFile, place: &Place) -> Result<(), Problem> {
 fn check_meaning(line: &PointFile, place: &Place) -> Result<(), Problem> {
     let fail = |key: &str, why: &str| Err(place.key(key).problem(why));
     let has_copies = line.count.is_some() || line.each.is_some();
-    let shares_bytes =
-        line.bit.is_some() || line.bits.is_some() || line.states.is_some() || line.equals.is_some();
+    let shares_bytes = line.reads_part_of_value();
     let has_value =
         line.kind.is_some() || line.scale.is_some() || line.unit.is_some() || line.when.is_some();
     if line.skip.is_some() && (!line.title().is_empty() || has_value || has_copies || shares_bytes)
