@@ -19,8 +19,8 @@ const MISSING_PACK_PAUSE: Duration = Duration::from_millis(220);
 enum Sender {
     /// The device with this index answers the request in the frame's bytes, whether or not that was sent.
     Pack(usize),
-    /// This device sends this span with no request.
-    Unasked { device: usize, span: usize },
+    /// The only device sends this span with no request.
+    Unasked { span: usize },
     /// The frame's bytes are sent as they are: the master's request, or what was recorded.
     Verbatim,
 }
@@ -46,8 +46,8 @@ impl CycleFrame {
     pub fn bytes(&self, devices: &mut [Device], style: Style, now: Duration) -> Vec<u8> {
         let index = match self.sender {
             Sender::Pack(index) => index,
-            Sender::Unasked { device, span } => {
-                return devices[device]
+            Sender::Unasked { span } => {
+                return devices[0]
                     .unasked_frame(span, style, now)
                     .unwrap_or_default();
             }
@@ -64,28 +64,25 @@ impl CycleFrame {
     /// The unit that sends it.
     pub fn sending_unit(&self, devices: &[Device]) -> u8 {
         let index = match self.sender {
-            Sender::Pack(device) | Sender::Unasked { device, .. } => device,
-            Sender::Verbatim => 0,
+            Sender::Pack(index) => index,
+            Sender::Unasked { .. } | Sender::Verbatim => 0,
         };
         devices.get(index).map_or(0, |device| device.unit)
     }
 }
 
-/// One cycle of those devices that take no requests; empty if there is none.
+/// One cycle of a device that takes no requests, and so has the line to itself. Empty for any other.
 pub fn unasked_cycle(devices: &[Device]) -> Vec<CycleFrame> {
-    let mut senders = Vec::new();
-    for (device, Device { map, .. }) in devices.iter().enumerate() {
-        if !map.protocol.can_be_polled() {
-            senders.extend((0..map.spans.len()).map(|span| Sender::Unasked { device, span }));
-        }
-    }
-    let pause = UNASKED_CYCLE_SILENCE / senders.len().max(1) as u32;
-    let frame = |sender| CycleFrame {
-        sender,
-        bytes: Vec::new(),
-        pause,
+    let spans = match devices {
+        [device] if !device.map.protocol.can_be_polled() => device.map.spans.len(),
+        _ => 0,
     };
-    senders.into_iter().map(frame).collect()
+    let frame = |span| CycleFrame {
+        sender: Sender::Unasked { span },
+        bytes: Vec::new(),
+        pause: UNASKED_CYCLE_SILENCE / spans as u32,
+    };
+    (0..spans).map(frame).collect()
 }
 
 /// One cycle of the bank that these devices make.

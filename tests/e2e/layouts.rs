@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::support::capture::{Capture, number, numbers};
 use crate::support::expect::{ABSENT, Object, Values, alone, bus, cells, read, values};
 use crate::support::scripted::{answering, device};
-use crate::support::{Daemon, Simulator, cellbus, run, unhex};
+use crate::support::{Daemon, Output, Simulator, cellbus, run, unhex};
 
 const VOLTAGE: &str = "battery_voltage_volts";
 const CURRENT: &str = "battery_current_amperes";
@@ -125,6 +125,18 @@ fn jbd_exchange(command: u8, data: &str) -> (Vec<u8>, Vec<u8>) {
     )
 }
 
+fn try_jbd(port: &str) -> Output {
+    run(&mut cellbus(&[
+        "read",
+        "--port",
+        port,
+        "--map",
+        "jbd",
+        "--timeout",
+        "200ms",
+    ]))
+}
+
 /// 13.2 V, -1 A, 50 of 100 Ah, two cells and one probe at 25 °C.
 const JBD_VALUES: &str = "0528 FF9C 1388 2710 0007 3068 0000 0000 0000 20 32 03 02 01 0BA5";
 
@@ -164,15 +176,7 @@ fn a_jbd_reply_that_names_no_command_gives_no_number() {
         jbd_exchange(3, "").0,
         jbd_frame([0xDD, 0xA5, 0], JBD_VALUES),
     )]);
-    let output = run(&mut cellbus(&[
-        "read",
-        "--port",
-        &port,
-        "--map",
-        "jbd",
-        "--timeout",
-        "200ms",
-    ]));
+    let output = try_jbd(&port);
     assert!(
         output.code == Some(1) && !output.stdout.contains("13.2"),
         "{output:?}"
@@ -183,15 +187,7 @@ fn a_jbd_reply_that_names_no_command_gives_no_number() {
 fn a_reply_that_ends_before_its_counted_values_gives_no_number() {
     let short = JBD_VALUES.replace("01 0BA5", "02 0BA5");
     let port = answering(vec![jbd_exchange(3, &short), jbd_exchange(4, "0CE4 0CE5")]);
-    let output = run(&mut cellbus(&[
-        "read",
-        "--port",
-        &port,
-        "--map",
-        "jbd",
-        "--timeout",
-        "200ms",
-    ]));
+    let output = try_jbd(&port);
     assert!(!output.stdout.contains("13.2"), "{output:?}");
     assert!(
         output.stderr.contains("ends before its last value"),

@@ -94,6 +94,19 @@ pub struct Checksum {
     pub skip: Option<[u8; 2]>,
 }
 
+/// `bytes` without the runs that a [`Checksum::skip`] names.
+pub fn without_skipped(bytes: &[u8], skip: Option<[u8; 2]>) -> impl Iterator<Item = u8> {
+    let mut is_skipping = false;
+    bytes.iter().copied().filter(move |&byte| {
+        let Some([first, last]) = skip else {
+            return true;
+        };
+        let is_skipped = is_skipping || byte == first;
+        is_skipping = is_skipped && !(is_skipping && byte == last);
+        !is_skipped
+    })
+}
+
 /// A command that the table says more about.
 #[derive(Debug)]
 pub struct KnownCommand {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Misfit;
 use crate::codec::First;
 use crate::map::file::{Byte, PointFile, Type};
+use crate::map::frame::without_skipped;
 use crate::source::{Place, Problem};
 
 const MOST_KEYS: usize = 256;
@@ -65,7 +66,7 @@ impl Lines {
 
     fn split(&self, data: &[u8]) -> Result<Values, Misfit> {
         let mut values = Values::new();
-        let data = self.without_interruptions(data);
+        let data: Vec<u8> = without_skipped(data, self.interruption).collect();
         let lines = data.split(|byte| matches!(byte, b'\r' | b'\n'));
         for line in lines.filter(|line| !line.is_empty()) {
             let tab = line
@@ -83,22 +84,6 @@ impl Lines {
             }
         }
         Ok(values)
-    }
-
-    fn without_interruptions(&self, data: &[u8]) -> Vec<u8> {
-        let Some([start, end]) = self.interruption else {
-            return data.into();
-        };
-        let mut kept = Vec::new();
-        let mut is_interrupted = false;
-        for &byte in data {
-            if is_interrupted || byte == start {
-                is_interrupted = byte != end;
-            } else {
-                kept.push(byte);
-            }
-        }
-        kept
     }
 
     pub(super) fn compose(&self, object: &[u8]) -> Vec<u8> {

@@ -46,7 +46,7 @@ pub fn rtu(unit: u8, pdu: &[u8]) -> Vec<u8> {
     [&body[..], &crc(&body)].concat()
 }
 
-fn ascii(unit: u8, pdu: &[u8]) -> Vec<u8> {
+pub fn ascii(unit: u8, pdu: &[u8]) -> Vec<u8> {
     let check = pdu
         .iter()
         .fold(unit, |sum, byte| sum.wrapping_add(*byte))

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use daemon::{Daemon, Metrics, Response, http};
-pub use fake::{Answer, Fake, Memory, Request, Transport, Wire, crc, rtu};
+pub use fake::{Answer, Fake, Memory, Request, Transport, Wire, ascii, crc, rtu};
 pub use process::{Output, Process, cellbus, free_port, run};
 pub use simulator::Simulator;
 

@@ -2,7 +2,7 @@
 
 use cellbus::config::ModbusFraming;
 
-use crate::support::{rtu, unhex};
+use crate::support::{ascii, rtu, unhex};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Request {
@@ -66,18 +66,7 @@ impl Request {
                 pdu,
             ]
             .concat(),
-            ModbusFraming::Ascii => {
-                let check = pdu
-                    .iter()
-                    .fold(unit, |sum, byte| sum.wrapping_add(*byte))
-                    .wrapping_neg();
-                let digits: String = [&[unit], pdu, &[check]]
-                    .concat()
-                    .iter()
-                    .map(|byte| format!("{byte:02X}"))
-                    .collect();
-                format!(":{digits}\r\n").into_bytes()
-            }
+            ModbusFraming::Ascii => ascii(unit, pdu),
         }
     }
 }

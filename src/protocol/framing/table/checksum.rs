@@ -1,6 +1,6 @@
 //! The checks that a frame's table can name.
 
-use crate::map::frame::{Checksum, ChecksumKind, FieldName, Form};
+use crate::map::frame::{Checksum, ChecksumKind, FieldName, Form, without_skipped};
 use crate::protocol::framing::modbus::rtu::CRC;
 
 /// The checksum that follows `before`, which is the frame so far as it is on the wire.
@@ -47,16 +47,4 @@ fn low_bits(value: u16, bits: u8) -> u16 {
 
 fn sum(bytes: impl Iterator<Item = u8>) -> u16 {
     bytes.fold(0, |sum, byte| sum.wrapping_add(byte.into()))
-}
-
-fn without_skipped(bytes: &[u8], skip: Option<[u8; 2]>) -> impl Iterator<Item = u8> {
-    let mut is_skipping = false;
-    bytes.iter().copied().filter(move |&byte| {
-        let Some([first, last]) = skip else {
-            return true;
-        };
-        let is_skipped = is_skipping || byte == first;
-        is_skipping = is_skipped && !(is_skipping && byte == last);
-        !is_skipped
-    })
 }

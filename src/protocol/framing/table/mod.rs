@@ -116,7 +116,6 @@ fn frame<'a>(table: &Arc<FrameTable>, form: &Form, parser: &Parser<'_, 'a>) -> F
         ),
         Kind::Reply => {
             let bytes = payload.byte_count();
-
             (
                 reply_key(table, command, Some(bytes)),
                 table
