@@ -110,6 +110,6 @@ fn a_steady_poll_of_frames_allocates_nothing_in_binary_or_in_hexadecimal() {
     assert_no_allocations("jk-bms", "pty", frames);
     assert_no_allocations("jbd", "pty", Keys::default());
     assert_no_allocations("jk-uart", "pty", Keys::default());
-    let hex = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/frames/ydt1363.toml");
-    assert_no_allocations(hex, "pty", Keys::default());
+    assert_no_allocations("pylontech", "pty", Keys::default());
+    assert_no_allocations("pace", "pty", Keys::default());
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use cellbus::map::{ReplyLayout, builtin};
+use cellbus::map::{Records, ReplyLayout, builtin};
 
 /// Each with the size of its object.
 static LAYOUTS: LazyLock<Vec<(Arc<ReplyLayout>, usize)>> = LazyLock::new(|| {
@@ -23,6 +23,13 @@ pub fn layout(data: &[u8]) {
         let mut is_sent = vec![false; *size];
         let placed = layout.place(data, &mut object, &mut is_sent);
         assert_eq!(placed, layout.check(data));
+        if let Ok(Records::Counted(count)) = layout.records(data) {
+            for number in 0..count {
+                let mut record = data.to_vec();
+                layout.keep_record(&mut record, number).unwrap();
+                layout.check(&record).unwrap();
+            }
+        }
         let mut blanked = data.to_vec();
         for secret in layout.secrets_in(data) {
             blanked[secret].fill(0);

@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use cellbus::config::{BusSettings, ModbusFraming, Port};
 use cellbus::link::{Receiver, Stream};
+use cellbus::map::frame::FrameTable;
 use cellbus::map::{Map, Options, Protocol, Read, Table, Unasked, builtin};
 use cellbus::protocol::framing::{Framing, Message, MoreBytes, ReplyKey};
 use cellbus::protocol::{
@@ -44,10 +45,10 @@ fn piece(framing: &Framing, style: u8, data: &[u8]) -> Vec<u8> {
             };
             framing.frame(0, unit, refusal)
         }
-        (_, Some(_)) => {
+        (_, Some(frames)) => {
             let read = Read {
                 table: Table::Object,
-                address: choice.into(),
+                address: command(frames, choice),
                 count: 0,
             };
             framing.frame(0, unit, Message::Data { read, data })
@@ -61,15 +62,22 @@ fn piece(framing: &Framing, style: u8, data: &[u8]) -> Vec<u8> {
     }
 }
 
+/// One that the frames know, if they know any.
+fn command(frames: &FrameTable, choice: u8) -> u16 {
+    let shaped = frames.shapes.iter().map(|shape| shape.command);
+    let known = shaped.chain(frames.commands.iter().map(|known| known.number));
+    known.cycle().nth(choice.into()).unwrap_or(choice.into())
+}
+
 /// Reads of two keys in turn.
 fn read_in(protocol: &Protocol, choice: u8, count: u8, turn: u8) -> Read {
     if let Some(reads) = protocol.fixed_reads() {
         return reads[usize::from(turn) % reads.len()];
     }
-    if protocol.objects().is_some() {
+    if let Some(frames) = protocol.objects() {
         return Read {
             table: Table::Object,
-            address: (turn % 2).into(),
+            address: command(frames, turn % 2 + choice % 8),
             count: u16::from(count % 16 + 1),
         };
     }
@@ -136,7 +144,9 @@ pub fn exchange(modbus: ModbusFraming, protocol: Protocol, input: &[u8]) {
                 let data = master.data();
                 assert!(data.len() == read.bytes() || read.table == Table::Object);
                 let is_verbatim = modbus != ModbusFraming::Ascii
-                    && protocol.frames().is_none_or(|frames| !frames.file.hex)
+                    && protocol.frames().is_none_or(|frames| {
+                        !frames.file.hex && frames.most_frames(read.address) == 1
+                    })
                     && !read.table.has_bits()
                     && secrets_in(&framing, read, data.len()).next().is_none();
                 assert!(
@@ -199,22 +209,37 @@ pub fn listen(input: &[u8]) {
 
 /// The same as [`exchange`], for the kinds of frames that maps describe.
 pub fn frames(input: &[u8]) {
-    static PROTOCOLS: LazyLock<[Protocol; 4]> = LazyLock::new(|| {
-        let maps = [
-            include_str!("../../tests/frames/ydt1363.toml"),
-            include_str!("../../tests/frames/jbd.toml"),
-            include_str!("../../tests/frames/daly.toml"),
-            include_str!("../../tests/frames/jk-uart.toml"),
-        ];
-        maps.map(|text| {
-            Map::compile(&Source::new("map", text), &Options::default())
-                .unwrap()
-                .protocol
-        })
+    static PROTOCOLS: LazyLock<Vec<Protocol>> = LazyLock::new(|| {
+        let by_length = Source::new("map", include_str!("../../tests/frames/ydt1363.toml"));
+        let by_length = Map::compile(&by_length, &Options::default()).unwrap();
+        let maps = builtin::compiled().map(|(_, map)| map).chain([by_length]);
+        maps.map(|map| map.protocol)
+            .filter(|protocol| protocol.objects().is_some())
+            .collect()
     });
     let Some((&choice, input)) = input.split_first() else {
         return;
     };
     let protocol = &PROTOCOLS[usize::from(choice) % PROTOCOLS.len()];
-    exchange(ModbusFraming::Rtu, protocol.clone(), input);
+    if protocol.can_be_polled() {
+        exchange(ModbusFraming::Rtu, protocol.clone(), input);
+    }
+    overhear_frames(protocol, input);
+}
+
+/// Each piece follows a request, so that the listener has something to pair it with.
+fn overhear_frames(protocol: &Protocol, input: &[u8]) {
+    let framing = Framing::of(protocol, ModbusFraming::Rtu);
+    let mut matcher = OverheardMatcher::new(
+        vec![framing.clone()],
+        Vec::new(),
+        TrafficMonitor::new("bus", None),
+    );
+    let mut inbox = Vec::new();
+    for (piece, turn) in pieces(&framing, input).into_iter().zip(0..=u8::MAX) {
+        inbox.extend(framing.frame(0, 1, Message::Read(read_in(protocol, 0, 0, turn))));
+        inbox.extend(piece);
+        matcher.feed(&mut inbox, MoreBytes::MayCome, &mut drop);
+    }
+    matcher.feed(&mut inbox, MoreBytes::WillNotCome, &mut drop);
 }

@@ -16,6 +16,7 @@ use crate::map::Parity;
 use crate::scan::{BUS_NAME, Findings, Make, Options, Progress, Scan, ports};
 use crate::source::{Period, parse_units};
 
+const DEFAULT_UNITS: &str = "0-16";
 const BAR_STEPS: u64 = 100;
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
@@ -24,9 +25,9 @@ pub struct Args {
     /// A serial port, tcp://host:502 or rtu+tcp://host:4196; without it, the serial ports are listed
     #[arg(long)]
     port: Option<String>,
-    /// The unit ids to ask
-    #[arg(long, default_value = "0-16", requires = "port")]
-    units: String,
+    /// The unit ids to ask [default: 0-16 in Modbus, and the usual ones in makers' own frames]
+    #[arg(long, requires = "port")]
+    units: Option<String>,
     /// Only this baud rate [default: those of the built-in maps]
     #[arg(long, value_name = "N", requires = "port", value_parser = clap::value_parser!(u32).range(50..=12_000_000))]
     baud: Option<u32>,
@@ -95,8 +96,9 @@ fn progress_bar(is_traced: bool) -> Result<ProgressBar, Failure> {
 fn options(args: &Args, port: &str) -> Result<Options, Failure> {
     Ok(Options {
         port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
-        units: parse_units(&args.units)
+        units: parse_units(args.units.as_deref().unwrap_or(DEFAULT_UNITS))
             .map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
+        names_units: args.units.is_some(),
         baud: args.baud,
         parity: args.parity,
         timeout: wait("--timeout", args.timeout)?,

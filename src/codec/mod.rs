@@ -45,8 +45,13 @@ impl Order {
 
     /// Where the byte of this rank (0 is the most significant) travels in a value of `width` bytes.
     fn position(self, rank: usize, width: usize) -> usize {
-        if width == 1 {
-            return 0;
+        // An odd number of bytes makes no registers.
+        if width % 2 == 1 {
+            return if self.bytes == First::Low {
+                width - 1 - rank
+            } else {
+                rank
+            };
         }
         let word = if self.words == First::Low {
             width / 2 - 1 - rank / 2

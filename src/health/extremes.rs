@@ -1,6 +1,6 @@
 //! The lowest, highest and mean of the cells, and how far each is from the median.
 
-use super::{Builder, Output, put, put_absent};
+use super::{Builder, Output, good, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
 use crate::map::Series;
 use crate::store::{Age, Quality, Reading};
@@ -12,6 +12,8 @@ pub struct Extremes {
     numbers: Vec<f64>,
     /// Lowest, highest, mean, spread, and the numbers of the lowest and the highest.
     outputs: [Output; 6],
+    /// The device's own lowest and highest, and their numbers.
+    reported: [Option<usize>; 4],
     deviations: Vec<Output>,
 }
 
@@ -91,10 +93,18 @@ impl Extremes {
         ];
         let outputs = outputs
             .map(|(ending, unit, about)| builder.gauge(&format!("{name}_{ending}"), unit, about));
+        let reported = [
+            ("min", unit),
+            ("max", unit),
+            ("min_cell", BaseUnit::None),
+            ("max_cell", BaseUnit::None),
+        ];
         Self {
             inputs,
             numbers,
             outputs,
+            reported: reported
+                .map(|(ending, unit)| builder.find(&format!("reported_{name}_{ending}"), unit)),
             deviations: Vec::new(),
         }
     }
@@ -103,6 +113,9 @@ impl Extremes {
         let Some((lowest, highest, age)) = self.gather(readings, values) else {
             for &output in self.outputs.iter().chain(&self.deviations) {
                 put(readings, output, None);
+            }
+            if self.are_never_given(readings) {
+                self.take_reported(readings);
             }
             return;
         };
@@ -127,6 +140,33 @@ impl Extremes {
                 None => put_absent(readings, output),
             }
         }
+    }
+
+    /// Whether the device refuses its single cells, or nobody asks for them.
+    fn are_never_given(&self, readings: &[Reading]) -> bool {
+        let qualities = self.inputs.iter().map(|&input| readings[input].quality);
+        let mut fitted = qualities
+            .filter(|&quality| quality != Quality::Absent)
+            .peekable();
+        fitted.peek().is_some()
+            && fitted.all(|quality| matches!(quality, Quality::Unread | Quality::Unsupported))
+    }
+
+    fn take_reported(&self, readings: &mut [Reading]) {
+        let [min, max, _, spread, min_cell, max_cell] = self.outputs;
+        for (output, input) in [min, max, min_cell, max_cell]
+            .into_iter()
+            .zip(self.reported)
+        {
+            let value = good(readings, [input]).map(|([value], age)| (value, age));
+            put(readings, output, value);
+        }
+        let both = good(readings, [self.reported[0], self.reported[1]]);
+        put(
+            readings,
+            spread,
+            both.map(|([lowest, highest], age)| (tidy(highest - lowest, highest), age)),
+        );
     }
 
     /// Fills `values` with the cells that are there, and gives the lowest, the highest and the age of all.

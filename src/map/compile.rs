@@ -1,6 +1,7 @@
 //! A map file and a device's options to a checked [`Map`].
 
 mod checks;
+mod computed;
 mod expression_checks;
 mod finish;
 mod header;
@@ -8,6 +9,8 @@ mod impossible;
 mod laid_out;
 mod protocols;
 mod scope;
+mod shapes;
+mod stand_ins;
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -131,7 +134,10 @@ impl<'a> Compiler<'a> {
         index: usize,
     ) -> Result<(), Problem> {
         let place = block.place.key("points").item(index);
-        let point = self.with_defaults(point, block.file, &place)?;
+        let mut point = self.with_defaults(point, block.file, &place)?;
+        if point.value.is_some() {
+            point = self.computed(point, &block.file.points[index], block, &place)?;
+        }
         let whole = |formula: &_, place: &Place| self.scope.whole(formula, place);
         let extent = expand::extent(&point, &whole, &place)?;
         self.scope.declare_records(&point, extent.records);
@@ -294,6 +300,7 @@ impl<'a> Compiler<'a> {
             rate: block.rate,
             range: low..=high,
             unasked,
+            is_overheard: block.overheard,
             layout: None,
         });
         Ok(self.map.blocks.len() - 1)

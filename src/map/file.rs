@@ -31,6 +31,12 @@ pub struct MapFile {
     pub unit: Option<u8>,
     #[serde(default)]
     pub line: LineHints,
+    /// Further unit ids at which `scan` looks for a device with frames of its maker's.
+    #[serde(default)]
+    pub other_units: Vec<u8>,
+    /// Built-in maps whose devices answer the same requests. The device's `error` names the one that fits.
+    #[serde(default)]
+    pub resembles: Vec<String>,
     /// What to check when the device is silent.
     pub hint: Option<String>,
     /// The order of the registers of a long value.
@@ -158,6 +164,11 @@ pub struct BlockFile {
     pub size: Option<u16>,
     /// How that reply holds the points, if not at fixed places.
     pub layout: Option<LayoutKind>,
+    /// In numbered frames: how many bytes after each frame's number are data. By default, all.
+    pub per_frame: Option<u16>,
+    /// It is never requested, and counts only when another master asks. Its points may repeat other blocks' series.
+    #[serde(default)]
+    pub overheard: bool,
     #[serde(default)]
     pub rate: Rate,
     /// The default for the block's points.
@@ -182,8 +193,20 @@ pub enum LayoutKind {
     Sequence,
     /// A byte before each value says which it is.
     Tagged,
+    /// A sequence that is spread over several frames, each of which starts with its number.
+    Numbered,
     /// Lines of a key, a tab and a value.
     Lines,
+}
+
+/// What a skipped byte says of whose data follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Holds {
+    /// The unit that the data is of.
+    Unit,
+    /// That, or how many units' records follow.
+    UnitOrCount,
 }
 
 /// The range that a reply with no request holds.
@@ -218,6 +241,7 @@ pub enum Type {
     U16,
     #[serde(alias = "int16", alias = "s16", alias = "I16", alias = "INT16")]
     I16,
+    U24,
     #[serde(alias = "uint32", alias = "U32", alias = "UINT32")]
     U32,
     #[serde(alias = "int32", alias = "s32", alias = "I32", alias = "INT32")]
@@ -280,10 +304,14 @@ pub struct PointFile {
     pub address: Option<i64>,
     /// Instead of `address`: 40001 is holding register 0.
     pub reference: Option<u32>,
+    /// Instead of an address and a type: an expression that gives the raw value from other points.
+    pub value: Option<String>,
     #[serde(rename = "type")]
     pub kind: Option<Type>,
     /// A string's length in registers, or in bytes with byte addressing.
     pub length: Option<u16>,
+    /// A character that fills up a string, and is no part of it.
+    pub padding: Option<char>,
     /// A letter per byte of a `datetime` or `duration`.
     pub layout: Option<String>,
     pub byte: Option<Byte>,
@@ -336,6 +364,14 @@ pub struct PointFile {
     pub counted_by: Option<String>,
     /// In a layout: the data may end before this field, or any later one.
     pub optional: bool,
+    /// In a layout: the field comes only if the earlier one with this id has this value.
+    pub sent_if: Option<BTreeMap<String, u8>>,
+    /// In a layout: a reply with any other raw value here is dropped.
+    pub one_of: Option<Vec<u16>>,
+    /// In a layout: a reply with a raw value outside this range here is dropped.
+    pub within: Option<[u16; 2]>,
+    /// In a layout: the skipped byte says whose data follows.
+    pub holds: Option<Holds>,
     /// In a layout: the skipped bytes are blanked in traces and recordings.
     pub secret: bool,
     /// In a layout: a reply with control characters in this text is dropped.
@@ -367,6 +403,10 @@ impl PointFile {
             ("skip", self.skip.is_some()),
             ("counted_by", self.counted_by.is_some()),
             ("optional", self.optional),
+            ("sent_if", self.sent_if.is_some()),
+            ("one_of", self.one_of.is_some()),
+            ("within", self.within.is_some()),
+            ("holds", self.holds.is_some()),
             ("secret", self.secret),
             ("printable", self.printable),
             ("data_length", self.data_length),

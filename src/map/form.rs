@@ -56,6 +56,8 @@ pub fn placed_form(
         scale,
         valid: point.valid,
         codes: codes(point),
+        value: None,
+        padding: point.padding,
         when: None,
         factor: None,
         assume,
@@ -183,6 +185,11 @@ fn encoding(
             .key("length")
             .problem("only a `string` has a `length`; `count` repeats a point"));
     }
+    if point.padding.is_some() && kind != Type::String {
+        return Err(place
+            .key("padding")
+            .problem("only a `string` has a `padding`"));
+    }
     if point.layout.is_some() && !matches!(kind, Type::Datetime | Type::Duration) {
         return Err(place
             .key("layout")
@@ -202,6 +209,12 @@ fn encoding(
         Type::I8 => Number::Signed { bytes: 1 },
         Type::U16 | Type::Bool => Number::Unsigned { bytes: 2 },
         Type::I16 => Number::Signed { bytes: 2 },
+        Type::U24 if inherited.table == Table::Object => Number::Unsigned { bytes: 3 },
+        Type::U24 => {
+            return Err(place.key("type").problem(
+                "a `u24` is for a maker's own frames; in registers, take `bits` of a `u32`",
+            ));
+        }
         Type::U32 | Type::Time32 => Number::Unsigned { bytes: 4 },
         Type::I32 => Number::Signed { bytes: 4 },
         Type::U64 => Number::Unsigned { bytes: 8 },

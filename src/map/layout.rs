@@ -6,6 +6,7 @@ use super::expr::{Expr, Position};
 use super::{Map, Need, NeededAs, Read, Series, Span, Table};
 
 /// The bytes that one point takes in its table.
+#[derive(Clone, Copy)]
 pub struct Footprint {
     pub block: usize,
     pub address: usize,
@@ -164,6 +165,7 @@ fn mark_needs(map: &mut Map, index: usize) {
     let is_live = map.is_live(own);
     for (expr, purpose) in [
         (&form.when, NeededAs::Condition),
+        (&form.value, NeededAs::Condition),
         (&form.factor, NeededAs::Scale),
     ] {
         for span in spans_in(map, expr, position)

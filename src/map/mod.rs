@@ -23,7 +23,7 @@ use std::time::Duration;
 pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
 pub use protocol::Protocol;
-pub use reply_layout::{Misfit, ReplyLayout};
+pub use reply_layout::{Misfit, Records, ReplyLayout};
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
     BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Rate, Reaction, Read,
@@ -87,6 +87,10 @@ pub struct Map {
     pub also_speaks: Vec<Protocol>,
     pub evidence: Option<Evidence>,
     pub unit: u8,
+    /// Where else `scan` looks for it.
+    pub other_units: Vec<u8>,
+    /// The built-in maps of devices that answer the same requests.
+    pub resembles: Vec<String>,
     pub line: LineHints,
     pub hint: Option<String>,
     /// `None` is detected from the device.
@@ -121,6 +125,8 @@ pub struct Block {
     /// The addresses that the device is believed to serve.
     pub range: RangeInclusive<u16>,
     pub unasked: Option<Unasked>,
+    /// It is never requested.
+    pub is_overheard: bool,
     /// `None` if its points are at fixed places in a reply.
     pub layout: Option<Arc<ReplyLayout>>,
 }
@@ -169,7 +175,7 @@ pub struct Need {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum NeededAs {
-    /// In a `when`: a count or a fault flag.
+    /// In a `when`, such as a count or a fault flag, or in a `value`.
     Condition,
     /// In a `factor`.
     Scale,

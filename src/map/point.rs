@@ -34,6 +34,10 @@ pub struct Form {
     pub valid: Option<[f64; 2]>,
     /// For an enum, every code that has a meaning.
     pub codes: Vec<i64>,
+    /// It gives the raw value, instead of the point's bytes.
+    pub value: Option<Expr>,
+    /// Of a text.
+    pub padding: Option<char>,
     pub when: Option<Expr>,
     pub factor: Option<Expr>,
     pub assume: Option<Assumed>,
@@ -55,6 +59,8 @@ pub struct Point {
     pub position: Position,
     /// Its place among the copies of one record, from 0.
     pub copy: usize,
+    /// The point of an overheard block that gives its series too.
+    pub stand_in: Option<u32>,
 }
 
 /// The orders in force for a device; `None` is not yet known.
@@ -127,8 +133,12 @@ impl Point {
 
     /// The scaled value in the base unit, before `when` and `factor`; `None` is no reading.
     pub fn decode(&self, image: &[u8], order: Order) -> Option<f64> {
+        self.scaled(self.raw(image, order)?)
+    }
+
+    /// The same for a raw value from anywhere.
+    pub fn scaled(&self, raw: Raw) -> Option<f64> {
         let form = &*self.form;
-        let raw = self.raw(image, order)?;
         if form
             .valid
             .is_some_and(|[low, high]| !(low..=high).contains(&raw.as_f64()))

@@ -67,7 +67,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(map: &Map, cost: Cost) -> Self {
-        let requests: Vec<Request> = match cost.framing.protocol().fixed_reads() {
+        let mut requests: Vec<Request> = match cost.framing.protocol().fixed_reads() {
             Some(reads) => reads
                 .into_iter()
                 .filter_map(|read| fixed_request(map, read))
@@ -78,6 +78,8 @@ impl Plan {
         for &span in requests.iter().flat_map(|request| &request.spans) {
             reached[span] = true;
         }
+        let is_overheard = |&span: &usize| map.block_of(span).is_overheard;
+        requests.retain(|request| !request.spans.iter().all(is_overheard));
         Self {
             cost,
             requests,

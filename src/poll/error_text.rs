@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::map_fit::MapFit;
 use super::state_writer::Presence;
 use crate::map::{Read, Series};
 use crate::protocol::Failure;
@@ -21,6 +22,7 @@ pub enum ErrorCause {
 pub struct ErrorInputs {
     up: bool,
     cause: Option<ErrorCause>,
+    map_fit: MapFit,
     unsupported: usize,
     order_trouble: Option<&'static str>,
     unknown_codes: Vec<UnknownCode>,
@@ -49,12 +51,14 @@ impl ErrorInputs {
     pub fn new(
         presence: Presence,
         cause: Option<ErrorCause>,
+        map_fit: &MapFit,
         image: &Image,
         readings: &[Reading],
     ) -> Self {
         Self {
             up: presence == Presence::Up,
             cause,
+            map_fit: map_fit.clone(),
             unsupported: if image.may_be_another() {
                 0
             } else {
@@ -67,6 +71,9 @@ impl ErrorInputs {
     }
 
     pub fn text(&self, device: &Device, readings: &[Reading]) -> Option<String> {
+        if let Some(error) = self.map_fit.error() {
+            return Some(error);
+        }
         let cause = self.cause_text(device);
         if !self.up {
             return cause.or_else(|| Some("nothing heard yet".into()));

@@ -14,6 +14,7 @@ mod history;
 mod lifetime;
 mod listen;
 mod load;
+mod map_fit;
 mod measured_period;
 mod overheard_device;
 mod polled_device;

@@ -8,7 +8,7 @@ use super::error_text::ErrorCause;
 use super::lifetime::lifetimes;
 use super::measured_period::MeasuredPeriod;
 use super::state_writer::{Presence, StateWriter};
-use crate::map::Read;
+use crate::map::{Misfit, Read};
 use crate::protocol::{Failure, Heard, Miss, Refusal};
 use crate::store::{Events, Lifetimes, Reply, Source, Status};
 
@@ -126,6 +126,23 @@ impl OverheardDevice {
                 lifetimes: Lifetimes::default(),
             }),
             Heard::Missed { read, why, .. } => return self.miss(read, why, at),
+            Heard::Misfit {
+                read,
+                why,
+                ref frame,
+                ..
+            } => {
+                self.writer
+                    .map_fit
+                    .note_misfit(self.writer.image.map(), read, why, frame);
+                match read {
+                    Some(read) => Err(self.reject(read, why, at)),
+                    None => {
+                        self.note_garbage(at);
+                        Err(Failure::Misfit(why))
+                    }
+                }
+            }
             Heard::Dropped { .. } => {
                 self.note_garbage(at);
                 Err(Failure::Ambiguous)
@@ -155,11 +172,7 @@ impl OverheardDevice {
         if !spans.is_empty()
             && let Err(misfit) = map.check_data(reply.read, reply.data)
         {
-            if let failure @ Failure::Misfit(_) = misfit.into() {
-                self.rejected = Some((reply.read, failure));
-            }
-            self.miss(reply.read, Miss::Damage, reply.at);
-            return Err(Failure::WrongLength);
+            return Err(self.reject(reply.read, misfit, reply.at));
         }
         spans.retain(|&span| map.is_in(span, reply.data));
         let Some(&first) = spans.first() else {
@@ -173,7 +186,7 @@ impl OverheardDevice {
         self.measure(&spans, reply.at);
         reply.lifetimes = self.lifetimes(&spans);
         if let Err(failure) = self.writer.store(&spans, reply) {
-            self.rejected = Some((reply.read, Failure::Impossible));
+            self.rejected = Some((reply.read, failure.clone()));
             for &span in &spans {
                 self.writer.image.miss(span);
             }
@@ -193,6 +206,15 @@ impl OverheardDevice {
         self.publish(self.error_cause(), reply.at);
         self.has_been_whole |= self.is_whole();
         Ok(())
+    }
+
+    /// The master may ask for what the map does not have, or for another length of it.
+    fn reject(&mut self, read: Read, why: Misfit, at: Instant) -> Failure {
+        if !self.spans_in(read).is_empty() && !matches!(why, Misfit::Length { .. }) {
+            self.rejected = Some((read, Failure::Misfit(why)));
+        }
+        self.miss(read, Miss::Damage, at);
+        Failure::Misfit(why)
     }
 
     fn has_all_live_values(&self) -> bool {

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::Assignment;
 use super::error_text::{ErrorCause, ErrorInputs};
 use super::history::{History, OverheardImage};
+use super::map_fit::MapFit;
 use crate::health::{Formulas, Health};
 use crate::protocol::Failure;
 use crate::store::{
@@ -26,6 +27,7 @@ pub struct StateWriter {
     pub device: Arc<Device>,
     pub image: Image,
     pub counts: Counts,
+    pub map_fit: MapFit,
     pub last_success: Option<Instant>,
     up_until: Expiry,
     /// Until when an image from before a reload is of a device that is up.
@@ -60,6 +62,7 @@ impl StateWriter {
             device: assignment.device.clone(),
             image: Image::new(assignment.device.config.map.clone(), source),
             counts: Counts::default(),
+            map_fit: MapFit::default(),
             last_success: None,
             up_until: Expiry::Never,
             inherited_until: None,
@@ -113,6 +116,7 @@ impl StateWriter {
 
     /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Failure> {
+        self.map_fit.admit(self.image.map(), reply.read)?;
         if let Some(until) = self.inherited_until.take()
             && until.has_passed(reply.at)
         {
@@ -205,7 +209,7 @@ impl StateWriter {
         self.write_readings(&mut state, &mut history.health, now);
         state.mark_changed();
 
-        let inputs = ErrorInputs::new(presence, cause, &self.image, &state.readings);
+        let inputs = ErrorInputs::new(presence, cause, &self.map_fit, &self.image, &state.readings);
         if went_down_by_the_clock || self.error_inputs.as_ref() != Some(&inputs) {
             state.error = inputs.text(&device, &state.readings).map(Into::into);
             self.error_inputs = Some(inputs);

@@ -81,11 +81,6 @@ pub enum Failure {
     Garbage,
     Truncated,
     WrongLength,
-    /// In bytes of data.
-    ObjectLength {
-        expected: usize,
-        received: usize,
-    },
     /// Its data is not laid out as the map says.
     Misfit(Misfit),
     WrongUnit(u8),
@@ -114,7 +109,7 @@ impl Failure {
             Self::Refused(Refusal::Other, _) => 7,
             Self::Garbage => 8,
             Self::Truncated => 9,
-            Self::WrongLength | Self::ObjectLength { .. } | Self::Misfit(_) => 10,
+            Self::WrongLength | Self::Misfit(_) => 10,
             Self::WrongUnit(_) => 11,
             Self::WrongTransaction { .. } => 12,
             Self::Ambiguous => 13,
@@ -160,7 +155,7 @@ impl fmt::Display for Failure {
                 write!(out, "{what} (exception 0x{code:02X}): {advice}")
             }
             Self::WrongLength => out.write_str("the reply does not fit the request in length or function: check the map, or lower `max_read`"),
-            Self::ObjectLength { expected, received } => write!(out, "the reply does not fit the request in length, with {received} bytes of data for {expected}: check the map, and the block's `size`"),
+            Self::Misfit(Misfit::Length { expected, received }) => write!(out, "the reply does not fit the request in length, with {received} bytes of data for {expected}: check the map, and the block's `size`"),
             Self::Misfit(misfit) => write!(out, "the reply does not fit the map, since {misfit}: check that it is the map for this device"),
             Self::WrongUnit(unit) => write!(out, "the reply came from unit {unit}: check the unit id and the gateway's settings"),
             Self::WrongTransaction { sent, received } => write!(
@@ -172,15 +167,6 @@ impl fmt::Display for Failure {
             Self::OtherMaster => out.write_str("another master is talking on the line: set `mode = \"listen\"` on the bus, or use a port of its own"),
             Self::Link(error) => error.fmt(out),
             Self::Impossible => out.write_str("the reply cannot be a measurement, such as one that is all zeros: if this keeps happening, check the device and that the map fits it"),
-        }
-    }
-}
-
-impl From<Misfit> for Failure {
-    fn from(misfit: Misfit) -> Self {
-        match misfit {
-            Misfit::Length { expected, received } => Self::ObjectLength { expected, received },
-            other => Self::Misfit(other),
         }
     }
 }

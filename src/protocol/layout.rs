@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::framing::Framing;
-use crate::map::Read;
+use crate::map::{Misfit, Read};
 
 /// The function and the byte count.
 const MODBUS_HEAD_BYTES: usize = 2;
@@ -29,6 +29,22 @@ pub fn reply_data(framing: &Framing, read: Read, payload: &[u8], out: &mut Vec<u
         out.extend_from_slice(data);
     }
     Some(())
+}
+
+/// Cuts the data of a reply to `read` down to one of its records, as a reply for that unit alone has it.
+pub fn keep_record(framing: &Framing, read: Read, record: u8, data: &mut Vec<u8>) -> Option<()> {
+    let (_, shape) = framing.objects()?.shape_of(read.address)?;
+    shape.layout.as_ref()?.keep_record(data, record)
+}
+
+/// Why the data of a reply to `read` was not taken to have that reply's shape.
+pub fn why_misfit(framing: &Framing, read: Read, data: &[u8]) -> Misfit {
+    let shape = framing
+        .objects()
+        .and_then(|frames| frames.shape_of(read.address));
+    shape
+        .and_then(|(_, shape)| shape.records(data).err())
+        .unwrap_or(Misfit::TwoMeanings)
 }
 
 /// The secrets that the framing itself knows of in the first `bytes` of a reply to `read`.

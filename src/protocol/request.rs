@@ -2,7 +2,7 @@
 
 use super::Failure;
 use super::framing::{Frame, Framing, Header, ReplyKey, Stated};
-use crate::map::Read;
+use crate::map::{Misfit, Read};
 
 /// Ours or another master's. The master, the listener and a recording all pair replies by it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl Request {
 
     /// The unit that a frame which follows this request is taken to be from.
     pub fn sender_of(&self, frame: &Frame) -> u8 {
-        if self.framing.any_unit_answers(self.unit) {
+        if self.framing.any_unit_answers(self.unit) || frame.units().contains(&self.unit) {
             self.unit
         } else {
             frame.unit
@@ -55,10 +55,10 @@ impl Request {
             (Stated::Length(expected), Stated::Length(received))
                 if self.framing.objects().is_some() =>
             {
-                Failure::ObjectLength {
+                Failure::Misfit(Misfit::Length {
                     expected: expected.into(),
                     received: received.into(),
-                }
+                })
             }
             _ => Failure::WrongLength,
         }

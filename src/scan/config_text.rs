@@ -39,10 +39,15 @@ fn interval(makes: &[&Make], settings: BusSettings) -> Option<f64> {
     (seconds > DEFAULT_INTERVAL_SECONDS).then_some(seconds)
 }
 
-fn device_entry(map: &str, unit: u8, interval: Option<f64>) -> String {
-    let mut entry = format!(
-        "[[device]]\nname = \"{map}-{unit}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\nunit = {unit}\n"
-    );
+fn device_entry(make: &Make, unit: u8, interval: Option<f64>) -> String {
+    let map = make.name;
+    let (name, unit) = if make.map.protocol.has_units() {
+        (format!("{map}-{unit}"), format!("unit = {unit}\n"))
+    } else {
+        (map.into(), String::new())
+    };
+    let mut entry =
+        format!("[[device]]\nname = \"{name}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\n{unit}");
     if let Some(seconds) = interval {
         let _ = writeln!(entry, "interval = \"{seconds}s\"");
     }
@@ -75,7 +80,7 @@ impl Findings {
             let _ = writeln!(text, "baud = {baud}");
         }
         if self.other_traffic == OtherTraffic::Master {
-            text += "mode = \"listen\" # another master runs this line\n";
+            text += "mode = \"listen\" # cellbus does not run this line\n";
         } else if let Some(timeout) = self.timeout {
             let _ = writeln!(text, "timeout = \"{}ms\"", timeout.as_millis().max(500));
         }
@@ -104,8 +109,10 @@ impl Findings {
             }
             text += "\n";
             text += &comment(&found);
-            let Some(map) = found.make else { continue };
-            let entry = device_entry(map, found.unit, interval);
+            let Some(make) = Make::named(scan.makes, found.make) else {
+                continue;
+            };
+            let entry = device_entry(make, found.unit, interval);
             if is_on_bus(&found) {
                 text += &entry;
             } else {

@@ -69,6 +69,8 @@ pub struct Findings {
     pub(super) devices: Vec<Found>,
     pub(super) other_traffic: OtherTraffic,
     pub(super) garbled_replies: bool,
+    /// A device answered in frames like those of built-in maps, and fits none of them.
+    pub(super) misfit_replies: bool,
     /// The port carries bytes whatever its line settings.
     pub(super) ignores_line: bool,
     pub(super) answers_any_unit: bool,
@@ -99,12 +101,15 @@ impl Findings {
                 "another master is asking on {port}, and no device answers it: check that they are on"
             ),
             OtherTraffic::Garbage => format!(
-                "{port} carries traffic or noise that is not Modbus RTU at any setting tried, so the scan does not \
+                "{port} carries traffic or noise that no built-in map reads at any setting tried, so the scan does not \
                  talk over it: check whether wires A and B are swapped, and the line's bias and ground; {rate}"
             ),
             OtherTraffic::Unidentified => format!(
                 "another master spoke on {port} and fell silent: scan again with --listen and a time longer than \
                  its cycle, such as --listen 1min"
+            ),
+            OtherTraffic::None if self.misfit_replies => format!(
+                "a device on {port} answers in a dialect that no built-in map reads: `--trace` shows its frames"
             ),
             OtherTraffic::None => {
                 let heard = if self.garbled_replies {

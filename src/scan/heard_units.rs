@@ -69,8 +69,11 @@ impl<'a> HeardUnits<'a> {
         {
             for (make, check) in self.makes.iter().zip(&mut unit.checks) {
                 check.add_reply(protocol, *read, data, now);
-                // A maker's own frames name the make as surely as a signature.
-                let has_its_frames = protocol.frames().is_some() && make.map.understands(protocol);
+                // Frames that travel among Modbus name the make as surely as a signature.
+                let has_its_frames = protocol
+                    .frames()
+                    .is_some_and(|frames| frames.is_among_modbus())
+                    && make.map.understands(protocol);
                 if has_its_frames || check.matches() {
                     unit.make = Some(make);
                     break;

@@ -58,7 +58,7 @@ pub fn is_known_at(make: &Make, line: Option<Line>) -> bool {
     line.is_none_or(|line| bauds(make).any(|baud| baud == line.baud))
 }
 
-pub fn candidates<'a>(makes: &'a [Make], options: &Options) -> Vec<CandidateLine<'a>> {
+pub fn candidates<'a>(makes: &[&'a Make], options: &Options) -> Vec<CandidateLine<'a>> {
     if options.port.is_serial() {
         on_serial_port(makes, options)
     } else {
@@ -66,10 +66,10 @@ pub fn candidates<'a>(makes: &'a [Make], options: &Options) -> Vec<CandidateLine
     }
 }
 
-fn on_socket<'a>(makes: &'a [Make], port: &Port) -> Vec<CandidateLine<'a>> {
+fn on_socket<'a>(makes: &[&'a Make], port: &Port) -> Vec<CandidateLine<'a>> {
     let (others, modbus) = makes
         .iter()
-        .partition(|make| make.map.protocol.needs_plain_bytes());
+        .partition::<Vec<&Make>, _>(|make| make.map.protocol.needs_plain_bytes());
     let mut candidates = vec![CandidateLine {
         line: None,
         makes: modbus,
@@ -83,10 +83,10 @@ fn on_socket<'a>(makes: &'a [Make], port: &Port) -> Vec<CandidateLine<'a>> {
     candidates
 }
 
-fn on_serial_port<'a>(makes: &'a [Make], options: &Options) -> Vec<CandidateLine<'a>> {
+fn on_serial_port<'a>(makes: &[&'a Make], options: &Options) -> Vec<CandidateLine<'a>> {
     let rates = match options.baud {
         Some(baud) => vec![baud],
-        None => makes.iter().flat_map(bauds).collect(),
+        None => makes.iter().copied().flat_map(bauds).collect(),
     };
     let mut candidates: Vec<CandidateLine> = Vec::new();
     for baud in rates {
@@ -97,6 +97,7 @@ fn on_serial_port<'a>(makes: &'a [Make], options: &Options) -> Vec<CandidateLine
             }
             let mut makes: Vec<_> = makes
                 .iter()
+                .copied()
                 .filter(|make| Some(line_of(make, baud, options)) == line)
                 .collect();
             makes.sort_by_key(|make| (usual_line(make, options) != line, !is_known_at(make, line)));
@@ -142,8 +143,11 @@ impl CandidateLine<'_> {
 pub fn to_listen_on(makes: &[Make], options: &Options) -> Vec<ListeningLine> {
     let can_be_overheard = |make: &&Make| make.map.protocol.can_be_overheard();
     let mut lines = Vec::new();
-    for candidate in candidates(makes, options) {
-        if candidate.makes.iter().any(can_be_overheard) {
+    for candidate in candidates(&Vec::from_iter(makes), options) {
+        let is_new = lines
+            .iter()
+            .all(|known: &ListeningLine| known.line != candidate.line);
+        if is_new && candidate.makes.iter().any(can_be_overheard) {
             lines.push(candidate.for_listening(options));
         }
     }
@@ -159,6 +163,7 @@ mod tests {
         let options = Options {
             port,
             units: vec![1],
+            names_units: false,
             baud,
             parity: None,
             timeout: None,
@@ -171,10 +176,14 @@ mod tests {
                 super::super::at(candidate.line)
             )
         };
-        candidates(&Make::built_in(), &options)
-            .iter()
-            .map(describe)
-            .collect()
+        let makes = Make::built_in();
+        candidates(
+            &Vec::from_iter(makes.iter().filter(|make| make.is_swept())),
+            &options,
+        )
+        .iter()
+        .map(describe)
+        .collect()
     }
 
     #[test]

@@ -1,15 +1,16 @@
 //! The part of a scan that only listens. It holds a `Receiver`, so it cannot transmit.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::findings::{Findings, Found, OtherTraffic};
 use super::heard_units::HeardUnits;
 use super::lines::{self, usual_line};
+use super::overhearing::OwnFrames;
 use super::{Make, Scan, at};
 use crate::config::{BusSettings, Line, Mode};
 use crate::link::{LinkError, Receiver, now};
 use crate::protocol::framing::Framing;
-use crate::protocol::{Listener, OverheardMatcher};
+use crate::protocol::{Heard, Listener, OverheardMatcher};
 
 const STALE: Duration = Duration::from_millis(10);
 const TICK: Duration = Duration::from_millis(100);
@@ -106,18 +107,26 @@ async fn listen(
     let mut heard_units = HeardUnits::new(scan.makes, start);
     let matcher = OverheardMatcher::new(vec![Framing::RTU], heard_units.rules(), monitor);
     let mut listener = Listener { receiver, matcher };
+    let mut own_frames = OwnFrames::new(scan.makes);
     let mut end = start + time;
     let mut traffic = Traffic::None;
     while now() < end {
         scan.progress
             .working(&step, (now() - start).div_duration_f64(end - start));
         let mut news = Vec::new();
-        let hear = |heard, at| news.extend(heard_units.hear(&heard, at));
-        if listener.listen(end.min(now() + TICK), hear).await? {
+        let mut hear = |heard| news.extend(heard_units.hear(&heard, now()));
+        if receive(
+            &mut listener,
+            &mut own_frames,
+            end.min(now() + TICK),
+            &mut hear,
+        )
+        .await?
+        {
             traffic = traffic.max(Traffic::Garbage);
         }
         let counts = listener.matcher.monitor.traffic;
-        if !news.is_empty() || counts.other_requests >= 2 {
+        if !news.is_empty() || counts.other_requests.max(own_frames.requests()) >= 2 {
             traffic = Traffic::Frames;
         }
         match (traffic, findings.as_deref_mut()) {
@@ -133,6 +142,21 @@ async fn listen(
     Ok(traffic)
 }
 
+/// Waits for bytes, and reads them as Modbus and as each make's own frames. Says whether any came.
+async fn receive(
+    listener: &mut Listener,
+    own_frames: &mut OwnFrames,
+    deadline: Instant,
+    hear: &mut dyn FnMut(Heard),
+) -> Result<bool, LinkError> {
+    let unread = listener.receiver.inbox.len();
+    let has_received = listener.receiver.receive(deadline, false).await?;
+    let new = listener.receiver.inbox.get(unread..).unwrap_or_default();
+    own_frames.feed(new, listener.more_bytes(now()), hear);
+    listener.feed(now(), hear);
+    Ok(has_received)
+}
+
 /// What a serial driver already holds was received at some other setting.
 async fn discard_stale(receiver: &mut Receiver) -> Result<(), LinkError> {
     let until = now() + STALE;
@@ -145,10 +169,16 @@ async fn discard_stale(receiver: &mut Receiver) -> Result<(), LinkError> {
 /// Another master is talking, and `news` are the units that have just been heard or named.
 fn report(scan: &Scan, line: Option<Line>, news: &[(u8, Option<&Make>)], findings: &mut Findings) {
     if findings.other_traffic != OtherTraffic::Master {
-        scan.progress.found(&format!(
-            "another master is talking{}: only listening",
-            at(line)
-        ));
+        let sends_by_itself = |(_, make): &(u8, Option<&Make>)| {
+            make.is_some_and(|make| !make.map.protocol.can_be_polled())
+        };
+        let who = if news.iter().any(sends_by_itself) {
+            "a device"
+        } else {
+            "another master"
+        };
+        scan.progress
+            .found(&format!("{who} is talking{}: only listening", at(line)));
         findings.other_traffic = OtherTraffic::Master;
         findings.devices.clear();
     }

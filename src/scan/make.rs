@@ -66,7 +66,16 @@ impl Make {
         self.map.protocol.has_broadcast()
     }
 
+    /// Whether it is looked for at every unit id. Long replies of a maker's own make that too slow.
+    pub fn is_swept(&self) -> bool {
+        self.map.protocol.objects().is_none() || self.answers_broadcasts()
+    }
+
+    /// None where other makes answer the same frames: one maker's read is another's write.
     pub fn identity_spans(&self) -> Vec<usize> {
+        if !self.map.resembles.is_empty() {
+            return Vec::new();
+        }
         let parts = self.map.series().filter(|(_, series)| series.is_identity());
         in_order(
             parts
@@ -115,6 +124,9 @@ impl SignatureCheck {
 
     pub fn add_reply(&mut self, protocol: &Protocol, read: Read, data: &[u8], at: Instant) {
         let map = self.0.map();
+        if !map.understands(protocol) {
+            return;
+        }
         let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
         let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
         // What cannot be a measurement matches no signature either.

@@ -6,6 +6,7 @@ mod heard_units;
 mod lines;
 mod listen;
 mod make;
+mod overhearing;
 pub mod ports;
 mod probe;
 
@@ -27,6 +28,8 @@ pub const BUS_NAME: &str = "bus";
 pub struct Options {
     pub port: Port,
     pub units: Vec<u8>,
+    /// The user has named the `units`, so every make is looked for at all of them.
+    pub names_units: bool,
     pub baud: Option<u32>,
     pub parity: Option<Parity>,
     /// Instead of the short timeout that each line setting starts with.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::map::Read;
 use crate::map::frame::FrameTable;
-use crate::map::{Protocol, Read};
 use crate::protocol::framing::{
     self, Expecting, Found, Framing, Message, MoreBytes, ReplyKey, Scan,
 };
@@ -53,11 +53,6 @@ pub fn take(inbox: &mut Vec<u8>, framings: &[Framing]) -> Option<Request> {
 }
 
 impl Request {
-    /// Whether a device of this protocol could be meant.
-    pub fn is_in(&self, protocol: &Protocol) -> bool {
-        self.framing.objects() == protocol.objects()
-    }
-
     /// The registers that it asks for, if it is a Modbus write that these frames answer.
     pub fn triggers(&self, frames: &Arc<FrameTable>) -> Option<Read> {
         let read = frames.known(self.key.number()?)?.registers?;
@@ -95,7 +90,7 @@ impl BadRequest {
         let bad_request = match scan {
             Scan::Partial { .. } => codes.unfinished.map(Self::Unfinished),
             Scan::Damaged | Scan::DamagedSoFar => codes.bad_checksum.map(Self::Damaged),
-            Scan::Junk | Scan::Frame(_) => codes.bad_start.map(Self::Damaged),
+            Scan::Junk | Scan::Frame(_) | Scan::FrameSoFar(_) => codes.bad_start.map(Self::Damaged),
         };
         bad_request.unwrap_or(Self::Noise)
     }

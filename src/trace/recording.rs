@@ -188,6 +188,13 @@ impl Entry {
             .frame()
             .ok_or("the frame is cut short or fails its CRC or checksum")?;
         let fits = self.read.is_none_or(|read| match frame.kind {
+            // Only the map could tell what it answers.
+            Kind::Reply if frame.read.is_none() && frame.framing.objects().is_some() => {
+                frame.framing.can_fetch(read)
+            }
+            Kind::Reply if frame.framing.objects().is_some() => frame
+                .read
+                .is_some_and(|own| (own.table, own.address) == (read.table, read.address)),
             Kind::Reply => {
                 let mut request = Request::reading(frame.framing.clone(), frame.unit, read);
                 // The line does not say which transaction it was.

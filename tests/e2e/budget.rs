@@ -11,13 +11,18 @@ use crate::support::{Daemon, Simulator, cellbus, run, wait_for};
 type Exchanges = Arc<Mutex<Vec<(Vec<u8>, usize)>>>;
 
 /// The map, more keys for its device, and the requests and bytes of a poll.
-const BUDGETS: [(&str, &str, usize, usize); 8] = [
+const BUDGETS: [(&str, &str, usize, usize); 13] = [
     ("seplos-v3", "", 3, 143),
     ("repey", "", 13, 867),
     ("jk-bms", "", 3, 307),
     ("jk-bms", "protocol = 'jk-frames'", 1, 319),
     ("jk-uart", "", 1, 312),
     ("jbd", "", 2, 74),
+    ("pylontech", "", 3, 320),
+    ("pace", "", 2, 274),
+    ("seplos-v2", "", 2, 324),
+    ("daren", "", 1, 210),
+    ("daly", "", 10, 325),
     ("ea-bci-800r", "", 6, 86),
     ("hbcu300", "addresses = 'made-up'", 8, 1006),
 ];

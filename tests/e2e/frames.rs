@@ -2,10 +2,9 @@
 
 use std::fs;
 use std::io::{Read as _, Write};
-use std::path::Path;
 
 use cellbus::config::ModbusFraming;
-use cellbus::map::{Map, Options};
+use cellbus::map::{Map, Options, builtin};
 use cellbus::protocol::framing::{self, Expecting, Found, Framing, Kind, Message, MoreBytes};
 use cellbus::source::Source;
 
@@ -24,17 +23,13 @@ const FAMILIES: [(&str, &str); 9] = [
     ("jbd", "jbd"),
     ("daly", "daly"),
     ("jk-uart", "jk-uart"),
-    ("victron-ve-direct", "ve-direct"),
+    ("victron-ve-direct", "victron-ve-direct"),
 ];
 
-fn map_path(name: &str) -> String {
-    project(&format!("tests/frames/{name}.toml"))
-        .display()
-        .to_string()
-}
-
+/// A built-in map by its name, or else the one in tests/frames.
 fn described(name: &str) -> Framing {
-    let source = Source::read(Path::new(&map_path(name))).unwrap();
+    let in_file = || Source::read(&project(&format!("tests/frames/{name}.toml"))).unwrap();
+    let source = builtin::source(name).unwrap_or_else(in_file);
     Framing::of(
         &Map::compile(&source, &Options::default()).unwrap().protocol,
         ModbusFraming::Rtu,
@@ -308,8 +303,9 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("cellbus.toml");
     let copy = folder.path().join("copy.toml");
-    let renamed = fs::read_to_string(map_path("jbd"))
+    let renamed = builtin::source("jbd")
         .unwrap()
+        .text
         .replace("\"jbd\"", "\"other\"");
     fs::write(&copy, renamed).unwrap();
     let second = format!(
@@ -326,11 +322,10 @@ fn a_config_that_the_frames_cannot_serve_is_refused() {
             "could be mixed up with those of `b`",
         ),
         ("./tty", "daly", "unit = 0", "cannot address unit 0"),
-        ("./tty", "ve-direct", &second, "has no requests"),
+        ("./tty", "victron-ve-direct", &second, "has no requests"),
     ] {
         let config = format!(
-            "[[bus]]\nname = 'bus'\nport = '{port}'\n[[device]]\nname = 'a'\nbus = 'bus'\nmap = '{}'\n{more}",
-            map_path(map)
+            "[[bus]]\nname = 'bus'\nport = '{port}'\n[[device]]\nname = 'a'\nbus = 'bus'\nmap = '{map}'\n{more}"
         );
         fs::write(&file, config).unwrap();
         let output = run(cellbus(&["check", "--config"]).arg(&file));
@@ -350,13 +345,7 @@ fn a_fault_that_the_frames_cannot_show_is_refused() {
         ("jbd", "busy", "no refusal with this"),
     ] {
         let output = run(&mut cellbus(&[
-            "simulate",
-            "--port",
-            "pty",
-            "--map",
-            &map_path(map),
-            "--fault",
-            fault,
+            "simulate", "--port", "pty", "--map", map, "--fault", fault,
         ]));
         assert!(
             output.code == Some(2) && output.stderr.contains(cause),

@@ -3,8 +3,9 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use crate::support::expect::{QUICK, bus, cells, device, read, values};
-use crate::support::{Daemon, Process, cellbus, project, run};
+use crate::support::captured_pack::{Stated, check};
+use crate::support::expect::{QUICK, alone, bus, cells, device, read, values};
+use crate::support::{Daemon, Process, Simulator, cellbus, project, run};
 
 /// Where tests/interop/pymodbus_server.py keeps its values, and one that it does not have.
 const MAP: &str = "title = 'pymodbus'
@@ -24,6 +25,31 @@ const MAP: &str = "title = 'pymodbus'
       ] },
     ]";
 
+fn python() -> Command {
+    Command::new(std::env::var("CELLBUS_PYTHON").unwrap_or("python3".into()))
+}
+
+#[test]
+#[ignore = "needs Python with tests/interop/requirements.txt"]
+fn other_peoples_clients_read_from_a_simulated_pylontech_and_daly_what_cellbus_does() {
+    for (map, cell_count) in [("pylontech", 15), ("daly", 16)] {
+        let fixed = "--set current=-12.5 --set state_of_charge=0.5 --set cell_voltage=3.25 --set temperature=-7";
+        let simulator = Simulator::start(&format!("--port pty --map {map} {fixed}"));
+        let output = run(python()
+            .arg(project("tests/interop/read_pack.py"))
+            .args([map, &simulator.port]));
+        assert_eq!(output.code, Some(0), "{output:?}");
+        let theirs: Stated = serde_json::from_str(output.stdout.lines().last().unwrap()).unwrap();
+        assert_eq!(theirs["current"], -12.5);
+        assert_eq!(
+            theirs["cell_voltages"],
+            serde_json::json!(vec![3.25; cell_count])
+        );
+        let ours = read(&alone("pack", &simulator.port, map, ""), &[]).metrics();
+        check(&ours, "", &theirs, &["probe1", "probe2"]).unwrap();
+    }
+}
+
 #[test]
 #[ignore = "needs Python with tests/interop/requirements.txt"]
 fn cellbus_reads_a_pymodbus_server() {
@@ -40,7 +66,6 @@ fn cellbus_reads_a_pymodbus_server() {
         "battery_cell_voltage_volts",
         (3001..=3200).map(|raw| f64::from(raw) / 1000.0),
     ));
-    let python = std::env::var("CELLBUS_PYTHON").unwrap_or("python3".into());
     for (link, framer, scheme, keys) in [
         ("pty", "rtu", "", ""),
         ("tcp", "socket", "tcp://", ""),
@@ -50,7 +75,7 @@ fn cellbus_reads_a_pymodbus_server() {
     ] {
         println!("{framer} over {link}");
         let server = Process::start(
-            Command::new(&python)
+            python()
                 .arg(project("tests/interop/pymodbus_server.py"))
                 .args([link, framer]),
         );

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::support::capture::{Capture, number, numbers};
 use crate::support::expect::{ABSENT, Object, Values, alone, bus, cells, read, values};
-use crate::support::scripted::{answering, device};
+use crate::support::scripted::{answering, device, playing};
 use crate::support::{Daemon, Output, Simulator, cellbus, run, unhex};
 
 const VOLTAGE: &str = "battery_voltage_volts";
@@ -91,8 +91,7 @@ fn expect_capture(object: &Object, capture: &Capture, sensors: &[&str]) {
 #[test]
 #[ignore = "needs ../shared"]
 fn every_jbd_capture_gives_its_values() {
-    let names = Capture::names("jbd").into_iter();
-    for name in names.filter(|name| name != "jbd/old-firmware-no-command-echo") {
+    for name in Capture::names("jbd") {
         let capture = Capture::load(&name);
         let sensors = ["probe1", "probe2", "probe3", "probe4", "probe5"];
         expect_capture(&read_from("jbd", capture.exchanges()), &capture, &sensors);
@@ -170,17 +169,32 @@ fn a_jbds_cells_count_only_if_there_are_as_many_as_it_says() {
     }
 }
 
+/// As a board of 2017 sends it.
+fn unnamed(command: u8, data: &str) -> (Vec<u8>, Vec<u8>) {
+    (
+        jbd_exchange(command, "").0,
+        jbd_frame([0xDD, 0xA5, 0], data),
+    )
+}
+
 #[test]
-fn a_jbd_reply_that_names_no_command_gives_no_number() {
-    let port = answering(vec![(
-        jbd_exchange(3, "").0,
-        jbd_frame([0xDD, 0xA5, 0], JBD_VALUES),
-    )]);
-    let output = try_jbd(&port);
-    assert!(
-        output.code == Some(1) && !output.stdout.contains("13.2"),
-        "{output:?}"
+fn a_jbd_that_names_no_command_is_read_and_a_duplicate_of_its_cells_is_not_its_counters() {
+    let twelve = "0CE4".repeat(12);
+    let (ask_cells, cell_reply) = unnamed(4, &twelve);
+    let (ask_trips, trip_reply) = unnamed(0xAA, &"0001".repeat(12));
+    let object = read_from(
+        "jbd",
+        vec![
+            unnamed(3, &JBD_VALUES.replace("03 02 01", "03 0C 01")),
+            (ask_cells, cell_reply.clone()),
+            unnamed(5, "4F4C44"),
+            (ask_trips, [cell_reply, trip_reply].concat()),
+        ],
     );
+    object.expect(&cells(CELL, [3.3; 12]));
+    object.expect(&values(&[(VOLTAGE, 13.2), ("battery_info model=OLD", 1.0)]));
+    let trips = object.metrics().all("battery_protection_trips_total");
+    assert!(trips.iter().all(|&count| count == 1.0), "{trips:?}");
 }
 
 #[test]
@@ -300,10 +314,7 @@ fn both_are_overheard() {
         .collect();
     let jk_round = [unhex(JK_REQUEST), jk_reply("79 03 010CE4 83 0528")].concat();
     for (map, round) in [("jbd", jbd_round), ("jk-uart", jk_round)] {
-        let port = device(move |mut stream| {
-            stream.write_all(&round.repeat(3)).unwrap();
-            let _ = stream.read(&mut [0]);
-        });
+        let port = playing(round.repeat(3));
         let config = bus("bus", &port, "mode = 'listen'")
             + &format!("[[device]]\nname = 'pack'\nbus = 'bus'\nmap = '{map}'\nmax_age = '1h'");
         let expected = values(&[(VOLTAGE, 13.2), (&format!("{CELL} cell=1"), 3.3)]);

@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use crate::map::expand::{ExpandedPoint, Line};
-use crate::map::file::{BlockFile, MapFile, PointFile};
+use crate::map::file::{BlockFile, LayoutKind, MapFile, PointFile};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
 use crate::map::series::is_identifier;
-use crate::map::{Command, Limits, LineHints, Map, Protocol, Table, check_up_to};
-use crate::source::{Place, Problem};
+use crate::map::{Command, Limits, LineHints, Map, Protocol, Table, builtin, check_up_to};
+use crate::source::{Place, Problem, suggest};
 
 const MAX_LISTED: usize = 1000;
 
@@ -31,6 +31,7 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
             return Err(place.problem("`from` must not be above `to`"));
         }
     }
+    check_resembled(file, protocol, &root.key("resembles"))?;
     let mut names = HashSet::new();
     for (index, block) in file.block.iter().enumerate() {
         if !names.insert(&block.name) {
@@ -51,6 +52,24 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
     Ok(())
 }
 
+fn check_resembled(file: &MapFile, protocol: &Protocol, place: &Place) -> Result<(), Problem> {
+    let has_too_many = file.resembles.len() > builtin::names().count();
+    if !file.resembles.is_empty() && (protocol.objects().is_none() || has_too_many) {
+        return Err(
+            place.problem("`resembles` is for a maker's own frames, and names each map once")
+        );
+    }
+    for (index, name) in file.resembles.iter().enumerate() {
+        if builtin::names().all(|known| known != name) {
+            let nearest = suggest(name, builtin::names());
+            return Err(place
+                .item(index)
+                .problem(format_args!("`{name}` is no built-in map{nearest}")));
+        }
+    }
+    Ok(())
+}
+
 fn check_line(line: &LineHints, place: &Place) -> Result<(), Problem> {
     let has_zero_baud = line.baud == Some(0) || line.other_bauds.contains(&0);
     if has_zero_baud || !matches!(line.stop_bits, None | Some(1 | 2)) {
@@ -63,12 +82,23 @@ pub fn block(block: &BlockFile, protocol: &Protocol, place: &Place) -> Result<()
     for (key, is_given) in [
         ("command", block.command.is_some()),
         ("size", block.size.is_some()),
+        ("overheard", block.overheard),
     ] {
         if is_given && protocol.objects().is_none() {
             return Err(place
                 .key(key)
                 .problem(format_args!("a block of registers or coils has no `{key}`")));
         }
+    }
+    let is_numbered = block.layout == Some(LayoutKind::Numbered);
+    let is_run = protocol
+        .objects()
+        .zip(block.command)
+        .is_some_and(|(frames, command)| frames.most_frames(command) > 1);
+    if is_numbered != is_run || (block.per_frame.is_some() && !is_numbered) {
+        return Err(place.key("layout").problem(
+            "`layout = \"numbered\"` and `per_frame` go with `frames` above 1, for that command in the frame's `reads`",
+        ));
     }
     for (index, point) in block.points.iter().enumerate() {
         if let (Some(key), None) = (point.layout_key(), block.layout) {
@@ -127,6 +157,9 @@ pub fn placement(map: &Map, line: &Line, copies: &[ExpandedPoint]) -> Result<(),
             .key("address")
             .problem(format_args!("`{}` {why}", point.title())))
     };
+    if point.value.is_some() {
+        return Ok(());
+    }
     for copy in copies {
         if let Some(frames) = map.protocol.objects() {
             let bytes = (copy.byte + width).max(point.size.map_or(0, usize::from));
@@ -155,7 +188,8 @@ fn check_object(frames: &FrameTable, number: usize, bytes: usize) -> Result<(), 
     let command = [FormKind::Reply, FormKind::Read]
         .into_iter()
         .find_map(|kind| frames.number(kind, FieldName::Command));
-    let longest = frames.longest_reply();
+    let most_frames = u16::try_from(number).map_or(1, |number| frames.most_frames(number));
+    let longest = frames.longest_reply() * most_frames;
     let is_numbered = match (command, u16::try_from(number)) {
         (Some(_), Ok(number)) => frames.can_hold(FieldName::Command, number),
         _ => number == 0,

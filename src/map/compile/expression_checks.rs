@@ -30,7 +30,7 @@ impl ExpressionChecks {
             .saturating_add(expr.fan_out().saturating_mul(copies));
         if self.fan_out > MAX_FAN_OUT {
             return Err(place.problem(format_args!(
-                "`blank` and arrays indexed by a point reach too many points; the limit is {MAX_FAN_OUT} per map"
+                "`blank`, `sum` and arrays indexed by a point reach too many points; the limit is {MAX_FAN_OUT} per map"
             )));
         }
         Ok(())
@@ -45,7 +45,11 @@ impl ExpressionChecks {
             ..
         } = draft;
         let name = point.title();
-        for (key, expr) in [("when", &form.when), ("factor", &form.factor)] {
+        for (key, expr) in [
+            ("when", &form.when),
+            ("value", &form.value),
+            ("factor", &form.factor),
+        ] {
             let Some(expr) = expr else { continue };
             self.count_fan_out(expr, copies.len(), place)?;
             if let Some(at) = copies

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::expression_checks::ExpressionChecks;
-use super::{Compiler, Draft, checks, impossible};
+use super::{Compiler, Draft, checks, computed, impossible, shapes, stand_ins};
+use crate::map::expr::Position;
 use crate::map::layout::{self, Footprint};
 use crate::map::{Map, Point};
 use crate::source::{Place, Problem};
@@ -27,12 +28,16 @@ impl Compiler<'_> {
             add_copies(draft, &mut map.points, &mut footprints);
         }
         let bit_alignment = self.file.bit_alignment.unwrap_or(1);
+        let at_point = |(point, why): (usize, String)| {
+            let (_, place) = &places[places.partition_point(|(first, _)| *first <= point) - 1];
+            place.problem(why)
+        };
+        computed::check_inputs(&map).map_err(at_point)?;
+        computed::anchor(&map.points, &mut footprints).map_err(at_point)?;
         layout::lay_out(&mut map, &footprints, bit_alignment.into());
         widen_blocks_to_their_spans(&mut map);
-        if let Err((point, why)) = checks::whole_map(&map, self.file) {
-            let (_, place) = &places[places.partition_point(|(first, _)| *first <= point) - 1];
-            return Err(place.problem(why));
-        }
+        stand_ins::link(&mut map);
+        checks::whole_map(&map, self.file).map_err(at_point)?;
         map.impossible = impossible::compile(
             &self.file.impossible,
             &map,
@@ -41,7 +46,9 @@ impl Compiler<'_> {
             &mut expression_checks,
             &root.key("impossible"),
         )?;
+        check_tests_name_read_points(&map, root)?;
         layout::mark_tested(&mut map);
+        shapes::add_to_frames(&mut map, root)?;
         map.warnings.append(&mut expression_checks.warnings);
         Ok(map)
     }
@@ -81,6 +88,23 @@ impl Compiler<'_> {
     }
 }
 
+fn check_tests_name_read_points(map: &Map, root: &Place) -> Result<(), Problem> {
+    for (key, tests) in [
+        ("signatures", &map.signatures),
+        ("impossible", &map.impossible),
+        ("detect", &map.integer_order_tests),
+        ("detect", &map.float_order_tests),
+    ] {
+        if tests
+            .iter()
+            .any(|test| computed::names_computed(map, test, Position::default()))
+        {
+            return Err(root.key(key).problem(computed::NOT_AN_INPUT));
+        }
+    }
+    Ok(())
+}
+
 fn add_copies(draft: Draft, points: &mut Vec<Point>, footprints: &mut Vec<Footprint>) {
     let form = Arc::new(draft.form);
     for copy in draft.copies {
@@ -100,6 +124,7 @@ fn add_copies(draft: Draft, points: &mut Vec<Point>, footprints: &mut Vec<Footpr
             equals: copy.equals,
             position: copy.position,
             copy: copy.copy,
+            stand_in: None,
         });
     }
 }

@@ -28,6 +28,8 @@ pub(super) fn empty_map(
         simulated_bank: protocols.simulated_bank,
         evidence: file.evidence,
         line: file.line.clone(),
+        other_units: file.other_units.clone(),
+        resembles: file.resembles.clone(),
         hint: file.hint.clone(),
         word_order: order(
             options

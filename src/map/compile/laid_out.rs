@@ -6,7 +6,7 @@ use super::{Compiler, OpenBlock};
 use crate::codec::First;
 use crate::map::file::{BlockFile, LayoutKind};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
-use crate::map::reply_layout::{Builder, Lines, ReplyLayout};
+use crate::map::reply_layout::{Builder, Fields, Lines, Numbered, ReplyLayout};
 use crate::source::{Place, Problem};
 
 impl<'a> Compiler<'a> {
@@ -19,7 +19,10 @@ impl<'a> Compiler<'a> {
         let frames = self.frames_for_layout(block.file, &place)?;
         let layout = match kind {
             LayoutKind::Lines => ReplyLayout::Lines(self.add_lines(block, &frames)?),
-            LayoutKind::Sequence | LayoutKind::Tagged => self.add_fields(block, kind, &frames)?,
+            LayoutKind::Sequence | LayoutKind::Tagged => {
+                ReplyLayout::Fields(self.add_fields(block, kind, &frames)?)
+            }
+            LayoutKind::Numbered => ReplyLayout::Numbered(self.add_numbered(block, &frames)?),
         };
         if let Some(compiled) = self.map.blocks.get_mut(block.first) {
             compiled.layout = Some(Arc::new(layout));
@@ -41,12 +44,40 @@ impl<'a> Compiler<'a> {
         Ok(lines)
     }
 
+    fn add_numbered(
+        &mut self,
+        block: &OpenBlock<'a>,
+        frames: &FrameTable,
+    ) -> Result<Numbered, Problem> {
+        let frame_bytes = frames.fixed_reply_bytes().unwrap_or(0);
+        let used_bytes = block
+            .file
+            .per_frame
+            .map_or(frame_bytes.saturating_sub(1), usize::from);
+        if !(1..frame_bytes).contains(&used_bytes) {
+            let why = "numbered frames have data of fixed `bytes`: a number, and `per_frame` bytes after it";
+            return Err(block.place.key("per_frame").problem(why));
+        }
+        let fields = self.add_fields(block, LayoutKind::Numbered, frames)?;
+        if fields.has_secrets() {
+            return Err(block
+                .place
+                .key("layout")
+                .problem("numbered frames cannot hold a `secret`"));
+        }
+        Ok(Numbered {
+            fields,
+            frame_bytes,
+            used_bytes,
+        })
+    }
+
     fn add_fields(
         &mut self,
         block: &OpenBlock<'a>,
         kind: LayoutKind,
         frames: &FrameTable,
-    ) -> Result<ReplyLayout, Problem> {
+    ) -> Result<Fields, Problem> {
         let byte_order = if frames.file.little_endian {
             First::Low
         } else {
@@ -56,7 +87,12 @@ impl<'a> Compiler<'a> {
         for index in 0..block.file.points.len() {
             self.add_field(block, index, &mut builder)?;
         }
-        Ok(ReplyLayout::Fields(builder.finish()))
+        let fields = builder.finish();
+        if fields.has_secrets() && (!frames.replies_tell_object() || fields.names_unit()) {
+            let why = "a `secret` needs a `command` in the reply, and no `holds`";
+            return Err(block.place.key("layout").problem(why));
+        }
+        Ok(fields)
     }
 
     fn add_field(
@@ -66,6 +102,9 @@ impl<'a> Compiler<'a> {
         builder: &mut Builder,
     ) -> Result<(), Problem> {
         let line = &block.file.points[index];
+        if line.value.is_some() {
+            return self.add_point(block, line, index);
+        }
         if !block.is_enabled {
             // Its names are still declared.
             return match line.skip {
@@ -131,10 +170,8 @@ impl<'a> Compiler<'a> {
         let asks_for_length = frames
             .number(FormKind::Read, FieldName::WantedLength)
             .is_some();
-        if !frames.replies_tell_object() || asks_for_length {
-            return fail(
-                "a `layout` has no fixed length, so replies must name their `command`, and reads have no `wanted-length`",
-            );
+        if asks_for_length {
+            return fail("a `layout` has no fixed length, so reads have no `wanted-length`");
         }
         Ok(frames.clone())
     }

@@ -179,6 +179,7 @@ impl Scope {
                     "several points are called `{name}`; give the one meant an `id`"
                 )),
             },
+            (None, None) if name == "copy" && point.is_some() => Ok(Name::CopyNumber),
             (None, None) => {
                 let mut known: Vec<&str> = self
                     .parameters
@@ -227,6 +228,9 @@ impl Scope {
             None => None,
         };
         form.when = Expr::both(of_block, own);
+        if let Some(value) = &point.value {
+            form.value = Some(parse(value, &place.key("value"))?);
+        }
         if let Some(factor) = &point.factor {
             form.factor = Some(formula(factor, "factor")?);
         }

@@ -21,6 +21,7 @@ impl Expr {
                 variable_if(!reference.candidates(at).is_empty())
             }
             Self::Blank(blank) => variable_if(blank.zeros().next().is_some()),
+            Self::Sum(target) => variable_if(target.copies > 0),
             Self::Abs(inner) => match inner.fold(at) {
                 Folded::Constant(value) => Folded::Constant(value.abs()),
                 other => other,
@@ -38,12 +39,13 @@ impl Expr {
         }
     }
 
-    /// How many points it can reach through `blank` and through indexes that the device gives.
+    /// How many points it can reach through `blank`, `sum` and indexes that the device gives.
     pub fn fan_out(&self) -> usize {
         match self {
             Self::Constant(_) | Self::CopyNumber | Self::RecordNumber => 0,
             Self::Point(reference) | Self::Contains(reference, _) => reference.fan_out(),
             Self::Blank(blank) => blank.points.len(),
+            Self::Sum(target) => target.copies,
             Self::Abs(inner) => inner.fan_out(),
             Self::Binary(_, parts) => parts.iter().map(Self::fan_out).sum(),
             Self::If(parts) => parts.iter().map(Self::fan_out).sum(),
@@ -53,7 +55,7 @@ impl Expr {
     fn names_a_point(&self) -> bool {
         match self {
             Self::Constant(_) | Self::CopyNumber | Self::RecordNumber => false,
-            Self::Point(_) | Self::Contains(..) | Self::Blank(_) => true,
+            Self::Point(_) | Self::Contains(..) | Self::Blank(_) | Self::Sum(_) => true,
             Self::Abs(inner) => inner.names_a_point(),
             Self::Binary(_, parts) => parts.iter().any(Self::names_a_point),
             Self::If(parts) => parts.iter().any(Self::names_a_point),

@@ -103,6 +103,8 @@ pub enum Expr {
     /// The text is in lower case.
     Contains(Reference, String),
     Blank(Box<Blank>),
+    /// Of all the copies.
+    Sum(Target),
     Abs(Box<Expr>),
     Binary(Operator, Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
@@ -148,6 +150,7 @@ impl Expr {
                 Some(contains_ignoring_case(text, part).into())
             }
             Self::Blank(blank) => blank.holds(values).map(f64::from),
+            Self::Sum(target) => target.points().map(|point| values.number(point)).sum(),
             Self::Abs(inner) => inner.evaluate(at, values).map(f64::abs),
             Self::If(parts) => {
                 parts[if parts[0].holds(at, values)? { 1 } else { 2 }].evaluate(at, values)
@@ -185,6 +188,7 @@ impl Expr {
                     found(point);
                 }
             }
+            Self::Sum(target) => target.points().for_each(found),
             Self::Abs(inner) => inner.visit_points(at, found),
             Self::Binary(_, parts) => {
                 for part in parts.iter() {

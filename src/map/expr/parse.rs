@@ -211,14 +211,23 @@ impl<'a> Parser<'a> {
             "abs" => return self.arguments().map(|[inner]| Expr::Abs(Box::new(inner))),
             "if" => return Ok(Expr::If(Box::new(self.arguments()?))),
             "contains" => return self.contains(),
+            "sum" => return self.sum(),
             "blank" => return self.blank(),
             _ => {
                 return Err(format!(
-                    "unknown function `{function}`; there are bit, abs, min, max, if and contains"
+                    "unknown function `{function}`; there are bit, abs, min, max, sum, if and contains"
                 ));
             }
         };
         Ok(Expr::Binary(operator, Box::new(self.arguments()?)))
+    }
+
+    fn sum(&mut self) -> Result<Expr, String> {
+        let id = self.word();
+        match (self.resolve)(id)? {
+            Name::Point(target) if !target.text => self.require(")").map(|()| Expr::Sum(target)),
+            _ => Err(format!("`{id}` is not a point that holds a number")),
+        }
     }
 
     fn contains(&mut self) -> Result<Expr, String> {

@@ -3,7 +3,10 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::file::{FrameFile, ReadFile};
-use super::{DataByte, Field, FieldName, Form, FormKind, FrameTable, KnownCommand, field, form};
+use super::{
+    DataByte, Field, FieldName, Form, FormKind, FrameTable, KnownCommand, MAX_DATA_BYTES, field,
+    form,
+};
 use crate::map::series::is_identifier;
 use crate::map::{Read, Table};
 use crate::source::{Place, Problem};
@@ -24,6 +27,7 @@ impl FrameTable {
             fingerprint: hasher.finish(),
             forms: Vec::new(),
             commands: Vec::new(),
+            shapes: Vec::new(),
             file: file.clone(),
         };
         for (index, form) in file.form.iter().enumerate() {
@@ -31,6 +35,7 @@ impl FrameTable {
             table.forms.push(form::compile(form, file, &place)?);
         }
         table.check_forms(place)?;
+        table.check_fallback(place)?;
         for (index, read) in file.reads.iter().enumerate() {
             let command = table.compile_command(read, &place.key("reads").item(index))?;
             table.commands.push(command);
@@ -49,12 +54,15 @@ impl FrameTable {
             let why = "a form with `kind = \"read\"` is needed, or `sent_unasked = true`";
             return fail("form", why);
         }
-        for name in [FieldName::Address, FieldName::Command] {
-            let mut replies = self.forms_of(FormKind::Reply);
-            if replies.any(|form| form.number(name).is_some() != self.replies_have(name)) {
-                let why = "all reply forms, or none, have an `address`; the same for a `command`";
-                return fail("form", why);
-            }
+        let has_addresses = self.replies_have(FieldName::Address);
+        if self.some_reply_has(FieldName::Address) && !has_addresses {
+            return fail("form", "all reply forms, or none, have an `address`");
+        }
+        if self.file.relayed && (!has_addresses || self.file.refusals.unsupported.is_empty()) {
+            return fail(
+                "relayed",
+                "`relayed` needs an `address` in replies, and an `unsupported` code",
+            );
         }
         let has_commands = self.number(FormKind::Read, FieldName::Command).is_some();
         let names_command = self.replies_have(FieldName::Command);
@@ -65,7 +73,7 @@ impl FrameTable {
             );
         }
         let has_read = self.forms_of(FormKind::Read).next().is_some();
-        if has_read && names_command && !has_commands {
+        if has_read && self.some_reply_has(FieldName::Command) && !has_commands {
             return fail(
                 "form",
                 "the reply has a `command`, so the read needs one too",
@@ -83,6 +91,54 @@ impl FrameTable {
         }
         if self.is_among_modbus() {
             self.check_among_modbus(place)?;
+        }
+        Ok(())
+    }
+
+    fn check_fallback(&self, place: &Place) -> Result<(), Problem> {
+        let first_read = self
+            .forms
+            .iter()
+            .position(|form| form.kind == FormKind::Read);
+        let fallbacks = self
+            .forms
+            .iter()
+            .enumerate()
+            .filter(|(_, form)| form.is_fallback);
+        for (nth, (index, form)) in fallbacks.enumerate() {
+            if nth > 0
+                || form.kind != FormKind::Read
+                || first_read == Some(index)
+                || self.is_among_modbus()
+            {
+                let place = place.key("form").item(index).key("fallback");
+                return Err(place.problem("one read form after the first may be a `fallback`, and none with `modbus_function`"));
+            }
+        }
+        Ok(())
+    }
+
+    /// A run of frames is found by their fixed length and their command.
+    fn check_frames(&self, read: &ReadFile, place: &Place) -> Result<(), Problem> {
+        let Some(frames) = read.frames else {
+            return Ok(());
+        };
+        let is_plain = |form: &Form| {
+            form.fields
+                .iter()
+                .all(|field| !matches!(field, Field::Padding(_)))
+        };
+        let is_possible = matches!(self.forms_of(FormKind::Reply).collect::<Vec<_>>()[..], [form] if is_plain(form))
+            && self.replies_have(FieldName::Command)
+            && !self.file.hex
+            && !self.is_among_modbus()
+            && read.secret.is_empty();
+        let bytes = self.fixed_reply_bytes().unwrap_or(0) * usize::from(frames);
+        if !is_possible || !(1..=MAX_DATA_BYTES).contains(&bytes) {
+            return Err(place.key("frames").problem(format_args!(
+                "`frames` needs one binary reply form with a `command` and data of fixed `bytes`, no `padding` or \
+                 `secret`, and 1 to {MAX_DATA_BYTES} bytes of data in all"
+            )));
         }
         Ok(())
     }
@@ -162,6 +218,7 @@ impl FrameTable {
                 "a `secret` needs a `command` in the reply, or a late one could pass for another",
             );
         }
+        self.check_frames(read, place)?;
         let send = read
             .send
             .as_deref()
@@ -175,6 +232,7 @@ impl FrameTable {
         Ok(KnownCommand {
             number: read.command,
             send: send.transpose()?,
+            most_frames: read.frames.unwrap_or(1).into(),
             reply_type: read.reply_type,
             registers,
             secrets: read.secret.iter().map(secret).collect(),

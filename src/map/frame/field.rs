@@ -8,7 +8,8 @@ use crate::source::{Place, Problem};
 const LONGEST_MARK: usize = 64;
 const MOST_BITS: u8 = 16;
 const MOST_VALUES: usize = 256;
-const KINDS: &str = "`field`, `mark`, `text`, `bit_mark`, `any`, `padding` and `checksum`";
+const KINDS: &str =
+    "`field`, `mark`, `text`, `bit_mark`, `any`, `dialect`, `padding` and `checksum`";
 
 pub fn compile(file: &FieldFile, place: &Place) -> Result<Field, Problem> {
     let kinds = [
@@ -17,6 +18,7 @@ pub fn compile(file: &FieldFile, place: &Place) -> Result<Field, Problem> {
         file.text.is_some(),
         file.bit_mark.is_some(),
         file.any.is_some(),
+        file.dialect.is_some(),
         file.padding.is_some(),
         file.checksum.is_some(),
     ];
@@ -29,6 +31,12 @@ pub fn compile(file: &FieldFile, place: &Place) -> Result<Field, Problem> {
     }
     if let Some(any) = &file.any {
         return Ok(Field::Any(fixed_bytes(unhex(any), &place.key("any"))?));
+    }
+    if let Some(mark) = &file.dialect {
+        return Ok(Field::Dialect(fixed_bytes(
+            unhex(mark),
+            &place.key("dialect"),
+        )?));
     }
     if let Some(text) = &file.text {
         return text_mark(text, &place.key("text"));
@@ -48,7 +56,7 @@ pub fn compile(file: &FieldFile, place: &Place) -> Result<Field, Problem> {
 fn check_keys(file: &FieldFile, place: &Place) -> Result<(), Problem> {
     use FieldName::{Address, Broadcast, Code, Command, Length, LengthCheck, Type, WantedLength};
     let allowed: &[&str] = match file.field {
-        Some(FieldName::Data) => &["bytes", "send"],
+        Some(FieldName::Data) => &["bytes", "send", "may_differ"],
         Some(Broadcast) => &[],
         Some(LengthCheck) => &["bytes", "bits"],
         Some(Code) => &["bytes", "bits", "range", "values"],
@@ -74,6 +82,7 @@ fn check_keys(file: &FieldFile, place: &Place) -> Result<(), Problem> {
         ("range", file.range.is_some()),
         ("values", file.values.is_some()),
         ("send", file.send.is_some()),
+        ("may_differ", file.may_differ.is_some()),
         ("from", file.from.is_some()),
         ("skip", file.skip.is_some()),
     ];
@@ -184,7 +193,11 @@ fn data(file: &FieldFile, place: &Place) -> Result<Data, Problem> {
             .problem(format_args!("data has 1 to {MAX_DATA_BYTES} `bytes`")));
     }
     let send = data_to_send(file.send.as_deref().unwrap_or_default(), &place.key("send"))?;
-    Ok(Data { bytes, send })
+    Ok(Data {
+        bytes,
+        send,
+        may_differ: file.may_differ == Some(true),
+    })
 }
 
 pub fn data_to_send(text: &str, place: &Place) -> Result<Vec<DataByte>, Problem> {

@@ -28,6 +28,12 @@ pub struct FrameFile {
     /// Replies also come with no request, and then count in listen mode.
     #[serde(default, skip_serializing_if = "is_default")]
     pub sent_unasked: bool,
+    /// One device answers for all the others, under its own address.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub relayed: bool,
+    /// The unit of the first record in a reply for several; by default the reply's address.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub first_record: Option<u8>,
     /// False refuses listen mode.
     #[serde(default, skip_serializing_if = "is_default")]
     pub listen: Option<bool>,
@@ -68,6 +74,9 @@ pub struct ReadFile {
     /// The request's data: bytes in hexadecimal, and the word `address`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub send: Option<String>,
+    /// Its reply is a run of up to so many frames.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub frames: Option<u8>,
     /// What the reply has in its field `type`.
     #[serde(default, rename = "type", skip_serializing_if = "is_default")]
     pub reply_type: Option<u16>,
@@ -84,6 +93,9 @@ pub struct ReadFile {
 #[serde(deny_unknown_fields)]
 pub struct FormFile {
     pub kind: FormKind,
+    /// On a read: it is tried on a device that does not answer the first form.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub fallback: bool,
     /// From the first byte on the wire to the last.
     pub fields: Vec<FieldFile>,
 }
@@ -99,7 +111,7 @@ pub enum FormKind {
     Refusal,
 }
 
-/// A part of a frame. It has one of `field`, `mark`, `text`, `bit_mark`, `any`, `padding` and `checksum`.
+/// A part of a frame. It has one of `field`, `mark`, `text`, `bit_mark`, `any`, `dialect`, `padding` and `checksum`.
 #[derive(Debug, Clone, Default, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct FieldFile {
@@ -118,6 +130,9 @@ pub struct FieldFile {
     /// Bytes that are sent like this, in hexadecimal, and may come as anything.
     #[serde(skip_serializing_if = "is_default")]
     pub any: Option<String>,
+    /// Fixed bytes of a reply, in hexadecimal. With others, it is a sound frame from another make.
+    #[serde(skip_serializing_if = "is_default")]
+    pub dialect: Option<String>,
     /// Up to this many zeros may come here.
     #[serde(skip_serializing_if = "is_default")]
     pub padding: Option<u8>,
@@ -147,6 +162,9 @@ pub struct FieldFile {
     /// The data of a read: bytes in hexadecimal, and the word `address`.
     #[serde(skip_serializing_if = "is_default")]
     pub send: Option<String>,
+    /// Another master's read is one whatever its data.
+    #[serde(skip_serializing_if = "is_default")]
+    pub may_differ: Option<bool>,
     /// A checksum covers the wire from this byte up to itself. Below 0, it covers so many bytes.
     #[serde(skip_serializing_if = "is_default")]
     pub from: Option<i16>,

@@ -13,6 +13,7 @@ pub fn compile(file: &FormFile, frame: &FrameFile, place: &Place) -> Result<Form
     }
     let mut form = Form {
         kind: file.kind,
+        is_fallback: file.fallback,
         fields: Vec::new(),
     };
     for (index, field) in file.fields.iter().enumerate() {
@@ -48,6 +49,12 @@ fn check_next(form: &Form, field: &Field, frame: &FrameFile) -> Result<(), &'sta
         Field::Data(_) if form.data().is_some() => Err("the form has this field twice"),
         Field::Data(data) if !data.send.is_empty() && form.kind != FormKind::Read => {
             Err("only a read has data to `send`")
+        }
+        Field::Data(data) if data.may_differ && form.kind != FormKind::Read => {
+            Err("only a read has data that `may_differ`")
+        }
+        Field::Dialect(_) if form.is_request() => {
+            Err("only a reply has a `dialect`; in a request, write `any`")
         }
         Field::Padding(_) if has_padding || form.fields.is_empty() => {
             Err("a form has one `padding` at most, and not at its start")

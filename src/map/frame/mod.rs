@@ -4,6 +4,7 @@ mod compile;
 mod field;
 pub mod file;
 mod form;
+mod shape;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 pub use file::{ChecksumKind, FieldName, FormKind};
+pub use shape::{MOST_SHAPES, Shape};
 
 use super::{Read, Table};
 use file::{FrameFile, FrameSimulator};
@@ -20,21 +22,24 @@ use file::{FrameFile, FrameSimulator};
 pub const MAX_DATA_BYTES: usize = 4096;
 
 /// A checked description of a protocol's frames.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct FrameTable {
     pub name: Arc<str>,
     /// The same for the same description.
     pub fingerprint: u64,
     pub forms: Vec<Form>,
     pub commands: Vec<KnownCommand>,
+    /// Its map's replies, if it takes them to tell which request a frame answers or whose data it holds.
+    pub shapes: Vec<Shape>,
     /// As it was written.
     pub file: FrameFile,
 }
 
 /// One kind of frame.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Form {
     pub kind: FormKind,
+    pub is_fallback: bool,
     pub fields: Vec<Field>,
 }
 
@@ -50,6 +55,7 @@ pub enum Field {
         mask: u16,
     },
     Any(Vec<u8>),
+    Dialect(Vec<u8>),
     Padding(usize),
     Number(Number),
     Data(Data),
@@ -75,6 +81,7 @@ pub struct Data {
     pub bytes: Option<usize>,
     /// In a read, unless the command has its own.
     pub send: Vec<DataByte>,
+    pub may_differ: bool,
 }
 
 /// A byte of a read's data.
@@ -108,10 +115,12 @@ pub fn without_skipped(bytes: &[u8], skip: Option<[u8; 2]>) -> impl Iterator<Ite
 }
 
 /// A command that the table says more about.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct KnownCommand {
     pub number: u16,
     pub send: Option<Vec<DataByte>>,
+    /// Of one reply.
+    pub most_frames: usize,
     pub reply_type: Option<u16>,
     /// The registers that its reply holds.
     pub registers: Option<Read>,
@@ -164,7 +173,37 @@ impl FrameTable {
     }
 
     pub fn replies_have(&self, name: FieldName) -> bool {
-        self.number(FormKind::Reply, name).is_some()
+        self.forms_of(FormKind::Reply)
+            .all(|form| form.number(name).is_some())
+    }
+
+    pub fn some_reply_has(&self, name: FieldName) -> bool {
+        self.forms_of(FormKind::Reply)
+            .any(|form| form.number(name).is_some())
+    }
+
+    /// The form in which a simulated device answers this command: one that names it, if there is one.
+    pub fn reply_form(&self, command: u16) -> Option<&Form> {
+        let able = self
+            .forms_of(FormKind::Reply)
+            .filter(|form| form.can_hold(FieldName::Command, command));
+        let first = self.forms_of(FormKind::Reply).next();
+        able.min_by_key(|form| form.number(FieldName::Command).is_none())
+            .or(first)
+    }
+
+    /// The second way to ask this unit for this command.
+    pub fn fallback(&self, unit: u8, command: u16) -> Option<&Form> {
+        self.forms.iter().find(|form| {
+            form.is_fallback
+                && form.can_hold(FieldName::Address, unit.into())
+                && form.can_hold(FieldName::Command, command)
+        })
+    }
+
+    /// How many frames a reply to this command may have.
+    pub fn most_frames(&self, command: u16) -> usize {
+        self.known(command).map_or(1, |known| known.most_frames)
     }
 
     /// Whether a reply shows which object it holds: it names its command, or there is only one.
@@ -215,8 +254,9 @@ impl FrameTable {
     /// Whether each frame that names this value under `name` can hold it.
     pub fn can_hold(&self, name: FieldName, value: u16) -> bool {
         let kinds = [FormKind::Read, FormKind::Reply].into_iter();
-        let mut numbers = kinds.filter_map(|kind| self.number(kind, name));
-        numbers.all(|number| number.to_wire(value.into()).is_some())
+        kinds
+            .filter_map(|kind| self.forms_of(kind).next())
+            .all(|form| form.can_hold(name, value))
     }
 
     /// The length of a reply's data, if it is always the same.
@@ -241,6 +281,12 @@ impl Form {
             Field::Number(number) if number.name == name => Some(number),
             _ => None,
         })
+    }
+
+    /// True too if it has no such field.
+    fn can_hold(&self, name: FieldName, value: u16) -> bool {
+        self.number(name)
+            .is_none_or(|number| number.to_wire(value.into()).is_some())
     }
 
     pub fn data(&self) -> Option<&Data> {
@@ -318,7 +364,9 @@ impl Field {
     /// 0 for data and padding, whose length varies.
     fn bits(&self) -> usize {
         match self {
-            Self::Mark(bytes) | Self::Text(bytes) | Self::Any(bytes) => bytes.len() * 8,
+            Self::Mark(bytes) | Self::Text(bytes) | Self::Any(bytes) | Self::Dialect(bytes) => {
+                bytes.len() * 8
+            }
             Self::BitMark { bits, .. } => (*bits).into(),
             Self::Number(number) => number.bits.into(),
             Self::Checksum(checksum) => checksum.bits.into(),

@@ -5,18 +5,22 @@
 
 mod fields;
 mod lines;
+mod numbered;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
 use std::ops::Range;
 
-pub(super) use fields::Builder;
+pub use fields::Records;
+pub(super) use fields::{Builder, Fields};
 pub(super) use lines::Lines;
+pub(super) use numbered::Numbered;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum ReplyLayout {
-    Fields(fields::Fields),
+    Fields(Fields),
+    Numbered(Numbered),
     Lines(Lines),
 }
 
@@ -34,6 +38,16 @@ pub enum Misfit {
         count: usize,
         most: usize,
     },
+    /// A number that the map rules out, in the field at this byte.
+    Unexpected {
+        found: u16,
+        at: usize,
+    },
+    /// The frame itself is marked as another make's.
+    Dialect,
+    /// It has the shapes of two replies, which give it to different units.
+    TwoMeanings,
+    LacksFrame(usize),
     NotText,
     TagTwice(u8),
     NoKnownTag,
@@ -53,6 +67,14 @@ impl fmt::Display for Misfit {
             Self::TooMany { count, most } => {
                 write!(out, "it counts {count} where the map has room for {most}")
             }
+            Self::Unexpected { found, at } => {
+                write!(out, "its field at byte {at} cannot be {found}")
+            }
+            Self::Dialect => write!(out, "its frame is marked as another make's or version's"),
+            Self::TwoMeanings => write!(out, "it could be of two units"),
+            Self::LacksFrame(number) => {
+                write!(out, "its frame number {number} is lost or out of order")
+            }
             Self::NotText => write!(out, "a text in it has control characters"),
             Self::TagTwice(tag) => write!(out, "it has the tag 0x{tag:02X} twice"),
             Self::NotLines => write!(out, "a line has no tab, or a key is damaged or comes twice"),
@@ -67,6 +89,7 @@ impl ReplyLayout {
     fn walk(&self, data: &[u8], visit: &mut dyn FnMut(usize, &[u8])) -> Result<(), Misfit> {
         match self {
             Self::Fields(fields) => fields.walk_values(data, visit),
+            Self::Numbered(frames) => frames.walk(data, visit),
             Self::Lines(lines) => lines.walk(data, visit),
         }
     }
@@ -75,10 +98,31 @@ impl ReplyLayout {
         self.walk(data, &mut |_, _| {})
     }
 
+    /// Whether its replies say whose data they hold.
+    pub fn names_unit(&self) -> bool {
+        matches!(self, Self::Fields(fields) if fields.names_unit())
+    }
+
+    /// Like [`Self::check`], but the data may hold several units' records.
+    pub fn records(&self, data: &[u8]) -> Result<Records, Misfit> {
+        match self {
+            Self::Fields(fields) => fields.records(data),
+            _ => self.check(data).map(|()| Records::Unnamed),
+        }
+    }
+
+    /// Cuts [`Records::Counted`] data down to a reply with one record, numbered from 0.
+    pub fn keep_record(&self, data: &mut Vec<u8>, number: u8) -> Option<()> {
+        match self {
+            Self::Fields(fields) => fields.keep_record(data, number),
+            _ => None,
+        }
+    }
+
     /// False if `data` is that of another block with the same command.
     pub fn is_in(&self, data: &[u8]) -> bool {
         match self {
-            Self::Fields(_) => true,
+            Self::Fields(_) | Self::Numbered(_) => true,
             Self::Lines(lines) => lines.is_in(data),
         }
     }
@@ -103,9 +147,10 @@ impl ReplyLayout {
     }
 
     /// The reverse of [`Self::place`], for a simulated device. Each secret is filled with `password`.
-    pub fn compose(&self, object: &[u8], password: &[u8]) -> Vec<u8> {
+    pub fn compose(&self, object: &[u8], unit: u8, password: &[u8]) -> Vec<u8> {
         match self {
-            Self::Fields(fields) => fields.compose(object, password),
+            Self::Fields(fields) => fields.compose(object, unit, password),
+            Self::Numbered(frames) => frames.compose(object),
             Self::Lines(lines) => lines.compose(object),
         }
     }

@@ -162,7 +162,7 @@ fn any_data_is_placed_or_refused_and_what_is_composed_fits() {
                 .is_ok()
             {
                 placed += 1;
-                let composed = object.layout.compose(&bytes, b"x");
+                let composed = object.layout.compose(&bytes, 1, b"x");
                 let mut again = vec![0; object.size];
                 object
                     .layout
@@ -246,9 +246,55 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
         ),
         (
             "sequence",
-            "{ skip = 4, counted_by = 'rest' }, { skip = 1 }",
-            "no field can follow",
+            "{ skip = 4, counted_by = 'rest' }, { skip = 1, optional = true }",
+            "only fields of a fixed length",
         ),
+        (
+            "sequence",
+            "{ id = 'a', type = 'u8', sent_if = { a = 1 } }",
+            "one earlier",
+        ),
+        (
+            "sequence",
+            "{ id = 'a', type = 'u32', one_of = [1] }",
+            "a `u8` or a `u16`",
+        ),
+        (
+            "sequence",
+            "{ id = 'a', type = 'u8', within = [2, 1] }",
+            "the least and then",
+        ),
+        (
+            "sequence",
+            "{ skip = 2, holds = 'unit' }",
+            "with `skip = 1`",
+        ),
+        (
+            "sequence",
+            &format!("{byte} {{ skip = 1, holds = 'unit' }}"),
+            "at the start",
+        ),
+        (
+            "sequence",
+            "{ id = 'a', value = '1' }",
+            "comes after a point",
+        ),
+        (
+            "sequence",
+            &format!("{byte} {{ id = 'b', value = '1' }}"),
+            "must name a point",
+        ),
+        (
+            "sequence",
+            &format!("{byte} {{ id = 'b', value = 'a + b' }}"),
+            "only a `simulate`",
+        ),
+        (
+            "sequence",
+            &format!("{byte} {{ id = 'b', value = 'a', type = 'u8' }}"),
+            "takes no `type`",
+        ),
+        ("numbered", "{ skip = 1 }", "go with `frames`"),
         (
             "sequence",
             &format!("{byte} {{ id = 'b', type = 'u16', byte = 0 }}"),
@@ -275,8 +321,56 @@ fn a_mistake_is_refused_with_its_line_and_cause() {
 }
 
 #[test]
-fn replies_that_only_their_length_tells_apart_take_no_layout() {
-    let unnamed = FRAME.replace("{ mark = 'BB' }, { field = 'command' }", "{ mark = 'BB' }");
-    let error = compile(&unnamed, "sequence", COUNTED).unwrap_err();
-    assert!(error.contains("must name their `command`"), "{error}");
+fn an_earlier_value_decides_which_fields_come_and_any_other_is_refused() {
+    let object = Object::new(
+        "sequence",
+        "{ id = 'p', type = 'u8', one_of = [2, 4] }, { id = 'long', type = 'u24', sent_if = { p = 4 } }",
+    );
+    assert_eq!(object.after("02").unwrap(), "02 -- -- --");
+    assert_eq!(object.after("04 010203").unwrap(), "04 01 02 03");
+    assert_eq!(object.after("02 010203"), Err(Misfit::BytesLeft(3)));
+    assert_eq!(
+        object.after("03"),
+        Err(Misfit::Unexpected { found: 3, at: 0 })
+    );
+}
+
+#[test]
+fn the_rest_leaves_what_the_fields_after_it_need() {
+    let object = Object::new(
+        "sequence",
+        "{ id = 'extra', type = 'u16', count = 1, counted_by = 'rest' }, { id = 'last', type = 'u8' }",
+    );
+    assert_eq!(object.after("07").unwrap(), "-- -- 07");
+    assert_eq!(object.after("0102 07").unwrap(), "01 02 07");
+    assert_eq!(object.after("01 07"), Err(Misfit::BytesLeft(1)));
+}
+
+#[test]
+fn a_byte_counts_records_only_if_exactly_so_many_follow() {
+    let record = "{ skip = 1, holds = 'unit-or-count' }, { id = 'n', type = 'u8' }, { skip = 4, counted_by = 'n' }";
+    let exact = Object::new("sequence", record).layout;
+    let with_tail = Object::new(
+        "sequence",
+        &format!("{record}, {{ skip = 1, counted_by = 'rest' }}"),
+    )
+    .layout;
+    for (layout, data, records) in [
+        (&exact, "02 01AA", Some(Records::OfUnit(2))),
+        (&exact, "01 01AA", Some(Records::Counted(1))),
+        (&exact, "02 01AA 02BBCC", Some(Records::Counted(2))),
+        (&exact, "03 01AA 02BBCC", None),
+        (&exact, "02 01AA 01BB 01CC", None),
+        (&with_tail, "02 01AA55 01BB55", Some(Records::Counted(2))),
+        (&with_tail, "02 01AA 02BBCC", None),
+    ] {
+        assert_eq!(
+            layout.records(&unhex(data).unwrap()).ok(),
+            records,
+            "{data}"
+        );
+    }
+    let mut data = unhex("03 01AA 02BBCC 00").unwrap();
+    exact.keep_record(&mut data, 1).unwrap();
+    assert_eq!(data, [3, 2, 0xBB, 0xCC]);
 }

@@ -128,9 +128,12 @@ impl DeviceSchedule {
 
     /// Has what the image has thrown away read again at `due`.
     pub fn read_discarded_again(&mut self, image: &mut Image, due: Instant) {
-        if !image.take_discarded() {
-            return;
+        if image.take_discarded() {
+            self.read_pending_again(image, due);
         }
+    }
+
+    pub fn read_pending_again(&mut self, image: &Image, due: Instant) {
         for index in 0..self.plan.requests.len() {
             let mut spans = self.plan.spans(index).iter();
             let is_pending = spans.any(|&span| image.status(span) == Status::Pending);

@@ -7,7 +7,7 @@ use super::{
     DeviceSchedule, FAILED_POLL_LIMIT, Goal, LONGEST_BACKOFF, Purpose, SHORTEST_BACKOFF,
     UNANSWERED_LIMIT, backoff,
 };
-use crate::map::Rate;
+use crate::map::{Rate, Read};
 use crate::poll::adaptive_plan::{FAILURE_LIMIT, Silence, StepEvent, SupportEvent, Urgency};
 use crate::protocol::{Failure, Refusal};
 use crate::store::{Image, Status};
@@ -158,7 +158,8 @@ impl DeviceSchedule {
     fn not_served(&mut self, index: usize, failure: &Failure, image: &mut Image, now: Instant) {
         let request = &mut self.plan.requests[index];
         request.advance(StepEvent::Dropped);
-        self.last_failure = Some((request.read, failure.clone()));
+        let read = request.read;
+        self.note_failure(read, failure.clone());
         self.update_silence(index, failure, image, now);
         match failure {
             Failure::Refused(refusal, _) if is_refusal(failure) => {
@@ -174,6 +175,15 @@ impl DeviceSchedule {
             for request in &mut self.plan.requests {
                 request.advance(StepEvent::Dropped);
             }
+        }
+    }
+
+    /// That a device sends what cannot be says more than that it also lacks some other read.
+    pub(super) fn note_failure(&mut self, read: Read, failure: Failure) {
+        let is_outweighed =
+            matches!(self.last_failure, Some((other, Failure::Impossible)) if other != read);
+        if self.is_up() || !is_outweighed {
+            self.last_failure = Some((read, failure));
         }
     }
 

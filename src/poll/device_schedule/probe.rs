@@ -71,7 +71,7 @@ impl DeviceSchedule {
         match outcome {
             Err(failure) if refuses_all || !is_refusal(&failure) => {
                 self.failures = self.failures.saturating_add(1);
-                self.last_failure = Some((read, failure));
+                self.note_failure(read, failure);
                 self.schedule_probe(now);
             }
             _ => {

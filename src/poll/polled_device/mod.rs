@@ -81,7 +81,8 @@ impl PolledDevice {
         self.writer.count(&Err(Failure::Ambiguous));
         let image = &mut self.writer.image;
         image.discard_since(since);
-        self.schedule.read_discarded_again(image, now());
+        // The image keeps its note of this, since a read that is just ending would put its own repeat off.
+        self.schedule.read_pending_again(image, now());
         self.publish(now());
     }
 

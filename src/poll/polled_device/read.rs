@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{PolledDevice, resynchronisation};
 use crate::link::now;
-use crate::map::Read;
+use crate::map::{Misfit, Read};
 use crate::poll::bus_schedule::Job;
 use crate::poll::device_schedule::{Answer, Goal, Purpose};
 use crate::poll::load::Load;
@@ -161,7 +161,15 @@ impl PolledDevice {
         let sync_reads = || resynchronisation::sync_reads(&self.schedule.plan, read);
         let outcome = master.read(target, read, &sync_reads).await;
         let map = &self.schedule.plan.map;
-        let mut outcome = outcome.and_then(|()| Ok(map.check_data(read, master.data())?));
+        let mut outcome =
+            outcome.and_then(|()| map.check_data(read, master.data()).map_err(Failure::Misfit));
+        if let (Err(failure), frame @ [_, ..]) = (&outcome, master.misfit_frame()) {
+            let why = match failure {
+                Failure::Misfit(why) => *why,
+                _ => Misfit::Dialect,
+            };
+            self.writer.map_fit.note_misfit(map, Some(read), why, frame);
+        }
         if let Some(destination) = destination {
             self.check_clock(now());
             self.note_answer(&outcome, master, destination);

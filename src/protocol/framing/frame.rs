@@ -1,5 +1,7 @@
 //! What a frame says, whatever its framing.
 
+use std::ops::RangeInclusive;
+
 use super::Framing;
 use crate::map::Read;
 use crate::protocol::Refusal;
@@ -23,6 +25,11 @@ pub enum Stated {
     /// That of a write.
     Address(u16),
     Command(u16),
+    /// Its data has each of the map's shapes that has a bit here; `command` is that of the first.
+    Shapes {
+        command: u16,
+        bits: u32,
+    },
     /// It could be any reply's: that of a refusal, or for a request whose reply is of no known length.
     Unknown,
 }
@@ -45,15 +52,21 @@ impl ReplyKey {
     pub fn number(self) -> Option<u16> {
         match self.stated {
             Stated::Address(number) | Stated::Command(number) => Some(number),
+            Stated::Shapes { command, .. } => Some(command),
             Stated::Length(_) | Stated::Unknown => None,
         }
     }
 
     /// Whether one reply could have both keys.
     pub fn overlaps(self, other: Self) -> bool {
-        let is_unknown = self.stated == Stated::Unknown || other.stated == Stated::Unknown;
-        (self.function, self.transaction) == (other.function, other.transaction)
-            && (self.stated == other.stated || is_unknown)
+        let may_be_one = match (self.stated, other.stated) {
+            (Stated::Unknown, _) | (_, Stated::Unknown) => true,
+            (Stated::Shapes { bits, .. }, Stated::Shapes { bits: others, .. }) => {
+                bits & others != 0
+            }
+            (stated, other) => stated == other,
+        };
+        (self.function, self.transaction) == (other.function, other.transaction) && may_be_one
     }
 
     /// Whether a frame of this kind and key could answer a request that calls for this key.
@@ -86,6 +99,28 @@ impl Kind {
     }
 }
 
+/// Whose data a frame holds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Subject {
+    /// That of the unit that it is addressed from.
+    #[default]
+    Sender,
+    /// Its data names the unit.
+    Named,
+    /// A record each for so many units, from its `unit` on.
+    Records(u8),
+    /// Its data has none of the map's shapes.
+    Misfit,
+    /// It is marked as another make's.
+    OtherDialect,
+}
+
+impl Subject {
+    pub fn is_misfit(self) -> bool {
+        matches!(self, Self::Misfit | Self::OtherDialect)
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Frame<'a> {
     pub framing: Framing,
@@ -93,6 +128,7 @@ pub struct Frame<'a> {
     pub unit: u8,
     /// False for a broadcast, and in a framing with no addresses.
     pub names_unit: bool,
+    pub subject: Subject,
     pub kind: Kind,
     /// For a request, that of the reply that it calls for.
     pub key: ReplyKey,
@@ -121,6 +157,21 @@ impl Frame<'_> {
         }
     }
 
+    /// Those that it speaks for.
+    pub fn units(&self) -> RangeInclusive<u8> {
+        match self.subject {
+            Subject::Records(count) => {
+                self.unit..=self.unit.saturating_add(count.saturating_sub(1))
+            }
+            _ => self.unit..=self.unit,
+        }
+    }
+
+    /// Which of its records is that of `unit`, if it has records.
+    pub fn record_of(&self, unit: u8) -> Option<u8> {
+        matches!(self.subject, Subject::Records(_)).then(|| unit.wrapping_sub(self.unit))
+    }
+
     /// The meaning and the code of a refusal.
     pub fn refusal(&self) -> Option<(Refusal, u8)> {
         match self.kind {
@@ -146,6 +197,12 @@ pub enum Payload<'a> {
     Binary(&'a [u8]),
     /// Two digits for each byte.
     Hex(&'a [u8]),
+    /// The data of a run of frames: it starts with `bytes` of them, and so does each `stride` after.
+    Run {
+        wire: &'a [u8],
+        bytes: usize,
+        stride: usize,
+    },
 }
 
 pub(super) fn hex_digit(character: u8) -> Option<u8> {
@@ -161,12 +218,22 @@ impl<'a> Payload<'a> {
         match self {
             Self::Binary(bytes) => bytes.len(),
             Self::Hex(digits) => digits.len() / 2,
+            Self::Run {
+                wire,
+                bytes,
+                stride,
+            } => wire.len().div_ceil(stride) * bytes,
         }
     }
 
     pub fn bytes(self) -> impl Iterator<Item = u8> + 'a {
         (0..self.byte_count()).map(move |index| match self {
             Self::Binary(bytes) => bytes[index],
+            Self::Run {
+                wire,
+                bytes,
+                stride,
+            } => wire[index / bytes * stride + index % bytes],
             Self::Hex(digits) => {
                 let digit = |at: usize| hex_digit(digits[at]).unwrap_or(0);
                 digit(index * 2) << 4 | digit(index * 2 + 1)
@@ -181,7 +248,7 @@ impl<'a> Payload<'a> {
     {
         match self {
             Self::Binary(bytes) => bytes,
-            Self::Hex(_) => {
+            Self::Hex(_) | Self::Run { .. } => {
                 space.clear();
                 space.extend(self.bytes());
                 space
@@ -198,6 +265,8 @@ impl<'a> Payload<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Message<'a> {
     Read(Read),
+    /// The same, for a device that does not answer the usual form.
+    FallbackRead(Read),
     /// Any Modbus request or reply.
     Pdu(&'a [u8]),
     /// The reply to `read`. Coils are packed.
@@ -238,6 +307,8 @@ impl Expecting<'_> {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Scan<'a> {
     Frame(Frame<'a>),
+    /// It is this run of frames, unless more of them follow.
+    FrameSoFar(Frame<'a>),
     /// More bytes may complete a frame.
     Partial {
         /// It is an awaited reply, or starts in a way that nothing but a frame does.
@@ -261,7 +332,7 @@ impl<'a> Scan<'a> {
             Self::Partial { is_sure: false } => 2,
             Self::DamagedSoFar => 3,
             Self::Partial { is_sure: true } => 4,
-            Self::Frame(_) => 5,
+            Self::Frame(_) | Self::FrameSoFar(_) => 5,
         };
         if rank(&other) > rank(&self) {
             other
@@ -272,7 +343,7 @@ impl<'a> Scan<'a> {
 
     pub fn frame(self) -> Option<Frame<'a>> {
         match self {
-            Self::Frame(frame) => Some(frame),
+            Self::Frame(frame) | Self::FrameSoFar(frame) => Some(frame),
             _ => None,
         }
     }

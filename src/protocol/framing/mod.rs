@@ -14,7 +14,9 @@ pub(crate) mod tests;
 use std::sync::Arc;
 
 pub use contents::Contents;
-pub use frame::{Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan, Stated};
+pub use frame::{
+    Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan, Stated, Subject,
+};
 pub use search::{Found, MoreBytes, Search, search};
 
 use super::Refusal;
@@ -118,6 +120,17 @@ impl Framing {
             Self::Modbus(_) => read.table.function().is_some(),
             Self::Table(table) => table.command_for(read).is_some(),
         }
+    }
+
+    /// Whether there is a second way to ask this unit for `read`.
+    pub fn has_fallback(&self, unit: u8, read: Read) -> bool {
+        self.objects()
+            .is_some_and(|table| table.fallback(unit, read.address).is_some())
+    }
+
+    /// Whether one device answers for all the others, under its own address.
+    pub fn is_relayed(&self) -> bool {
+        self.objects().is_some_and(|table| table.file.relayed)
     }
 
     /// The key of the reply to `read`.

@@ -19,6 +19,8 @@ pub struct Search<'a> {
     pub damaged: bool,
     /// An awaited reply has begun and not ended.
     pub unfinished: bool,
+    /// A run of frames has come, and only a pause will show that it has ended.
+    pub awaits_pause: bool,
 }
 
 /// It decides what becomes of an awaited reply that has begun and not ended.
@@ -43,6 +45,7 @@ pub fn search<'a>(
         found: Found::Nothing,
         damaged: false,
         unfinished: false,
+        awaits_pause: false,
     };
     for offset in 0..bytes.len() {
         let rest = &bytes[offset..];
@@ -60,7 +63,12 @@ pub fn search<'a>(
         }
         let scans = framings.iter().map(|framing| framing.scan(rest, expecting));
         match scans.fold(Scan::Junk, Scan::or) {
-            Scan::Frame(frame) => {
+            Scan::FrameSoFar(_) if more_bytes == MoreBytes::MayCome => {
+                search.junk = search.junk.min(offset);
+                search.awaits_pause = true;
+                break;
+            }
+            Scan::Frame(frame) | Scan::FrameSoFar(frame) => {
                 return Search {
                     junk: offset,
                     found: Found::Frame(frame),

@@ -25,10 +25,10 @@ pub fn built_in(name: &str) -> Framing {
     Framing::Table(table.unwrap().clone())
 }
 
-/// That of a map in `tests/frames`.
+/// That of a built-in map, or of one in `tests/frames`.
 pub fn described(name: &str) -> Framing {
     let path = format!("{}/tests/frames/{name}.toml", env!("CARGO_MANIFEST_DIR"));
-    of_map(Source::read(path.as_ref()).unwrap())
+    of_map(builtin::source(name).unwrap_or_else(|| Source::read(path.as_ref()).unwrap()))
 }
 
 pub fn of_map(source: Source) -> Framing {
@@ -173,7 +173,11 @@ fn all() -> Vec<(Framing, Read, Vec<u8>)> {
     all.extend(
         ["ydt1363", "jbd", "daly", "jk-uart"].map(|name| (described(name), object(6, 8), data())),
     );
-    all.push((described("ve-direct"), object(0, 8), b"V\t12000\r\n".into()));
+    all.push((
+        described("victron-ve-direct"),
+        object(0, 8),
+        b"V\t12000\r\n".into(),
+    ));
     all
 }
 
@@ -326,7 +330,7 @@ fn a_wrong_check_of_the_length_is_no_frame() {
 
 #[test]
 fn a_checksum_can_leave_out_messages_that_interrupt_a_frame() {
-    let framing = described("ve-direct");
+    let framing = described("victron-ve-direct");
     let mut wire = framing.frame(
         0,
         0,

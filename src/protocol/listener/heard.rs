@@ -1,6 +1,6 @@
 //! What a listener makes of a frame.
 
-use crate::map::{Protocol, Read};
+use crate::map::{Misfit, Protocol, Read};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Heard {
@@ -13,6 +13,13 @@ pub enum Heard {
     },
     /// A reply that could belong to more than one range, or to none that is known.
     Dropped { unit: u8 },
+    /// This reply is not of the map. It answers `read`, if its request was heard.
+    Misfit {
+        unit: u8,
+        read: Option<Read>,
+        why: Misfit,
+        frame: Vec<u8>,
+    },
     /// An exception, or a write's acknowledgement.
     Other { unit: u8, refused: bool },
     /// A read was asked for, and no data for it came.
@@ -31,6 +38,7 @@ impl Heard {
     pub fn unit(&self) -> u8 {
         let (Self::Data { unit, .. }
         | Self::Dropped { unit }
+        | Self::Misfit { unit, .. }
         | Self::Other { unit, .. }
         | Self::Missed { unit, .. }) = *self;
         unit

@@ -6,9 +6,9 @@
 use std::collections::HashMap;
 
 use super::{Heard, Miss};
-use crate::map::{Read, Unasked};
+use crate::map::{Misfit, Read, Unasked};
 use crate::protocol::framing::{
-    self, Expecting, Found, Frame, Framing, Kind, MoreBytes, ReplyKey, UnitId,
+    self, Expecting, Found, Frame, Framing, Kind, MoreBytes, ReplyKey, Stated, Subject, UnitId,
 };
 use crate::protocol::{Refusal, Request, TrafficMonitor, Verdict, layout};
 
@@ -185,20 +185,12 @@ impl OverheardMatcher {
             .and_then(|pending| pending.missed_before(frame));
         let heard = if frame.kind == Kind::Request {
             self.take_request(frame, bytes);
-            None
+            Vec::new()
         } else {
-            Some(self.take_reply(frame, bytes))
+            self.take_reply(frame, bytes)
         };
-        if let Some(missed) = missed
-            && !heard
-                .as_ref()
-                .is_some_and(|heard| heard.is_data_for(&missed))
-        {
-            hear(missed);
-        }
-        if let Some(heard) = heard {
-            hear(heard);
-        }
+        let missed = missed.filter(|missed| !heard.iter().any(|heard| heard.is_data_for(missed)));
+        missed.into_iter().chain(heard).for_each(hear);
     }
 
     /// Its reply may yet come, during a later request with the same key.
@@ -230,30 +222,40 @@ impl OverheardMatcher {
         });
     }
 
-    fn take_reply(&mut self, frame: &Frame, bytes: &[u8]) -> Heard {
+    /// Gives something for each unit that the reply speaks for.
+    fn take_reply(&mut self, frame: &Frame, bytes: &[u8]) -> Vec<Heard> {
         let announcing = self.announcing.take();
-        let answered = self.pending.take_if(|pending| {
-            pending.request.is_answered_by_frame(frame) && pending.padding <= MOST_PADDING
-        });
+        let answered = self
+            .pending
+            .take_if(|pending| pending.is_answered_by(frame));
         self.abandon_request();
-        let unit = answered
-            .as_ref()
-            .map_or(frame.unit, |pending| pending.request.unit);
+        let request = answered.as_ref().map(|pending| &pending.request);
+        let unit = request.map_or(frame.unit, |request| request.sender_of(frame));
+        let asked = request.and_then(|request| request.read);
         let heard = match frame.kind {
+            Kind::Reply if frame.subject.is_misfit() => vec![misfit(frame, bytes, unit, asked)],
             Kind::Reply => {
                 let read = self.read_of(frame, answered, announcing);
-                read.and_then(|read| data(frame, unit, read))
-                    .unwrap_or(Heard::Dropped { unit })
+                let units = if frame.record_of(unit).is_some() {
+                    frame.units()
+                } else {
+                    unit..=unit
+                };
+                let data_of = |unit| {
+                    read.and_then(|read| data(frame, unit, read))
+                        .unwrap_or(Heard::Dropped { unit })
+                };
+                units.map(data_of).collect()
             }
-            kind => Heard::Other {
+            kind => vec![Heard::Other {
                 unit,
                 refused: kind.is_refusal(),
-            },
+            }],
         };
-        let (verdict, read) = match heard {
-            Heard::Data { read, .. } => (Verdict::Accepted, Some(read)),
-            Heard::Dropped { .. } | Heard::Missed { .. } => (Verdict::Ambiguous, None),
-            Heard::Other { .. } => (Verdict::Accepted, None),
+        let (verdict, read) = match heard.first() {
+            Some(&Heard::Data { read, .. }) => (Verdict::Accepted, Some(read)),
+            Some(Heard::Other { .. }) => (Verdict::Accepted, None),
+            _ => (Verdict::Ambiguous, None),
         };
         self.monitor
             .note(&frame.framing, verdict, bytes, Some(frame), read);
@@ -279,7 +281,8 @@ impl OverheardMatcher {
         }
         if let Some(pending) = answered {
             let read = pending.request.read?;
-            return self.trusts_pairing(&pending).then_some(read);
+            let has_rival = self.has_rival(&pending, reply);
+            return (self.trusts_pairing(&pending) && !has_rival).then_some(read);
         }
         let read = self.read_by_rule(reply, announcing)?;
         self.announcing = Some(reply.unit);
@@ -309,6 +312,22 @@ impl OverheardMatcher {
         } else if asked.variety == Variety::Unknown {
             asked.variety = Variety::AlwaysTheSame;
         }
+    }
+
+    /// Whether the reply also has the shape of that to another request, which may be outstanding.
+    fn has_rival(&mut self, pending: &Pending, reply: &Frame) -> bool {
+        let own = pending.request.key;
+        if reply.key == own || !matches!(reply.key.stated, Stated::Shapes { .. }) {
+            return false;
+        }
+        let mut has_rival = pending.may_be_followed;
+        for ((_, key), asked) in &mut self.asked {
+            if *key != own && key.overlaps(reply.key) && asked.doubtful_replies > 0 {
+                asked.doubtful_replies -= 1;
+                has_rival = true;
+            }
+        }
+        has_rival
     }
 
     fn trusts_pairing(&mut self, pending: &Pending) -> bool {
@@ -347,6 +366,9 @@ fn data(reply: &Frame, unit: u8, read: Read) -> Option<Heard> {
         reply.payload.decoded(&mut Vec::new()),
         &mut data,
     )?;
+    if let Some(record) = reply.record_of(unit) {
+        layout::keep_record(&reply.framing, read, record, &mut data)?;
+    }
     Some(Heard::Data {
         unit,
         protocol: reply.framing.protocol(),
@@ -355,7 +377,34 @@ fn data(reply: &Frame, unit: u8, read: Read) -> Option<Heard> {
     })
 }
 
+fn misfit(reply: &Frame, bytes: &[u8], unit: u8, read: Option<Read>) -> Heard {
+    let why = match (reply.subject, read) {
+        (Subject::Misfit, Some(read)) => {
+            layout::why_misfit(&reply.framing, read, &reply.payload.to_vec())
+        }
+        _ => Misfit::Dialect,
+    };
+    Heard::Misfit {
+        unit,
+        read,
+        why,
+        frame: bytes.to_vec(),
+    }
+}
+
 impl Pending {
+    /// The address in a request need not be that of the unit which a relay or the reply's data names.
+    fn is_answered_by(&self, frame: &Frame) -> bool {
+        let request = &self.request;
+        let names_own_unit = frame.subject != Subject::Sender || frame.framing.is_relayed();
+        let fits = if names_own_unit {
+            request.framing == frame.framing && request.key.is_answered_by(frame.kind, frame.key)
+        } else {
+            request.is_answered_by_frame(frame)
+        };
+        fits && self.padding <= MOST_PADDING
+    }
+
     /// What to tell if it is a read, and the frame that follows it brings no data for it.
     fn missed_before(&self, next: &Frame) -> Option<Heard> {
         let Request { unit, read, .. } = self.request;

@@ -31,16 +31,28 @@ impl Listener {
         mut hear: impl FnMut(Heard, Instant),
     ) -> Result<bool, LinkError> {
         let received = self.receiver.receive(deadline, false).await;
-        let time = now();
-        let more_bytes = if time < self.receiver.quiet_since() + BROKEN_OFF {
+        // A run of frames is known to be whole only some time after its last byte.
+        let time = if received == Ok(true) {
+            now()
+        } else {
+            self.receiver.quiet_since()
+        };
+        self.feed(now(), &mut |heard| hear(heard, time));
+        received
+    }
+
+    /// Gives the matcher what has arrived.
+    pub fn feed(&mut self, now: Instant, hear: &mut dyn FnMut(Heard)) {
+        let more_bytes = self.more_bytes(now);
+        self.matcher
+            .feed(&mut self.receiver.inbox, more_bytes, hear);
+    }
+
+    pub fn more_bytes(&self, now: Instant) -> MoreBytes {
+        if now < self.receiver.quiet_since() + BROKEN_OFF {
             MoreBytes::MayCome
         } else {
             MoreBytes::WillNotCome
-        };
-        self.matcher
-            .feed(&mut self.receiver.inbox, more_bytes, &mut |heard| {
-                hear(heard, time)
-            });
-        received
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The bus master: reads and writes, each checked, for every protocol.
 
+mod fallback;
 mod resynchronise;
 mod transport;
 mod write;
@@ -8,14 +9,14 @@ use std::time::{Duration, Instant};
 
 pub use write::Written;
 
-use super::framing::{Framing, Kind, Message, MoreBytes};
+use super::framing::{Framing, Kind, Message, MoreBytes, ReplyKey, Subject};
 use super::matcher::{Exchange, ReplyMatcher, ReplyUse, UnitState};
 use super::{
     Failure, Request, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor, layout,
 };
 use crate::config::BusSettings;
 use crate::link::{Link, LinkError, Receiver, now};
-use crate::map::{Protocol, Read};
+use crate::map::{Misfit, Protocol, Read};
 use transport::{LongSilence, Transport};
 
 const SYNC_READS_PER_READ: usize = 4;
@@ -78,6 +79,11 @@ impl Master {
     pub fn keeping_its_connection(mut self) -> Self {
         self.transport.long_silence = LongSilence::AbsentUnits;
         self
+    }
+
+    /// For a scan on a serial port, where bytes come as they are sent and a long reply need not be waited for.
+    pub fn require_prompt_start(&mut self) {
+        self.transport.needs_prompt_start = true;
     }
 
     /// Opens the port without sending anything.
@@ -174,6 +180,12 @@ impl Master {
         self.transport.matcher.unit(id, now())
     }
 
+    /// That of the reply to `read`, by what the unit's replies have shown.
+    fn reply_key(&mut self, target: &Target, read: Read) -> ReplyKey {
+        let key = self.framing(target).reply_key(read);
+        self.unit(target).lookalikes.widen(key)
+    }
+
     /// The same target with a timeout that wastes little time on a dead unit.
     pub fn briefly(&mut self, target: Target) -> Target {
         let id = self.framing(&target).unit_id(target.unit);
@@ -191,7 +203,7 @@ impl Master {
         if self.transport.matcher.checks_transactions() {
             return Standing::Clear;
         }
-        let key = self.framing(target).reply_key(read);
+        let key = self.reply_key(target, read);
         self.unit(target).outstanding.standing(key)
     }
 
@@ -206,6 +218,11 @@ impl Master {
         &self.data
     }
 
+    /// A frame that came during the last read, and is not of the target's map. It is empty if none did.
+    pub fn misfit_frame(&self) -> &[u8] {
+        &self.transport.matcher.misfit_frame
+    }
+
     /// Reads once. If an earlier reply could pass for this one, it first shows that the unit is in step
     /// with one of `sync_reads`: other reads that the unit is likely to answer, best first.
     pub async fn read(
@@ -214,6 +231,7 @@ impl Master {
         read: Read,
         sync_reads: &(dyn Fn() -> Vec<Read> + Sync),
     ) -> Result<(), Failure> {
+        self.transport.matcher.misfit_frame.clear();
         for _ in 0..SYNC_READS_PER_READ {
             let lead_time = self.prepare().await?;
             let standing = self.standing(target, read);
@@ -262,33 +280,47 @@ impl Master {
         self.settings().wire_time(reply_bytes)
     }
 
-    async fn ask(
+    /// `message` is a way to ask for `read`.
+    async fn ask_with(
         &mut self,
         target: &Target,
         read: Read,
+        message: Message<'_>,
         reply_use: ReplyUse,
     ) -> Result<(), Failure> {
         let framing = self.framing(target);
         let exchange = Exchange {
-            request: Request::reading(framing.clone(), target.unit, read),
+            request: Request {
+                key: self.reply_key(target, read),
+                ..Request::reading(framing.clone(), target.unit, read)
+            },
             reply_use,
             timeout: target.timeout,
             reply_time: self.reply_time(target, read),
         };
         self.data.clear();
         // Where a write asks for a frame, a bare acknowledgement means that the frame was lost or damaged.
-        if self
-            .transport
-            .exchange(exchange, Message::Read(read))
-            .await?
-            != Kind::Reply
-        {
+        if self.transport.exchange(exchange, message).await? != Kind::Reply {
             return Err(Failure::Crc);
         }
         if reply_use == ReplyUse::Resynchronisation {
             return Ok(());
         }
-        let payload = &self.transport.matcher.answer;
-        layout::reply_data(&framing, read, payload, &mut self.data).ok_or(Failure::WrongLength)
+        self.take_answer(&framing, read)
+    }
+
+    fn take_answer(&mut self, framing: &Framing, read: Read) -> Result<(), Failure> {
+        let matcher = &self.transport.matcher;
+        layout::reply_data(framing, read, &matcher.answer, &mut self.data)
+            .ok_or(Failure::WrongLength)?;
+        match matcher.answer_subject {
+            (Subject::OtherDialect, _) => Err(Failure::Misfit(Misfit::Dialect)),
+            (Subject::Misfit, _) => Err(Failure::Misfit(layout::why_misfit(
+                framing, read, &self.data,
+            ))),
+            (_, Some(record)) => layout::keep_record(framing, read, record, &mut self.data)
+                .ok_or(Failure::WrongLength),
+            (_, None) => Ok(()),
+        }
     }
 }

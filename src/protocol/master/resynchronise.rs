@@ -24,7 +24,7 @@ impl Master {
         if let Some(sync_read) = self.choose_sync_read(target, read, sync_reads) {
             return self.send_sync_read(target, sync_read).await;
         }
-        let key = self.framing(target).reply_key(read);
+        let key = self.reply_key(target, read);
         if self
             .unit(target)
             .give_up_at
@@ -45,11 +45,12 @@ impl Master {
         mut sync_reads: Vec<Read>,
     ) -> Option<Read> {
         let framing = self.framing(target);
-        let blocked = framing.reply_key(read);
-        sync_reads.retain(|&sync_read| framing.reply_key(sync_read) != blocked);
-        let outstanding = &self.unit(target).outstanding;
+        let unit = &*self.unit(target);
+        let key_of = |read: Read| unit.lookalikes.widen(framing.reply_key(read));
+        let blocked = key_of(read);
+        sync_reads.retain(|&sync_read| !key_of(sync_read).overlaps(blocked));
         let would_prove =
-            |sync_read: &Read| outstanding.would_prove(framing.reply_key(*sync_read), blocked);
+            |sync_read: &Read| unit.outstanding.would_prove(key_of(*sync_read), blocked);
         if sync_reads.iter().any(would_prove) {
             sync_reads.retain(would_prove);
         }
@@ -78,7 +79,7 @@ impl Master {
 
     /// A unit that has just been late will be about as late again.
     fn expects_late_reply_until(&mut self, target: &Target, read: Read) -> Option<Instant> {
-        let key = self.framing(target).reply_key(read);
+        let key = self.reply_key(target, read);
         let unit = self.unit(target);
         let overdue = unit.overdue.filter(|overdue| now() < overdue.at + RECENT)?;
         let asked_at = unit.outstanding.owed(key).next_back()?;
@@ -104,7 +105,7 @@ impl Master {
     /// Where the map has no request with another key, the read itself is sent and its answer thrown away. If
     /// that was an old reply, the new one follows; so if the line then stays quiet, the old ones are lost.
     async fn sync_with_itself(&mut self, target: &Target, read: Read) -> Result<(), Failure> {
-        let key = self.framing(target).reply_key(read);
+        let key = self.reply_key(target, read);
         let reply_time = self.reply_time(target, read);
         let timeout = self.settings().timeout;
         let unit = self.unit(target);
@@ -156,7 +157,7 @@ impl Master {
         until: Instant,
     ) -> Result<(), Failure> {
         let framing = self.framing(target);
-        let key = framing.reply_key(read);
+        let key = self.reply_key(target, read);
         let has_come = |matcher: &mut ReplyMatcher| {
             let unit = matcher.unit(framing.unit_id(target.unit), now());
             unit.outstanding.standing(key) != Standing::Owed

@@ -36,6 +36,8 @@ pub struct Transport {
     /// Where the outstanding replies go in the end.
     pub saved: SavedOutstanding,
     pub long_silence: LongSilence,
+    /// A reply that has not begun within the timeout is not waited for.
+    pub needs_prompt_start: bool,
     /// We closed the connection, so the next one replaces none that was lost.
     is_released: bool,
     transaction: u16,
@@ -57,6 +59,7 @@ impl Transport {
             reconnections: 0,
             saved: SavedOutstanding::default(),
             long_silence: LongSilence::DeadConnection,
+            needs_prompt_start: false,
             is_released: false,
             transaction: 0,
             unanswered: None,
@@ -175,9 +178,10 @@ impl Transport {
             .send(&self.matcher.sent)
             .await
             .map_err(Failure::Link)?;
+        let start_by = self.needs_prompt_start.then(|| sent_at + exchange.timeout);
         self.matcher.begin(exchange, sent_at);
 
-        let link_outcome = self.receive_answer().await;
+        let link_outcome = self.receive_answer(start_by).await;
         let outcome = self.matcher.finish(now());
         if let Ok(_) | Err(Failure::Refused(..)) = outcome {
             self.unanswered = None;
@@ -193,14 +197,19 @@ impl Transport {
         outcome
     }
 
-    async fn receive_answer(&mut self) -> Result<(), LinkError> {
+    async fn receive_answer(&mut self, mut start_by: Option<Instant>) -> Result<(), LinkError> {
         while let Some(deadline) = self.matcher.deadline() {
+            let deadline = start_by.take().unwrap_or(deadline);
             let received = self.link.receiver.receive(deadline, false).await;
             if received != Ok(true) || now() >= deadline {
+                let is_only_a_pause = self.matcher.awaits_pause() && received.is_ok();
                 self.feed(MoreBytes::WillNotCome);
-                return received.map(drop);
+                if !is_only_a_pause {
+                    return received.map(drop);
+                }
+            } else {
+                self.feed(MoreBytes::MayCome);
             }
-            self.feed(MoreBytes::MayCome);
         }
         Ok(())
     }

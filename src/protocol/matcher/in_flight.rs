@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
+use super::JITTER;
 use super::outstanding::{Owner, Standing};
 use super::shift::{self, Answer};
 use super::unit::UnitState;
-use crate::protocol::framing::{Header, Kind};
+use crate::protocol::framing::{Header, Kind, ReplyKey};
 use crate::protocol::{Failure, Request, Verdict};
 
 /// Fewer stray bytes than this are a glitch as a driver turns on, not an attempt at a reply.
@@ -48,6 +49,8 @@ pub(super) struct InFlight {
     pub sent_at: Instant,
     /// A prompt answer has arrived by this time.
     due: Instant,
+    /// The run of frames that has come is over if no more has by then.
+    pause_end: Option<Instant>,
     doubts: Doubts,
     pub progress: Progress,
     /// The data that is taken for the answer, where replies carry no transaction id.
@@ -76,6 +79,7 @@ impl InFlight {
             due: sent_at + unit.prompt_time(exchange.timeout, exchange.reply_time),
             exchange,
             sent_at,
+            pause_end: None,
             doubts,
             progress: Progress::Waiting,
             taken: None,
@@ -108,12 +112,29 @@ impl InFlight {
     /// Until when to keep listening; `None` once the outcome is certain.
     pub fn deadline(&self) -> Option<Instant> {
         match self.progress {
-            Progress::Waiting => {
-                Some(self.sent_at + self.exchange.timeout + self.exchange.reply_time)
-            }
+            Progress::Waiting if self.awaits_pause() => self.pause_end,
+            Progress::Waiting => Some(self.timeout_end()),
             Progress::Provisional(_, until) => Some(until),
             Progress::Answered(_) => None,
         }
+    }
+
+    fn timeout_end(&self) -> Instant {
+        self.sent_at + self.exchange.timeout + self.exchange.reply_time
+    }
+
+    pub fn expect_pause(&mut self, is_expected: bool, now: Instant) {
+        self.pause_end = is_expected.then(|| now + JITTER);
+    }
+
+    pub fn awaits_pause(&self) -> bool {
+        self.progress == Progress::Waiting
+            && self.pause_end.is_some_and(|end| end < self.timeout_end())
+    }
+
+    /// A frame has the shape of other replies too, and one of those is at large.
+    pub fn doubt_data(&mut self) {
+        self.doubts.data = true;
     }
 
     /// With an old reply at large, a damaged frame may have been the real answer, and the whole one the old.
@@ -193,14 +214,20 @@ impl InFlight {
         is_second_answer || is_too_slow_to_trust || follows_refusal
     }
 
-    /// Notes the data that it has taken, and listens on if that may be a surplus reply.
-    pub fn guard_against_shift(&mut self, payload: &[u8], unit: &UnitState, now: Instant) {
+    /// Notes the data that it has taken from a frame with this `key`, and listens on if that may be a surplus reply.
+    pub fn guard_against_shift(
+        &mut self,
+        key: ReplyKey,
+        payload: &[u8],
+        unit: &UnitState,
+        now: Instant,
+    ) {
         let Some((read, kind)) = self.request().read.zip(self.answer()) else {
             return;
         };
         let answer = Answer {
             read,
-            key: self.request().key,
+            key,
             digest: shift::digest(payload),
             asked_at: self.sent_at,
         };

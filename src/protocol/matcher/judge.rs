@@ -8,8 +8,8 @@ use super::outstanding::{Owner, Standing};
 use super::shift::{self, Shift};
 use super::unit::UnitState;
 use crate::protocol::framing::modbus::tcp;
-use crate::protocol::framing::{Frame, Header, Kind};
-use crate::protocol::{Failure, Verdict};
+use crate::protocol::framing::{Frame, Header, Kind, ReplyKey, Stated, Subject};
+use crate::protocol::{Failure, Request, Verdict};
 
 /// A frame, as the steps of judging it see it.
 struct Received<'a> {
@@ -25,11 +25,11 @@ struct Received<'a> {
 impl ReplyMatcher {
     /// `bytes` starts with the frame and runs to the end of what has arrived.
     pub(super) fn take_frame(&mut self, frame: &Frame, bytes: &[u8], now: Instant) {
-        let header = Header {
-            unit: self.answering_for.unwrap_or(frame.unit),
-            kind: frame.kind,
-            key: self.checked(frame.key),
-        };
+        let header = self.header_of(frame);
+        if frame.subject.is_misfit() && self.in_flight.is_some() {
+            self.misfit_frame.clear();
+            self.misfit_frame.extend_from_slice(&bytes[..frame.length]);
+        }
         // What a resynchronising read takes for its answer may be the earlier reply.
         let is_ours = self
             .in_flight
@@ -64,6 +64,44 @@ impl ReplyMatcher {
         );
     }
 
+    /// What the frame is filed under.
+    fn header_of(&self, frame: &Frame) -> Header {
+        let mut header = Header {
+            unit: self.answering_for.unwrap_or(frame.unit),
+            kind: frame.kind,
+            key: self.checked(frame.key),
+        };
+        let Some(request) = self.in_flight.as_ref().map(InFlight::request) else {
+            return header;
+        };
+        if frame.units().contains(&request.unit) {
+            header.unit = request.unit;
+        } else if self.answers_in_place_of(request, frame) {
+            header.unit = request.unit;
+            let unsupported = self
+                .framing
+                .objects()
+                .and_then(|frames| frames.file.refusals.unsupported.first());
+            // The relay has given its own data, which it cannot fetch from others.
+            if let (Kind::Reply, Subject::Sender, Some(&code)) =
+                (frame.kind, frame.subject, unsupported)
+            {
+                header.kind = Kind::Refusal(code);
+                header.key = ReplyKey::of_refusal(header.key.function);
+            }
+        }
+        header
+    }
+
+    /// Whether a frame that names only its sender is a relay's answer to a request for another unit.
+    fn answers_in_place_of(&self, request: &Request, frame: &Frame) -> bool {
+        let sender = self.units.get(&self.framing.unit_id(frame.unit));
+        self.framing.is_relayed()
+            && !matches!(frame.subject, Subject::Named | Subject::Records(_))
+            && request.key.is_answered_by(frame.kind, frame.key)
+            && sender.is_none_or(|sender| sender.outstanding.owed(frame.key).next().is_none())
+    }
+
     fn judge(&mut self, received: &Received) -> Verdict {
         if received.header.kind == Kind::Request {
             return self.take_other_masters_request(received);
@@ -73,6 +111,7 @@ impl ReplyMatcher {
         }
         let may_shift = self.may_shift(received);
         let is_spliced = self.is_spliced(received);
+        self.sender(received).lookalikes.note(received.header.key);
         let owner = self.find_owner(received);
         let verdict = match owner {
             Owner::Current => Verdict::Accepted,
@@ -91,6 +130,15 @@ impl ReplyMatcher {
         if is_spliced {
             in_flight.spoiled = Some(Failure::Truncated);
             return Verdict::Ambiguous;
+        }
+        // Only now does it show that the earlier request's reply is like this one's. Either may come first.
+        let has_shape = matches!(received.header.key.stated, Stated::Shapes { .. });
+        if has_shape
+            && owner == Owner::Earlier
+            && in_flight.answer().is_none()
+            && !in_flight.is_sync_read()
+        {
+            in_flight.spoiled = Some(Failure::Ambiguous);
         }
         self.consider(received, owner, may_shift).unwrap_or(verdict)
     }
@@ -217,11 +265,19 @@ impl ReplyMatcher {
                 at.saturating_duration_since(in_flight.sent_at + in_flight.exchange.reply_time),
             );
         }
+        let has_other_shapes = !header.kind.is_refusal() && header.key != in_flight.request().key;
+        if has_other_shapes && sender.outstanding.standing(header.key) != Standing::Clear {
+            in_flight.doubt_data();
+        }
         let verdict = in_flight.consider(header.kind, payload, owner, &mut self.answer, at)?;
         if verdict == Verdict::Accepted {
             self.answered_at = Some(at);
+            self.answer_subject = (
+                received.frame.subject,
+                received.frame.record_of(header.unit),
+            );
             if may_shift && !in_flight.is_sync_read() {
-                in_flight.guard_against_shift(payload, sender, at);
+                in_flight.guard_against_shift(header.key, payload, sender, at);
             }
         }
         Some(verdict)

@@ -3,7 +3,9 @@
 
 mod in_flight;
 mod judge;
+mod lookalikes;
 mod outstanding;
+mod read_form;
 mod saved;
 mod shift;
 #[cfg(test)]
@@ -14,11 +16,14 @@ use std::time::{Duration, Instant};
 
 pub use in_flight::{Exchange, ReplyUse};
 pub use outstanding::Standing;
+pub use read_form::ReadForm;
 pub use saved::SavedOutstanding;
 pub use shift::Shift;
 pub use unit::UnitState;
 
-use super::framing::{self, Expecting, Found, Framing, Kind, MoreBytes, ReplyKey, Search, UnitId};
+use super::framing::{
+    self, Expecting, Found, Framing, Kind, MoreBytes, ReplyKey, Search, Subject, UnitId,
+};
 use super::{Failure, Refusal, Request, TrafficMonitor, Verdict};
 use crate::config::{BusSettings, ModbusFraming};
 use in_flight::{InFlight, Progress};
@@ -46,6 +51,10 @@ pub struct ReplyMatcher {
     pub sent: Vec<u8>,
     /// The payload of the last answer.
     pub answer: Vec<u8>,
+    /// Whose data it holds, and which of its records was asked for.
+    pub answer_subject: (Subject, Option<u8>),
+    /// The last frame that came for a request, and is not of its map.
+    pub misfit_frame: Vec<u8>,
     /// When it arrived, which may be well before it is believed.
     pub answered_at: Option<Instant>,
     /// Noticed, and yet to be acted on.
@@ -74,6 +83,8 @@ impl ReplyMatcher {
             monitor,
             sent: Vec::new(),
             answer: Vec::new(),
+            answer_subject: Default::default(),
+            misfit_frame: Vec::new(),
             answered_at: None,
             shifts: Vec::new(),
             units: Units::new(),
@@ -103,7 +114,12 @@ impl ReplyMatcher {
     }
 
     pub fn forget_outstanding(&mut self) {
-        self.units.clear();
+        for unit in self.units.values_mut() {
+            *unit = UnitState {
+                read_form: unit.read_form,
+                ..UnitState::default()
+            };
+        }
     }
 
     /// Takes over what an earlier master on this line was waiting for. A transaction id makes that needless.
@@ -168,6 +184,17 @@ impl ReplyMatcher {
         self.in_flight.as_ref()?.deadline()
     }
 
+    /// Whether the deadline is only the end of a pause after a run of frames, which may be another request's.
+    pub fn awaits_pause(&self) -> bool {
+        self.in_flight.as_ref().is_some_and(InFlight::awaits_pause)
+    }
+
+    /// Whether any unit with this framing answers its usual read.
+    pub fn has_usual_reader(&self, framing: &Framing) -> bool {
+        let mut units = self.units.iter();
+        units.any(|(id, unit)| *id == framing.unit_id(id.unit) && unit.read_form.is_usual())
+    }
+
     /// Consumes what can be understood of `inbox`, or all of it if no more comes.
     pub fn feed(&mut self, inbox: &mut Vec<u8>, now: Instant, more_bytes: MoreBytes) {
         let mut used = 0;
@@ -176,6 +203,9 @@ impl ReplyMatcher {
             let search = self.search(rest, more_bytes);
             self.take_junk(&rest[..search.junk], &search, more_bytes);
             used += search.junk;
+            if let Some(in_flight) = &mut self.in_flight {
+                in_flight.expect_pause(search.awaits_pause, now);
+            }
             match search.found {
                 Found::Nothing => break,
                 Found::Echo => used += self.take_echo(),

@@ -360,10 +360,10 @@ fn a_frame_of_another_length_does_not_settle_a_request_whose_reply_names_no_comm
     line.answer(object(0x44, 3), 7);
     assert_eq!(
         line.finish(),
-        Err(Failure::ObjectLength {
+        Err(Failure::Misfit(crate::map::Misfit::Length {
             expected: 2,
             received: 3
-        })
+        }))
     );
     assert_eq!(line.standing(object(0x51, 2)), Standing::Owed);
 }

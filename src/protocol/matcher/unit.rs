@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use super::lookalikes::Lookalikes;
 use super::outstanding::Outstanding;
 use super::shift::Answers;
-use super::{JITTER, is_recent};
+use super::{JITTER, ReadForm, is_recent};
 use crate::protocol::framing::ReplyKey;
 
 /// What a surplus reply may take beyond a little more than the unit's usual time.
@@ -14,6 +15,8 @@ const SURPLUS_JITTER: Duration = Duration::from_millis(10);
 pub struct UnitState {
     pub outstanding: Outstanding,
     pub answers: Answers,
+    pub lookalikes: Lookalikes,
+    pub read_form: ReadForm,
     /// The slowest of its recent answers.
     pub latency: Duration,
     pub last_late_reply: Option<Instant>,

@@ -76,13 +76,22 @@ impl LineScan<'_> {
             self.fetch(make, unit, spans, if_unserved, &mut check)
                 .await?;
             if check.matches() {
-                let spans = make.identity_spans();
-                self.fetch(make, unit, &spans, IfUnserved::Skip, &mut check)
-                    .await?;
-                return Ok(Some(check.identity()));
+                return self.read_identity(make, unit, check).await.map(Some);
             }
         }
         Ok(None)
+    }
+
+    pub(super) async fn read_identity(
+        &mut self,
+        make: &Make,
+        unit: u8,
+        mut check: SignatureCheck,
+    ) -> Result<Identity, Stop> {
+        let spans = make.identity_spans();
+        self.fetch(make, unit, &spans, IfUnserved::Skip, &mut check)
+            .await?;
+        Ok(check.identity())
     }
 
     async fn fetch(

@@ -1,42 +1,45 @@
 //! The part of a scan that asks: which units answer at each line setting, and what they are.
 
 mod identify;
+mod own_frames;
 mod prober;
 
 use super::findings::{Findings, Found};
 use super::lines::{self, SHORTEST_LISTEN};
 use super::{Make, Scan, Stop, at};
 use crate::config::{Line, Port};
+use own_frames::Round;
 use prober::{Answer, Prober};
 
+/// The likeliest first: Modbus as it leaves the factory, makers' own frames as they do, and then each otherwise.
 pub async fn find_devices(scan: &Scan<'_>, findings: &mut Findings) -> Result<(), Stop> {
+    let polled = scan
+        .makes
+        .iter()
+        .filter(|make| make.map.protocol.can_be_polled());
+    let (swept, others): (Vec<_>, Vec<_>) = polled.partition(|make| make.is_swept());
+    let candidates = lines::candidates(&swept, scan.options).into_iter();
+    let (usual, unusual): (Vec<_>, Vec<_>) =
+        candidates.partition(|candidate| candidate.is_usual(scan.options));
     let mut rates_heard = Vec::new();
-    for candidate in lines::candidates(scan.makes, scan.options) {
-        let line = candidate.line;
-        let search = if findings.devices.is_empty() || line.is_none() {
-            Search::AnyDevice
-        } else {
-            Search::FactorySettings
-        };
-        if search == Search::FactorySettings && !candidate.is_usual(scan.options) {
-            continue;
+    for (candidates, round) in [(usual, Round::UsualUnits), (unusual, Round::OtherUnits)] {
+        for candidate in candidates {
+            let line = candidate.line;
+            let search = match (findings.devices.is_empty() || line.is_none(), round) {
+                (true, _) => Search::AnyDevice,
+                (false, Round::UsualUnits) => Search::FactorySettings,
+                (false, Round::OtherUnits) => break,
+            };
+            let mut line_scan = LineScan::open(scan, line, &mut rates_heard, findings).await?;
+            line_scan.run(candidate.makes, search).await?;
         }
-        let mut prober = Prober::new(scan, line);
-        if let Some(Line { baud, .. }) = line
-            && !rates_heard.contains(&baud)
-        {
-            scan.progress
-                .working(&format!("listening{}", at(line)), 0.0);
-            prober.listen_first(SHORTEST_LISTEN).await?;
-            rates_heard.push(baud);
+        for visit in own_frames::visits(&others, round, scan.options) {
+            if findings.devices.is_empty() {
+                let mut line_scan =
+                    LineScan::open(scan, visit.line, &mut rates_heard, findings).await?;
+                line_scan.visit(&visit.probes).await?;
+            }
         }
-        let mut line_scan = LineScan {
-            scan,
-            line,
-            prober,
-            findings,
-        };
-        line_scan.run(candidate.makes, search).await?;
     }
     Ok(())
 }
@@ -56,7 +59,31 @@ struct LineScan<'a> {
     findings: &'a mut Findings,
 }
 
-impl LineScan<'_> {
+impl<'a> LineScan<'a> {
+    /// It listens first, unless the rate is among those already heard.
+    async fn open(
+        scan: &'a Scan<'a>,
+        line: Option<Line>,
+        rates_heard: &mut Vec<u32>,
+        findings: &'a mut Findings,
+    ) -> Result<Self, Stop> {
+        let mut prober = Prober::new(scan, line);
+        if let Some(Line { baud, .. }) = line
+            && !rates_heard.contains(&baud)
+        {
+            scan.progress
+                .working(&format!("listening{}", at(line)), 0.0);
+            prober.listen_first(SHORTEST_LISTEN).await?;
+            rates_heard.push(baud);
+        }
+        Ok(Self {
+            scan,
+            line,
+            prober,
+            findings,
+        })
+    }
+
     async fn run(&mut self, mut makes: Vec<&Make>, search: Search) -> Result<(), Stop> {
         if search == Search::FactorySettings && self.is_same_line().await? {
             makes.retain(|make| make.answers_broadcasts());

@@ -28,6 +28,7 @@ impl Device {
         let data = match &self.map.block_of(span).layout {
             Some(layout) => layout.compose(
                 &self.memory.read_span(span, style, now)?,
+                self.unit,
                 MADE_UP_PASSWORD.as_bytes(),
             ),
             None => self.memory.read(read, style, now)?,
@@ -71,7 +72,7 @@ impl Device {
             return Some(self.refusal(request.key, frames.unknown_command_code()?));
         };
         if let Some(layout) = &self.map.block_of(span).layout {
-            let data = layout.compose(&data, MADE_UP_PASSWORD.as_bytes());
+            let data = layout.compose(&data, self.unit, MADE_UP_PASSWORD.as_bytes());
             return Some(Reply::data(read, data));
         }
         let is_whole_text = |point: &Point| {

@@ -146,6 +146,9 @@ fn fill_span(span: usize, snapshot: &Snapshot, style: Style, orders: Orders, ima
         let points = snapshot.sources.points_of(span).iter();
         for &index in points.filter(|index| snapshot.fixed.contains_key(index) == is_fixed) {
             let point = &map.points[index];
+            if point.form.value.is_some() {
+                continue;
+            }
             let has_no_value = style.no_values && marker(point).is_some();
             let content = if has_no_value {
                 Content::NoValue
@@ -314,7 +317,8 @@ impl Memory for BatteryMemory {
             );
             for &index in self.sources.points_of(span) {
                 let point = &map.points[index];
-                if let Some(order) = point.order(orders)
+                if point.form.value.is_none()
+                    && let Some(order) = point.order(orders)
                     && let Some(value) = point.decode(&self.image, order)
                 {
                     self.fixed.insert(index, Fixed::Number(value));

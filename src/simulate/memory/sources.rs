@@ -44,7 +44,12 @@ pub fn stated(point: &Point) -> Option<&Simulated> {
 
 impl ValueSources {
     pub fn new(map: Arc<Map>) -> Arc<Self> {
-        let roles: Vec<_> = map.points.iter().map(Role::of).collect();
+        let mut roles: Vec<_> = map.points.iter().map(Role::of).collect();
+        for (index, point) in map.points.iter().enumerate() {
+            if let Some(stand_in) = point.stand_in {
+                roles[stand_in as usize] = roles[index];
+            }
+        }
         let source = |(point, role): (&Point, &Option<Role>)| match (stated(point), role) {
             (Some(_), _) => ValueSource::Stated,
             (None, Some(role)) => ValueSource::Model(*role),

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::view::Basis;
 use super::{Image, Source, Status};
-use crate::codec::tidy;
+use crate::codec::{Raw, tidy};
 use crate::map::expr::Expr;
 use crate::map::{Orders, Point, Rate, Read};
 use crate::store::{Age, Quality, Reading, Texts};
@@ -43,6 +43,7 @@ impl Image {
             if point.series.is_none() {
                 continue;
             }
+            let (source, point) = self.source_of(index, point);
             if reading.quality == Quality::Unsupported {
                 *reading = Reading::default();
             } else if self.spans[point.span].void
@@ -50,10 +51,10 @@ impl Image {
             {
                 *reading = reading.withdrawn();
             }
-            match self.outcome(index, point, reading) {
+            match self.outcome(source, point, reading) {
                 Outcome::Flagged(new) => {
                     *reading = new;
-                    self.read_while_absent[index] = true;
+                    self.read_while_absent[source] = true;
                 }
                 Outcome::New(new) => *reading = new.of_poll(self.poll_of(point.span)),
                 Outcome::Unchanged => {}
@@ -72,6 +73,19 @@ impl Image {
             by_point: self.texts.clone(),
             identity: self.identity(readings),
         })
+    }
+
+    /// The point, or its stand-in if that has been heard since.
+    fn source_of<'p>(&'p self, index: usize, point: &'p Point) -> (usize, &'p Point) {
+        let Some(other) = point.stand_in.map(|other| other as usize) else {
+            return (index, point);
+        };
+        let stand_in = &self.map.points[other];
+        if self.spans[stand_in.span].reply > self.spans[point.span].reply {
+            (other, stand_in)
+        } else {
+            (index, point)
+        }
     }
 
     /// Numbers the poll that a live span was read in.
@@ -112,7 +126,9 @@ impl Image {
             return Outcome::New(Reading::without_value(Quality::Unsupported, Age::default()));
         }
         if !self.is_current(point.span) {
-            return if is_live {
+            return if self.source == Source::Polled && self.map.block_of(point.span).is_overheard {
+                absent(Age::default())
+            } else if is_live {
                 Outcome::Unchanged
             } else {
                 Outcome::Withdrawn
@@ -141,6 +157,9 @@ impl Image {
                 Some(_) => Outcome::New(Reading::good(1.0, age)),
             };
         }
+        if let Some(expr) = &point.form.value {
+            return self.computed(expr, index, age);
+        }
         let Some(decoded) = self.scaled(point, self.detector.orders) else {
             return Outcome::Withdrawn;
         };
@@ -150,7 +169,25 @@ impl Image {
                 None => absent(age),
             };
         };
-        match &point.form.factor {
+        self.with_factor(value, index, age)
+    }
+
+    fn computed(&self, expr: &Expr, index: usize, age: Age) -> Outcome {
+        let point = &self.map.points[index];
+        let (raw, basis) = self.evaluate(expr, point);
+        let age = age.until(basis.expiry);
+        match raw.map(|raw| point.scaled(Raw::Float(raw))) {
+            None if basis.is_waiting && self.map.is_live(point.span) => Outcome::HeldBack,
+            Some(_) if basis.other_round => Outcome::HeldBack,
+            // What it lacks could be an alarm's own bit, so it is not known to be absent.
+            None => Outcome::Withdrawn,
+            Some(None) => absent(age),
+            Some(Some(value)) => self.with_factor(tidy(value, 0.0), index, age),
+        }
+    }
+
+    fn with_factor(&self, value: f64, index: usize, age: Age) -> Outcome {
+        match &self.map.points[index].form.factor {
             Some(factor) if value != 0.0 => self.times_factor(value, factor, index, age),
             _ => Outcome::New(Reading::good(value, age)),
         }
@@ -226,7 +263,10 @@ impl Image {
             if !is_withheld {
                 continue;
             }
-            for expr in point.form.when.iter().chain(&point.form.factor) {
+            for expr in [&point.form.when, &point.form.value, &point.form.factor]
+                .into_iter()
+                .flatten()
+            {
                 if let (None, basis) = self.evaluate(expr, point)
                     && let Some(span) = basis.lacks
                 {

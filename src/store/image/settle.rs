@@ -63,7 +63,11 @@ impl Image {
                 let is_plain =
                     bytes.len() == 1 || self.spans[self.map.points[index].span].little_endian;
                 let order = if is_plain { First::High } else { order? };
-                Some((index, decode_text(bytes, order)))
+                let text = decode_text(bytes, order);
+                Some(match self.map.points[index].form.padding {
+                    Some(padding) => (index, text.trim_end_matches(padding).trim_end().into()),
+                    None => (index, text),
+                })
             };
             self.texts = self.raw_texts().filter_map(decode).collect();
         }

@@ -2,9 +2,11 @@
 
 pub mod acme;
 pub mod capture;
+pub mod captured_pack;
 mod daemon;
 pub mod expect;
 mod fake;
+pub mod hex_frame;
 mod process;
 pub mod prometheus;
 pub mod scripted;

@@ -28,3 +28,36 @@ pub fn answering(exchanges: Vec<(Vec<u8>, Vec<u8>)>) -> String {
         }
     })
 }
+
+/// It answers each request on any of its first connections. `length_of` gives that of the request which
+/// starts the bytes so far, once it is whole.
+pub fn serving(
+    length_of: fn(&[u8]) -> Option<usize>,
+    mut answer: impl FnMut(&[u8]) -> Vec<u8> + Send + 'static,
+) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("rtu+tcp://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().take(100).flatten() {
+            stream.set_read_timeout(Some(DEADLINE)).unwrap();
+            stream.set_nodelay(true).unwrap();
+            let (mut inbox, mut chunk) = (Vec::new(), [0; 256]);
+            while let Ok(count @ 1..) = stream.read(&mut chunk) {
+                inbox.extend(&chunk[..count]);
+                while let Some(length) = length_of(&inbox) {
+                    let request: Vec<u8> = inbox.drain(..length).collect();
+                    let _ = stream.write_all(&answer(&request));
+                }
+            }
+        }
+    });
+    port
+}
+
+/// Another master's traffic: it sends these bytes once, and then stays quiet.
+pub fn playing(traffic: Vec<u8>) -> String {
+    device(move |mut stream| {
+        stream.write_all(&traffic).unwrap();
+        let _ = stream.read(&mut [0]);
+    })
+}

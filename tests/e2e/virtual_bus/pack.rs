@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use cellbus::config::Mode;
 use cellbus::link::now;
+use cellbus::map::{Map, Point};
 
 /// How long a register holds still.
 pub const TICK: Duration = Duration::from_millis(40);
@@ -38,6 +39,12 @@ const NEAR_CYCLE: u64 = 370;
 const FAR_CYCLE: u64 = 400;
 const FLAGGED: u64 = 150;
 const GARBLED: u64 = 50;
+
+/// That of a point's first register.
+pub fn address_of(map: &Map, point: &Point) -> u16 {
+    let span = &map.spans[point.span];
+    span.read.address + (point.offset - span.offset) as u16 / 2
+}
 
 pub fn is_live(address: u16) -> bool {
     !(SHUNT..SERIAL.end).contains(&address)

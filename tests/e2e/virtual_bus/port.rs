@@ -68,7 +68,7 @@ async fn serve(line: Shared, mut accepted: UnboundedReceiver<DuplexStream>, news
     let lock = || line.lock().unwrap();
     let (mut connection, mut request) = (
         None::<DuplexStream>,
-        vec![0; Request::length(lock().settings.framing)],
+        vec![0; Request::length(lock().framing)],
     );
     loop {
         let next_due = lock().next_due();

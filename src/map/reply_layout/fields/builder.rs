@@ -1,7 +1,8 @@
 //! A block's lines to [`Fields`], giving each point its byte in the object on the way.
 
+use super::keys::{self, is_field};
 use super::walk::MOST_FIELDS;
-use super::{Content, Count, Field, Fields, Group};
+use super::{Condition, Content, Count, Field, Fields, Group};
 use crate::codec::First;
 use crate::map::file::{Byte, LayoutKind, PointFile, Type};
 use crate::map::frame::MAX_DATA_BYTES;
@@ -18,11 +19,6 @@ pub struct Builder {
     last_type: Option<Type>,
     /// The room that the fields so far take in the object.
     size: usize,
-}
-
-/// Whether a line takes the next bytes on the wire. Otherwise it looks at the field before it.
-fn is_field(point: &PointFile) -> bool {
-    point.skip.is_some() || (point.kind.is_some() && point.byte.is_none())
 }
 
 fn is_plain_byte(line: &PointFile) -> bool {
@@ -45,8 +41,7 @@ impl Builder {
 
     /// Starts a line. Gives its point with a `type` and its `byte` in the object, or `None` for a `skip`.
     pub fn begin(&mut self, line: &PointFile, place: &Place) -> Result<Option<PointFile>, Problem> {
-        check_keys(line, place)?;
-        check_meaning(line, place)?;
+        keys::check(line, place)?;
         let start = if is_field(line) {
             self.open_group(line, place)?;
             self.size
@@ -159,31 +154,54 @@ impl Builder {
             count: self.count(line, place)?,
             content: self.content(line),
             is_optional: line.optional || self.fields().last().is_some_and(|last| last.is_optional),
+            sent_if: self.condition(line, place)?,
         };
-        if !(1..=MAX_DATA_BYTES).contains(&field.most_bytes()) {
-            return Err(place.problem(format_args!(
-                "with its `count`, a field has 1 to {MAX_DATA_BYTES} bytes"
-            )));
-        }
-        if field.is_optional && field.content == Content::Secret {
-            return Err(place.problem("a `secret` cannot be `optional`, or follow a field that is"));
-        }
-        if self.fields().len() == MOST_FIELDS {
-            return Err(place.problem(format_args!("too many fields; the limit is {MOST_FIELDS}")));
-        }
-        if self
-            .fields()
-            .last()
-            .is_some_and(|last| last.count == Count::Rest)
-        {
-            return Err(place.problem("no field can follow one that takes the \"rest\""));
-        }
+        self.check_next(&field).map_err(|why| place.problem(why))?;
         if field.place.is_some() {
             self.size += field.most_bytes();
         }
         self.last_type = line.kind;
         if let Some(group) = self.groups.last_mut() {
+            for earlier in &mut group.fields {
+                if let Count::Rest { leaves } = &mut earlier.count {
+                    *leaves += field.most_bytes();
+                }
+            }
             group.fields.push(field);
+        }
+        Ok(())
+    }
+
+    /// Whether `field` may follow those so far.
+    fn check_next(&self, field: &Field) -> Result<(), String> {
+        let earlier = self.fields();
+        if !(1..=MAX_DATA_BYTES).contains(&field.most_bytes()) {
+            return Err(format!(
+                "with its `count`, a field has 1 to {MAX_DATA_BYTES} bytes"
+            ));
+        }
+        if field.is_optional && field.content == Content::Secret {
+            return Err("a `secret` cannot be `optional`, or follow a field that is".into());
+        }
+        if earlier.len() == MOST_FIELDS {
+            return Err(format!("too many fields; the limit is {MOST_FIELDS}"));
+        }
+        if earlier.iter().any(Field::takes_rest) && !field.has_fixed_length() {
+            return Err(
+                "only fields of a fixed length can follow one that takes the \"rest\"".into(),
+            );
+        }
+        let is_plain_skip = |field: &Field| {
+            field.has_fixed_length() && field.content == Content::Any && field.place.is_none()
+        };
+        let starts_sequence =
+            self.kind == LayoutKind::Sequence && earlier.iter().all(is_plain_skip);
+        if matches!(field.content, Content::Whose(_))
+            && !(starts_sequence && field.has_fixed_length())
+        {
+            return Err(
+                "a `holds` always comes, at the start of a sequence or after plain `skip`s".into(),
+            );
         }
         Ok(())
     }
@@ -196,20 +214,47 @@ impl Builder {
     fn count(&self, line: &PointFile, place: &Place) -> Result<Count, Problem> {
         let name = match line.counted_by.as_deref() {
             None => return Ok(Count::Fixed),
-            Some(REST) => return Ok(Count::Rest),
+            Some(REST) => return Ok(Count::Rest { leaves: 0 }),
             Some(name) => name,
         };
-        let is_counter = |field: &Field| field.id_as_counter.as_deref() == Some(name);
-        let counter = self.fields().iter().rposition(is_counter);
-        counter.map(Count::ByField).ok_or_else(|| {
+        self.earlier_byte(name).map(Count::ByField).ok_or_else(|| {
             place.key("counted_by").problem(format_args!(
                 "`counted_by` is \"{REST}\", or the id of an earlier `u8` with no `bits`, `scale` or `offset`, and no `tag` between"
             ))
         })
     }
 
+    /// The number of the field with this id, if that is one whole byte.
+    fn earlier_byte(&self, id: &str) -> Option<usize> {
+        let is_meant = |field: &Field| field.id_as_counter.as_deref() == Some(id);
+        self.fields().iter().rposition(is_meant)
+    }
+
+    fn condition(&self, line: &PointFile, place: &Place) -> Result<Option<Condition>, Problem> {
+        let Some(wanted) = &line.sent_if else {
+            return Ok(None);
+        };
+        let only = wanted.first_key_value().filter(|_| wanted.len() == 1);
+        match only.and_then(|(id, &value)| Some((self.earlier_byte(id)?, value))) {
+            Some((field, value)) => Ok(Some(Condition { field, value })),
+            None => Err(place.key("sent_if").problem(
+                "`sent_if` gives the value of one earlier, unscaled `u8` by its id, as in { format = 4 }",
+            )),
+        }
+    }
+
     fn content(&self, line: &PointFile) -> Content {
-        if line.secret {
+        let byte_order = line.byte_order.unwrap_or(self.byte_order);
+        if let Some(choices) = &line.one_of {
+            Content::Limited(
+                choices.iter().map(|&choice| choice..=choice).collect(),
+                byte_order,
+            )
+        } else if let Some([least, most]) = line.within {
+            Content::Limited(vec![least..=most], byte_order)
+        } else if let Some(holds) = line.holds {
+            Content::Whose(holds)
+        } else if line.secret {
             Content::Secret
         } else if line.printable {
             Content::Printable
@@ -219,78 +264,4 @@ impl Builder {
             Content::Any
         }
     }
-}
-
-/// The keys of a line that do not go together.
-fn check_keys(line: &PointFile, place: &Place) -> Result<(), Problem> {
-    let fail = |key: &str, why: &str| Err(place.key(key).problem(why));
-    if line.address.is_some()
-        || line.reference.is_some()
-        || line.size.is_some()
-        || line.repeat.is_some()
-    {
-        return fail(
-            "address",
-            "in a `layout`, a point has no `address`, `size` or `repeat`",
-        );
-    }
-    if let Some(key) = line.lines_key() {
-        return fail(key, &format!("`{key}` needs `layout = \"lines\"`"));
-    }
-    if let Some(key) = line.field_key().filter(|_| !is_field(line)) {
-        return fail(
-            key,
-            &format!(
-                "`{key}` is for a field: a line with a `skip`, or with a `type` and no `byte`"
-            ),
-        );
-    }
-    Ok(())
-}
-
-/// A key that means nothing on its line would be ignored without a word.
-fn check_meaning(line: &PointFile, place: &Place) -> Result<(), Problem> {
-    let fail = |key: &str, why: &str| Err(place.key(key).problem(why));
-    let has_copies = line.count.is_some() || line.each.is_some();
-    let shares_bytes = line.reads_part_of_value();
-    let has_value =
-        line.kind.is_some() || line.scale.is_some() || line.unit.is_some() || line.when.is_some();
-    if line.skip.is_some() && (!line.title().is_empty() || has_value || has_copies || shares_bytes)
-    {
-        return fail(
-            "skip",
-            "a `skip` is a line of its own, with none of a point's keys",
-        );
-    }
-    if !is_field(line) && !shares_bytes && line.byte.is_none() {
-        return fail(
-            "type",
-            "missing key `type`; to read the whole field before it again, write `byte = 0`",
-        );
-    }
-    if line.secret && line.skip.is_none() {
-        return fail("secret", "a `secret` is never read: write it as a `skip`");
-    }
-    if line.printable && line.kind != Some(Type::String) {
-        return fail("printable", "only a `string` is `printable`");
-    }
-    if line.stride.is_some() && is_field(line) {
-        return fail(
-            "stride",
-            "for values that lie apart, `skip` their records and give the point a `byte`",
-        );
-    }
-    let is_text = line.kind == Some(Type::String);
-    let is_countable = line.skip.is_some() || (is_text != has_copies && !shares_bytes);
-    if line.counted_by.is_some() && !is_countable {
-        return fail(
-            "counted_by",
-            "`counted_by` is for a `skip`, one `string`, or whole numbers with a `count` or `each`",
-        );
-    }
-    let is_plain = line.kind == Some(Type::U16) && !has_copies && line.byte_order.is_none();
-    if line.data_length && !is_plain {
-        return fail("data_length", "a `data_length` is one `u16`");
-    }
-    Ok(())
 }

@@ -5,15 +5,19 @@ use crate::codec::First;
 
 impl Fields {
     /// Each secret is filled with `password`.
-    pub fn compose(&self, object: &[u8], password: &[u8]) -> Vec<u8> {
+    pub fn compose(&self, object: &[u8], unit: u8, password: &[u8]) -> Vec<u8> {
         let mut data = Vec::new();
         for group in &self.groups {
             data.extend(group.tag);
             for (index, field) in group.fields.iter().enumerate() {
+                if !group.sends(field, object) {
+                    continue;
+                }
                 let length = group.items(field, object, data.len()) * field.item_bytes;
-                match (field.content, group.most_counted_by(index)) {
+                match (&field.content, group.most_counted_by(index)) {
                     (Content::Secret, _) => data.extend(password.iter().cycle().take(length)),
                     (Content::DataLength(_), _) => {}
+                    (Content::Whose(_), _) => data.push(unit),
                     (_, Some(most)) => {
                         data.push(field.bytes_in(object)[0].min(most));
                     }
@@ -26,6 +30,12 @@ impl Fields {
 }
 
 impl Group {
+    fn sends(&self, field: &Field, object: &[u8]) -> bool {
+        field.sent_if.is_none_or(|condition| {
+            self.fields[condition.field].bytes_in(object)[0] == condition.value
+        })
+    }
+
     /// How many items of `field` are sent, after `sent` bytes of the data.
     fn items(&self, field: &Field, object: &[u8], sent: usize) -> usize {
         let count = match (field.count, self.stated_length(object)) {
@@ -34,8 +44,10 @@ impl Group {
                 let count = self.fields[other].bytes_in(object)[0];
                 count.min(self.most_counted_by(other).unwrap_or(0)).into()
             }
-            (Count::Rest, Some(length)) => length.saturating_sub(sent) / field.item_bytes,
-            (Count::Rest, None) => {
+            (Count::Rest { leaves }, Some(length)) => {
+                length.saturating_sub(sent + leaves) / field.item_bytes
+            }
+            (Count::Rest { .. }, None) => {
                 let last_used = field.bytes_in(object).iter().rposition(|&byte| byte != 0);
                 last_used.map_or(0, |last| last / field.item_bytes + 1)
             }

@@ -2,14 +2,18 @@
 
 mod builder;
 mod compose;
+mod keys;
+mod records;
 mod walk;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 pub use builder::Builder;
+pub use records::Records;
 
 use super::Misfit;
 use crate::codec::First;
+use crate::map::file::Holds;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Fields {
@@ -36,6 +40,14 @@ struct Field {
     content: Content,
     /// The data may end before it.
     is_optional: bool,
+    sent_if: Option<Condition>,
+}
+
+/// The byte with this number among its group's fields has this value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Condition {
+    field: usize,
+    value: u8,
 }
 
 /// How many items a field has in one reply.
@@ -44,13 +56,19 @@ enum Count {
     Fixed,
     /// As the byte says that has this number among its group's fields.
     ByField(usize),
-    /// As many as the rest of the data holds.
-    Rest,
+    /// As many as the rest of the data holds, but for the bytes of the fields after it.
+    Rest {
+        leaves: usize,
+    },
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 enum Content {
     Any,
+    /// Each item is a number in one of these ranges, with its bytes in this order.
+    Limited(Vec<RangeInclusive<u16>>, First),
+    /// It says whose data follows.
+    Whose(Holds),
     /// No control characters, but for zeros at its end.
     Printable,
     Secret,
@@ -61,6 +79,15 @@ enum Content {
 impl Field {
     fn most_bytes(&self) -> usize {
         self.item_bytes * self.most_items
+    }
+
+    fn takes_rest(&self) -> bool {
+        matches!(self.count, Count::Rest { .. })
+    }
+
+    fn has_fixed_length(&self) -> bool {
+        let is_on_wire = !matches!(self.content, Content::DataLength(_));
+        self.count == Count::Fixed && !self.is_optional && self.sent_if.is_none() && is_on_wire
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Content, Count, Field, Fields, Group, Misfit};
+use super::{Condition, Content, Count, Field, Fields, Group, Misfit};
+use crate::codec::First;
 
 /// The fields of one group. It bounds the counts that a walk remembers.
 pub(super) const MOST_FIELDS: usize = 128;
@@ -16,7 +17,7 @@ impl Fields {
         let [sequence @ Group { tag: None, .. }] = &self.groups[..] else {
             return self.walk_tags(data, visit);
         };
-        match data.len() - sequence.walk(data, 0, visit)? {
+        match data.len() - sequence.walk(0, data, 0, visit)? {
             0 => Ok(data.len()),
             left => Err(Misfit::BytesLeft(left)),
         }
@@ -32,7 +33,7 @@ impl Fields {
             if std::mem::replace(&mut has_come[usize::from(tag)], true) {
                 return Err(Misfit::TagTwice(tag));
             }
-            at = group.walk(data, at + 1, visit)?;
+            at = group.walk(0, data, at + 1, visit)?;
         }
         if at == 0 {
             return Err(Misfit::NoKnownTag);
@@ -42,10 +43,22 @@ impl Fields {
 }
 
 impl Group {
-    /// Gives where the group ends.
-    fn walk(&self, data: &[u8], mut at: usize, visit: Visit) -> Result<usize, Misfit> {
+    /// Finds the fields from number `first` on, starting `at` this byte. Gives where they end.
+    pub(super) fn walk(
+        &self,
+        first: usize,
+        data: &[u8],
+        mut at: usize,
+        visit: Visit,
+    ) -> Result<usize, Misfit> {
         let mut first_bytes = [0; MOST_FIELDS];
-        for (index, field) in self.fields.iter().enumerate() {
+        for (index, field) in self.fields.iter().enumerate().skip(first) {
+            if field
+                .sent_if
+                .is_some_and(|Condition { field, value }| first_bytes[field] != value)
+            {
+                continue;
+            }
             let rest = &data[at..];
             let length = field.wire_bytes(rest.len(), &first_bytes)?;
             let Some(bytes) = rest.get(..length) else {
@@ -54,9 +67,7 @@ impl Group {
                 }
                 return Err(Misfit::EndsEarly);
             };
-            if field.content == Content::Printable && !is_printable(bytes) {
-                return Err(Misfit::NotText);
-            }
+            field.check_content(bytes, at)?;
             first_bytes[index] = bytes.first().copied().unwrap_or(0);
             visit(field, at..at + length);
             at += length;
@@ -73,12 +84,36 @@ impl Field {
             _ if matches!(self.content, Content::DataLength(_)) => 0,
             Count::Fixed => most,
             Count::ByField(field) => first_bytes[field].into(),
-            Count::Rest => bytes_left / self.item_bytes,
+            Count::Rest { leaves } => bytes_left.saturating_sub(leaves) / self.item_bytes,
         };
         if count > most {
             return Err(Misfit::TooMany { count, most });
         }
         Ok(count * self.item_bytes)
+    }
+
+    /// `bytes` start `at` this byte of the data.
+    fn check_content(&self, bytes: &[u8], at: usize) -> Result<(), Misfit> {
+        match &self.content {
+            Content::Printable if !is_printable(bytes) => Err(Misfit::NotText),
+            Content::Limited(ranges, first) => {
+                let mut numbers = bytes
+                    .chunks(self.item_bytes)
+                    .map(|item| number(item, *first));
+                match numbers.find(|number| !ranges.iter().any(|range| range.contains(number))) {
+                    Some(found) => Err(Misfit::Unexpected { found, at }),
+                    None => Ok(()),
+                }
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn number(item: &[u8], first: First) -> u16 {
+    match (item, first) {
+        (&[high, low], First::High) | (&[low, high], First::Low) => u16::from_be_bytes([high, low]),
+        _ => item.first().copied().unwrap_or(0).into(),
     }
 }
 

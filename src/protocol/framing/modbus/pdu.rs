@@ -3,7 +3,7 @@
 use crate::config::ModbusFraming;
 use crate::map::{Command, Read, Table};
 use crate::protocol::framing::{
-    Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey, Stated,
+    Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey, Stated, Subject,
 };
 
 pub const MAX_BYTES: usize = 253;
@@ -123,7 +123,7 @@ pub(super) fn encode<'a>(message: Message<'a>, space: &'a mut [u8; MAX_BYTES]) -
     let function_for = |read: Read| read.table.function().unwrap_or(0);
     match message {
         Message::Pdu(pdu) => &pdu[..pdu.len().min(MAX_BYTES)],
-        Message::Read(read) => {
+        Message::Read(read) | Message::FallbackRead(read) => {
             space[0] = function_for(read);
             space[1..3].copy_from_slice(&read.address.to_be_bytes());
             space[3..5].copy_from_slice(&read.count.to_be_bytes());
@@ -225,6 +225,7 @@ impl<'a> Unwrapped<'a> {
             framing: Framing::Modbus(self.framing),
             unit: self.unit,
             names_unit: true,
+            subject: Subject::Sender,
             kind: head.kind,
             key: self.key(head),
             read,

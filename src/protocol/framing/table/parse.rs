@@ -18,7 +18,7 @@ fn require(holds: bool) -> Result<(), Stop> {
 }
 
 /// The numbers that have been read.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Values([Option<u16>; FieldName::Data as usize]);
 
 impl Values {
@@ -34,6 +34,10 @@ impl Values {
 
     pub fn unit(&self) -> u8 {
         self.get(FieldName::Address).unwrap_or(0) as u8
+    }
+
+    pub fn is_refusal(&self) -> bool {
+        self.get(FieldName::Code).is_some_and(|code| code != 0)
     }
 
     pub fn command(&self) -> u16 {
@@ -52,9 +56,9 @@ pub struct Parser<'t, 'a> {
     spare: u32,
     spare_bits: u8,
     pub values: Values,
-    /// Where the data is on the wire.
     data_place: Range<usize>,
     is_past_head: bool,
+    pub is_other_dialect: bool,
     /// How many zeros its padding had.
     pub padding: usize,
 }
@@ -71,6 +75,7 @@ impl<'t, 'a> Parser<'t, 'a> {
             values: Values::default(),
             data_place: 0..0,
             is_past_head: false,
+            is_other_dialect: false,
             padding: 0,
         }
     }
@@ -82,6 +87,11 @@ impl<'t, 'a> Parser<'t, 'a> {
 
     pub fn length(&self) -> usize {
         self.at
+    }
+
+    /// Where the data is on the wire.
+    pub fn data_place(&self) -> Range<usize> {
+        self.data_place.clone()
     }
 
     pub fn data(&self) -> Payload<'a> {
@@ -104,6 +114,7 @@ impl<'t, 'a> Parser<'t, 'a> {
                     require(self.take(*bits)? & mask == *value)?
                 }
                 Field::Any(bytes) => self.skip(bytes.len())?,
+                Field::Dialect(bytes) => self.dialect(bytes)?,
                 Field::Number(number) => self.number(number)?,
                 Field::Data(data) => self.take_data(data, after)?,
                 Field::Checksum(checksum) => self.checksum(checksum)?,
@@ -161,6 +172,13 @@ impl<'t, 'a> Parser<'t, 'a> {
     fn mark(&mut self, bytes: &[u8]) -> Result<(), Stop> {
         for &byte in bytes {
             require(self.take(8)? == u16::from(byte))?;
+        }
+        Ok(())
+    }
+
+    fn dialect(&mut self, bytes: &[u8]) -> Result<(), Stop> {
+        for &byte in bytes {
+            self.is_other_dialect |= self.take(8)? != u16::from(byte);
         }
         Ok(())
     }

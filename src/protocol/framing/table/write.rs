@@ -16,46 +16,71 @@ struct Contents {
 }
 
 pub fn write(table: &FrameTable, unit: u8, message: Message, out: &mut Vec<u8>) {
-    let first = |kind| table.forms_of(kind).next();
     let mut contents = Contents {
         unit,
         ..Contents::default()
     };
     match message {
-        Message::Read(read) => {
-            let Some((form, command)) = first(FormKind::Read).zip(table.command_for(read)) else {
+        Message::Read(read) | Message::FallbackRead(read) => {
+            let Some(command) = table.command_for(read) else {
                 return;
             };
+            let form = match message {
+                Message::FallbackRead(_) => table.fallback(unit, command),
+                _ => table.forms_of(FormKind::Read).next(),
+            };
+            let Some(form) = form else { return };
             contents.command = command;
             contents.wanted_bytes = read.bytes();
-            Writer::new(table, out).form(form, contents, read_data(table, unit, command));
+            Writer::new(table, out).form(form, contents, read_data(table, form, unit, command));
         }
         Message::Data { read, data } => {
-            let Some((form, command)) = first(FormKind::Reply).zip(table.command_for(read)) else {
+            let Some(command) = table.command_for(read) else {
                 return;
             };
             contents.command = command;
-            Writer::new(table, out).form(form, contents, fitted(form, data.iter().copied()));
+            write_reply(table, contents, data, out);
         }
         Message::Refusal { key, code, form } => {
-            let form = table.forms_of(FormKind::Refusal).take(form + 1).last();
-            let form =
-                form.or(first(FormKind::Reply).filter(|_| table.replies_have(FieldName::Code)));
-            let Some(form) = form else { return };
             contents.command = key.number().unwrap_or(0);
             contents.code = code;
+            let with_code = |form: &&Form| form.number(FieldName::Code).is_some();
+            let form = (table.forms_of(FormKind::Refusal).take(form + 1).last())
+                .or(table.reply_form(contents.command).filter(with_code))
+                .or(table.forms_of(FormKind::Reply).find(with_code));
+            let Some(form) = form else { return };
             Writer::new(table, out).form(form, contents, fitted(form, [].into_iter()));
         }
         Message::Pdu(_) => {}
     }
 }
 
-/// The data that a read of this command is sent with.
-pub fn read_data(table: &FrameTable, unit: u8, command: u16) -> impl Iterator<Item = u8> + Clone {
-    let usual = table.forms_of(FormKind::Read).next().and_then(Form::data);
+/// As many frames as the data takes, if the command has several.
+fn write_reply(table: &FrameTable, contents: Contents, data: &[u8], out: &mut Vec<u8>) {
+    let Some(form) = table.reply_form(contents.command) else {
+        return;
+    };
+    let mut rest = data;
+    for _ in 0..table.most_frames(contents.command) {
+        Writer::new(table, out).form(form, contents, fitted(form, rest.iter().copied()));
+        rest = rest.get(form.longest_data()..).unwrap_or_default();
+        if rest.is_empty() {
+            break;
+        }
+    }
+}
+
+/// The data that a read of this command is sent with in this form.
+pub fn read_data<'a>(
+    table: &'a FrameTable,
+    form: &'a Form,
+    unit: u8,
+    command: u16,
+) -> impl Iterator<Item = u8> + Clone + 'a {
+    let usual = form.data();
     let own = table.known(command).and_then(|known| known.send.as_deref());
     let send = own.or(usual.map(|data| &data.send[..])).unwrap_or_default();
-    let length = usual.and_then(|data| data.bytes).unwrap_or(send.len());
+    let length = usual.map_or(0, |data| data.bytes.unwrap_or(send.len()));
     (0..length).map(move |index| match send.get(index) {
         Some(DataByte::Fixed(byte)) => *byte,
         Some(DataByte::Address) => unit,
@@ -117,7 +142,9 @@ impl<'a> Writer<'a> {
         let data_bytes = data.clone().count();
         for field in &form.fields {
             match field {
-                Field::Mark(bytes) | Field::Any(bytes) => self.bytes(bytes.iter().copied()),
+                Field::Mark(bytes) | Field::Any(bytes) | Field::Dialect(bytes) => {
+                    self.bytes(bytes.iter().copied())
+                }
                 Field::Text(text) => self.out.extend(text),
                 Field::BitMark { bits, value, .. } => self.bits(*value, *bits),
                 Field::Padding(_) => {}

@@ -16,6 +16,8 @@ use crate::scan::{Findings, Make, Scan, Stop};
 
 const SHORT_TIMEOUT: Duration = Duration::from_millis(50);
 const LONG_TIMEOUT: Duration = Duration::from_millis(300);
+/// For the start of a reply in a maker's own frames.
+const OWN_FRAMES_TIMEOUT: Duration = Duration::from_millis(400);
 const TRIES: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -70,6 +72,32 @@ impl Prober {
         self.master.data()
     }
 
+    /// `timeout` is the user's. On a socket a converter may keep a reply until it is whole.
+    pub fn allow_for_long_replies(&mut self, timeout: Option<Duration>) {
+        let is_serial = self.master.settings().port.is_serial();
+        if is_serial {
+            self.master.require_prompt_start();
+        }
+        self.timeout = timeout.unwrap_or(if is_serial {
+            OWN_FRAMES_TIMEOUT
+        } else {
+            OWN_FRAMES_TIMEOUT * 2
+        });
+        self.first_timeout = self.timeout;
+    }
+
+    /// Whether the last read drew a sound frame that is not of its make.
+    pub fn has_met_misfit(&self) -> bool {
+        !self.master.misfit_frame().is_empty()
+    }
+
+    /// Asks with the whole timeout, and stays off a line that then carries anything else.
+    pub async fn probe_patiently(&mut self, make: &Make, unit: u8) -> Result<Answer, Stop> {
+        let answer = self.read(make, unit, make.probe).await?;
+        self.wait_after_garbage().await?;
+        Ok(answer)
+    }
+
     fn long_timeout(&self) -> Duration {
         self.timeout.max(self.slowest).max(LONG_TIMEOUT)
     }
@@ -94,7 +122,11 @@ impl Prober {
             findings.timeout = findings.timeout.max(Some(self.long_timeout()));
         }
         findings.bad_transaction_ids |= self.bad_transaction_ids;
-        findings.garbled_replies |= self.garbled > 0;
+        findings.garbled_replies |= self.has_met_garbage();
+    }
+
+    pub fn has_met_garbage(&self) -> bool {
+        self.garbled > 0
     }
 
     fn is_shared_line(&self) -> bool {
@@ -132,6 +164,7 @@ impl Prober {
             answer = self.answer(make, &outcome);
             match outcome {
                 Ok(()) | Err(Failure::Refused(Refusal::Address | Refusal::Function, _)) => break,
+                Err(_) if self.has_met_misfit() => break,
                 Err(failure) if failure.is_silence() || failure == Failure::Late => break,
                 Err(_) => self.wait_for_quiet(LONG_TIMEOUT).await?,
             }

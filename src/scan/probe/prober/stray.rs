@@ -80,6 +80,14 @@ impl Prober {
         Ok(again)
     }
 
+    pub(super) async fn wait_after_garbage(&mut self) -> Result<(), Stop> {
+        if self.master.traffic().junk_bytes > self.settled.junk_bytes + GLITCH_BYTES {
+            self.garbled += 1;
+            self.wait_for_quiet(QUIET_TIME).await?;
+        }
+        Ok(())
+    }
+
     /// Sends nothing until the line has been quiet for `quiet`, and then expects no more old replies.
     pub(super) async fn wait_for_quiet(&mut self, quiet: Duration) -> Result<(), Stop> {
         let mut since = now();

@@ -11,7 +11,7 @@ use cellbus::config::{self, BusSettings, Mode};
 use cellbus::link::now;
 
 use super::fault::Fault;
-use super::frame::Request;
+use super::frame::{Framing, Request};
 use super::pack::Pack;
 use super::traffic::{Entry, Traffic};
 use super::unit::Unit;
@@ -48,6 +48,7 @@ enum Connection {
 pub struct Line {
     /// As first configured; a reload changes nothing that the line goes by.
     pub settings: Arc<BusSettings>,
+    pub framing: Framing,
     pub units: BTreeMap<u8, Unit>,
     /// Each with its chance per request.
     pub faults: BTreeMap<Fault, f64>,
@@ -79,6 +80,7 @@ impl Line {
         let units = bus.devices.iter().map(|device| device.settings.unit);
         Self {
             settings: bus.settings.clone(),
+            framing: Framing::of(bus),
             units: units
                 .map(|unit| {
                     (
@@ -110,7 +112,7 @@ impl Line {
 
     /// From a read to the end of its reply, when nothing goes wrong.
     pub fn reply_time(&self, count: u16) -> Duration {
-        self.settings.wire_time(8 + 5 + 2 * usize::from(count)) + TURNAROUND
+        self.settings.wire_time(self.framing.bytes(count)) + TURNAROUND
     }
 
     /// No fault is set, and none still has an effect.
@@ -136,7 +138,7 @@ impl Line {
     }
 
     pub fn receive(&mut self, bytes: &[u8]) {
-        let request = Request::parse(self.settings.framing, bytes);
+        let request = Request::parse(self.framing, bytes);
         let Request {
             unit,
             function,

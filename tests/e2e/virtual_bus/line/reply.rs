@@ -36,7 +36,7 @@ impl Line {
             Answer::Stray(other) => (other, self.data(other, 0xFFFF)),
             Answer::Silence => return,
         };
-        let mut frame = request.reply(self.settings.framing, from.unit, &pdu);
+        let mut frame = request.reply(self.framing, from.unit, &pdu);
         frame[3] ^= u8::from((self.damages)(request.address));
         let due =
             now() + (self.thinks)(request.address) + self.reply_time((pdu.len() as u16 - 2) / 2);

@@ -17,7 +17,7 @@ use report::{Report, Rule};
 use super::fault::Fault;
 use super::on_virtual_clock;
 
-fn survive(seeds: Range<u64>, transactions_each: usize) {
+fn survive(site: &[site::Layout], seeds: Range<u64>, transactions_each: usize) {
     let only = std::env::var("STORM_SEED")
         .ok()
         .map(|seed| seed.parse::<u64>().unwrap());
@@ -26,7 +26,7 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
         |rule: Rule| rule != Rule::ShiftEnds || (only.is_none() && seeds.end - seeds.start > 1);
     let mut report = Report::default();
     for seed in only.map_or(seeds.clone(), |seed| seed..seed + 1) {
-        on_virtual_clock(run::storms(seed, transactions_each, &mut report));
+        on_virtual_clock(run::storms(site, seed, transactions_each, &mut report));
     }
     println!("{report}");
     assert!(
@@ -49,11 +49,22 @@ fn survive(seeds: Range<u64>, transactions_each: usize) {
 
 #[test]
 fn nothing_wrong_is_published_and_everything_recovers() {
-    survive(0..1, 30_000);
+    survive(site::MODBUS, 0..1, 30_000);
 }
 
 #[test]
 #[ignore = "takes a few minutes"]
 fn nor_in_a_million_transactions() {
-    survive(1..21, 50_000);
+    survive(site::MODBUS, 1..21, 50_000);
+}
+
+#[test]
+fn nor_in_frames_that_name_no_command() {
+    survive(site::HEX_FRAMES, 0..1, 30_000);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn nor_in_many_such_frames() {
+    survive(site::HEX_FRAMES, 1..4, 50_000);
 }

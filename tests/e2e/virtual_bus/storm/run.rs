@@ -8,7 +8,7 @@ use cellbus::link::now;
 use super::fault_mix;
 use super::oracle::{LOOK_INTERVAL, Oracle};
 use super::report::Report;
-use super::site::{self, MAPS, Timing};
+use super::site::{self, Layout, MAPS, Timing};
 use crate::virtual_bus::daemon::Daemon;
 use crate::virtual_bus::traffic::Entry;
 
@@ -26,6 +26,7 @@ enum Phase {
 }
 
 struct Run<'a> {
+    site: &'a [Layout],
     daemon: Daemon,
     oracle: Oracle,
     timings: Vec<Timing>,
@@ -34,15 +35,16 @@ struct Run<'a> {
     report: &'a mut Report,
 }
 
-pub async fn storms(seed: u64, transactions: usize, report: &mut Report) {
-    let (mut random, timings) = (fastrand::Rng::with_seed(seed), site::first_timings());
+pub async fn storms(site: &[Layout], seed: u64, transactions: usize, report: &mut Report) {
+    let (mut random, timings) = (fastrand::Rng::with_seed(seed), site::first_timings(site));
     let (goal, phases) = (
         report.transactions + transactions,
         vec![Phase::Recovery; timings.len()],
     );
-    let daemon = Daemon::start(&site::config(&timings), &MAPS, &mut random).await;
+    let daemon = Daemon::start(&site::config(site, &timings), &MAPS, &mut random).await;
     let mut run = Run {
         oracle: Oracle::new(seed, &daemon, &timings),
+        site,
         daemon,
         timings,
         phases,
@@ -95,7 +97,7 @@ impl Run<'_> {
     async fn reload(&mut self) {
         for (bus, timing) in self.timings.iter_mut().enumerate() {
             if matches!(self.phases[bus], Phase::Storm { .. }) && self.random.bool() {
-                *timing = timing.vary(bus, &mut self.random);
+                *timing = timing.vary(&self.site[bus], &mut self.random);
             }
             self.daemon.ports[bus]
                 .line()
@@ -103,7 +105,9 @@ impl Run<'_> {
                 .push(Entry::Note(format!("reload with {timing:?}")));
         }
         self.oracle.expect_reload(&self.timings);
-        self.daemon.reload(&site::config(&self.timings)).await;
+        self.daemon
+            .reload(&site::config(self.site, &self.timings))
+            .await;
         self.report.reloads += 1;
     }
 }

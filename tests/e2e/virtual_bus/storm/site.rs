@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
 
-pub const MAPS: [(&str, &str); 2] = [
+pub const MAPS: [(&str, &str); 3] = [
+    ("hex-pack.toml", include_str!("../hex-pack.toml")),
     ("pack.toml", include_str!("../pack.toml")),
     ("pair.toml", include_str!("../pair.toml")),
 ];
 
-struct Layout {
+pub struct Layout {
     name: &'static str,
     keys: &'static str,
     map: &'static str,
@@ -18,7 +19,7 @@ struct Layout {
     intervals: [u64; 2],
 }
 
-const LAYOUTS: [Layout; 7] = [
+pub const MODBUS: &[Layout] = &[
     Layout {
         name: "serial",
         keys: "port = './no-such-tty'\nbaud = 38400",
@@ -70,6 +71,23 @@ const LAYOUTS: [Layout; 7] = [
     },
 ];
 
+pub const HEX_FRAMES: &[Layout] = &[
+    Layout {
+        name: "serial",
+        keys: "port = './no-such-tty'\nbaud = 115200",
+        map: "hex-pack.toml",
+        units: "1-3",
+        intervals: [500, 1000],
+    },
+    Layout {
+        name: "full",
+        keys: "port = 'rtu+tcp://virtual:1'\nbaud = 57600",
+        map: "hex-pack.toml",
+        units: "1-2",
+        intervals: [1, 500],
+    },
+];
+
 /// What a reload may change of a bus.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Timing {
@@ -77,17 +95,17 @@ pub struct Timing {
     pub interval: Duration,
 }
 
-pub fn first_timings() -> Vec<Timing> {
+pub fn first_timings(site: &[Layout]) -> Vec<Timing> {
     let timing = |layout: &Layout| Timing {
         timeout: TIMEOUT,
         interval: Duration::from_millis(layout.intervals[0]),
     };
-    LAYOUTS.iter().map(timing).collect()
+    site.iter().map(timing).collect()
 }
 
 impl Timing {
     /// With another timeout, another interval, or as it is.
-    pub fn vary(self, bus: usize, random: &mut fastrand::Rng) -> Self {
+    pub fn vary(self, bus: &Layout, random: &mut fastrand::Rng) -> Self {
         match random.u8(..3) {
             0 => Self {
                 timeout: if self.timeout == TIMEOUT {
@@ -98,7 +116,7 @@ impl Timing {
                 ..self
             },
             1 => {
-                let [first, second] = LAYOUTS[bus].intervals.map(Duration::from_millis);
+                let [first, second] = bus.intervals.map(Duration::from_millis);
                 Self {
                     interval: if self.interval == first {
                         second
@@ -114,7 +132,7 @@ impl Timing {
 }
 
 /// The devices of each bus form a bank of its name.
-pub fn config(timings: &[Timing]) -> String {
+pub fn config(site: &[Layout], timings: &[Timing]) -> String {
     let bus = |(
         Layout {
             name,
@@ -131,5 +149,5 @@ pub fn config(timings: &[Timing]) -> String {
              units = '{units}'\ninterval = '{interval:?}'\nslow_interval = '3s'\n"
         )
     };
-    LAYOUTS.iter().zip(timings).map(bus).collect()
+    site.iter().zip(timings).map(bus).collect()
 }

@@ -24,6 +24,8 @@ const OVERHEARD_PERIOD: Duration = Duration::from_millis(1350);
 
 /// In a storm, a device may take this long after a reload to give a prompt answer.
 const START: Duration = Duration::from_secs(10);
+/// In registers, in any map of a storm.
+const LONGEST_READ: u16 = 5;
 /// On a full bus, slow blocks get one part in so many.
 const SLOW_SHARE: u32 = 10;
 
@@ -42,7 +44,9 @@ impl Lifetimes {
     /// The devices of a bus share a map.
     pub fn new(line: &Line, device: &Device, timing: Timing) -> Self {
         let map = &device.config.map;
-        let request = line.reply_time(map.limits.registers) + line.settings.pause() + ROUNDING;
+        let request = line.reply_time(map.limits.registers.min(LONGEST_READ))
+            + line.settings.pause()
+            + ROUNDING;
         // Every block, as at start-up, and half as many again for refused ranges and scales read twice.
         let requests = (map.blocks.len() * 3 / 2 * line.units.len()) as u32;
         let period = if line.settings.mode == Mode::Listen {

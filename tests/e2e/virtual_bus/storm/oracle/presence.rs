@@ -7,7 +7,7 @@ use cellbus::link::now;
 use cellbus::store::{Device, Quality};
 
 use super::judge::{Judge, name};
-use crate::virtual_bus::pack::{Dependency, Pack, dependency, moments};
+use crate::virtual_bus::pack::{Dependency, Pack, address_of, dependency, moments};
 use crate::virtual_bus::storm::report::Rule;
 
 /// From the end of the last fault. Until its aftermath is over, slow blocks and scaled values can go short.
@@ -82,7 +82,7 @@ fn find_gap<'a>(
                 let is_shown = state.up
                     && reading.value().is_some()
                     && (reading.at > since || point.is_text());
-                !is_shown && is_due(pack, map.spans[point.span].read.address)
+                !is_shown && is_due(pack, address_of(map, point))
             })?;
         Some(Gap {
             device,
@@ -169,8 +169,7 @@ fn believes_false_refusal(device: &Device, judge: &Judge) -> bool {
         .iter()
         .zip(&device.state().readings)
         .any(|(point, reading)| {
-            reading.quality == Quality::Unsupported
-                && !pack.refuses(map.spans[point.span].read.address)
+            reading.quality == Quality::Unsupported && !pack.refuses(address_of(map, point))
         })
 }
 

@@ -13,6 +13,12 @@ const READ_HOLDING: u8 = 3;
 
 fn is_within_map(asked: &Asked, device: &Device) -> bool {
     let map = &device.config.map;
+    if map.protocol.objects().is_some() {
+        return map
+            .spans
+            .iter()
+            .any(|span| span.read.address == asked.address);
+    }
     let block_at = |address| {
         let span = map.spans.iter().position(|span| {
             (span.read.address..span.read.address + span.read.count).contains(&address)

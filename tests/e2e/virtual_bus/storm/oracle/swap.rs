@@ -5,6 +5,7 @@ use cellbus::store::{Device, DeviceState, Quality};
 use super::judge::{Judge, name};
 use super::published;
 use super::shift::Shift;
+use crate::virtual_bus::pack::address_of;
 use crate::virtual_bus::storm::report::Rule::NothingOfTheOldDevice;
 
 pub fn check(device: &Device, state: &DeviceState, shift: &Shift, judge: &mut Judge) {
@@ -62,7 +63,7 @@ fn check_refusals(device: &Device, state: &DeviceState, judge: &mut Judge) {
         .zip(&state.readings)
         .position(|(point, reading)| {
             reading.quality == Quality::Unsupported
-                && !unit.refused.contains(&map.spans[point.span].read.address)
+                && !unit.refused.contains(&address_of(map, point))
         });
     judge.require(NothingOfTheOldDevice, inherited.is_none(), || {
         format!(

@@ -10,7 +10,7 @@ use super::judge::{Judge, name};
 use super::shift::Shift;
 use super::{is_close, published};
 use crate::virtual_bus::LONGEST_TIMEOUT;
-use crate::virtual_bus::pack::{Dependency, VOLTAGE, dependency, moments};
+use crate::virtual_bus::pack::{Dependency, VOLTAGE, address_of, dependency, moments};
 use crate::virtual_bus::storm::report::Rule;
 
 pub struct Values {
@@ -64,10 +64,7 @@ impl Values {
             else {
                 continue;
             };
-            let (address, pack) = (
-                map.spans[point.span].read.address,
-                judge.unit(device).pack_at(at),
-            );
+            let (address, pack) = (address_of(map, point), judge.unit(device).pack_at(at));
             let truth = |then| {
                 let truth = pack.sound_value(address, then)?;
                 Some(

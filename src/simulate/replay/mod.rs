@@ -1,5 +1,7 @@
 //! Devices that answer from a recording.
 
+mod objects;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,11 +12,12 @@ use super::reply::Reply;
 use super::request::Request;
 use crate::config::{Line, ModbusFraming};
 use crate::map::frame::FrameTable;
-use crate::map::{Protocol, Read, Table, builtin};
+use crate::map::{Read, Table, builtin};
 use crate::protocol::framing::modbus::pdu;
-use crate::protocol::framing::{Frame, Framing, Kind, UnitId};
+use crate::protocol::framing::{Frame, Framing, Kind};
 use crate::protocol::{Verdict, reply_data};
 use crate::trace::recording::{Content, Entry, Traffic};
+use objects::RecordedObjects;
 
 /// Stands in for bytes that were not kept. It starts no frame.
 const FILLER: u8 = 0xFF;
@@ -42,16 +45,16 @@ impl Series {
     }
 }
 
+/// One that speaks Modbus.
 struct Unit {
-    /// Modbus, unless its commands give objects.
-    protocol: Protocol,
     /// `None` if the recording does not say.
     byte_addressed: Option<bool>,
     series: Vec<Series>,
 }
 
 pub struct Replay {
-    units: BTreeMap<UnitId, Unit>,
+    units: BTreeMap<u8, Unit>,
+    objects: RecordedObjects,
     /// The frames that a Modbus write may ask for.
     triggered: Vec<Arc<FrameTable>>,
 }
@@ -119,14 +122,19 @@ impl Replay {
     pub fn new(traffic: &Traffic) -> Self {
         let mut replay = Self {
             units: BTreeMap::new(),
+            objects: RecordedObjects::default(),
             triggered: Vec::new(),
         };
         for exchange in traffic
             .entries
-            .split(|entry| entry.verdict == Verdict::Sent)
+            .chunk_by(|_, next| next.verdict != Verdict::Sent)
         {
-            if let Some(entry) = accepted(exchange) {
-                replay.add(entry, traffic);
+            match accepted(exchange) {
+                Some(entry) if entry.framing.objects().is_some() => {
+                    replay.objects.add(&exchange[0], entry)
+                }
+                Some(entry) => replay.add(entry, traffic),
+                None => {}
             }
         }
         replay.triggered.extend_from_slice(builtin::frame_tables());
@@ -145,14 +153,10 @@ impl Replay {
         {
             self.triggered.push(frames.clone());
         }
-        let unit = self
-            .units
-            .entry(frame.framing.unit_id(frame.unit))
-            .or_insert_with(|| Unit {
-                protocol: frame.framing.of_requests().protocol(),
-                byte_addressed: traffic.byte_addressed.get(&frame.unit).copied(),
-                series: Vec::new(),
-            });
+        let unit = self.units.entry(frame.unit).or_insert_with(|| Unit {
+            byte_addressed: traffic.byte_addressed.get(&frame.unit).copied(),
+            series: Vec::new(),
+        });
         let function = frame.key.function;
         match unit.series_of(read, function) {
             Some(series) => series.samples.push(sample),
@@ -167,28 +171,28 @@ impl Replay {
 
     /// Those that its devices speak on a port whose Modbus is `modbus`; none if nothing ever answered.
     pub fn framings(&self, modbus: ModbusFraming) -> Vec<Framing> {
-        let units = self.units.values();
-        let mut framings: Vec<_> = units
-            .map(|unit| Framing::of(&unit.protocol, modbus))
-            .collect();
-        framings.dedup();
+        let mut framings =
+            Vec::from_iter((!self.units.is_empty()).then_some(Framing::Modbus(modbus)));
+        for framing in self.objects.framings() {
+            if !framings.contains(&framing) {
+                framings.push(framing);
+            }
+        }
         framings
     }
 
     /// The reply as it goes on the wire; `None` is silence.
     pub(super) fn answer(&mut self, request: &Request) -> Option<Vec<u8>> {
-        let (id, unit) = self.units.iter_mut().find(|(id, unit)| {
-            let is_named = request.unit.is_none_or(|named| named == id.unit);
-            request.is_in(&unit.protocol) && (is_named || !unit.protocol.replies_name_unit())
-        })?;
-        let outcome = match request.framing.objects() {
-            Some(frames) => unit
-                .answer_for_object(request)
-                .or(frames.unknown_command_code().map(Err))?,
-            None => unit.answer_pdu(request, &self.triggered),
-        };
+        if request.framing.objects().is_some() {
+            return self.objects.answer(request);
+        }
+        let id = request.unit?;
+        let outcome = self
+            .units
+            .get_mut(&id)?
+            .answer_pdu(request, &self.triggered);
         let reply = outcome.unwrap_or_else(|code| Reply::refusal(request.key, code));
-        Some(reply.frame(&request.framing, request.key.transaction, id.unit))
+        Some(reply.frame(&request.framing, request.key.transaction, id))
     }
 }
 
@@ -197,16 +201,6 @@ impl Unit {
         self.series
             .iter_mut()
             .find(|series| series.read == read && series.function == function)
-    }
-
-    /// `None` if the object was not recorded.
-    fn answer_for_object(&mut self, request: &Request) -> Option<Result<Reply, u8>> {
-        let read = request.read?;
-        let series = self
-            .series
-            .iter_mut()
-            .find(|series| series.read.address == read.address)?;
-        Some(series.take().map(|data| Reply::data(read, data)))
     }
 
     fn answer_pdu(
