@@ -51,7 +51,10 @@ pub fn placed_form(
         encoding,
         word_order: point.word_order,
         byte_order: point.byte_order.unwrap_or(inherited.byte_order),
-        flag: kind == Type::Bool && point.bits.is_none(),
+        flag: match point.value {
+            Some(_) => point.alarm.is_some(),
+            None => kind == Type::Bool && point.bits.is_none(),
+        },
         unit,
         scale,
         valid: point.valid,

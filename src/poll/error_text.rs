@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::map_fit::MapFit;
 use super::state_writer::Presence;
-use crate::map::{Read, Series};
+use crate::map::{Read, Series, Table};
 use crate::protocol::Failure;
 use crate::store::{Device, Image, Quality, Reading, UnknownCode};
 
@@ -34,6 +34,14 @@ fn short_name(series: &Series) -> &str {
         .setting()
         .or(series.label("alarm"))
         .unwrap_or(&series.name)
+}
+
+/// Some makers number their objects in decimal, and others in hexadecimal.
+fn with_hex(read: Read) -> String {
+    match read.table {
+        Table::Object if read.address > 9 => format!("{read} (0x{:02X})", read.address),
+        _ => read.to_string(),
+    }
 }
 
 /// The first few, without repeats.
@@ -100,7 +108,15 @@ impl ErrorInputs {
                 format!("{text}; {hint}")
             }
             (ErrorCause::Other(text), _) => text.to_string(),
-            (ErrorCause::Request(read, failure), _) if self.up => format!("{read}: {failure}"),
+            (ErrorCause::Request(read, Failure::Silence), _) if self.up => {
+                format!(
+                    "{}: nothing heard before the timeout; if the device answers its other reads, it may not have this one",
+                    with_hex(*read)
+                )
+            }
+            (ErrorCause::Request(read, failure), _) if self.up => {
+                format!("{}: {failure}", with_hex(*read))
+            }
             (ErrorCause::Request(_, failure), Some(hint)) if failure.is_silence() => {
                 format!("{failure}; {hint}")
             }

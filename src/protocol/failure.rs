@@ -156,6 +156,7 @@ impl fmt::Display for Failure {
             }
             Self::WrongLength => out.write_str("the reply does not fit the request in length or function: check the map, or lower `max_read`"),
             Self::Misfit(Misfit::Length { expected, received }) => write!(out, "the reply does not fit the request in length, with {received} bytes of data for {expected}: check the map, and the block's `size`"),
+            Self::Misfit(misfit @ Misfit::LacksFrame(_)) => write!(out, "the reply is not whole, since {misfit}: {NOISE}"),
             Self::Misfit(misfit) => write!(out, "the reply does not fit the map, since {misfit}: check that it is the map for this device"),
             Self::WrongUnit(unit) => write!(out, "the reply came from unit {unit}: check the unit id and the gateway's settings"),
             Self::WrongTransaction { sent, received } => write!(

@@ -75,6 +75,7 @@ const SEVEN_CELLS: [f64; 7] = [3.301, 3.301, 3.301, 3.302, 3.302, 3.302, 3.303];
 #[test]
 fn cells_count_only_if_every_frame_that_holds_one_comes_in_order() {
     read_with(0x95, cell_frames(1..=16), "").expect(&cells(CELL, SEVEN_CELLS));
+    read_with(0x95, cell_frames([1, 2, 3, 0xFF, 0xFF]), "").expect(&cells(CELL, SEVEN_CELLS));
     read_with(0x95, cell_frames(0..=2), "")
         .expect(&cells(CELL, SEVEN_CELLS.map(|volts| volts - 0.001)));
     let mut short_of_a_byte = cell_frames(1..=3);
@@ -156,6 +157,16 @@ fn a_board_that_answers_only_host_80_is_read_and_its_extremes_stand_in_for_its_c
             ("battery_cell_voltage_spread_volts", 0.002),
         ]),
     );
+}
+
+#[test]
+fn a_board_that_answers_only_its_main_read_gives_readings() {
+    let port = board(|_, command| match command {
+        0x90 => usual_reply(command),
+        _ => Vec::new(),
+    });
+    let config = bus("bus", &port, "timeout = '150ms'") + &device("pack", "bus", "daly", "");
+    read(&config, &[]).expect(&values(&[("battery_voltage_volts", 23.1)]));
 }
 
 fn overhearing(traffic: Vec<u8>) -> Daemon {

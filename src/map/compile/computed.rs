@@ -4,7 +4,7 @@ use super::{Compiler, OpenBlock};
 use crate::map::expr::{Expr, Position};
 use crate::map::file::{PointFile, Type};
 use crate::map::layout::Footprint;
-use crate::map::{Map, Point};
+use crate::map::{Map, Point, Table};
 use crate::source::{Place, Problem};
 
 impl Compiler<'_> {
@@ -33,9 +33,10 @@ impl Compiler<'_> {
         if self.sheet.is_some() || (address.is_none() && block.is_enabled) {
             return Err(place.problem("a `value` comes after a point of its block that is read, in a map with its own addresses"));
         }
+        let has_bits = block.file.table.is_some_and(Table::has_bits);
         Ok(PointFile {
             address,
-            kind: Some(Type::U8),
+            kind: Some(if has_bits { Type::Bool } else { Type::U8 }),
             ..point
         })
     }

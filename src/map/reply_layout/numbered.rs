@@ -4,6 +4,9 @@ use super::Misfit;
 use super::fields::Fields;
 use crate::map::frame::MAX_DATA_BYTES;
 
+/// The number of frames that only fill up a reply.
+const UNUSED: u8 = 0xFF;
+
 /// The data of such a reply is that of its frames, end to end.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Numbered {
@@ -27,7 +30,10 @@ impl Numbered {
         let first = data.first().map_or(1, |&first| first.min(1));
         let mut sequence = [0; MAX_DATA_BYTES];
         let mut length = 0;
-        for (frame, expected) in data.chunks(self.frame_bytes).zip(usize::from(first)..) {
+        let frames = data.chunks(self.frame_bytes);
+        let spare = frames.clone().rev().take_while(|frame| frame[0] == UNUSED);
+        let used = frames.len() - spare.count();
+        for (frame, expected) in frames.take(used).zip(usize::from(first)..) {
             if usize::from(frame[0]) != expected {
                 return Err(Misfit::LacksFrame(expected));
             }

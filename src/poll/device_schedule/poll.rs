@@ -5,7 +5,9 @@ use std::time::Instant;
 use super::state::{Activity, Event, PollKind};
 use super::{DeviceSchedule, Goal, Purpose};
 use crate::map::{Rate, Read};
-use crate::poll::adaptive_plan::{Phase, PlannedRequest, PollStep, Position, StepEvent};
+use crate::poll::adaptive_plan::{
+    Importance, Phase, PlannedRequest, PollStep, Position, StepEvent,
+};
 use crate::protocol::framing::ReplyKey;
 use crate::store::Image;
 
@@ -48,6 +50,8 @@ struct PollOrder {
     is_not_opening_read: bool,
     /// Requests that keep failing cannot end a poll before the others have been sent.
     failures: u8,
+    /// While requests go unanswered, those that were never served might end a poll that has brought nothing.
+    may_be_ignored: bool,
     rate: Rate,
     /// Values go before the flags that they depend on, which then confirm them.
     position: Position,
@@ -107,7 +111,7 @@ impl DeviceSchedule {
         };
         let is_opening_read = Some(request.read) == opening_read
             && (self.known_good.is_some() || request.failures == 0)
-            && position.phase != Phase::Scaled;
+            && (position.phase != Phase::Scaled || self.failures > 0);
         PollOrder {
             again: match request.step {
                 PollStep::Again(number) => number,
@@ -115,6 +119,10 @@ impl DeviceSchedule {
             },
             is_not_opening_read: !is_opening_read,
             failures: request.failures,
+            may_be_ignored: self.failures.max(self.unanswered.into()) > 0
+                && self.polls > 0
+                && !request.support.was_served()
+                && request.importance != Importance::Vital,
             rate: request.rate,
             position,
             has_last_key: Some(self.reply_key(request.read)) == last_key,

@@ -128,6 +128,12 @@ impl Framing {
             .is_some_and(|table| table.fallback(unit, read.address).is_some())
     }
 
+    /// Whether the data of some replies says whose it is.
+    pub fn names_units(&self) -> bool {
+        self.objects()
+            .is_some_and(|table| table.shapes.iter().any(|shape| shape.names_unit()))
+    }
+
     /// Whether one device answers for all the others, under its own address.
     pub fn is_relayed(&self) -> bool {
         self.objects().is_some_and(|table| table.file.relayed)

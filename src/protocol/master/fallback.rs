@@ -29,8 +29,10 @@ impl Master {
             let outcome = self.ask_in_usual_form(target, read, reply_use).await;
             let is_in_vain =
                 is_unanswered(&outcome) || matches!(outcome, Err(Failure::Refused(..)));
-            // Where others answer it, this unit is just not there.
-            if !is_in_vain || self.transport.matcher.has_usual_reader(&framing) {
+            // Where others answer it, this unit is just not there, and a reply for all would not hold it.
+            let is_absent =
+                framing.names_units() && self.transport.matcher.has_usual_reader(&framing);
+            if !is_in_vain || is_absent {
                 return outcome;
             }
             // Both forms ask the same, so the first one's reply is only a doubt.

@@ -1,5 +1,6 @@
 //! The maps that share the `~` frame: Pylontech, PACE, Seplos V2 and Daren.
 
+mod bad_records;
 mod captures;
 mod mix_ups;
 mod variants;

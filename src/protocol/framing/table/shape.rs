@@ -48,6 +48,10 @@ pub fn classify(table: &FrameTable, command: Option<u16>, reply: &mut Frame) {
     (reply.unit, reply.subject) = match records {
         Records::Unnamed => (reply.unit, Subject::Sender),
         Records::OfUnit(unit) => (unit, Subject::Named),
+        // A lone record from a later unit is that unit's own.
+        Records::Counted(1) if table.file.first_record < Some(reply.unit) => {
+            (reply.unit, Subject::Records(1))
+        }
         Records::Counted(count) => (
             table.file.first_record.unwrap_or(reply.unit),
             Subject::Records(count),
