@@ -60,7 +60,7 @@ fn nor_in_a_million_transactions() {
 
 #[test]
 fn nor_in_frames_that_name_no_command() {
-    survive(site::HEX_FRAMES, 0..1, 30_000);
+    survive(site::HEX_FRAMES, 0..1, 45_000);
 }
 
 #[test]
