@@ -115,7 +115,10 @@ fn each_flag_of_a_pace_raises_its_alarm() {
         "discharge_overcurrent",
     ] {
         object.expect(&values(&[
-            (&format!("battery_alarm severity=warning alarm={alarm}"), 1.0),
+            (
+                &format!("battery_alarm severity=warning alarm={alarm}"),
+                1.0,
+            ),
             ("battery_alarms_active severity=warning", 5.0),
         ]));
     }
