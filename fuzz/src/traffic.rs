@@ -121,6 +121,7 @@ pub fn exchange(modbus: ModbusFraming, protocol: Protocol, input: &[u8]) {
     let settings = BusSettings {
         framing: modbus,
         relaxed_transaction_id: choice & 4 != 0,
+        relaxed_length: choice & 16 != 0,
         ..BusSettings::for_port("bus", Port::RawTcp(String::new()))
     };
     let target = Target {

@@ -91,6 +91,7 @@ pub struct BusSettings {
     pub retries: u8,
     pub release_connection: bool,
     pub relaxed_transaction_id: bool,
+    pub relaxed_length: bool,
     pub rs485: Option<Rs485>,
 }
 
@@ -114,6 +115,7 @@ impl BusSettings {
             retries: 0,
             release_connection: false,
             relaxed_transaction_id: false,
+            relaxed_length: false,
             rs485: None,
         }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::file::{BusFile, Rs485File};
-use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, sharing};
+use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, replies, sharing};
 use crate::map::LineHints;
 use crate::source::{Period, Place, Problem};
 
@@ -29,6 +29,7 @@ pub fn settings(
     let mode = mode(file, devices);
     for device in devices {
         sharing::check(device, devices, mode, framing)
+            .and_then(|()| replies::check(device, devices, framing))
             .map_err(|(key, why)| place.key(key).problem(why))?;
         if mode == Mode::Poll {
             warnings.extend(sharing::broadcast_warnings(&file.name, device, devices));
@@ -50,6 +51,7 @@ pub fn settings(
         retries: file.retries.unwrap_or(0),
         release_connection: file.release_connection,
         relaxed_transaction_id: file.relaxed_transaction_id,
+        relaxed_length: file.relaxed_length,
         rs485: match &file.rs485 {
             Some(rs485) => Some(kernel_rs485(rs485, &place.key("rs485"))?),
             None => None,
@@ -83,6 +85,12 @@ fn check_keys(file: &BusFile, defaults: &BusSettings, place: &Place) -> Result<(
         return fail(
             "mode",
             "Modbus TCP carries no other master's traffic; listen on a serial or rtu+tcp:// port",
+        );
+    }
+    if file.relaxed_length && !is_modbus_tcp {
+        return fail(
+            "relaxed_length",
+            "`relaxed_length` applies to a tcp:// port only, since only Modbus TCP has a length in its header",
         );
     }
     if file.rs485.is_some() && !defaults.port.is_serial() {

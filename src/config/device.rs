@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::file::{ConfigFile, DeviceFile, Units};
 use super::maps::{Compiled, Maps};
-use super::{Device, DeviceSettings, MAX_DEVICES, MAX_NAME_BYTES, MAX_POINTS, check_name};
-use crate::map::{Map, Protocol, check_label_name};
+use super::{Device, DeviceSettings, MAX_DEVICES, MAX_NAME_BYTES, MAX_POINTS, check_name, replies};
+use crate::map::{Map, Protocol, ReplyForm, check_label_name};
 use crate::source::{Period, Place, Problem, parse_units, suggest};
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(2);
@@ -107,6 +107,7 @@ pub fn by_bus(
             let settings = DeviceSettings {
                 name,
                 unit,
+                reply: replies::form(entry, &compiled.map, &shared.protocol, unit, &place)?,
                 ..shared.clone()
             };
             buses[bus].push(Device {
@@ -213,6 +214,7 @@ fn settings(
         name: String::new(),
         map_name: entry.map.clone(),
         unit: 0,
+        reply: ReplyForm::standard(0),
         protocol,
         interval,
         slow_interval: period("slow_interval", entry.slow_interval)?

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{ModbusFraming, Mode};
+use crate::codec::First;
 use crate::map::file::Scalar;
 use crate::map::{OrderChoice, Parity};
 use crate::source::Period;
@@ -94,6 +95,9 @@ pub struct BusFile {
     /// Accept Modbus TCP replies whatever their transaction id.
     #[serde(default)]
     pub relaxed_transaction_id: bool,
+    /// Measure Modbus TCP replies by their content, whatever length their header states.
+    #[serde(default)]
+    pub relaxed_length: bool,
     /// Let the kernel drive the transmitter with RTS.
     pub rs485: Option<Rs485File>,
 }
@@ -121,6 +125,10 @@ pub struct DeviceFile {
     pub unit: Option<Units>,
     /// Several unit ids, such as "1-16" or [1, 2, 5].
     pub units: Option<Units>,
+    /// The unit id that its replies carry, if that is not the one that it is asked by.
+    pub reply_unit: Option<u8>,
+    /// The byte order of the CRC in its Modbus RTU replies; the map's, or "low-first".
+    pub reply_crc: Option<First>,
     /// 2s by default.
     pub interval: Option<Period>,
     /// For the map's slow blocks; 60s by default.

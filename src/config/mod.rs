@@ -8,6 +8,7 @@ mod http;
 mod maps;
 mod mqtt;
 mod port;
+mod replies;
 mod sharing;
 
 use std::collections::{BTreeMap, HashMap};
@@ -21,7 +22,7 @@ pub use maps::map_source;
 pub use mqtt::{Mqtt, MqttTls};
 pub use port::Port;
 
-use crate::map::{Map, Protocol};
+use crate::map::{Map, Protocol, ReplyForm};
 use crate::source::{Place, Problem, Source};
 use file::ConfigFile;
 
@@ -58,6 +59,7 @@ pub struct DeviceSettings {
     /// As the config names it.
     pub map_name: String,
     pub unit: u8,
+    pub reply: ReplyForm,
     pub protocol: Protocol,
     pub interval: Duration,
     pub slow_interval: Duration,

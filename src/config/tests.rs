@@ -153,3 +153,55 @@ fn a_token_loses_its_newline_and_is_never_shown() {
     assert!(!format!("{config:?}").contains("s3cret"));
     assert!(load("\n").unwrap_err().to_string().contains("is empty"));
 }
+
+#[test]
+fn keys_for_bent_modbus_are_refused_where_they_cannot_work() {
+    let tcp = BUS.replace("/dev/ttyUSB0", "tcp://127.0.0.1:502");
+    let pack = |name, keys| device(name, "repey", keys);
+    let cases = [
+        (format!("{BUS}relaxed_length = true"), "tcp:// port only"),
+        (
+            tcp + &pack("a", "reply_crc = 'high-first'"),
+            "only Modbus RTU has a CRC",
+        ),
+        (
+            BUS.to_owned() + &device("a", "jbd", "reply_unit = 2"),
+            "`reply_unit` is for Modbus",
+        ),
+        (
+            BUS.to_owned() + &pack("a", "units = '1-2'\nreply_unit = 9"),
+            "both come from unit 0x09",
+        ),
+        (
+            BUS.to_owned() + &pack("a", "unit = 247") + &pack("b", "unit = 255\nreply_unit = 247"),
+            "`b` and `a` would both come from unit 0xF7",
+        ),
+        (
+            BUS.to_owned()
+                + &pack("a", "reply_crc = 'high-first'")
+                + &device("b", "jk-bms", "unit = 1"),
+            "need the same `reply_unit` and `reply_crc`",
+        ),
+    ];
+    for (text, words) in cases {
+        let problem = parse(&text).unwrap_err().to_string();
+        assert!(problem.contains(words), "{problem}");
+    }
+}
+
+#[test]
+fn a_map_s_reply_unit_must_stay_in_range_unless_the_device_states_its_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let map = "title = 't'\nunit = 0x81\nreply_unit = 0x51\n[[block]]\nname = 'b'\ntable = 'input'\n\
+               points = [{ name = 'x', address = 0, type = 'u16' }]";
+    std::fs::write(folder.path().join("m.toml"), map).unwrap();
+    let reply_unit = |keys| {
+        let source = Source::new("c", BUS.to_owned() + &device("a", "m.toml", keys));
+        let config =
+            Config::parse(&source, folder.path()).map_err(|problem| problem.to_string())?;
+        Ok::<_, String>(config.buses[0].devices[0].settings.reply.unit)
+    };
+    assert_eq!(reply_unit("unit = 0x83"), Ok(0x53));
+    assert_eq!(reply_unit("unit = 1\nreply_unit = 7"), Ok(7));
+    assert!(reply_unit("unit = 1").unwrap_err().contains("leaves no id"));
+}

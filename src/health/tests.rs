@@ -40,6 +40,7 @@ impl Fixture {
             name: name.into(),
             map_name: "test".into(),
             unit: 1,
+            reply: crate::map::ReplyForm::standard(1),
             protocol: Protocol::Modbus,
             interval,
             slow_interval: interval,

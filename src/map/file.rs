@@ -29,6 +29,10 @@ pub struct MapFile {
     pub evidence: Option<Evidence>,
     /// The unit id when the config gives none.
     pub unit: Option<u8>,
+    /// The unit id in the replies of a device at `unit`. It moves with the unit that a config gives.
+    pub reply_unit: Option<u8>,
+    /// The byte order of the CRC in Modbus RTU replies; "low-first" by default.
+    pub reply_crc: Option<First>,
     #[serde(default)]
     pub line: LineHints,
     /// Further unit ids at which `scan` looks for a device with frames of its maker's.

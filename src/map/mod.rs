@@ -10,6 +10,7 @@ pub mod frame;
 mod layout;
 mod point;
 mod protocol;
+mod reply_form;
 mod reply_layout;
 mod series;
 pub mod sheet;
@@ -23,6 +24,7 @@ use std::time::Duration;
 pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
 pub use protocol::Protocol;
+pub use reply_form::{ReplyForm, check_reply_keys};
 pub use reply_layout::{Misfit, Records, ReplyLayout};
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
@@ -87,6 +89,8 @@ pub struct Map {
     pub also_speaks: Vec<Protocol>,
     pub evidence: Option<Evidence>,
     pub unit: u8,
+    /// That of a device at `unit`.
+    pub reply: ReplyForm,
     /// Where else `scan` looks for it.
     pub other_units: Vec<u8>,
     /// The built-in maps of devices that answer the same requests.

@@ -13,7 +13,7 @@ use super::{Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, car
 use crate::config::ModbusFraming;
 use crate::link::{Receiver, now};
 use crate::protocol::framing::Framing;
-use crate::protocol::{Heard, Listener, OverheardMatcher, TrafficMonitor, UnaskedRule};
+use crate::protocol::{Heard, Listener, OverheardMatcher, ReplyForms, TrafficMonitor, UnaskedRule};
 use crate::store::{Bus, Events, UnknownUnit};
 
 const TICK: Duration = Duration::from_millis(250);
@@ -77,6 +77,9 @@ impl OverheardBus {
             |new| OverheardDevice::new(new, &self.events, self.bus.settings.timeout, now()),
         );
         self.listener.matcher.rules = unasked_rules(&self.devices);
+        let settings = assignments.iter().map(|new| new.device.settings());
+        self.listener.matcher.forms =
+            ReplyForms::of_devices(settings, self.bus.settings.relaxed_length);
         self.listener.matcher.framings = framings(assignments, self.bus.settings.framing);
     }
 

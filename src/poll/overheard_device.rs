@@ -61,7 +61,7 @@ pub struct OverheardDevice {
     timeout: Duration,
     /// When the line last carried something that may have been its, and could not be read.
     garbage_at: Option<Instant>,
-    /// The latest reply, if it could not be a measurement or did not fit its layout.
+    /// The latest reply, if it could not be a measurement, did not fit its layout or needs a setting.
     rejected: Option<(Read, Failure)>,
     /// At some moment it was fully heard, with no value held back.
     has_been_whole: bool,
@@ -142,6 +142,10 @@ impl OverheardDevice {
                         Err(Failure::Misfit(why))
                     }
                 }
+            }
+            Heard::Bent { read, cure, .. } => {
+                self.rejected = Some((read, Failure::Bent(cure)));
+                Err(Failure::Bent(cure))
             }
             Heard::Dropped { .. } => {
                 self.note_garbage(at);

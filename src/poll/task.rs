@@ -14,7 +14,7 @@ use super::utilization::UtilizationMeter;
 use super::{Assignment, BusTask, Control, REPORT_SLACK, carry_over, command};
 use crate::config::BusSettings;
 use crate::link::now;
-use crate::protocol::Master;
+use crate::protocol::{Master, ReplyForms};
 use crate::store::{Bus, Events};
 
 const LONGEST_IDLE: Duration = Duration::from_secs(5);
@@ -66,6 +66,9 @@ impl PolledBus {
             assignments,
             |new| PolledDevice::new(new, &self.events, self.goal, start),
         );
+        let settings = assignments.iter().map(|new| new.device.settings());
+        let forms = ReplyForms::of_devices(settings, self.bus.settings.relaxed_length);
+        self.master.expect_replies(forms);
         let intervals = self.devices.iter().map(|device| device.schedule.interval);
         self.meter = UtilizationMeter::new(intervals.max().unwrap_or_default(), start);
     }

@@ -53,6 +53,7 @@ pub fn settings() -> DeviceSettings {
         name: "pack".into(),
         map_name: "test".into(),
         unit: 1,
+        reply: crate::map::ReplyForm::standard(1),
         protocol: Protocol::Modbus,
         interval: INTERVAL,
         slow_interval: SLOW_INTERVAL,

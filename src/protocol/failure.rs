@@ -4,6 +4,7 @@ use std::fmt;
 
 use tokio_modbus::ExceptionCode;
 
+use super::Cure;
 use crate::link::LinkError;
 use crate::map::Misfit;
 use crate::map::frame::file::RefusalCodes;
@@ -84,6 +85,8 @@ pub enum Failure {
     /// Its data is not laid out as the map says.
     Misfit(Misfit),
     WrongUnit(u8),
+    /// The reply would fit, but bends Modbus in a way that needs a setting.
+    Bent(Cure),
     WrongTransaction {
         sent: u16,
         received: u16,
@@ -111,6 +114,11 @@ impl Failure {
             Self::Truncated => 9,
             Self::WrongLength | Self::Misfit(_) => 10,
             Self::WrongUnit(_) => 11,
+            Self::Bent(cure) if cure.reply_crc.is_some() => Self::Crc.cause(),
+            Self::Bent(cure) => cure
+                .reply_unit
+                .map_or(Self::WrongLength, Self::WrongUnit)
+                .cause(),
             Self::WrongTransaction { .. } => 12,
             Self::Ambiguous => 13,
             Self::OtherMaster => 14,
@@ -159,6 +167,7 @@ impl fmt::Display for Failure {
             Self::Misfit(misfit @ Misfit::LacksFrame(_)) => write!(out, "the reply is not whole, since {misfit}: {NOISE}"),
             Self::Misfit(misfit) => write!(out, "the reply does not fit the map, since {misfit}: check that it is the map for this device"),
             Self::WrongUnit(unit) => write!(out, "the reply came from unit {unit}: check the unit id and the gateway's settings"),
+            Self::Bent(cure) => cure.fmt(out),
             Self::WrongTransaction { sent, received } => write!(
                 out,
                 "sent transaction id {sent} (0x{sent:04X}) and got {received} (0x{received:04X}): if the device \

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Cure;
 use super::framing::{Frame, Framing};
 use crate::map::{Map, Read};
 
@@ -112,6 +113,18 @@ impl TrafficMonitor {
                 read,
             });
         }
+    }
+
+    /// A whole frame that [`super::ReplyForms`] does not admit.
+    pub(super) fn note_bent(&mut self, frame: &Frame, bytes: &[u8], cure: Option<Cure>) {
+        let has_only_another_id =
+            cure.is_some_and(|cure| cure.reply_crc.is_none() && !cure.relaxed_length);
+        let verdict = if has_only_another_id {
+            Verdict::Foreign
+        } else {
+            Verdict::Damaged
+        };
+        self.note(&frame.framing, verdict, bytes, Some(frame), None);
     }
 
     pub(super) fn note_junk(&mut self, framing: &Framing, bytes: &[u8], damaged: bool) {

@@ -8,6 +8,7 @@ use super::{BUS_NAME, Make, Scan};
 use crate::config::{BusSettings, Line};
 use crate::map::Rate;
 use crate::plan::{Cost, Plan};
+use crate::protocol::Cure;
 use crate::source::escape_controls;
 
 /// The share of a bus that live values may take before the config lengthens the interval.
@@ -39,8 +40,20 @@ fn interval(makes: &[&Make], settings: BusSettings) -> Option<f64> {
     (seconds > DEFAULT_INTERVAL_SECONDS).then_some(seconds)
 }
 
-fn device_entry(make: &Make, unit: u8, interval: Option<f64>) -> String {
-    let map = make.name;
+/// Those that the device needs and its map does not state.
+fn reply_keys(make: &Make, found: &Found) -> impl Iterator<Item = String> {
+    let cure = match make.map.reply_form(found.unit) {
+        Some(by_map) => Cure::between(by_map, found.reply),
+        None => Cure {
+            reply_unit: Some(found.reply.unit),
+            ..Cure::between(make.map.reply, found.reply)
+        },
+    };
+    cure.device_keys()
+}
+
+fn device_entry(make: &Make, found: &Found, interval: Option<f64>) -> String {
+    let (map, unit) = (make.name, found.unit);
     let (name, unit) = if make.map.protocol.has_units() {
         (format!("{map}-{unit}"), format!("unit = {unit}\n"))
     } else {
@@ -48,6 +61,7 @@ fn device_entry(make: &Make, unit: u8, interval: Option<f64>) -> String {
     };
     let mut entry =
         format!("[[device]]\nname = \"{name}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\n{unit}");
+    entry.extend(reply_keys(make, found).map(|key| key + "\n"));
     if let Some(seconds) = interval {
         let _ = writeln!(entry, "interval = \"{seconds}s\"");
     }
@@ -87,6 +101,9 @@ impl Findings {
         if self.bad_transaction_ids {
             text += "relaxed_transaction_id = true\n";
         }
+        if self.relaxed_length {
+            text += "relaxed_length = true\n";
+        }
         text
     }
 
@@ -112,7 +129,7 @@ impl Findings {
             let Some(make) = Make::named(scan.makes, found.make) else {
                 continue;
             };
-            let entry = device_entry(make, found.unit, interval);
+            let entry = device_entry(make, &found, interval);
             if is_on_bus(&found) {
                 text += &entry;
             } else {

@@ -7,10 +7,13 @@ use super::lines::usual_line;
 use super::make::Identity;
 use super::{Make, Scan, at};
 use crate::config::Line;
+use crate::map::ReplyForm;
+use crate::protocol::Cure;
 
 #[derive(Debug, Clone)]
 pub struct Found {
     pub unit: u8,
+    pub reply: ReplyForm,
     /// `None` if no signature holds.
     pub make: Option<&'static str>,
     pub line: Option<Line>,
@@ -25,6 +28,7 @@ impl Found {
         let make = make.map(|make| make.name);
         Self {
             unit,
+            reply: ReplyForm::standard(unit),
             make,
             line,
             identity: Identity::default(),
@@ -46,6 +50,9 @@ impl fmt::Display for Found {
             if !text.is_empty() {
                 write!(out, ", {name} {text}")?;
             }
+        }
+        for key in Cure::between(ReplyForm::standard(self.unit), self.reply).device_keys() {
+            write!(out, ", {key}")?;
         }
         Ok(())
     }
@@ -75,11 +82,28 @@ pub struct Findings {
     pub(super) ignores_line: bool,
     pub(super) answers_any_unit: bool,
     pub(super) bad_transaction_ids: bool,
+    pub(super) relaxed_length: bool,
     /// What the slowest replies needed, if that is long.
     pub(super) timeout: Option<Duration>,
 }
 
 impl Findings {
+    /// Units whose replies carry one id are one device, which is best asked by that id. Says whether `new`
+    /// is to be listed, and if so drops the device's other unit.
+    pub(super) fn make_room_for(&mut self, new: &Found) -> bool {
+        let is_same = |found: &Found| {
+            !found.by_broadcast
+                && !new.by_broadcast
+                && found.line == new.line
+                && found.unit != new.unit
+                && found.reply.unit == new.reply.unit
+        };
+        if new.reply.unit == new.unit {
+            self.devices.retain(|found| !is_same(found));
+        }
+        !self.devices.iter().any(is_same)
+    }
+
     /// Each unit that has a map.
     pub fn identified<'a>(&'a self, makes: &'a [Make]) -> impl Iterator<Item = (u8, &'a Make)> {
         self.devices

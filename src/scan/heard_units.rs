@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::Make;
 use super::make::SignatureCheck;
-use crate::protocol::{Heard, UnaskedRule};
+use crate::map::ReplyForm;
+use crate::protocol::{Cure, Heard, ReplyForms, UnaskedRule};
 
 /// How long a master of an unknown kind is given to come round.
 const UNKNOWN_CYCLE: Duration = Duration::from_secs(6);
@@ -16,6 +17,9 @@ struct Unit<'a> {
     replies: u32,
     checks: Vec<SignatureCheck>,
     make: Option<&'a Make>,
+    reply: ReplyForm,
+    /// What its last reply called for.
+    cure: Option<Cure>,
 }
 
 pub struct HeardUnits<'a> {
@@ -45,6 +49,21 @@ impl<'a> HeardUnits<'a> {
             .collect()
     }
 
+    pub fn reply_form(&self, id: u8) -> ReplyForm {
+        self.units
+            .get(&id)
+            .map_or(ReplyForm::standard(id), |unit| unit.reply)
+    }
+
+    /// Those that depart from the standard.
+    pub fn reply_forms(&self) -> ReplyForms {
+        let all = self.units.iter().map(|(&id, unit)| (id, unit.reply));
+        ReplyForms::new(
+            all.filter(|&(id, form)| form != ReplyForm::standard(id)),
+            false,
+        )
+    }
+
     /// Gives the unit and its make if either is news.
     pub fn hear(&mut self, heard: &Heard, now: Instant) -> Option<(u8, Option<&'a Make>)> {
         if !heard.is_reply() {
@@ -55,7 +74,19 @@ impl<'a> HeardUnits<'a> {
             replies: 0,
             checks: self.makes.iter().map(SignatureCheck::new).collect(),
             make: None,
+            reply: ReplyForm::standard(id),
+            cure: None,
         });
+        let earlier_cure = unit.cure.take();
+        if let Heard::Bent { cure, .. } = *heard {
+            // Only what it does twice running is its habit.
+            if earlier_cure == Some(cure) && unit.replies < REPLIES_TO_COUNT {
+                unit.reply = cure.applied_to(unit.reply);
+                self.last_news = now;
+            }
+            unit.cure = Some(cure);
+            return None;
+        }
         unit.replies = unit.replies.saturating_add(1);
         if unit.make.is_some() {
             return None;

@@ -125,12 +125,13 @@ async fn listen(
         {
             traffic = traffic.max(Traffic::Garbage);
         }
+        listener.matcher.forms = heard_units.reply_forms();
         let counts = listener.matcher.monitor.traffic;
         if !news.is_empty() || counts.other_requests.max(own_frames.requests()) >= 2 {
             traffic = Traffic::Frames;
         }
         match (traffic, findings.as_deref_mut()) {
-            (Traffic::Frames, Some(findings)) => report(scan, line, &news, findings),
+            (Traffic::Frames, Some(findings)) => report(scan, line, &news, &heard_units, findings),
             (Traffic::Frames, None) => break,
             _ if counts.junk_bytes >= WRONG_RATE_BYTES => break,
             _ => continue,
@@ -167,7 +168,13 @@ async fn discard_stale(receiver: &mut Receiver) -> Result<(), LinkError> {
 }
 
 /// Another master is talking, and `news` are the units that have just been heard or named.
-fn report(scan: &Scan, line: Option<Line>, news: &[(u8, Option<&Make>)], findings: &mut Findings) {
+fn report(
+    scan: &Scan,
+    line: Option<Line>,
+    news: &[(u8, Option<&Make>)],
+    heard_units: &HeardUnits,
+    findings: &mut Findings,
+) {
     if findings.other_traffic != OtherTraffic::Master {
         let sends_by_itself = |(_, make): &(u8, Option<&Make>)| {
             make.is_some_and(|make| !make.map.protocol.can_be_polled())
@@ -183,7 +190,10 @@ fn report(scan: &Scan, line: Option<Line>, news: &[(u8, Option<&Make>)], finding
         findings.devices.clear();
     }
     for &(unit, make) in news {
-        let found = Found::new(unit, make, line);
+        let found = Found {
+            reply: heard_units.reply_form(unit),
+            ..Found::new(unit, make, line)
+        };
         scan.progress.found(&found.to_string());
         findings.devices.retain(|known| known.unit != unit);
         findings.devices.push(found);

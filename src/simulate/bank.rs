@@ -57,7 +57,7 @@ impl CycleFrame {
         let request = request::take(&mut self.bytes.clone(), &[Framing::RTU]);
         let reply = request.and_then(|request| pack.answer(&request, style, now));
         reply
-            .map(|reply| reply.frame(&Framing::RTU, 0, pack.unit))
+            .map(|reply| reply.frame(&Framing::RTU, 0, pack.reply_form(pack.unit)))
             .unwrap_or_default()
     }
 

@@ -8,9 +8,10 @@ use super::fault::{Fault, WrongId};
 use super::reply::Reply;
 use super::request::Request;
 use crate::config::ModbusFraming;
+use crate::map::ReplyForm;
 use crate::map::frame::{FieldName, FormKind};
 use crate::protocol::framing::Framing;
-use crate::protocol::framing::modbus::pdu;
+use crate::protocol::framing::modbus::{pdu, rtu, tcp};
 
 /// How long after a reply the bytes that trail it come.
 pub const TRAILING_DELAY: Duration = Duration::from_millis(20);
@@ -24,7 +25,12 @@ pub struct Piece {
 }
 
 /// The reply as a well-formed frame, which may answer something else.
-pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]) -> Vec<u8> {
+pub fn frame(
+    mut reply: Reply,
+    request: &Request,
+    mut form: ReplyForm,
+    faults: &[Fault],
+) -> Vec<u8> {
     let mut transaction = request.key.transaction;
     let has_length = !matches!(reply, Reply::Triggered { .. });
     let longest = request
@@ -47,11 +53,12 @@ pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]
                 }
             }
             (Fault::WrongUnit, data) => {
-                unit = unit.wrapping_add(1);
+                form.unit = form.unit.wrapping_add(1);
                 for byte in data.into_iter().flatten() {
                     *byte ^= 0x15;
                 }
             }
+            (Fault::ReplyUnit(unit), _) => form.unit = *unit,
             (Fault::WrongTransaction(how), _) => {
                 transaction = match how {
                     WrongId::Swapped => transaction.swap_bytes(),
@@ -62,7 +69,23 @@ pub fn frame(mut reply: Reply, request: &Request, mut unit: u8, faults: &[Fault]
             _ => {}
         }
     }
-    reply.frame(&request.framing, transaction, unit)
+    let mut frame = reply.frame(&request.framing, transaction, form);
+    bend(&mut frame, &reply, request, faults);
+    frame
+}
+
+/// Wraps a reply as some devices do, against the standard.
+fn bend(frame: &mut [u8], reply: &Reply, request: &Request, faults: &[Fault]) {
+    for fault in faults {
+        match (fault, reply) {
+            (Fault::LongException, Reply::Refusal { .. }) => {
+                tcp::state_length(frame, tcp::LONG_REFUSAL)
+            }
+            (Fault::RequestLength, _) => tcp::state_length(frame, 1 + request.payload.len() as u16),
+            (Fault::SwappedCrc, _) if request.framing == Framing::RTU => rtu::swap_crc(frame),
+            _ => {}
+        }
+    }
 }
 
 /// What the line makes of a frame.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::map::Read;
 use crate::map::frame::FrameTable;
+use crate::map::{Read, ReplyForm};
 use crate::protocol::framing::modbus::pdu;
-use crate::protocol::framing::{Framing, Message, ReplyKey};
+use crate::protocol::framing::{Framing, Message, ReplyKey, Wrapping};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Reply {
@@ -66,7 +66,7 @@ impl Reply {
     }
 
     /// `framing` is that of the request.
-    pub fn frame(&self, framing: &Framing, transaction: u16, unit: u8) -> Vec<u8> {
+    pub fn frame(&self, framing: &Framing, transaction: u16, form: ReplyForm) -> Vec<u8> {
         let message = match self {
             Self::Data { read, data } => Message::Data { read: *read, data },
             Self::Triggered {
@@ -74,7 +74,7 @@ impl Reply {
             } if *framing == Framing::RTU => {
                 return Framing::Table(frames.clone()).frame(
                     0,
-                    unit,
+                    form.unit,
                     Message::Data { read: *read, data },
                 );
             }
@@ -85,6 +85,8 @@ impl Reply {
             | Self::Acknowledgement(acknowledgement) => Message::Pdu(acknowledgement),
             &Self::Refusal { key, code, form } => Message::Refusal { key, code, form },
         };
-        framing.frame(transaction, unit, message)
+        let mut frame = framing.frame(transaction, form.unit, message);
+        Wrapping::with_crc(form.crc).apply(framing, &mut frame);
+        frame
     }
 }

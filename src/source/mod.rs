@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 
 pub use period::Period;
 pub use place::Place;
-pub use spelling::{escape_controls, parse_address, parse_units, suggest};
+pub use spelling::{escape_controls, parse_address, parse_unit, parse_units, suggest};
 pub use unicode::{NotUnicode, decode_unicode};
 
 pub const MAX_FILE_BYTES: u64 = 8 << 20;

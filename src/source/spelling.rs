@@ -12,6 +12,14 @@ pub fn parse_address(text: &str) -> Result<u16, String> {
     .map_err(|_| format!("`{text}` is not an address from 0 to 65535 (0xFFFF)"))
 }
 
+/// Parses one unit id, spelt like an address.
+pub fn parse_unit(text: &str) -> Result<u8, String> {
+    let unit = parse_address(text)
+        .ok()
+        .and_then(|unit| unit.try_into().ok());
+    unit.ok_or_else(|| format!("`{text}` is not a unit id from 0 to 255 (0xFF)"))
+}
+
 /// Parses unit ids such as `1-16` or `0,2,5-7`, keeping their order.
 pub fn parse_units(text: &str) -> Result<Vec<u8>, String> {
     let wrong = || {
@@ -23,7 +31,7 @@ pub fn parse_units(text: &str) -> Result<Vec<u8>, String> {
             .split_once(['-', '–'])
             .or_else(|| part.split_once(".."))
             .unwrap_or((part, part));
-        let (Ok(first), Ok(last)) = (first.trim().parse::<u8>(), last.trim().parse::<u8>()) else {
+        let (Ok(first), Ok(last)) = (parse_unit(first), parse_unit(last)) else {
             return Err(wrong());
         };
         if first > last {

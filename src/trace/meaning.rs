@@ -1,17 +1,27 @@
 //! What a frame says, and why it was not used, in words.
 
 use super::blank::frame_of;
+use crate::codec::First;
 use crate::protocol::framing::{Frame, Kind};
 use crate::protocol::{Refusal, Seen, Verdict};
 
 pub fn of(seen: &Seen) -> String {
-    let content =
-        frame_of(seen).map(|frame| format!("unit {} {}", frame.unit, content(&frame, seen)));
+    let content = frame_of(seen).map(|frame| {
+        format!(
+            "unit {} {}{}",
+            frame.unit,
+            content(&frame, seen),
+            bend(&frame)
+        )
+    });
     let remark = match seen.verdict {
         Verdict::Sent | Verdict::Accepted => None,
         Verdict::Echo => Some("ignored, the adapter's echo"),
         Verdict::Request => Some("from another master"),
         Verdict::Junk => Some("rejected, no frame"),
+        Verdict::Damaged if seen.frame.is_some() => {
+            Some("rejected, not as `reply_crc`, `reply_unit` and `relaxed_length` allow")
+        }
         Verdict::Damaged => Some("rejected, bad CRC or checksum"),
         Verdict::Late => Some("rejected, late for an earlier request"),
         Verdict::Foreign => {
@@ -43,6 +53,15 @@ fn content(frame: &Frame, seen: &Seen) -> String {
         (Kind::Reply, Some(read)) => format!("data of {read}"),
         (Kind::Reply, None) if has_objects => "data".into(),
         (Kind::Reply, None) => format!("data for function {function}"),
+    }
+}
+
+/// How its wrapping departs from the standard, as words to put after its content.
+fn bend(frame: &Frame) -> String {
+    match (frame.wrapping.crc, frame.wrapping.false_length) {
+        (Some(First::High), _) => " (CRC high byte first)".into(),
+        (_, Some(length)) => format!(" (its header states a length of {length})"),
+        _ => String::new(),
     }
 }
 

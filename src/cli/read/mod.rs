@@ -9,15 +9,16 @@ use std::sync::Arc;
 
 use super::wire::Wire;
 use super::{Failure, block_on, print, tell};
+use crate::codec::First;
 use crate::config::file::{BusFile, ConfigFile, DeviceFile, Units};
-use crate::config::{Bus, Config};
+use crate::config::{Bus, BusSettings, Config, ModbusFraming};
 use crate::daemon::{Fleet, StopSignals};
 use crate::link::Receiver;
-use crate::map::{Parity, Read, Table};
+use crate::map::{Parity, Read, ReplyForm, Table};
 use crate::poll::Goal;
-use crate::protocol::{Master, TrafficMonitor};
+use crate::protocol::{Master, ReplyForms, TrafficMonitor};
 use crate::publish::api;
-use crate::source::{Period, Source, escape_controls, suggest};
+use crate::source::{Period, Source, escape_controls, parse_unit, suggest};
 use crate::store::{Device, Site};
 use raw::{Raw, RawRange};
 use readings::readings;
@@ -73,6 +74,15 @@ struct Direct {
     /// How long the device may take to answer [default: 500ms]
     #[arg(long, value_name = "TIME")]
     timeout: Option<Period>,
+    /// The unit id that replies carry, such as 0x51 [default: the map's, or the one asked]
+    #[arg(long, value_name = "N", value_parser = parse_unit)]
+    reply_unit: Option<u8>,
+    /// The byte order of a reply's CRC: high-first or low-first [default: the map's, or low-first]
+    #[arg(long, value_name = "ORDER", value_parser = by_name::<First>)]
+    reply_crc: Option<First>,
+    /// Measure Modbus TCP replies by their content, not by their header
+    #[arg(long)]
+    relaxed_length: bool,
     /// Another protocol that the map speaks
     #[arg(long)]
     protocol: Option<String>,
@@ -110,6 +120,7 @@ impl Direct {
             baud: self.baud,
             parity: self.parity,
             timeout: self.timeout,
+            relaxed_length: self.relaxed_length,
             ..BusFile::default()
         };
 
@@ -118,6 +129,8 @@ impl Direct {
             bus: bus.name.clone(),
             map,
             unit: self.unit.clone().map(Units::Range),
+            reply_unit: self.reply_unit,
+            reply_crc: self.reply_crc,
             protocol: self.protocol.clone(),
             addresses: self.addresses.clone(),
             ..DeviceFile::default()
@@ -134,6 +147,20 @@ impl Direct {
             &Source::new("command line", "").root(),
             Path::new(""),
         )?)
+    }
+
+    /// For --raw, which has no device in its config.
+    fn reply_forms(&self, unit: u8, bus: &BusSettings) -> Result<ReplyForms, Failure> {
+        if self.reply_crc == Some(First::High) && bus.framing != ModbusFraming::Rtu {
+            return Err(Failure::usage(
+                "only Modbus RTU has a CRC; remove --reply-crc",
+            ));
+        }
+        let form = ReplyForm {
+            unit: self.reply_unit.unwrap_or(unit),
+            crc: self.reply_crc.unwrap_or(First::Low),
+        };
+        Ok(ReplyForms::new([(unit, form)], bus.relaxed_length))
     }
 }
 
@@ -266,10 +293,7 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
 
 fn run_raw(args: &Args, RawRange { address, count }: RawRange) -> Result<(), Failure> {
     let direct = &args.direct;
-    let unit = direct
-        .unit
-        .as_deref()
-        .map_or(Ok(1), |unit| unit.trim().parse());
+    let unit = direct.unit.as_deref().map_or(Ok(1), parse_unit);
     let raw = Raw {
         unit: unit.map_err(|_| Failure::usage("--raw reads one --unit, from 0 to 255"))?,
         read: Read {
@@ -281,17 +305,20 @@ fn run_raw(args: &Args, RawRange { address, count }: RawRange) -> Result<(), Fai
     };
     raw.check()?;
     let config = direct.config()?;
-    let tracing = args.wire.start()?;
     let settings = &config.buses[0].settings;
+    let forms = direct.reply_forms(raw.unit, settings)?;
+    let tracing = args.wire.start()?;
     if let Some(tracer) = tracing.tracer() {
         tracer.hide_built_in_secrets(&settings.name);
         tracer.note_device(&settings.name, raw.unit, raw.byte_addressed, "no map");
     }
     let master = || {
-        Master::new(
+        let mut master = Master::new(
             Receiver::new(settings.clone()),
             TrafficMonitor::new(&settings.name, tracing.observer()),
-        )
+        );
+        master.expect_replies(forms.clone());
+        master
     };
     if args.watch {
         let screen = Screen::new(OutputMode::for_tables(args.wire.trace));

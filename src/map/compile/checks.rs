@@ -6,7 +6,9 @@ use crate::map::expand::{ExpandedPoint, Line};
 use crate::map::file::{BlockFile, LayoutKind, MapFile, PointFile};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
 use crate::map::series::is_identifier;
-use crate::map::{Command, Limits, LineHints, Map, Protocol, Table, builtin, check_up_to};
+use crate::map::{
+    Command, Limits, LineHints, Map, Protocol, Table, builtin, check_reply_keys, check_up_to,
+};
 use crate::source::{Place, Problem, suggest};
 
 const MAX_LISTED: usize = 1000;
@@ -31,6 +33,7 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
             return Err(place.problem("`from` must not be above `to`"));
         }
     }
+    check_reply_keys(protocol, file.reply_unit, file.reply_crc, root)?;
     check_resembled(file, protocol, &root.key("resembles"))?;
     let mut names = HashSet::new();
     for (index, block) in file.block.iter().enumerate() {

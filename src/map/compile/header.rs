@@ -3,9 +3,10 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use super::protocols::Protocols;
+use crate::codec::First;
 use crate::map::file::{Addressing, MapFile};
 use crate::map::sheet::{Sheet, SheetFile};
-use crate::map::{Limits, Map, Options, OrderChoice};
+use crate::map::{Limits, Map, Options, OrderChoice, ReplyForm};
 use crate::source::Source;
 
 pub(super) fn empty_map(
@@ -19,10 +20,15 @@ pub(super) fn empty_map(
     (&source.text, format!("{options:?}")).hash(&mut hasher);
     let sheet = sheet.map(|sheet| &sheet.file);
     let order = |choice: Option<OrderChoice>| choice.unwrap_or(OrderChoice::HighFirst).fixed();
+    let unit = file.unit.unwrap_or(protocols.main.has_units().into());
     Map {
         title: file.title.clone(),
         fingerprint: hasher.finish(),
-        unit: file.unit.unwrap_or(protocols.main.has_units().into()),
+        unit,
+        reply: ReplyForm {
+            unit: file.reply_unit.unwrap_or(unit),
+            crc: file.reply_crc.unwrap_or(First::Low),
+        },
         protocol: protocols.main,
         also_speaks: protocols.others,
         simulated_bank: protocols.simulated_bank,

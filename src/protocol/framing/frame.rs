@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::Framing;
+use super::{Framing, Wrapping};
 use crate::map::Read;
 use crate::protocol::Refusal;
 
@@ -138,6 +138,7 @@ pub struct Frame<'a> {
     pub payload: Payload<'a>,
     /// On the wire.
     pub length: usize,
+    pub wrapping: Wrapping,
 }
 
 /// What pairs a frame with a request.

@@ -10,6 +10,7 @@ mod search;
 mod table;
 #[cfg(test)]
 pub(crate) mod tests;
+mod wrapping;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub use frame::{
     Expecting, Frame, Header, Kind, Message, Payload, ReplyKey, Scan, Stated, Subject,
 };
 pub use search::{Found, MoreBytes, Search, search};
+pub use wrapping::Wrapping;
 
 use super::Refusal;
 use crate::config::ModbusFraming;
@@ -91,11 +93,14 @@ impl Framing {
     /// `frame`, which is `bytes` on the wire, with another payload of the same length and checks that fit it.
     pub fn rewrite(frame: &Frame, bytes: &[u8], payload: &[u8]) -> Option<Vec<u8>> {
         match &frame.framing {
-            Self::Modbus(_) => Some(frame.framing.frame(
-                frame.key.transaction,
-                frame.unit,
-                Message::Pdu(payload),
-            )),
+            Self::Modbus(_) => {
+                let message = Message::Pdu(payload);
+                let mut bytes = frame
+                    .framing
+                    .frame(frame.key.transaction, frame.unit, message);
+                frame.wrapping.apply(&frame.framing, &mut bytes);
+                Some(bytes)
+            }
             Self::Table(table) => table::rewrite(table, frame, bytes, payload),
         }
     }

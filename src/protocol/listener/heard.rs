@@ -1,6 +1,7 @@
 //! What a listener makes of a frame.
 
 use crate::map::{Misfit, Protocol, Read};
+use crate::protocol::Cure;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Heard {
@@ -20,6 +21,8 @@ pub enum Heard {
         why: Misfit,
         frame: Vec<u8>,
     },
+    /// What followed the request for `read` would be its reply, with a setting.
+    Bent { unit: u8, read: Read, cure: Cure },
     /// An exception, or a write's acknowledgement.
     Other { unit: u8, refused: bool },
     /// A read was asked for, and no data for it came.
@@ -39,6 +42,7 @@ impl Heard {
         let (Self::Data { unit, .. }
         | Self::Dropped { unit }
         | Self::Misfit { unit, .. }
+        | Self::Bent { unit, .. }
         | Self::Other { unit, .. }
         | Self::Missed { unit, .. }) = *self;
         unit

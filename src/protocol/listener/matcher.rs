@@ -10,7 +10,7 @@ use crate::map::{Misfit, Read, Unasked};
 use crate::protocol::framing::{
     self, Expecting, Found, Frame, Framing, Kind, MoreBytes, ReplyKey, Stated, Subject, UnitId,
 };
-use crate::protocol::{Refusal, Request, TrafficMonitor, Verdict, layout};
+use crate::protocol::{Cure, Refusal, ReplyForms, Request, TrafficMonitor, Verdict, layout};
 
 /// More junk than this between a request and a reply could have been another request.
 const MOST_PADDING: usize = 5;
@@ -57,6 +57,7 @@ struct Pending {
 pub struct OverheardMatcher {
     pub monitor: TrafficMonitor,
     pub rules: Vec<UnaskedRule>,
+    pub forms: ReplyForms,
     /// Those that may be heard; at least one.
     pub framings: Vec<Framing>,
     pending: Option<Pending>,
@@ -81,6 +82,7 @@ impl OverheardMatcher {
         Self {
             monitor,
             rules,
+            forms: ReplyForms::default(),
             framings,
             pending: None,
             asked: HashMap::new(),
@@ -161,15 +163,21 @@ impl OverheardMatcher {
             .as_ref()
             .is_some_and(|Pending { request, .. }| {
                 request.key.overlaps(key)
-                    && (request.unit == unit || request.framing.any_unit_answers(request.unit))
+                    && (request.unit == self.forms.sender(&request.framing, unit)
+                        || request.framing.any_unit_answers(request.unit))
             });
-        is_pending || self.rules_for(unit, key).next().is_some()
+        let sender = self.forms.sender(&Framing::RTU, unit);
+        is_pending || self.rules_for(sender, key).next().is_some()
     }
 
     fn take_junk(&mut self, junk: &[u8], is_damaged: bool) {
         if let Some(framing) = self.framings.first() {
             self.monitor.note_junk(framing, junk, is_damaged);
         }
+        self.add_padding(junk);
+    }
+
+    fn add_padding(&mut self, junk: &[u8]) {
         let is_garbage = junk.iter().any(|byte| ![0x00, 0xFF].contains(byte));
         self.has_met_garbage |= is_garbage;
         if let Some(pending) = &mut self.pending {
@@ -178,7 +186,18 @@ impl OverheardMatcher {
         }
     }
 
-    fn take_frame(&mut self, frame: &Frame, bytes: &[u8], hear: &mut dyn FnMut(Heard)) {
+    fn take_frame(&mut self, on_wire: &Frame, bytes: &[u8], hear: &mut dyn FnMut(Heard)) {
+        let bent = self.bent_answer(on_wire);
+        let (Some(frame), None) = (&self.forms.admit(on_wire), bent) else {
+            // Like a damaged frame, it answers nothing.
+            self.monitor
+                .note_bent(on_wire, bytes, bent.map(|(.., cure)| cure));
+            self.add_padding(bytes);
+            if let Some((unit, read, cure)) = bent {
+                hear(Heard::Bent { unit, read, cure });
+            }
+            return;
+        };
         let missed = self
             .pending
             .as_ref()
@@ -187,10 +206,31 @@ impl OverheardMatcher {
             self.take_request(frame, bytes);
             Vec::new()
         } else {
-            self.take_reply(frame, bytes)
+            let heard = self.take_reply(frame, bytes);
+            self.note_reply(on_wire, bytes, &heard);
+            heard
         };
         let missed = missed.filter(|missed| !heard.iter().any(|heard| heard.is_data_for(missed)));
         missed.into_iter().chain(heard).for_each(hear);
+    }
+
+    /// The unit and the read that were asked for, and the keys with which `frame` would be the answer.
+    fn bent_answer(&self, frame: &Frame) -> Option<(u8, Read, Cure)> {
+        let pending = self
+            .pending
+            .as_ref()
+            .filter(|pending| !pending.may_be_followed)?;
+        let Request {
+            unit, key, read, ..
+        } = pending.request;
+        if pending.request.framing != frame.framing || !key.is_answered_by(frame.kind, frame.key) {
+            return None;
+        }
+        let cure = self.forms.cure(unit, frame)?;
+        // The master may have units that the config lacks, and they can be late too.
+        let id = frame.framing.unit_id(frame.unit);
+        let is_anothers = frame.unit != unit && self.asked.keys().any(|(asked, _)| *asked == id);
+        (!is_anothers).then_some((unit, read?, cure))
     }
 
     /// Its reply may yet come, during a later request with the same key.
@@ -232,7 +272,7 @@ impl OverheardMatcher {
         let request = answered.as_ref().map(|pending| &pending.request);
         let unit = request.map_or(frame.unit, |request| request.sender_of(frame));
         let asked = request.and_then(|request| request.read);
-        let heard = match frame.kind {
+        match frame.kind {
             Kind::Reply if frame.subject.is_misfit() => vec![misfit(frame, bytes, unit, asked)],
             Kind::Reply => {
                 let read = self.read_of(frame, answered, announcing);
@@ -251,7 +291,10 @@ impl OverheardMatcher {
                 unit,
                 refused: kind.is_refusal(),
             }],
-        };
+        }
+    }
+
+    fn note_reply(&mut self, frame: &Frame, bytes: &[u8], heard: &[Heard]) {
         let (verdict, read) = match heard.first() {
             Some(&Heard::Data { read, .. }) => (Verdict::Accepted, Some(read)),
             Some(Heard::Other { .. }) => (Verdict::Accepted, None),
@@ -259,7 +302,6 @@ impl OverheardMatcher {
         };
         self.monitor
             .note(&frame.framing, verdict, bytes, Some(frame), read);
-        heard
     }
 
     /// What a reply holds, if that is certain.

@@ -12,7 +12,8 @@ pub use write::Written;
 use super::framing::{Framing, Kind, Message, MoreBytes, ReplyKey, Subject};
 use super::matcher::{Exchange, ReplyMatcher, ReplyUse, UnitState};
 use super::{
-    Failure, Request, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor, layout,
+    Failure, ReplyForms, Request, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor,
+    layout,
 };
 use crate::config::BusSettings;
 use crate::link::{Link, LinkError, Receiver, now};
@@ -99,6 +100,10 @@ impl Master {
 
     pub fn relax_transaction_ids(&mut self) {
         self.transport.matcher.relax_transaction_ids();
+    }
+
+    pub fn expect_replies(&mut self, forms: ReplyForms) {
+        self.transport.matcher.forms = forms;
     }
 
     pub fn receiver(&self) -> &Receiver {

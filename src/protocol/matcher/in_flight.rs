@@ -7,7 +7,7 @@ use super::outstanding::{Owner, Standing};
 use super::shift::{self, Answer};
 use super::unit::UnitState;
 use crate::protocol::framing::{Header, Kind, ReplyKey};
-use crate::protocol::{Failure, Request, Verdict};
+use crate::protocol::{Cure, Failure, Request, Verdict};
 
 /// Fewer stray bytes than this are a glitch as a driver turns on, not an attempt at a reply.
 const LEAST_GARBAGE: usize = 4;
@@ -146,10 +146,12 @@ impl InFlight {
     }
 
     /// A frame that nobody asked for is probably the answer, gone wrong.
-    pub fn saw_mismatch(&mut self, header: Header) {
+    pub fn saw_mismatch(&mut self, header: Header, cure: Option<Cure>) {
         let sent = self.request().key.transaction;
         let received = header.key.transaction;
-        self.likely_cause = Some(if sent != received {
+        self.likely_cause = Some(if let Some(cure) = cure {
+            Failure::Bent(cure)
+        } else if sent != received {
             Failure::WrongTransaction { sent, received }
         } else if header.unit != self.request().unit {
             Failure::WrongUnit(header.unit)

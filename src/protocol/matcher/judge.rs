@@ -9,7 +9,7 @@ use super::shift::{self, Shift};
 use super::unit::UnitState;
 use crate::protocol::framing::modbus::tcp;
 use crate::protocol::framing::{Frame, Header, Kind, ReplyKey, Stated, Subject};
-use crate::protocol::{Failure, Request, Verdict};
+use crate::protocol::{Cure, Failure, Request, Verdict};
 
 /// A frame, as the steps of judging it see it.
 struct Received<'a> {
@@ -25,7 +25,10 @@ struct Received<'a> {
 impl ReplyMatcher {
     /// `bytes` starts with the frame and runs to the end of what has arrived.
     pub(super) fn take_frame(&mut self, frame: &Frame, bytes: &[u8], now: Instant) {
-        let header = self.header_of(frame);
+        let Some(admitted) = self.forms.admit(frame) else {
+            return self.reject_bent(frame, &bytes[..frame.length]);
+        };
+        let header = self.header_of(&admitted);
         if frame.subject.is_misfit() && self.in_flight.is_some() {
             self.misfit_frame.clear();
             self.misfit_frame.extend_from_slice(&bytes[..frame.length]);
@@ -62,6 +65,25 @@ impl ReplyMatcher {
             Some(frame),
             read,
         );
+    }
+
+    /// Like a damaged frame, it settles no request.
+    fn reject_bent(&mut self, frame: &Frame, bytes: &[u8]) {
+        let cure = self.cure_for(frame);
+        self.monitor.note_bent(frame, bytes, cure);
+        if let Some(in_flight) = &mut self.in_flight {
+            in_flight.saw_damage(cure.map_or(Failure::Garbage, Failure::Bent));
+        }
+    }
+
+    /// The keys with which the frame would answer the request in flight.
+    fn cure_for(&self, frame: &Frame) -> Option<Cure> {
+        let request = self.in_flight.as_ref()?.request();
+        let fits = request.framing == frame.framing
+            && request
+                .key
+                .is_answered_by(frame.kind, self.checked(frame.key));
+        self.forms.cure(request.unit, frame).filter(|_| fits)
     }
 
     /// What the frame is filed under.
@@ -118,12 +140,13 @@ impl ReplyMatcher {
             Owner::Earlier => Verdict::Late,
             Owner::Nobody => self.take_stray(received, may_shift),
         };
+        let cure = self.cure_for(received.frame);
         let Some(in_flight) = &mut self.in_flight else {
             return verdict;
         };
         if !in_flight.request().is_answered_by(received.header) {
             if owner == Owner::Nobody {
-                in_flight.saw_mismatch(received.header);
+                in_flight.saw_mismatch(received.header, cure);
             }
             return verdict;
         }
@@ -191,9 +214,8 @@ impl ReplyMatcher {
 
     /// Modbus TCP has no checksum, so a reply that broke off would be made whole by the start of a late one.
     fn is_spliced(&mut self, received: &Received) -> bool {
-        let Frame { length, unit, .. } = *received.frame;
         let starts_inside =
-            |transaction| tcp::holds_start_of_reply(received.bytes, length, transaction, unit);
+            |transaction| tcp::holds_start_of_reply(received.frame, received.bytes, transaction);
         self.checks_transactions
             && self
                 .sender(received)

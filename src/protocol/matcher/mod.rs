@@ -24,7 +24,7 @@ pub use unit::UnitState;
 use super::framing::{
     self, Expecting, Found, Framing, Kind, MoreBytes, ReplyKey, Search, Subject, UnitId,
 };
-use super::{Failure, Refusal, Request, TrafficMonitor, Verdict};
+use super::{Failure, Refusal, ReplyForms, Request, TrafficMonitor, Verdict};
 use crate::config::{BusSettings, ModbusFraming};
 use in_flight::{InFlight, Progress};
 use saved::Units;
@@ -47,6 +47,7 @@ enum Echo {
 
 pub struct ReplyMatcher {
     pub monitor: TrafficMonitor,
+    pub forms: ReplyForms,
     /// The last request as it went on the wire, to know its echo by.
     pub sent: Vec<u8>,
     /// The payload of the last answer.
@@ -81,6 +82,7 @@ impl ReplyMatcher {
     pub fn new(settings: &BusSettings, monitor: TrafficMonitor) -> Self {
         Self {
             monitor,
+            forms: ReplyForms::new([], settings.relaxed_length),
             sent: Vec::new(),
             answer: Vec::new(),
             answer_subject: Default::default(),
@@ -174,6 +176,7 @@ impl ReplyMatcher {
         let in_flight = InFlight::new(exchange, sent_at, state, has_other_master);
         state.give_up_at.take_if(|(awaited, _)| *awaited == key);
         state.outstanding.begin(key, sent_at);
+        state.last_key = Some(key);
         self.in_flight = Some(in_flight);
         self.answering_for = framing.any_unit_answers(unit).then_some(unit);
         self.framing = framing;
@@ -231,12 +234,23 @@ impl ReplyMatcher {
     }
 
     fn awaits(&self, unit: u8, key: ReplyKey) -> bool {
-        let id = self.framing.unit_id(self.answering_for.unwrap_or(unit));
+        let key = self.checked(key);
+        let sender = self.forms.sender(&self.framing, unit);
+        let id = self.framing.unit_id(self.answering_for.unwrap_or(sender));
         let is_waiting = |unit: &UnitState| {
-            unit.outstanding
-                .is_waiting_for(Kind::Reply, self.checked(key))
+            // A reply with a false length is found only if it is awaited, and a surplus one must be found too.
+            let may_be_surplus =
+                self.forms.relaxed_length && unit.last_key.is_some_and(|last| last.overlaps(key));
+            may_be_surplus || unit.outstanding.is_waiting_for(Kind::Reply, key)
         };
-        self.units.get(&id).is_some_and(is_waiting)
+        self.units.get(&id).is_some_and(is_waiting) || self.has_transaction_in_flight(key)
+    }
+
+    /// Then it is meant for that request, whatever else is wrong with it.
+    fn has_transaction_in_flight(&self, key: ReplyKey) -> bool {
+        let request = self.in_flight.as_ref().map(InFlight::request);
+        self.checks_transactions
+            && request.is_some_and(|request| request.key.transaction == key.transaction)
     }
 
     /// The key without a transaction id that is not to be trusted.

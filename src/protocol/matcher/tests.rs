@@ -1,6 +1,7 @@
 use super::*;
 use crate::config::Port;
 use crate::map::{Read, Table};
+use crate::protocol::Cure;
 use crate::protocol::framing::Message;
 use crate::protocol::framing::tests::{JK_LIVE, built_in, described, object};
 
@@ -151,7 +152,13 @@ fn with_no_answer_the_failure_says_what_came_instead() {
         ),
         (flipped, Failure::Crc),
         (reply[..5].to_vec(), Failure::Truncated),
-        (Line::rtu().reply(2, LONG, 7), Failure::WrongUnit(2)),
+        (
+            Line::rtu().reply(2, LONG, 7),
+            Failure::Bent(Cure {
+                reply_unit: Some(2),
+                ..Cure::default()
+            }),
+        ),
         (Line::rtu().reply(1, SHORT, 7), Failure::WrongLength),
         (
             Line::rtu().refusal(2),
@@ -380,4 +387,33 @@ fn the_pause_after_a_suspected_copy_counts_from_when_the_request_has_left() {
     let sent_at = std::mem::replace(&mut line.now, sending);
     line.answer(SHORT, 7);
     assert!(line.matcher.deadline() > Some(sent_at));
+}
+
+#[test]
+fn a_false_length_is_seen_through_however_the_bytes_are_split() {
+    for length in [0, 3, 6, 200, 0x0700] {
+        let mut line = Line::new(Framing::Modbus(ModbusFraming::Tcp));
+        line.matcher.forms.relaxed_length = true;
+        line.ask(LONG);
+        let mut reply = line.reply(1, LONG, 7);
+        framing::modbus::tcp::state_length(&mut reply, length);
+        let mut inbox = Vec::new();
+        for byte in reply {
+            inbox.push(byte);
+            line.matcher.feed(&mut inbox, line.now, MoreBytes::MayCome);
+        }
+        assert_eq!(line.finish(), Ok(7), "{length}");
+    }
+}
+
+#[test]
+fn a_late_long_refusal_takes_no_byte_of_the_reply_behind_it() {
+    let mut line = Line::new(Framing::Modbus(ModbusFraming::Tcp));
+    line.time_out(SHORT);
+    let mut refusal = line.refusal(2);
+    refusal[5] += 1;
+    line.ask(LONG);
+    line.receive(&[refusal, line.reply(1, LONG, 7)].concat());
+    assert_eq!(line.finish(), Ok(7));
+    assert_eq!(line.matcher.monitor.traffic.late, 1);
 }

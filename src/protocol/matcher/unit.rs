@@ -17,6 +17,8 @@ pub struct UnitState {
     pub answers: Answers,
     pub lookalikes: Lookalikes,
     pub read_form: ReadForm,
+    /// That of the last request to it.
+    pub last_key: Option<ReplyKey>,
     /// The slowest of its recent answers.
     pub latency: Duration,
     pub last_late_reply: Option<Instant>,

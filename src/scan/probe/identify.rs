@@ -27,6 +27,10 @@ impl LineScan<'_> {
         let mut found = Found::new(unit, None, self.line);
         found.probed_as = Some(probed_as.name);
         found.by_broadcast = probed_as.answers_broadcasts();
+        found.reply = self.prober.reply_form(probed_as, unit);
+        if !self.findings.make_room_for(&found) {
+            return Ok(());
+        }
         for make in self.likely_makes(probed_as, answer, makes) {
             let if_unserved = if make.name == probed_as.name && answer == Answer::Data {
                 IfUnserved::ReadEachSpan

@@ -160,6 +160,11 @@ impl<'a> LineScan<'a> {
                 probes.push((make, make.map.unit));
             } else {
                 probes.extend(units.iter().map(|&unit| (make, unit)));
+                if !self.scan.options.names_units
+                    && !self.scan.options.units.contains(&make.map.unit)
+                {
+                    probes.push((make, make.map.unit));
+                }
             }
         }
         // Those before `settled` were asked with a long enough timeout.
@@ -201,7 +206,7 @@ impl<'a> LineScan<'a> {
             self.prober.forget_outstanding();
             return self.sweep(makes, makes, &units[..units.len().min(2)]).await;
         };
-        let all_alike = devices.len() == units.len()
+        let all_alike = devices.len() >= units.len()
             && devices.len() > 1
             && devices
                 .iter()

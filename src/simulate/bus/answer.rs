@@ -33,11 +33,19 @@ impl Bus {
         match bad_request {
             BadRequest::BadCrc { unit, function } => {
                 let device = &self.devices[self.addressee(framing, Some(unit))?];
-                Some(device.answer_bad_crc(function)?.frame(framing, 0, unit))
+                Some(
+                    device
+                        .answer_bad_crc(function)?
+                        .frame(framing, 0, device.reply_form(unit)),
+                )
             }
             BadRequest::Damaged(code) | BadRequest::Unfinished(code) => {
                 let device = self.devices.first()?;
-                Some(device.refusal(NO_KEY, code).frame(framing, 0, device.unit))
+                Some(
+                    device
+                        .refusal(NO_KEY, code)
+                        .frame(framing, 0, device.reply_form(device.unit)),
+                )
             }
             BadRequest::Noise => None,
         }
@@ -93,7 +101,8 @@ impl Bus {
         } else {
             request.unit.unwrap_or(own_unit)
         };
-        let frame = damage::frame(reply, request, unit, &faults);
+        let form = device.reply_form(unit);
+        let frame = damage::frame(reply, request, form, &faults);
         let end = self.send_reply(connection, frame, &request.framing, &faults);
         if let Some(code) = noise_code(&request.framing)
             && faults.contains(&Fault::UnaskedError)
@@ -101,7 +110,7 @@ impl Bus {
             let error = self.devices[index].refusal(NO_KEY, code);
             connection.send(
                 end + TRAILING_DELAY,
-                &error.frame(&request.framing, 0, own_unit),
+                &error.frame(&request.framing, 0, form),
             );
         }
     }

@@ -34,6 +34,14 @@ pub fn framings_of(devices: &[Device], modbus: ModbusFraming) -> Result<Vec<Fram
         }
         if let Some(unit) = device
             .units()
+            .find(|&unit| device.map.reply_form(unit).is_none())
+        {
+            return Err(format!(
+                "the map's `reply_unit` moves with the unit, and leaves no id for the replies of unit {unit}"
+            ));
+        }
+        if let Some(unit) = device
+            .units()
             .find(|&unit| !units.insert(framing.unit_id(unit)))
         {
             return Err(format!(
@@ -56,6 +64,15 @@ pub fn check_fault(fault: &Fault, framings: &[Framing]) -> Result<(), &'static s
         }
         Fault::WrongTransaction(_) if !framings.contains(&tcp) => {
             Err("`wrong-transaction` needs Modbus on a tcp:// port")
+        }
+        Fault::LongException | Fault::RequestLength if !framings.contains(&tcp) => {
+            Err("`long-exception` and `request-length` need Modbus on a tcp:// port")
+        }
+        Fault::SwappedCrc if !framings.contains(&Framing::RTU) => {
+            Err("`swapped-crc` needs Modbus RTU")
+        }
+        Fault::ReplyUnit(_) if !all(|framing| framing.objects().is_none()) => {
+            Err("`reply-unit` needs Modbus")
         }
         Fault::WrongUnit if !all(|framing| framing.protocol().replies_name_unit()) => {
             Err("`wrong-unit` needs replies that have an address")

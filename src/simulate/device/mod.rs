@@ -11,7 +11,7 @@ pub(super) use modbus::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION};
 use super::reply::Reply;
 use super::request::Request;
 use super::{BatteryMemory, DeviceOptions, ValueSources};
-use crate::map::{Map, Reaction, Read};
+use crate::map::{Map, Reaction, Read, ReplyForm};
 use crate::protocol::framing::ReplyKey;
 
 /// How a read is to be encoded.
@@ -84,6 +84,13 @@ impl Device {
 
     pub fn units(&self) -> impl Iterator<Item = u8> {
         self.quirks.aliases.iter().copied().chain([self.unit])
+    }
+
+    /// How it replies when it is asked as `unit`.
+    pub(super) fn reply_form(&self, unit: u8) -> ReplyForm {
+        self.map
+            .reply_form(unit)
+            .unwrap_or(ReplyForm::standard(unit))
     }
 
     /// `None` is silence.

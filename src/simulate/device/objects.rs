@@ -34,7 +34,7 @@ impl Device {
             None => self.memory.read(read, style, now)?,
         };
         let framing = Framing::of(&self.map.protocol, ModbusFraming::Rtu);
-        Some(Reply::data(read, data).frame(&framing, 0, self.unit))
+        Some(Reply::data(read, data).frame(&framing, 0, self.reply_form(self.unit)))
     }
 
     pub(super) fn answer_for_object(

@@ -31,6 +31,12 @@ pub enum Fault {
     WrongLength(Option<usize>),
     WrongUnit,
     WrongTransaction(WrongId),
+    /// A Modbus TCP exception's header counts one byte too many.
+    LongException,
+    /// A Modbus TCP reply's header repeats the length of the request.
+    RequestLength,
+    SwappedCrc,
+    ReplyUnit(u8),
     Exception(u8),
     Overlap,
     Refuse(RangeInclusive<u16>),

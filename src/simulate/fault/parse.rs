@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::{Fault, WrongId};
-use crate::source::{Period, parse_address, suggest};
+use crate::source::{Period, parse_address, parse_unit, suggest};
 
 const MAX_JUNK_BYTES: usize = 65_536;
 
@@ -68,6 +68,26 @@ const KINDS: &[(&str, &str, Parse)] = &[
         "wrong-transaction=swapped",
         "the transaction id is `swapped`, `zero` or the `next`",
         wrong_transaction,
+    ),
+    (
+        "long-exception",
+        "an exception's Modbus TCP header counts one byte too many",
+        |_| Ok(Fault::LongException),
+    ),
+    (
+        "request-length",
+        "the reply's Modbus TCP header repeats the request's length",
+        |_| Ok(Fault::RequestLength),
+    ),
+    (
+        "swapped-crc",
+        "the two bytes of the reply's CRC are swapped",
+        |_| Ok(Fault::SwappedCrc),
+    ),
+    (
+        "reply-unit=0x51",
+        "the right reply comes from this unit id",
+        |unit| parse_unit(unit).map(Fault::ReplyUnit),
     ),
     ("busy", "exception 06", |_| Ok(Fault::Exception(0x06))),
     (

@@ -10,12 +10,13 @@ use super::bank::CycleFrame;
 use super::device::{ILLEGAL_ADDRESS, ILLEGAL_FUNCTION};
 use super::reply::Reply;
 use super::request::Request;
+use crate::codec::First;
 use crate::config::{Line, ModbusFraming};
 use crate::map::frame::FrameTable;
-use crate::map::{Read, Table, builtin};
+use crate::map::{Read, ReplyForm, Table, builtin};
 use crate::protocol::framing::modbus::pdu;
-use crate::protocol::framing::{Frame, Framing, Kind};
-use crate::protocol::{Verdict, reply_data};
+use crate::protocol::framing::{Frame, Framing, Kind, Wrapping};
+use crate::protocol::{Refusal, Verdict, reply_data};
 use crate::trace::recording::{Content, Entry, Traffic};
 use objects::RecordedObjects;
 
@@ -50,6 +51,9 @@ struct Unit {
     /// `None` if the recording does not say.
     byte_addressed: Option<bool>,
     series: Vec<Series>,
+    form: ReplyForm,
+    /// What its Modbus TCP headers wrongly stated, by the length of the frame.
+    false_lengths: BTreeMap<usize, u16>,
 }
 
 pub struct Replay {
@@ -133,7 +137,7 @@ impl Replay {
                 Some(entry) if entry.framing.objects().is_some() => {
                     replay.objects.add(&exchange[0], entry)
                 }
-                Some(entry) => replay.add(entry, traffic),
+                Some(entry) => replay.add(&exchange[0], entry, traffic),
                 None => {}
             }
         }
@@ -141,7 +145,7 @@ impl Replay {
         replay
     }
 
-    fn add(&mut self, entry: &Entry, traffic: &Traffic) {
+    fn add(&mut self, sent: &Entry, entry: &Entry, traffic: &Traffic) {
         let Some((read, frame)) = entry.read.zip(entry.frame()) else {
             return;
         };
@@ -153,10 +157,16 @@ impl Replay {
         {
             self.triggered.push(frames.clone());
         }
-        let unit = self.units.entry(frame.unit).or_insert_with(|| Unit {
-            byte_addressed: traffic.byte_addressed.get(&frame.unit).copied(),
+        // The reply may carry another id than the one that was asked.
+        let request = sent.frame().filter(|_| sent.verdict == Verdict::Sent);
+        let asked = request.map_or(frame.unit, |request| request.unit);
+        let unit = self.units.entry(asked).or_insert_with(|| Unit {
+            byte_addressed: traffic.byte_addressed.get(&asked).copied(),
             series: Vec::new(),
+            form: ReplyForm::standard(asked),
+            false_lengths: BTreeMap::new(),
         });
+        unit.learn_wrapping(&frame);
         let function = frame.key.function;
         match unit.series_of(read, function) {
             Some(series) => series.samples.push(sample),
@@ -186,17 +196,33 @@ impl Replay {
         if request.framing.objects().is_some() {
             return self.objects.answer(request);
         }
-        let id = request.unit?;
-        let outcome = self
-            .units
-            .get_mut(&id)?
-            .answer_pdu(request, &self.triggered);
+        let unit = self.units.get_mut(&request.unit?)?;
+        let outcome = unit.answer_pdu(request, &self.triggered);
         let reply = outcome.unwrap_or_else(|code| Reply::refusal(request.key, code));
-        Some(reply.frame(&request.framing, request.key.transaction, id))
+        let mut frame = reply.frame(&request.framing, request.key.transaction, unit.form);
+        let wrapping = Wrapping {
+            crc: None,
+            false_length: unit.false_lengths.get(&frame.len()).copied(),
+        };
+        wrapping.apply(&request.framing, &mut frame);
+        Some(frame)
     }
 }
 
 impl Unit {
+    /// One reply that keeps to the standard, such as a gateway's, does not undo what others have shown.
+    fn learn_wrapping(&mut self, reply: &Frame) {
+        if !matches!(reply.refusal(), Some((Refusal::Gateway, _))) {
+            self.form.unit = reply.unit;
+        }
+        if reply.wrapping.crc == Some(First::High) {
+            self.form.crc = First::High;
+        }
+        if let Some(length) = reply.wrapping.false_length {
+            self.false_lengths.insert(reply.length, length);
+        }
+    }
+
     fn series_of(&mut self, read: Read, function: u8) -> Option<&mut Series> {
         self.series
             .iter_mut()

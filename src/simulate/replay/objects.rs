@@ -1,6 +1,7 @@
 //! Recorded devices whose commands give objects. Their frames are sent as they were: only the map could tell
 //! whose data one holds, or in which dialect.
 
+use crate::map::ReplyForm;
 use crate::protocol::Verdict;
 use crate::protocol::framing::{Frame, Framing};
 use crate::simulate::reply::Reply;
@@ -72,7 +73,8 @@ impl RecordedObjects {
             .peekable();
         if recorded.peek().is_none() {
             let code = request.framing.objects()?.unknown_command_code()?;
-            return Some(Reply::refusal(request.key, code).frame(&request.framing, 0, unit));
+            let form = ReplyForm::standard(unit);
+            return Some(Reply::refusal(request.key, code).frame(&request.framing, 0, form));
         }
         let answers = recorded.find(|answers| {
             answers

@@ -1,6 +1,7 @@
 //! The ways in which Modbus pollers have failed their users, against the real daemon.
 
 mod age;
+mod bends;
 mod connections;
 mod counters;
 mod extremes;

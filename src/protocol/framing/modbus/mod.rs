@@ -2,7 +2,7 @@
 
 pub(super) mod ascii;
 pub mod pdu;
-pub(super) mod rtu;
+pub mod rtu;
 pub mod tcp;
 
 use super::Message;

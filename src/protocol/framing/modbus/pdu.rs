@@ -3,7 +3,7 @@
 use crate::config::ModbusFraming;
 use crate::map::{Command, Read, Table};
 use crate::protocol::framing::{
-    Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey, Stated, Subject,
+    Expecting, Frame, Framing, Kind, Message, Payload, ReplyKey, Stated, Subject, Wrapping,
 };
 
 pub const MAX_BYTES: usize = 253;
@@ -231,6 +231,7 @@ impl<'a> Unwrapped<'a> {
             read,
             payload: self.pdu,
             length: self.length,
+            wrapping: Wrapping::default(),
         }
     }
 

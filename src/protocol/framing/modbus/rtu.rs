@@ -3,8 +3,9 @@
 use crc::{CRC_16_MODBUS, Crc};
 
 use super::pdu::{self, Guess, Head, Unwrapped};
+use crate::codec::First;
 use crate::config::ModbusFraming;
-use crate::protocol::framing::{Expecting, Frame, Kind, Payload, Scan};
+use crate::protocol::framing::{Expecting, Frame, Kind, Payload, Scan, Wrapping};
 
 pub static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 /// The unit and the CRC.
@@ -15,6 +16,12 @@ pub fn wrap(unit: u8, pdu: &[u8], out: &mut Vec<u8>) {
     out.push(unit);
     out.extend_from_slice(pdu);
     out.extend(CRC.checksum(&out[start..]).to_le_bytes());
+}
+
+pub fn swap_crc(frame: &mut [u8]) {
+    if let Some(crc) = frame.last_chunk_mut::<2>() {
+        crc.reverse();
+    }
 }
 
 pub fn scan<'a>(bytes: &'a [u8], expecting: Expecting) -> Scan<'a> {
@@ -70,13 +77,17 @@ fn scan_as_device(bytes: &[u8], request: Guess) -> Scan<'_> {
     }
 }
 
-/// The frame, if it ends in the CRC of the rest.
+/// The frame, if it ends in the CRC of the rest. That of a reply may be in either order.
 fn checked(whole: &[u8], head: Head) -> Option<Frame<'_>> {
     let (body, crc) = whole.split_last_chunk()?;
     let (&unit, pdu) = body.split_first()?;
-    if CRC.checksum(body).to_le_bytes() != *crc {
-        return None;
-    }
+    let due = CRC.checksum(body);
+    let order = match (due.to_le_bytes() == *crc, due.to_be_bytes() == *crc) {
+        (true, true) => None,
+        (true, false) => Some(First::Low),
+        (false, true) if head.kind != Kind::Request => Some(First::High),
+        (false, _) => return None,
+    };
     let unwrapped = Unwrapped {
         framing: ModbusFraming::Rtu,
         transaction: 0,
@@ -84,5 +95,8 @@ fn checked(whole: &[u8], head: Head) -> Option<Frame<'_>> {
         pdu: Payload::Binary(pdu),
         length: whole.len(),
     };
-    Some(unwrapped.frame_with(head))
+    Some(Frame {
+        wrapping: order.map(Wrapping::with_crc).unwrap_or_default(),
+        ..unwrapped.frame_with(head)
+    })
 }

@@ -133,6 +133,7 @@ fn frame<'a>(
         read: None,
         payload,
         length: extent.length,
+        wrapping: super::Wrapping::default(),
     };
     match frame.kind {
         // Not even its code can be taken to mean what ours do.

@@ -3,13 +3,15 @@
 //! Absent units get a timeout that a slow device cannot meet. Its reply still shows, as a late frame or
 //! as garbage, and then the line is asked again with a longer timeout.
 
+mod bends;
 mod stray;
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use crate::config::{Line, ModbusFraming};
 use crate::link::now;
-use crate::map::Read;
+use crate::map::{Read, ReplyForm};
 use crate::protocol::framing::Framing;
 use crate::protocol::{Failure, Master, Refusal, Standing, Target, TrafficCounts};
 use crate::scan::{Findings, Make, Scan, Stop};
@@ -40,6 +42,9 @@ pub struct Prober {
     last_answer: Option<Instant>,
     unanswered_at: Option<Instant>,
     bad_transaction_ids: bool,
+    relaxed_length: bool,
+    /// Of the Modbus units that have answered.
+    reply_forms: BTreeMap<u8, ReplyForm>,
     needs_another_round: bool,
 }
 
@@ -64,6 +69,8 @@ impl Prober {
             last_answer: None,
             unanswered_at: None,
             bad_transaction_ids: false,
+            relaxed_length: false,
+            reply_forms: BTreeMap::new(),
             needs_another_round: false,
         }
     }
@@ -122,6 +129,7 @@ impl Prober {
             findings.timeout = findings.timeout.max(Some(self.long_timeout()));
         }
         findings.bad_transaction_ids |= self.bad_transaction_ids;
+        findings.relaxed_length |= self.relaxed_length;
         findings.garbled_replies |= self.has_met_garbage();
     }
 
@@ -213,7 +221,7 @@ impl Prober {
             self.forget_outstanding();
         }
         self.check_for_other_master()?;
-        let outcome = self.master.read(&target, read, &Vec::new).await;
+        let outcome = self.read_in_any_form(make, &target, read).await?;
         self.check_for_other_master()?;
         match outcome {
             // A server may hang up on a unit that it does not have; the next request dials again.

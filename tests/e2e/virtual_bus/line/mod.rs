@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use cellbus::config::{self, BusSettings, Mode};
 use cellbus::link::now;
+use cellbus::map::ReplyForm;
 
 use super::fault::Fault;
 use super::frame::{Framing, Request};
@@ -63,6 +64,8 @@ pub struct Line {
     pub hangs_up_after_replies: bool,
     pub asked: Vec<Asked>,
     pub traffic: Traffic,
+    /// Each unit bends Modbus as its config says.
+    reply_forms: BTreeMap<u8, ReplyForm>,
     random: fastrand::Rng,
     connection: Connection,
     /// No poller can tell a stray reply from the answer if the answer itself is missing, so while one is
@@ -100,6 +103,11 @@ impl Line {
             hangs_up_after_replies: false,
             asked: Vec::new(),
             traffic: Traffic::default(),
+            reply_forms: bus
+                .devices
+                .iter()
+                .map(|device| (device.settings.unit, device.settings.reply))
+                .collect(),
             random,
             connection: Connection::Working,
             spared_until: now(),

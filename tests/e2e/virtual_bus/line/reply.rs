@@ -2,11 +2,13 @@
 
 use std::time::{Duration, Instant};
 
+use cellbus::codec::First;
+use cellbus::config::ModbusFraming;
 use cellbus::link::now;
 
 use super::{Connection, Content, Line};
 use crate::virtual_bus::fault::Fault;
-use crate::virtual_bus::frame::Request;
+use crate::virtual_bus::frame::{Framing, Request};
 use crate::virtual_bus::pack::{MODEL, SERIAL, VOLTAGE};
 use crate::virtual_bus::{LONGEST_TIMEOUT, TIMEOUT};
 
@@ -36,11 +38,27 @@ impl Line {
             Answer::Stray(other) => (other, self.data(other, 0xFFFF)),
             Answer::Silence => return,
         };
-        let mut frame = request.reply(self.framing, from.unit, &pdu);
+        let mut frame = self.frame(request, from.unit, &pdu);
         frame[3] ^= u8::from((self.damages)(request.address));
         let due =
             now() + (self.thinks)(request.address) + self.reply_time((pdu.len() as u16 - 2) / 2);
         self.dispatch(request, answer, frame, due);
+    }
+
+    fn frame(&self, request: Request, unit: u8, pdu: &[u8]) -> Vec<u8> {
+        let form = self.reply_forms[&unit];
+        let mut frame = request.reply(self.framing, form.unit, pdu);
+        let (end, is_exception) = (frame.len(), pdu[0] & 0x80 != 0);
+        let is_tcp = self.framing == Framing::Modbus(ModbusFraming::Tcp);
+        if form.crc == First::High {
+            frame.swap(end - 2, end - 1);
+        } else if self.settings.relaxed_length {
+            frame[5] = 6;
+        } else if is_tcp && is_exception && unit == 2 {
+            // This needs no setting, so one unit of every Modbus TCP line does it.
+            frame[5] += 1;
+        }
+        frame
     }
 
     fn choose_answer(&mut self, request: Request) -> Answer {

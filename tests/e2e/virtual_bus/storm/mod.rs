@@ -68,3 +68,14 @@ fn nor_in_frames_that_name_no_command() {
 fn nor_in_many_such_frames() {
     survive(site::HEX_FRAMES, 1..4, 50_000);
 }
+
+#[test]
+fn nor_from_devices_that_bend_modbus() {
+    survive(site::BENT, 0..1, 30_000);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn nor_from_many_such_devices() {
+    survive(site::BENT, 1..7, 50_000);
+}
