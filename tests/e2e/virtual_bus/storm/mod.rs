@@ -71,11 +71,11 @@ fn nor_in_many_such_frames() {
 
 #[test]
 fn nor_from_devices_that_bend_modbus() {
-    survive(site::BENT, 0..1, 30_000);
+    survive(site::BENT, 0..3, 20_000);
 }
 
 #[test]
 #[ignore = "takes a minute"]
 fn nor_from_many_such_devices() {
-    survive(site::BENT, 1..7, 50_000);
+    survive(site::BENT, 3..9, 50_000);
 }
