@@ -92,10 +92,18 @@ fn device_lines(Assignment { device, plan, .. }: &Assignment, bus: &BusSettings)
         [
             format!("{rate:?}").to_lowercase(),
             framing.describe(*read),
-            format!("address 0x{0:04X} ({0})", read.address),
+            map.chain
+                .as_ref()
+                .and_then(|chain| chain.describe(*read))
+                .unwrap_or_else(|| format!("address 0x{0:04X} ({0})", read.address)),
             format!("count {}", read.count),
             milliseconds(plan.cost.of(*read)),
-            map.block_of(spans[0]).name.clone(),
+            map.block_of(spans[0]).name.clone()
+                + if request.is_conditional {
+                    ", if the device has it"
+                } else {
+                    ""
+                },
         ]
     };
     format!(

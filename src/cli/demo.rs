@@ -79,7 +79,7 @@ async fn open_ports(args: Args) -> Result<(String, Vec<Server>), Failure> {
         // No wire is behind these sockets, so the maps' pauses would only delay the first readings.
         let _ = writeln!(
             text,
-            "[[bus]]\nname = '{map}'\nport = '{}'\nbaud = 921600\ngap = '0ms'",
+            "[[bus]]\nname = '{map}'\nport = '{}'\nbaud = 921600\ngap = '0ms'\nconnect_pause = '0ms'",
             server.port
         );
         let _ = writeln!(

@@ -1,6 +1,7 @@
 //! `cellbus scan`
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -9,14 +10,13 @@ use super::read::by_name;
 use super::table::table;
 use super::wire::Wire;
 use super::{Failure, block_on, print, tell};
-use crate::config::Port;
+use crate::config::{Port, map_source};
 use crate::daemon::StopSignals;
 use crate::link::LinkError;
-use crate::map::Parity;
-use crate::scan::{BUS_NAME, Findings, Make, Options, Progress, Scan, ports};
+use crate::map::{self, Map, Parity};
+use crate::scan::{BUS_NAME, DEFAULT_UNITS, Findings, Make, Options, Progress, Scan, ports};
 use crate::source::{Period, parse_units};
 
-const DEFAULT_UNITS: &str = "0-16";
 const BAR_STEPS: u64 = 100;
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
@@ -25,9 +25,12 @@ pub struct Args {
     /// A serial port, tcp://host:502 or rtu+tcp://host:4196; without it, the serial ports are listed
     #[arg(long)]
     port: Option<String>,
-    /// The unit ids to ask [default: 0-16 in Modbus, and the usual ones in makers' own frames]
+    /// The unit ids to ask [default: 0-16 in Modbus, and those that the maps name]
     #[arg(long, requires = "port")]
     units: Option<String>,
+    /// A map file of your own to try too, by its `signatures`; may be repeated
+    #[arg(long = "map", value_name = "FILE", requires = "port")]
+    maps: Vec<String>,
     /// Only this baud rate [default: those of the built-in maps]
     #[arg(long, value_name = "N", requires = "port", value_parser = clap::value_parser!(u32).range(50..=12_000_000))]
     baud: Option<u32>,
@@ -96,7 +99,10 @@ fn progress_bar(is_traced: bool) -> Result<ProgressBar, Failure> {
 fn options(args: &Args, port: &str) -> Result<Options, Failure> {
     Ok(Options {
         port: Port::parse(port, Path::new("")).map_err(Failure::usage)?,
-        units: parse_units(args.units.as_deref().unwrap_or(DEFAULT_UNITS))
+        units: args
+            .units
+            .as_deref()
+            .map_or(Ok(DEFAULT_UNITS.collect()), parse_units)
             .map_err(|why| Failure::usage(format_args!("--units: {why}")))?,
         names_units: args.units.is_some(),
         baud: args.baud,
@@ -106,17 +112,41 @@ fn options(args: &Args, port: &str) -> Result<Options, Failure> {
     })
 }
 
+/// The user's own first.
+fn makes(files: &[String]) -> Result<Vec<Make>, Failure> {
+    let built_in = Make::built_in();
+    let mut makes = Vec::new();
+    for file in files
+        .iter()
+        .filter(|&file| Make::named(&built_in, Some(file)).is_none())
+    {
+        let map = Map::compile(&map_source(file, Path::new(""))?, &map::Options::default())?;
+        // The config may be saved anywhere.
+        let path = std::path::absolute(file).map_err(Failure::usage)?;
+        let make = Make::new(path.display().to_string().leak(), Arc::new(map));
+        makes.push(make.ok_or_else(|| {
+            Failure::usage(format_args!(
+                "--map {file}: it has no `signatures` by which to know a device"
+            ))
+        })?);
+    }
+    makes.extend(built_in);
+    Ok(makes)
+}
+
 pub fn run(args: Args) -> Result<(), Failure> {
     let Some(port) = &args.port else {
         return list_ports();
     };
     let options = options(&args, port)?;
+    let makes = makes(&args.maps)?;
     let bar = progress_bar(args.wire.trace)?;
     let tracing = args.wire.start()?;
     if let Some(tracer) = tracing.tracer() {
-        tracer.hide_built_in_secrets(BUS_NAME);
+        for make in &makes {
+            tracer.hide_secrets(BUS_NAME, &make.map);
+        }
     }
-    let makes = Make::built_in();
     let mut findings = Findings::default();
     let scan = Scan {
         options: &options,

@@ -12,7 +12,7 @@ use serde::Deserialize;
 pub use number::{Bits, Number, Raw};
 pub use scale::{Scale, tidy};
 pub use text::{decode_text, encode_text, is_clean_text};
-pub use time::Layout;
+pub use time::{Layout, midnight};
 pub use unit::{BaseUnit, Unit};
 
 /// Which half comes first on the wire.

@@ -1,5 +1,7 @@
 //! Integers, floats, BCD and bit fields.
 
+use half::f16;
+
 use super::Order;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -7,6 +9,7 @@ pub enum Number {
     Unsigned { bytes: u8 },
     Signed { bytes: u8 },
     Bcd { bytes: u8 },
+    F16,
     F32,
     F64,
 }
@@ -45,13 +48,14 @@ impl Number {
     pub fn width(self) -> usize {
         match self {
             Self::Unsigned { bytes } | Self::Signed { bytes } | Self::Bcd { bytes } => bytes.into(),
+            Self::F16 => 2,
             Self::F32 => 4,
             Self::F64 => 8,
         }
     }
 
     pub fn is_float(self) -> bool {
-        matches!(self, Self::F32 | Self::F64)
+        matches!(self, Self::F16 | Self::F32 | Self::F64)
     }
 
     /// How many bits the value has.
@@ -84,6 +88,10 @@ impl Number {
                 Some(Raw::Integer(((pattern << unused) as i64 >> unused).into()))
             }
             Self::Bcd { .. } => from_bcd(pattern).map(Raw::Integer),
+            Self::F16 => {
+                let value = f16::from_bits(pattern as u16);
+                value.is_finite().then(|| Raw::Float(value.into()))
+            }
             Self::F32 => widen(f32::from_bits(pattern as u32)).map(Raw::Float),
             Self::F64 => {
                 let value = f64::from_bits(pattern);
@@ -114,6 +122,7 @@ impl Number {
                     .map(|place| (whole / 10_u64.pow(place) % 10) << (place * 4))
                     .sum()
             }
+            Self::F16 => f16::from_f64(raw.as_f64()).to_bits().into(),
             Self::F32 => (raw.as_f64() as f32).to_bits().into(),
             Self::F64 => raw.as_f64().to_bits(),
         }

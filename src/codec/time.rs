@@ -4,6 +4,12 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
+/// The seconds since 1970 at the start of a day; `None` if there is no such day.
+pub fn midnight(year: f64, month: f64, day: f64) -> Option<i64> {
+    let time = DateTime::new(year as i16, month as i8, day as i8, 0, 0, 0, 0).ok()?;
+    Some(Offset::UTC.to_timestamp(time).ok()?.as_second())
+}
+
 /// One letter per byte on the wire.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {

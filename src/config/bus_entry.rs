@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::file::{BusFile, Rs485File};
 use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, replies, sharing};
-use crate::map::LineHints;
+use crate::map::{LineHints, Map};
 use crate::source::{Period, Place, Problem};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
@@ -36,20 +36,31 @@ pub fn settings(
         }
     }
     let wait = |key, period| checked_wait(key, period, place);
-    let longest_gap = devices
-        .iter()
-        .filter_map(|device| device.map.line.gap)
-        .map(|gap| gap.0.min(LONGEST_WAIT))
-        .max();
+    let longest = |hint: fn(&Map) -> Option<Period>| {
+        let hints = devices.iter().filter_map(|device| hint(&device.map));
+        hints.map(|period| period.0.min(LONGEST_WAIT)).max()
+    };
+    let is_network = !defaults.port.is_serial();
+    let usual_pause = longest(|map| map.connection.connect_pause).filter(|_| is_network);
+    let is_usually_released = is_network
+        && devices
+            .iter()
+            .any(|device| device.map.connection.release_connection);
     Ok(BusSettings {
         mode,
         framing,
         line: line(file, devices, &defaults, place, warnings)?,
-        timeout: wait("timeout", file.timeout)?.unwrap_or(defaults.timeout),
-        gap: wait("gap", file.gap)?.or(longest_gap).unwrap_or_default(),
-        connect_pause: wait("connect_pause", file.connect_pause)?.unwrap_or_default(),
+        timeout: wait("timeout", file.timeout)?
+            .or(longest(|map| map.connection.timeout))
+            .unwrap_or(defaults.timeout),
+        gap: wait("gap", file.gap)?
+            .or(longest(|map| map.line.gap))
+            .unwrap_or_default(),
+        connect_pause: wait("connect_pause", file.connect_pause)?
+            .or(usual_pause)
+            .unwrap_or_default(),
         retries: file.retries.unwrap_or(0),
-        release_connection: file.release_connection,
+        release_connection: file.release_connection.unwrap_or(is_usually_released),
         relaxed_transaction_id: file.relaxed_transaction_id,
         relaxed_length: file.relaxed_length,
         rs485: match &file.rs485 {

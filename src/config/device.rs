@@ -200,7 +200,8 @@ fn settings(
         ))),
         period => Ok(period.map(|period| period.0)),
     };
-    let interval = period("interval", entry.interval)?.unwrap_or(DEFAULT_INTERVAL);
+    let interval =
+        period("interval", entry.interval.or(map.connection.interval))?.unwrap_or(DEFAULT_INTERVAL);
     let max_age = entry.max_age.map(|period| period.0);
     if max_age == Some(Duration::ZERO) {
         return Err(place
@@ -222,6 +223,7 @@ fn settings(
         max_age,
         labels: entry.labels.clone(),
         bank: entry.bank.clone(),
+        whole_bank: entry.whole_bank.unwrap_or(map.whole_bank),
         allow_commands: entry.allow_commands.clone(),
     })
 }

@@ -90,8 +90,7 @@ pub struct BusFile {
     /// How often a read that got no usable reply is repeated at once.
     pub retries: Option<u8>,
     /// Close the connection between polls, for a device that serves one client.
-    #[serde(default)]
-    pub release_connection: bool,
+    pub release_connection: Option<bool>,
     /// Accept Modbus TCP replies whatever their transaction id.
     #[serde(default)]
     pub relaxed_transaction_id: bool,
@@ -129,7 +128,7 @@ pub struct DeviceFile {
     pub reply_unit: Option<u8>,
     /// The byte order of the CRC in its Modbus RTU replies; the map's, or "low-first".
     pub reply_crc: Option<First>,
-    /// 2s by default.
+    /// The map's, or else 2s, by default.
     pub interval: Option<Period>,
     /// For the map's slow blocks; 60s by default.
     pub slow_interval: Option<Period>,
@@ -139,6 +138,8 @@ pub struct DeviceFile {
     pub labels: BTreeMap<String, String>,
     /// Packs in parallel that are also reported as one.
     pub bank: Option<String>,
+    /// It measures its whole bank, and is not one more pack. As the map says by default.
+    pub whole_bank: Option<bool>,
     /// One of the map's `also_speaks`.
     pub protocol: Option<String>,
     pub word_order: Option<OrderChoice>,

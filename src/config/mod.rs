@@ -67,6 +67,7 @@ pub struct DeviceSettings {
     pub max_age: Option<Duration>,
     pub labels: BTreeMap<String, String>,
     pub bank: Option<String>,
+    pub whole_bank: bool,
     pub allow_commands: Vec<String>,
 }
 

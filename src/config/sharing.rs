@@ -29,6 +29,9 @@ pub fn check(
     if mode == Mode::Listen && !protocol.can_be_overheard() {
         return fail("mode", "which listen mode does not decode");
     }
+    if mode == Mode::Listen && device.map.chain.is_some() {
+        return fail("mode", "in a chain of models, which only polling can find");
+    }
     if mode == Mode::Poll && !protocol.can_be_polled() {
         return fail("mode", "which has no requests: give it a bus of its own");
     }

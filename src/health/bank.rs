@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+use super::is_within_a_step;
 use crate::codec::{BaseUnit, tidy};
 use crate::map::Series;
 use crate::store::{Device, DeviceState};
@@ -67,23 +68,31 @@ pub fn summarise(members: &[Member]) -> Summary {
     let members_up = members.iter().filter(|member| member.state.up).count();
     let up = members_up == members.len() && members_up > 0;
     // Part of a bank must not pass for the whole.
-    let bank = Bank(if up { members } else { &[] });
+    let bank = Bank(members.iter().filter(|_| up).collect());
     let lowest_cell = bank.cells("min").into_iter().min_by(by_voltage);
     let highest_cell = bank.cells("max").into_iter().max_by(by_voltage);
     let lowest = lowest_cell.as_ref().map(|cell| cell.voltage);
     let highest = highest_cell.as_ref().map(|cell| cell.voltage);
     let spread = lowest
         .zip(highest)
-        .map(|(low, high)| tidy(high - low, high));
+        .map(|(low, high)| tidy(high - low, high))
+        .filter(|&spread| !is_within_a_step(spread, bank.cell_resolution()));
 
-    let total = |name, unit| (name, unit, bank.total(name, unit));
+    let (wholes, packs): (Vec<_>, Vec<_>) = bank
+        .0
+        .iter()
+        .partition(|member| member.device.settings().whole_bank);
+    let (wholes, packs) = (Bank(wholes), Bank(packs));
+    // What measures the whole bank has the packs' figures in its own.
+    let counted = if wholes.0.is_empty() { &packs } else { &wholes };
+    let total = |name, unit| (name, unit, counted.total(name, unit));
     let least = |name, unit| (name, unit, bank.least(name, unit));
     let most = |name, unit| (name, unit, bank.most(name, unit));
     let mut values = vec![
         ("voltage", Volts, bank.mean("voltage", Volts)),
         total("current", Amperes),
         total("power", Watts),
-        ("state_of_charge", Ratio, bank.state_of_charge()),
+        ("state_of_charge", Ratio, counted.state_of_charge()),
         total("capacity_remaining", AmpereHours),
         total("capacity_full", AmpereHours),
         ("cell_voltage_min", Volts, lowest),
@@ -91,8 +100,8 @@ pub fn summarise(members: &[Member]) -> Summary {
         ("cell_voltage_spread", Volts, spread),
         least("cell_temperature_min", Celsius),
         most("cell_temperature_max", Celsius),
-        ("current_spread", Amperes, bank.current_spread()),
-        ("current_imbalance", Ratio, bank.current_imbalance()),
+        ("current_spread", Amperes, packs.current_spread()),
+        ("current_imbalance", Ratio, packs.current_imbalance()),
     ];
     for (_, _, value) in &mut values {
         *value = value.filter(|value| value.is_finite());
@@ -107,8 +116,8 @@ pub fn summarise(members: &[Member]) -> Summary {
     }
 }
 
-/// All of a bank's members, or none. Each figure is `None` unless every member gives its part.
-struct Bank<'a>(&'a [Member<'a>]);
+/// A bank's members, or those of one kind. Each figure is `None` unless every member gives its part.
+struct Bank<'a>(Vec<&'a Member<'a>>);
 
 impl Bank<'_> {
     fn values(&self, name: &str, unit: BaseUnit) -> Option<Vec<f64>> {
@@ -143,6 +152,12 @@ impl Bank<'_> {
         cells.unwrap_or_default()
     }
 
+    /// The coarsest that a member's map states for its cells.
+    fn cell_resolution(&self) -> Option<f64> {
+        let stated = |member: &&Member| member.device.catalog.cell_resolution;
+        self.0.iter().filter_map(stated).reduce(f64::max)
+    }
+
     fn states_capacity(&self) -> bool {
         self.0.iter().any(|member| {
             let catalog = &member.device.catalog;
@@ -163,6 +178,9 @@ impl Bank<'_> {
 
     fn state_of_charge(&self) -> Option<f64> {
         let states = self.values("state_of_charge", BaseUnit::Ratio)?;
+        if let [only] = states[..] {
+            return Some(only);
+        }
         let weights = self.weights()?;
         let charge: f64 = states
             .iter()
@@ -202,7 +220,7 @@ impl Bank<'_> {
     /// The settings that two members have with different values.
     fn differences(&self) -> Vec<Difference> {
         let mut settings = BTreeMap::new();
-        for Member { device, state } in self.0 {
+        for Member { device, state } in &self.0 {
             let map = &device.config.map;
             for (index, series) in map.series() {
                 if series.setting().is_some()

@@ -1,6 +1,6 @@
 //! The lowest, highest and mean of the cells, and how far each is from the median.
 
-use super::{Builder, Output, good, put, put_absent};
+use super::{Builder, Output, good, is_within_a_step, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
 use crate::map::Series;
 use crate::store::{Age, Quality, Reading};
@@ -15,6 +15,8 @@ pub struct Extremes {
     /// The device's own lowest and highest, and their numbers.
     reported: [Option<usize>; 4],
     deviations: Vec<Output>,
+    /// The coarsest that the map states.
+    resolution: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -99,7 +101,9 @@ impl Extremes {
             ("min_cell", BaseUnit::None),
             ("max_cell", BaseUnit::None),
         ];
+        let forms = inputs.iter().map(|&input| &builder.map.points[input].form);
         Self {
+            resolution: forms.filter_map(|form| form.resolution).reduce(f64::max),
             inputs,
             numbers,
             outputs,
@@ -133,9 +137,13 @@ impl Extremes {
         for (output, result) in self.outputs.into_iter().zip(results) {
             put(readings, output, Some((result, age)));
         }
+        if is_within_a_step(spread, self.resolution) {
+            put_absent(readings, self.outputs[3]);
+        }
         let median = median(values);
         for (&input, &output) in self.inputs.iter().zip(&self.deviations) {
-            match readings[input].value() {
+            let is_apart = |value: &f64| !is_within_a_step(value - median, self.resolution);
+            match readings[input].value().filter(is_apart) {
                 Some(value) => put(readings, output, Some((tidy(value - median, size), age))),
                 None => put_absent(readings, output),
             }

@@ -92,6 +92,7 @@ impl Builder<'_> {
     /// What one count of a point is worth; a float does not say, so `otherwise` stands in.
     fn resolution(&self, point: usize, otherwise: f64) -> f64 {
         match self.map.points.get(point).map(|point| &point.form) {
+            Some(form) if form.resolution.is_some() => form.resolution.unwrap_or(otherwise),
             Some(form)
                 if form.factor.is_none()
                     && matches!(form.encoding, Encoding::Number(number) if !number.is_float()) =>
@@ -219,6 +220,12 @@ impl Health {
             .compare_settings(&formulas.settings, map, state, now, report);
         self.last_known.compare_firmware(&state.texts, report);
     }
+}
+
+/// Whether two values that are measured in steps of `resolution` may really be equal.
+fn is_within_a_step(difference: f64, resolution: Option<f64>) -> bool {
+    // The margin is for the rounding of floats.
+    resolution.is_some_and(|step| difference.abs() <= step * 1.001)
 }
 
 fn counter(name: &str, unit: BaseUnit) -> Series {

@@ -47,6 +47,7 @@ impl Fixture {
             max_age: None,
             labels: BTreeMap::new(),
             bank: None,
+            whole_bank: false,
             allow_commands: Vec::new(),
         };
         let device = Device::new(

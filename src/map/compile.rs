@@ -7,7 +7,9 @@ mod finish;
 mod header;
 mod impossible;
 mod laid_out;
+mod models;
 mod protocols;
+mod request_conditions;
 mod scope;
 mod shapes;
 mod stand_ins;
@@ -32,7 +34,8 @@ struct Draft<'a> {
     form: Form,
     copies: Vec<ExpandedPoint>,
     block: usize,
-    block_when: Option<(&'a str, Place<'a>)>,
+    /// Its block's conditions.
+    block_when: Vec<(&'a str, Place<'a>)>,
     /// In the map, and where its address was given.
     place: Place<'a>,
     address_place: Place<'a>,
@@ -45,6 +48,20 @@ struct OpenBlock<'a> {
     is_enabled: bool,
     /// The first of the compiled blocks that it becomes.
     first: usize,
+    /// In a chain, where its model is taken to be.
+    model: Option<models::Places>,
+}
+
+impl<'a> OpenBlock<'a> {
+    fn conditions(&self) -> Vec<(&'a str, Place<'a>)> {
+        let keys = [
+            ("requested_if", &self.file.requested_if),
+            ("when", &self.file.when),
+        ];
+        let given =
+            |(key, text): (_, &'a Option<String>)| Some((text.as_deref()?, self.place.key(key)));
+        keys.into_iter().filter_map(given).collect()
+    }
 }
 
 struct Compiler<'a> {
@@ -66,7 +83,8 @@ impl Map {
         checks::header(&file, &protocols.main, &root)?;
         let sheet = address_sheet(source, &file, options)?;
         let scope = Scope::new(&file, sheet.as_ref(), options, &root)?;
-        let map = header::empty_map(&file, protocols, sheet.as_ref(), options, source);
+        let mut map = header::empty_map(&file, protocols, sheet.as_ref(), options, source);
+        map.chain = models::chain(&file, &map, &scope, &root)?;
 
         let mut compiler = Compiler {
             file: &file,
@@ -108,11 +126,13 @@ impl<'a> Compiler<'a> {
             None => true,
         };
         checks::block(file, &self.map.protocol, &place)?;
+        let model = self.places_of(file, &place)?;
         let block = OpenBlock {
             file,
             place,
             is_enabled,
             first: self.map.blocks.len(),
+            model,
         };
         let first_point = self.point_count;
         if let Some(kind) = file.layout {
@@ -135,6 +155,9 @@ impl<'a> Compiler<'a> {
     ) -> Result<(), Problem> {
         let place = block.place.key("points").item(index);
         let mut point = self.with_defaults(point, block.file, &place)?;
+        if let Some(model) = &block.model {
+            model.move_point(&mut point, &block.file.points[index]);
+        }
         if point.value.is_some() {
             point = self.computed(point, &block.file.points[index], block, &place)?;
         }
@@ -156,7 +179,7 @@ impl<'a> Compiler<'a> {
         for bound in bounds {
             let (table, form, copies) = self.expand(&bound, block)?;
             if index == 0
-                && let Some(warning) = checks::looks_like_reference(&bound.point)
+                && let Some(warning) = checks::looks_like_reference(&bound.point, &self.map)
             {
                 self.map.warnings.push(warning);
             }
@@ -166,13 +189,12 @@ impl<'a> Compiler<'a> {
                 continue;
             };
             let compiled_block = self.block_for(block, table, first.address as u16)?;
-            let when = block.file.when.as_deref();
             self.drafts.push(Draft {
                 point: bound.point,
                 form,
                 copies,
                 block: compiled_block,
-                block_when: when.map(|when| (when, block.place.key("when"))),
+                block_when: block.conditions(),
                 place: place.clone(),
                 address_place: bound.place,
             });
@@ -226,7 +248,8 @@ impl<'a> Compiler<'a> {
             byte_order: self.file.byte_order,
             byte_addressed: self.map.byte_addressed,
         };
-        let placed_form = form::placed_form(&bound.point, inherited, &bound.place)?;
+        let placed_form =
+            form::placed_form(&bound.point, inherited, &self.file.missing, &bound.place)?;
         let line = Line {
             point: &bound.point,
             placed_form: &placed_form,
@@ -237,6 +260,9 @@ impl<'a> Compiler<'a> {
         let whole = |formula: &_, place: &Place| self.scope.whole(formula, place);
         let copies = line.copies(&whole, MAX_POINTS - self.point_count)?;
         checks::placement(&self.map, &line, &copies)?;
+        if let Some(model) = &block.model {
+            model.check_inside(&line, &copies)?;
+        }
         Ok((table, placed_form.form, copies))
     }
 
@@ -279,7 +305,12 @@ impl<'a> Compiler<'a> {
         {
             return Ok(first + known);
         }
-        let [low, high] = block.range.unwrap_or([address, address]);
+        let range = open
+            .model
+            .as_ref()
+            .map(models::Places::range)
+            .or(block.range);
+        let [low, high] = range.unwrap_or([address, address]);
         if low > high {
             return Err(open
                 .place
@@ -298,6 +329,9 @@ impl<'a> Compiler<'a> {
             name: block.name.clone(),
             table,
             rate: block.rate,
+            interval: block.interval.map(|period| period.0),
+            requested_if: None,
+            stands_in: block.stands_in,
             range: low..=high,
             unasked,
             is_overheard: block.overheard,

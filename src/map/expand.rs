@@ -3,7 +3,7 @@
 mod labels;
 
 use super::expr::Position;
-use super::file::{Formula, OneOrMany, PointFile, Repeat};
+use super::file::{Equals, Formula, PointFile, Repeat};
 use super::form::{Inherited, PlacedForm};
 use super::{Series, Table};
 use crate::codec::Bits;
@@ -133,14 +133,13 @@ impl Line<'_> {
 
     /// Whether the copies are the states of one value, rather than values of their own.
     fn has_one_code_each(&self) -> bool {
-        self.point.states.is_some() || matches!(self.point.equals, Some(OneOrMany::Many(_)))
+        self.point.states.is_some() || matches!(self.point.equals, Some(Equals::Each(_)))
     }
 
     fn codes(&self, copies: usize) -> Result<&[i64], Problem> {
         let codes: &[i64] = match &self.point.equals {
-            _ if self.point.states.is_some() => &self.placed_form.form.codes,
-            Some(equals) => equals.as_slice(),
-            None => &[],
+            Some(Equals::One(code)) => std::slice::from_ref(code),
+            _ => &self.placed_form.form.codes,
         };
         if self.has_one_code_each() && codes.len() != copies {
             let message = format!("`equals` needs {copies} codes, one per copy");

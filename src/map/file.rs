@@ -6,7 +6,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::frame::file::FrameFile;
-use super::{Evidence, LineHints, NeverRead, OrderChoice, Rate, Severity, Simulator, Table};
+use super::{
+    ConnectionHints, Evidence, LineHints, NeverRead, OrderChoice, Rate, Severity, Simulator, Table,
+};
 use crate::codec::First;
 use crate::source::Period;
 
@@ -35,7 +37,13 @@ pub struct MapFile {
     pub reply_crc: Option<First>,
     #[serde(default)]
     pub line: LineHints,
-    /// Further unit ids at which `scan` looks for a device with frames of its maker's.
+    /// Defaults for the bus and the device.
+    #[serde(default)]
+    pub connection: ConnectionHints,
+    /// Its current, power and capacities are those of all the packs of its bank.
+    #[serde(default)]
+    pub whole_bank: bool,
+    /// Further unit ids at which `scan` looks for it.
     #[serde(default)]
     pub other_units: Vec<u8>,
     /// Built-in maps whose devices answer the same requests. The device's `error` names the one that fits.
@@ -43,6 +51,8 @@ pub struct MapFile {
     pub resembles: Vec<String>,
     /// What to check when the device is silent.
     pub hint: Option<String>,
+    /// What `scan` cannot find out, and tells the user when it names this map.
+    pub caveat: Option<String>,
     /// The order of the registers of a long value.
     pub word_order: Option<OrderChoice>,
     /// The order of the bytes in each register of a number.
@@ -65,6 +75,14 @@ pub struct MapFile {
     /// Expressions by which `scan` knows the device.
     #[serde(default)]
     pub signatures: Vec<String>,
+    /// Nothing is published unless one of the `signatures` holds.
+    #[serde(default)]
+    pub needs_signature: bool,
+    /// By type, the raw values that mean "no reading" in every point of that type.
+    #[serde(default)]
+    pub missing: BTreeMap<Type, Vec<Scalar>>,
+    /// The device keeps its values in a chain of models, at addresses that are found as it runs.
+    pub chain: Option<ChainFile>,
     /// Conditions that no measurement meets; replies that make one true are withheld.
     #[serde(default)]
     pub impossible: Vec<String>,
@@ -148,6 +166,26 @@ impl<T> OneOrMany<T> {
     }
 }
 
+/// The raw value that makes a point 1, or for each copy the one or several that do.
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a code or a list of codes")]
+pub enum Equals {
+    One(i64),
+    Each(Vec<OneOrMany<i64>>),
+}
+
+/// A marker, and then models, each of which starts with its id and its length.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ChainFile {
+    /// The four characters in the two holding registers before the first model.
+    pub marker: String,
+    /// The addresses at which the marker may be, in the order in which they are tried.
+    pub starts: Vec<u16>,
+    /// The id that ends the chain.
+    pub end: u16,
+}
+
 /// Tests that are true only with the right word order.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
@@ -175,6 +213,19 @@ pub struct BlockFile {
     pub overheard: bool,
     #[serde(default)]
     pub rate: Rate,
+    /// For a slow block: how often it is read, instead of the device's `slow_interval`.
+    pub interval: Option<Period>,
+    /// A `when` that also keeps the block from being requested while it is not known to hold.
+    pub requested_if: Option<String>,
+    /// Its points may repeat the series of earlier blocks, and give those that the device does not give there.
+    #[serde(default)]
+    pub stands_in: bool,
+    /// In a chain: the id of the model that holds the block. Addresses then count from that id.
+    pub model: Option<u16>,
+    /// In a chain: the most registers that the model takes, with its id and its length.
+    pub registers: Option<Formula>,
+    /// In a chain: a model that states a smaller length is not this one.
+    pub least_length: Option<u16>,
     /// The default for the block's points.
     #[serde(rename = "type")]
     pub kind: Option<Type>,
@@ -234,7 +285,7 @@ pub struct Repeat {
     pub index: Option<String>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Type {
     #[serde(alias = "uint8", alias = "U8", alias = "UINT8")]
@@ -254,6 +305,8 @@ pub enum Type {
     U64,
     #[serde(alias = "int64", alias = "s64", alias = "I64", alias = "INT64")]
     I64,
+    #[serde(alias = "float16", alias = "F16", alias = "FLOAT16")]
+    F16,
     #[serde(alias = "float32", alias = "float", alias = "F32", alias = "FLOAT32")]
     F32,
     #[serde(alias = "float64", alias = "double", alias = "F64", alias = "FLOAT64")]
@@ -334,6 +387,8 @@ pub struct PointFile {
     pub missing: Vec<Scalar>,
     /// Raw values outside this range are no reading.
     pub valid: Option<[f64; 2]>,
+    /// The step in which it is measured, in `unit`. Cells no further apart than this give no spread.
+    pub resolution: Option<f64>,
     pub counter: Option<bool>,
     /// How many copies of the point there are.
     pub count: Option<Formula>,
@@ -344,10 +399,10 @@ pub struct PointFile {
     /// One copy per set of labels.
     pub each: Option<Vec<Labels>>,
     pub repeat: Option<Repeat>,
-    /// An enum: the code of each state.
-    pub states: Option<BTreeMap<String, i64>>,
+    /// An enum: the code or codes of each state.
+    pub states: Option<BTreeMap<String, OneOrMany<i64>>>,
     /// The raw value that makes the point 1, or one per copy.
-    pub equals: Option<OneOrMany<i64>>,
+    pub equals: Option<Equals>,
     /// The severities of an alarm's stages.
     pub stages: Option<Vec<Severity>>,
     /// The point is withheld unless this holds.
@@ -422,6 +477,15 @@ impl PointFile {
     /// Whether it takes bits or codes of a value, which other points may share.
     pub fn reads_part_of_value(&self) -> bool {
         self.bit.is_some() || self.bits.is_some() || self.states.is_some() || self.equals.is_some()
+    }
+
+    /// The codes of each copy, if the copies are the states of one value.
+    pub fn codes_by_copy(&self) -> Option<Vec<&[i64]>> {
+        match (&self.states, &self.equals) {
+            (Some(states), _) => Some(states.values().map(OneOrMany::as_slice).collect()),
+            (_, Some(Equals::Each(each))) => Some(each.iter().map(OneOrMany::as_slice).collect()),
+            _ => None,
+        }
     }
 
     /// What messages call it.

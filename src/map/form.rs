@@ -1,7 +1,9 @@
 //! The keys of a point that say how its bytes become a value.
 
+use std::collections::{BTreeMap, HashSet};
+
 use super::Table;
-use super::file::{Byte, Formula, OneOrMany, PointFile, Scalar, Type};
+use super::file::{Byte, Formula, PointFile, Scalar, Type};
 use super::point::{Assumed, Form};
 use crate::codec::{BaseUnit, Bits, Encoding, First, Layout, Number, Raw, Scale, Unit};
 use crate::source::{Place, Problem};
@@ -35,6 +37,7 @@ pub struct PlacedForm {
 pub fn placed_form(
     point: &PointFile,
     inherited: Inherited,
+    missing_by_type: &BTreeMap<Type, Vec<Scalar>>,
     place: &Place,
 ) -> Result<PlacedForm, Problem> {
     let kind = type_of(point, inherited, place)?;
@@ -46,8 +49,12 @@ pub fn placed_form(
     let is_text = matches!(encoding, Encoding::Text { .. });
     check_keys_agree(point, is_text, unit, place)?;
     let assume = assumed(point, is_text, unit, place)?;
+    let (codes, other_codes) = codes(point, place)?;
+    let of_type = missing_by_type.get(&kind).filter(|_| point.value.is_none());
     let form = Form {
-        missing: markers(point, &encoding, bits, place)?,
+        missing: markers(&point.missing, &encoding, bits, place)?,
+        missing_in_type: markers(of_type.map_or(&[], Vec::as_slice), &encoding, None, place)?,
+        resolution: resolution(point, unit, place)?,
         encoding,
         word_order: point.word_order,
         byte_order: point.byte_order.unwrap_or(inherited.byte_order),
@@ -58,7 +65,8 @@ pub fn placed_form(
         unit,
         scale,
         valid: point.valid,
-        codes: codes(point),
+        codes,
+        other_codes,
         value: None,
         padding: point.padding,
         when: None,
@@ -222,6 +230,7 @@ fn encoding(
         Type::I32 => Number::Signed { bytes: 4 },
         Type::U64 => Number::Unsigned { bytes: 8 },
         Type::I64 | Type::Time64 => Number::Signed { bytes: 8 },
+        Type::F16 => Number::F16,
         Type::F32 => Number::F32,
         Type::F64 => Number::F64,
         Type::Bcd8 => Number::Bcd { bytes: 1 },
@@ -286,19 +295,19 @@ fn bit_field(
 
 /// The bit patterns of the "no reading" values, which may be written signed or unsigned.
 fn markers(
-    point: &PointFile,
+    missing: &[Scalar],
     encoding: &Encoding,
     bits: Option<Bits>,
     place: &Place,
 ) -> Result<Vec<u64>, Problem> {
     let place = place.key("missing");
     let mut patterns = Vec::new();
-    if point.missing.len() > 64 {
+    if missing.len() > 64 {
         return Err(
             place.problem("too many `missing` values; the limit is 64, and `valid` gives a range")
         );
     }
-    for &marker in &point.missing {
+    for &marker in missing {
         let &Encoding::Number(number) = encoding else {
             return Err(place.problem("only a number has `missing` values"));
         };
@@ -330,16 +339,42 @@ fn markers(
     Ok(patterns)
 }
 
-fn codes(point: &PointFile) -> Vec<i64> {
-    match (&point.states, &point.equals) {
-        (Some(states), _) => states.values().copied().collect(),
-        (_, Some(OneOrMany::Many(codes))) => {
-            let mut codes = codes.clone();
-            if point.stages.is_some() {
-                codes.push(0);
-            }
-            codes
-        }
-        _ => Vec::new(),
+/// The first code of each copy, and the further codes with the first that each means.
+type Codes = (Vec<i64>, Vec<(i64, i64)>);
+
+fn codes(point: &PointFile, place: &Place) -> Result<Codes, Problem> {
+    let Some(by_copy) = point.codes_by_copy() else {
+        return Ok(Codes::default());
+    };
+    let place = place.key(if point.states.is_some() {
+        "states"
+    } else {
+        "equals"
+    });
+    let (mut firsts, mut others) = Codes::default();
+    for codes in by_copy {
+        let [first, rest @ ..] = codes else {
+            return Err(place.problem("a list of codes is empty"));
+        };
+        firsts.push(*first);
+        others.extend(rest.iter().map(|other| (*other, *first)));
+    }
+    // A stage of 0 is no alarm.
+    if point.stages.is_some() && !firsts.contains(&0) {
+        others.push((0, 0));
+    }
+    let mut seen: HashSet<_> = firsts.iter().collect();
+    match others.iter().find(|(other, _)| !seen.insert(other)) {
+        Some((twice, _)) => Err(place.problem(format_args!("the code {twice} has two meanings"))),
+        None => Ok((firsts, others)),
+    }
+}
+
+fn resolution(point: &PointFile, unit: Unit, place: &Place) -> Result<Option<f64>, Problem> {
+    match point.resolution {
+        Some(step) if !(step.is_normal() && step > 0.0) => Err(place
+            .key("resolution")
+            .problem("`resolution` must be a number above 0")),
+        step => Ok(step.map(|step| step * unit.factor)),
     }
 }

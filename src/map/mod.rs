@@ -1,6 +1,7 @@
 //! Device maps: TOML to a flat list of points and the spans of memory that hold them.
 
 pub mod builtin;
+mod chain;
 mod compile;
 mod expand;
 pub mod expr;
@@ -21,6 +22,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use chain::{Chain, Slot};
 pub use expand::resolve_reference;
 pub use point::{Assumed, Form, Orders, Point, Simulated};
 pub use protocol::Protocol;
@@ -28,8 +30,8 @@ pub use reply_form::{ReplyForm, check_reply_keys};
 pub use reply_layout::{Misfit, Records, ReplyLayout};
 pub use series::{RESERVED_LABELS, Series, check_label_name};
 pub use terms::{
-    BankStyle, Command, Evidence, LineHints, NeverRead, OrderChoice, Parity, Rate, Reaction, Read,
-    Severity, Simulator, Table,
+    BankStyle, Command, ConnectionHints, Evidence, LineHints, NeverRead, OrderChoice, Parity, Rate,
+    Reaction, Read, Severity, Simulator, Table,
 };
 
 use crate::codec::First;
@@ -96,7 +98,11 @@ pub struct Map {
     /// The built-in maps of devices that answer the same requests.
     pub resembles: Vec<String>,
     pub line: LineHints,
+    pub connection: ConnectionHints,
+    pub whole_bank: bool,
+    pub chain: Option<Chain>,
     pub hint: Option<String>,
+    pub caveat: Option<String>,
     /// `None` is detected from the device.
     pub word_order: Option<First>,
     pub text_order: Option<First>,
@@ -104,6 +110,8 @@ pub struct Map {
     pub limits: Limits,
     pub never_read: Vec<NeverRead>,
     pub signatures: Vec<Expr>,
+    /// Nothing is published unless one of them holds.
+    pub needs_signature: bool,
     /// When one is true, the replies that its points came from cannot be a measurement.
     pub impossible: Vec<Expr>,
     pub integer_order_tests: Vec<Expr>,
@@ -126,6 +134,11 @@ pub struct Block {
     pub name: String,
     pub table: Table,
     pub rate: Rate,
+    /// Instead of the device's `slow_interval`.
+    pub interval: Option<Duration>,
+    pub requested_if: Option<Expr>,
+    /// Its points may repeat the series of earlier blocks.
+    pub stands_in: bool,
     /// The addresses that the device is believed to serve.
     pub range: RangeInclusive<u16>,
     pub unasked: Option<Unasked>,
@@ -315,6 +328,15 @@ impl Map {
 
     pub fn block_of(&self, span: usize) -> &Block {
         &self.blocks[self.spans[span].block]
+    }
+
+    /// Whether a device may well lack a span. Of a chain, it is taken to have the first model with live values.
+    pub fn is_conditional(&self, span: usize) -> bool {
+        let is_in_later_model = self.chain.as_ref().is_some_and(|chain| {
+            let slot = chain.slot_at(self.spans[span].read.address);
+            slot.map(|(slot, _)| slot) > chain.slots.iter().position(|slot| slot.is_live)
+        });
+        is_in_later_model || self.block_of(span).requested_if.is_some()
     }
 
     pub fn is_live(&self, span: usize) -> bool {

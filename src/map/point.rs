@@ -32,8 +32,14 @@ pub struct Form {
     /// Bit patterns that mean "no reading".
     pub missing: Vec<u64>,
     pub valid: Option<[f64; 2]>,
-    /// For an enum, every code that has a meaning.
+    /// The same for all points of its type, which are matched before any bits are picked.
+    pub missing_in_type: Vec<u64>,
+    /// In the base unit, if the map states it.
+    pub resolution: Option<f64>,
+    /// For an enum, the first code of each copy.
     pub codes: Vec<i64>,
+    /// Each further code that has a meaning, with the one that it means the same as.
+    pub other_codes: Vec<(i64, i64)>,
     /// It gives the raw value, instead of the point's bytes.
     pub value: Option<Expr>,
     /// Of a text.
@@ -59,7 +65,7 @@ pub struct Point {
     pub position: Position,
     /// Its place among the copies of one record, from 0.
     pub copy: usize,
-    /// The point of an overheard block that gives its series too.
+    /// The next point that gives its series too: of an overheard block, or of one that `stands_in`.
     pub stand_in: Option<u32>,
 }
 
@@ -121,7 +127,11 @@ impl Point {
         match &form.encoding {
             Encoding::Number(number) => {
                 let pattern = number.pattern(bytes, order, self.bits)?;
-                if form.missing.contains(&pattern) {
+                let is_whole_missing = !form.missing_in_type.is_empty()
+                    && form
+                        .missing_in_type
+                        .contains(&number.pattern(bytes, order, None)?);
+                if is_whole_missing || form.missing.contains(&pattern) {
                     return None;
                 }
                 number.interpret(pattern, self.bits)
@@ -147,6 +157,9 @@ impl Point {
         }
         if let Some(code) = self.equals {
             let is = |code: i64| raw.as_f64() == code as f64;
+            if let Some(&(_, same)) = form.other_codes.iter().find(|(other, _)| is(*other)) {
+                return Some((same == code).into());
+            }
             let is_known = form.codes.is_empty() || form.codes.iter().any(|&known| is(known));
             return is_known.then(|| is(code).into());
         }

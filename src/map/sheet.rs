@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer};
 pub use blank::blank;
 
 use super::expand::{BoundCopies, Extent};
-use super::file::{Byte, Formula, MapFile, OneOrMany, PointFile, Scalar, Type};
+use super::file::{Byte, Equals, Formula, MapFile, PointFile, Scalar, Type};
 use super::{Limits, OrderChoice, Table};
 use crate::source::{Place, Problem, Source, suggest};
 
@@ -45,7 +45,7 @@ struct Binding {
     length: Option<u16>,
     stride: Option<Formula>,
     record_stride: Option<Formula>,
-    equals: Option<OneOrMany<i64>>,
+    equals: Option<Equals>,
     missing: Option<Vec<Scalar>>,
     /// -1 turns the value round.
     sign: Option<i8>,

@@ -194,6 +194,18 @@ pub struct LineHints {
     pub other_bauds: Vec<u32>,
 }
 
+/// What suits the device, where the config does not say.
+#[derive(Debug, Clone, Copy, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct ConnectionHints {
+    pub timeout: Option<Period>,
+    /// On a network: the pause between connecting and the first request.
+    pub connect_pause: Option<Period>,
+    /// On a network: close the connection between polls.
+    pub release_connection: bool,
+    pub interval: Option<Period>,
+}
+
 /// Addresses that no request may bridge.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

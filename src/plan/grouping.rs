@@ -35,6 +35,8 @@ pub fn requests(map: &Map, cost: &Cost) -> Vec<Request> {
     let request = |group: Range<usize>| Request {
         read: read_of(map, &group),
         rate: map.block_of(group.start).rate,
+        interval: map.block_of(group.start).interval,
+        is_conditional: map.is_conditional(group.start),
         spans: group.collect(),
         divisible: true,
     };

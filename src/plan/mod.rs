@@ -51,10 +51,14 @@ impl Cost {
 pub struct Request {
     pub read: Read,
     pub rate: Rate,
+    /// Its block's own, if it is slow.
+    pub interval: Option<Duration>,
     /// The spans that it fetches, by address if it is divisible.
     pub spans: Vec<usize>,
     /// Any run of its spans can be fetched alone.
     pub divisible: bool,
+    /// Only the device can say whether it is needed, so the plan's times leave it out.
+    pub is_conditional: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -91,15 +95,26 @@ impl Plan {
     pub fn time(&self, rate: Rate) -> Duration {
         self.requests
             .iter()
-            .filter(|request| request.rate == rate)
+            .filter(|request| request.rate == rate && !request.is_conditional)
             .map(|request| self.cost.of(request.read))
             .sum()
     }
 
     /// The share of the bus that a device needs.
     pub fn load(&self, interval: Duration, slow_interval: Duration) -> f64 {
-        self.time(Rate::Live).div_duration_f64(interval)
-            + self.time(Rate::Slow).div_duration_f64(slow_interval)
+        let share = |request: &Request| {
+            let period = match request.rate {
+                Rate::Live => interval,
+                Rate::Slow => request.interval.unwrap_or(slow_interval),
+                Rate::Once => return 0.0,
+            };
+            self.cost.of(request.read).div_duration_f64(period)
+        };
+        let certain = self
+            .requests
+            .iter()
+            .filter(|request| !request.is_conditional);
+        certain.map(share).sum()
     }
 }
 
@@ -112,8 +127,10 @@ fn fixed_request(map: &Map, read: Read) -> Option<Request> {
     Some(Request {
         read,
         rate,
+        interval: None,
         spans,
         divisible: false,
+        is_conditional: false,
     })
 }
 

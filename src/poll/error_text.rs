@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::map_fit::MapFit;
-use super::state_writer::Presence;
-use crate::map::{Read, Series, Table};
+use super::state_writer::{Presence, StateWriter};
+use crate::map::{Map, Read, Series, Table};
 use crate::protocol::Failure;
-use crate::store::{Device, Image, Quality, Reading, UnknownCode};
+use crate::store::{Device, Quality, Reading, UnknownCode};
 
 const NAMED_POINTS: usize = 5;
 
@@ -23,6 +23,7 @@ pub struct ErrorInputs {
     up: bool,
     cause: Option<ErrorCause>,
     map_fit: MapFit,
+    notice: Option<Arc<str>>,
     unsupported: usize,
     order_trouble: Option<&'static str>,
     unknown_codes: Vec<UnknownCode>,
@@ -36,8 +37,11 @@ fn short_name(series: &Series) -> &str {
         .unwrap_or(&series.name)
 }
 
-/// Some makers number their objects in decimal, and others in hexadecimal.
-fn with_hex(read: Read) -> String {
+fn describe(read: Read, map: &Map) -> String {
+    if let Some(place) = map.chain.as_ref().and_then(|chain| chain.describe(read)) {
+        return place;
+    }
+    // Some makers number their objects in decimal, and others in hexadecimal.
     match read.table {
         Table::Object if read.address > 9 => format!("{read} (0x{:02X})", read.address),
         _ => read.to_string(),
@@ -59,14 +63,15 @@ impl ErrorInputs {
     pub fn new(
         presence: Presence,
         cause: Option<ErrorCause>,
-        map_fit: &MapFit,
-        image: &Image,
+        writer: &StateWriter,
         readings: &[Reading],
     ) -> Self {
+        let image = &writer.image;
         Self {
+            notice: writer.notice.clone(),
             up: presence == Presence::Up,
             cause,
-            map_fit: map_fit.clone(),
+            map_fit: writer.map_fit.clone(),
             unsupported: if image.may_be_another() {
                 0
             } else {
@@ -92,6 +97,7 @@ impl ErrorInputs {
         });
         let parts = [
             cause,
+            self.notice.as_deref().map(str::to_owned),
             order_trouble,
             unheard,
             self.unknown_codes(device),
@@ -111,11 +117,11 @@ impl ErrorInputs {
             (ErrorCause::Request(read, Failure::Silence), _) if self.up => {
                 format!(
                     "{}: nothing heard before the timeout; if the device answers its other reads, it may not have this one",
-                    with_hex(*read)
+                    describe(*read, map)
                 )
             }
             (ErrorCause::Request(read, failure), _) if self.up => {
-                format!("{}: {failure}", with_hex(*read))
+                format!("{}: {failure}", describe(*read, map))
             }
             (ErrorCause::Request(_, failure), Some(hint)) if failure.is_silence() => {
                 format!("{failure}; {hint}")

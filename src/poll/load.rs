@@ -153,6 +153,7 @@ impl Load {
     pub fn lifetimes(
         &self,
         device: &DeviceSettings,
+        slow_interval: Duration,
         timeout: Duration,
         own_excess: Option<Duration>,
     ) -> Lifetimes {
@@ -164,9 +165,7 @@ impl Load {
             .interval
             .max(period)
             .max((period + self.extra_listening) * 2 / PERIODS);
-        let slow = device
-            .slow_interval
-            .max(self.slow_period(device.interval, excess));
+        let slow = slow_interval.max(self.slow_period(device.interval, excess));
         lifetimes(live, slow, timeout, device.max_age)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use crate::config::ModbusFraming;
-use crate::map::{Map, Misfit, Options, Protocol, Read, builtin};
+use crate::map::{Map, Misfit, Options, Read, builtin};
 use crate::protocol::Failure;
 use crate::protocol::framing::{Expecting, Framing};
 use crate::store::lock;
@@ -27,7 +27,7 @@ impl MapFit {
     /// Takes a reply to `read` that has the map's shape, and says whether it may be used.
     pub fn admit(&mut self, map: &Map, read: Read) -> Result<(), Failure> {
         match self {
-            _ if map.resembles.is_empty() => {}
+            _ if !goes_by_frames(map) => {}
             Self::Fits => {}
             _ if is_vital(map, read) => *self = Self::Fits,
             Self::Misfits { why, .. } => return Err(Failure::Misfit(*why)),
@@ -39,7 +39,7 @@ impl MapFit {
     /// Takes a `frame` that came for `read`, and is not of the map.
     pub fn note_misfit(&mut self, map: &Map, read: Option<Read>, why: Misfit, frame: &[u8]) {
         let is_vital = read.is_some_and(|read| is_vital(map, read));
-        if map.resembles.is_empty() || !(is_vital || *self == Self::Untested) {
+        if !goes_by_frames(map) || !(is_vital || *self == Self::Untested) {
             return;
         }
         let fitting = map.resembles.iter().filter(|name| fits(name, frame));
@@ -64,30 +64,35 @@ impl MapFit {
     }
 }
 
+fn goes_by_frames(map: &Map) -> bool {
+    !map.resembles.is_empty() && map.protocol.objects().is_some()
+}
+
 fn is_vital(map: &Map, read: Read) -> bool {
     let mut spans = map.spans.iter();
     spans.any(|span| span.is_vital && map.position_in(read, span.read).is_some())
 }
 
 fn fits(name: &str, frame: &[u8]) -> bool {
-    let framing = Framing::of(&protocol_of(name), ModbusFraming::Rtu);
+    let Some(other) = resembled(name) else {
+        return false;
+    };
+    let framing = Framing::of(&other.protocol, ModbusFraming::Rtu);
     let frame = framing.scan(frame, Expecting::ANY_REPLY).frame();
     frame.is_some_and(|frame| !frame.subject.is_misfit())
 }
 
-/// That of a built-in map, which is compiled only once a reply has failed to fit another.
-fn protocol_of(name: &str) -> Protocol {
-    static KNOWN: LazyLock<Mutex<HashMap<String, Protocol>>> = LazyLock::new(Mutex::default);
+/// A built-in map, which is compiled only once a device has failed to fit another.
+pub fn resembled(name: &str) -> Option<Arc<Map>> {
+    static KNOWN: LazyLock<Mutex<HashMap<String, Option<Arc<Map>>>>> =
+        LazyLock::new(Mutex::default);
     let compile = || {
-        Some(
-            Map::compile(&builtin::source(name)?, &Options::default())
-                .ok()?
-                .protocol,
-        )
+        Map::compile(&builtin::source(name)?, &Options::default())
+            .ok()
+            .map(Arc::new)
     };
-    let mut known = lock(&KNOWN);
-    known
+    lock(&KNOWN)
         .entry(name.into())
-        .or_insert_with(|| compile().unwrap_or_default())
+        .or_insert_with(compile)
         .clone()
 }

@@ -7,6 +7,7 @@
 
 mod adaptive_plan;
 mod bus_schedule;
+pub mod chain_walk;
 mod command;
 mod device_schedule;
 mod error_text;
@@ -18,6 +19,7 @@ mod map_fit;
 mod measured_period;
 mod overheard_device;
 mod polled_device;
+mod signature;
 mod state_writer;
 mod task;
 #[cfg(test)]

@@ -249,7 +249,16 @@ impl OverheardDevice {
     fn lifetimes(&self, spans: &[usize]) -> Lifetimes {
         let settings = self.writer.device.settings();
         let round = self.longest_round(spans.iter().copied());
-        let slow_round = round.max(settings.slow_interval);
+        let map = self.writer.image.map();
+        let slow_intervals = spans
+            .iter()
+            .filter(|&&span| !map.is_live(span))
+            .map(|&span| {
+                map.block_of(span)
+                    .interval
+                    .unwrap_or(settings.slow_interval)
+            });
+        let slow_round = slow_intervals.fold(round, Duration::max);
         // The device is up for as long as any of its live values may last.
         let device_round = self.longest_round(self.live_spans()).max(self.period.get());
         Lifetimes {

@@ -7,6 +7,7 @@ use super::Assignment;
 use super::error_text::{ErrorCause, ErrorInputs};
 use super::history::{History, OverheardImage};
 use super::map_fit::MapFit;
+use super::signature::{SignatureGate, Verdict};
 use crate::health::{Formulas, Health};
 use crate::protocol::Failure;
 use crate::store::{
@@ -28,6 +29,9 @@ pub struct StateWriter {
     pub image: Image,
     pub counts: Counts,
     pub map_fit: MapFit,
+    /// What its `error` says while it is up, besides any failure.
+    pub notice: Option<Arc<str>>,
+    signature: SignatureGate,
     pub last_success: Option<Instant>,
     up_until: Expiry,
     /// Until when an image from before a reload is of a device that is up.
@@ -63,6 +67,8 @@ impl StateWriter {
             image: Image::new(assignment.device.config.map.clone(), source),
             counts: Counts::default(),
             map_fit: MapFit::default(),
+            notice: None,
+            signature: SignatureGate::default(),
             last_success: None,
             up_until: Expiry::Never,
             inherited_until: None,
@@ -117,6 +123,7 @@ impl StateWriter {
     /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
     pub fn store(&mut self, spans: &[usize], reply: Reply) -> Result<(), Failure> {
         self.map_fit.admit(self.image.map(), reply.read)?;
+        self.signature.note_reply(self.image.map(), reply);
         if let Some(until) = self.inherited_until.take()
             && until.has_passed(reply.at)
         {
@@ -163,6 +170,7 @@ impl StateWriter {
     }
 
     pub fn publish(&mut self, presence: Presence, cause: Option<ErrorCause>, now: Instant) {
+        let (presence, cause) = self.held_to_signature(presence, cause, now);
         let is_news = presence != Presence::Unknown && presence != self.logged;
         // The event goes before those of the alarms that come with it.
         if is_news && presence == Presence::Up {
@@ -181,6 +189,26 @@ impl StateWriter {
             tracing::warn!(device, cause = &*cause, "device is down");
             self.report(Change::Down { cause }, now);
         }
+    }
+
+    /// A device that answers is up only if it is the kind that its map is for.
+    fn held_to_signature(
+        &mut self,
+        presence: Presence,
+        cause: Option<ErrorCause>,
+        now: Instant,
+    ) -> (Presence, Option<ErrorCause>) {
+        if presence != Presence::Up {
+            self.signature.forget();
+            return (presence, cause);
+        }
+        let presence = match self.signature.judge(&mut self.image) {
+            Verdict::Holds => return (presence, cause),
+            Verdict::Undecided => Presence::Unknown,
+            Verdict::Fails => Presence::Down,
+        };
+        let error = self.signature.error(self.image.map(), now);
+        (presence, Some(ErrorCause::Other(error.into())))
     }
 
     /// Gives the device's `error`.
@@ -209,7 +237,7 @@ impl StateWriter {
         self.write_readings(&mut state, &mut history.health, now);
         state.mark_changed();
 
-        let inputs = ErrorInputs::new(presence, cause, &self.map_fit, &self.image, &state.readings);
+        let inputs = ErrorInputs::new(presence, cause, self, &state.readings);
         if went_down_by_the_clock || self.error_inputs.as_ref() != Some(&inputs) {
             state.error = inputs.text(&device, &state.readings).map(Into::into);
             self.error_inputs = Some(inputs);

@@ -60,6 +60,7 @@ pub fn settings() -> DeviceSettings {
         max_age: None,
         labels: Default::default(),
         bank: None,
+        whole_bank: false,
         allow_commands: Vec::new(),
     }
 }

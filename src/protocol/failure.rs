@@ -132,6 +132,11 @@ impl Failure {
         matches!(self, Self::Refused(..) | Self::Impossible) && !self.is_silence()
     }
 
+    /// Whether the device refuses the request itself, rather than for the moment.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::Refused(Refusal::Address | Refusal::Function, _))
+    }
+
     /// Whether nothing at all came from the device.
     pub fn is_silence(&self) -> bool {
         matches!(

@@ -1,6 +1,7 @@
 //! What a scan has found, as the text of a config. No I/O.
 
 use std::fmt::{self, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use super::findings::{Findings, Found, OtherTraffic};
@@ -53,16 +54,27 @@ fn reply_keys(make: &Make, found: &Found) -> impl Iterator<Item = String> {
 }
 
 fn device_entry(make: &Make, found: &Found, interval: Option<f64>) -> String {
-    let (map, unit) = (make.name, found.unit);
+    let stem = Path::new(make.name)
+        .file_stem()
+        .unwrap_or_default()
+        .display();
     let (name, unit) = if make.map.protocol.has_units() {
-        (format!("{map}-{unit}"), format!("unit = {unit}\n"))
+        (
+            format!("{stem}-{}", found.unit),
+            format!("unit = {}\n", found.unit),
+        )
     } else {
-        (map.into(), String::new())
+        (stem.to_string(), String::new())
     };
-    let mut entry =
-        format!("[[device]]\nname = \"{name}\"\nbus = \"{BUS_NAME}\"\nmap = \"{map}\"\n{unit}");
+    let (name, map) = (quoted(&name), quoted(make.name));
+    let mut entry = format!("[[device]]\nname = {name}\nbus = \"{BUS_NAME}\"\nmap = {map}\n{unit}");
     entry.extend(reply_keys(make, found).map(|key| key + "\n"));
-    if let Some(seconds) = interval {
+    let usual = make
+        .map
+        .connection
+        .interval
+        .map(|period| period.0.as_secs_f64());
+    if let Some(seconds) = interval.filter(|&seconds| Some(seconds) > usual) {
         let _ = writeln!(entry, "interval = \"{seconds}s\"");
     }
     entry
@@ -95,7 +107,10 @@ impl Findings {
         }
         if self.other_traffic == OtherTraffic::Master {
             text += "mode = \"listen\" # cellbus does not run this line\n";
-        } else if let Some(timeout) = self.timeout {
+        } else if let Some(timeout) = self
+            .timeout
+            .filter(|&timeout| Some(timeout) > self.maps_timeout(scan))
+        {
             let _ = writeln!(text, "timeout = \"{}ms\"", timeout.as_millis().max(500));
         }
         if self.bad_transaction_ids {
@@ -105,6 +120,14 @@ impl Findings {
             text += "relaxed_length = true\n";
         }
         text
+    }
+
+    /// The longest that the devices' maps ask for.
+    fn maps_timeout(&self, scan: &Scan) -> Option<Duration> {
+        let timeouts = self
+            .identified(scan.makes)
+            .filter_map(|(_, make)| make.map.connection.timeout);
+        timeouts.map(|period| period.0).max()
     }
 
     /// Those that cannot share the bus's `line` come last, commented out.

@@ -16,6 +16,8 @@ pub struct Found {
     pub reply: ReplyForm,
     /// `None` if no signature holds.
     pub make: Option<&'static str>,
+    /// Other makes whose signatures hold too.
+    pub also_fits: Vec<&'static str>,
     pub line: Option<Line>,
     pub identity: Identity,
     /// The make whose probe it answered.
@@ -30,6 +32,7 @@ impl Found {
             unit,
             reply: ReplyForm::standard(unit),
             make,
+            also_fits: Vec::new(),
             line,
             identity: Identity::default(),
             probed_as: None,
@@ -185,6 +188,7 @@ impl Findings {
                     .into(),
             );
         }
+        notes.extend(self.doubts(scan));
         if let Some(units) = self.units_with_one_serial() {
             notes.push(format!(
                 "Units {} give the same serial number: if they are one device, keep one.",
@@ -198,6 +202,33 @@ impl Findings {
             );
         }
         notes
+    }
+
+    /// What the devices' replies leave open.
+    fn doubts(&self, scan: &Scan) -> Vec<String> {
+        let mut doubts = Vec::new();
+        for found in &self.devices {
+            let Some(make) = Make::named(scan.makes, found.make) else {
+                continue;
+            };
+            if !found.also_fits.is_empty() {
+                doubts.push(format!(
+                    "Unit {} fits `{}` and also `{}`, and the scan cannot tell which is right: compare `cellbus read` with the device's display.",
+                    found.unit, make.name, found.also_fits.join("` and `")
+                ));
+            }
+            let caveat = make
+                .map
+                .caveat
+                .iter()
+                .map(|text| format!("{}: {text}.", make.name));
+            doubts.extend(
+                caveat
+                    .filter(|text| !doubts.contains(text))
+                    .collect::<Vec<_>>(),
+            );
+        }
+        doubts
     }
 
     fn units_with_one_serial(&self) -> Option<Vec<String>> {

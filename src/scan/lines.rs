@@ -192,10 +192,10 @@ mod tests {
         assert_eq!(
             all[..4],
             [
+                "daly-modbus-81 at 9600 8N1",
                 "seplos-v3 at 19200 8N1",
                 "jk-bms at 115200 8N1",
-                "ea-bci-800r at 57600 8O1",
-                "jk-bms at 9600 8N1"
+                "ea-bci-800r at 57600 8O1"
             ]
         );
         all.sort();

@@ -3,10 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::{DEFAULT_UNITS, Options};
 use crate::link::now;
 use crate::map::expr::{Expr, Position};
-use crate::map::{Map, Protocol, Rate, Read, builtin};
+use crate::map::{Chain, Map, Protocol, Rate, Read, builtin};
 use crate::store::{Image, Lifetimes, Reading, Reply, Source};
+
+/// So few that every make is asked at each.
+const FEW_UNITS: usize = 4;
 
 pub struct Make {
     pub name: &'static str,
@@ -29,7 +33,18 @@ impl Make {
         makes.iter().find(|make| Some(make.name) == name)
     }
 
-    fn new(name: &'static str, map: Arc<Map>) -> Option<Self> {
+    /// `None` if the map has nothing to know a device by.
+    pub fn new(name: &'static str, map: Arc<Map>) -> Option<Self> {
+        if let Some(chain) = &map.chain {
+            let probe = Chain::header_at(chain.starts[0]);
+            let signatures = Vec::new();
+            return Some(Self {
+                name,
+                map,
+                probe,
+                signatures,
+            });
+        }
         let spans_of = |signature: &Expr| {
             let mut spans = Vec::new();
             signature.visit_points(Position::default(), &mut |point| {
@@ -56,6 +71,10 @@ impl Make {
         })
     }
 
+    pub fn is_built_in(&self) -> bool {
+        builtin::names().any(|name| name == self.name)
+    }
+
     /// The pause that it needs after another reply.
     pub fn gap(&self) -> Duration {
         self.map.line.gap.map(|gap| gap.0).unwrap_or_default()
@@ -71,9 +90,39 @@ impl Make {
         self.map.protocol.objects().is_none() || self.answers_broadcasts()
     }
 
+    /// The units at which it is asked, if its map gives reason not to ask at all of the user's.
+    pub fn own_units(&self, options: &Options) -> Option<Vec<u8>> {
+        let map = &self.map;
+        let has_no_line = map.line.baud.is_none() && map.line.other_bauds.is_empty();
+        let is_placed =
+            has_no_line || !map.other_units.is_empty() || map.unit > *DEFAULT_UNITS.end();
+        if !is_placed || (options.names_units && options.units.len() <= FEW_UNITS) {
+            return None;
+        }
+        let own = [map.unit]
+            .into_iter()
+            .chain(map.other_units.iter().copied());
+        Some(
+            own.filter(|unit| !options.names_units || options.units.contains(unit))
+                .collect(),
+        )
+    }
+
+    /// Whether its devices answer this read of another make's, if only with a refusal.
+    pub fn answers(&self, read: Read) -> bool {
+        let mut blocks = self.map.blocks.iter().filter(|_| self.map.chain.is_none());
+        self.map.protocol.objects().is_none()
+            && blocks.any(|block| block.table == read.table && block.range.contains(&read.address))
+    }
+
+    /// Whether one device could well have the signatures of both.
+    pub fn may_pass_for(&self, other: &Self) -> bool {
+        !self.is_built_in() || self.map.resembles.iter().any(|name| name == other.name)
+    }
+
     /// None where other makes answer the same frames: one maker's read is another's write.
     pub fn identity_spans(&self) -> Vec<usize> {
-        if !self.map.resembles.is_empty() {
+        if !self.map.resembles.is_empty() && self.map.protocol.objects().is_some() {
             return Vec::new();
         }
         let parts = self.map.series().filter(|(_, series)| series.is_identity());
@@ -127,26 +176,17 @@ impl SignatureCheck {
         if !map.understands(protocol) {
             return;
         }
-        let inside = |&span: &usize| map.position_in(read, map.spans[span].read).is_some();
-        let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
-        // What cannot be a measurement matches no signature either.
-        let _ = self.0.store(
-            &spans,
-            Reply {
-                little_endian: protocol.is_little_endian(),
-                read,
-                data,
-                at,
-                lifetimes: Lifetimes::default(),
-            },
-        );
+        self.0.overhear(Reply {
+            little_endian: protocol.is_little_endian(),
+            read,
+            data,
+            at,
+            lifetimes: Lifetimes::default(),
+        });
     }
 
     pub fn matches(&mut self) -> bool {
-        let map = self.0.map().clone();
-        map.signatures
-            .iter()
-            .any(|signature| self.0.holds(signature) == Some(true))
+        self.0.has_signature()
     }
 
     pub fn identity(mut self) -> Identity {

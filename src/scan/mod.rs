@@ -10,6 +10,7 @@ mod overhearing;
 pub mod ports;
 mod probe;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,6 +24,7 @@ use crate::protocol::{Observer, TrafficMonitor};
 use findings::OtherTraffic;
 
 pub const BUS_NAME: &str = "bus";
+pub const DEFAULT_UNITS: RangeInclusive<u8> = 0..=16;
 
 /// What the user asked for.
 pub struct Options {

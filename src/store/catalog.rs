@@ -17,13 +17,20 @@ pub struct Family {
 pub struct Catalog {
     pub map: Arc<Map>,
     pub families: Vec<Family>,
+    /// The coarsest that the map states for a cell's voltage.
+    pub cell_resolution: Option<f64>,
     derived: Vec<Series>,
     unlabelled: HashMap<(Arc<str>, BaseUnit), usize>,
 }
 
 impl Catalog {
     pub fn new(map: Arc<Map>, derived: Vec<Series>) -> Self {
+        let cells = map
+            .series()
+            .filter(|(_, series)| series.name.starts_with("cell_voltage"));
+        let resolutions = cells.filter_map(|(index, _)| map.points[index].form.resolution);
         let mut catalog = Self {
+            cell_resolution: resolutions.reduce(f64::max),
             map,
             derived,
             families: Vec::new(),

@@ -80,7 +80,7 @@ fn part(image: &Image, point: usize) -> Option<Part> {
     match image.status(image.map().points[point].span) {
         Status::Fresh => Some(Part::Bytes(image.own_bytes(point))),
         // A device that serves nothing at all has not said who it is.
-        Status::Unsupported | Status::Ignored => {
+        Status::Unsupported | Status::Ignored | Status::Skipped => {
             (image.may_be_another() || !image.is_in_doubt()).then_some(Part::Refused)
         }
         Status::Pending | Status::Failed | Status::Unreachable => None,

@@ -11,7 +11,7 @@ use crate::support::{Daemon, Simulator, cellbus, run, wait_for};
 type Exchanges = Arc<Mutex<Vec<(Vec<u8>, usize)>>>;
 
 /// The map, more keys for its device, and the requests and bytes of a poll.
-const BUDGETS: [(&str, &str, usize, usize); 13] = [
+const BUDGETS: [(&str, &str, usize, usize); 22] = [
     ("seplos-v3", "", 3, 143),
     ("repey", "", 13, 867),
     ("jk-bms", "", 3, 307),
@@ -23,6 +23,15 @@ const BUDGETS: [(&str, &str, usize, usize); 13] = [
     ("seplos-v2", "", 2, 324),
     ("daren", "", 1, 210),
     ("daly", "", 10, 325),
+    ("pace-modbus", "", 1, 87),
+    ("eg4-ll", "", 1, 91),
+    ("growatt-bms", "", 2, 104),
+    ("daly-modbus-d2", "", 2, 152),
+    ("daly-modbus-81", "", 3, 233),
+    ("renogy", "", 3, 163),
+    ("byd-battery-box", "", 1, 55),
+    ("huawei-luna2000", "", 2, 56),
+    ("sunspec", "", 20, 2256),
     ("ea-bci-800r", "", 6, 86),
     ("hbcu300", "addresses = 'made-up'", 8, 1006),
 ];
@@ -84,7 +93,7 @@ fn one_poll(map: &str, keys: &str) -> (usize, usize) {
     let port = tap(&device, exchanges.clone());
     let _daemon = Daemon::start(
         &format!(
-            "[[bus]]\nname = 'bus'\nport = '{port}'\ntimeout = '30s'\ngap = '0ms'\n\
+            "[[bus]]\nname = 'bus'\nport = '{port}'\ntimeout = '30s'\ngap = '0ms'\nconnect_pause = '0ms'\nrelease_connection = false\n\
              [[device]]\nname = 'one'\nbus = 'bus'\nmap = '{map}'\ninterval = '1ms'\nslow_interval = '1h'\n{keys}"
         ),
         &[],

@@ -25,7 +25,7 @@ const MAP: &str = "title = 'pymodbus'
       ] },
     ]";
 
-fn python() -> Command {
+pub fn python() -> Command {
     Command::new(std::env::var("CELLBUS_PYTHON").unwrap_or("python3".into()))
 }
 

@@ -20,6 +20,7 @@ mod jk;
 mod layouts;
 mod listen;
 mod manual;
+mod modbus_maps;
 mod monitoring;
 mod mqtt;
 mod page;

@@ -7,9 +7,9 @@ use crate::map::file::{BlockFile, LayoutKind, MapFile, PointFile};
 use crate::map::frame::{FieldName, FormKind, FrameTable};
 use crate::map::series::is_identifier;
 use crate::map::{
-    Command, Limits, LineHints, Map, Protocol, Table, builtin, check_reply_keys, check_up_to,
+    Command, Limits, LineHints, Map, Protocol, Rate, Table, builtin, check_reply_keys, check_up_to,
 };
-use crate::source::{Place, Problem, suggest};
+use crate::source::{Period, Place, Problem, suggest};
 
 const MAX_LISTED: usize = 1000;
 
@@ -35,6 +35,13 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
     }
     check_reply_keys(protocol, file.reply_unit, file.reply_crc, root)?;
     check_resembled(file, protocol, &root.key("resembles"))?;
+    if file.needs_signature && file.signatures.is_empty() {
+        let place = root.key("needs_signature");
+        return Err(place.problem("`needs_signature` needs `signatures`"));
+    }
+    let connection = root.key("connection");
+    check_above_zero("timeout", file.connection.timeout, &connection)?;
+    check_above_zero("interval", file.connection.interval, &connection)?;
     let mut names = HashSet::new();
     for (index, block) in file.block.iter().enumerate() {
         if !names.insert(&block.name) {
@@ -57,10 +64,11 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
 
 fn check_resembled(file: &MapFile, protocol: &Protocol, place: &Place) -> Result<(), Problem> {
     let has_too_many = file.resembles.len() > builtin::names().count();
-    if !file.resembles.is_empty() && (protocol.objects().is_none() || has_too_many) {
-        return Err(
-            place.problem("`resembles` is for a maker's own frames, and names each map once")
-        );
+    let can_tell = protocol.objects().is_some() || file.needs_signature;
+    if !file.resembles.is_empty() && (!can_tell || has_too_many) {
+        return Err(place.problem(
+            "`resembles` is for a maker's own frames or a map that `needs_signature`, and names each map once",
+        ));
     }
     for (index, name) in file.resembles.iter().enumerate() {
         if builtin::names().all(|known| known != name) {
@@ -69,6 +77,15 @@ fn check_resembled(file: &MapFile, protocol: &Protocol, place: &Place) -> Result
                 .item(index)
                 .problem(format_args!("`{name}` is no built-in map{nearest}")));
         }
+    }
+    Ok(())
+}
+
+fn check_above_zero(key: &str, period: Option<Period>, table: &Place) -> Result<(), Problem> {
+    if period.is_some_and(|period| period.0.is_zero()) {
+        return Err(table
+            .key(key)
+            .problem(format_args!("`{key}` must be above zero")));
     }
     Ok(())
 }
@@ -92,6 +109,13 @@ pub fn block(block: &BlockFile, protocol: &Protocol, place: &Place) -> Result<()
                 .key(key)
                 .problem(format_args!("a block of registers or coils has no `{key}`")));
         }
+    }
+    check_above_zero("interval", block.interval, place)?;
+    if block.interval.is_some() && block.rate != Rate::Slow {
+        let place = place.key("interval");
+        return Err(
+            place.problem("only a block with `rate = \"slow\"` has an `interval` of its own")
+        );
     }
     let is_numbered = block.layout == Some(LayoutKind::Numbered);
     let is_run = protocol
@@ -215,7 +239,11 @@ fn check_object(frames: &FrameTable, number: usize, bytes: usize) -> Result<(), 
 }
 
 /// A warning for an address that may have been copied from a manual that counts from 40001.
-pub fn looks_like_reference(point: &PointFile) -> Option<String> {
+pub fn looks_like_reference(point: &PointFile, map: &Map) -> Option<String> {
+    // Those of a chain are made up.
+    if map.chain.is_some() {
+        return None;
+    }
     let address = point
         .address
         .filter(|address| matches!(address, 30_001..=30_999 | 40_001..=40_999))?;

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::expression_checks::ExpressionChecks;
-use super::{Compiler, Draft, checks, computed, impossible, shapes, stand_ins};
+use super::{
+    Compiler, Draft, checks, computed, impossible, models, request_conditions, shapes, stand_ins,
+};
 use crate::map::expr::Position;
 use crate::map::layout::{self, Footprint};
 use crate::map::{Map, Point};
@@ -36,6 +38,8 @@ impl Compiler<'_> {
         computed::anchor(&map.points, &mut footprints).map_err(at_point)?;
         layout::lay_out(&mut map, &footprints, bit_alignment.into());
         widen_blocks_to_their_spans(&mut map);
+        models::keep_apart(&mut map);
+        request_conditions::compile(&mut map, self.file, &self.scope, root)?;
         stand_ins::link(&mut map);
         checks::whole_map(&map, self.file).map_err(at_point)?;
         map.impossible = impossible::compile(

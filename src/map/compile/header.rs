@@ -34,9 +34,13 @@ pub(super) fn empty_map(
         simulated_bank: protocols.simulated_bank,
         evidence: file.evidence,
         line: file.line.clone(),
+        connection: file.connection,
+        whole_bank: file.whole_bank,
+        chain: None,
         other_units: file.other_units.clone(),
         resembles: file.resembles.clone(),
         hint: file.hint.clone(),
+        caveat: file.caveat.clone(),
         word_order: order(
             options
                 .word_order
@@ -48,6 +52,7 @@ pub(super) fn empty_map(
         limits: limits(file, sheet, options),
         never_read: file.never_read.clone(),
         signatures: Vec::new(),
+        needs_signature: file.needs_signature,
         impossible: Vec::new(),
         integer_order_tests: Vec::new(),
         float_order_tests: Vec::new(),

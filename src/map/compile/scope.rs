@@ -193,7 +193,12 @@ impl Scope {
         }
     }
 
-    fn parse(&self, text: &str, point: Option<&PointFile>, place: &Place) -> Result<Expr, Problem> {
+    pub fn parse(
+        &self,
+        text: &str,
+        point: Option<&PointFile>,
+        place: &Place,
+    ) -> Result<Expr, Problem> {
         expr::parse(text, &|name| self.resolve(name, point)).map_err(|why| place.problem(why))
     }
 
@@ -219,10 +224,10 @@ impl Scope {
             Formula::Scalar(value) => Ok(Expr::Constant(value.value())),
             Formula::Text(text) => parse(text, &place.key(key)),
         };
-        let of_block = match block_when {
-            Some((text, place)) => Some(parse(text, place)?),
-            None => None,
-        };
+        let mut of_block = None;
+        for (text, place) in block_when.iter() {
+            of_block = Expr::both(of_block, Some(parse(text, place)?));
+        }
         let own = match &point.when {
             Some(text) => Some(parse(text, &place.key("when"))?),
             None => None,

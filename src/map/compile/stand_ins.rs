@@ -1,4 +1,4 @@
-//! Points of an `overheard` block that give the same series as a point of another block.
+//! Points of a block that is `overheard` or `stands_in`, which give the same series as a point of another block.
 
 use std::collections::HashMap;
 
@@ -13,26 +13,32 @@ fn key(series: &Series) -> (String, Vec<(String, String)>) {
     (series.metric(), labels)
 }
 
-/// The other point keeps the series, and takes its reading from whichever of the two was heard last.
+/// The first point keeps the series, and each points to the next. Those that are overheard come last.
 pub(super) fn link(map: &mut Map) {
-    let is_overheard = |index: usize| map.block_of(map.points[index].span).is_overheard;
-    let numbers = || {
-        map.series()
-            .filter(|(_, series)| !series.text && !series.is_identity())
-    };
-    let mut overheard: HashMap<_, _> = numbers()
-        .filter(|&(index, _)| is_overheard(index))
-        .map(|(index, series)| (key(series), index))
-        .collect();
-    if overheard.is_empty() {
+    if !map
+        .blocks
+        .iter()
+        .any(|block| block.is_overheard || block.stands_in)
+    {
         return;
     }
-    let pairs: Vec<_> = numbers()
-        .filter(|&(index, _)| !is_overheard(index))
-        .filter_map(|(index, series)| Some((index, overheard.remove(&key(series))?)))
+    let numbers = map
+        .series()
+        .filter(|(_, series)| !series.text && !series.is_identity());
+    let mut points: Vec<_> = numbers
+        .map(|(index, series)| (index, key(series)))
         .collect();
-    for (index, stand_in) in pairs {
-        map.points[index].stand_in = u32::try_from(stand_in).ok();
-        map.points[stand_in].series = None;
+    points.sort_by_key(|&(index, _)| map.block_of(map.points[index].span).is_overheard);
+    let mut last_of = HashMap::new();
+    for (index, key) in points {
+        let block_of = |index: usize| map.spans[map.points[index].span].block;
+        let block = &map.blocks[block_of(index)];
+        if let Some(before) = last_of.insert(key, index)
+            && (block.is_overheard || block.stands_in)
+            && block_of(before) != block_of(index)
+        {
+            map.points[before].stand_in = u32::try_from(index).ok();
+            map.points[index].series = None;
+        }
     }
 }

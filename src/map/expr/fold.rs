@@ -35,6 +35,9 @@ impl Expr {
                         .any(|part| part.fold(at) != Folded::Undefined),
                 ),
             },
+            Self::Date(parts) => {
+                variable_if(parts.iter().all(|part| part.fold(at) != Folded::Undefined))
+            }
             Self::Binary(operator, parts) => operator.fold(parts[0].fold(at), parts[1].fold(at)),
         }
     }
@@ -48,7 +51,7 @@ impl Expr {
             Self::Sum(target) => target.copies,
             Self::Abs(inner) => inner.fan_out(),
             Self::Binary(_, parts) => parts.iter().map(Self::fan_out).sum(),
-            Self::If(parts) => parts.iter().map(Self::fan_out).sum(),
+            Self::If(parts) | Self::Date(parts) => parts.iter().map(Self::fan_out).sum(),
         }
     }
 
@@ -58,7 +61,7 @@ impl Expr {
             Self::Point(_) | Self::Contains(..) | Self::Blank(_) | Self::Sum(_) => true,
             Self::Abs(inner) => inner.names_a_point(),
             Self::Binary(_, parts) => parts.iter().any(Self::names_a_point),
-            Self::If(parts) => parts.iter().any(Self::names_a_point),
+            Self::If(parts) | Self::Date(parts) => parts.iter().any(Self::names_a_point),
         }
     }
 }

@@ -6,6 +6,7 @@ mod parse;
 
 use std::ops::Range;
 
+use crate::codec::midnight;
 pub use blank::{Blank, Blanks};
 pub use fold::Folded;
 pub use parse::{parse, parse_test};
@@ -86,6 +87,7 @@ pub enum Operator {
     Bit,
     Min,
     Max,
+    Power,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -108,6 +110,8 @@ pub enum Expr {
     Abs(Box<Expr>),
     Binary(Operator, Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
+    /// The year, the month and the day.
+    Date(Box<[Expr; 3]>),
 }
 
 impl Reference {
@@ -155,6 +159,10 @@ impl Expr {
             Self::If(parts) => {
                 parts[if parts[0].holds(at, values)? { 1 } else { 2 }].evaluate(at, values)
             }
+            Self::Date(parts) => {
+                let [year, month, day] = parts.each_ref().map(|part| part.evaluate(at, values));
+                midnight(year?, month?, day?).map(|seconds| seconds as f64)
+            }
             Self::Binary(operator @ (Operator::And | Operator::Or), parts) => {
                 let decisive = *operator == Operator::Or;
                 let left = parts[0].holds(at, values);
@@ -195,7 +203,7 @@ impl Expr {
                     part.visit_points(at, found);
                 }
             }
-            Self::If(parts) => {
+            Self::If(parts) | Self::Date(parts) => {
                 for part in parts.iter() {
                     part.visit_points(at, found);
                 }
@@ -231,6 +239,7 @@ impl Operator {
             Self::Bit => return None,
             Self::Min => a.min(b),
             Self::Max => a.max(b),
+            Self::Power => a.powf(b),
         };
         value.is_finite().then_some(value)
     }
@@ -279,6 +288,8 @@ mod tests {
             ("not 1 == 2 and 0x10 >= 16", 1.0),
             ("1 or 1 and 0", 1.0),
             ("bit(5, cell) + min(3, 4) + max(3, 4) + abs(-1e1)", 18.0),
+            ("pow10(cell) + pow10(-1)", 100.1),
+            ("date(2000, cell, 29)", 951_782_400.0),
             ("if(cells == 20, cells[cell + 1], 0)", 30.0),
             ("cells[cells[3] / 10] + cells[cells[cells / 20] / 10]", 40.0),
             (
@@ -299,6 +310,9 @@ mod tests {
             "not unread",
             "cells[4]",
             "1 / 0",
+            "pow10(400)",
+            "date(2001, 2, 29)",
+            "date(2000, 257, 1)",
         ] {
             assert_eq!(value(text), Ok(None), "{text}");
         }

@@ -210,12 +210,17 @@ impl<'a> Parser<'a> {
             "max" => Operator::Max,
             "abs" => return self.arguments().map(|[inner]| Expr::Abs(Box::new(inner))),
             "if" => return Ok(Expr::If(Box::new(self.arguments()?))),
+            "date" => return Ok(Expr::Date(Box::new(self.arguments()?))),
+            "pow10" => {
+                let [exponent] = self.arguments()?;
+                return Ok(binary(Operator::Power, Expr::Constant(10.0), exponent));
+            }
             "contains" => return self.contains(),
             "sum" => return self.sum(),
             "blank" => return self.blank(),
             _ => {
                 return Err(format!(
-                    "unknown function `{function}`; there are bit, abs, min, max, sum, if and contains"
+                    "unknown function `{function}`; there are bit, abs, min, max, sum, pow10, date, if and contains"
                 ));
             }
         };

@@ -32,6 +32,9 @@ pub enum Misfit {
         expected: usize,
         received: usize,
     },
+    /// Of a chain of models.
+    NoMarker,
+    NoLiveModel,
     EndsEarly,
     BytesLeft(usize),
     TooMany {
@@ -62,6 +65,14 @@ impl fmt::Display for Misfit {
             Self::Length { expected, received } => {
                 write!(out, "it has {received} bytes of data for {expected}")
             }
+            Self::NoMarker => write!(
+                out,
+                "the marker of a chain of models is at none of its `starts`"
+            ),
+            Self::NoLiveModel => write!(
+                out,
+                "its chain has no model from which the map takes live values"
+            ),
             Self::EndsEarly => write!(out, "its data ends before its last value"),
             Self::BytesLeft(bytes) => write!(out, "its data has {bytes} bytes too many"),
             Self::TooMany { count, most } => {

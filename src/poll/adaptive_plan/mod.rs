@@ -31,6 +31,8 @@ pub struct AdaptivePlan {
     pub dependencies: Vec<Dependency>,
     /// How much longer than planned its healthy requests take.
     pub excess: RecentTimes,
+    /// By span: the device's chain of models does not have it. Empty if there is no chain.
+    pub absent: Vec<bool>,
     recheck: Option<Recheck>,
 }
 
@@ -42,6 +44,7 @@ impl AdaptivePlan {
             requests: Vec::new(),
             dependencies: Vec::new(),
             excess: RecentTimes::default(),
+            absent: Vec::new(),
             recheck: None,
         };
         plan.reset();
@@ -90,7 +93,7 @@ impl AdaptivePlan {
     }
 
     pub fn all_unsupported(&self) -> bool {
-        self.requests.iter().all(PlannedRequest::is_unsupported)
+        !self.requests.iter().any(PlannedRequest::may_be_served)
     }
 
     /// The planner's estimate of the time that a read takes.

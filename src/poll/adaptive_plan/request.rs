@@ -42,6 +42,8 @@ pub struct PlannedRequest {
     pub(super) part: Range<usize>,
     pub read: Read,
     pub rate: Rate,
+    /// Its block's own, if it is slow.
+    pub interval: Option<Duration>,
     pub importance: Importance,
     pub positions: Positions,
 
@@ -83,9 +85,13 @@ impl PlannedRequest {
             part,
             read,
             rate: whole.rate,
+            interval: whole.interval,
             importance: importance(map, spans),
             positions: Positions::default(),
-            support: Support::Planned,
+            support: match map.block_of(spans[0]).requested_if {
+                Some(_) => Support::Skipped,
+                None => Support::Planned,
+            },
             step: PollStep::Out,
             silence: Silence::None,
             failures: 0,
@@ -113,6 +119,15 @@ impl PlannedRequest {
 
     pub fn is_unsupported(&self) -> bool {
         self.support == Support::Unsupported
+    }
+
+    pub fn is_skipped(&self) -> bool {
+        self.support == Support::Skipped
+    }
+
+    /// Whether there is reason to think that the device would serve it.
+    pub fn may_be_served(&self) -> bool {
+        !self.is_unsupported() && !self.is_skipped()
     }
 
     pub fn keeps_failing(&self) -> bool {

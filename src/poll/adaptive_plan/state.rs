@@ -16,6 +16,8 @@ pub enum Support {
     Trial,
     /// Refused, and no smaller request would do. Only a recheck asks for it.
     Unsupported,
+    /// The device has not said that it has this block, so nothing asks for it.
+    Skipped,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -32,7 +34,10 @@ impl Support {
         match (self, event) {
             (_, SupportEvent::Served) => Self::Served,
             (Self::Served | Self::TrialOfServed, SupportEvent::Split) => Self::TrialOfServed,
-            (Self::Planned | Self::Trial | Self::Unsupported, SupportEvent::Split) => Self::Trial,
+            (
+                Self::Planned | Self::Trial | Self::Unsupported | Self::Skipped,
+                SupportEvent::Split,
+            ) => Self::Trial,
             (_, SupportEvent::GivenUp) => Self::Unsupported,
         }
     }

@@ -13,7 +13,7 @@ impl DeviceSchedule {
     /// Whether a request holds something that others depend on, and that is neither known nor refused.
     pub(super) fn is_awaited(&self, index: usize, image: &Image, now: Instant) -> bool {
         let request = &self.plan.requests[index];
-        if !request.is_dependency() && !image.is_in_doubt() {
+        if request.is_skipped() || (!request.is_dependency() && !image.is_in_doubt()) {
             return false;
         }
         let matters = |span: usize| {

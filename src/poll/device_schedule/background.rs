@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::state::{Activity, Contact};
 use super::{DeviceSchedule, Goal, Purpose};
 use crate::map::{Rate, Read};
-use crate::poll::adaptive_plan::{Importance, PlannedRequest, Urgency};
+use crate::poll::adaptive_plan::{Importance, PlannedRequest, Support, Urgency};
 use crate::store::{Image, Status};
 
 #[derive(Debug, Clone, Copy)]
@@ -115,6 +115,11 @@ impl DeviceSchedule {
                 !self.plan.requests[index].support.is_regular()
             }
         }
+    }
+
+    pub fn was_served(&self, purpose: Purpose) -> bool {
+        matches!(purpose, Purpose::Poll(index) | Purpose::Background(index)
+            if self.plan.requests[index].support == Support::Served)
     }
 
     /// Has the blocks of this rate read by `due`.

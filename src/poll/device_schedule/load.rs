@@ -15,7 +15,7 @@ impl DeviceSchedule {
         };
         if !matches!(self.state.activity, Activity::Probing { .. }) {
             for request in &self.plan.requests {
-                if !request.is_unsupported() && !request.keeps_failing() {
+                if request.may_be_served() && !request.keeps_failing() {
                     self.add_to_load(request, &mut load);
                 }
             }

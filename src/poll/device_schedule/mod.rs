@@ -11,6 +11,7 @@ mod outcome;
 mod poll;
 mod poll_end;
 mod probe;
+mod skipped;
 mod state;
 
 use std::time::{Duration, Instant};
@@ -164,7 +165,7 @@ impl DeviceSchedule {
 
     fn read_all_again(&mut self, now: Instant) {
         for request in &mut self.plan.requests {
-            if !request.is_unsupported() {
+            if request.may_be_served() {
                 request.due = if request.is_polled() { None } else { Some(now) };
                 request.urgency = Urgency::Urgent;
             }

@@ -63,6 +63,7 @@ impl DeviceSchedule {
             Ok(()) => self.served(index, image, now),
             Err(failure) => self.not_served(index, failure, image, now),
         }
+        self.update_skipped(image, now);
         self.read_discarded_again(image, now);
         if self.has_more_in_poll() {
             return self.continue_poll(outcome);
@@ -93,7 +94,7 @@ impl DeviceSchedule {
         poll.last_read = Some(request.read);
         match outcome {
             Ok(()) => poll.any_served = true,
-            Err(failure) if is_refusal(failure) => {
+            Err(failure) if failure.is_refusal() => {
                 poll.any_newly_refused |= request.support.was_served();
             }
             Err(_) => poll.any_failed = true,
@@ -103,7 +104,7 @@ impl DeviceSchedule {
     /// What a poll has brought does not wait behind requests that fail.
     fn continue_poll(&mut self, outcome: &Result<(), Failure>) -> Publish {
         let has_data = self.poll().is_some_and(|poll| poll.any_served);
-        let has_failed = outcome.as_ref().is_err_and(|failure| !is_refusal(failure));
+        let has_failed = outcome.as_ref().is_err_and(|failure| !failure.is_refusal());
         if has_data && (has_failed || self.should_publish_early()) {
             self.state.apply(Event::Served);
             Publish::Now
@@ -143,7 +144,7 @@ impl DeviceSchedule {
         request.refused_once = false;
         request.urgency = Urgency::Routine;
         request.due = match request.rate {
-            Rate::Slow => Some(now + self.slow_interval),
+            Rate::Slow => Some(now + request.interval.unwrap_or(self.slow_interval)),
             Rate::Live | Rate::Once => None,
         };
         if request.is_live() || self.known_good.is_none() {
@@ -162,7 +163,7 @@ impl DeviceSchedule {
         self.note_failure(read, failure.clone());
         self.update_silence(index, failure, image, now);
         match failure {
-            Failure::Refused(refusal, _) if is_refusal(failure) => {
+            Failure::Refused(refusal, _) if failure.is_refusal() => {
                 self.refused(index, *refusal, image, now);
             }
             Failure::Impossible => {
@@ -255,12 +256,4 @@ impl DeviceSchedule {
             self.plan.give_up(index, now);
         }
     }
-}
-
-/// Whether the device refuses the request itself, rather than for the moment.
-pub(super) fn is_refusal(failure: &Failure) -> bool {
-    matches!(
-        failure,
-        Failure::Refused(Refusal::Address | Refusal::Function, _)
-    )
 }

@@ -61,8 +61,9 @@ struct PollOrder {
 
 impl DeviceSchedule {
     /// The next request of the poll under way, or of the one that it is waiting for.
-    pub fn next_in_poll(&mut self, image: &Image, now: Instant) -> Option<(Purpose, Read)> {
+    pub fn next_in_poll(&mut self, image: &mut Image, now: Instant) -> Option<(Purpose, Read)> {
         if let Activity::Waiting { kind, .. } = self.state.activity {
+            self.update_skipped(image, now);
             self.begin_poll(kind, image, now);
         }
         let opening_read = self.opening_read();
@@ -91,7 +92,11 @@ impl DeviceSchedule {
         if self.known_good.is_some() {
             return self.known_good;
         }
-        let first_live = self.plan.requests.iter().find(|request| request.is_live());
+        let first_live = self
+            .plan
+            .requests
+            .iter()
+            .find(|request| request.is_live() && !request.is_skipped());
         first_live.map(|request| request.read)
     }
 
@@ -145,7 +150,7 @@ impl DeviceSchedule {
     fn add_any_request(&mut self) {
         let requests = self.plan.requests.iter_mut();
         let likeliest = requests
-            .filter(|request| !request.is_unsupported())
+            .filter(|request| request.may_be_served())
             .min_by_key(|request| (request.failures, request.support));
         if let Some(request) = likeliest {
             request.advance(StepEvent::Added);

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use super::outcome::is_refusal;
 use super::state::Event;
 use super::{BackgroundRead, DeviceSchedule, LONGEST_BACKOFF, Purpose, SHORTEST_BACKOFF, backoff};
 use crate::poll::adaptive_plan::Urgency;
@@ -41,8 +40,9 @@ impl DeviceSchedule {
     fn request_to_probe(&self) -> Option<usize> {
         let requests = &self.plan.requests;
         let refuses_all = self.plan.all_unsupported();
-        let mut usable =
-            (0..requests.len()).filter(|&index| refuses_all || !requests[index].is_unsupported());
+        let mut usable = (0..requests.len()).filter(|&index| {
+            requests[index].may_be_served() || (refuses_all && !requests[index].is_skipped())
+        });
         let known_good = usable
             .clone()
             .find(|&index| Some(requests[index].read) == self.known_good);
@@ -69,7 +69,7 @@ impl DeviceSchedule {
         let refuses_all = self.plan.all_unsupported();
         self.probes = self.probes.wrapping_add(1);
         match outcome {
-            Err(failure) if refuses_all || !is_refusal(&failure) => {
+            Err(failure) if refuses_all || !failure.is_refusal() => {
                 self.failures = self.failures.saturating_add(1);
                 self.note_failure(read, failure);
                 self.schedule_probe(now);

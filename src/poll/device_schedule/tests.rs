@@ -79,7 +79,10 @@ impl Rig {
         self.now = self.now.max(self.schedule.poll_due().unwrap());
         let mut addresses = Vec::new();
         while addresses.is_empty() || self.schedule.is_polling() {
-            let (purpose, read) = self.schedule.next_in_poll(&self.image, self.now).unwrap();
+            let (purpose, read) = self
+                .schedule
+                .next_in_poll(&mut self.image, self.now)
+                .unwrap();
             addresses.push(read.address);
             self.read(purpose, device(read.address));
         }
@@ -294,7 +297,7 @@ fn a_poll_is_published_at_its_end_or_before_a_request_that_may_time_out() {
     rig.poll(ignoring_20);
     let mut published = Vec::new();
     for _ in 0..3 {
-        let (purpose, _) = rig.schedule.next_in_poll(&rig.image, rig.now).unwrap();
+        let (purpose, _) = rig.schedule.next_in_poll(&mut rig.image, rig.now).unwrap();
         published.push(rig.read(purpose, Ok(())));
     }
     assert_eq!(published, [Publish::Later, Publish::Now, Publish::Now]);
@@ -365,10 +368,10 @@ fn a_request_that_used_to_be_answered_counts_as_refused_only_after_twelve_second
 #[test]
 fn a_refusal_is_believed_only_when_it_is_repeated() {
     let mut rig = Rig::new(&[block("live", 0, 1)]);
-    let (purpose, _) = rig.schedule.next_in_poll(&rig.image, rig.now).unwrap();
+    let (purpose, _) = rig.schedule.next_in_poll(&mut rig.image, rig.now).unwrap();
     rig.read(purpose, Err(REFUSED));
     assert_eq!(rig.status_at(0), Status::Pending);
-    let (purpose, _) = rig.schedule.next_in_poll(&rig.image, rig.now).unwrap();
+    let (purpose, _) = rig.schedule.next_in_poll(&mut rig.image, rig.now).unwrap();
     rig.read(purpose, Err(REFUSED));
     assert_eq!(rig.status_at(0), Status::Unsupported);
 }
@@ -432,8 +435,8 @@ fn a_single_read_gives_a_dead_device_three_polls_and_no_probe() {
 #[test]
 fn a_poll_that_loses_its_last_request_is_followed_by_another() {
     let mut rig = Rig::new(&[block("live", 0, 2)]);
-    rig.schedule.next_in_poll(&rig.image, rig.now).unwrap();
+    rig.schedule.next_in_poll(&mut rig.image, rig.now).unwrap();
     rig.schedule.plan.requests[0].advance(StepEvent::Dropped);
-    assert!(rig.schedule.next_in_poll(&rig.image, rig.now).is_none());
+    assert!(rig.schedule.next_in_poll(&mut rig.image, rig.now).is_none());
     assert_eq!(rig.schedule.poll_due(), Some(rig.now + INTERVAL));
 }

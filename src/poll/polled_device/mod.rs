@@ -1,5 +1,6 @@
 //! One device on a polled bus: joins its schedule to its state in the store.
 
+mod chain;
 mod read;
 mod resynchronisation;
 
@@ -27,6 +28,7 @@ pub struct PolledDevice {
     pub overhead_at_last_poll: Option<Duration>,
     /// The spans that the request under way is for.
     wanted_spans: Vec<usize>,
+    chain: chain::ChainState,
 }
 
 impl PolledDevice {
@@ -43,16 +45,20 @@ impl PolledDevice {
             writer,
             overhead_at_last_poll: None,
             wanted_spans: Vec::new(),
+            chain: chain::ChainState::default(),
         }
     }
 
     pub fn next_in_poll(&mut self, now: Instant) -> Option<(Purpose, Read)> {
-        self.schedule.next_in_poll(&self.writer.image, now)
+        self.schedule.next_in_poll(&mut self.writer.image, now)
     }
 
     pub fn finish(&mut self, job: Job, outcome: Result<(), Failure>, now: Instant) {
         let image = &mut self.writer.image;
-        if self.schedule.finish(job.purpose, outcome, image, now) == Publish::Now {
+        if std::mem::take(&mut self.chain.has_moved) {
+            self.relocate(now);
+            self.publish(now);
+        } else if self.schedule.finish(job.purpose, outcome, image, now) == Publish::Now {
             self.check_identity(now);
             self.publish(now);
         }

@@ -6,6 +6,7 @@ use super::{PolledDevice, resynchronisation};
 use crate::link::now;
 use crate::map::{Misfit, Read};
 use crate::poll::bus_schedule::Job;
+use crate::poll::chain_walk::Need;
 use crate::poll::device_schedule::{Answer, Goal, Purpose};
 use crate::poll::load::Load;
 use crate::protocol::{Failure, Master, Refusal, Target};
@@ -40,9 +41,32 @@ impl PolledDevice {
         job: Job,
         bus_load: &Load,
     ) -> Result<(), Failure> {
-        let mut target = self.target(master);
-        if self.schedule.may_be_refused(job.purpose) {
-            master.expect_refusal(&target, job.read);
+        let target = self.target(master);
+        // A device with a chain is probed by walking it.
+        if matches!(job.purpose, Purpose::Probe(_)) && self.schedule.plan.map.chain.is_some() {
+            self.chain.due.raise(Need::Now);
+            return self.walk_if_due(master, &target).await;
+        }
+        let outcome = self.perform_planned(master, target, job, bus_load).await;
+        match &outcome {
+            Err(failure) if !failure.is_refusal() => self.chain.due.raise(Need::Soon),
+            Err(_) if self.schedule.was_served(job.purpose) => self.chain.due.raise(Need::Now),
+            _ => {}
+        }
+        outcome
+    }
+
+    async fn perform_planned(
+        &mut self,
+        master: &mut Master,
+        mut target: Target,
+        job: Job,
+        bus_load: &Load,
+    ) -> Result<(), Failure> {
+        if self.schedule.may_be_refused(job.purpose)
+            && let Some(read) = self.locate(job.read)
+        {
+            master.expect_refusal(&target, read);
         }
         let (Purpose::Poll(request) | Purpose::Background(request)) = job.purpose else {
             if job.brief {
@@ -124,6 +148,10 @@ impl PolledDevice {
         let mut busy_pauses = BUSY_PAUSES.iter();
         let mut may_repeat = true;
         loop {
+            self.walk_if_due(master, target).await?;
+            if self.chain.has_moved {
+                return Ok(());
+            }
             let was_open = master.receiver().is_open();
             let received_before = master.traffic().received_bytes;
             let Err(failure) = self.try_read(master, target, read, destination).await else {
@@ -158,8 +186,22 @@ impl PolledDevice {
         read: Read,
         destination: Option<Destination<'_>>,
     ) -> Result<(), Failure> {
-        let sync_reads = || resynchronisation::sync_reads(&self.schedule.plan, read);
-        let outcome = master.read(target, read, &sync_reads).await;
+        let Some(on_wire) = self.locate(read) else {
+            return Ok(());
+        };
+        let sync_reads = || {
+            let planned = resynchronisation::sync_reads(&self.schedule.plan, read);
+            planned
+                .into_iter()
+                .filter_map(|read| self.locate(read))
+                .collect()
+        };
+        let outcome = master.read(target, on_wire, &sync_reads).await;
+        let read = Read {
+            count: on_wire.count,
+            ..read
+        };
+        let outcome = outcome.and_then(|()| self.check_header(read, master.data()));
         let map = &self.schedule.plan.map;
         let mut outcome =
             outcome.and_then(|()| map.check_data(read, master.data()).map_err(Failure::Misfit));
@@ -214,8 +256,15 @@ impl PolledDevice {
         let settings = self.writer.device.settings();
         let timeout = master.settings().timeout;
         let excess = plan.excess.least();
+        let slow_interval = plan.requests[destination.request]
+            .interval
+            .unwrap_or(settings.slow_interval);
         let lifetimes = match self.schedule.goal {
-            Goal::KeepPolling => destination.bus_load.lifetimes(settings, timeout, excess),
+            Goal::KeepPolling => {
+                destination
+                    .bus_load
+                    .lifetimes(settings, slow_interval, timeout, excess)
+            }
             Goal::ReadOnce => Lifetimes::default(),
         };
         let reply = Reply {

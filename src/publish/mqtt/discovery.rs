@@ -43,6 +43,8 @@ fn device_class(entity: &Entity) -> Option<&'static str> {
         (_, BaseUnit::Volts, _) => "voltage",
         (_, BaseUnit::Amperes, _) => "current",
         (_, BaseUnit::Watts, _) => "power",
+        (_, BaseUnit::VoltAmperes, _) => "apparent_power",
+        (_, BaseUnit::Vars, _) => "reactive_power",
         (_, BaseUnit::Hertz, _) => "frequency",
         (_, BaseUnit::Dbm, _) => "signal_strength",
         (_, BaseUnit::WattHours, _) => "energy_storage",

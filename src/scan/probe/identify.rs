@@ -13,6 +13,8 @@ use crate::scan::{Make, Stop};
 enum IfUnserved {
     Skip,
     ReadEachSpan,
+    /// The same if the run is refused and its first span is served.
+    SplitIfPartlyServed,
 }
 
 impl LineScan<'_> {
@@ -31,16 +33,24 @@ impl LineScan<'_> {
         if !self.findings.make_room_for(&found) {
             return Ok(());
         }
+        let mut named: Option<&Make> = None;
         for make in self.likely_makes(probed_as, answer, makes) {
+            if named.is_some_and(|named| !named.may_pass_for(make)) {
+                continue;
+            }
             let if_unserved = if make.name == probed_as.name && answer == Answer::Data {
                 IfUnserved::ReadEachSpan
             } else {
-                IfUnserved::Skip
+                IfUnserved::SplitIfPartlyServed
             };
-            if let Some(identity) = self.identify_as(make, unit, if_unserved).await? {
-                found.make = Some(make.name);
-                found.identity = identity;
-                break;
+            match (self.identify_as(make, unit, if_unserved).await?, named) {
+                (None, _) => {}
+                (Some(_), Some(_)) => found.also_fits.push(make.name),
+                (Some(identity), None) => {
+                    named = Some(make);
+                    found.make = Some(make.name);
+                    found.identity = identity;
+                }
             }
         }
         self.scan.progress.found(&found.to_string());
@@ -63,7 +73,11 @@ impl LineScan<'_> {
         let neighbour = self.findings.devices.last().and_then(|found| found.make);
         likely.sort_by_key(|make| {
             let fits_answer = (make.name == probed_as.name) == (answer == Answer::Data);
-            (!fits_answer, Some(make.name) != neighbour)
+            (
+                make.is_built_in(),
+                !fits_answer,
+                Some(make.name) != neighbour,
+            )
         });
         likely
     }
@@ -75,6 +89,9 @@ impl LineScan<'_> {
         unit: u8,
         if_unserved: IfUnserved,
     ) -> Result<Option<Identity>, Stop> {
+        if let Some(chain) = &make.map.chain {
+            return self.identify_by_chain(make, chain, unit).await;
+        }
         let mut check = SignatureCheck::new(make);
         for spans in &make.signatures {
             self.fetch(make, unit, spans, if_unserved, &mut check)
@@ -108,35 +125,46 @@ impl LineScan<'_> {
     ) -> Result<(), Stop> {
         for run in make.runs(spans) {
             let whole = make.map.read_of(run[0], run[run.len() - 1]);
-            let is_served = self.read_into(make, unit, whole, check).await?;
-            if !is_served && if_unserved == IfUnserved::ReadEachSpan && run.len() > 1 {
-                for &span in run {
-                    self.read_into(make, unit, make.map.spans[span].read, check)
-                        .await?;
+            let reads_spans = match (self.read_into(make, unit, whole, check).await?, if_unserved) {
+                (Answer::Data, _) | (_, IfUnserved::Skip) => false,
+                (_, IfUnserved::ReadEachSpan) => true,
+                (answer, IfUnserved::SplitIfPartlyServed) => answer == Answer::Refused,
+            };
+            for &span in run.iter().filter(|_| reads_spans && run.len() > 1) {
+                let answer = self
+                    .read_into(make, unit, make.map.spans[span].read, check)
+                    .await?;
+                if answer != Answer::Data
+                    && span == run[0]
+                    && if_unserved == IfUnserved::SplitIfPartlyServed
+                {
+                    break;
                 }
             }
         }
         Ok(())
     }
 
-    /// Says whether it was served.
     async fn read_into(
         &mut self,
         make: &Make,
         unit: u8,
         read: Read,
         check: &mut SignatureCheck,
-    ) -> Result<bool, Stop> {
+    ) -> Result<Answer, Stop> {
         // The unit may be of any make, and what is harmless to one may be another's secret or command.
         let is_harmless = self
             .scan
             .makes
             .iter()
             .all(|other| other.name == make.name || other.map.may_read(read));
-        let is_served = is_harmless && self.prober.read(make, unit, read).await? == Answer::Data;
-        if is_served {
+        if !is_harmless {
+            return Ok(Answer::None);
+        }
+        let answer = self.prober.read(make, unit, read).await?;
+        if answer == Answer::Data {
             check.add_reply(&make.map.protocol, read, self.prober.data(), now());
         }
-        Ok(is_served)
+        Ok(answer)
     }
 }

@@ -1,5 +1,6 @@
 //! The part of a scan that asks: which units answer at each line setting, and what they are.
 
+mod chain;
 mod identify;
 mod own_frames;
 mod prober;
@@ -95,6 +96,7 @@ impl<'a> LineScan<'a> {
         if self.findings.devices.len() > known {
             let mut others = makes.clone();
             others.retain(|make| first.iter().all(|asked| asked.name != make.name));
+            others.retain(|make| make.own_units(self.scan.options).is_none());
             self.sweep(&others, &makes, units).await?;
         }
         if matches!(self.scan.options.port, Port::Tcp(_)) {
@@ -107,9 +109,11 @@ impl<'a> LineScan<'a> {
     fn first_to_probe<'m>(&self, makes: &[&'m Make], search: Search) -> Vec<&'m Make> {
         let mut first: Vec<&Make> = Vec::new();
         for &make in makes {
-            let is_new_table = first
-                .iter()
-                .all(|other| other.probe.table != make.probe.table);
+            let is_swept = |make: &Make| make.own_units(self.scan.options).is_none();
+            let is_new_table = is_swept(make)
+                && first
+                    .iter()
+                    .all(|other| other.probe.table != make.probe.table || !is_swept(other));
             let is_wanted = match search {
                 Search::AnyDevice => is_new_table || lines::is_known_at(make, self.line),
                 Search::FactorySettings => lines::usual_line(make, self.scan.options) == self.line,
@@ -154,17 +158,20 @@ impl<'a> LineScan<'a> {
         makes: &[&Make],
         units: &[u8],
     ) -> Result<(), Stop> {
-        let mut probes = Vec::new();
+        let mut probes: Vec<(&Make, u8)> = Vec::new();
         for &make in probing {
             if make.answers_broadcasts() {
                 probes.push((make, make.map.unit));
             } else {
-                probes.extend(units.iter().map(|&unit| (make, unit)));
-                if !self.scan.options.names_units
-                    && !self.scan.options.units.contains(&make.map.unit)
-                {
-                    probes.push((make, make.map.unit));
-                }
+                let own = make.own_units(self.scan.options);
+                let mut asked = own.unwrap_or_else(|| units.into());
+                // A probe that is under way for these units finds this make too.
+                asked.retain(|unit| {
+                    !probes
+                        .iter()
+                        .any(|(other, at)| at == unit && make.answers(other.probe))
+                });
+                probes.extend(asked.into_iter().map(|unit| (make, unit)));
             }
         }
         // Those before `settled` were asked with a long enough timeout.

@@ -1,5 +1,6 @@
 //! The memory of a device with a simulated battery, filled from its map as it is read.
 
+mod chain;
 mod filler;
 mod fixed_value;
 mod role;
@@ -108,10 +109,18 @@ fn marker(point: &Point) -> Option<(Number, u64)> {
     let Encoding::Number(number) = point.form.encoding else {
         return None;
     };
+    let of_type = point
+        .form
+        .missing_in_type
+        .first()
+        .filter(|_| point.bits.is_none());
     let nan = number
         .is_float()
         .then(|| number.pattern_of(Raw::Float(f64::NAN), None));
-    Some((number, point.form.missing.first().copied().or(nan)?))
+    Some((
+        number,
+        point.form.missing.first().or(of_type).copied().or(nan)?,
+    ))
 }
 
 fn put(point: &Point, content: Content, image: &mut [u8], orders: Orders) {
@@ -243,6 +252,8 @@ impl BatteryMemory {
                 .collect(),
         };
         served.extend(self.secrets(read.table));
+        let headers = chain::headers(map).filter(|(header, _)| header.table == read.table);
+        served.extend(headers.map(|(header, _)| bytes_of(map, header)));
         let written = self
             .written
             .iter()
@@ -282,6 +293,10 @@ impl Memory for BatteryMemory {
                     data[byte - wanted.start] = new;
                 }
             }
+        }
+        for (header, bytes) in chain::headers(map).filter(|(header, _)| header.table == read.table)
+        {
+            copy_shared(&bytes, &bytes_of(map, header), &mut data, &wanted);
         }
         for (place, bytes) in &self.written {
             if place.table == read.table && !style.little_endian {

@@ -46,8 +46,10 @@ impl ValueSources {
     pub fn new(map: Arc<Map>) -> Arc<Self> {
         let mut roles: Vec<_> = map.points.iter().map(Role::of).collect();
         for (index, point) in map.points.iter().enumerate() {
-            if let Some(stand_in) = point.stand_in {
+            let mut next = point.stand_in.filter(|_| point.series.is_some());
+            while let Some(stand_in) = next {
                 roles[stand_in as usize] = roles[index];
+                next = map.points[stand_in as usize].stand_in;
             }
         }
         let source = |(point, role): (&Point, &Option<Role>)| match (stated(point), role) {

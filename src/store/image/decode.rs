@@ -75,17 +75,39 @@ impl Image {
         })
     }
 
-    /// The point, or its stand-in if that has been heard since.
+    /// The first of a point and its stand-ins that the device gives, unless one has been overheard since.
     fn source_of<'p>(&'p self, index: usize, point: &'p Point) -> (usize, &'p Point) {
-        let Some(other) = point.stand_in.map(|other| other as usize) else {
-            return (index, point);
-        };
-        let stand_in = &self.map.points[other];
-        if self.spans[stand_in.span].reply > self.spans[point.span].reply {
-            (other, stand_in)
-        } else {
-            (index, point)
+        let mut source = (index, point);
+        let mut next = point.stand_in;
+        while let Some(index) = next.map(|index| index as usize) {
+            let other = &self.map.points[index];
+            let is_better = if self.map.block_of(other.span).is_overheard {
+                self.spans[other.span].reply > self.spans[source.1.span].reply
+            } else {
+                self.is_not_given(source.0)
+                    && !self.is_absent(index)
+                    && self.status(other.span) != Status::Skipped
+            };
+            if is_better {
+                source = (index, other);
+            }
+            next = other.stand_in;
         }
+        source
+    }
+
+    /// Whether the device refuses a point, lacks it, or marks it as no reading.
+    fn is_not_given(&self, index: usize) -> bool {
+        let point = &self.map.points[index];
+        let is_marked = self.is_current(point.span)
+            && point.form.value.is_none()
+            && self.scaled(point, self.detector.orders) == Some(None);
+        is_marked
+            || self.is_absent(index)
+            || matches!(
+                self.status(point.span),
+                Status::Unsupported | Status::Unreachable | Status::Skipped
+            )
     }
 
     /// Numbers the poll that a live span was read in.
@@ -119,6 +141,10 @@ impl Image {
             } else {
                 Outcome::New(reading)
             };
+        }
+        // With an unknown `requested_if`, it may be there after all.
+        if state.status == Status::Skipped && self.map.block_of(point.span).requested_if.is_none() {
+            return absent(Age::default());
         }
         if state.status == Status::Unreachable
             || (state.status == Status::Unsupported && !self.may_be_another())

@@ -120,7 +120,7 @@ impl Image {
         match state.status {
             Status::Pending | Status::Failed => true,
             Status::Fresh => state.age.expiry.has_passed(now),
-            Status::Unsupported | Status::Ignored | Status::Unreachable => false,
+            Status::Unsupported | Status::Ignored | Status::Unreachable | Status::Skipped => false,
         }
     }
 
@@ -152,6 +152,14 @@ impl Image {
             }
         }
         Ok(())
+    }
+
+    /// Takes all that a reply holds. What cannot be a measurement is left out.
+    pub fn overhear(&mut self, reply: Reply) {
+        let map = &self.map;
+        let inside = |&span: &usize| map.position_in(reply.read, map.spans[span].read).is_some();
+        let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
+        let _ = self.store(&spans, reply);
     }
 
     fn store_span(&mut self, index: usize, reply: Reply, number: ReplyNumber, blank: bool) {
@@ -219,6 +227,15 @@ impl Image {
     pub fn discard_since(&mut self, since: Instant) {
         for span in 0..self.spans.len() {
             if self.status(span) == Status::Fresh && self.spans[span].age.at >= Some(since) {
+                self.discard(span);
+            }
+        }
+    }
+
+    /// The addresses that were read no longer mean what they did.
+    pub fn discard_all(&mut self) {
+        for span in 0..self.spans.len() {
+            if self.status(span) != Status::Unreachable {
                 self.discard(span);
             }
         }

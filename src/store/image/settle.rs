@@ -24,7 +24,23 @@ impl Image {
         test.holds(Position::default(), &self.with_orders(self.detector.orders))
     }
 
-    /// The same without waiting for the word order: while that is unknown, it must hold in both.
+    pub fn has_signature(&mut self) -> bool {
+        let map = self.map.clone();
+        map.signatures
+            .iter()
+            .any(|signature| self.holds(signature) == Some(true))
+    }
+
+    /// Whether a test names a point that is still to be asked for.
+    pub fn awaits(&self, test: &Expr) -> bool {
+        let mut is_pending = false;
+        test.visit_points(Position::default(), &mut |point| {
+            is_pending |= self.status(self.map.points[point].span) == Status::Pending;
+        });
+        is_pending && self.source == Source::Polled
+    }
+
+    /// Whether a test holds without waiting for the word order: while that is unknown, it must hold in both.
     pub(super) fn holds_in_any_order(&self, test: &Expr) -> bool {
         let known = self.detector.orders;
         [First::High, First::Low].into_iter().all(|first| {
@@ -74,6 +90,13 @@ impl Image {
         changed
     }
 
+    /// Whether a point is in a block that is only for other variants of the device.
+    fn is_left_out(&self, index: usize) -> bool {
+        let span = self.map.points[index].span;
+        self.status(span) == Status::Skipped
+            || (self.map.block_of(span).requested_if.is_some() && self.is_absent(index))
+    }
+
     /// Model, serial and firmware; `None` while they are still to be asked for, so that the series is made once.
     pub(super) fn identity(&self, readings: &[Reading]) -> Option<[String; 3]> {
         let parts = || self.map.series().filter(|(_, series)| series.is_identity());
@@ -91,6 +114,7 @@ impl Image {
         Some(["model", "serial", "firmware"].map(|name| {
             let texts: Option<Vec<_>> = parts()
                 .filter(|(_, series)| *series.name == *name)
+                .filter(|&(index, _)| !self.is_left_out(index))
                 .map(|(index, _)| text(index))
                 .collect();
             texts.unwrap_or_default().join(".")

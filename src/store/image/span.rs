@@ -20,6 +20,8 @@ pub enum Status {
     Ignored,
     /// No request within the limits can fetch it.
     Unreachable,
+    /// It is not requested, since the device has not said that it has it.
+    Skipped,
 }
 
 /// How a device's bytes are come by.

@@ -156,7 +156,7 @@ impl View<'_> {
             return false;
         }
         match state.status {
-            Status::Unsupported | Status::Ignored | Status::Unreachable => true,
+            Status::Unsupported | Status::Ignored | Status::Unreachable | Status::Skipped => true,
             Status::Failed => false,
             // Only a whole round shows that the master does not read a flag. A device that sends by
             // itself leaves nothing out.

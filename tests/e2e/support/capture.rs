@@ -59,6 +59,18 @@ impl Capture {
         })
     }
 
+    /// The registers of its `blocks`, and no others.
+    pub fn registers(&self) -> Memory {
+        let blocks = self.0["blocks"].as_array().unwrap().iter();
+        blocks.fold(Memory::default(), |memory, block| {
+            let data = unhex(block["data"].as_str().unwrap());
+            let words = data
+                .chunks(2)
+                .map(|pair| u16::from_be_bytes([pair[0], pair[1]]));
+            memory.with(3, block["address"].as_u64().unwrap() as u16, words)
+        })
+    }
+
     /// Its `expected` and `model_labelled` values.
     pub fn stated(&self) -> impl Iterator<Item = (&str, &Value)> {
         let both = ["expected", "model_labelled"]

@@ -1,0 +1,102 @@
+//! Walks a device's chain of models, and moves its reads to where the models are.
+
+use std::time::Instant;
+
+use super::PolledDevice;
+use crate::link::now;
+use crate::map::Read;
+use crate::poll::chain_walk::{Locations, Need, Walk, WalkDue};
+use crate::protocol::{Failure, Master, Target};
+
+#[derive(Default)]
+pub struct ChainState {
+    locations: Option<Locations>,
+    pub due: WalkDue,
+    /// How often the link had been replaced at the last walk.
+    reconnections: u64,
+    /// The models are not where the schedule believes.
+    pub has_moved: bool,
+}
+
+impl PolledDevice {
+    /// The read on the wire for a planned one; `None` if the device has no part of it.
+    pub(super) fn locate(&self, read: Read) -> Option<Read> {
+        match &self.schedule.plan.map.chain {
+            Some(chain) => self.chain.locations.as_ref()?.locate(chain, read),
+            None => Some(read),
+        }
+    }
+
+    /// Fails if the reply shows that the models have moved.
+    pub(super) fn check_header(&mut self, read: Read, data: &[u8]) -> Result<(), Failure> {
+        if let (Some(chain), Some(locations)) =
+            (&self.schedule.plan.map.chain, &self.chain.locations)
+            && !locations.agrees_with(chain, read, data)
+        {
+            self.chain.due.raise(Need::Now);
+            return Err(Failure::Ambiguous);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn walk_if_due(
+        &mut self,
+        master: &mut Master,
+        target: &Target,
+    ) -> Result<(), Failure> {
+        if self.schedule.plan.map.chain.is_none() {
+            return Ok(());
+        }
+        if !master.receiver().is_open() || master.reconnections() != self.chain.reconnections {
+            self.chain.due.raise(Need::Soon);
+        }
+        if !self.chain.due.is_due(now()) {
+            return Ok(());
+        }
+        // Boxed, so that a bus does not carry this rare future all its life.
+        let locations = Box::pin(self.walk(master, target)).await?;
+        self.chain.due.walked(now());
+        self.chain.reconnections = master.reconnections();
+        if self.chain.locations != locations {
+            self.chain.locations = locations;
+            self.chain.has_moved = true;
+        }
+        Ok(())
+    }
+
+    async fn walk(
+        &mut self,
+        master: &mut Master,
+        target: &Target,
+    ) -> Result<Option<Locations>, Failure> {
+        let map = self.schedule.plan.map.clone();
+        let Some(chain) = &map.chain else {
+            return Ok(None);
+        };
+        let mut walk = Walk::new(chain, self.chain.locations.as_ref());
+        while let Some(read) = walk.next_read() {
+            master.expect_refusal(target, read);
+            let mut outcome = master.read(target, read, &Default::default).await;
+            // A peer may hang up after each reply, and noise can draw a refusal too.
+            if outcome.as_ref().is_err_and(|failure| !failure.is_silence()) {
+                outcome = master.read(target, read, &Default::default).await;
+            }
+            self.writer.count(&outcome);
+            walk.take(outcome.map(|()| master.data()), &mut self.chain.due)?;
+        }
+        walk.finish().map(Some)
+    }
+
+    /// Starts afresh with the models where the last walk found them.
+    pub(super) fn relocate(&mut self, now: Instant) {
+        let map = self.schedule.plan.map.clone();
+        let (Some(chain), Some(locations)) = (&map.chain, &self.chain.locations) else {
+            return;
+        };
+        self.writer.notice = locations.overflowing.map(|model| {
+            format!("the map has no room for all of model {model}, so some of its values are left out: see the map's parameters").into()
+        });
+        let absent = locations.absent_spans(&map, chain);
+        self.schedule.relocate(absent, &mut self.writer.image, now);
+    }
+}
