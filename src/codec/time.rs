@@ -4,8 +4,11 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-/// The seconds since 1970 at the start of a day; `None` if there is no such day.
+/// The seconds since 1970 at the start of a day; `None` if there is no such day since.
 pub fn midnight(year: f64, month: f64, day: f64) -> Option<i64> {
+    if year < 1970.0 {
+        return None;
+    }
     let time = DateTime::new(year as i16, month as i8, day as i8, 0, 0, 0, 0).ok()?;
     Some(Offset::UTC.to_timestamp(time).ok()?.as_second())
 }

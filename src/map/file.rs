@@ -75,7 +75,7 @@ pub struct MapFile {
     /// Expressions by which `scan` knows the device.
     #[serde(default)]
     pub signatures: Vec<String>,
-    /// Nothing is published unless one of the `signatures` holds.
+    /// Nothing is published until one of the `signatures` holds.
     #[serde(default)]
     pub needs_signature: bool,
     /// By type, the raw values that mean "no reading" in every point of that type.

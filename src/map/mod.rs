@@ -110,7 +110,7 @@ pub struct Map {
     pub limits: Limits,
     pub never_read: Vec<NeverRead>,
     pub signatures: Vec<Expr>,
-    /// Nothing is published unless one of them holds.
+    /// Nothing is published until one of them holds.
     pub needs_signature: bool,
     /// When one is true, the replies that its points came from cannot be a measurement.
     pub impossible: Vec<Expr>,

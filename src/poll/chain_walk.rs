@@ -1,5 +1,6 @@
 //! Finds where a device keeps the models of a map's chain, and decides when to look again. No I/O.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use crate::map::{Chain, Map, Misfit, Read};
@@ -7,10 +8,12 @@ use crate::protocol::Failure;
 
 /// Far more than any device has. It bounds the time that a walk takes.
 const MOST_MODELS: usize = 200;
-/// Some devices close the connection after every reply, and some lines lose many.
+/// The pause between walks that nothing demands. It grows while they keep being wanted, since some devices close
+/// the connection after every reply, or have no end marker.
 const LEAST_PAUSE: Duration = Duration::from_secs(10);
-/// Walks that break off at one header, after which the device is taken to have no end marker.
-const BREAKS_TO_BELIEVE: u8 = 2;
+const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
+/// So that a lost reply does not pass for the chain's end.
+const TRIES: u8 = 3;
 
 /// Where one copy of a model is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,8 +28,8 @@ pub struct Locations {
     /// By slot.
     found: Vec<Option<Found>>,
     start: u16,
-    /// The id of a model of which the device has more copies, or a longer one, than the map has room for.
-    pub overflowing: Option<u16>,
+    /// The ids of the models of which the device has more copies, or a longer one, than the map has room for.
+    pub overflowing: BTreeSet<u16>,
 }
 
 impl Locations {
@@ -79,8 +82,11 @@ pub struct Walk<'a> {
     step: Step,
     models: usize,
     locations: Locations,
-    /// Why the marker has not been found so far.
-    failure: Failure,
+    /// Of the present read.
+    tries: u8,
+    is_broken_off: bool,
+    /// A read that got no answer, where the marker or more models might have been.
+    failure: Option<Failure>,
 }
 
 impl<'a> Walk<'a> {
@@ -95,9 +101,11 @@ impl<'a> Walk<'a> {
             locations: Locations {
                 found: vec![None; chain.slots.len()],
                 start: 0,
-                overflowing: None,
+                overflowing: BTreeSet::new(),
             },
-            failure: Failure::Silence,
+            tries: 0,
+            is_broken_off: false,
+            failure: None,
         }
     }
 
@@ -110,16 +118,17 @@ impl<'a> Walk<'a> {
     }
 
     /// Takes the outcome of [`Self::next_read`]. A failure that it gives back ends the walk.
-    pub fn take(
-        &mut self,
-        outcome: Result<&[u8], Failure>,
-        due: &mut WalkDue,
-    ) -> Result<(), Failure> {
+    pub fn take(&mut self, outcome: Result<&[u8], Failure>) -> Result<(), Failure> {
+        self.tries += 1;
+        match outcome {
+            Err(failure) if self.tries < self.most_tries(&failure) => return Ok(()),
+            Err(failure @ Failure::Link(_)) => return Err(failure),
+            _ => self.tries = 0,
+        }
         match (&mut self.step, outcome) {
-            (_, Err(failure @ Failure::Link(_))) => return Err(failure),
             (Step::Marker(starts), outcome) => {
                 let start = starts.pop().unwrap_or_default();
-                self.take_marker(start, outcome)?;
+                self.take_marker(start, outcome);
             }
             (&mut Step::Header(address), Ok(&[a, b, c, d])) => {
                 self.take_header(
@@ -128,32 +137,37 @@ impl<'a> Walk<'a> {
                     u16::from_be_bytes([c, d]),
                 );
             }
-            (&mut Step::Header(address), Err(failure))
-                if !due.believes_break(address, &failure) =>
-            {
-                return Err(failure);
+            (_, outcome) => {
+                self.failure = outcome.err().filter(|failure| !failure.is_answer());
+                self.is_broken_off = true;
+                self.step = Step::Done;
             }
-            _ => self.step = Step::Done,
         }
         Ok(())
     }
 
-    fn take_marker(&mut self, start: u16, outcome: Result<&[u8], Failure>) -> Result<(), Failure> {
+    /// A dead device costs one timeout for each start. Noise can draw a refusal too.
+    fn most_tries(&self, failure: &Failure) -> u8 {
+        match self.step {
+            Step::Marker(_) if failure.is_silence() => 1,
+            _ if failure.is_answer() => 2,
+            _ => TRIES,
+        }
+    }
+
+    fn take_marker(&mut self, start: u16, outcome: Result<&[u8], Failure>) {
         match outcome {
             Ok(data) if data == self.chain.marker => {
                 self.locations.start = start;
+                self.failure = None;
                 self.step = Step::Header(start + Chain::HEADER);
             }
             // Some devices ignore a read of what they do not have.
-            Err(failure) if failure.is_silence() => {
-                if self.failure.is_silence() {
-                    self.failure = failure;
-                }
+            Err(failure) if !failure.is_answer() => {
+                self.failure = self.failure.take().or(Some(failure))
             }
-            Err(failure) if !failure.is_refusal() => return Err(failure),
-            _ => self.failure = Failure::Misfit(Misfit::NoMarker),
+            _ => {}
         }
-        Ok(())
     }
 
     fn take_header(&mut self, address: u16, model: u16, length: u16) {
@@ -184,16 +198,40 @@ impl<'a> Walk<'a> {
             has_room = found.length <= slot.size - Chain::HEADER;
         }
         if is_live && !has_room {
-            self.locations.overflowing = Some(model);
+            self.locations.overflowing.insert(model);
         }
     }
 
-    pub fn finish(self) -> Result<Locations, Failure> {
+    /// Whether it ended at a header that could not be read, after which there may be more.
+    pub fn is_broken_off(&self) -> bool {
+        self.is_broken_off
+    }
+
+    pub fn finish(mut self) -> Result<Locations, Failure> {
+        self.drop_partial_sets();
         let mut slots = self.chain.slots.iter().zip(&self.locations.found);
-        match self.step {
-            Step::Marker(_) => Err(self.failure),
-            _ if slots.any(|(slot, found)| slot.is_live && found.is_some()) => Ok(self.locations),
-            _ => Err(Failure::Misfit(Misfit::NoLiveModel)),
+        let misfit = match self.step {
+            Step::Marker(_) => Misfit::NoMarker,
+            _ if slots.any(|(slot, found)| slot.is_live && found.is_some()) => {
+                return Ok(self.locations);
+            }
+            _ => Misfit::NoLiveModel,
+        };
+        Err(self.failure.unwrap_or(Failure::Misfit(misfit)))
+    }
+
+    /// Some of the copies of a repeated model must not pass for all: the worst cell may be in the rest.
+    fn drop_partial_sets(&mut self) {
+        let slots = &self.chain.slots;
+        for (slot, found) in slots.iter().zip(&mut self.locations.found) {
+            let is_repeated = slots
+                .iter()
+                .filter(|other| other.model == slot.model)
+                .count()
+                > 1;
+            if is_repeated && self.locations.overflowing.contains(&slot.model) {
+                *found = None;
+            }
         }
     }
 }
@@ -202,7 +240,7 @@ impl<'a> Walk<'a> {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Need {
     None,
-    /// The device may have restarted.
+    /// The device may have restarted, or may have more models than were found.
     Soon,
     /// Nothing is known, or what is known is wrong.
     #[default]
@@ -212,9 +250,8 @@ pub enum Need {
 #[derive(Debug, Default)]
 pub struct WalkDue {
     need: Need,
-    not_before: Option<Instant>,
-    /// The header at which the last walks got no answer, and how many did.
-    broken_at: (u16, u8),
+    /// When the last walk that nothing demanded was, and the pause after it.
+    last: Option<(Instant, Duration)>,
 }
 
 impl WalkDue {
@@ -225,26 +262,23 @@ impl WalkDue {
     pub fn is_due(&self, now: Instant) -> bool {
         match self.need {
             Need::None => false,
-            Need::Soon => self.not_before.is_none_or(|earliest| now >= earliest),
+            Need::Soon => self.last.is_none_or(|(at, pause)| now >= at + pause),
             Need::Now => true,
         }
     }
 
-    pub fn walked(&mut self, now: Instant) {
-        if std::mem::replace(&mut self.need, Need::None) == Need::Soon {
-            self.not_before = Some(now + LEAST_PAUSE);
+    pub fn walked(&mut self, is_broken_off: bool, now: Instant) {
+        if self.need == Need::Soon || is_broken_off {
+            let pause = match self.last {
+                Some((at, pause)) if now < at + pause * 2 => (pause * 2).min(LONGEST_PAUSE),
+                _ => LEAST_PAUSE,
+            };
+            self.last = Some((now, pause));
         }
-    }
-
-    /// Whether the chain ends at a header that could not be read.
-    fn believes_break(&mut self, address: u16, failure: &Failure) -> bool {
-        let (before, times) = self.broken_at;
-        let times = if before == address {
-            times.saturating_add(1)
+        self.need = if is_broken_off {
+            Need::Soon
         } else {
-            1
+            Need::None
         };
-        self.broken_at = (address, times);
-        failure.is_refusal() || (failure.is_silence() && times >= BREAKS_TO_BELIEVE)
     }
 }

@@ -21,28 +21,36 @@ pub enum Verdict {
 #[derive(Default)]
 pub struct SignatureGate {
     verdict: Verdict,
-    /// The latest replies while no signature holds, to be tried with the maps that this one resembles.
+    /// The latest replies, to be tried with the maps that this one resembles.
     replies: Vec<(Read, Vec<u8>)>,
 }
 
 impl SignatureGate {
     pub fn note_reply(&mut self, map: &Map, reply: Reply) {
-        if map.needs_signature && self.verdict != Verdict::Holds {
-            self.replies.retain(|(read, _)| *read != reply.read);
-            if self.replies.len() == MOST_KEPT {
-                self.replies.remove(0);
-            }
-            self.replies.push((reply.read, reply.data.into()));
+        if map.resembles.is_empty() || !map.needs_signature {
+            return;
         }
+        let known = self
+            .replies
+            .iter()
+            .position(|(read, _)| *read == reply.read);
+        let oldest = (self.replies.len() == MOST_KEPT).then_some(0);
+        // Its buffer is used again, so that a steady poll allocates nothing.
+        let mut data = known
+            .or(oldest)
+            .map_or_else(Vec::new, |place| self.replies.remove(place).1);
+        data.clear();
+        data.extend(reply.data);
+        self.replies.push((reply.read, data));
     }
 
-    /// The device is down, and what answers next may be another.
+    /// What answers next may be another device.
     pub fn forget(&mut self) {
         self.verdict = Verdict::Undecided;
     }
 
-    /// The verdict before stands while the signatures' registers are being read again.
-    pub fn judge(&mut self, image: &mut Image) -> Verdict {
+    /// A known device whose signatures fail is taken to be in trouble, unless it fits another map.
+    pub fn judge(&mut self, image: &mut Image, now: Instant) -> Verdict {
         let map = image.map().clone();
         if !map.needs_signature {
             return Verdict::Holds;
@@ -55,7 +63,11 @@ impl SignatureGate {
                 None => any_awaited |= image.awaits(signature),
             }
         }
-        if any_fails && (!any_awaited || self.verdict == Verdict::Holds) {
+        let is_foreign = match self.verdict {
+            Verdict::Holds => any_fails && !self.fitting(&map, now).is_empty(),
+            Verdict::Undecided | Verdict::Fails => any_fails && !any_awaited,
+        };
+        if is_foreign {
             self.verdict = Verdict::Fails;
         }
         self.verdict
@@ -66,18 +78,13 @@ impl SignatureGate {
             // What was read before this poll was of the other table.
             image.forget_predecessor();
         }
-        self.replies = Vec::new();
         self.verdict = Verdict::Holds;
         self.verdict
     }
 
     /// Why nothing is published.
     pub fn error(&self, map: &Map, now: Instant) -> String {
-        let fitting = map
-            .resembles
-            .iter()
-            .filter(|name| resembled(name).is_some_and(|other| self.fits(other, now)));
-        let fitting: Vec<_> = fitting.map(String::as_str).collect();
+        let fitting = self.fitting(map, now);
         match self.verdict {
             _ if !fitting.is_empty() => format!(
                 "it serves another maker's table, so nothing is published: use the map `{}`",
@@ -90,6 +97,14 @@ impl SignatureGate {
                 the map's `signatures`: check that it is the map for this device"
                 .into(),
         }
+    }
+
+    /// The resembled maps whose signatures hold.
+    fn fitting<'a>(&self, map: &'a Map, now: Instant) -> Vec<&'a str> {
+        let names = map.resembles.iter().map(String::as_str);
+        names
+            .filter(|name| resembled(name).is_some_and(|other| self.fits(other, now)))
+            .collect()
     }
 
     fn fits(&self, other: Arc<Map>, at: Instant) -> bool {

@@ -155,6 +155,7 @@ impl StateWriter {
             Recognition::Undecided => {}
             Recognition::Another => {
                 self.image.forget_predecessor();
+                self.signature.forget();
                 history.health = Health::new(self.formulas.clone());
                 let mut state = self.device.state();
                 state.readings.fill(Reading::default());
@@ -202,7 +203,7 @@ impl StateWriter {
             self.signature.forget();
             return (presence, cause);
         }
-        let presence = match self.signature.judge(&mut self.image) {
+        let presence = match self.signature.judge(&mut self.image, now) {
             Verdict::Holds => return (presence, cause),
             Verdict::Undecided => Presence::Unknown,
             Verdict::Fails => Presence::Down,

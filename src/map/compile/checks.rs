@@ -1,6 +1,7 @@
 //! What makes a well-formed map a wrong one.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use crate::map::expand::{ExpandedPoint, Line};
 use crate::map::file::{BlockFile, LayoutKind, MapFile, PointFile};
@@ -12,6 +13,7 @@ use crate::map::{
 use crate::source::{Period, Place, Problem, suggest};
 
 const MAX_LISTED: usize = 1000;
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
 pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), Problem> {
     Limits::check(file.max_read, file.max_read_bits, root)?;
@@ -41,6 +43,16 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
     }
     let connection = root.key("connection");
     check_above_zero("timeout", file.connection.timeout, &connection)?;
+    for (key, wait) in [
+        ("timeout", file.connection.timeout),
+        ("connect_pause", file.connection.connect_pause),
+    ] {
+        if wait.is_some_and(|wait| wait.0 > LONGEST_WAIT) {
+            return Err(connection
+                .key(key)
+                .problem(format_args!("`{key}` is past the limit of 5min")));
+        }
+    }
     check_above_zero("interval", file.connection.interval, &connection)?;
     let mut names = HashSet::new();
     for (index, block) in file.block.iter().enumerate() {

@@ -41,6 +41,11 @@ pub(super) fn chain(
     let mut models: Vec<(Slot, usize)> = Vec::new();
     for (index, block) in file.block.iter().enumerate() {
         let (slot, copies) = room_for(block, scope, &root.key("block").item(index))?;
+        if [0, chain.end].contains(&slot.model) || slot.least_length > slot.size - Chain::HEADER {
+            return Err(root.key("block").item(index).key("model").problem(
+                "no device can have this model: its id ends a chain, or its `least_length` is more than its `registers` hold",
+            ));
+        }
         match models
             .iter_mut()
             .find(|(known, _)| known.model == slot.model)

@@ -312,6 +312,7 @@ mod tests {
             "1 / 0",
             "pow10(400)",
             "date(2001, 2, 29)",
+            "date(24, 2, 1)",
             "date(2000, 257, 1)",
         ] {
             assert_eq!(value(text), Ok(None), "{text}");

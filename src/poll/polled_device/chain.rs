@@ -47,7 +47,10 @@ impl PolledDevice {
         if self.schedule.plan.map.chain.is_none() {
             return Ok(());
         }
-        if !master.receiver().is_open() || master.reconnections() != self.chain.reconnections {
+        let is_new_link =
+            !master.receiver().is_open() || master.reconnections() != self.chain.reconnections;
+        // A connection that cellbus itself closes says nothing of the device.
+        if is_new_link && !master.settings().release_connection {
             self.chain.due.raise(Need::Soon);
         }
         if !self.chain.due.is_due(now()) {
@@ -55,7 +58,6 @@ impl PolledDevice {
         }
         // Boxed, so that a bus does not carry this rare future all its life.
         let locations = Box::pin(self.walk(master, target)).await?;
-        self.chain.due.walked(now());
         self.chain.reconnections = master.reconnections();
         if self.chain.locations != locations {
             self.chain.locations = locations;
@@ -76,15 +78,14 @@ impl PolledDevice {
         let mut walk = Walk::new(chain, self.chain.locations.as_ref());
         while let Some(read) = walk.next_read() {
             master.expect_refusal(target, read);
-            let mut outcome = master.read(target, read, &Default::default).await;
-            // A peer may hang up after each reply, and noise can draw a refusal too.
-            if outcome.as_ref().is_err_and(|failure| !failure.is_silence()) {
-                outcome = master.read(target, read, &Default::default).await;
-            }
+            let outcome = master.read(target, read, &Default::default).await;
             self.writer.count(&outcome);
-            walk.take(outcome.map(|()| master.data()), &mut self.chain.due)?;
+            walk.take(outcome.map(|()| master.data()))?;
         }
-        walk.finish().map(Some)
+        let is_broken_off = walk.is_broken_off();
+        let locations = walk.finish()?;
+        self.chain.due.walked(is_broken_off, now());
+        Ok(Some(locations))
     }
 
     /// Starts afresh with the models where the last walk found them.
@@ -93,8 +94,8 @@ impl PolledDevice {
         let (Some(chain), Some(locations)) = (&map.chain, &self.chain.locations) else {
             return;
         };
-        self.writer.notice = locations.overflowing.map(|model| {
-            format!("the map has no room for all of model {model}, so some of its values are left out: see the map's parameters").into()
+        self.writer.notice = locations.overflowing.first().map(|model| {
+            format!("the map has no room for all of model {model}, so values are left out: raise the map's parameter for that room, if it has one").into()
         });
         let absent = locations.absent_spans(&map, chain);
         self.schedule.relocate(absent, &mut self.writer.image, now);

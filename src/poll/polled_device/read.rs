@@ -48,10 +48,9 @@ impl PolledDevice {
             return self.walk_if_due(master, &target).await;
         }
         let outcome = self.perform_planned(master, target, job, bus_load).await;
-        match &outcome {
-            Err(failure) if !failure.is_refusal() => self.chain.due.raise(Need::Soon),
-            Err(_) if self.schedule.was_served(job.purpose) => self.chain.due.raise(Need::Now),
-            _ => {}
+        if outcome.as_ref().is_err_and(Failure::is_refusal) && self.schedule.was_served(job.purpose)
+        {
+            self.chain.due.raise(Need::Now);
         }
         outcome
     }

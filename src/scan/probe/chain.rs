@@ -4,7 +4,7 @@ use super::LineScan;
 use super::prober::Answer;
 use crate::link::now;
 use crate::map::Chain;
-use crate::poll::chain_walk::{Walk, WalkDue};
+use crate::poll::chain_walk::Walk;
 use crate::protocol::{Failure, Refusal};
 use crate::scan::make::{Identity, SignatureCheck};
 use crate::scan::{Make, Stop};
@@ -21,9 +21,10 @@ impl LineScan<'_> {
         while let Some(read) = walk.next_read() {
             let outcome = match self.prober.read(make, unit, read).await? {
                 Answer::Data => Ok(self.prober.data()),
+                Answer::None => Err(Failure::Silence),
                 _ => Err(Failure::Refused(Refusal::Address, 0)),
             };
-            if walk.take(outcome, &mut WalkDue::default()).is_err() {
+            if walk.take(outcome).is_err() {
                 return Ok(None);
             }
         }

@@ -236,25 +236,32 @@ fn no_map_publishes_from_another_familys_capture() {
 #[test]
 #[ignore = "needs ../shared"]
 fn scan_names_the_family_of_each_capture() {
-    for (name, map) in all() {
-        let capture = Capture::load(&name);
-        let fake = replay(&capture, Transport::RtuOverTcp);
-        let output = run(&mut cellbus(&[
-            "scan",
-            "--port",
-            &fake.port,
-            "--units",
-            &capture.unit().to_string(),
-        ]));
-        let named: Vec<_> = output
-            .stdout
-            .lines()
-            .filter(|line| line.starts_with("map ="))
-            .collect();
-        let is_named = named == [format!("map = \"{map}\"")];
-        assert!(
-            is_named || (named.is_empty() && WITHOUT_VALUES.contains(&&*name)),
-            "{name}: {output:?}"
-        );
-    }
+    // Each mostly waits.
+    std::thread::scope(|scope| {
+        for (name, map) in all() {
+            scope.spawn(move || assert_scan_names(&name, map));
+        }
+    });
+}
+
+fn assert_scan_names(name: &str, map: &str) {
+    let capture = Capture::load(name);
+    let fake = replay(&capture, Transport::RtuOverTcp);
+    let output = run(&mut cellbus(&[
+        "scan",
+        "--port",
+        &fake.port,
+        "--units",
+        &capture.unit().to_string(),
+    ]));
+    let named: Vec<_> = output
+        .stdout
+        .lines()
+        .filter(|line| line.starts_with("map ="))
+        .collect();
+    let is_named = named == [format!("map = \"{map}\"")];
+    assert!(
+        is_named || (named.is_empty() && WITHOUT_VALUES.contains(&name)),
+        "{name}: {output:?}"
+    );
 }

@@ -113,6 +113,67 @@ fn only_the_ports_for_storage_count() {
 }
 
 #[test]
+fn what_a_port_may_hide_or_the_state_contradicts_is_withheld() {
+    let storage = |amperes| [(20, 1), (30, amperes), (31, 52), (32, 520)];
+    let unknown_kind = [(4, 2), (5, 20), (6, 4520), (45, -1), (57, 4000)];
+    let one_port = |amperes| {
+        model(
+            714,
+            43,
+            &[&[(4, 1), (5, amperes), (6, 520)], &storage(amperes)[..]].concat(),
+        )
+    };
+    let charging = model(802, 62, &[(16, 4), (34, 52), (44, 10), (47, 520)]);
+    for (models, watts) in [
+        (
+            vec![model(714, 68, &[&storage(10)[..], &unknown_kind].concat())],
+            ABSENT,
+        ),
+        (vec![one_port(0)], -520.0),
+        (vec![charging, one_port(10)], ABSENT),
+    ] {
+        read_from(chain(0, &models), "sunspec", "").expect(&values(&[
+            (CURRENT, ABSENT),
+            ("battery_power_watts", watts),
+        ]));
+    }
+}
+
+#[test]
+fn cells_that_do_not_all_fit_give_no_extremes() {
+    let cells: Vec<_> = (0..20)
+        .map(|cell| (44 + 4 * cell, 3))
+        .chain([(4, 20)])
+        .collect();
+    let memory = chain(0, &[battery(), model(805, 122, &cells)]);
+    for (keys, lowest) in [("", ABSENT), ("parameters = { cells = 20 }", 3.0)] {
+        read_from(memory.clone(), "sunspec", keys)
+            .expect(&values(&[("battery_cell_voltage_min_volts", lowest)]));
+    }
+}
+
+#[test]
+fn a_lost_header_is_asked_again_and_a_failing_one_is_tried_later() {
+    let memory = chain(0, &[battery(), model(713, 7, &[(3, 4000)])]);
+    let mut headers = 0;
+    let fake = Fake::start(Transport::Tcp, move |request, wire| {
+        headers += usize::from(request.count == 2);
+        match (request.address, headers) {
+            (40_000, _) | (134, ..10) => wire.send(&request.exception(4)),
+            (70, ..6) => {}
+            _ => wire.send(&memory.reply(request)),
+        }
+    });
+    let config = config(&fake.port, "sunspec", "").replace("gap", "timeout = '400ms'\ngap");
+    let daemon = Daemon::start(&config, &[]);
+    daemon.expect("pack", &values(&[(VOLTAGE, 52.31)]));
+    daemon.expect(
+        "pack",
+        &values(&[("battery_energy_remaining_watthours", 4000.0)]),
+    );
+}
+
+#[test]
 fn what_cannot_be_read_as_a_chain_is_said() {
     let endless = holding(0, [0x5375, 0x6E53].into_iter().chain([7, 0].repeat(1000)));
     for (memory, words) in [

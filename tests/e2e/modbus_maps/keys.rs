@@ -237,6 +237,13 @@ fn mistakes_in_these_keys_are_named_with_their_line() {
             A_VOLTAGE,
             "above zero",
         ),
+        (
+            "connection = { timeout = '1h' }",
+            "",
+            A_VOLTAGE,
+            "limit of 5min",
+        ),
+        (chain, "model = 0\nregisters = 9", A_VOLTAGE, "ends a chain"),
         ("", "interval = '1s'", A_VOLTAGE, "only a block with"),
         (
             "",

@@ -50,6 +50,14 @@ fn eg4() -> Memory {
         )
 }
 
+/// Four cells of 3.3 V, in the layout at 0xD2.
+fn daly(raw_current: u16, state: u16) -> Memory {
+    holding(0, [0; 62])
+        .with(3, 0, [3300; 4])
+        .with(3, 0x28, [132, raw_current, 500])
+        .with(3, 0x2F, [state, 0, 4])
+}
+
 #[test]
 fn a_pack_with_dead_cells_keeps_its_signature_and_shows_them() {
     let mut expected = [3.3; 15];
@@ -61,6 +69,82 @@ fn a_pack_with_dead_cells_keeps_its_signature_and_shows_them() {
         (CURRENT, -10.0),
         (FULL, 100.0),
     ]));
+}
+
+#[test]
+fn a_battery_in_trouble_from_the_start_is_not_taken_for_another_table() {
+    let lowest = "battery_cell_voltage_min_volts";
+    let small = holding(0, [0; 58])
+        .with(3, 1, [590, 0, 100, 0, 10_000, 10_000])
+        .with(3, 15, [4, 2950, 0, 0, 2950]);
+    for (memory, map, selector, value) in [
+        (
+            pace().with(3, 15, [1400; 15]).with(3, 1, [2100]),
+            "pace-modbus",
+            lowest,
+            1.4,
+        ),
+        (pace().with(3, 27, [0; 3]), "pace-modbus", lowest, 0.0),
+        (pace().with(3, 15, [12]), "pace-modbus", lowest, 0.012),
+        (
+            small,
+            "pace-modbus",
+            "battery_cell_voltage_volts cell=4",
+            2.95,
+        ),
+        (eg4().with(3, 2, [0; 16]), "eg4-ll", VOLTAGE, 52.8),
+        (
+            growatt(50, 100.0, 200.0).with(3, 22, [0]),
+            "growatt-bms",
+            VOLTAGE,
+            0.0,
+        ),
+        (daly(0, 0), "daly-modbus-d2", VOLTAGE, 13.2),
+        (
+            daly(30_000, 0).with(3, 0x28, [0]),
+            "daly-modbus-d2",
+            VOLTAGE,
+            0.0,
+        ),
+        (
+            holding(37_758, [0; 30]).with(3, 37_762, [3]),
+            "huawei-luna2000",
+            "battery_alarms_active severity=fault",
+            1.0,
+        ),
+    ] {
+        read_from(memory, map, "").expect(&values(&[(selector, value)]));
+    }
+    let dead_eg4 = Changing::start(eg4().with(3, 2, [0; 3]));
+    Daemon::start(&dead_eg4.config("pace-modbus", ""), &[]).expect_error(
+        "pack",
+        "use the map `eg4-ll`",
+        || {},
+    );
+}
+
+#[test]
+fn a_known_battery_stays_published_when_its_signature_fails() {
+    let port = Changing::start(growatt(50, 100.0, 200.0));
+    let daemon = Daemon::start(&port.config("growatt-bms", ""), &[]);
+    daemon.expect("pack", &values(&[(VOLTAGE, 53.0)]));
+    port.set(22, 2000);
+    daemon.expect("pack", &values(&[(VOLTAGE, 20.0)]));
+}
+
+#[test]
+fn a_huawei_tower_is_published_only_while_it_is_online() {
+    let alarm = "battery_alarm alarm=device_fault tower=1";
+    for (status, charge, fault) in [(2, 0.5, 0.0), (3, 0.5, 1.0), (0, ABSENT, ABSENT)] {
+        let memory = holding(37_000, [0; 1500])
+            .with(3, 37_762, [2])
+            .with(3, 47_000, [2])
+            .with(3, 37_000, [status, 0, 0, 0, 500]);
+        read_from(memory, "huawei-luna2000", "").expect(&values(&[
+            ("battery_tower_state_of_charge_ratio", charge),
+            (alarm, fault),
+        ]));
+    }
 }
 
 #[test]
@@ -116,7 +200,10 @@ fn growatts_capacities_are_unwrapped_as_the_charge_allows() {
     for (per_cent, remaining, full, keys, is_known) in [
         (50, 100.0, 200.0, "", true),
         (59, 498.0, 840.0, "", true),
-        (90, 756.0, 840.0, "", true),
+        (100, 195.0, 200.0, "", false),
+        (3, 12.0, 200.0, "", false),
+        (100, 840.0, 840.0, "", false),
+        (85, 714.0, 840.0, "", true),
         (60, 840.0, 1400.0, "", false),
         (50, 700.0, 1400.0, twice, true),
         (100, 1400.0, 1400.0, twice, true),
@@ -164,11 +251,7 @@ fn a_dalys_current_is_withheld_while_its_state_says_the_opposite() {
         (29_900, 1, ABSENT),
         (30_100, 2, ABSENT),
     ] {
-        let memory = holding(0, [0; 62])
-            .with(3, 0, [3300; 4])
-            .with(3, 0x28, [132, raw, 500])
-            .with(3, 0x2F, [state, 0, 4]);
-        read_from(memory, "daly-modbus-d2", "")
+        read_from(daly(raw, state), "daly-modbus-d2", "")
             .expect(&values(&[(CURRENT, amperes), (VOLTAGE, 13.2)]));
     }
 }
