@@ -13,10 +13,10 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP  # type: ignore[
 Points = dict[str, object]
 
 BATTERY: Points = {
-    "AHRtg": 280, "AHRtg_SF": 0, "WHRtg": 143, "WHRtg_SF": 2, "SoC": 615, "SoC_SF": -1, "SoH": 97, "SoH_SF": 0,
-    "NCyc": 70_000, "ChaSt": 3, "State": 3, "Evt1": 1 << 4 | 1 << 22, "V": 5231, "VMax": 5600, "VMin": 4400,
-    "V_SF": -2, "CellVMax": 3301, "CellVMin": 3250, "CellV_SF": -3, "A": 125, "A_SF": -1, "AChaMax": 100,
-    "ADisChaMax": 150, "AMax_SF": 0, "W": 65, "W_SF": 1,
+    "AHRtg": 280, "AHRtg_SF": 0, "WHRtg": 143, "WHRtg_SF": 2, "SoC": 615, "SoC_SF": -1, "SoH": 97,
+    "SoH_SF": 0, "NCyc": 70_000, "ChaSt": 3, "State": 3, "Evt1": 1 << 4 | 1 << 22, "V": 5231, "VMax": 5600,
+    "VMin": 4400, "V_SF": -2, "CellVMax": 3301, "CellVMin": 3250, "CellV_SF": -3, "A": 125, "A_SF": -1,
+    "AChaMax": 100, "ADisChaMax": 150, "AMax_SF": 0, "W": 65, "W_SF": 1,
 }  # fmt: skip
 BANK: Points = {
     "NStr": 2, "ModTmpMax": 312, "ModTmpMin": -45, "ModTmp_SF": -1, "CellV_SF": -3, "A_SF": -1, "SoC_SF": 0,
@@ -34,13 +34,20 @@ def string(number: int) -> Points:
 
 
 def module(number: int) -> Points:
-    cells = [{"CellV": 3200 + 10 * number + cell, "CellTmp": 20 + cell, "CellSt": cell % 2} for cell in (1, 2, 3)]
+    cells = [
+        {"CellV": 3200 + 10 * number + cell, "CellTmp": 20 + cell, "CellSt": cell % 2} for cell in (1, 2, 3)
+    ]
     scales = {"V_SF": -2, "CellV_SF": -3, "Tmp_SF": 0}
     return {"ModIdx": number, "NCell": 3, "V": 960 + number, "lithium-ion-module-cell": cells, **scales}
 
 
 def encode() -> list[int]:
-    models: list[tuple[int, Points]] = [(1, {"Mn": "Acme", "Md": "Rack"}), (103, {}), (802, BATTERY), (803, BANK)]
+    models: list[tuple[int, Points]] = [
+        (1, {"Mn": "Acme", "Md": "Rack"}),
+        (103, {}),
+        (802, BATTERY),
+        (803, BANK),
+    ]
     models += [(804, string(number)) for number in (1, 2)] + [(805, module(number)) for number in (1, 2)]
     data = b"SunS"
     for model_id, points in models:
