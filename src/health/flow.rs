@@ -123,6 +123,11 @@ impl Flow {
         if let (Some(voltage), Some(current)) = (self.voltage, self.current)
             && readings[voltage].is_of_another_poll(&readings[current])
         {
+            // A newer reading may expire sooner, if the bus has become quicker.
+            let first_expiry = readings[voltage].expiry.min(readings[current].expiry);
+            if let Some(held) = self.power.map(|power| &mut readings[power]) {
+                held.expiry = held.expiry.min(first_expiry);
+            }
             return;
         }
         let power = good(readings, [self.voltage, self.current])
