@@ -7,9 +7,8 @@ use std::time::Duration;
 use super::file::{BusFile, Rs485File};
 use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, replies, sharing};
 use crate::map::{LineHints, Map};
-use crate::source::{Period, Place, Problem};
+use crate::source::{LONGEST_WAIT, Period, Place, Problem, checked_wait};
 
-const LONGEST_WAIT: Duration = Duration::from_secs(300);
 /// The kernel cuts longer RTS delays to this.
 const LONGEST_RTS_DELAY: Duration = Duration::from_millis(100);
 const MAX_RETRIES: u8 = 10;
@@ -114,24 +113,6 @@ fn check_keys(file: &BusFile, defaults: &BusSettings, place: &Place) -> Result<(
         );
     }
     Ok(())
-}
-
-fn checked_wait(
-    key: &str,
-    period: Option<Period>,
-    place: &Place,
-) -> Result<Option<Duration>, Problem> {
-    let Some(Period(wait)) = period else {
-        return Ok(None);
-    };
-    let place = place.key(key);
-    if wait > LONGEST_WAIT {
-        return Err(place.problem(format_args!("`{key}` is past the limit of 5min")));
-    }
-    if wait.is_zero() && key == "timeout" {
-        return Err(place.problem("`timeout` must be above zero"));
-    }
-    Ok(Some(wait))
 }
 
 fn line(

@@ -308,6 +308,12 @@ impl Map {
         })
     }
 
+    /// The spans that a reply to `read` holds.
+    pub fn spans_in(&self, read: Read) -> impl Iterator<Item = usize> {
+        (0..self.spans.len())
+            .filter(move |&span| self.position_in(read, self.spans[span].read).is_some())
+    }
+
     /// The most that one request may ask for.
     pub fn limit(&self, table: Table) -> u16 {
         if table.has_bits() {

@@ -120,9 +120,7 @@ impl Plan {
 
 /// A request whose range the protocol fixes, as often as its most urgent span needs.
 fn fixed_request(map: &Map, read: Read) -> Option<Request> {
-    let spans: Vec<_> = (0..map.spans.len())
-        .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
-        .collect();
+    let spans: Vec<_> = map.spans_in(read).collect();
     let rate = spans.iter().map(|&span| map.block_of(span).rate).min()?;
     Some(Request {
         read,

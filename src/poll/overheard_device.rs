@@ -159,10 +159,7 @@ impl OverheardDevice {
     }
 
     fn spans_in(&self, read: Read) -> Vec<usize> {
-        let map = self.writer.image.map();
-        (0..map.spans.len())
-            .filter(|&span| map.position_in(read, map.spans[span].read).is_some())
-            .collect()
+        self.writer.image.map().spans_in(read).collect()
     }
 
     fn live_spans(&self) -> impl Iterator<Item = usize> {

@@ -4,6 +4,7 @@ mod period;
 mod place;
 mod spelling;
 mod unicode;
+mod wait;
 
 use std::fs::File;
 use std::io::Read;
@@ -17,6 +18,7 @@ pub use period::Period;
 pub use place::Place;
 pub use spelling::{escape_controls, parse_address, parse_unit, parse_units, suggest};
 pub use unicode::{NotUnicode, decode_unicode};
+pub use wait::{LONGEST_WAIT, checked_wait};
 
 pub const MAX_FILE_BYTES: u64 = 8 << 20;
 /// Each table costs the TOML parser about a kilobyte, so size alone does not bound memory.

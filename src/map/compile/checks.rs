@@ -1,7 +1,6 @@
 //! What makes a well-formed map a wrong one.
 
 use std::collections::HashSet;
-use std::time::Duration;
 
 use crate::map::expand::{ExpandedPoint, Line};
 use crate::map::file::{BlockFile, LayoutKind, MapFile, PointFile};
@@ -10,10 +9,9 @@ use crate::map::series::is_identifier;
 use crate::map::{
     Command, Limits, LineHints, Map, Protocol, Rate, Table, builtin, check_reply_keys, check_up_to,
 };
-use crate::source::{Period, Place, Problem, suggest};
+use crate::source::{Period, Place, Problem, checked_wait, suggest};
 
 const MAX_LISTED: usize = 1000;
-const LONGEST_WAIT: Duration = Duration::from_secs(300);
 
 pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), Problem> {
     Limits::check(file.max_read, file.max_read_bits, root)?;
@@ -42,17 +40,8 @@ pub fn header(file: &MapFile, protocol: &Protocol, root: &Place) -> Result<(), P
         return Err(place.problem("`needs_signature` needs `signatures`"));
     }
     let connection = root.key("connection");
-    check_above_zero("timeout", file.connection.timeout, &connection)?;
-    for (key, wait) in [
-        ("timeout", file.connection.timeout),
-        ("connect_pause", file.connection.connect_pause),
-    ] {
-        if wait.is_some_and(|wait| wait.0 > LONGEST_WAIT) {
-            return Err(connection
-                .key(key)
-                .problem(format_args!("`{key}` is past the limit of 5min")));
-        }
-    }
+    checked_wait("timeout", file.connection.timeout, &connection)?;
+    checked_wait("connect_pause", file.connection.connect_pause, &connection)?;
     check_above_zero("interval", file.connection.interval, &connection)?;
     let mut names = HashSet::new();
     for (index, block) in file.block.iter().enumerate() {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::PolledDevice;
 use crate::link::now;
-use crate::map::Read;
+use crate::map::{Chain, Read};
 use crate::poll::chain_walk::{Locations, Need, Walk, WalkDue};
 use crate::protocol::{Failure, Master, Target};
 
@@ -44,9 +44,10 @@ impl PolledDevice {
         master: &mut Master,
         target: &Target,
     ) -> Result<(), Failure> {
-        if self.schedule.plan.map.chain.is_none() {
+        let map = self.schedule.plan.map.clone();
+        let Some(chain) = &map.chain else {
             return Ok(());
-        }
+        };
         let is_new_link =
             !master.receiver().is_open() || master.reconnections() != self.chain.reconnections;
         // A connection that cellbus itself closes says nothing of the device.
@@ -57,7 +58,7 @@ impl PolledDevice {
             return Ok(());
         }
         // Boxed, so that a bus does not carry this rare future all its life.
-        let locations = Box::pin(self.walk(master, target)).await?;
+        let locations = Some(Box::pin(self.walk(chain, master, target)).await?);
         self.chain.reconnections = master.reconnections();
         if self.chain.locations != locations {
             self.chain.locations = locations;
@@ -68,13 +69,10 @@ impl PolledDevice {
 
     async fn walk(
         &mut self,
+        chain: &Chain,
         master: &mut Master,
         target: &Target,
-    ) -> Result<Option<Locations>, Failure> {
-        let map = self.schedule.plan.map.clone();
-        let Some(chain) = &map.chain else {
-            return Ok(None);
-        };
+    ) -> Result<Locations, Failure> {
         let mut walk = Walk::new(chain, self.chain.locations.as_ref());
         while let Some(read) = walk.next_read() {
             master.expect_refusal(target, read);
@@ -85,7 +83,7 @@ impl PolledDevice {
         let is_broken_off = walk.is_broken_off();
         let locations = walk.finish()?;
         self.chain.due.walked(is_broken_off, now());
-        Ok(Some(locations))
+        Ok(locations)
     }
 
     /// Starts afresh with the models where the last walk found them.

@@ -109,11 +109,11 @@ impl<'a> LineScan<'a> {
     fn first_to_probe<'m>(&self, makes: &[&'m Make], search: Search) -> Vec<&'m Make> {
         let mut first: Vec<&Make> = Vec::new();
         for &make in makes {
-            let is_swept = |make: &Make| make.own_units(self.scan.options).is_none();
-            let is_new_table = is_swept(make)
+            let is_at_any_unit = |make: &Make| make.own_units(self.scan.options).is_none();
+            let is_new_table = is_at_any_unit(make)
                 && first
                     .iter()
-                    .all(|other| other.probe.table != make.probe.table || !is_swept(other));
+                    .all(|other| other.probe.table != make.probe.table || !is_at_any_unit(other));
             let is_wanted = match search {
                 Search::AnyDevice => is_new_table || lines::is_known_at(make, self.line),
                 Search::FactorySettings => lines::usual_line(make, self.scan.options) == self.line,

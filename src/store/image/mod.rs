@@ -156,9 +156,7 @@ impl Image {
 
     /// Takes all that a reply holds. What cannot be a measurement is left out.
     pub fn overhear(&mut self, reply: Reply) {
-        let map = &self.map;
-        let inside = |&span: &usize| map.position_in(reply.read, map.spans[span].read).is_some();
-        let spans: Vec<_> = (0..map.spans.len()).filter(inside).collect();
+        let spans: Vec<_> = self.map.spans_in(reply.read).collect();
         let _ = self.store(&spans, reply);
     }
 

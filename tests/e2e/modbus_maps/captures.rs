@@ -1,6 +1,6 @@
 //! Registers that owners have recorded, with all else refused.
 
-use super::{CHARGE, CURRENT, VOLTAGE, config};
+use super::{CHARGE, CURRENT, MAPS, VOLTAGE, config};
 use crate::support::capture::Capture;
 use crate::support::captured_pack::{check, packs};
 use crate::support::expect::{ABSENT, Object, read, values};
@@ -201,13 +201,10 @@ fn the_captured_bits_and_markers_mean_what_their_sheets_say() {
 #[test]
 #[ignore = "needs ../shared"]
 fn no_map_publishes_from_another_familys_capture() {
-    let mut maps: Vec<_> = all().map(|(_, map)| map).collect();
-    maps.sort_unstable();
-    maps.dedup();
     let mut named = 0;
     for (name, own) in all() {
         let fake = Fake::serving(Transport::Tcp, 1, Capture::load(&name).registers());
-        for map in maps.iter().filter(|&&map| map != own) {
+        for map in MAPS.iter().filter(|&&map| map != own) {
             let file = tempfile::NamedTempFile::new().unwrap();
             std::fs::write(&file, config(&fake.port, map, "unit = 1\nreply_unit = 1")).unwrap();
             let output = run(cellbus(&["read", "--json", "--config"]).arg(file.path()));

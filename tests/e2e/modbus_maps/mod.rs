@@ -11,6 +11,17 @@ use std::sync::{Arc, Mutex};
 use crate::support::expect::{Object, bus, device, read};
 use crate::support::{Fake, Memory, Transport};
 
+const MAPS: [&str; 9] = [
+    "pace-modbus",
+    "daly-modbus-d2",
+    "daly-modbus-81",
+    "eg4-ll",
+    "growatt-bms",
+    "renogy",
+    "byd-battery-box",
+    "huawei-luna2000",
+    "sunspec",
+];
 const VOLTAGE: &str = "battery_voltage_volts";
 const CURRENT: &str = "battery_current_amperes";
 const CHARGE: &str = "battery_state_of_charge_ratio";

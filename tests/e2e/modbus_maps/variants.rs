@@ -1,6 +1,6 @@
 //! What the fact sheets say of faults and variants, in made-up registers.
 
-use super::{CHARGE, CURRENT, Changing, VOLTAGE, holding, read_from};
+use super::{CHARGE, CURRENT, Changing, MAPS, VOLTAGE, holding, read_from};
 use crate::support::expect::{ABSENT, bus, cells, device, values};
 use crate::support::{Daemon, Fake, Memory, Request, Simulator, Transport};
 
@@ -258,17 +258,7 @@ fn a_dalys_current_is_withheld_while_its_state_says_the_opposite() {
 
 #[test]
 fn each_is_simulated_and_read() {
-    for map in [
-        "pace-modbus",
-        "daly-modbus-d2",
-        "daly-modbus-81",
-        "eg4-ll",
-        "growatt-bms",
-        "renogy",
-        "byd-battery-box",
-        "huawei-luna2000",
-        "sunspec",
-    ] {
+    for map in MAPS {
         let simulator = Simulator::start(&format!(
             "--port rtu+tcp://127.0.0.1:0 --map {map} --set current=-12.5 --set state_of_charge=0.5"
         ));
