@@ -6,6 +6,7 @@ pub mod cli;
 pub mod codec;
 pub mod config;
 pub mod daemon;
+pub mod diagnosis;
 pub mod health;
 pub mod import;
 pub mod link;

@@ -2,6 +2,7 @@
 
 use super::{Builder, Output, good, is_within_a_step, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
+use crate::diagnosis::statistics::median;
 use crate::map::Series;
 use crate::store::{Age, Quality, Reading};
 
@@ -214,20 +215,5 @@ fn probe_number(series: &Series) -> Option<f64> {
     match series.label("sensor")? {
         "battery" => Some(1.0),
         sensor => sensor.strip_prefix("probe")?.parse().ok(),
-    }
-}
-
-/// Reorders `values`, which must not be empty.
-pub fn median(values: &mut [f64]) -> f64 {
-    let is_even = values.len().is_multiple_of(2);
-    let (below, &mut middle, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
-    if is_even {
-        below
-            .iter()
-            .copied()
-            .fold(f64::MIN, f64::max)
-            .midpoint(middle)
-    } else {
-        middle
     }
 }

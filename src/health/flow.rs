@@ -5,10 +5,8 @@ use std::time::Instant;
 use super::integral::Integral;
 use super::{Builder, Output, counter, good, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
+use crate::diagnosis::{Diagnosis, LONGEST_FORECAST_HOURS};
 use crate::store::{Age, Reading};
-
-/// A longer forecast only says that the current is about zero.
-const LONGEST_FORECAST_HOURS: f64 = 1000.0;
 
 #[derive(Default)]
 pub struct Flow {
@@ -91,9 +89,10 @@ impl Flow {
         let knows_remaining =
             flow.remaining.is_some() || (flow.full.is_some() && flow.state_of_charge.is_some());
         if flow.current.is_some() && knows_remaining {
-            let about = "At the present current";
+            let about = "At the mean load of this discharge";
             flow.to_empty = builder.gauge("time_to_empty", BaseUnit::Seconds, about);
             if flow.full.is_some() {
+                let about = "At the present current";
                 flow.to_full = builder.gauge("time_to_full", BaseUnit::Seconds, about);
             }
         }
@@ -109,8 +108,12 @@ impl Flow {
         self.update_power(readings);
         self.charge.update(readings, &mut totals.charge, now);
         self.energy.update(readings, &mut totals.energy, now);
-        self.forecast(readings, self.to_empty, self.remaining(readings), -1.0);
-        self.forecast(readings, self.to_full, self.room(readings), 1.0);
+    }
+
+    pub fn forecast(&self, readings: &mut [Reading], diagnosis: &Diagnosis) {
+        let to_empty = |charge, _| diagnosis.time_to_empty(charge);
+        self.put_forecast(readings, self.to_empty, self.remaining(readings), to_empty);
+        self.put_forecast(readings, self.to_full, self.room(readings), time_to_full);
     }
 
     pub fn withhold_totals(&self, readings: &mut [Reading]) {
@@ -152,28 +155,30 @@ impl Flow {
         Some((full - remaining, age.and(full_age)))
     }
 
-    /// The time that `charge` takes to flow, if the current has the sign of `direction`.
-    fn forecast(
+    /// `seconds` takes the charge and the current.
+    fn put_forecast(
         &self,
         readings: &mut [Reading],
         output: Output,
         charge: Option<(f64, Age)>,
-        direction: f64,
+        seconds: impl Fn(f64, f64) -> Option<f64>,
     ) {
         let current = good(readings, [self.current]);
         let (Some((charge, charge_age)), Some(([current], age))) = (charge, current) else {
             return put(readings, output, None);
         };
-        let hours = charge.max(0.0) / (current * direction);
-        if current * direction > 0.0 && hours <= LONGEST_FORECAST_HOURS {
-            let seconds = (hours * 3600.0).round();
-            put(
+        match seconds(charge, current) {
+            Some(seconds) => put(
                 readings,
                 output,
                 Some((seconds, age.until(charge_age.expiry))),
-            );
-        } else {
-            put_absent(readings, output);
+            ),
+            None => put_absent(readings, output),
         }
     }
+}
+
+fn time_to_full(room: f64, current: f64) -> Option<f64> {
+    let hours = room.max(0.0) / current;
+    (current > 0.0 && hours <= LONGEST_FORECAST_HOURS).then(|| (hours * 3600.0).round())
 }

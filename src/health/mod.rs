@@ -3,11 +3,13 @@
 mod alarms;
 pub mod bank;
 mod changes;
+mod diagnosed;
 mod extremes;
+mod findings;
 mod flow;
 mod headroom;
 mod integral;
-mod resistance;
+mod timeline;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -18,6 +20,7 @@ pub use alarms::active_problems;
 use crate::codec::{BaseUnit, Encoding};
 use crate::map::{Map, Series};
 use crate::store::{Age, Catalog, Change, DeviceState, Quality, Reading};
+use timeline::Timeline;
 
 /// Where a derived value goes; `None` if the device has its own.
 type Output = Option<usize>;
@@ -29,7 +32,7 @@ pub struct Formulas {
     temperatures: extremes::Extremes,
     flow: flow::Flow,
     headroom: Vec<headroom::Headroom>,
-    resistances: Vec<resistance::Inputs>,
+    wiring: diagnosed::Wiring,
     alarms: alarms::Alarms,
     settings: changes::Settings,
 }
@@ -116,7 +119,7 @@ impl Formulas {
         let temperatures = extremes::Extremes::of_temperatures(&mut builder);
         let flow = flow::Flow::new(&mut builder);
         let headroom = headroom::all(&mut builder);
-        let resistances = resistance::Inputs::all(&mut builder, &voltages.inputs);
+        let wiring = diagnosed::Wiring::new(&mut builder, &voltages.inputs);
         let alarms = alarms::Alarms::new(&mut builder);
         let settings = changes::Settings::new(&mut builder);
         let derived = builder.derived;
@@ -126,17 +129,10 @@ impl Formulas {
             temperatures,
             flow,
             headroom,
-            resistances,
+            wiring,
             alarms,
             settings,
         }
-    }
-
-    fn new_estimators(&self) -> Vec<resistance::Estimator> {
-        self.resistances
-            .iter()
-            .map(resistance::Estimator::new)
-            .collect()
     }
 }
 
@@ -145,17 +141,21 @@ pub struct Health {
     formulas: Arc<Formulas>,
     scratch: Vec<f64>,
     totals: flow::Totals,
-    estimators: Vec<resistance::Estimator>,
+    timeline: Timeline,
+    diagnosed: diagnosed::Diagnosed,
+    findings: findings::Published,
     raised: alarms::RaiseCounts,
     last_known: changes::LastKnown,
 }
 
 impl Health {
-    pub fn new(formulas: Arc<Formulas>) -> Self {
+    pub fn new(formulas: Arc<Formulas>, now: Instant) -> Self {
         Self {
             scratch: Vec::new(),
             totals: flow::Totals::default(),
-            estimators: formulas.new_estimators(),
+            timeline: Timeline::new(now, 0.0),
+            diagnosed: diagnosed::Diagnosed::new(&formulas.wiring),
+            findings: findings::Published::default(),
             raised: formulas.alarms.never_raised(),
             last_known: changes::LastKnown::new(&formulas.settings),
             formulas,
@@ -173,7 +173,8 @@ impl Health {
         if self.formulas.catalog.map.fingerprint == formulas.catalog.map.fingerprint {
             return;
         }
-        let before = std::mem::replace(self, Self::new(formulas.clone()));
+        let fresh = Self::new(formulas.clone(), self.timeline.instant(0.0));
+        let before = std::mem::replace(self, fresh);
         self.totals = before.totals;
         if before.formulas.catalog.has_same_series(&formulas.catalog) {
             self.raised = before.raised;
@@ -183,15 +184,14 @@ impl Health {
 
     /// For a device that may be another one by now.
     pub fn forget_estimates(&mut self) {
-        self.estimators = self.formulas.new_estimators();
+        self.diagnosed.diagnosis.doubt();
     }
 
-    /// Takes back the estimates and the totals while it is not known whose they are.
-    pub fn withhold_learnt(&self, readings: &mut [Reading]) {
-        self.formulas.flow.withhold_totals(readings);
-        for inputs in &self.formulas.resistances {
-            inputs.withhold(readings);
-        }
+    /// Takes back the estimates, the findings and the totals while it is not known whose they are.
+    pub fn withhold_learnt(&self, state: &mut DeviceState) {
+        self.formulas.flow.withhold_totals(&mut state.readings);
+        self.formulas.wiring.withhold(&mut state.readings);
+        state.findings = Arc::default();
     }
 
     /// Brings the derived readings up to date with the map's, and reports what has changed.
@@ -205,14 +205,23 @@ impl Health {
         let readings = &mut state.readings[..];
         formulas.voltages.update(readings, &mut self.scratch);
         formulas.temperatures.update(readings, &mut self.scratch);
+        let time = self.timeline.seconds(now);
+        self.diagnosed.feed(&formulas.wiring, readings, time);
+        self.diagnosed
+            .write_estimates(&formulas.wiring, readings, &self.timeline);
+        let diagnosis = &self.diagnosed.diagnosis;
         formulas.flow.update(readings, &mut self.totals, now);
+        formulas.flow.forecast(readings, diagnosis);
         for headroom in &formulas.headroom {
             headroom.update(readings);
         }
-        for (inputs, estimator) in formulas.resistances.iter().zip(&mut self.estimators) {
-            estimator.update(inputs, readings, now);
-        }
         let map = &formulas.catalog.map;
+        if state.up {
+            let cells = (&**map, &formulas.wiring.cells[..]);
+            self.findings
+                .update(diagnosis, cells, &self.timeline, report);
+            state.findings = self.findings.list.clone();
+        }
         formulas
             .alarms
             .update(&mut self.raised, map, state, now, report);

@@ -62,7 +62,7 @@ impl Fixture {
         device.state().up = true;
         Self {
             device,
-            health: Health::new(formulas),
+            health: Health::new(formulas, Instant::now()),
             now: Instant::now(),
             changes: Vec::new(),
         }

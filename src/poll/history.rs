@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::health::{Formulas, Health};
+use crate::link::now;
 use crate::store::{Device, Expiry, Identity, Image};
 
 /// What a listener had heard as it stopped. It cannot be asked for again.
@@ -26,7 +27,7 @@ pub struct History {
 impl History {
     pub fn new(device: Arc<Device>, formulas: Arc<Formulas>) -> Self {
         Self {
-            health: Health::new(formulas),
+            health: Health::new(formulas, now()),
             identity: Identity::default(),
             overheard: None,
             published: device.clone(),

@@ -156,10 +156,11 @@ impl StateWriter {
             Recognition::Another => {
                 self.image.forget_predecessor();
                 self.signature.forget();
-                history.health = Health::new(self.formulas.clone());
+                history.health = Health::new(self.formulas.clone(), crate::link::now());
                 let mut state = self.device.state();
                 state.readings.fill(Reading::default());
                 state.alarms_since.clear();
+                state.findings = Arc::default();
                 drop(state);
                 tracing::warn!(
                     device = self.device.name(),
@@ -272,7 +273,7 @@ impl StateWriter {
         }
         health.update(state, now, &mut |change| self.report(change, now));
         if self.image.awaits_identity() {
-            health.withhold_learnt(&mut state.readings);
+            health.withhold_learnt(state);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
-use super::{Catalog, Expiry, Reading, lock, render_labels};
+use super::{Catalog, Expiry, Finding, Reading, lock, render_labels};
 use crate::config::{self, DeviceSettings};
 use crate::link::now;
 use crate::protocol::{CAUSES, RESULTS};
@@ -61,6 +61,8 @@ pub struct DeviceState {
     pub texts: Arc<Texts>,
     /// When each active alarm was first seen, by its index among the readings.
     pub alarms_since: BTreeMap<usize, Instant>,
+    /// The gravest first. None while it is down.
+    pub findings: Arc<[Finding]>,
     /// Grows whenever the readings are brought up to date, or expire.
     pub revision: u64,
     /// No reading expires before this. `None` if they have changed since it was worked out.
@@ -75,6 +77,7 @@ impl DeviceState {
     }
 
     pub fn withdraw_all(&mut self) {
+        self.findings = Arc::default();
         for reading in &mut self.readings {
             *reading = reading.withdrawn();
         }

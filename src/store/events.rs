@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::lock;
+use super::{Finding, lock};
 use crate::map::Series;
 
 const KEPT: usize = 1000;
@@ -15,6 +15,8 @@ pub enum Change {
     Down { cause: Arc<str> },
     AlarmRaised(Series),
     AlarmCleared(Series),
+    FindingRaised(Finding),
+    FindingCleared(Finding),
     Setting { series: Series, old: f64, new: f64 },
     Firmware { old: String, new: String },
     Command { name: String, result: &'static str },

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::Finding;
 use crate::codec::BaseUnit;
 use crate::map::Series;
 use crate::publish::clock::Clock;
@@ -62,6 +63,8 @@ pub struct Device {
     pub alarms_read: Option<bool>,
     /// The voltage protection limits, such as `cell_undervoltage`, whose headroom is negative.
     pub voltage_limits_passed: Vec<String>,
+    /// What the diagnosis says of it, the worst first.
+    pub findings: Vec<Finding>,
     /// The commands that the config allows.
     pub commands: Vec<String>,
     /// Left out of the list of devices.
@@ -159,7 +162,7 @@ impl Device {
 
     fn without_points(device: &store::Device, state: &DeviceState, clock: Clock) -> Self {
         let settings = device.settings();
-
+        let finding = |finding| Finding::new(&settings.name, finding, clock);
         Self {
             name: settings.name.clone(),
             map: settings.map_name.clone(),
@@ -176,6 +179,7 @@ impl Device {
             summary: summary(device, state),
             alarms_read: alarms_read(device, state),
             voltage_limits_passed: voltage_limits_passed(device, state),
+            findings: state.findings.iter().map(finding).collect(),
             commands: settings.allow_commands.clone(),
             points: None,
         }

@@ -5,6 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::device::{Labels, labels_of, unit_name};
+use super::finding::cell_labels;
 use crate::publish::clock::Clock;
 use crate::store::{self, Change};
 
@@ -15,16 +16,17 @@ pub struct Event {
     #[schema(format = DateTime)]
     pub time: String,
     pub device: String,
-    /// `device_up`, `device_down`, `alarm_raised`, `alarm_cleared`, `setting_changed`, `firmware_changed` or `command`.
+    /// `device_up`, `device_down`, `alarm_raised`, `alarm_cleared`, `finding_raised`, `finding_cleared`,
+    /// `setting_changed`, `firmware_changed` or `command`.
     pub kind: &'static str,
-    /// The alarm, setting or command.
+    /// The alarm, finding, setting or command.
     pub name: Option<String>,
     pub labels: Labels,
     /// A setting's number, in `unit`, or the firmware's text.
     pub old: Option<Value>,
     pub new: Option<Value>,
     pub unit: Option<&'static str>,
-    /// Why a device is down, or a command's result.
+    /// Why a device is down, a finding in plain sentences, or a command's result.
     pub detail: Option<String>,
 }
 
@@ -54,6 +56,11 @@ impl Event {
             },
             Change::AlarmRaised(series) => about("alarm_raised", series, "alarm", base),
             Change::AlarmCleared(series) => about("alarm_cleared", series, "alarm", base),
+            Change::FindingRaised(finding) => Self {
+                detail: Some(finding.detail()),
+                ..base.about_finding("finding_raised", finding)
+            },
+            Change::FindingCleared(finding) => base.about_finding("finding_cleared", finding),
             Change::Setting { series, old, new } => Self {
                 old: Some((*old).into()),
                 new: Some((*new).into()),
@@ -72,6 +79,17 @@ impl Event {
                 detail: Some((*result).into()),
                 ..base
             },
+        }
+    }
+
+    fn about_finding(self, kind: &'static str, finding: &store::Finding) -> Self {
+        let mut labels = cell_labels(finding);
+        labels.insert("severity".into(), finding.diagnosed.severity.name().into());
+        Self {
+            kind,
+            name: Some(finding.diagnosed.kind.name().into()),
+            labels,
+            ..self
         }
     }
 }

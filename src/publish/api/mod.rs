@@ -4,8 +4,10 @@ mod bank;
 mod bus;
 mod device;
 mod event;
+mod finding;
 
 pub use bank::Bank;
 pub use bus::Bus;
 pub use device::{Alarm, Device, Point, Quality};
 pub use event::Event;
+pub use finding::Finding;

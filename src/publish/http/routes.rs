@@ -19,7 +19,7 @@ use crate::store::{Device, Site};
 #[derive(OpenApi)]
 #[openapi(
     info(title = "cellbus"),
-    paths(scrape::metrics, healthz, devices, device, alarms, events, buses, banks, command::run_command, openapi, page::page),
+    paths(scrape::metrics, healthz, devices, device, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
     security((), ("token" = [])),
 )]
 struct Description;
@@ -30,6 +30,7 @@ pub fn router(publications: Publications) -> Router {
         .route("/api/v1/devices", get(devices))
         .route("/api/v1/devices/{name}", get(device))
         .route("/api/v1/alarms", get(alarms))
+        .route("/api/v1/findings", get(findings))
         .route("/api/v1/events", get(events))
         .route("/api/v1/buses", get(buses))
         .route("/api/v1/banks", get(banks))
@@ -116,6 +117,12 @@ async fn device(
 #[utoipa::path(get, path = "/api/v1/alarms", responses((status = 200, description = "The worst first", body = [api::Alarm])))]
 async fn alarms(State(publications): State<Publications>) -> Json<Vec<api::Alarm>> {
     Json(api::Alarm::active(&site(&publications)))
+}
+
+/// What the diagnosis says of the devices that answer.
+#[utoipa::path(get, path = "/api/v1/findings", responses((status = 200, description = "The worst first", body = [api::Finding])))]
+async fn findings(State(publications): State<Publications>) -> Json<Vec<api::Finding>> {
+    Json(api::Finding::present(&site(&publications)))
 }
 
 #[derive(Deserialize, IntoParams)]

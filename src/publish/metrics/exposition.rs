@@ -10,6 +10,8 @@ use crate::store::{Catalog, Family, Site};
 #[derive(Clone, Copy)]
 pub(super) enum Common {
     Info,
+    Finding,
+    CellFinding,
     Up,
     LastSuccess,
     Requests,
@@ -18,11 +20,21 @@ pub(super) enum Common {
     MissedPolls,
 }
 
-const COMMON: [(Common, &str, &str); 7] = [
+const COMMON: [(Common, &str, &str); 9] = [
     (
         Common::Info,
         "battery_info",
         "The device's map and identity.",
+    ),
+    (
+        Common::Finding,
+        "battery_finding",
+        "1 while a finding about the whole battery holds.",
+    ),
+    (
+        Common::CellFinding,
+        "battery_cell_finding",
+        "1 while a finding about a cell holds.",
     ),
     (
         Common::Up,

@@ -8,7 +8,7 @@ use super::own::OwnMetrics;
 use super::site;
 use super::text::{Metric, sample};
 use crate::publish::clock::Clock;
-use crate::store::{Counts, Device, Family, Texts, render_labels};
+use crate::store::{Counts, Device, Family, Finding, Texts, render_labels};
 
 const CHUNK_BYTES: usize = 32 * 1024;
 
@@ -20,6 +20,7 @@ struct Snapshot {
     last_success: Option<f64>,
     counts: Counts,
     texts: Arc<Texts>,
+    findings: Arc<[Finding]>,
 }
 
 impl Snapshot {
@@ -37,6 +38,7 @@ impl Snapshot {
             last_success: state.last_success.map(|at| clock.unix_seconds(at)),
             counts: state.counts,
             texts: state.texts.clone(),
+            findings: state.findings.clone(),
         }
     }
 
@@ -54,6 +56,14 @@ impl Snapshot {
                         ("firmware", firmware),
                     ]);
                     line(&[&labels], 1.0);
+                }
+            }
+            Common::Finding | Common::CellFinding => {
+                let of_cells = matches!(common, Common::CellFinding);
+                for finding in
+                    (self.findings.iter()).filter(|found| found.cell.is_some() == of_cells)
+                {
+                    line(&[&finding_labels(finding)], 1.0);
                 }
             }
             Common::Up => line(&[], self.up.into()),
@@ -96,6 +106,13 @@ impl Snapshot {
             }
         }
     }
+}
+
+fn finding_labels(finding: &Finding) -> String {
+    render_labels(finding.cell_labels().chain([
+        ("finding", finding.diagnosed.kind.name()),
+        ("severity", finding.diagnosed.severity.name()),
+    ]))
 }
 
 /// The text of one scrape, in chunks. It holds no lock, however slowly it is read.

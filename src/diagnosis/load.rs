@@ -1,0 +1,94 @@
+//! The load that a discharge is likely to go on with: the mean of the last half hour, unless the load has
+//! plainly become another.
+
+use super::statistics::retention;
+
+const MEMORY_SECONDS: f64 = 1800.0;
+/// A pause this long ends a discharge. One that has hardly begun is ended by a shorter one.
+const LONGEST_PAUSE_SECONDS: f64 = 120.0;
+/// A current that holds this long is the new load.
+const STEADY_SECONDS: f64 = 600.0;
+const STEADY_WITHIN: f64 = 0.1;
+/// A load this many times the peak so far is a new one, such as a mains failure after standby.
+const JUMP: f64 = 5.0;
+
+/// Loads are positive here.
+struct Discharge {
+    began: f64,
+    last_drawn: f64,
+    /// The fading sums whose quotient is the mean.
+    ampere_seconds: f64,
+    seconds: f64,
+    peak: f64,
+    steady_load: f64,
+    steady_since: f64,
+}
+
+impl Discharge {
+    fn new(time: f64, load: f64) -> Self {
+        Self {
+            began: time,
+            last_drawn: time,
+            ampere_seconds: 0.0,
+            seconds: 0.0,
+            peak: load,
+            steady_load: load,
+            steady_since: time,
+        }
+    }
+
+    fn mean(&self) -> f64 {
+        if self.seconds > 0.0 {
+            self.ampere_seconds / self.seconds
+        } else {
+            self.steady_load
+        }
+    }
+
+    fn add(&mut self, time: f64, interval: f64, load: f64) {
+        let kept = retention(interval, MEMORY_SECONDS);
+        self.ampere_seconds = self.ampere_seconds * kept + load * interval;
+        self.seconds = self.seconds * kept + interval;
+        self.peak = load.max(self.peak * kept);
+        if load > 0.0 {
+            self.last_drawn = time;
+        }
+        if (load - self.steady_load).abs() > self.steady_load.abs() * STEADY_WITHIN {
+            (self.steady_load, self.steady_since) = (load, time);
+        }
+    }
+
+    fn has_ended(&self, time: f64) -> bool {
+        let longest = LONGEST_PAUSE_SECONDS.min((self.last_drawn - self.began) / 4.0);
+        time - self.last_drawn > longest || self.mean() <= 0.0
+    }
+
+    fn has_new_steady_load(&self, time: f64) -> bool {
+        let before = self.steady_since - self.began;
+        before > 0.0 && time - self.steady_since > STEADY_SECONDS.min(before)
+    }
+}
+
+#[derive(Default)]
+pub struct Load(Option<Discharge>);
+
+impl Load {
+    /// `interval` is the time since the current before, or `None` after a gap.
+    pub fn update(&mut self, time: f64, interval: Option<f64>, current: f64) {
+        let load = -current;
+        if let (Some(discharge), Some(interval)) = (&mut self.0, interval)
+            && load <= discharge.peak * JUMP
+        {
+            discharge.add(time, interval, load);
+            if !discharge.has_ended(time) && !discharge.has_new_steady_load(time) {
+                return;
+            }
+        }
+        self.0 = (load > 0.0).then(|| Discharge::new(time, load));
+    }
+
+    /// In amperes, while it discharges.
+    pub fn get(&self) -> Option<f64> {
+        self.0.as_ref().map(Discharge::mean)
+    }
+}

@@ -1,0 +1,252 @@
+//! Timed samples of one battery in, findings and estimates out. No I/O, and a fixed memory for each cell.
+//!
+//! The daemon feeds it each poll, and `cellbus analyze` each row of a log.
+
+mod capacity;
+mod finding;
+mod load;
+mod resistance;
+pub mod statistics;
+mod thermal;
+mod wording;
+
+use serde::{Deserialize, Serialize};
+
+pub use finding::{Evidence, Finding, Kind, Lack, Severity};
+
+use capacity::{Capacity, Terminals};
+use finding::Findings;
+use load::Load;
+use resistance::{Resistance, Resolution};
+use statistics::median_of;
+use thermal::Thermal;
+
+/// Samples further apart have a gap between them, in which anything may have happened.
+const LONGEST_INTERVAL: f64 = 330.0;
+/// A longer forecast only says that the current is about zero.
+pub const LONGEST_FORECAST_HOURS: f64 = 1000.0;
+
+/// How many cells there are, and what one count of each reading is worth, in volts and amperes.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Sensors {
+    pub cells: usize,
+    pub cell_resolution: f64,
+    pub voltage_resolution: f64,
+    pub current_resolution: f64,
+}
+
+/// What was read at one time.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sample<'a> {
+    /// In seconds, from any start. A sample that is older than the one before is ignored.
+    pub time: f64,
+    /// Positive is charging.
+    pub current: Option<f64>,
+    /// The pack's.
+    pub voltage: Option<f64>,
+    /// In volts, and NaN for a cell with no reading. Empty if the cells were not read this time.
+    pub cells: &'a [f64],
+    /// The hottest probe, in °C.
+    pub temperature: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    pub value: f64,
+    /// When the last evidence for it was seen.
+    pub time: f64,
+}
+
+/// What is worth keeping across a restart. Its times are on the samples' clock.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Learnt {
+    resistance: resistance::Estimates,
+    cell_resistance: resistance::Estimates,
+    capacity: Option<Estimate>,
+    thermal_event: Option<thermal::Event>,
+}
+
+pub struct Diagnosis {
+    sensors: Sensors,
+    last_time: f64,
+    last_current_time: Option<f64>,
+    resistance: Resistance,
+    cell_resistance: Resistance,
+    load: Load,
+    capacity: Capacity,
+    thermal: Thermal,
+    findings: Findings,
+    /// Room to work in, so that a sample allocates nothing.
+    numbers: Vec<f64>,
+    gathered: Vec<Finding>,
+}
+
+impl Diagnosis {
+    pub fn new(sensors: Sensors) -> Self {
+        let resolution = |volts| Resolution {
+            volts,
+            amperes: sensors.current_resolution,
+        };
+        let mut diagnosis = Self {
+            sensors,
+            last_time: f64::NEG_INFINITY,
+            last_current_time: None,
+            resistance: Resistance::new(1, resolution(sensors.voltage_resolution)),
+            cell_resistance: Resistance::new(sensors.cells, resolution(sensors.cell_resolution)),
+            load: Load::default(),
+            capacity: Capacity::default(),
+            thermal: Thermal::default(),
+            findings: Findings::default(),
+            numbers: Vec::with_capacity(sensors.cells.max(1)),
+            gathered: Vec::new(),
+        };
+        diagnosis.gather_findings();
+        diagnosis
+    }
+
+    pub fn update(&mut self, sample: &Sample) {
+        if !sample.time.is_finite() || sample.time < self.last_time {
+            return;
+        }
+        self.last_time = sample.time;
+        let sample = self.without_nonsense(sample);
+        self.update_estimates(&sample);
+        let has_news =
+            (sample.temperature).is_some_and(|hot| self.thermal.update(sample.time, hot));
+        if has_news {
+            self.gather_findings();
+        }
+    }
+
+    fn without_nonsense<'a>(&self, sample: &Sample<'a>) -> Sample<'a> {
+        // Far beyond any battery, and small enough that no sum of squares overflows.
+        let sensible = |value: Option<f64>| value.filter(|value| value.abs() < 1e6);
+        let are_whole = sample.cells.len() == self.sensors.cells;
+        Sample {
+            time: sample.time,
+            current: sensible(sample.current),
+            voltage: sensible(sample.voltage),
+            cells: if are_whole { sample.cells } else { &[] },
+            temperature: sensible(sample.temperature),
+        }
+    }
+
+    fn update_estimates(&mut self, sample: &Sample) {
+        let time = sample.time;
+        self.resistance.expire(time);
+        self.cell_resistance.expire(time);
+        let Some(current) = sample.current else {
+            self.resistance.interrupt();
+            self.cell_resistance.interrupt();
+            return;
+        };
+        let interval = self.last_current_time.replace(time).map(|last| time - last);
+        let interval = interval.filter(|interval| *interval <= LONGEST_INTERVAL);
+        self.load.update(time, interval, current);
+        if let Some(voltage) = sample.voltage {
+            (self.resistance).update(time, current, &[voltage], &mut self.numbers);
+        }
+        if !sample.cells.is_empty() {
+            (self.cell_resistance).update(time, current, sample.cells, &mut self.numbers);
+        }
+        if let Some((typical, lowest)) = self.typical_and_lowest(sample) {
+            let terminals = Terminals {
+                time,
+                current,
+                typical,
+                lowest,
+            };
+            self.capacity.update(terminals, LONGEST_INTERVAL);
+        }
+    }
+
+    fn typical_and_lowest(&mut self, sample: &Sample) -> Option<(f64, f64)> {
+        if self.sensors.cells == 0 {
+            return sample.voltage.map(|voltage| (voltage, voltage));
+        }
+        let median = median_of(sample.cells.iter().copied(), &mut self.numbers)?;
+        let working = self.numbers.iter().filter(|cell| **cell > median / 2.0);
+        let (sum, count, lowest) = working
+            .fold((0.0, 0.0, median), |(sum, count, lowest), cell| {
+                (sum + cell, count + 1.0, cell.min(lowest))
+            });
+        (count > 0.0).then(|| (sum / count, lowest))
+    }
+
+    fn gather_findings(&mut self) {
+        self.gathered.clear();
+        self.gathered.extend(self.thermal.finding());
+        self.findings.replace(&mut self.gathered);
+    }
+
+    /// The pack is known to be full at the last sample.
+    pub fn note_full(&mut self) {
+        self.capacity.note_full();
+    }
+
+    /// No more samples will come.
+    pub fn finish(&mut self) {
+        self.capacity.finish();
+    }
+
+    /// The samples from now on may be of another pack.
+    pub fn doubt(&mut self) {
+        self.resistance.forget();
+        self.cell_resistance.forget();
+        self.load = Load::default();
+        self.capacity = Capacity::default();
+        self.thermal = Thermal::default();
+        self.gather_findings();
+    }
+
+    /// The gravest first.
+    pub fn findings(&self) -> &[Finding] {
+        self.findings.list()
+    }
+
+    /// Changes whenever the findings or their evidence do.
+    pub fn revision(&self) -> u64 {
+        self.findings.revision()
+    }
+
+    /// The pack's, in ohms.
+    pub fn resistance(&self) -> Option<Estimate> {
+        self.resistance.get(0)
+    }
+
+    pub fn cell_resistance(&self, cell: usize) -> Option<Estimate> {
+        self.cell_resistance.get(cell)
+    }
+
+    /// In ampere-hours.
+    pub fn capacity(&self) -> Option<Estimate> {
+        self.capacity.estimate
+    }
+
+    /// In whole seconds, while it discharges.
+    pub fn time_to_empty(&self, remaining_amperehours: f64) -> Option<f64> {
+        let current_age = self.last_time - self.last_current_time?;
+        let hours = remaining_amperehours.max(0.0) / self.load.get()?;
+        (hours <= LONGEST_FORECAST_HOURS && current_age <= LONGEST_INTERVAL)
+            .then(|| (hours * 3600.0).round())
+    }
+
+    pub fn learnt(&self) -> Learnt {
+        Learnt {
+            resistance: self.resistance.estimates().clone(),
+            cell_resistance: self.cell_resistance.estimates().clone(),
+            capacity: self.capacity.estimate,
+            thermal_event: self.thermal.event,
+        }
+    }
+
+    /// Takes over what was learnt before a restart. A part that is of other cells is left out.
+    pub fn restore(&mut self, learnt: Learnt) {
+        self.resistance.restore(learnt.resistance);
+        self.cell_resistance.restore(learnt.cell_resistance);
+        self.capacity.estimate = learnt.capacity;
+        self.thermal.event = learnt.thermal_event;
+        self.gather_findings();
+    }
+}
