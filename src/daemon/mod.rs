@@ -23,7 +23,7 @@ pub use assign::{AssignedBus, assign_buses};
 pub use fleet::Fleet;
 
 use crate::config::Config;
-use crate::poll::Goal;
+use crate::poll::{Assignment, Goal};
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
 use crate::publish::{Publication, Publications, http, mqtt};
@@ -34,11 +34,15 @@ use systemd::Systemd;
 /// How long publishers get to finish.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
+pub type DeviceHook = Box<dyn FnMut(&Assignment)>;
+
 #[derive(Default)]
 pub struct Options {
     /// What SIGHUP rereads.
     pub config_path: Option<PathBuf>,
     pub observer: Option<Arc<dyn Observer>>,
+    /// Called with each device before any bus starts.
+    pub before_polling: Option<DeviceHook>,
     /// Called with the address served on, once it is. It may block.
     pub on_ready: Option<Box<dyn FnOnce(SocketAddr) + Send>>,
 }
@@ -82,6 +86,12 @@ struct Prepared {
     assigned_buses: Vec<AssignedBus>,
     /// Without its `controls`, which come with the bus tasks.
     publication: Publication,
+}
+
+impl Prepared {
+    fn assignments(&self) -> impl Iterator<Item = &Assignment> {
+        self.assigned_buses.iter().flat_map(|bus| &bus.devices)
+    }
 }
 
 /// All of a config's start that can fail or take long, done before anything running is touched.
@@ -220,6 +230,9 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let mut hangup = signal(SignalKind::hangup())?;
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
+    if let Some(before_polling) = options.before_polling {
+        prepared.assignments().for_each(before_polling);
+    }
     let publication = launch(&mut fleet, prepared).await;
     let address = publication.listener.local_addr()?;
     let status = format!("listening on {}", url(&publication));

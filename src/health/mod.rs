@@ -10,6 +10,7 @@ mod flow;
 mod headroom;
 mod integral;
 mod timeline;
+mod trended;
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -146,6 +147,7 @@ pub struct Health {
     findings: findings::Published,
     raised: alarms::RaiseCounts,
     last_known: changes::LastKnown,
+    trends: trended::TrendFeed,
 }
 
 impl Health {
@@ -158,6 +160,7 @@ impl Health {
             findings: findings::Published::default(),
             raised: formulas.alarms.never_raised(),
             last_known: changes::LastKnown::new(&formulas.settings),
+            trends: trended::TrendFeed::new(now),
             formulas,
         }
     }
@@ -168,7 +171,7 @@ impl Health {
     }
 
     /// Carries on after a reload. A changed map may scale things otherwise, so then only the counters are
-    /// kept: the charge and the energy, and the others if it has the same series.
+    /// kept: the charge and the energy, and the others and the trends if it has the same series.
     pub fn resume(&mut self, formulas: &Arc<Formulas>) {
         if self.formulas.catalog.map.fingerprint == formulas.catalog.map.fingerprint {
             return;
@@ -178,6 +181,7 @@ impl Health {
         self.totals = before.totals;
         if before.formulas.catalog.has_same_series(&formulas.catalog) {
             self.raised = before.raised;
+            self.trends = before.trends;
             self.last_known.setting_changes = before.last_known.setting_changes;
         }
     }
@@ -228,6 +232,7 @@ impl Health {
         self.last_known
             .compare_settings(&formulas.settings, map, state, now, report);
         self.last_known.compare_firmware(&state.texts, report);
+        self.trends.update(&formulas.catalog, state, now);
     }
 }
 
@@ -257,6 +262,13 @@ fn good<const N: usize>(
         age = age.and(reading.age());
     }
     Some((values, age))
+}
+
+/// The value of a reading that is newer than the last one `taken`.
+fn take_new(reading: &Reading, taken: &mut Option<Instant>) -> Option<f64> {
+    let value = reading.value().filter(|_| reading.at > *taken)?;
+    *taken = reading.at;
+    Some(value)
 }
 
 /// Sets a derived reading, or withdraws it.

@@ -71,6 +71,18 @@ impl Series {
             .join("_")
     }
 
+    /// Its metric with its labels in order, such as `battery_cell_voltage_volts{cell=1}`. No other series
+    /// of its map has the same, and no release changes it.
+    pub fn key(&self) -> String {
+        let label = |(name, value): &(Arc<str>, Box<str>)| format!("{name}={value}");
+        let mut labels: Vec<_> = self.labels.iter().map(label).collect();
+        if labels.is_empty() {
+            return self.metric();
+        }
+        labels.sort();
+        format!("{}{{{}}}", self.metric(), labels.join(","))
+    }
+
     /// Whether it is a label of `battery_info` rather than a series of its own.
     pub fn is_identity(&self) -> bool {
         matches!(&*self.name, "model" | "serial" | "firmware") && self.labels.is_empty()

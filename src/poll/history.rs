@@ -35,7 +35,7 @@ impl History {
         }
     }
 
-    /// Gives the device as it is configured now the counts and active alarms that it had before.
+    /// Gives the device as it is configured now the counts, active alarms and trends that it had before.
     pub fn copy_to(&self, device: &Arc<Device>) {
         if Arc::ptr_eq(&self.device, device) {
             return;
@@ -45,6 +45,7 @@ impl History {
         state.counts = before.counts;
         if self.device.catalog.has_same_series(&device.catalog) {
             state.alarms_since = before.alarms_since;
+            state.trends = before.trends;
         }
     }
 

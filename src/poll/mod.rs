@@ -36,11 +36,11 @@ pub use command::CommandResult;
 pub use device_schedule::Goal;
 
 use crate::config::{self, BusSettings, Mode};
-use crate::health::Formulas;
+use crate::health::{Formulas, Health};
 use crate::link::Receiver;
 use crate::plan::{Cost, Plan};
 use crate::protocol::{Master, Observer, SavedOutstanding, TrafficMonitor};
-use crate::store::{Bus, Device, Events, lock};
+use crate::store::{Bus, Device, DeviceState, Events, lock};
 use history::History;
 
 /// Added to the time by which a task promises its next report. It covers connecting, and a machine
@@ -64,6 +64,12 @@ impl Assignment {
             history: earlier.history.clone(),
             ..self
         }
+    }
+
+    /// For giving a device a past before its bus starts.
+    pub fn with_health<T>(&self, work: impl FnOnce(&mut Health, &mut DeviceState) -> T) -> T {
+        let mut history = lock(&self.history);
+        work(&mut history.health, &mut self.device.state())
     }
 
     /// It is published from `now` on, instead of any that it continues.

@@ -161,6 +161,7 @@ impl StateWriter {
                 state.readings.fill(Reading::default());
                 state.alarms_since.clear();
                 state.findings = Arc::default();
+                state.trends = None;
                 drop(state);
                 tracing::warn!(
                     device = self.device.name(),

@@ -1,7 +1,6 @@
 //! Readers of the store: Prometheus metrics, the REST API, the web page and MQTT.
 
 pub mod api;
-mod clock;
 pub mod http;
 pub mod metrics;
 pub mod mqtt;
@@ -17,7 +16,7 @@ use tokio::sync::{mpsc, watch};
 use crate::config::Http;
 use crate::health::bank::{self, Member, Summary};
 use crate::poll::Control;
-use crate::store::{Device, Site};
+use crate::store::{Device, Site, clock};
 
 /// What is published under one config. A reload replaces it whole.
 pub struct Publication {

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use super::summary::{Trended, trended};
 use crate::codec::BaseUnit;
 use crate::map::{Map, Series};
 
@@ -19,6 +20,7 @@ pub struct Catalog {
     pub families: Vec<Family>,
     /// The coarsest that the map states for a cell's voltage.
     pub cell_resolution: Option<f64>,
+    pub trended: Vec<Trended>,
     derived: Vec<Series>,
     unlabelled: HashMap<(Arc<str>, BaseUnit), usize>,
 }
@@ -34,6 +36,7 @@ impl Catalog {
             map,
             derived,
             families: Vec::new(),
+            trended: Vec::new(),
             unlabelled: HashMap::new(),
         };
         let mut families = BTreeMap::<_, Vec<_>>::new();
@@ -57,6 +60,7 @@ impl Catalog {
             .map(|(metric, members)| Family { metric, members })
             .collect();
         catalog.unlabelled = unlabelled;
+        catalog.trended = trended(&catalog);
         catalog
     }
 

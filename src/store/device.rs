@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
+use super::trends::SharedTrends;
 use super::{Catalog, Expiry, Finding, Reading, lock, render_labels};
 use crate::config::{self, DeviceSettings};
 use crate::link::now;
@@ -63,6 +64,8 @@ pub struct DeviceState {
     pub alarms_since: BTreeMap<usize, Instant>,
     /// The gravest first. None while it is down.
     pub findings: Arc<[Finding]>,
+    /// They are of the past, so they stay while it is down.
+    pub trends: Option<SharedTrends>,
     /// Grows whenever the readings are brought up to date, or expire.
     pub revision: u64,
     /// No reading expires before this. `None` if they have changed since it was worked out.

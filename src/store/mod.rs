@@ -4,6 +4,7 @@
 
 mod bus;
 mod catalog;
+pub mod clock;
 mod device;
 mod events;
 mod finding;
@@ -11,18 +12,22 @@ mod identity;
 mod image;
 mod orders;
 mod reading;
+mod summary;
+pub mod trends;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use bus::{Bus, BusState, UnknownUnit};
 pub use catalog::{Catalog, Family, render_labels};
+pub use clock::Clock;
 pub use device::{Counts, Device, DeviceState, OVERDUE, Texts};
 pub use events::{Change, Event, Events};
 pub use finding::Finding;
 pub use identity::{Identity, Recognition};
 pub use image::{Image, Impossible, Lifetimes, Reply, Source, Status, UnknownCode};
 pub use reading::{Age, Expiry, Quality, Reading};
+pub use summary::SUMMARY;
 
 /// Everything that one config describes. A reload makes a new one around the parts that did not change.
 #[derive(Default)]

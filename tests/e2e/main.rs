@@ -33,6 +33,7 @@ mod scan_frames;
 mod seplos;
 mod service;
 mod simulate;
+mod state;
 pub mod support;
 mod tokio_modbus_peer;
 mod trace;

@@ -10,7 +10,7 @@ use super::Finding;
 use crate::codec::BaseUnit;
 use crate::map::Series;
 use crate::publish::clock::Clock;
-use crate::store::{self, DeviceState, Site};
+use crate::store::{self, DeviceState, SUMMARY, Site};
 
 pub type Labels = BTreeMap<String, String>;
 
@@ -25,19 +25,6 @@ pub fn labels_of(series: &Series) -> Labels {
 pub fn unit_name(unit: BaseUnit) -> Option<&'static str> {
     (unit != BaseUnit::None).then(|| unit.suffix())
 }
-
-const SUMMARY: [(&str, BaseUnit); 10] = [
-    ("voltage", BaseUnit::Volts),
-    ("current", BaseUnit::Amperes),
-    ("power", BaseUnit::Watts),
-    ("state_of_charge", BaseUnit::Ratio),
-    ("cell_voltage_min", BaseUnit::Volts),
-    ("cell_voltage_max", BaseUnit::Volts),
-    ("cell_voltage_spread", BaseUnit::Volts),
-    ("cell_voltage_min_cell", BaseUnit::None),
-    ("cell_voltage_max_cell", BaseUnit::None),
-    ("cell_temperature_max", BaseUnit::Celsius),
-];
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Device {

@@ -5,9 +5,11 @@ mod bus;
 mod device;
 mod event;
 mod finding;
+mod trends;
 
 pub use bank::Bank;
 pub use bus::Bus;
 pub use device::{Alarm, Device, Point, Quality};
 pub use event::Event;
 pub use finding::Finding;
+pub use trends::Trends;

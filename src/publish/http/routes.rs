@@ -19,7 +19,7 @@ use crate::store::{Device, Site};
 #[derive(OpenApi)]
 #[openapi(
     info(title = "cellbus"),
-    paths(scrape::metrics, healthz, devices, device, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
+    paths(scrape::metrics, healthz, devices, device, trends, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
     security((), ("token" = [])),
 )]
 struct Description;
@@ -29,6 +29,7 @@ pub fn router(publications: Publications) -> Router {
         .route("/metrics", get(scrape::metrics))
         .route("/api/v1/devices", get(devices))
         .route("/api/v1/devices/{name}", get(device))
+        .route("/api/v1/devices/{name}/trends", get(trends))
         .route("/api/v1/alarms", get(alarms))
         .route("/api/v1/findings", get(findings))
         .route("/api/v1/events", get(events))
@@ -111,6 +112,19 @@ async fn device(
     let site = site(&publications);
     let device = find_device(&site, &name)?;
     Ok(Json(api::Device::whole(device)))
+}
+
+/// A device's main values over the last 24 hours.
+#[utoipa::path(get, path = "/api/v1/devices/{name}/trends", params(("name" = String, Path)), responses(
+    (status = 200, description = "The mean of every five minutes", body = api::Trends),
+    (status = 404, description = "No such device", body = Error),
+))]
+async fn trends(
+    State(publications): State<Publications>,
+    Path(name): Path<String>,
+) -> Result<Json<api::Trends>, Error> {
+    let site = site(&publications);
+    Ok(Json(api::Trends::new(find_device(&site, &name)?)))
 }
 
 /// The active alarms of the devices that answer.

@@ -1,0 +1,4 @@
+//! Trends, trip records, and what lasts across a restart.
+
+mod pack;
+mod trends;
