@@ -18,10 +18,13 @@ const EMPTY_LEVEL: f64 = 0.9;
 /// It has also fallen by this share within the last `DIVE_CHARGE` of the discharge.
 const DIVE: f64 = 0.015;
 const DIVE_CHARGE: f64 = 0.02;
-/// A load beyond this many times the mean pulls the voltage down without the pack being empty.
-const HEAVY_LOAD: f64 = 2.0;
-/// Only a lithium-ion cell near full rests above this. It lets a log begin with the discharge.
-const FULL_LITHIUM_ION: f64 = 4.12;
+/// A load that has grown by more pulls the voltage down without the pack being empty.
+const GROWN_LOAD: f64 = 1.3;
+/// The discharge has stopped when the load has been below this share for this long.
+const STOPPED_LOAD: f64 = 0.05;
+const STOPPED_HOURS: f64 = 1.0 / 60.0;
+/// Only a lithium-ion cell near full rests at this voltage. It lets a log begin with the discharge.
+const FULL_LITHIUM_ION: std::ops::Range<f64> = 4.12..4.45;
 /// What such a cell loses under a load of one capacity an hour, at most, in volts.
 const DROP_AT_FULL_RATE: f64 = 0.15;
 /// A discharge that is over sooner was a fault or a collapse of the voltage.
@@ -38,20 +41,30 @@ pub struct Terminals {
     pub lowest: f64,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum End {
-    Full,
-    Empty,
-    /// The first sample, with its voltage and current. Whether it was full shows once the capacity does.
-    Start(f64, f64),
-}
-
 /// The count of charge since the pack was at one end.
+#[derive(Default)]
 struct Count {
-    from: End,
     hours: f64,
     /// Positive is in.
     amperehours: f64,
+    /// The first sample, if the count began there. Whether it was full shows once the capacity does.
+    start: Option<Terminals>,
+}
+
+impl Count {
+    /// `direction` is the sign that the count has between the two ends.
+    fn estimate(&self, direction: f64, time: f64) -> Option<Estimate> {
+        let value = three_digits(self.amperehours * direction);
+        (value.is_normal() && value > 0.0 && self.hours >= SHORTEST_HOURS)
+            .then_some(Estimate { value, time })
+    }
+
+    fn began_full(&self) -> bool {
+        self.start.is_none_or(|start| {
+            let at_rest = start.typical + start.current / self.amperehours * DROP_AT_FULL_RATE;
+            FULL_LITHIUM_ION.contains(&at_rest)
+        })
+    }
 }
 
 /// The discharge since the pack was last full. Charges and loads are positive here.
@@ -60,27 +73,28 @@ struct Descent {
     amperehours: f64,
     hours: f64,
     mean_voltage: f64,
-    /// The lowest voltage, trailing by `DIVE_CHARGE`.
+    /// The lowest voltage and the load, trailing by `DIVE_CHARGE`.
     trailing_voltage: f64,
+    trailing_load: f64,
+    stopped_hours: f64,
     has_dived: bool,
 }
 
 impl Descent {
     fn add(&mut self, load: f64, hours: f64, voltage: f64) {
         let drawn = load * hours;
-        let trail = |mean: f64, memory| voltage + (mean - voltage) * retention(drawn, memory);
-        self.mean_voltage = trail(self.mean_voltage, self.amperehours);
-        self.trailing_voltage = trail(self.trailing_voltage, self.amperehours * DIVE_CHARGE);
+        let trail = |mean: f64, latest, memory| latest + (mean - latest) * retention(drawn, memory);
+        let recent = self.amperehours * DIVE_CHARGE;
+        self.mean_voltage = trail(self.mean_voltage, voltage, self.amperehours);
+        self.trailing_voltage = trail(self.trailing_voltage, voltage, recent);
+        self.trailing_load = trail(self.trailing_load, load, recent);
+        self.stopped_hours = 0.0;
         self.amperehours += drawn;
         self.hours += hours;
         let is_low = voltage < self.mean_voltage * EMPTY_LEVEL;
-        let dives =
-            voltage < self.trailing_voltage * (1.0 - DIVE) && load <= self.load() * HEAVY_LOAD;
+        let dives = voltage < self.trailing_voltage * (1.0 - DIVE)
+            && load <= self.trailing_load * GROWN_LOAD;
         self.has_dived = is_low && (self.has_dived || dives) && self.hours >= SHORTEST_HOURS;
-    }
-
-    fn load(&self) -> f64 {
-        self.amperehours / self.hours
     }
 }
 
@@ -111,7 +125,9 @@ impl Taper {
 #[derive(Default)]
 pub struct Capacity {
     before: Option<Terminals>,
-    count: Option<Count>,
+    /// Since the pack was last full, or the samples began, and since it was last empty.
+    from_full: Option<Count>,
+    from_empty: Option<Count>,
     descent: Descent,
     taper: Taper,
     pub estimate: Option<Estimate>,
@@ -123,10 +139,16 @@ impl Capacity {
         self.estimate
             .take_if(|made| time > made.time + LIFETIME_SECONDS);
         match self.before.replace(terminals) {
-            None => self.begin(End::Start(terminals.typical, terminals.current)),
+            None => {
+                self.from_full = Some(Count {
+                    start: Some(terminals),
+                    ..Count::default()
+                });
+            }
             Some(before) if time - before.time > longest_interval => {
-                self.finish();
-                self.count = None;
+                self.finish(before.time);
+                (self.from_full, self.from_empty) = (None, None);
+                self.descent = Descent::default();
             }
             Some(before) => self.advance(before, terminals),
         }
@@ -134,67 +156,44 @@ impl Capacity {
 
     fn advance(&mut self, before: Terminals, now: Terminals) {
         let hours = (now.time - before.time) / 3600.0;
-        self.count.take_if(|count| {
-            count.hours += hours;
-            count.amperehours += before.current.midpoint(now.current) * hours;
-            count.hours > LONGEST_HOURS
-        });
-        let load = -now.current;
-        if self.descent.has_dived && load < self.descent.load() * TAPERED_TO {
-            self.finish();
+        for count in [&mut self.from_full, &mut self.from_empty] {
+            count.take_if(|count| {
+                count.hours += hours;
+                count.amperehours += before.current.midpoint(now.current) * hours;
+                count.hours > LONGEST_HOURS
+            });
+        }
+        let (load, descent) = (-now.current, &mut self.descent);
+        if descent.has_dived && load < descent.trailing_load * STOPPED_LOAD {
+            descent.stopped_hours += hours;
         } else if load > 0.0 && hours > 0.0 {
-            self.descent.add(load, hours, now.lowest);
+            descent.add(load, hours, now.lowest);
+        }
+        if descent.stopped_hours >= STOPPED_HOURS {
+            self.finish(now.time);
         }
         if self.taper.is_complete(now) {
-            self.note_full();
+            self.note_full(now.time);
         }
     }
 
     /// The discharge is over, if there was one.
-    pub fn finish(&mut self) {
-        if self.descent.has_dived {
-            self.reach(End::Empty);
+    pub fn finish(&mut self, time: f64) {
+        if !std::mem::take(&mut self.descent.has_dived) {
+            return;
         }
-    }
-
-    pub fn note_full(&mut self) {
-        self.reach(End::Full);
-    }
-
-    fn reach(&mut self, end: End) {
-        let measured = self.count.as_ref().and_then(|count| count.capacity(end));
-        if let (Some(amperehours), Some(last)) = (measured, self.before) {
-            self.estimate = Some(Estimate {
-                value: three_digits(amperehours),
-                time: last.time,
-            });
+        self.descent.stopped_hours = 0.0;
+        if let Some(count) = self.from_full.as_ref().filter(|count| count.began_full()) {
+            self.estimate = count.estimate(-1.0, time).or(self.estimate);
         }
-        self.begin(end);
+        self.from_empty = Some(Count::default());
     }
 
-    fn begin(&mut self, from: End) {
+    pub fn note_full(&mut self, time: f64) {
+        if let Some(count) = self.from_empty.take() {
+            self.estimate = count.estimate(1.0, time).or(self.estimate);
+        }
         self.descent = Descent::default();
-        self.count = Some(Count {
-            from,
-            hours: 0.0,
-            amperehours: 0.0,
-        });
-    }
-}
-
-impl Count {
-    fn capacity(&self, to: End) -> Option<f64> {
-        let drawn = -self.amperehours;
-        let capacity = match (self.from, to) {
-            (End::Empty, End::Full) => self.amperehours,
-            (End::Full, End::Empty) => drawn,
-            (End::Start(voltage, current), End::Empty) => {
-                let at_rest = voltage - current / drawn * DROP_AT_FULL_RATE;
-                let is_full = (FULL_LITHIUM_ION..FULL_LITHIUM_ION + 0.3).contains(&at_rest);
-                is_full.then_some(drawn)?
-            }
-            _ => return None,
-        };
-        (capacity.is_normal() && capacity > 0.0 && self.hours >= SHORTEST_HOURS).then_some(capacity)
+        self.from_full = Some(Count::default());
     }
 }

@@ -87,6 +87,7 @@ pub enum Evidence {
 #[serde(rename_all = "snake_case")]
 pub enum Lack {
     Cells,
+    Resolution,
     Time,
     Load,
     Discharge,

@@ -3,6 +3,7 @@
 //! The daemon feeds it each poll, and `cellbus analyze` each row of a log.
 
 mod capacity;
+mod cells;
 mod finding;
 mod load;
 mod resistance;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 pub use finding::{Evidence, Finding, Kind, Lack, Severity};
 
 use capacity::{Capacity, Terminals};
+use cells::Cells;
 use finding::Findings;
 use load::Load;
 use resistance::{Resistance, Resolution};
@@ -65,10 +67,12 @@ pub struct Learnt {
     cell_resistance: resistance::Estimates,
     capacity: Option<Estimate>,
     thermal_event: Option<thermal::Event>,
+    cells: cells::Learnt,
 }
 
 pub struct Diagnosis {
     sensors: Sensors,
+    first_time: Option<f64>,
     last_time: f64,
     last_current_time: Option<f64>,
     resistance: Resistance,
@@ -76,6 +80,7 @@ pub struct Diagnosis {
     load: Load,
     capacity: Capacity,
     thermal: Thermal,
+    cells: Cells,
     findings: Findings,
     /// Room to work in, so that a sample allocates nothing.
     numbers: Vec<f64>,
@@ -90,6 +95,7 @@ impl Diagnosis {
         };
         let mut diagnosis = Self {
             sensors,
+            first_time: None,
             last_time: f64::NEG_INFINITY,
             last_current_time: None,
             resistance: Resistance::new(1, resolution(sensors.voltage_resolution)),
@@ -97,9 +103,10 @@ impl Diagnosis {
             load: Load::default(),
             capacity: Capacity::default(),
             thermal: Thermal::default(),
+            cells: Cells::new(sensors.cells, sensors.cell_resolution),
             findings: Findings::default(),
             numbers: Vec::with_capacity(sensors.cells.max(1)),
-            gathered: Vec::new(),
+            gathered: Vec::with_capacity(1),
         };
         diagnosis.gather_findings();
         diagnosis
@@ -111,9 +118,15 @@ impl Diagnosis {
         }
         self.last_time = sample.time;
         let sample = self.without_nonsense(sample);
+        let mut has_news = self.first_time.is_none();
+        self.first_time.get_or_insert(sample.time);
+        if let Some(celsius) = sample.temperature {
+            has_news |= self.thermal.update(sample.time, celsius);
+        }
         self.update_estimates(&sample);
-        let has_news =
-            (sample.temperature).is_some_and(|hot| self.thermal.update(sample.time, hot));
+        if !self.thermal.spoils_readings() {
+            has_news |= self.cells.update(&sample, &mut self.numbers);
+        }
         if has_news {
             self.gather_findings();
         }
@@ -177,17 +190,27 @@ impl Diagnosis {
     fn gather_findings(&mut self) {
         self.gathered.clear();
         self.gathered.extend(self.thermal.finding());
+        self.gathered.extend(self.cells.findings());
+        if let (Some(lack), []) = (self.cells.lack(), &self.gathered[..]) {
+            self.gathered.push(Finding {
+                kind: Kind::TooLittleData,
+                cell: None,
+                severity: Severity::Info,
+                since: self.first_time.unwrap_or_default(),
+                evidence: Evidence::Lacking(lack),
+            });
+        }
         self.findings.replace(&mut self.gathered);
     }
 
     /// The pack is known to be full at the last sample.
     pub fn note_full(&mut self) {
-        self.capacity.note_full();
+        self.capacity.note_full(self.last_time);
     }
 
     /// No more samples will come.
     pub fn finish(&mut self) {
-        self.capacity.finish();
+        self.capacity.finish(self.last_time);
     }
 
     /// The samples from now on may be of another pack.
@@ -197,6 +220,7 @@ impl Diagnosis {
         self.load = Load::default();
         self.capacity = Capacity::default();
         self.thermal = Thermal::default();
+        self.cells.doubt();
         self.gather_findings();
     }
 
@@ -238,6 +262,7 @@ impl Diagnosis {
             cell_resistance: self.cell_resistance.estimates().clone(),
             capacity: self.capacity.estimate,
             thermal_event: self.thermal.event,
+            cells: self.cells.learnt(),
         }
     }
 
@@ -247,6 +272,7 @@ impl Diagnosis {
         self.cell_resistance.restore(learnt.cell_resistance);
         self.capacity.estimate = learnt.capacity;
         self.thermal.event = learnt.thermal_event;
+        self.cells.restore(learnt.cells);
         self.gather_findings();
     }
 }

@@ -95,6 +95,12 @@ impl Thermal {
         });
     }
 
+    /// Whether the pack is so hot that its other readings cannot be trusted.
+    pub fn spoils_readings(&self) -> bool {
+        let event = self.event.map(|event| event.severity);
+        self.last.max(event) == Some(Severity::Critical)
+    }
+
     pub fn finding(&self) -> Option<Finding> {
         self.event.map(|event| Finding {
             kind: Kind::ThermalEvent,

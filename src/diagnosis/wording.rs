@@ -12,7 +12,7 @@ impl Finding {
             Kind::LowCapacity => format!("Cell {cell} holds less charge than the others"),
             Kind::SensorStuck => format!("The reading of cell {cell} is stuck"),
             Kind::SensorDisconnected => format!("The sensor of cell {cell} seems disconnected"),
-            Kind::TooLittleData => "It is too early to tell whether the cells are sound".into(),
+            Kind::TooLittleData => "Cannot tell yet whether the cells are sound".into(),
         };
         format!("{verdict}: {}.{}", self.evidence.in_words(), self.advice())
     }
@@ -90,6 +90,9 @@ impl Lack {
     fn in_words(self) -> &'static str {
         match self {
             Self::Cells => "that takes readings of at least four cells to compare",
+            Self::Resolution => {
+                "their voltages are read too coarsely to show any but the worst faults"
+            }
             Self::Time => "they have not been watched for long enough",
             Self::Load => {
                 "their resistance shows only when the current changes, and it has changed too little"

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::timeline::Timeline;
-use crate::diagnosis::{Diagnosis, Kind};
+use crate::diagnosis::{self, Diagnosis, Kind};
 use crate::map::Map;
 use crate::store::{Change, Finding};
 
@@ -27,11 +27,18 @@ impl Published {
             return;
         }
         let series = |cell: usize| map.points[*cells.get(cell)?].series.clone();
-        let latest = diagnosis.findings().iter().map(|&diagnosed| Finding {
-            diagnosed,
-            cell: diagnosed.cell.and_then(series),
-            since: timeline.instant(diagnosed.since),
-        });
+        // Of a device that has no single cells, nobody expects a word about them.
+        let applies =
+            |found: &&diagnosis::Finding| found.kind != Kind::TooLittleData || !cells.is_empty();
+        let latest = diagnosis
+            .findings()
+            .iter()
+            .filter(applies)
+            .map(|&diagnosed| Finding {
+                diagnosed,
+                cell: diagnosed.cell.and_then(series),
+                since: timeline.instant(diagnosed.since),
+            });
         let before = std::mem::replace(&mut self.list, latest.collect());
         for cleared in faults_only_in(&before, &self.list) {
             report(Change::FindingCleared(cleared.clone()));

@@ -1,0 +1,223 @@
+//! Self-discharge and low capacity: a cell that holds less charge than the others.
+//!
+//! Its voltage, less what the current explains, stands out below theirs, and by the pack's curve that is
+//! a real amount of charge. A cell that is level with the others when the pack is full has a low capacity.
+//! One that is behind even then has lost charge.
+
+use serde::{Deserialize, Serialize};
+
+use super::curve::{self, Curve};
+use super::lag::Lag;
+use super::outlier::{Spread, allowance};
+use super::tally::Tally;
+use super::{Row, WINDOW_SECONDS, slope};
+use crate::diagnosis::finding::{Evidence, Kind};
+
+const DAY: f64 = 24.0 * 3600.0;
+/// As shares of the voltage: what sensors differ by, and the least offset that is a fault.
+const SENSOR_ERROR: f64 = 0.001;
+const LEAST_OFFSET: f64 = 0.004;
+/// In counts of the cells' resolution.
+const LEAST_COUNTS: f64 = 3.0;
+/// The least share of the capacity that a faulty cell lacks, in a large pack.
+const LEAST_DEFICIT: f64 = 0.015;
+/// In rough capacities an hour. A charge lifts the voltage off the curve.
+const CHARGING: f64 = 0.01;
+/// As a share of the voltage, how far behind a sound cell often is at the top of a charge.
+const LEVEL_WITHIN: f64 = 0.02;
+/// In rough capacities, the least discharge that can leave a cell of low capacity behind.
+const LEAST_DEPTH: f64 = 0.03;
+/// A fault may show only at one point of the charge, so it takes days without it to clear it.
+const PATIENCE: f64 = 3.0 * DAY;
+/// By this share a day, the highest voltage gives way to newer and lower ones.
+const TOP_FADING: f64 = 0.01;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cell {
+    pub tally: Tally,
+    /// The median's voltage when the cell was last found faulty.
+    found_at: f64,
+    /// How far it was below the median when the pack was last at its fullest.
+    below_at_top: f64,
+    lag: Lag,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Learnt {
+    pub cells: Vec<Cell>,
+    pub curve: Curve,
+    pub windows: u8,
+    /// How many of them could have shown a fault by the curve.
+    pub telling_windows: u8,
+    /// The median's voltage when the pack was last at its fullest.
+    top: f64,
+}
+
+/// Sums over time.
+#[derive(Default)]
+struct Window {
+    seconds: f64,
+    /// The median as it would be at rest.
+    level: f64,
+    current: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    seconds: f64,
+    offset: f64,
+}
+
+/// What a whole window says of the pack.
+pub struct Pack {
+    pub time: f64,
+    pub seconds: f64,
+    pub level: f64,
+    is_charging: bool,
+    is_drawn_down: bool,
+    spread: Spread,
+    /// How far below the median a cell must be to stand out.
+    pub limit: f64,
+    pub least_offset: f64,
+    least_deficit: f64,
+    /// The share of the capacity drawn since the top.
+    pub depth: f64,
+}
+
+pub struct Offsets {
+    pub learnt: Learnt,
+    resolution: f64,
+    window: Window,
+    sums: Vec<Sums>,
+    below: Vec<f64>,
+}
+
+impl Offsets {
+    pub fn new(cells: usize, resolution: f64) -> Self {
+        Self {
+            learnt: Learnt {
+                cells: vec![Cell::default(); cells],
+                ..Learnt::default()
+            },
+            resolution,
+            window: Window::default(),
+            sums: vec![Sums::default(); cells],
+            below: vec![0.0; cells],
+        }
+    }
+
+    /// Says whether a window has been judged.
+    pub fn update(&mut self, row: &Row, slopes: &slope::Learnt, scratch: &mut Vec<f64>) -> bool {
+        let drop = slopes.median_resistance().unwrap_or(0.0) * row.current.unwrap_or(0.0);
+        let level = row.median - drop;
+        (self.learnt.curve).add(level, curve::rate(drop, row.median), row.interval);
+        self.window.seconds += row.interval;
+        self.window.level += level * row.interval;
+        self.window.current += row.current.unwrap_or(0.0) * row.interval;
+        for (sums, voltage) in self.sums.iter_mut().zip(row.cells) {
+            if !voltage.is_nan() {
+                sums.seconds += row.interval;
+                sums.offset += (voltage - row.median) * row.interval;
+            }
+        }
+        let is_whole = self.window.seconds >= WINDOW_SECONDS;
+        if is_whole {
+            if let Some(pack) = self.summarise(row.time, slopes, scratch) {
+                self.judge(&pack, scratch);
+            }
+            self.window = Window::default();
+            self.sums.fill(Sums::default());
+        }
+        is_whole
+    }
+
+    /// Also fills `self.below`, with NaN for a cell that was not read for most of the window.
+    fn summarise(
+        &mut self,
+        time: f64,
+        slopes: &slope::Learnt,
+        scratch: &mut Vec<f64>,
+    ) -> Option<Pack> {
+        let seconds = self.window.seconds;
+        let (level, current) = (self.window.level / seconds, self.window.current / seconds);
+        let drop = slopes.median_resistance().unwrap_or(0.0) * current;
+        for ((below, sums), slope) in self.below.iter_mut().zip(&self.sums).zip(&slopes.cells) {
+            *below = if sums.seconds > seconds * 0.75 {
+                // An excess is only roughly known, so it is given the benefit of the doubt.
+                let sag = (-slope.excess_ohms * current).max(0.0) * 1.5;
+                -sums.offset / sums.seconds - sag
+            } else {
+                f64::NAN
+            };
+        }
+        let spread = Spread::of(self.below.iter().copied(), scratch)?;
+        let least = (LEAST_OFFSET * level).max(LEAST_COUNTS * self.resolution);
+        Some(Pack {
+            time,
+            seconds,
+            level,
+            is_charging: curve::rate(drop, level) > CHARGING,
+            is_drawn_down: self.learnt.curve.depth >= LEAST_DEPTH,
+            spread,
+            limit: spread.limit().max(least),
+            least_offset: least,
+            least_deficit: LEAST_DEFICIT * allowance(self.sums.len()),
+            depth: self.learnt.curve.charge_between(level, self.learnt.top),
+        })
+    }
+
+    fn judge(&mut self, pack: &Pack, scratch: &mut Vec<f64>) {
+        let learnt = &mut self.learnt;
+        learnt.top *= 1.0 - TOP_FADING * pack.seconds / DAY;
+        let is_top = pack.level >= learnt.top * (1.0 - SENSOR_ERROR);
+        learnt.top = learnt.top.max(pack.level);
+        learnt.windows = learnt.windows.saturating_add(1);
+        let is_telling = !pack.is_charging && pack.depth >= pack.least_deficit * 4.0;
+        learnt.telling_windows = learnt.telling_windows.saturating_add(is_telling.into());
+        let cells = learnt.cells.iter().zip(&self.below);
+        let growths = cells.map(|(cell, below)| cell.lag.growth(below - pack.spread.centre));
+        let growth_limit =
+            Spread::of(growths, scratch).map_or(f64::INFINITY, |growths| growths.limit());
+        for (cell, below) in learnt.cells.iter_mut().zip(&self.below) {
+            let below = below - pack.spread.centre;
+            if below.is_nan() {
+                continue;
+            }
+            if is_top {
+                cell.below_at_top = below;
+            }
+            cell.lag.update(below, pack, growth_limit);
+            cell.judge(below, pack, &learnt.curve);
+        }
+    }
+}
+
+impl Cell {
+    fn judge(&mut self, below: f64, pack: &Pack, curve: &Curve) {
+        let own_level = pack.level - below + SENSOR_ERROR * pack.level;
+        let deficit = curve.charge_between(own_level, pack.level);
+        let lacks_charge = below > pack.limit && !pack.is_charging && deficit >= pack.least_deficit;
+        if lacks_charge || self.lag.has_lasted() {
+            let evidence = Evidence::Low {
+                below,
+                spread: pack.spread.deviation,
+            };
+            self.tally
+                .faulty(pack.time, self.kind(below, pack), evidence);
+            self.found_at = pack.level;
+        } else if (pack.level - self.found_at).abs() <= LEAST_OFFSET * pack.level
+            && below < pack.limit / 2.0
+        {
+            self.tally.sound(pack.time, PATIENCE);
+        }
+    }
+
+    fn kind(&self, below: f64, pack: &Pack) -> Kind {
+        let was_level = self.below_at_top < (below / 3.0).min(LEVEL_WITHIN * pack.level);
+        if was_level && pack.is_drawn_down && !self.lag.has_lasted() {
+            Kind::LowCapacity
+        } else {
+            Kind::SelfDischarge
+        }
+    }
+}

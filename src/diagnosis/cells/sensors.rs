@@ -1,0 +1,199 @@
+//! A sensor that is stuck or disconnected. Its readings are kept from the other rules.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Row, WINDOW_SECONDS};
+use crate::diagnosis::finding::{Evidence, Finding, Kind, Severity};
+
+/// As multiples of the median: no working cell in series with the others is outside them.
+const POSSIBLE: std::ops::Range<f64> = 0.3..1.25;
+/// As a share of the voltage, the least that an open lead moves from one cell to the next.
+const OPEN_LEAD: f64 = 0.03;
+/// How far the median must move while a cell does not, as a share of it and in counts.
+const MOVED: f64 = 0.005;
+const MOVED_COUNTS: f64 = 10.0;
+/// On a flat stretch of its curve a sound cell may stand still for a while, as the others move one way.
+const LONGEST_STANDSTILL: f64 = 2.0 * 3600.0;
+/// A fault must last this long, and so must a recovery.
+const HELD_SECONDS: f64 = WINDOW_SECONDS / 3.0;
+
+/// A reading that has not changed, and what the median has done meanwhile.
+#[derive(Clone, Copy, Default)]
+struct Standstill {
+    reading: f64,
+    seconds: f64,
+    lowest: f64,
+    highest: f64,
+    /// The furthest that the median has risen from its lowest, and fallen from its highest.
+    rise: f64,
+    fall: f64,
+}
+
+impl Standstill {
+    fn update(&mut self, reading: f64, row: &Row) {
+        if reading != self.reading {
+            *self = Self {
+                reading,
+                lowest: row.median,
+                highest: row.median,
+                ..Self::default()
+            };
+            return;
+        }
+        self.seconds += row.interval;
+        self.lowest = self.lowest.min(row.median);
+        self.highest = self.highest.max(row.median);
+        self.rise = self.rise.max(row.median - self.lowest);
+        self.fall = self.fall.max(self.highest - row.median);
+    }
+
+    fn evidence(&self, least_move: f64) -> Option<Evidence> {
+        let others_moved = self.highest - self.lowest;
+        let is_stuck = (self.seconds >= WINDOW_SECONDS && self.rise.min(self.fall) >= least_move)
+            || (self.seconds >= LONGEST_STANDSTILL && others_moved >= least_move);
+        is_stuck.then_some(Evidence::Unchanged {
+            reading: self.reading,
+            others_moved,
+        })
+    }
+
+    fn is_suspect(&self, least_move: f64) -> bool {
+        self.seconds >= HELD_SECONDS && self.highest - self.lowest >= least_move / 2.0
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sensor {
+    /// Whether it has ever given a possible reading.
+    has_worked: bool,
+    /// With the time at which it was raised.
+    fault: Option<(f64, Evidence)>,
+    /// For how long the readings have disagreed with `fault`.
+    #[serde(skip)]
+    disagreed_seconds: f64,
+}
+
+impl Sensor {
+    /// Says whether the finding has changed.
+    fn update(&mut self, evidence: Option<Evidence>, row: &Row) -> bool {
+        let raised = self.fault.map(|(_, evidence)| kind(evidence));
+        if evidence.map(kind) == raised {
+            self.disagreed_seconds = 0.0;
+            return false;
+        }
+        self.disagreed_seconds += row.interval;
+        let has_lasted = self.disagreed_seconds >= HELD_SECONDS;
+        if has_lasted {
+            self.fault = evidence.map(|evidence| (row.time, evidence));
+            self.disagreed_seconds = 0.0;
+        }
+        has_lasted
+    }
+
+    pub fn finding(&self, cell: usize) -> Option<Finding> {
+        self.fault.map(|(since, evidence)| Finding {
+            kind: kind(evidence),
+            cell: Some(cell),
+            severity: Severity::Warning,
+            since,
+            evidence,
+        })
+    }
+}
+
+fn kind(evidence: Evidence) -> Kind {
+    match evidence {
+        Evidence::Unchanged { .. } => Kind::SensorStuck,
+        _ => Kind::SensorDisconnected,
+    }
+}
+
+pub struct Sensors {
+    pub learnt: Vec<Sensor>,
+    resolution: f64,
+    standstills: Vec<Standstill>,
+}
+
+pub fn is_possible(reading: f64, median: f64) -> bool {
+    POSSIBLE.contains(&(reading / median))
+}
+
+impl Sensors {
+    pub fn new(cells: usize, resolution: f64) -> Self {
+        Self {
+            learnt: vec![Sensor::default(); cells],
+            resolution,
+            standstills: vec![Standstill::default(); cells],
+        }
+    }
+
+    /// Fills `trusted` with the row's cells, NaN where a sensor is in doubt. Says whether a finding has changed.
+    pub fn update(&mut self, row: &Row, trusted: &mut [f64]) -> bool {
+        let open_lead = open_lead(row);
+        let mut has_news = false;
+        // Inputs past the last one that has ever worked have no cell fitted.
+        let mut is_fitted = false;
+        for (cell, &reading) in row.cells.iter().enumerate().rev() {
+            let sensor = &mut self.learnt[cell];
+            sensor.has_worked |= is_possible(reading, row.median);
+            is_fitted |= sensor.has_worked;
+            // A device says "no such reading" of an input that it does not use, wherever that is.
+            let is_used = if reading.is_nan() {
+                sensor.has_worked
+            } else {
+                is_fitted
+            };
+            let (evidence, is_trusted) = match open_lead {
+                Some((low, _, evidence)) if cell == low => (Some(evidence), false),
+                Some((_, high, _)) if cell == high => (None, false),
+                _ => self.examine(cell, row),
+            };
+            trusted[cell] = if is_trusted { reading } else { f64::NAN };
+            has_news |= self.learnt[cell].update(evidence.filter(|_| is_used), row);
+        }
+        has_news
+    }
+
+    /// What is wrong with one reading by itself, and whether to trust it.
+    fn examine(&mut self, cell: usize, row: &Row) -> (Option<Evidence>, bool) {
+        let (reading, median) = (row.cells[cell], row.median);
+        if !reading.is_finite() {
+            return (Some(Evidence::NoReading), false);
+        }
+        if !is_possible(reading, median) {
+            return (Some(Evidence::Impossible { reading, median }), false);
+        }
+        let standstill = &mut self.standstills[cell];
+        standstill.update(reading, row);
+        // What was found before a restart holds until the reading moves.
+        if let Some((_, evidence @ Evidence::Unchanged { reading: stuck, .. })) =
+            self.learnt[cell].fault
+            && stuck == reading
+        {
+            return (Some(evidence), false);
+        }
+        let least_move = (MOVED * median).max(MOVED_COUNTS * self.resolution);
+        let is_trusted = !standstill.is_suspect(least_move);
+        (standstill.evidence(least_move), is_trusted)
+    }
+}
+
+/// Two neighbours that share their sum unevenly, far beyond any other cell: the low one and the high one.
+fn open_lead(row: &Row) -> Option<(usize, usize, Evidence)> {
+    let offset = |cell: usize| row.cells[cell] - row.median;
+    let (low, high) = (1..row.cells.len())
+        .flat_map(|cell| [(cell - 1, cell), (cell, cell - 1)])
+        .find(|&(low, high)| {
+            offset(low) < -OPEN_LEAD * row.median
+                && (offset(low) + offset(high)).abs() < offset(high) * 0.2
+        })?;
+    let is_far = |&cell: &usize| {
+        is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 4.0
+    };
+    let mut others = (0..row.cells.len()).filter(|&cell| cell != low && cell != high);
+    let evidence = Evidence::OpenLead {
+        below: -offset(low),
+        neighbour_above: offset(high),
+    };
+    (!others.any(|cell| is_far(&cell))).then_some((low, high, evidence))
+}
