@@ -2,6 +2,7 @@
 #![doc(hidden)]
 #![deny(clippy::unwrap_used)]
 
+pub mod analyze;
 pub mod cli;
 pub mod codec;
 pub mod config;

@@ -7,9 +7,9 @@ use encoding_rs::Encoding;
 
 use super::{Failure, print, tell};
 use crate::codec::First;
-use crate::import::{self, ColumnChoice, DecimalMark, Kind, Notation, Options};
+use crate::import::{self, ColumnChoice, Kind, Notation, Options};
 use crate::map::Table;
-use crate::source::read_bounded;
+use crate::source::{DecimalMark, parse_encoding, read_bounded};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -67,12 +67,6 @@ fn order_parser() -> impl TypedValueParser<Value = First> {
             First::High
         }
     })
-}
-
-fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(label.as_bytes()).ok_or(
-        "unknown encoding; some are utf-8, windows-1251, windows-1252, koi8-r, cp866 and gbk",
-    )
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {

@@ -1,5 +1,6 @@
 //! The command line: one file per subcommand. Results go to standard output, all else to standard error.
 
+mod analyze;
 mod check;
 mod demo;
 mod generate;
@@ -25,7 +26,7 @@ use crate::source::{Problem, escape_controls};
 #[command(
     name = "cellbus",
     version,
-    after_help = "Exit status: 0 fine, 1 a device or port failed, 2 bad usage, config or map."
+    after_help = "Exit status: 0 fine, 1 a device or port failed, 2 bad usage, config, map or log."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -56,6 +57,8 @@ enum Command {
     Read(read::Args),
     /// Find and identify the devices on a port, and print a config for them
     Scan(scan::Args),
+    /// Read a log of a battery, and say which cell is failing
+    Analyze(analyze::Args),
     /// Imitate a device on a port
     Simulate(Box<simulate::Args>),
     /// List, show and import device maps
@@ -142,6 +145,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Check(args) => check::run(&args),
         Command::Read(args) => read::run(args),
         Command::Scan(args) => scan::run(args),
+        Command::Analyze(args) => analyze::run(&args),
         Command::Maps(command) => maps::run(command),
         Command::Generate(command) => generate::run(command),
     }

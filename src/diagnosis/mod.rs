@@ -24,7 +24,7 @@ use statistics::median_of;
 use thermal::Thermal;
 
 /// Samples further apart have a gap between them, in which anything may have happened.
-const LONGEST_INTERVAL: f64 = 330.0;
+pub const LONGEST_INTERVAL: f64 = 330.0;
 /// A longer forecast only says that the current is about zero.
 pub const LONGEST_FORECAST_HOURS: f64 = 1000.0;
 

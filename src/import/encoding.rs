@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, WINDOWS_1251, WINDOWS_1252};
 
 use super::notes::Notes;
-use crate::source::{NotUnicode, decode_unicode};
+use crate::source::{NotUnicode, decode_unicode, reads_as_russian};
 
 pub fn decode(
     bytes: &[u8],
@@ -32,21 +32,4 @@ pub fn decode(
         return Err("this is not a text file; save the table as CSV or XLSX".into());
     }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
-}
-
-/// Text from another code page comes out as words of mixed alphabets or jumbled case.
-fn reads_as_russian(text: &str) -> bool {
-    let is_russian = |c: char| matches!(c, 'А'..='я' | 'ё' | 'Ё');
-    let is_plausible = |word: &str| {
-        let is_symbol = word.chars().count() <= 4;
-        let one_case =
-            word.chars().skip(1).all(char::is_lowercase) || word.chars().all(char::is_uppercase);
-        word.chars().all(is_russian) && (one_case || is_symbol)
-    };
-    let words =
-        text.split(|c: char| !c.is_alphabetic() && (c.is_ascii() || "°«»–—№·\u{a0}".contains(c)));
-    let (plausible, odd): (Vec<_>, Vec<_>) = words
-        .filter(|word| !word.is_ascii())
-        .partition(|w| is_plausible(w));
-    plausible.len() >= 2 * odd.len()
 }

@@ -23,11 +23,10 @@ mod workbook;
 pub use address::Notation;
 pub use heading::ColumnChoice;
 pub use kind::Kind;
-pub use number::DecimalMark;
 
 use crate::codec::First;
 use crate::map::{self, Map, Table};
-use crate::source::{Problem, Source, escape_controls};
+use crate::source::{DecimalMark, Problem, Source, escape_controls};
 use notes::{Fault, Notes};
 use point::Reader;
 

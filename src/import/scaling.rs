@@ -4,9 +4,10 @@ use super::Options;
 use super::heading::{Role, is_one_of};
 use super::names::words;
 use super::notes::{Fault, Notes};
-use super::number::{self, DecimalMark};
+use super::number;
 use super::sections::Record;
 use crate::codec::{Unit, tidy};
+use crate::source::DecimalMark;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Scaling {

@@ -8,7 +8,7 @@ use calamine::{DataRef, Dimensions, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::grid::{CellCount, MAX_COLUMNS, MAX_ROWS, Place, Row, Sheet, clean, too_large};
 use super::notes::{Notes, shortened};
-use super::number::could_be_grouped;
+use crate::source::could_be_grouped;
 use crate::source::suggest;
 
 const MAX_UNPACKED_BYTES: u64 = 32 << 20;

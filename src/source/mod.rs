@@ -1,5 +1,7 @@
 //! Files that people write: decoding them however an editor saved them, and errors that point at the line.
 
+mod code_page;
+mod number;
 mod period;
 mod place;
 mod spelling;
@@ -14,10 +16,12 @@ use std::path::Path;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use serde::de::DeserializeOwned;
 
+pub use code_page::{parse_encoding, reads_as_russian};
+pub use number::{DecimalMark, NumberFault, could_be_grouped, leading_integer, leading_number};
 pub use period::Period;
 pub use place::Place;
 pub use spelling::{escape_controls, parse_address, parse_unit, parse_units, suggest};
-pub use unicode::{NotUnicode, decode_unicode};
+pub use unicode::{NotUnicode, decode_unicode, unicode_form};
 pub use wait::{LONGEST_WAIT, checked_wait};
 
 pub const MAX_FILE_BYTES: u64 = 8 << 20;

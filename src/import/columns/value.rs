@@ -5,7 +5,8 @@ use crate::import::address::{Notation, Written};
 use crate::import::grid::Row;
 use crate::import::heading::Role;
 use crate::import::kind::Kind;
-use crate::import::number::{self, DecimalMark};
+use crate::import::number;
+use crate::source::DecimalMark;
 
 fn factor(row: &Row, column: usize) -> Option<f64> {
     let (factor, _) = number::factor(row.value(column)?, DecimalMark::Either).ok()?;
