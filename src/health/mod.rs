@@ -9,6 +9,8 @@ mod findings;
 mod flow;
 mod headroom;
 mod integral;
+mod recorded;
+mod recorder;
 mod timeline;
 mod trended;
 
@@ -36,6 +38,7 @@ pub struct Formulas {
     wiring: diagnosed::Wiring,
     alarms: alarms::Alarms,
     settings: changes::Settings,
+    recorded: recorded::Columns,
 }
 
 /// Collects the derived series of a map.
@@ -123,6 +126,7 @@ impl Formulas {
         let wiring = diagnosed::Wiring::new(&mut builder, &voltages.inputs);
         let alarms = alarms::Alarms::new(&mut builder);
         let settings = changes::Settings::new(&mut builder);
+        let recorded = recorded::Columns::new(&builder, &voltages.inputs);
         let derived = builder.derived;
         Self {
             catalog: Arc::new(Catalog::new(map, derived)),
@@ -133,6 +137,7 @@ impl Formulas {
             wiring,
             alarms,
             settings,
+            recorded,
         }
     }
 }
@@ -148,6 +153,7 @@ pub struct Health {
     raised: alarms::RaiseCounts,
     last_known: changes::LastKnown,
     trends: trended::TrendFeed,
+    pub recorder: recorder::Recorder,
 }
 
 impl Health {
@@ -161,6 +167,7 @@ impl Health {
             raised: formulas.alarms.never_raised(),
             last_known: changes::LastKnown::new(&formulas.settings),
             trends: trended::TrendFeed::new(now),
+            recorder: recorder::Recorder::new(&formulas.recorded, now),
             formulas,
         }
     }
@@ -171,7 +178,7 @@ impl Health {
     }
 
     /// Carries on after a reload. A changed map may scale things otherwise, so then only the counters are
-    /// kept: the charge and the energy, and the others and the trends if it has the same series.
+    /// kept: the charge and the energy, and if it has the same series, the others, the trends and the last polls.
     pub fn resume(&mut self, formulas: &Arc<Formulas>) {
         if self.formulas.catalog.map.fingerprint == formulas.catalog.map.fingerprint {
             return;
@@ -182,6 +189,7 @@ impl Health {
         if before.formulas.catalog.has_same_series(&formulas.catalog) {
             self.raised = before.raised;
             self.trends = before.trends;
+            self.recorder = before.recorder;
             self.last_known.setting_changes = before.last_known.setting_changes;
         }
     }
@@ -220,6 +228,10 @@ impl Health {
             headroom.update(readings);
         }
         let map = &formulas.catalog.map;
+        let report = &mut |change| {
+            self.recorder.note_alarms_changed();
+            report(change);
+        };
         if state.up {
             let cells = (&**map, &formulas.wiring.cells[..]);
             self.findings
@@ -233,6 +245,7 @@ impl Health {
             .compare_settings(&formulas.settings, map, state, now, report);
         self.last_known.compare_firmware(&state.texts, report);
         self.trends.update(&formulas.catalog, state, now);
+        self.recorder.update(&formulas.recorded, map, state, now);
     }
 }
 

@@ -390,3 +390,5 @@ fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
     large.device.state().up = false;
     assert!(summarise().values.iter().all(|value| value.2.is_none()));
 }
+
+mod records;

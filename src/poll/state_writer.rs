@@ -94,6 +94,7 @@ impl StateWriter {
     fn take_over_history(&mut self) {
         let mut history = lock(&self.history);
         history.pass_to(&self.device, &self.formulas);
+        self.expect_polls(&mut history.health);
         match history.overheard.take() {
             Some(overheard) if self.source == Source::Overheard => {
                 self.inherited_until = Some(overheard.up_until);
@@ -109,6 +110,11 @@ impl StateWriter {
         self.counts = self.device.state().counts;
     }
 
+    fn expect_polls(&self, health: &mut Health) {
+        let interval = self.device.settings().interval;
+        health.recorder.expect_polls(interval, self.source);
+    }
+
     pub fn count(&mut self, outcome: &Result<(), Failure>) {
         match outcome {
             Ok(()) => self.counts.ok += 1,
@@ -117,7 +123,7 @@ impl StateWriter {
     }
 
     pub fn report(&self, change: Change, now: Instant) {
-        self.events.push(self.device.name(), now, change);
+        self.events.push(self.device.name(), now, change, None);
     }
 
     /// Takes a reply's data for `spans`. Nothing of it shows before [`Self::publish`].
@@ -156,7 +162,10 @@ impl StateWriter {
             Recognition::Another => {
                 self.image.forget_predecessor();
                 self.signature.forget();
-                history.health = Health::new(self.formulas.clone(), crate::link::now());
+                let now = crate::link::now();
+                history.health.recorder.end_for_another_device(now);
+                history.health = Health::new(self.formulas.clone(), now);
+                self.expect_polls(&mut history.health);
                 let mut state = self.device.state();
                 state.readings.fill(Reading::default());
                 state.alarms_since.clear();
@@ -272,9 +281,17 @@ impl StateWriter {
         if !state.up {
             state.withdraw_all();
         }
-        health.update(state, now, &mut |change| self.report(change, now));
+        let mut changes = Vec::new();
+        health.update(state, now, &mut |change| changes.push(change));
+        for change in changes {
+            let (name, trips) = (self.device.name(), &self.events.trips);
+            let trip = health.recorder.record(&change, name, trips, now);
+            self.events.push(name, now, change, trip);
+        }
         if self.image.awaits_identity() {
             health.withhold_learnt(state);
+        } else {
+            health.recorder.note_recognised(now);
         }
     }
 }

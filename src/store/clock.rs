@@ -35,7 +35,7 @@ impl Clock {
         }
     }
 
-    fn date(self, at: Instant) -> Timestamp {
+    pub fn date(self, at: Instant) -> Timestamp {
         match at.checked_duration_since(self.instant) {
             Some(later) => self.wall.checked_add(later),
             None => self.wall.checked_sub(self.instant - at),

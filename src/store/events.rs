@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use super::trips::Trips;
 use super::{Finding, lock};
 use crate::map::Series;
 
@@ -29,14 +30,20 @@ pub struct Event {
     pub at: Instant,
     pub device: String,
     pub change: Change,
+    /// The id of the trip record that it began or joined.
+    pub trip: Option<String>,
 }
 
 #[derive(Default)]
-pub struct Events(Mutex<VecDeque<Arc<Event>>>);
+pub struct Events {
+    recent: Mutex<VecDeque<Arc<Event>>>,
+    /// The records that events link to.
+    pub trips: Arc<Trips>,
+}
 
 impl Events {
-    pub fn push(&self, device: &str, at: Instant, change: Change) {
-        let mut events = lock(&self.0);
+    pub fn push(&self, device: &str, at: Instant, change: Change, trip: Option<String>) {
+        let mut events = lock(&self.recent);
         let id = events.back().map_or(1, |last| last.id + 1);
         if events.len() == KEPT {
             events.pop_front();
@@ -46,12 +53,13 @@ impl Events {
             at,
             device: device.into(),
             change,
+            trip,
         }));
     }
 
     /// Oldest first.
     pub fn recent(&self) -> Vec<Arc<Event>> {
-        lock(&self.0).iter().cloned().collect()
+        lock(&self.recent).iter().cloned().collect()
     }
 }
 
@@ -63,7 +71,7 @@ mod tests {
     fn only_the_newest_are_kept() {
         let events = Events::default();
         for _ in 0..KEPT + 5 {
-            events.push("pack", Instant::now(), Change::Up);
+            events.push("pack", Instant::now(), Change::Up, None);
         }
         let ids: Vec<_> = events.recent().iter().map(|event| event.id).collect();
         assert_eq!(

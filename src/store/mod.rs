@@ -14,6 +14,7 @@ mod orders;
 mod reading;
 mod summary;
 pub mod trends;
+pub mod trips;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::device::{Labels, labels_of, unit_name};
 use super::finding::cell_labels;
+use super::trip::trip_path;
 use crate::publish::clock::Clock;
 use crate::store::{self, Change};
 
@@ -28,6 +29,8 @@ pub struct Event {
     pub unit: Option<&'static str>,
     /// Why a device is down, a finding in plain sentences, or a command's result.
     pub detail: Option<String>,
+    /// The path of the trip record that it began or joined.
+    pub trip: Option<String>,
 }
 
 impl Event {
@@ -36,6 +39,7 @@ impl Event {
             id: event.id,
             time: Clock::now().rfc3339(event.at),
             device: event.device.clone(),
+            trip: event.trip.as_ref().map(|id| trip_path(&event.device, id)),
             ..Self::default()
         };
         let about = |kind, series, label, base| Self {

@@ -6,6 +6,7 @@ mod device;
 mod event;
 mod finding;
 mod trends;
+mod trip;
 
 pub use bank::Bank;
 pub use bus::Bus;
@@ -13,3 +14,4 @@ pub use device::{Alarm, Device, Point, Quality};
 pub use event::Event;
 pub use finding::Finding;
 pub use trends::Trends;
+pub use trip::Trip;

@@ -8,6 +8,7 @@ mod routes;
 mod scrape;
 mod server;
 mod tls;
+mod trips;
 
 pub use access::may_read;
 pub use server::serve;

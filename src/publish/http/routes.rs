@@ -11,7 +11,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, OpenApi};
 
 use super::error::{self, Error};
-use super::{access, command, scrape};
+use super::{access, command, scrape, trips};
 use crate::link::now;
 use crate::publish::{Publications, api, page};
 use crate::store::{Device, Site};
@@ -19,7 +19,7 @@ use crate::store::{Device, Site};
 #[derive(OpenApi)]
 #[openapi(
     info(title = "cellbus"),
-    paths(scrape::metrics, healthz, devices, device, trends, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
+    paths(scrape::metrics, healthz, devices, device, trends, trips::trips, trips::trip, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
     security((), ("token" = [])),
 )]
 struct Description;
@@ -30,6 +30,8 @@ pub fn router(publications: Publications) -> Router {
         .route("/api/v1/devices", get(devices))
         .route("/api/v1/devices/{name}", get(device))
         .route("/api/v1/devices/{name}/trends", get(trends))
+        .route("/api/v1/devices/{name}/trips/{id}", get(trips::trip))
+        .route("/api/v1/trips", get(trips::trips))
         .route("/api/v1/alarms", get(alarms))
         .route("/api/v1/findings", get(findings))
         .route("/api/v1/events", get(events))

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 
-use crate::support::{Daemon, Fake, Memory, Transport, wait_for};
+use crate::support::{Daemon, Fake, Memory, Metrics, Transport, wait_for};
 
 pub const MAP: (&str, &str) = (
     "pack.toml",
@@ -28,6 +28,7 @@ points = [{ name = 'serial', address = 100, type = 'u16' }]",
 );
 
 pub const VOLTAGE: u16 = 0;
+pub const ALARMS: u16 = 5;
 pub const SERIAL: u16 = 100;
 
 pub struct Pack {
@@ -75,6 +76,36 @@ impl Pack {
             self.fake.port
         )
     }
+}
+
+/// Waits until this many are listed, and gives the newest.
+#[track_caller]
+pub fn wait_for_trips(daemon: &Daemon, count: usize) -> Value {
+    wait_for(|| match daemon.json("/api/v1/trips") {
+        trips if trips.as_array().unwrap().len() == count => Ok(trips[0].clone()),
+        trips => Err(trips.to_string()),
+    })
+}
+
+/// The lines of a listed trip's record.
+#[track_caller]
+pub fn record(daemon: &Daemon, trip: &Value) -> Vec<String> {
+    let response = daemon.request("GET", trip["path"].as_str().unwrap(), &[]);
+    assert!(
+        response.head.contains("content-type: text/csv"),
+        "{response:?}"
+    );
+    response.text().lines().map(str::to_owned).collect()
+}
+
+pub fn wait_for_polls(daemon: &Daemon, more: f64) {
+    let polls = |metrics: &Metrics| {
+        metrics
+            .get("cellbus_requests_total result=ok")
+            .unwrap_or(0.0)
+    };
+    let before = polls(&daemon.metrics());
+    daemon.scrape_until(|metrics| polls(metrics) >= before + more);
 }
 
 /// The voltages in the trends of the device `pack`.
