@@ -282,27 +282,6 @@ tests:
               summary: Cell 4 of pack on b is 4% below the median
               description: *BatteryWeakCell
 
-  - name: resistance is compared within one device
-    interval: 1m
-    input_series:
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="a", device="pack", cell="1"}', values: '0.0004x40'}
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="a", device="pack", cell="2"}', values: '0.0008x40'}
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="a", device="pack", cell="3"}', values: '0.0004x40'}
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="b", device="pack", cell="1"}', values: '0.01x40'}
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="b", device="pack", cell="2"}', values: '0.011x40'}
-      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="b", device="pack", cell="3"}', values: '0.013x40'}
-    alert_rule_test:
-      - {alertname: BatteryWeakCellResistance, eval_time: 20m, exp_alerts: []}
-      - alertname: BatteryWeakCellResistance
-        eval_time: 40m
-        exp_alerts:
-          - exp_labels: {instance: a, device: pack, cell: 2, severity: warning}
-            exp_annotations:
-              summary: Cell 2 of pack on a has 2.0 times the median resistance
-              description: &BatteryWeakCellResistance >-
-                This is an estimate, checked only in simulation, and includes any busbar between the sense
-                leads. Check the cell's connections, then measure it with a resistance tester.
-
   - name: headroom counts in proportion to the limit
     interval: 1m
     input_series:
@@ -373,24 +352,6 @@ tests:
             exp_annotations:
               summary: pack on d is at 43 °C
               description: *BatteryOverTemperature
-
-  - name: a fast rise, against a slow one and a fall
-    interval: 1m
-    input_series:
-      - {series: 'battery_cell_temperature_max_celsius{instance="a", device="pack"}', values: '25x15 27 29 31'}
-      - {series: 'battery_cell_temperature_max_celsius{instance="b", device="pack"}', values: '20+0.5x18'}
-      - {series: 'battery_cell_temperature_max_celsius{instance="c", device="pack"}', values: '50-2x18'}
-    alert_rule_test:
-      - {alertname: BatteryTemperatureRisingFast, eval_time: 17m, exp_alerts: []}
-      - alertname: BatteryTemperatureRisingFast
-        eval_time: 18m
-        exp_alerts:
-          - exp_labels: {instance: a, device: pack, severity: critical}
-            exp_annotations:
-              summary: pack on a warmed by 6 °C in 5 minutes
-              description: &BatteryTemperatureRisingFast >-
-                This may be thermal runaway. Stop charge and discharge from a safe distance, and follow the
-                site's emergency plan.
 
   - name: low charge by the device's own limit, else 20%
     interval: 1m
@@ -477,3 +438,182 @@ tests:
                 One pack may cut off early and leave the load to the others. Compare the values in
                 /api/v1/banks and make them equal.
       - {alertname: BatteryBankSettingsDiffer, eval_time: 22m, exp_alerts: []}
+
+  - name: a rise at rest, a steep one and great heat, against a fast charge, a heater, an open probe and a fall
+    interval: 1m
+    input_series:
+      - {series: 'battery_cell_temperature_max_celsius{instance="resting", device="pack"}', values: '25x15 27 29 31'}
+      - {series: 'battery_current_amperes{instance="resting", device="pack"}', values: '0x18'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="steep", device="pack"}', values: '29x15 35 41 47'}
+      - {series: 'battery_current_amperes{instance="steep", device="pack"}', values: '200x18'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="hot", device="pack"}', values: '74x17 75'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="charging", device="pack"}', values: '29x13 35 38 39 40 41'}
+      - {series: 'battery_current_amperes{instance="charging", device="pack"}', values: '0x12 200x5'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="heater", device="pack"}', values: '0x13 3 6 9 12 15'}
+      - {series: 'battery_current_amperes{instance="heater", device="pack"}', values: '0x18'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="open", device="pack"}', values: '-40x15 41x2'}
+      - {series: 'battery_current_amperes{instance="open", device="pack"}', values: '0x18'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="cooling", device="pack"}', values: '50-2x18'}
+      - {series: 'battery_current_amperes{instance="cooling", device="pack"}', values: '0x18'}
+    alert_rule_test:
+      - {alertname: BatteryTemperatureRisingFast, eval_time: 17m, exp_alerts: []}
+      - alertname: BatteryTemperatureRisingFast
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {instance: resting, device: pack, severity: critical}
+            exp_annotations:
+              summary: pack on resting is heating fast, or is far too hot
+              description: &BatteryTemperatureRisingFast >-
+                This may be thermal runaway. Stop charge and discharge from a safe distance, and follow the
+                site's emergency plan.
+          - exp_labels: {instance: steep, device: pack, severity: critical}
+            exp_annotations:
+              summary: pack on steep is heating fast, or is far too hot
+              description: *BatteryTemperatureRisingFast
+          - exp_labels: {instance: hot, device: pack, severity: critical}
+            exp_annotations:
+              summary: pack on hot is heating fast, or is far too hot
+              description: *BatteryTemperatureRisingFast
+
+  - name: a thermal event is one alert, which lasts while its device is down
+    interval: 1m
+    input_series:
+      - {series: 'battery_cell_temperature_max_celsius{instance="a", device="pack"}', values: '29 101x2 stale _x25 28x5'}
+      - {series: 'battery_finding{instance="a", device="pack", finding="thermal_event", severity="critical"}', values: '_ 1x2 stale'}
+      - {series: 'cellbus_device_up{instance="a", device="pack"}', values: '1x3 0x25 1x5'}
+    alert_rule_test:
+      - {alertname: BatteryTemperatureRisingFast, eval_time: 0m, exp_alerts: []}
+      - alertname: BatteryTemperatureRisingFast
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, severity: critical}
+            exp_annotations:
+              summary: pack on a is heating fast, or is far too hot
+              description: *BatteryTemperatureRisingFast
+      - alertname: BatteryTemperatureRisingFast
+        eval_time: 29m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, severity: critical}
+            exp_annotations:
+              summary: pack on a is heating fast, or is far too hot
+              description: *BatteryTemperatureRisingFast
+      - {alertname: BatteryTemperatureRisingFast, eval_time: 30m, exp_alerts: []}
+      - {alertname: BatteryHot, eval_time: 29m, exp_alerts: []}
+
+  - name: a hot battery is reported once, even if its own limit is higher
+    interval: 1m
+    input_series:
+      - {series: 'battery_cell_temperature_max_celsius{instance="a", device="pack"}', values: '62x9 44x15'}
+      - {series: 'battery_finding{instance="a", device="pack", finding="thermal_event", severity="warning"}', values: '1x25'}
+      - {series: 'battery_cell_temperature_max_celsius{instance="b", device="pack"}', values: '62x9 44x15'}
+      - {series: 'battery_finding{instance="b", device="pack", finding="thermal_event", severity="warning"}', values: '1x25'}
+      - {series: 'battery_setting_celsius{instance="a", device="pack", setting="cell_overtemperature_warning"}', values: '65x25'}
+    alert_rule_test:
+      - {alertname: BatteryHot, eval_time: 2m, exp_alerts: []}
+      - alertname: BatteryHot
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, severity: warning}
+            exp_annotations:
+              summary: pack on a has been hotter than its cells can stand
+              description: &BatteryHot >-
+                Read its temperature on the gateway's page. Stop charge and discharge until it has cooled, and
+                check the cooling and the connections.
+      - alertname: BatteryHot
+        eval_time: 24m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, severity: warning}
+            exp_annotations:
+              summary: pack on a has been hotter than its cells can stand
+              description: *BatteryHot
+      - {alertname: BatteryTemperatureRisingFast, eval_time: 3m, exp_alerts: []}
+
+  - name: resistance by a finding, or by estimates of which the others agree; both make one alert
+    interval: 1m
+    input_series:
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="old", device="pack", cell="1"}', values: '0.0004x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="old", device="pack", cell="2"}', values: '0.0008x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="old", device="pack", cell="3"}', values: '0.0004x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="both", device="pack", cell="1"}', values: '0.0004x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="both", device="pack", cell="2"}', values: '0.0008x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="both", device="pack", cell="3"}', values: '0.0004x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="sound", device="pack", cell="1"}', values: '0.01x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="sound", device="pack", cell="2"}', values: '0.011x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="sound", device="pack", cell="3"}', values: '0.013x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="scattered", device="pack", cell="1"}', values: '0.0002x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="scattered", device="pack", cell="2"}', values: '0.0008x40'}
+      - {series: 'battery_cell_internal_resistance_estimate_ohms{instance="scattered", device="pack", cell="3"}', values: '0.0004x40'}
+      - {series: 'battery_cell_finding{instance="both", device="pack", cell="2", finding="high_resistance", severity="critical"}', values: '_x10 1x30'}
+    alert_rule_test:
+      - {alertname: BatteryWeakCellResistance, eval_time: 9m, exp_alerts: []}
+      - alertname: BatteryWeakCellResistance
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: both, device: pack, cell: 2, severity: critical}
+            exp_annotations:
+              summary: Cell 2 of pack on both has a high resistance or a loose link
+              description: &BatteryWeakCellResistance >-
+                With the pack isolated, check and tighten the cell's links. If they are sound, have the cell
+                tested and plan to replace it.
+      - alertname: BatteryWeakCellResistance
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: both, device: pack, cell: 2, severity: critical}
+            exp_annotations:
+              summary: Cell 2 of pack on both has a high resistance or a loose link
+              description: *BatteryWeakCellResistance
+          - exp_labels: {instance: old, device: pack, cell: 2, severity: warning}
+            exp_annotations:
+              summary: Cell 2 of pack on old has a high resistance or a loose link
+              description: *BatteryWeakCellResistance
+
+  - name: a cell's finding keeps its severity, and info raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'battery_finding{instance="a", device="pack", finding="too_little_data", severity="info"}', values: '1x5'}
+      - {series: 'battery_cell_finding{instance="a", device="pack", cell="9", finding="self_discharge", severity="info"}', values: '1x5'}
+      - {series: 'battery_cell_finding{instance="a", device="pack", bmu="1", cell="1", finding="self_discharge", severity="critical"}', values: '_ 1x2 stale'}
+      - {series: 'battery_cell_finding{instance="a", device="pack", bmu="1", cell="2", finding="low_capacity", severity="warning"}', values: '_ 1x2 stale'}
+      - {series: 'battery_cell_finding{instance="a", device="pack", bmu="1", cell="3", finding="sensor_stuck", severity="warning"}', values: '_ 1x2 stale'}
+      - {series: 'battery_cell_finding{instance="a", device="pack", bmu="1", cell="4", finding="sensor_disconnected", severity="warning"}', values: '_ 1x2 stale'}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 0m, exp_samples: []}
+    alert_rule_test:
+      - alertname: BatteryCellLosingCharge
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, bmu: 1, cell: 1, severity: critical}
+            exp_annotations:
+              summary: Cell 1 of pack on a seems to be losing charge
+              description: &BatteryCellLosingCharge >-
+                Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind
+                again it has an internal short: replace it.
+      - {alertname: BatteryCellLosingCharge, eval_time: 4m, exp_alerts: []}
+      - alertname: BatteryCellLowCapacity
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, bmu: 1, cell: 2, severity: warning}
+            exp_annotations:
+              summary: Cell 2 of pack on a holds less charge than the others
+              description: &BatteryCellLowCapacity >-
+                It limits the whole pack. Test its capacity, and plan to replace it.
+      - {alertname: BatteryCellLowCapacity, eval_time: 4m, exp_alerts: []}
+      - alertname: BatteryCellSensorStuck
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, bmu: 1, cell: 3, severity: warning}
+            exp_annotations:
+              summary: The reading of cell 3 of pack on a is stuck
+              description: &BatteryCellSensorStuck >-
+                The cell is not being watched. Measure it with a meter, and check its sense lead and the BMS.
+      - {alertname: BatteryCellSensorStuck, eval_time: 4m, exp_alerts: []}
+      - alertname: BatteryCellSensorDisconnected
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {instance: a, device: pack, bmu: 1, cell: 4, severity: warning}
+            exp_annotations:
+              summary: The sensor of cell 4 of pack on a seems disconnected
+              description: &BatteryCellSensorDisconnected >-
+                Measure the cell with a meter. If it is like the others, mend its sense lead; if not, stop using
+                the pack.
+      - {alertname: BatteryCellSensorDisconnected, eval_time: 4m, exp_alerts: []}

@@ -162,18 +162,6 @@ groups:
             Measure it at its terminals. If the meter agrees, test its capacity and plan to replace it;
             if not, check its sense lead.
 
-      - alert: BatteryWeakCellResistance
-        expr: |
-          battery_cell_internal_resistance_estimate_ohms / ignoring (cell, bmu) group_left
-            quantile without (cell, bmu) (0.5, battery_cell_internal_resistance_estimate_ohms) > 1.5
-        for: 30m
-        labels: {severity: warning}
-        annotations:
-          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} has {{ $value | printf "%.1f" }} times the median resistance'
-          description: >-
-            This is an estimate, checked only in simulation, and includes any busbar between the sense
-            leads. Check the cell's connections, then measure it with a resistance tester.
-
       - alert: BatteryCellVoltageHigh
         expr: |
           min without (limit) (battery_headroom_volts{limit="cell_overvoltage"})
@@ -208,15 +196,6 @@ groups:
         annotations:
           summary: '{{ $labels.device }} on {{ $labels.instance }} is at {{ $value | humanize }} °C'
           description: Reduce the current and check the cooling. If one cell is hot, check its connections.
-
-      - alert: BatteryTemperatureRisingFast
-        expr: battery_cell_temperature_max_celsius - min_over_time(battery_cell_temperature_max_celsius[5m]) > 5
-        labels: {severity: critical}
-        annotations:
-          summary: '{{ $labels.device }} on {{ $labels.instance }} warmed by {{ $value | humanize }} °C in 5 minutes'
-          description: >-
-            This may be thermal runaway. Stop charge and discharge from a safe distance, and follow the
-            site's emergency plan.
 
       - alert: BatteryLowCharge
         expr: |
@@ -264,3 +243,111 @@ groups:
           description: >-
             One pack may cut off early and leave the load to the others. Compare the values in
             /api/v1/banks and make them equal.
+
+  # One alert for each kind of finding. Where a rule's `severity` is a template, it keeps the finding's own.
+  - name: battery-findings
+    rules:
+      # cellbus withholds the findings of a device that is down. A fire that silences it must not end its
+      # alert, nor a pause repeat one, so they are carried forward until it answers.
+      - record: cellbus:finding:held
+        expr: |
+          battery_finding{severity!="info"} == 1
+          or battery_cell_finding{severity!="info"} == 1
+          or (cellbus:finding:held and ignoring (finding, severity, cell, bmu) cellbus_device_up == 0)
+
+      # An open probe reads about -40 °C, and its return is no rise.
+      - record: cellbus:temperature_rise:celsius
+        expr: |
+          battery_cell_temperature_max_celsius - (min_over_time(battery_cell_temperature_max_celsius[5m]) > -39)
+
+      # The readings count too, for a gateway that has no findings. A healthy car gains 12 °C in 5 minutes on
+      # a fast charger, so a smaller rise counts only with no current to explain it. A heater stops below 25 °C.
+      - alert: BatteryTemperatureRisingFast
+        expr: |
+          max without (finding, severity) (cellbus:finding:held{finding="thermal_event", severity="critical"})
+          or battery_cell_temperature_max_celsius >= 75
+          or (cellbus:temperature_rise:celsius > 15 and battery_cell_temperature_max_celsius >= 40)
+          or (
+            cellbus:temperature_rise:celsius > 5 and battery_cell_temperature_max_celsius > 25
+            unless (max_over_time(battery_current_amperes[15m]) > 2 or min_over_time(battery_current_amperes[15m]) < -2)
+            and battery_current_amperes
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.device }} on {{ $labels.instance }} is heating fast, or is far too hot'
+          description: >-
+            This may be thermal runaway. Stop charge and discharge from a safe distance, and follow the
+            site's emergency plan.
+
+      # The finding outlasts the heat by 15 minutes, and must not follow BatteryOverTemperature as news.
+      - alert: BatteryHot
+        expr: |
+          max without (finding, severity) (cellbus:finding:held{finding="thermal_event", severity="warning"})
+          unless ignoring (alertname, alertstate, severity)
+            max_over_time(ALERTS{alertname="BatteryOverTemperature", alertstate="firing"}[20m])
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.device }} on {{ $labels.instance }} has been hotter than its cells can stand'
+          description: >-
+            Read its temperature on the gateway's page. Stop charge and discharge until it has cooled, and
+            check the cooling and the connections.
+
+      # Estimates scatter when voltages lag the current, so one stands out only if the others agree.
+      - record: cellbus:outlying_cell_resistance:ratio
+        expr: |
+          battery_cell_internal_resistance_estimate_ohms / ignoring (cell, bmu) group_left
+            quantile without (cell, bmu) (0.5, battery_cell_internal_resistance_estimate_ohms) > 1.5
+          and ignoring (cell, bmu)
+            quantile without (cell, bmu) (0.25, battery_cell_internal_resistance_estimate_ohms)
+            > 0.85 * quantile without (cell, bmu) (0.5, battery_cell_internal_resistance_estimate_ohms)
+
+      # The estimates count too, for a gateway that has no findings. `for` would also delay the finding.
+      - alert: BatteryWeakCellResistance
+        expr: |
+          max without (finding) (cellbus:finding:held{finding="high_resistance"})
+          or ignoring (severity) (
+            cellbus:outlying_cell_resistance:ratio
+            and cellbus:outlying_cell_resistance:ratio offset 15m
+            and cellbus:outlying_cell_resistance:ratio offset 30m
+          )
+        labels: {severity: '{{ or $labels.severity "warning" }}'}
+        annotations:
+          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} has a high resistance or a loose link'
+          description: >-
+            With the pack isolated, check and tighten the cell's links. If they are sound, have the cell
+            tested and plan to replace it.
+
+      - alert: BatteryCellLosingCharge
+        expr: max without (finding) (cellbus:finding:held{finding="self_discharge"})
+        labels: {severity: '{{ $labels.severity }}'}
+        annotations:
+          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} seems to be losing charge'
+          description: >-
+            Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind
+            again it has an internal short: replace it.
+
+      - alert: BatteryCellLowCapacity
+        expr: max without (finding) (cellbus:finding:held{finding="low_capacity"})
+        labels: {severity: '{{ $labels.severity }}'}
+        annotations:
+          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} holds less charge than the others'
+          description: >-
+            It limits the whole pack. Test its capacity, and plan to replace it.
+
+      - alert: BatteryCellSensorStuck
+        expr: max without (finding) (cellbus:finding:held{finding="sensor_stuck"})
+        labels: {severity: '{{ $labels.severity }}'}
+        annotations:
+          summary: 'The reading of cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} is stuck'
+          description: >-
+            The cell is not being watched. Measure it with a meter, and check its sense lead and the BMS.
+
+      - alert: BatteryCellSensorDisconnected
+        expr: max without (finding) (cellbus:finding:held{finding="sensor_disconnected"})
+        labels: {severity: '{{ $labels.severity }}'}
+        annotations:
+          summary: 'The sensor of cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} seems disconnected'
+          description: >-
+            Measure the cell with a meter. If it is like the others, mend its sense lead; if not, stop using
+            the pack.

@@ -1,6 +1,7 @@
 //! The one end-to-end test binary: each extra one costs a link.
 
 mod access;
+mod alerts_on_logs;
 mod api;
 mod budget;
 mod cli;

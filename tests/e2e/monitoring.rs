@@ -153,11 +153,7 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
 
     sound.reload("not a config");
     prometheus.answer(&firing(&sound, "CellbusReloadFailed", ""));
-    let false_alerts = prometheus.query(&firing(
-        &sound,
-        "Battery.*",
-        "alertname!='BatteryWeakCellResistance'",
-    ));
+    let false_alerts = prometheus.query(&firing(&sound, "Battery.*", ""));
     assert!(false_alerts.is_empty(), "{false_alerts:?}");
 
     drop(bad_pack);
@@ -167,6 +163,14 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
     prometheus.answer(&down);
     prometheus.rules();
 }
+
+/// Metrics that a sound or newly started battery does not give.
+const CONDITIONAL: [&str; 4] = [
+    "battery_bank_setting_differs",
+    "battery_capacity_estimate_amperehours",
+    "battery_cell_finding",
+    "battery_finding",
+];
 
 /// The metrics that some queries name.
 fn metrics_in(queries: &str) -> BTreeSet<&str> {
@@ -241,7 +245,11 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
         );
         for target in panel["targets"].as_array().unwrap() {
             let query = substitute(target["expr"].as_str().unwrap(), &variables);
-            prometheus.answer(&query);
+            if metrics_in(&query).is_disjoint(&CONDITIONAL.into()) {
+                prometheus.answer(&query);
+            } else {
+                prometheus.query(&query);
+            }
             queries += &(query + "\n");
         }
     }
@@ -257,19 +265,15 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
     let scrape = demo.metrics();
     let absent: Vec<_> = metrics_in(&queries)
         .into_iter()
-        .filter(|name| scrape.all(name).is_empty())
+        .filter(|name| scrape.all(name).is_empty() && !CONDITIONAL.contains(name))
         .collect();
-    assert_eq!(
-        absent,
-        ["battery_bank_setting_differs"],
-        "only a difference gives that one"
-    );
+    assert!(absent.is_empty(), "{absent:?}");
 
-    // A pending alert counts too, so no `for` hides a false one.
-    let weak = "ALERTS{alertname='BatteryWeakCellResistance'}";
+    let weak = "cellbus:outlying_cell_resistance:ratio";
     prometheus.answer(&format!(
         "count({weak} and on (device) cellbus_device_up{{device=~'seplos.*'}}) == 3"
     ));
+    // A pending alert counts too, so no `for` hides a false one.
     let alerts = prometheus.query("ALERTS{alertname=~'Battery.*'}[10m]");
     let devices: BTreeSet<_> = alerts
         .iter()
