@@ -285,6 +285,50 @@ fn readings_and_alarms_are_shown_only_while_they_are_live() {
 
 #[test]
 #[ignore = "needs mosquitto"]
+fn a_finding_is_shown_and_retained_until_its_device_is_silent() {
+    let broker = Mosquitto::running();
+    let pack = Pack::start();
+    pack.set([5321, 90, 0]);
+    let hot_map = MAP.replace("CELLS", "4").replace(
+        r#""state_of_charge", address = 1, type = "u16", unit = "%""#,
+        r#""temperature", labels = { sensor = "battery" }, address = 1, type = "u16", unit = "°C""#,
+    );
+    let config = pack.config(&(broker.url() + "\ntopic_prefix = 'gw'"), &["a"]);
+    let _daemon = Daemon::start(&config, &[("acme.toml", &hot_map)]);
+    let watcher = broker.watch();
+    watcher.expect(&[("a/Diagnosis problem", "ON")]);
+    let retained = |ending: &str| {
+        let mut messages = broker.watch().messages().into_iter();
+        let found = messages.find(|(retained, topic, _)| *retained && topic.ends_with(ending));
+        serde_json::from_str::<Value>(&found.unwrap().2).unwrap()
+    };
+    wait_until("the report", || {
+        retained("/findings")["severity"] == "critical"
+    });
+    let detail = retained("gw/device/a/findings")["findings"][0]["detail"].clone();
+    assert!(detail.to_string().contains("90 °C"), "{detail}");
+    watcher.expect(&[("a/Diagnosis", detail.as_str().unwrap())]);
+    assert_eq!(
+        retained("__diagnosis/config")["json_attributes_topic"],
+        "gw/device/a/findings"
+    );
+    assert_eq!(
+        retained("__diagnosis_problem/config")["device_class"],
+        "problem"
+    );
+
+    *pack.memory.lock().unwrap() = None;
+    watcher.expect(&[
+        ("a/Diagnosis problem", "unavailable"),
+        ("a/Diagnosis", "unavailable"),
+    ]);
+    wait_until("the withdrawal", || {
+        retained("/findings")["status"] == "unknown"
+    });
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
 fn all_is_announced_when_the_broker_or_home_assistant_starts() {
     let mut broker = Mosquitto::absent();
     let pack = Pack::start();

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::entity::{Entity, Format, Origin, Visibility, shortened, words};
+use super::findings::View;
 use super::topics::{AVAILABILITY, Topics, availability_of};
 use crate::codec::BaseUnit;
 use crate::map::Series;
@@ -32,8 +33,12 @@ fn is_absolute_temperature(series: &Series) -> bool {
 /// Each class allows only some units and state classes, so where none fits there is none.
 fn device_class(entity: &Entity) -> Option<&'static str> {
     let series = &entity.series;
+    let is_problem = matches!(
+        entity.origin,
+        Origin::Problem | Origin::Findings(View::Problem)
+    );
     Some(match (entity.format, series.unit, series.counter) {
-        (Format::Flag, ..) if series.is_alarm() || entity.origin == Origin::Problem => "problem",
+        (Format::Flag, ..) if series.is_alarm() || is_problem => "problem",
         (Format::Flag, ..) if entity.key == "state_charging" => "battery_charging",
         (Format::Flag | Format::Text, ..) => return None,
         (Format::Time, ..) => "timestamp",
@@ -85,7 +90,14 @@ fn finished(mut config: Value, topics: &Topics, device_name: &str, key: &str) ->
     config.to_string()
 }
 
-pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Duration) -> String {
+/// `attributes` is the topic of a JSON object that goes with its state.
+pub fn entity(
+    entity: &Entity,
+    topics: &Topics,
+    device_name: &str,
+    interval: Duration,
+    attributes: Option<String>,
+) -> String {
     let series = &entity.series;
     let visibility = entity.visibility;
     let availability = [
@@ -98,6 +110,7 @@ pub fn entity(entity: &Entity, topics: &Topics, device_name: &str, interval: Dur
         "device_class": device_class(entity),
         "availability": availability.map(|topic| json!({ "topic": topic })),
         "availability_mode": "all",
+        "json_attributes_topic": attributes,
         // For what no message can tell: a broker that loses the will, or a device removed while cellbus is stopped.
         "expire_after": visibility.repeat(interval).saturating_mul(3).max(LEAST_EXPIRY).as_secs(),
         "entity_category": (visibility != Visibility::Main).then_some("diagnostic"),

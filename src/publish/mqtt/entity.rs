@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use super::findings;
 use super::topics::{AVAILABILITY, safe, with_checksum};
 use crate::codec::{BaseUnit, shortest, tidy};
 use crate::map::{Series, Severity};
@@ -12,8 +13,10 @@ use crate::store::Catalog;
 const FEW_CELLS: usize = 64;
 /// The longest state or name that Home Assistant keeps.
 const MAX_TEXT_CHARS: usize = 255;
+/// Home Assistant's word for no value.
+pub const NO_VALUE: &str = "None";
 
-const MAIN: [&str; 21] = [
+const MAIN: [&str; 22] = [
     "voltage",
     "current",
     "power",
@@ -22,6 +25,7 @@ const MAIN: [&str; 21] = [
     "state_of_energy",
     "capacity_remaining",
     "capacity_full",
+    "capacity_estimate",
     "cycles",
     "energy_charged",
     "energy_discharged",
@@ -96,6 +100,8 @@ pub enum Format {
     Flag,
     Time,
     Text,
+    /// The only form that is retained.
+    Json,
 }
 
 /// Where its value comes from.
@@ -107,12 +113,15 @@ pub enum Origin {
     Problem,
     /// The names of those alarms.
     Alarms,
+    Findings(findings::View),
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Value {
     Number(f64),
     Text(Box<str>),
+    /// The entity is available, but cannot say.
+    Unknown,
 }
 
 #[derive(Debug)]
@@ -157,6 +166,14 @@ fn make_keys_unique(entities: &mut [Entity]) {
     }
 }
 
+/// Whether the diagnosis has anything to judge the device by.
+fn is_diagnosed(catalog: &Catalog) -> bool {
+    catalog.all().any(|(_, series)| {
+        series.is("cell_voltage", BaseUnit::Volts)
+            || series.is("cell_temperature_max", BaseUnit::Celsius)
+    })
+}
+
 impl Entity {
     pub fn new(series: Series, index: usize, is_flag: bool, siblings: usize) -> Self {
         let format = match series.unit {
@@ -199,6 +216,10 @@ impl Entity {
             entities.push(Self::of_alarms("alarms", Origin::Alarms, Format::Text));
         }
         make_keys_unique(&mut entities);
+        if is_diagnosed(catalog) {
+            let of_findings = findings::View::ALL.map(|view| Self::of_findings(view, &entities));
+            entities.extend(of_findings);
+        }
         entities.sort_by_key(|entity| entity.visibility);
         entities
     }
@@ -213,6 +234,28 @@ impl Entity {
         }
     }
 
+    /// A reading of the same name keeps its key, since users already subscribe to it.
+    fn of_findings(view: findings::View, others: &[Self]) -> Self {
+        let name = view.key();
+        let (format, visibility) = match view {
+            findings::View::Problem => (Format::Flag, Visibility::Main),
+            findings::View::Sentences => (Format::Text, Visibility::Main),
+            findings::View::Report => (Format::Json, Visibility::Unlisted),
+        };
+        let key = if others.iter().any(|other| other.key == name) {
+            with_checksum(name, "findings")
+        } else {
+            name.into()
+        };
+        Self {
+            key,
+            series: Series::new(name, BaseUnit::None),
+            origin: Origin::Findings(view),
+            format,
+            visibility,
+        }
+    }
+
     pub fn component(&self) -> &'static str {
         if self.format == Format::Flag {
             "binary_sensor"
@@ -224,6 +267,8 @@ impl Entity {
     /// `None` if the value cannot be written in this entity's form.
     pub fn payload(&self, value: &Value) -> Option<String> {
         let number = match *value {
+            Value::Unknown => return Some(NO_VALUE.into()),
+            Value::Text(ref json) if self.format == Format::Json => return Some(json.to_string()),
             Value::Text(ref text) => return Some(shortened(text)),
             Value::Number(share) if self.series.unit == BaseUnit::Ratio => tidy(share * 100.0, 0.0),
             Value::Number(number) => number,

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::discovery::{self, DeviceInfo};
-use super::entity::{Entity, Format, Value, Visibility};
+use super::entity::{Entity, Format, NO_VALUE, Origin, Value, Visibility};
+use super::findings::{View, unknown_report};
 use super::subject::{Sample, Subject};
 use super::topics::{Topics, availability_of};
 
@@ -15,8 +16,6 @@ pub const TICK: Duration = Duration::from_millis(100);
 /// With no news, sweeps go on at this pace for the sake of repeats and of changes held back.
 const IDLE_SWEEP: Duration = Duration::from_millis(500);
 const ENTITIES_PER_STEP: usize = 64;
-/// Home Assistant's word for no value.
-const WITHHELD: &str = "None";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Message {
@@ -157,7 +156,22 @@ impl Feed {
         });
         of_entities
             .chain(discovery::connectivity_topic(&self.topics))
+            .chain(self.report_topic())
             .chain([self.topics.availability()])
+    }
+
+    /// Where the report of its findings is retained, if it has one.
+    fn report_topic(&self) -> Option<String> {
+        let is_report = |entity: &&Entity| entity.origin == Origin::Findings(View::Report);
+        let report = self.entities.iter().find(is_report)?;
+        Some(self.topics.state(&report.key))
+    }
+
+    /// What the broker should retain once cellbus has stopped.
+    pub fn offline_messages(&self) -> impl Iterator<Item = Message> {
+        let report = (self.report_topic()).map(|topic| Message::retained(topic, unknown_report()));
+        let offline = Message::availability(self.topics.availability(), false);
+        [offline].into_iter().chain(report)
     }
 
     /// Adds what is due for a few more entities. Says whether there was anything to look at.
@@ -234,7 +248,7 @@ impl Feed {
             (LastSent::Value(old, at), Some(new)) => {
                 let wait = match entity.format {
                     _ if old == new => entity.visibility.repeat(self.interval),
-                    Format::Flag | Format::Text => Duration::ZERO,
+                    Format::Flag | Format::Text | Format::Json => Duration::ZERO,
                     Format::Number | Format::Time => self.interval,
                 };
                 now.saturating_duration_since(*at) >= wait
@@ -264,7 +278,10 @@ impl Feed {
         let topic = self.topics.state(&entity.key);
         let is_listed = entity.visibility != Visibility::Unlisted;
         if let (Some(payload), Some(value)) = (payload, value) {
-            out.push(Message::reading(topic.clone(), payload));
+            out.push(match entity.format {
+                Format::Json => Message::retained(topic.clone(), payload),
+                _ => Message::reading(topic.clone(), payload),
+            });
             if is_listed && !matches!(record.sent, LastSent::Value(..)) {
                 out.push(Message::availability(availability_of(&topic), true));
             }
@@ -274,7 +291,7 @@ impl Feed {
                 out.push(Message::availability(availability_of(&topic), false));
             }
             if record.has_had_value() {
-                out.push(Message::reading(topic, WITHHELD.into()));
+                out.push(Message::reading(topic, NO_VALUE.into()));
             }
             record.sent = LastSent::Withheld;
         }
@@ -289,8 +306,12 @@ impl Feed {
         if entity.visibility != Visibility::Unlisted
             && let Some(topic) = self.topics.discovery(entity.component(), &entity.key)
         {
-            let config =
-                discovery::entity(entity, &self.topics, self.subject.name(), self.interval);
+            let attributes = match entity.origin {
+                Origin::Findings(View::Sentences) => self.report_topic(),
+                _ => None,
+            };
+            let name = self.subject.name();
+            let config = discovery::entity(entity, &self.topics, name, self.interval, attributes);
             out.push(Message::retained(topic, config));
         }
     }

@@ -4,6 +4,7 @@ mod broker;
 mod discovery;
 mod entity;
 mod feed;
+mod findings;
 mod outbox;
 mod session;
 mod subject;

@@ -108,10 +108,8 @@ impl Outbox {
     }
 
     pub fn offline_messages(&self) -> Vec<Message> {
-        let devices = self.feeds.iter().map(|feed| feed.topics.availability());
-        let topics = [self.availability.clone()].into_iter().chain(devices);
-        topics
-            .map(|topic| Message::availability(topic, false))
-            .collect()
+        let gateway = Message::availability(self.availability.clone(), false);
+        let devices = self.feeds.iter().flat_map(Feed::offline_messages);
+        [gateway].into_iter().chain(devices).collect()
     }
 }

@@ -47,11 +47,10 @@ fn alarm_list(active: &[&Series]) -> String {
 }
 
 fn device_value(device: &Device, state: &DeviceState, entity: &Entity) -> Option<Value> {
-    if !state.up {
-        return None;
-    }
     let problems = || active_problems(&device.catalog.map, &state.readings);
     Some(match entity.origin {
+        Origin::Findings(view) => view.value(device.name(), state.up.then_some(&state.findings))?,
+        _ if !state.up => return None,
         Origin::Reading(index) if entity.series.text => {
             state.readings[index].value()?;
             Value::Text(state.texts.by_point.get(&index)?.as_str().into())
@@ -160,7 +159,7 @@ impl Subject {
                 let summary = summarise_bank(members);
                 let value = |entity: &Entity| match entity.origin {
                     Origin::Reading(index) => summary.values.get(index)?.2.map(Value::Number),
-                    Origin::Problem | Origin::Alarms => None,
+                    Origin::Problem | Origin::Alarms | Origin::Findings(_) => None,
                 };
                 Sample {
                     up: summary.up,

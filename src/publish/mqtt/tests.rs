@@ -1,17 +1,19 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::entity::Entity;
+use super::entity::{Entity, Origin};
 use super::feed::Message;
 use super::outbox::Outbox;
 use super::topics::{Gateway, Topics, safe};
+use crate::codec::BaseUnit;
 use crate::config::Config;
 use crate::daemon::{AssignedBus, assign_buses};
-use crate::map::builtin;
+use crate::diagnosis::{self, Evidence, Kind, Lack, Severity};
+use crate::map::{Series, builtin};
 use crate::source::Source;
-use crate::store::{Device, Reading, Site};
+use crate::store::{Device, Finding, Reading, Site};
 
 const MAP: &str = r#"
 title = "Acme"
@@ -28,6 +30,8 @@ points = [
   { name = "a", labels = { kind = "b" }, address = 5, type = "u16" },
 ]
 "#;
+
+const CELLS: &str = r#""cell_voltage", address = 10, unit = "mV", count = 4, index = "cell","#;
 
 /// An outbox, its site and a clock that moves only when told.
 struct Fixture {
@@ -55,6 +59,12 @@ impl Fixture {
         let write =
             |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
         write("acme.toml", MAP);
+        let with_cells = MAP.replace(r#""a_b", address = 4,"#, CELLS);
+        write("cells.toml", &with_cells);
+        write(
+            "clash.toml",
+            &with_cells.replace("availability", "diagnosis"),
+        );
         write(
             "sheet.toml",
             &builtin::made_up_sheet("hbcu300").unwrap().text,
@@ -96,6 +106,21 @@ impl Fixture {
         for device in &self.site.devices {
             fill(device);
         }
+    }
+
+    /// What is sent of these findings: the flag, the text and the report.
+    fn find(&mut self, findings: &[Finding]) -> (String, String, Value) {
+        self.site.devices[0].state().findings = findings.into();
+        self.outbox.start_over();
+        let messages = self.drain();
+        let sent = |key: &str| {
+            let topic = format!("gw/device/a/{key}");
+            let message = messages.iter().find(|sent| sent.topic == topic).unwrap();
+            assert_eq!(message.retain, key == "findings");
+            message.payload.clone()
+        };
+        let report = serde_json::from_str(&sent("findings")).unwrap();
+        (sent("diagnosis_problem"), sent("diagnosis"), report)
     }
 
     /// All that is owed a second from now.
@@ -293,6 +318,112 @@ fn a_removal_is_repeated_until_confirmed_and_touches_nothing_else() {
     );
 }
 
+fn finding(kind: Kind, severity: Severity, evidence: Evidence) -> Finding {
+    Finding {
+        diagnosed: diagnosis::Finding {
+            kind,
+            cell: None,
+            severity,
+            since: 0.0,
+            evidence,
+        },
+        cell: None,
+        since: Instant::now(),
+    }
+}
+
+fn losing_charge(cell: u32) -> Finding {
+    let low = Evidence::Low {
+        below: 0.042,
+        spread: 0.003,
+    };
+    let mut series = Series::new("cell_voltage", BaseUnit::Volts);
+    series.labels = [("cell".into(), cell.to_string().into())].into();
+    Finding {
+        cell: Some(series),
+        ..finding(Kind::SelfDischarge, Severity::Warning, low)
+    }
+}
+
+const WITH_CELLS: (&str, &str) = ("a", "map = 'cells.toml'");
+
+#[test]
+fn the_diagnosis_is_ok_only_when_it_can_tell() {
+    let mut fixture = Fixture::new(&[WITH_CELLS]);
+    fixture.fill();
+    let too_early = finding(
+        Kind::TooLittleData,
+        Severity::Info,
+        Evidence::Lacking(Lack::Time),
+    );
+    let (flag, text, report) = fixture.find(std::slice::from_ref(&too_early));
+    assert_eq!(
+        (&*flag, &report["status"]),
+        ("None", &json!("cannot_tell_yet"))
+    );
+    assert_eq!((text, &report["count"]), (too_early.detail(), &json!(0)));
+
+    let (flag, text, report) = fixture.find(&[losing_charge(3), too_early]);
+    assert_eq!((&*flag, &report["count"]), ("ON", &json!(1)));
+    assert!(
+        text.starts_with("Cell 3 ") && text.contains("42 mV"),
+        "{text}"
+    );
+    assert_eq!(
+        (&report["severity"], &report["findings"][0]["cell"]),
+        (&json!("warning"), &json!(3))
+    );
+
+    let (flag, text, report) = fixture.find(&[]);
+    assert_eq!((&*flag, &*text), ("OFF", "No fault found"));
+    assert_eq!(report["status"], "no_fault_found");
+
+    let unknown = json!({ "status": "unknown", "count": null, "severity": null, "findings": [] });
+    let at_stop = Message::retained("gw/device/a/findings".into(), unknown.to_string());
+    assert!(fixture.outbox.offline_messages().contains(&at_stop));
+    fixture.site.devices[0].state().up = false;
+    assert_eq!(fixture.find(&[]), ("None".into(), "None".into(), unknown));
+
+    fixture.load(&[ACME]);
+    let cleared = Message::retained(at_stop.topic, String::new());
+    assert!(fixture.drain().contains(&cleared));
+}
+
+#[test]
+fn many_findings_fit_home_assistants_state_and_attributes() {
+    let mut fixture = Fixture::new(&[WITH_CELLS]);
+    fixture.fill();
+    let many: Vec<_> = (1..=2048).map(losing_charge).collect();
+    let (_, text, report) = fixture.find(&many);
+    assert!(
+        text.starts_with("1 of 2048: Cell 1 ") && text.chars().count() <= 255,
+        "{text}"
+    );
+    assert_eq!(report["count"], 2048);
+    assert_eq!(report["findings"][15]["detail"], many[15].detail());
+    assert!(report.to_string().len() < 16_000);
+}
+
+#[test]
+fn a_point_keeps_its_topic_although_findings_want_its_name() {
+    let fixture = Fixture::new(&[("a", "map = 'clash.toml'")]);
+    let entities = Entity::all_of(&fixture.site.devices[0].catalog);
+    let named: Vec<_> = entities
+        .iter()
+        .filter(|entity| entity.key == "diagnosis")
+        .collect();
+    assert!(
+        matches!(
+            named[..],
+            [Entity {
+                origin: Origin::Reading(_),
+                ..
+            }]
+        ),
+        "{named:?}"
+    );
+}
+
 /// From Home Assistant's `sensor/const.py`: a class, the one of its units that we use, and its state classes.
 const ALLOWED: [(&str, &str, &[&str]); 11] = [
     ("battery", "%", &["measurement"]),
@@ -365,7 +496,9 @@ fn every_built_in_map_is_announced_as_home_assistant_allows() {
             assert!(topic.len() + payload.len() < 2048, "{topic}");
             assert_eq!(
                 *retain,
-                topic.ends_with("/config") || topic.ends_with("/availability"),
+                ["/config", "/availability", "/findings"]
+                    .iter()
+                    .any(|end| topic.ends_with(end)),
                 "{topic}"
             );
         }
