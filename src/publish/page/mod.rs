@@ -19,6 +19,7 @@ const STYLE: &str = concat!(
     include_str!("style/overview.css"),
     include_str!("style/device.css"),
     include_str!("style/cells.css"),
+    include_str!("style/trip.css"),
 );
 
 struct Page {

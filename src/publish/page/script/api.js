@@ -7,14 +7,20 @@
  * @typedef {"info" | "warning" | "protection" | "fault"} Severity
  * @typedef {{ name: string, labels: Labels, value: number | null, unit: string | null, quality: Quality,
  *   time: string | null, derived: boolean, text?: string, description?: string }} Point
+ * @typedef {{ finding: string, cell: number | null, labels: Labels, severity: "info" | "warning" | "critical",
+ *   time: string, detail: string }} Diagnosed
  * @typedef {{ name: string, map: string, title: string, bus: string, unit: number, up: boolean,
  *   error: string | null, bank: string | null, labels: Labels, last_success: string | null, info: Labels,
- *   summary: Values, alarms_read: boolean | null, voltage_limits_passed: string[] }} Device
+ *   summary: Values, alarms_read: boolean | null, voltage_limits_passed: string[],
+ *   findings: Diagnosed[] }} Device
  * @typedef {Device & { points: Point[] }} WholeDevice
  * @typedef {{ device: string, alarm: string, severity: Severity, labels: Labels, description: string | null,
  *   since: string }} Alarm
  * @typedef {{ id: number, time: string, device: string, kind: string, name: string | null, labels: Labels,
- *   old: number | string | null, new: number | string | null, unit: string | null, detail: string | null }} Change
+ *   old: number | string | null, new: number | string | null, unit: string | null, detail: string | null,
+ *   trip?: string | null }} Change
+ * @typedef {{ start: string, step_seconds: number, values: Record<string, (number | null)[]> }} Trends
+ * @typedef {{ id: string | number, device: string, time: string, cause: string, complete: boolean }} Trip
  * @typedef {{ device: string, cell: number | null }} BankCell
  * @typedef {{ setting: string, labels: Labels, unit: string | null, values: Record<string, number> }} Difference
  * @typedef {{ name: string, up: boolean, members: string[], members_up: number, values: Values,
@@ -58,11 +64,17 @@ export function setToken(text) {
   else tabStorage()?.removeItem(TOKEN_KEY);
 }
 
-/** By the daemon's clock, which may be far out on a gateway with no internet. @type {(time: string) => number} */
-export const secondsSince = (time) => Math.max(0, (Date.now() + clockOffsetMs - Date.parse(time)) / 1000);
+/** The daemon's clock may be far out on a gateway with no internet. @type {(time: string) => number} */
+export const browserTime = (time) => Date.parse(time) - clockOffsetMs;
 
-/** @type {<T>(path: string, patienceMs?: number) => Promise<T>} */
-export async function get(path, patienceMs = 8000) {
+/** @type {(time: string) => number} */
+export const secondsSince = (time) => Math.max(0, (Date.now() - browserTime(time)) / 1000);
+
+/** @type {(name: string) => string} */
+export const devicePath = (name) => `devices/${encodeURIComponent(name)}`;
+
+/** @type {(path: string, patienceMs?: number) => Promise<Response>} */
+export async function request(path, patienceMs = 8000) {
   // A header's characters are bytes, and the daemon compares UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token));
   const response = await fetch(`api/v1/${path}`, {
@@ -73,8 +85,11 @@ export async function get(path, patienceMs = 8000) {
   const offset = Date.parse(response.headers.get("Date") ?? "") - Date.now();
   // The header counts whole seconds; following it closely would make ages jump back and forth.
   if (Math.abs(offset - clockOffsetMs) > 3000) clockOffsetMs = offset;
-  return response.json();
+  return response;
 }
+
+/** @type {<T>(path: string, patienceMs?: number) => Promise<T>} */
+export const get = async (path, patienceMs) => (await request(path, patienceMs)).json();
 
 /** The daemon's events, fetching only the new ones if it can. @type {(known: Change[]) => Promise<Change[]>} */
 export async function getEvents(known) {

@@ -1,7 +1,8 @@
 // One quantity across a device's cells: its limits, and which cells stand out.
 
-/** @import { Alarm, Point, WholeDevice } from "./api.js" */
+/** @import { Alarm, Labels, Point, WholeDevice } from "./api.js" */
 /** @import { Level } from "./verdict.js" */
+import { findingName } from "./diagnosis.js";
 import { words } from "./format.js";
 import { settingOf } from "./points.js";
 import { groupBy, needsAttention, worstFirst } from "./verdict.js";
@@ -42,7 +43,7 @@ const QUANTITIES = [
     usual: (median) => median * 0.25,
     upper: [],
     lower: [],
-    caveat: "Estimated from steps in the current; checked only in simulation",
+    caveat: "Estimated from how each voltage follows the current; it includes the links",
   },
 ];
 
@@ -77,6 +78,10 @@ function limitsOf(device, { upper, lower, unit }) {
   ]);
 }
 
+/** Modules may number their cells alike. @type {(labels: Labels, point: Point) => boolean} */
+const isOfCell = (labels, point) =>
+  Object.entries(labels).every(([name, value]) => (point.labels[name] ?? value) === value);
+
 /** @type {(device: WholeDevice, alarms: Alarm[], quantity: Quantity) => Survey} */
 export function surveyCells(device, alarms, quantity) {
   const [points, limits] = [cellPoints(device, quantity), limitsOf(device, quantity)];
@@ -92,6 +97,9 @@ export function surveyCells(device, alarms, quantity) {
         level: severity,
         text: words(alarm),
       })),
+      ...device.findings
+        .filter(({ labels }) => labels.cell === number && isOfCell(labels, point))
+        .map(({ severity, finding }) => ({ level: severity, text: findingName(finding) })),
       ...(passed ? [{ level: passed.level, text: `Past the ${passed.level} limit` }] : []),
     ];
     const deviation = value === null || median === null ? null : value - median;

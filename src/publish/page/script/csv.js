@@ -23,11 +23,14 @@ function csvOf(device, points) {
   return `\ufeff${[heading, ...rows].map((row) => `${row.map(csvField).join(",")}\r\n`).join("")}`;
 }
 
-/** @type {(device: string, points: Point[]) => void} */
-export function saveCsv(device, points) {
+/** @type {(name: string, time: Date, csv: string) => void} */
+export function saveFile(name, time, csv) {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([csvOf(device, points)], { type: "text/csv;charset=utf-8" }));
-  link.download = `${device}-${new Date().toISOString().slice(0, 19).replaceAll(":", "")}Z.csv`;
+  link.href = URL.createObjectURL(new Blob([csv], { type: "text/csv;charset=utf-8" }));
+  link.download = `${name}-${time.toISOString().slice(0, 19).replaceAll(":", "")}Z.csv`;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
+
+/** @type {(device: string, points: Point[]) => void} */
+export const saveCsv = (device, points) => saveFile(device, new Date(), csvOf(device, points));

@@ -11,6 +11,7 @@ import { badge, emptyNote, factList, findingList, noValue, note, panel } from ".
 import { pointPanel } from "./point-table.js";
 import { isLive, state } from "./state.js";
 import { tileRow } from "./tiles.js";
+import { tripPanel } from "./trip.js";
 
 /** Shared names that say how the battery is doing, beyond the main values. */
 const CONDITION = [
@@ -22,6 +23,7 @@ const CONDITION = [
   "time_to_full",
   "capacity_remaining",
   "capacity_full",
+  "capacity_estimate",
   "state_of_health",
   "cycles",
   "internal_resistance_estimate",
@@ -67,10 +69,12 @@ export function deviceView(site, name) {
   if (opened?.name !== name)
     return [...top, emptyNote(isLive() ? "Loading…" : "Its points cannot be fetched.")];
   const events = site.events.filter((change) => change.device === name);
+  const past = state.past?.device === name ? state.past : null;
   return [
     ...top,
-    tileRow(opened, state.history.get(name) ?? []),
+    tileRow(opened, past?.day?.samples ?? [], state.history.get(name) ?? []),
     cellPanel(opened, site.alarms.get(name) ?? []),
+    tripPanel(past?.trips ?? []),
     h(
       "div",
       { class: "side-by-side" },

@@ -4,6 +4,7 @@
 /** @import { Child, View } from "./dom.js" */
 /** @import { Site } from "./state.js" */
 /** @import { Verdict } from "./verdict.js" */
+import { cannotTellYet } from "./diagnosis.js";
 import { h } from "./dom.js";
 import { counted, dotted, exact, labelText, matches, rounded, words } from "./format.js";
 import {
@@ -79,7 +80,7 @@ function overviewTable(name, rows, first) {
 const cellName = (cell) => (cell ? `cell\u00a0${cell}` : null);
 
 /** @type {(device: Device, verdict: Verdict) => Row} */
-const deviceRow = ({ name, title, bank, summary, up, last_success }, verdict) => ({
+const deviceRow = ({ name, title, bank, summary, up, last_success, findings }, verdict) => ({
   ...verdict,
   name,
   heading: deviceLink(name),
@@ -90,6 +91,8 @@ const deviceRow = ({ name, title, bank, summary, up, last_success }, verdict) =>
     cell_voltage_max: cellName(summary.cell_voltage_max_cell),
   },
   lack: !up && last_success ? "stale" : "missing",
+  extra:
+    !needsAttention(verdict) && cannotTellYet(findings) && note("Cannot tell yet if its cells are sound"),
 });
 
 /** @type {(bank: Bank) => Child} */

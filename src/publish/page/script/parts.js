@@ -12,6 +12,7 @@ const OCTAGON = "M4.9 .5h6.2l4.4 4.4v6.2l-4.4 4.4H4.9L.5 11.1V4.9z";
 
 /** An outline and a mark for each level, so that none rests on colour. @type {Record<Level, [string, string]>} */
 const ICONS = {
+  critical: [OCTAGON, "M6 4.2v4.4m0 3v0M10 4.2v4.4m0 3v0"],
   fault: [OCTAGON, "M5.5 5.5l5 5m0-5l-5 5"],
   protection: [OCTAGON, "M8 4.2v4.4m0 3v0"],
   down: ["M1 1h14v14H1z", "M4.5 8h7"],
@@ -45,6 +46,10 @@ export const noValue = (why) => h("span", { class: `no-value ${why}` }, why);
 
 /** @type {(name: string) => View} */
 export const deviceLink = (name) => h("a", { href: `#${new URLSearchParams({ device: name })}` }, name);
+
+/** @type {(device: string, trip: string, text: string) => View} */
+export const tripLink = (device, trip, text) =>
+  h("a", { href: `#${new URLSearchParams({ device, trip })}` }, text);
 
 /** @type {(finding: Finding) => string} */
 export const sinceText = ({ since }) =>

@@ -10,6 +10,7 @@ import { clockTime, dotted, duration } from "./format.js";
 import { overviewView } from "./overview.js";
 import { button, emptyNote, icon } from "./parts.js";
 import { isLive, poll, route, state } from "./state.js";
+import { tripView } from "./trip.js";
 import { judgeBus, needsAttention, worstFirst } from "./verdict.js";
 
 /** @type {() => boolean} */
@@ -50,6 +51,8 @@ function currentView() {
   if (state.needsToken) return [tokenForm()];
   if (!site) return [!state.failure && emptyNote("Loading…")];
   const device = address.get("device");
+  const trip = address.get("trip");
+  if (device && trip) return tripView(device, trip);
   if (device) return deviceView(site, device);
   return address.has("buses")
     ? busesView(site)

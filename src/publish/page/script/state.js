@@ -2,9 +2,11 @@
 
 /** @import { Alarm, Bank, Bus, Change, Device, WholeDevice } from "./api.js" */
 /** @import { Sample } from "./history.js" */
+/** @import { Past } from "./past.js" */
 /** @import { Verdict } from "./verdict.js" */
-import { Refusal, get, getEvents } from "./api.js";
+import { Refusal, devicePath, get, getEvents } from "./api.js";
 import { withSample } from "./history.js";
+import { getPast } from "./past.js";
 import { leadingPoints, pointKey } from "./points.js";
 import { groupBy, judgeDevice } from "./verdict.js";
 
@@ -27,6 +29,8 @@ export const state = {
   needsToken: false,
   /** By device. @type {Map<string, Sample[]>} */
   history: new Map(),
+  /** Of the opened device. @type {Past | null} */
+  past: null,
   /** Search texts and other choices, by address and name. @type {Map<string, string>} */
   choices: new Map(),
   onChange: () => {},
@@ -50,7 +54,7 @@ export const isLive = () => state.site !== null && !state.failure && Date.now() 
 /** @type {(name: string | null) => Promise<WholeDevice | null>} */
 async function getOpened(name) {
   try {
-    return name ? await get(`devices/${encodeURIComponent(name)}`, POINTS_PATIENCE_MS) : null;
+    return name ? await get(devicePath(name), POINTS_PATIENCE_MS) : null;
   } catch (error) {
     if (error instanceof Refusal && error.status === 404) return null;
     throw error;
@@ -67,7 +71,7 @@ async function getSite() {
     get("banks"),
     get("buses"),
     getEvents(state.site?.events ?? []),
-    getOpened(route().get("device")),
+    getOpened(route().has("trip") ? null : route().get("device")),
   ]);
   const devices = listed.map((device) => (device.name === opened?.name ? opened : device));
   const alarms = groupBy(active, (alarm) => alarm.device);
@@ -88,6 +92,21 @@ function historyWith({ devices, opened, at }) {
   );
 }
 
+/** The address whose past is being fetched. @type {string | null} */
+let fetchingPast = null;
+
+/** Runs beside the poll, so that a long record never holds up the present values. @type {() => Promise<void>} */
+async function refreshPast() {
+  const [address, device] = [String(route()), route().get("device")];
+  if (!device || fetchingPast === address) return;
+  fetchingPast = address;
+  const past = await getPast(device, route().get("trip"), state.past);
+  if (fetchingPast === address) fetchingPast = null;
+  if (address !== String(route())) return;
+  state.past = past;
+  state.onChange();
+}
+
 let pollTimer = 0;
 let latestPoll = 0;
 
@@ -100,6 +119,7 @@ export async function poll() {
   state.needsToken = result instanceof Refusal && result.status === 401;
   if (state.needsToken) {
     state.site = null;
+    state.past = null;
     state.failure = "";
   } else if (result instanceof Error) {
     state.failure = result instanceof Refusal ? result.message : "The daemon does not answer.";
@@ -107,6 +127,7 @@ export async function poll() {
     state.site = result;
     state.failure = "";
     state.history = historyWith(result);
+    void refreshPast();
   }
   if (!state.needsToken) pollTimer = setTimeout(poll, POLL_MS);
   state.onChange();

@@ -5,10 +5,13 @@
 /** @import { Sample } from "./history.js" */
 import { h } from "./dom.js";
 import { dotted, duration, rounded } from "./format.js";
-import { trendOf } from "./history.js";
-import { noValue, note } from "./parts.js";
+import { joined, trendOf } from "./history.js";
+import { noValue, note, switcher } from "./parts.js";
 import { leadingPoints, pointKey, pointName } from "./points.js";
+import { choice } from "./state.js";
 
+const [DAY, LIVE] = ["Day", "Live"];
+const NEARLY_A_DAY_SECONDS = 23.5 * 3600;
 const MAIN_VALUES = [
   ["state_of_charge", "State of charge"],
   ["voltage", "Voltage"],
@@ -37,8 +40,10 @@ function tile(title, { value, unit, quality }, samples, key) {
   );
 }
 
-/** @type {(device: WholeDevice, samples: Sample[]) => Child} */
-export function tileRow(device, samples) {
+/** @type {(device: WholeDevice, day: Sample[], live: Sample[]) => Child} */
+export function tileRow(device, day, live) {
+  const period = choice("Trends") || DAY;
+  const samples = period === DAY ? joined(day, live) : live;
   const main = MAIN_VALUES.flatMap(([name, title]) => {
     const point = device.points.find(
       (point) => point.name === name && Object.keys(point.labels).length === 0,
@@ -52,6 +57,11 @@ export function tileRow(device, samples) {
           tile(dotted(...Object.values(pointName(point))), point, samples, pointKey(point)),
         );
   const seconds = ((samples.at(-1)?.at ?? 0) - (samples[0]?.at ?? 0)) / 1000;
+  const caption = dotted(
+    `Trends cover the last ${seconds > NEARLY_A_DAY_SECONDS ? "day" : duration(seconds)}`,
+    samples.length > live.length && "older values are 5-minute means",
+    "current" in device.summary && "positive current is charging",
+  );
   return (
     tiles.length > 0 &&
     h(
@@ -59,12 +69,7 @@ export function tileRow(device, samples) {
       { key: "tiles", class: "main-values" },
       h("h2", { class: "unseen" }, "Main values"),
       h("div", { class: "tiles" }, tiles),
-      note(
-        dotted(
-          `Trends cover the last ${duration(seconds)}`,
-          "current" in device.summary && "positive current is charging",
-        ),
-      ),
+      h("footer", {}, note(caption), day.length > 0 && switcher("Trends", [DAY, LIVE], period)),
     )
   );
 }

@@ -1,10 +1,12 @@
 // Is it all right, and if not, what is wrong, in which cell and since when?
 
 /** @import { Alarm, Bank, Bus, Device, Values } from "./api.js" */
+import { asFinding } from "./diagnosis.js";
 import { counted, labelText, rounded, words } from "./format.js";
 
 /** The worst first. */
 export const LEVELS = /** @type {const} */ ([
+  "critical",
   "fault",
   "protection",
   "down",
@@ -97,6 +99,7 @@ export function judgeDevice(device, alarms) {
   return verdictOf(
     [
       ...alarmFindings(alarms, summary),
+      ...device.findings.map(asFinding),
       ...passed.map((limit) => ({
         level: /** @type {Level} */ ("warning"),
         text: `Past its ${limit.replaceAll("_", " ")} limit${suspect(limit, summary)}`,
