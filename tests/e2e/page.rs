@@ -21,6 +21,7 @@ points = [
   { name = "current", address = 0, type = "i16", scale = 0.1, unit = "A" },
   { setting = "cell_undervoltage_protection", address = 1, unit = "mV" },
   { setting = "cell_overvoltage_protection", address = 2, unit = "mV" },
+  { name = "temperature", labels = { sensor = "battery" }, address = 3, unit = "°C" },
   { name = "remark", address = 10, type = "string", length = 19 },
   { name = "cell_voltage", address = 100, unit = "mV", count = CELLS, index = "cell", missing = [0] },
 ]
@@ -84,7 +85,7 @@ fn pack(limits: [u16; 2], cells: impl IntoIterator<Item = u16>) -> Memory {
         .map(|pair| u16::from_be_bytes([pair[0], pair[1]]));
     Memory::default()
         .with(4, 0, [0; 100])
-        .with(4, 0, [-125_i16 as u16, limits[0], limits[1]])
+        .with(4, 0, [-125_i16 as u16, limits[0], limits[1], 25])
         .with(4, 10, text)
         .with(4, 100, cells)
 }
@@ -122,6 +123,11 @@ impl Room {
             memories,
             _devices: devices,
         }
+    }
+
+    fn set(&self, unit: usize, table_and_address: (u8, u16), value: u16) {
+        let mut memories = self.memories.lock().unwrap();
+        memories[unit - 1].items.insert(table_and_address, value);
     }
 }
 
@@ -199,9 +205,9 @@ fn a_technician_finds_the_failing_cell_in_a_browser() {
                 .ok_or_else(|| output.clone() + &browser.stderr())
         });
         match step.trim_end() {
-            "a block fails" => room.memories.lock().unwrap()[0]
-                .items
-                .extend([((3, 0), 2), ((4, 101), 11_020)]),
+            "a block sags" => room.set(1, (4, 101), 11_020),
+            "a block fails" => room.set(1, (3, 0), 2),
+            "another pack overheats" => room.set(3, (4, 3), 90),
             "the voltages are refused" => room.memories.lock().unwrap()[0]
                 .items
                 .retain(|(table, _), _| *table == 3),

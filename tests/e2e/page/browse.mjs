@@ -19,6 +19,13 @@ async function savedCsv() {
   return readFileSync(await download.path(), "utf8");
 }
 
+async function assertFits(width) {
+  const before = page.viewportSize();
+  await page.setViewportSize({ ...before, width });
+  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "too wide");
+  await page.setViewportSize(before);
+}
+
 async function openWithoutToken() {
   step("the scripts load with no token, and the data does not");
   const responses = [];
@@ -52,13 +59,17 @@ async function overview() {
   await see("tr.warning", /container.*Past its cell undervoltage limit: cell\s1500 is lowest/);
   await see("tr.check", "deaf");
   await see("tr.ok", /string<b>Pack<\/b>.*−12\.5\sA13\.48\sVcell\s4/);
+  await see("tr.ok", /string.*Cannot tell yet/);
   await see("tr.up", "meter");
   assert.deepEqual(await texts("tbody a"), ["lost", "container", "deaf", "string", "meter"]);
 
   await page.getByRole("link", { name: "string" }).focus();
+  step("a block sags");
+  await see("tr", /string.*11\.02\sV/);
   step("a block fails");
   await see("tbody tr:first-child", /Faultstring.*Cell failure: cell\s2since \d\d.*11\.02\sV/);
   assert.equal(await focused(), "string");
+  step("another pack overheats");
 }
 
 async function device() {
@@ -77,6 +88,7 @@ async function device() {
   assert.ok(Math.abs(share(tops[1]) - 13.5) < 0.25 && Math.abs(share(tops[2]) - 11.02) < 0.25, `${tops}`);
   await see(".tile", /Lowest cell.*11\.02\sV to 13\.48\sV/);
   await see(".events", "Cell failure raised");
+  await see(".findings .info", "Cannot tell yet");
 
   step("text stays text");
   await see("td", markup);
@@ -107,6 +119,66 @@ async function device() {
   step("the voltages are refused");
   await see(".points .no-value");
   assert.doesNotMatch((await texts(".tile p, .bar")).join(), /\d/);
+}
+
+async function trip() {
+  step("the event leads to the record of the trip");
+  await page.locator(".events li", { hasText: "Cell failure raised" }).getByRole("link").press("Enter");
+  await see("h1", "Cell failure");
+  await see("main > p", /lowest was cell\s2 at 11\.02\sV, and the highest cell\s1 at 13\.50\sV/);
+  await see(".picked", /Active: cell_failure/);
+  await page.getByRole("slider").press("Home");
+  await see(".picked", "before the trip");
+  await see("figcaption", /Cell 2 13\.52\sV/);
+  await see("figcaption", /Current−12\.5\sA/);
+  const heights = await page
+    .locator("path.lowest")
+    .evaluate((path) => [0, path.getTotalLength()].map((length) => path.getPointAtLength(length).y));
+  // The axis runs from 14 V at the top to 11 V.
+  assert.deepEqual(heights.map(Math.round), [16, 99]);
+  assert.match(
+    await savedCsv(),
+    /^time,current,voltage,cell_1,.*,-12\.5,,13\.5,11\.02,,13\.48,25,cell_failure/s,
+  );
+  await assertFits(360);
+  await page.getByRole("link", { name: "string" }).click();
+  await see(".panel", /^Trips.*Cell failure/);
+  await page.goto(`${room}#device=string&trip=gone`);
+  await see(".empty", "no longer kept");
+}
+
+async function findings() {
+  step("a critical finding comes first");
+  await page.getByRole("link", { name: "Overview" }).click();
+  await see("tbody tr:first-child", /Criticaldeaf.*The battery is overheatingsince \d\d/);
+  await page.getByRole("link", { name: "deaf" }).click();
+  await see(".findings .critical", /to 90\s°C.*emergency plan/);
+  await see(".events li", /The battery is overheating.*Trip\srecord/);
+
+  step("a day of trends and a finding about a cell, which take longer than a test has");
+  const start = new Date(Date.now() - 86_400_000).toISOString();
+  const current = Array.from({ length: 288 }, (_, index) => (index === 100 ? null : index - 40));
+  await page.route("**/deaf/trends", (route) =>
+    route.fulfill({ json: { start, step_seconds: 300, values: { current } } }),
+  );
+  // Playwright's own fetch garbles a token that is not ASCII.
+  const headers = { Authorization: `Bearer ${Buffer.from(token).toString("latin1")}` };
+  await page.route("**/devices/deaf", async (route) => {
+    const device = await (await fetch(route.request().url(), { headers })).json();
+    const about = { finding: "self_discharge", severity: "warning", cell: 3, labels: { cell: "3" } };
+    await route.fulfill({
+      json: { ...device, findings: [{ ...about, time: start, detail: `Cell 3: ${markup}` }] },
+    });
+  });
+  await page.reload();
+  await see(".tile", /Current.*−40\.0\sA to 247\.0\sA/);
+  await see(".main-values", "Trends cover the last day");
+  await see(".findings .warning", markup);
+  await see(".readout", /Cell 3 .*Loss of charge/);
+  await see(".cell.flagged", "3!");
+  await page.getByRole("button", { name: "Live" }).click();
+  await see(".tile", /Current.*steady at −12\.5\sA/);
+  await page.unrouteAll({ behavior: "ignoreErrors" });
 }
 
 async function otherViews() {
@@ -147,7 +219,7 @@ async function demoOnPhone() {
     await page.goto(`${demo}prefix/#${address}`);
     await see(selector);
     assert.doesNotMatch(await page.locator("main").textContent(), /NaN|undefined|\[object/);
-    assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "too wide");
+    await assertFits(360);
   }
   await page.unrouteAll({ behavior: "ignoreErrors" });
 }
@@ -161,7 +233,8 @@ try {
     "console",
     (message) => /Content.Security.Policy|Trusted/.test(message.text()) && problems.push(message.text()),
   );
-  for (const part of [openWithoutToken, signIn, overview, device, otherViews, demoOnPhone]) await part();
+  for (const part of [openWithoutToken, signIn, overview, device, trip, findings, otherViews, demoOnPhone])
+    await part();
   assert.deepEqual(problems, []);
 } catch (error) {
   console.error(problems, (await page?.locator("body").innerText())?.slice(0, 3000));

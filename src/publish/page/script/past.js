@@ -4,14 +4,14 @@
 /** @import { Sample } from "./history.js" */
 /** @import { Chart } from "./trip-chart.js" */
 /** @import { TripRecord } from "./trip-record.js" */
-import { devicePath, get, request } from "./api.js";
+import { devicePath, get, request, secondsSince } from "./api.js";
 import { samplesOf } from "./history.js";
 import { chartsOf } from "./trip-chart.js";
 import { nearestRow, parseRecord } from "./trip-record.js";
 
 /**
  * @typedef {{ samples: Sample[], fetchedAt: number }} Day
- * @typedef {{ trip: Trip, record: TripRecord, charts: Chart[] }} OpenedTrip
+ * @typedef {{ trip: Trip, record: TripRecord, charts: Chart[], isFinal: boolean }} OpenedTrip
  * @typedef {{ device: string, day: Day | null, trips: Trip[], tripId: string | null,
  *   opened: OpenedTrip | "absent" }} Past
  */
@@ -20,6 +20,8 @@ import { nearestRow, parseRecord } from "./trip-record.js";
 const DAY_REFRESH_MS = 60_000;
 /** The record of 2,048 cells is megabytes, and the link may be slow. */
 const RECORD_PATIENCE_MS = 60_000;
+/** A record that a stop of the daemon cut short never becomes complete. */
+const ABANDONED_SECONDS = 600;
 
 /** @type {(device: string, known: Day | null) => Promise<Day>} */
 async function getDay(device, known) {
@@ -29,11 +31,12 @@ async function getDay(device, known) {
 
 /** @type {(trip: Trip, known: OpenedTrip | null) => Promise<OpenedTrip>} */
 async function getTrip(trip, known) {
-  if (known?.trip.complete && known.trip.time === trip.time) return known;
+  if (known?.isFinal) return known;
   // The trip's own `path` is absolute, and would leave a proxy's prefix.
   const path = `${devicePath(trip.device)}/trips/${encodeURIComponent(trip.id)}`;
   const record = parseRecord(await (await request(path, RECORD_PATIENCE_MS)).text());
-  return { trip, record, charts: chartsOf(record, nearestRow(record, Date.parse(trip.time))) };
+  const charts = chartsOf(record, nearestRow(record, Date.parse(trip.time)));
+  return { trip, record, charts, isFinal: trip.complete || secondsSince(trip.time) > ABANDONED_SECONDS };
 }
 
 /**

@@ -22,7 +22,7 @@ export function tripPanel(trips) {
       { key: id },
       h("time", { datetime: time }, clockTime(time)),
       icon("protection"),
-      h("div", {}, tripLink(device, String(id), words(cause)), !complete && note("still being recorded")),
+      h("div", {}, tripLink(device, String(id), words(cause)), !complete && note("not complete")),
     ),
   );
   return trips.length > 0 && panel("Trips", [], h("ol", { class: "events" }, items), more);
@@ -90,7 +90,7 @@ export function tripView(device, id) {
   const about = dotted(
     `${device} tripped at ${clockTime(trip.time)}`,
     counted(record.moments.length, "poll"),
-    !trip.complete && "still being recorded",
+    !trip.complete && "the record is not complete",
     "positive current is charging",
   );
   const save = () => saveFile(`${device}-trip`, new Date(trip.time), record.csv);
