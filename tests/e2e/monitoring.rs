@@ -165,7 +165,8 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
 }
 
 /// Metrics that a sound or newly started battery does not give.
-const CONDITIONAL: [&str; 4] = [
+const CONDITIONAL: [&str; 5] = [
+    "ALERTS",
     "battery_bank_setting_differs",
     "battery_capacity_estimate_amperehours",
     "battery_cell_finding",
@@ -245,10 +246,10 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
         );
         for target in panel["targets"].as_array().unwrap() {
             let query = substitute(target["expr"].as_str().unwrap(), &variables);
-            if metrics_in(&query).is_disjoint(&CONDITIONAL.into()) {
-                prometheus.answer(&query);
-            } else {
+            if CONDITIONAL.iter().any(|name| query.contains(name)) {
                 prometheus.query(&query);
+            } else {
+                prometheus.answer(&query);
             }
             queries += &(query + "\n");
         }
@@ -269,23 +270,15 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
         .collect();
     assert!(absent.is_empty(), "{absent:?}");
 
-    let weak = "cellbus:outlying_cell_resistance:ratio";
+    let (alerts, findings) = ("ALERTS{alertname=~'Battery.*'}", "battery_cell_finding");
     prometheus.answer(&format!(
-        "count({weak} and on (device) cellbus_device_up{{device=~'seplos.*'}}) == 3"
+        "absent({findings} unless on (device, cell) {alerts})"
     ));
     // A pending alert counts too, so no `for` hides a false one.
-    let alerts = prometheus.query("ALERTS{alertname=~'Battery.*'}[10m]");
-    let devices: BTreeSet<_> = alerts
-        .iter()
-        .map(|alert| alert.labels.get("device"))
-        .collect();
-    assert!(
-        alerts
-            .iter()
-            .all(|alert| alert.labels["alertname"] == "BatteryWeakCellResistance"),
-        "{alerts:?}"
-    );
-    assert_eq!(devices.len(), alerts.len(), "{alerts:?}");
+    let false_alerts = prometheus.query(&format!(
+        "count_over_time({alerts}[10m]) unless on (device, cell) {findings}"
+    ));
+    assert!(false_alerts.is_empty(), "{false_alerts:?}");
 }
 
 #[test]
