@@ -69,10 +69,14 @@ check_deb() {
     grep -q '^# edited$' "$config" || fail "the upgrade lost the edited config"
     [[ ! -L $link ]] || fail "the upgrade enabled a disabled service"
 
+    # What systemd and the daemon would have made.
+    mkdir -p "$root/var/lib/cellbus/devices"
     scratch_dpkg --remove cellbus
+    [[ -d $root/var/lib/cellbus/devices ]] || fail "removal took the state"
     [[ -f $config && ! -e $root/usr/bin/cellbus ]] || fail "removal must take the binary and leave the config"
     scratch_dpkg --purge cellbus
     [[ ! -e $config ]] || fail "the purge left the config"
+    [[ ! -e $root/var/lib/cellbus ]] || fail "the purge left the state"
 }
 
 # Unoptimised, which shows as well as a release build whether the sources are complete.

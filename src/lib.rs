@@ -19,5 +19,6 @@ pub mod publish;
 pub mod scan;
 pub mod simulate;
 pub mod source;
+pub mod state;
 pub mod store;
 pub mod trace;

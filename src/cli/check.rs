@@ -1,6 +1,6 @@
 //! `cellbus check`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::table::table;
@@ -39,10 +39,22 @@ pub fn run(args: &Args) -> Result<(), Failure> {
     }
     let mut warnings = config.warnings.clone();
     warnings.extend(assigned_buses.iter().flat_map(AssignedBus::warnings));
+    warnings.extend(config.state_directory.as_deref().and_then(state_warning));
     for warning in warnings {
         tell(format_args!("warning: {warning}"));
     }
     Ok(())
+}
+
+/// Only a warning, since the daemon polls without its state too.
+fn state_warning(directory: &Path) -> Option<String> {
+    let existing = directory.ancestors().find(|path| path.exists())?;
+    (!existing.is_dir()).then(|| {
+        format!(
+            "[state] will keep nothing, since {} is not a directory",
+            existing.display()
+        )
+    })
 }
 
 fn milliseconds(time: Duration) -> String {

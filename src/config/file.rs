@@ -18,6 +18,7 @@ use crate::source::Period;
 pub struct ConfigFile {
     pub http: HttpFile,
     pub mqtt: Option<MqttFile>,
+    pub state: Option<StateFile>,
     pub bus: Vec<BusFile>,
     pub device: Vec<DeviceFile>,
 }
@@ -63,6 +64,14 @@ pub struct MqttFile {
     pub discovery_prefix: Option<String>,
     /// The least time between two messages with a number's value; 1s by default.
     pub interval: Option<Period>,
+}
+
+/// Keeps counters, findings, trends and trip records across a restart.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table with a `directory`")]
+pub struct StateFile {
+    /// Relative to this file. It is made if it is missing.
+    pub directory: PathBuf,
 }
 
 /// A serial line or a network connection, with one request in flight.

@@ -10,9 +10,10 @@ mod mqtt;
 mod port;
 mod replies;
 mod sharing;
+mod state;
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,6 +36,7 @@ const MAX_NAME_BYTES: usize = 256;
 pub struct Config {
     pub http: Http,
     pub mqtt: Option<Mqtt>,
+    pub state_directory: Option<PathBuf>,
     pub buses: Vec<Bus>,
     pub warnings: Vec<String>,
 }
@@ -104,6 +106,11 @@ impl Config {
             .as_ref()
             .map(|file| mqtt::settings(file, &root.key("mqtt"), folder))
             .transpose()?;
+        let state_directory = file
+            .state
+            .as_ref()
+            .map(|file| state::directory(file, &root.key("state"), folder))
+            .transpose()?;
         if file.device.is_empty() {
             warnings.push("the config has no [[device]]".into());
         } else if http.command_token.is_none()
@@ -119,6 +126,7 @@ impl Config {
         Ok(Self {
             http,
             mqtt,
+            state_directory,
             buses,
             warnings,
         })

@@ -28,6 +28,7 @@ use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
 use crate::publish::{Publication, Publications, http, mqtt};
 use crate::source::Problem;
+use crate::state::{Keeper, KeptDevice};
 use crate::store::Events;
 use systemd::Systemd;
 
@@ -86,11 +87,23 @@ struct Prepared {
     assigned_buses: Vec<AssignedBus>,
     /// Without its `controls`, which come with the bus tasks.
     publication: Publication,
+    state_directory: Option<PathBuf>,
 }
 
 impl Prepared {
     fn assignments(&self) -> impl Iterator<Item = &Assignment> {
         self.assigned_buses.iter().flat_map(|bus| &bus.devices)
+    }
+
+    /// Gives the new devices what was saved of them. It blocks, but not for ever.
+    fn restore_state(&self, keeper: &Keeper) {
+        let mut devices = Vec::new();
+        for assigned in &self.assigned_buses {
+            let port = assigned.bus.settings.port.to_string();
+            let kept = |assignment: &Assignment| KeptDevice::new(assignment.clone(), port.clone());
+            devices.extend(assigned.devices.iter().map(kept));
+        }
+        keeper.configure(self.state_directory.clone(), devices);
     }
 }
 
@@ -140,6 +153,7 @@ fn prepare(
     Ok(Prepared {
         assigned_buses,
         publication,
+        state_directory: config.state_directory,
     })
 }
 
@@ -183,10 +197,15 @@ fn reread(
     path: PathBuf,
     fleet: &Fleet,
     before: Arc<Publication>,
+    keeper: Arc<Keeper>,
 ) -> impl FnOnce() -> Result<Prepared, Error> + use<> {
     let running = fleet.assigned_buses();
     let events = fleet.events.clone();
-    move || prepare(Config::load(&path)?, &running, Some(&before), events)
+    move || {
+        let prepared = prepare(Config::load(&path)?, &running, Some(&before), events)?;
+        prepared.restore_state(&keeper);
+        Ok(prepared)
+    }
 }
 
 async fn reload(
@@ -230,6 +249,9 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let mut hangup = signal(SignalKind::hangup())?;
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
+    let registry = prepared.publication.own_metrics.registry.clone();
+    let keeper = Arc::new(Keeper::new(fleet.events.trips.clone(), registry)?);
+    prepared.restore_state(&keeper);
     if let Some(before_polling) = options.before_polling {
         prepared.assignments().for_each(before_polling);
     }
@@ -256,11 +278,15 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
         tokio::select! {
             () = stop.received() => break Ok(()),
             true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
-            _ = &mut publishers => return Err(Error::Broken("the HTTP server or the MQTT client died")),
+            _ = &mut publishers => {
+                keeper.finish();
+                return Err(Error::Broken("the HTTP server or the MQTT client died"));
+            }
             _ = hangup.recv(), if rereading.is_empty() => {
                 let Some(path) = options.config_path.clone() else { break Ok(()) };
                 systemd.reloading();
-                rereading.spawn_blocking(reread(path, &fleet, publications.borrow().clone()));
+                let before = publications.borrow().clone();
+                rereading.spawn_blocking(reread(path, &fleet, before, keeper.clone()));
             }
             Some(prepared) = rereading.join_next() => {
                 let prepared = prepared.unwrap_or(Err(Error::Broken("reading the config failed")));
@@ -274,6 +300,7 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     tracing::info!("stopping");
     fleet.stop().await;
     drop(publications);
+    keeper.finish();
     let _ = tokio::time::timeout(SHUTDOWN_GRACE, publishers).await;
     outcome
 }

@@ -44,6 +44,7 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
     let Prepared {
         assigned_buses,
         publication,
+        ..
     } = prepare(silent_site().0, &[], None, Arc::default()).unwrap();
     let AssignedBus { bus, devices } = assigned_buses[0].clone();
     let is_stuck = Arc::new(AtomicBool::new(false));

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Builder, Output, counter, put};
 use crate::codec::BaseUnit;
 use crate::map::{Map, Series, Severity};
-use crate::store::{Age, Change, DeviceState, Expiry, Quality, Reading};
+use crate::store::{Age, Catalog, Change, DeviceState, Expiry, Quality, Reading};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum AlarmState {
@@ -128,7 +128,9 @@ impl Alarms {
         let mut alarms = Vec::new();
         let mut raised = Vec::new();
         let mut counters = BTreeMap::new();
-        let about = "How often the alarm has been raised since cellbus started".into();
+        let about =
+            "How often the alarm has been raised since cellbus started, or first kept its state"
+                .into();
         for (point, series) in map.series().filter(|(_, series)| series.is_alarm()) {
             let name = series.label("alarm").unwrap_or_default();
             let severity = series.severity();
@@ -165,6 +167,38 @@ impl Alarms {
         RaiseCounts(vec![0; self.raised.len()])
     }
 
+    fn counter_key(&self, counter: usize, catalog: &Catalog) -> Option<String> {
+        Some(catalog.series(self.raised[counter]?)?.key())
+    }
+
+    pub fn save(&self, raised: &RaiseCounts, catalog: &Catalog) -> BTreeMap<String, u64> {
+        let counted = raised.0.iter().enumerate().filter(|(_, count)| **count > 0);
+        let named = |(counter, &count)| Some((self.counter_key(counter, catalog)?, count));
+        counted.filter_map(named).collect()
+    }
+
+    pub fn restore(
+        &self,
+        raised: &mut RaiseCounts,
+        saved: &BTreeMap<String, u64>,
+        catalog: &Catalog,
+    ) {
+        for (counter, count) in raised.0.iter_mut().enumerate() {
+            if let Some(&saved) = self
+                .counter_key(counter, catalog)
+                .and_then(|key| saved.get(&key))
+            {
+                *count = saved.max(*count);
+            }
+        }
+    }
+
+    pub fn withhold_counts(&self, readings: &mut [Reading]) {
+        for &output in &self.raised {
+            put(readings, output, None);
+        }
+    }
+
     pub fn update(
         &self,
         RaiseCounts(raised): &mut RaiseCounts,
@@ -179,7 +213,7 @@ impl Alarms {
             let was_active = state.alarms_since.contains_key(&alarm.point);
             let change = match counts.add(alarm.severity, &reading) {
                 AlarmState::Active if !was_active => {
-                    raised[alarm.counter] += 1;
+                    raised[alarm.counter] = raised[alarm.counter].saturating_add(1);
                     state
                         .alarms_since
                         .insert(alarm.point, reading.at.unwrap_or(now));

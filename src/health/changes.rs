@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::{Builder, Output, counter, put};
 use crate::codec::BaseUnit;
 use crate::map::Map;
-use crate::store::{Age, Change, DeviceState, Expiry, Texts};
+use crate::store::{Age, Change, DeviceState, Expiry, Reading, Texts};
 
 /// A map's settings that should hold still, and the series that counts their changes.
 pub struct Settings {
@@ -25,10 +25,16 @@ impl Settings {
         let changes = if points.is_empty() {
             None
         } else {
-            let about = "How many settings have changed since cellbus started".into();
+            let about =
+                "How many settings have changed since cellbus started, or first kept its state"
+                    .into();
             builder.derive(counter("setting_changes", BaseUnit::None), &about)
         };
         Self { points, changes }
+    }
+
+    pub fn withhold_count(&self, readings: &mut [Reading]) {
+        put(readings, self.changes, None);
     }
 }
 
@@ -64,7 +70,7 @@ impl LastKnown {
                 && old != new
                 && let Some(series) = map.points[point].series.clone()
             {
-                self.setting_changes += 1;
+                self.setting_changes = self.setting_changes.saturating_add(1);
                 report(Change::Setting { series, old, new });
             }
         }

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
+
 use super::integral::Integral;
 use super::{Builder, Output, counter, good, put, put_absent};
 use crate::codec::{BaseUnit, tidy};
@@ -36,7 +38,27 @@ pub struct Totals {
     energy: Integral,
 }
 
+/// In and out.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SavedTotals {
+    amperehours: [f64; 2],
+    watthours: [f64; 2],
+}
+
 impl Totals {
+    pub fn save(&self) -> SavedTotals {
+        SavedTotals {
+            amperehours: self.charge.sums,
+            watthours: self.energy.sums,
+        }
+    }
+
+    pub fn restore(&mut self, saved: &SavedTotals) {
+        self.charge.raise_to(saved.amperehours);
+        self.energy.raise_to(saved.watthours);
+    }
+
     pub fn interrupt(&mut self, now: Instant) {
         self.charge.update(Reading::default(), now);
         self.energy.update(Reading::default(), now);

@@ -13,6 +13,10 @@ pub struct Integral {
 }
 
 impl Integral {
+    pub fn raise_to(&mut self, sums: [f64; 2]) {
+        self.sums = [0, 1].map(|direction| self.sums[direction].max(sums[direction]));
+    }
+
     /// `rate` is what is published from `now` on. Between two readings that follow each other without a
     /// gap the rate is taken to change evenly; the last before a gap is taken to hold until it is gone.
     pub fn update(&mut self, rate: Reading, now: Instant) {

@@ -11,6 +11,7 @@ mod headroom;
 mod integral;
 mod recorded;
 mod recorder;
+mod saved;
 mod timeline;
 mod trended;
 
@@ -19,6 +20,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 pub use alarms::active_problems;
+pub use saved::SavedHealth;
 
 use crate::codec::{BaseUnit, Encoding};
 use crate::map::{Map, Series};

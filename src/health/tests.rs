@@ -392,3 +392,4 @@ fn a_bank_sums_weighs_and_compares_its_members_and_is_absent_without_one() {
 }
 
 mod records;
+mod restart;

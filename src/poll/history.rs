@@ -1,11 +1,27 @@
 //! What is remembered of a device beyond its readings. It outlasts a reload that keeps the device.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::health::{Formulas, Health};
 use crate::link::now;
-use crate::store::{Device, Expiry, Identity, Image};
+use crate::store::{Device, Expiry, Identity, Image, Source};
+
+/// A listener cannot ask who a device is. If its master does not either, it is known by its place.
+const LONGEST_WAIT_TO_OVERHEAR: Duration = Duration::from_secs(120);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stage {
+    BeforePolling,
+    Polling,
+}
+
+/// Whether what was restored after a restart is known to be of the device that answers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Confirmation {
+    Awaited { up_since: Option<Instant> },
+    NotAwaited,
+}
 
 /// What a listener had heard as it stopped. It cannot be asked for again.
 pub struct OverheardImage {
@@ -18,8 +34,14 @@ pub struct History {
     pub health: Health,
     pub identity: Identity,
     pub overheard: Option<OverheardImage>,
+    pub stage: Stage,
+    pub confirmation: Confirmation,
+    /// It has been restored or saved, so no file knows more.
+    pub is_newer_than_saved: bool,
+    /// Grows whenever it is published as up.
+    pub revision: u64,
     /// The device as its bus knows it.
-    device: Arc<Device>,
+    pub device: Arc<Device>,
     /// The device as it is published. After a reload, its bus may take a request's time to catch up.
     published: Arc<Device>,
 }
@@ -30,6 +52,10 @@ impl History {
             health: Health::new(formulas, now()),
             identity: Identity::default(),
             overheard: None,
+            stage: Stage::BeforePolling,
+            confirmation: Confirmation::NotAwaited,
+            is_newer_than_saved: false,
+            revision: 0,
             published: device.clone(),
             device,
         }
@@ -63,14 +89,35 @@ impl History {
         Arc::ptr_eq(&self.published, device)
     }
 
+    /// It is being published as up.
+    pub fn note_up(&mut self, source: Source, now: Instant) {
+        self.revision += 1;
+        if let Confirmation::Awaited { up_since } = &mut self.confirmation
+            && source == Source::Overheard
+            && *up_since.get_or_insert(now) + LONGEST_WAIT_TO_OVERHEAR <= now
+        {
+            self.confirmation = Confirmation::NotAwaited;
+        }
+    }
+
     /// Its bus now works with `device`.
     pub fn pass_to(&mut self, device: &Arc<Device>, formulas: &Arc<Formulas>) {
+        self.stage = Stage::Polling;
         self.copy_to(device);
         self.health.resume(formulas);
         let reads_alike = self.device.config.map.fingerprint == device.config.map.fingerprint
             && self.device.settings().protocol == device.settings().protocol;
         if !reads_alike {
-            self.identity = Identity::default();
+            self.identity = match self.confirmation {
+                Confirmation::NotAwaited => Identity::default(),
+                Confirmation::Awaited { .. } => {
+                    let named = self.identity.named(&self.device.config.map);
+                    Identity::from_named(&named, &device.config.map)
+                }
+            };
+            if !self.identity.is_known() {
+                self.confirmation = Confirmation::NotAwaited;
+            }
             self.overheard = None;
         }
         self.device = device.clone();

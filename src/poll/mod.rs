@@ -19,6 +19,7 @@ mod map_fit;
 mod measured_period;
 mod overheard_device;
 mod polled_device;
+mod saved;
 mod signature;
 mod state_writer;
 mod task;
@@ -34,6 +35,7 @@ use tokio::sync::{mpsc, oneshot};
 
 pub use command::CommandResult;
 pub use device_schedule::Goal;
+pub use saved::SavedHistory;
 
 use crate::config::{self, BusSettings, Mode};
 use crate::health::{Formulas, Health};
@@ -69,6 +71,7 @@ impl Assignment {
     /// For giving a device a past before its bus starts.
     pub fn with_health<T>(&self, work: impl FnOnce(&mut Health, &mut DeviceState) -> T) -> T {
         let mut history = lock(&self.history);
+        history.revision += 1;
         work(&mut history.health, &mut self.device.state())
     }
 

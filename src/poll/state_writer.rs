@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::Assignment;
 use super::error_text::{ErrorCause, ErrorInputs};
-use super::history::{History, OverheardImage};
+use super::history::{Confirmation, History, OverheardImage};
 use super::map_fit::MapFit;
 use super::signature::{SignatureGate, Verdict};
 use crate::health::{Formulas, Health};
@@ -156,6 +156,9 @@ impl StateWriter {
         }
         let mut history = lock(&self.history);
         let recognition = history.identity.compare(&self.image);
+        if recognition != Recognition::Undecided {
+            history.confirmation = Confirmation::NotAwaited;
+        }
         match recognition {
             Recognition::Same => self.image.recognise(),
             Recognition::Undecided => {}
@@ -239,6 +242,9 @@ impl StateWriter {
         }
         self.note_outage(&mut history, presence, now);
         self.published = presence;
+        if presence == Presence::Up {
+            history.note_up(self.source, now);
+        }
 
         let mut state = device.state();
         let went_down_by_the_clock = presence == Presence::Up && !state.up;
@@ -247,6 +253,9 @@ impl StateWriter {
         state.counts = self.counts;
         state.last_success = self.last_success;
         self.write_readings(&mut state, &mut history.health, now);
+        if history.confirmation != Confirmation::NotAwaited {
+            history.health.withhold_restored(&mut state);
+        }
         state.mark_changed();
 
         let inputs = ErrorInputs::new(presence, cause, self, &state.readings);

@@ -27,6 +27,13 @@ impl Clock {
         *anchor.insert(kept)
     }
 
+    /// A clock that says `wall` at `instant`.
+    #[cfg(test)]
+    pub fn set(instant: Instant, wall: &str) -> Self {
+        let wall = wall.parse().unwrap();
+        Self { instant, wall }
+    }
+
     fn unless_jumped(self, now: Self) -> Self {
         if self.date(now.instant).duration_since(now.wall).abs() > TOLERANCE {
             now

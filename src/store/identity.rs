@@ -2,14 +2,29 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Image, Status};
+use crate::map::{Map, Series};
 
 /// What a device gave for one part of its identity.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 enum Part {
     Bytes(Vec<u8>),
     Refused,
 }
+
+impl Part {
+    fn is_serial(&self, series: &Series) -> bool {
+        &*series.name == "serial"
+            && matches!(self, Self::Bytes(bytes) if bytes.iter().any(|&byte| byte != 0))
+    }
+}
+
+/// An identity whose parts go by name, so that it outlasts a change of the map.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct NamedIdentity(BTreeMap<String, Part>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Recognition {
@@ -38,6 +53,42 @@ impl Identity {
         self.has_serial
     }
 
+    pub fn is_whole(&self, map: &Map) -> bool {
+        let identifying = map.series().filter(|(_, series)| series.identifies());
+        identifying.count() == self.parts.len()
+    }
+
+    pub fn named(&self, map: &Map) -> NamedIdentity {
+        let named = |(index, series): (usize, &Series)| {
+            Some((series.name.to_string(), self.parts.get(&index)?.clone()))
+        };
+        NamedIdentity(map.series().filter_map(named).collect())
+    }
+
+    pub fn from_named(named: &NamedIdentity, map: &Map) -> Self {
+        let mut identity = Self::default();
+        for (index, series) in map.series().filter(|(_, series)| series.identifies()) {
+            if let Some(part) = named.0.get(&*series.name) {
+                identity.has_serial |= part.is_serial(series);
+                identity.parts.insert(index, part.clone());
+            }
+        }
+        identity
+    }
+
+    /// Whether `present` is the device that this is known of.
+    pub fn recognise(&self, present: &Self) -> Recognition {
+        let mut recognition = Recognition::Same;
+        for (index, known) in &self.parts {
+            match present.parts.get(index) {
+                Some(part) if part != known => return Recognition::Another,
+                Some(_) => {}
+                None => recognition = Recognition::Undecided,
+            }
+        }
+        recognition
+    }
+
     /// Compares what `image` holds with what is known, and learns from it.
     pub fn compare(&mut self, image: &Image) -> Recognition {
         let mut has_changed = false;
@@ -58,8 +109,7 @@ impl Identity {
                 (Some(Part::Refused), Part::Bytes(_)) if !image.is_in_doubt() => {}
                 _ => has_changed |= known.is_some_and(|known| *known != part),
             }
-            latest.has_serial |= &*series.name == "serial"
-                && matches!(&part, Part::Bytes(bytes) if bytes.iter().any(|&byte| byte != 0));
+            latest.has_serial |= part.is_serial(series);
             latest.parts.insert(index, part);
         }
         if has_changed {

@@ -25,7 +25,7 @@ pub use clock::Clock;
 pub use device::{Counts, Device, DeviceState, OVERDUE, Texts};
 pub use events::{Change, Event, Events};
 pub use finding::Finding;
-pub use identity::{Identity, Recognition};
+pub use identity::{Identity, NamedIdentity, Recognition};
 pub use image::{Image, Impossible, Lifetimes, Reply, Source, Status, UnknownCode};
 pub use reading::{Age, Expiry, Quality, Reading};
 pub use summary::SUMMARY;

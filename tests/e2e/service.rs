@@ -235,6 +235,9 @@ fn a_failed_start_is_json_too() {
 fn the_packaged_config_starts_and_names_no_port() {
     let folder = tempfile::tempdir().unwrap();
     let text = fs::read_to_string(project("packaging/cellbus.toml")).unwrap();
+    let state = format!("directory = \"/var/lib/{}\"", settings("StateDirectory")[0]);
+    assert!(text.contains(&state));
+    let text = text.replace(&state, "directory = 'state'");
     fs::write(
         folder.path().join("cellbus.toml"),
         text.replace("127.0.0.1:9742", "127.0.0.1:0"),
@@ -328,7 +331,7 @@ fn allowed_system_calls() -> BTreeSet<String> {
 }
 
 /// What strace saw of a daemon that polled a serial port and a named host, dialled a broker, reloaded,
-/// served HTTPS and stopped.
+/// served HTTPS, saved its state and stopped.
 fn trace_of_a_whole_life() -> String {
     let serial = acme::fake(Transport::Pty);
     let network = acme::fake(Transport::Tcp);
@@ -341,7 +344,7 @@ fn trace_of_a_whole_life() -> String {
         let network = bus("network", &network.port.replace("127.0.0.1", "localhost"))
             + &device("far", "network", 1);
         format!(
-            "{}baud = {baud}\n{}{network}{mqtt}",
+            "{}baud = {baud}\n{}{network}{mqtt}[state]\ndirectory = 'state'",
             bus("serial", &serial.port),
             device("near", "serial", 1)
         )
@@ -409,7 +412,8 @@ fn the_sandbox_allows_all_that_the_daemon_does() {
             // MemoryDenyWriteExecute
             "mmap" => !(has("PROT_WRITE") && has("PROT_EXEC")),
             "mprotect" => !has("PROT_EXEC"),
-            // DeviceAllow, and ProtectSystem
+            // StateDirectory, DeviceAllow, and ProtectSystem
+            "open" | "openat" if has("\"state/") => true,
             "open" | "openat" => has("\"/dev/pts/") || (has("O_RDONLY") && !has("\"/dev/")),
             _ => true,
         };

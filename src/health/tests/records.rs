@@ -135,7 +135,7 @@ fn cells_of_modules_are_counted_through() {
 fn a_trend_is_the_mean_of_each_step_of_the_last_day() {
     let mut pack = Fixture::new("pack", PACK);
     let trends = pack.health.trends.trends.clone();
-    let first_step = lock(&trends).day(pack.now).start;
+    let first_step = lock(&trends).day(pack.now, Clock::now()).start;
     for step in (0..400).filter(|&step| step != 398) {
         pack.now = first_step + Duration::from_secs(300 * step);
         let volts = step as f64;
@@ -143,7 +143,7 @@ fn a_trend_is_the_mean_of_each_step_of_the_last_day() {
             .poll(&[])
             .poll(&[(VOLTAGE, volts + 1.0)]);
     }
-    let day = lock(&trends).day(pack.now);
+    let day = lock(&trends).day(pack.now, Clock::now());
     assert_eq!(day.start, first_step + Duration::from_secs(300 * 112));
     let voltages = [0, 285, 286, 287].map(|step| day.steps[step][0].to_string());
     assert_eq!(voltages, ["112.5", "397.5", "NaN", "399.5"]);

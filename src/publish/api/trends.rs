@@ -25,8 +25,8 @@ impl Trends {
         let (now, clock) = (now(), Clock::now());
         let shared = device.state().trends.clone();
         let day = match shared {
-            Some(shared) => lock(&shared).day(now),
-            None => trends::Trends::new(now, clock).day(now),
+            Some(shared) => lock(&shared).day(now, clock),
+            None => trends::Trends::new(now, clock).day(now, clock),
         };
         let mut values = BTreeMap::new();
         for (column, trended) in device.catalog.trended.iter().enumerate() {

@@ -1,16 +1,25 @@
 //! The routes of the trip records.
 
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use serde::Deserialize;
+use tokio::sync::Semaphore;
+use tokio::task::spawn_blocking;
 use utoipa::IntoParams;
 
 use super::error::Error;
 use crate::publish::{Publications, api};
+use crate::state;
 use crate::store::Clock;
-use crate::store::trips::Trip;
+use crate::store::trips::{Copies, Trip};
+
+const DISK_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -63,6 +72,26 @@ fn no_such_record() -> Error {
 }
 
 async fn csv(trip: &Trip) -> Result<String, Error> {
-    let record = trip.copies().memory.clone();
-    Ok(record.ok_or_else(no_such_record)?.csv(Clock::now()))
+    let Copies { memory, file } = trip.copies().clone();
+    if let Some(record) = memory {
+        return Ok(record.csv(Clock::now()));
+    }
+    let path = file.ok_or_else(no_such_record)?.path;
+    let read = tokio::time::timeout(DISK_PATIENCE, read_file(path)).await;
+    read.unwrap_or_else(|late| Err(late.into()))
+        .map_err(|error| {
+            let message = format!("the record's file cannot be read: {error}");
+            Error::new(StatusCode::SERVICE_UNAVAILABLE, message)
+        })
+}
+
+/// One at a time, so that a disk that hangs holds up only one thread.
+async fn read_file(path: PathBuf) -> io::Result<String> {
+    static TURN: Semaphore = Semaphore::const_new(1);
+    let turn = TURN.acquire().await;
+    let read = spawn_blocking(move || {
+        let _turn = turn;
+        state::read_csv(&path)
+    });
+    read.await?
 }

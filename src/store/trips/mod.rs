@@ -59,9 +59,13 @@ impl Trips {
         found.cloned()
     }
 
-    /// Unlists those whose record is nowhere any more.
-    pub fn forget_lost(&self) {
-        lock(&self.list).retain(|trip| trip.memory_bytes() + trip.file_bytes() > 0);
+    /// Their directory is no longer used, so only those in memory stay.
+    pub fn forget_files(&self) {
+        lock(&self.list).retain(|trip| {
+            let mut copies = trip.copies();
+            copies.file = None;
+            copies.memory.is_some()
+        });
     }
 
     /// Call when a record of `device` has begun or grown.

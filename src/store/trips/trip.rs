@@ -23,7 +23,7 @@ pub struct TripFile {
 }
 
 /// While it is in both, the one in memory is the newer.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Copies {
     pub memory: Option<Record>,
     pub file: Option<TripFile>,

@@ -1,10 +1,14 @@
 //! A pack of two cells whose registers a test can change.
 
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use rustix::process::Signal;
 use serde_json::Value;
+use tempfile::TempDir;
 
-use crate::support::{Daemon, Fake, Memory, Metrics, Transport, wait_for};
+use crate::support::{Daemon, Fake, Memory, Metrics, Process, Transport, cellbus, wait_for};
 
 pub const MAP: (&str, &str) = (
     "pack.toml",
@@ -27,7 +31,12 @@ rate = 'once'
 points = [{ name = 'serial', address = 100, type = 'u16' }]",
 );
 
+pub const STATE: &str = "[state]\ndirectory = 'state'\n";
+pub const CHARGE: &str = "battery_charge_in_amperehours_total";
+pub const RAISED: &str = "battery_alarms_raised_total alarm=overvoltage";
+
 pub const VOLTAGE: u16 = 0;
+pub const CURRENT: u16 = 1;
 pub const ALARMS: u16 = 5;
 pub const SERIAL: u16 = 100;
 
@@ -76,6 +85,47 @@ impl Pack {
             self.fake.port
         )
     }
+}
+
+/// Gives its folder.
+pub fn stop(mut daemon: Daemon, signal: Signal) -> TempDir {
+    daemon.process.signal(signal);
+    let output = daemon.process.wait();
+    assert!(
+        signal == Signal::KILL || output.code == Some(0),
+        "{}",
+        output.stderr
+    );
+    daemon.folder
+}
+
+/// From another working directory than the config's.
+pub fn start_in(folder: TempDir, config: &str) -> Daemon {
+    let path = folder.path().join("cellbus.toml");
+    fs::write(&path, format!("[http]\nlisten = '127.0.0.1:0'\n{config}")).unwrap();
+    fs::write(folder.path().join(MAP.0), MAP.1).unwrap();
+    let mut command = cellbus(&["run", "--config", path.to_str().unwrap()]);
+    Daemon::of(Process::start(&mut command), folder)
+}
+
+/// In `state/devices` or `state/trips`.
+pub fn files(folder: &Path, name: &str, extension: &str) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder.join("state").join(name))
+        .into_iter()
+        .flatten();
+    let paths = entries.map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| path.extension().unwrap() == extension)
+        .collect()
+}
+
+/// Lets some charge flow, and gives the counter once it stands still.
+pub fn charge(pack: &Pack, daemon: &Daemon, device: &str) -> f64 {
+    let counter = format!("{CHARGE} device={device}");
+    daemon.scrape_until(|metrics| metrics.get(&counter) > Some(0.0));
+    pack.set(CURRENT, 0);
+    let metrics = daemon.wait_for_value("battery_current_amperes", 0.0);
+    metrics.get(&counter).unwrap()
 }
 
 /// Waits until this many are listed, and gives the newest.

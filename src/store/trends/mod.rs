@@ -1,8 +1,12 @@
 //! A device's main values over the last day, as the mean of every five minutes.
 
+mod saved;
+
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+pub use saved::SavedTrends;
 
 use super::Clock;
 
@@ -22,6 +26,13 @@ struct Step {
     /// Counts from 1970.
     number: i32,
     means: Means,
+}
+
+impl Step {
+    fn moved_by(self, steps: i32) -> Self {
+        let number = self.number.saturating_add(steps);
+        Self { number, ..self }
+    }
 }
 
 /// The step that readings are being added to.
@@ -49,6 +60,8 @@ pub struct Trends {
     origin: Instant,
     origin_number: i32,
     finished: VecDeque<Step>,
+    /// How many of the first `finished` are of earlier runs. Those go by the wall clock.
+    restored: usize,
     open: Option<OpenStep>,
 }
 
@@ -67,6 +80,7 @@ impl Trends {
             origin: now.checked_sub(into_step).unwrap_or(now),
             origin_number: seconds.div_euclid(STEP.as_secs_f64()) as i32,
             finished: VecDeque::with_capacity(STEPS),
+            restored: 0,
             open: None,
         }
     }
@@ -103,6 +117,7 @@ impl Trends {
         if let Some(ended) = self.open.take_if(|open| open.ends <= now) {
             if self.finished.len() == STEPS {
                 self.finished.pop_front();
+                self.restored = self.restored.saturating_sub(1);
             }
             self.finished.push_back(ended.so_far());
         }
@@ -118,12 +133,29 @@ impl Trends {
         self.open.insert(open)
     }
 
+    /// By how many steps the wall clock has been set since the `origin`.
+    fn correction(&self, clock: Clock) -> i32 {
+        (clock.unix_seconds(self.origin) / STEP.as_secs_f64()).round() as i32 - self.origin_number
+    }
+
+    fn restored_steps(&self) -> impl Iterator<Item = Step> {
+        self.finished.iter().copied().take(self.restored)
+    }
+
+    fn own_steps(&self) -> impl Iterator<Item = Step> {
+        let finished = self.finished.iter().copied().skip(self.restored);
+        finished.chain(self.open.map(|open| open.so_far()))
+    }
+
     /// Its last step is the one that `now` is in.
-    pub fn day(&self, now: Instant) -> Day {
+    pub fn day(&self, now: Instant, clock: Clock) -> Day {
         let first = self.number_at(now) + 1 - STEPS as i32;
         let mut steps = vec![NO_MEANS; STEPS];
-        let open = self.open.map(|open| open.so_far());
-        for step in self.finished.iter().chain(&open) {
+        let correction = self.correction(clock);
+        let restored = self.restored_steps().map(|step| step.moved_by(-correction));
+        // One that seems later than this run's start shows that the clock is behind.
+        let restored = restored.filter(|step| step.number <= self.origin_number);
+        for step in restored.chain(self.own_steps()) {
             let index = usize::try_from(step.number.saturating_sub(first)).ok();
             if let Some(means) = index.and_then(|index| steps.get_mut(index)) {
                 *means = step.means;
