@@ -14,7 +14,7 @@ const LIFETIME_SECONDS: f64 = 180.0 * 24.0 * 3600.0;
 const HELD_WITHIN: f64 = 0.002;
 const TAPERED_TO: f64 = 0.2;
 /// An empty pack's voltage is below this share of its mean during the discharge.
-const EMPTY_LEVEL: f64 = 0.9;
+const EMPTY_LEVEL: f64 = 0.885;
 /// It has also fallen by this share within the last `DIVE_CHARGE` of the discharge.
 const DIVE: f64 = 0.015;
 const DIVE_CHARGE: f64 = 0.02;

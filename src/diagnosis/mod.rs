@@ -123,10 +123,10 @@ impl Diagnosis {
         if let Some(celsius) = sample.temperature {
             has_news |= self.thermal.update(sample.time, celsius);
         }
-        self.update_estimates(&sample);
         if !self.thermal.spoils_readings() {
             has_news |= self.cells.update(&sample, &mut self.numbers);
         }
+        self.update_estimates(&sample);
         if has_news {
             self.gather_findings();
         }
@@ -177,6 +177,10 @@ impl Diagnosis {
     fn typical_and_lowest(&mut self, sample: &Sample) -> Option<(f64, f64)> {
         if self.sensors.cells == 0 {
             return sample.voltage.map(|voltage| (voltage, voltage));
+        }
+        // The cell that ends a discharge may be the one that cannot be seen.
+        if self.cells.has_false_readings() {
+            return None;
         }
         let median = median_of(sample.cells.iter().copied(), &mut self.numbers)?;
         let working = self.numbers.iter().filter(|cell| **cell > median / 2.0);

@@ -29,7 +29,7 @@ impl Finding {
                 " With the pack isolated, check and tighten its links. If they are sound, have the cell tested and plan to replace it."
             }
             Kind::LowCapacity => {
-                " It limits the whole pack. Test its capacity, and plan to replace it."
+                " It limits the whole pack. Check its links, test its capacity, and plan to replace it."
             }
             Kind::SensorStuck => {
                 " The cell is not being watched. Measure it with a meter, and check its sense lead and the BMS."

@@ -64,7 +64,7 @@ impl Curve {
             return;
         }
         let drawn = -rate * seconds / 3600.0;
-        self.depth = (self.depth + drawn).clamp(0.0, 1.0);
+        self.depth = (self.depth + drawn).max(0.0);
         self.deepest = self.deepest.max(self.depth);
         if drawn > 0.0 {
             self.bins[index(place(voltage).floor() as i64)] += drawn as f32;

@@ -12,7 +12,7 @@ const DAY: f64 = 24.0 * 3600.0;
 /// As shares of the voltage: how far a cell must have fallen from its place, and how far behind it must be
 /// if it has always been there.
 const FALLEN: f64 = 0.012;
-const BEHIND: f64 = 0.04;
+const BEHIND: f64 = 0.05;
 /// It outlasts the hours after a charge, in which the cells fan out further.
 const HELD_SECONDS: f64 = 1.5 * DAY;
 /// No sound cell is this far behind, even for an hour.
@@ -42,7 +42,7 @@ impl Lag {
     /// `growth_limit` is the growth that stands out among the cells.
     pub fn update(&mut self, below: f64, pack: &Pack, growth_limit: f64) {
         let is_behind = |share: f64| below > pack.limit.max(share * pack.level);
-        let has_fallen = self.growth(below) > growth_limit.max(pack.least_offset)
+        let has_fallen = self.growth(below) > growth_limit.max(pack.least_offset).max(below / 2.0)
             && self.growth(below).min(below) > FALLEN * pack.level;
         // Near empty, sound cells are far apart too.
         let is_charged = pack.depth < 0.5;

@@ -29,8 +29,10 @@ const LEVEL_WITHIN: f64 = 0.02;
 const LEAST_DEPTH: f64 = 0.03;
 /// A fault may show only at one point of the charge, so it takes days without it to clear it.
 const PATIENCE: f64 = 3.0 * DAY;
+/// How many windows it takes at most to change the kind of a finding.
+const MOST_LEANING: i8 = 32;
 /// By this share a day, the highest voltage gives way to newer and lower ones.
-const TOP_FADING: f64 = 0.01;
+const TOP_FADING: f64 = 0.002;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Cell {
@@ -39,6 +41,8 @@ pub struct Cell {
     found_at: f64,
     /// How far it was below the median when the pack was last at its fullest.
     below_at_top: f64,
+    /// Recent faulty windows that look like low capacity, less those that look like self-discharge.
+    leaning: i8,
     lag: Lag,
 }
 
@@ -82,6 +86,13 @@ pub struct Pack {
     least_deficit: f64,
     /// The share of the capacity drawn since the top.
     pub depth: f64,
+}
+
+impl Pack {
+    /// On charge and on float it is above the curve.
+    fn is_on_curve(&self) -> bool {
+        !self.is_charging && self.depth >= LEAST_DEPTH
+    }
 }
 
 pub struct Offsets {
@@ -169,10 +180,11 @@ impl Offsets {
     fn judge(&mut self, pack: &Pack, scratch: &mut Vec<f64>) {
         let learnt = &mut self.learnt;
         learnt.top *= 1.0 - TOP_FADING * pack.seconds / DAY;
-        let is_top = pack.level >= learnt.top * (1.0 - SENSOR_ERROR);
+        let is_refilled = learnt.curve.is_known() && learnt.curve.depth == 0.0 && !pack.is_charging;
+let is_top = is_refilled || pack.level >= learnt.top * (1.0 - SENSOR_ERROR);
         learnt.top = learnt.top.max(pack.level);
         learnt.windows = learnt.windows.saturating_add(1);
-        let is_telling = !pack.is_charging && pack.depth >= pack.least_deficit * 4.0;
+        let is_telling = pack.is_on_curve() && pack.depth >= pack.least_deficit * 4.0;
         learnt.telling_windows = learnt.telling_windows.saturating_add(is_telling.into());
         let cells = learnt.cells.iter().zip(&self.below);
         let growths = cells.map(|(cell, below)| cell.lag.growth(below - pack.spread.centre));
@@ -196,14 +208,14 @@ impl Cell {
     fn judge(&mut self, below: f64, pack: &Pack, curve: &Curve) {
         let own_level = pack.level - below + SENSOR_ERROR * pack.level;
         let deficit = curve.charge_between(own_level, pack.level);
-        let lacks_charge = below > pack.limit && !pack.is_charging && deficit >= pack.least_deficit;
+        let lacks_charge = below > pack.limit && pack.is_on_curve() && deficit >= pack.least_deficit;
         if lacks_charge || self.lag.has_lasted() {
             let evidence = Evidence::Low {
                 below,
                 spread: pack.spread.deviation,
             };
-            self.tally
-                .faulty(pack.time, self.kind(below, pack), evidence);
+            let kind = self.decide_kind(below, pack);
+self.tally.faulty(pack.time, kind, evidence);
             self.found_at = pack.level;
         } else if (pack.level - self.found_at).abs() <= LEAST_OFFSET * pack.level
             && below < pack.limit / 2.0
@@ -212,9 +224,12 @@ impl Cell {
         }
     }
 
-    fn kind(&self, below: f64, pack: &Pack) -> Kind {
+    fn decide_kind(&mut self, below: f64, pack: &Pack) -> Kind {
         let was_level = self.below_at_top < (below / 3.0).min(LEVEL_WITHIN * pack.level);
-        if was_level && pack.is_drawn_down && !self.lag.has_lasted() {
+        let is_capacity = was_level && pack.is_drawn_down && !self.lag.has_lasted();
+        let leaning = self.leaning.saturating_add(if is_capacity { 1 } else { -1 });
+        self.leaning = leaning.clamp(-MOST_LEANING, MOST_LEANING);
+        if self.leaning > 0 {
             Kind::LowCapacity
         } else {
             Kind::SelfDischarge

@@ -129,7 +129,7 @@ impl Sensors {
 
     /// Fills `trusted` with the row's cells, NaN where a sensor is in doubt. Says whether a finding has changed.
     pub fn update(&mut self, row: &Row, trusted: &mut [f64]) -> bool {
-        let open_lead = open_lead(row);
+        let open_lead = self.open_lead(row);
         let mut has_news = false;
         // Inputs past the last one that has ever worked have no cell fitted.
         let mut is_fitted = false;
@@ -176,24 +176,32 @@ impl Sensors {
         let is_trusted = !standstill.is_suspect(least_move);
         (standstill.evidence(least_move), is_trusted)
     }
-}
 
-/// Two neighbours that share their sum unevenly, far beyond any other cell: the low one and the high one.
-fn open_lead(row: &Row) -> Option<(usize, usize, Evidence)> {
-    let offset = |cell: usize| row.cells[cell] - row.median;
-    let (low, high) = (1..row.cells.len())
-        .flat_map(|cell| [(cell - 1, cell), (cell, cell - 1)])
-        .find(|&(low, high)| {
+    /// Two neighbours that share their sum unevenly: the low one and the high one.
+    fn open_lead(&self, row: &Row) -> Option<(usize, usize, Evidence)> {
+        let offset = |cell: usize| row.cells[cell] - row.median;
+        let is_open = |&(low, high): &(usize, usize)| {
+            // It takes less to keep the finding, since the cells' own offsets come and go on top.
+            if matches!(self.learnt[low].fault, Some((_, Evidence::OpenLead { .. }))) {
+                return offset(high) - offset(low) > OPEN_LEAD * row.median && offset(high) > 0.0;
+            }
+            let is_far = |cell: usize| is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 3.0;
             offset(low) < -OPEN_LEAD * row.median
                 && (offset(low) + offset(high)).abs() < offset(high) * 0.2
-        })?;
-    let is_far = |&cell: &usize| {
-        is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 4.0
-    };
-    let mut others = (0..row.cells.len()).filter(|&cell| cell != low && cell != high);
-    let evidence = Evidence::OpenLead {
-        below: -offset(low),
-        neighbour_above: offset(high),
-    };
-    (!others.any(|cell| is_far(&cell))).then_some((low, high, evidence))
+                && !(0..row.cells.len()).any(|cell| cell != low && cell != high && is_far(cell))
+        };
+        let neighbours = (1..row.cells.len()).flat_map(|cell| [(cell - 1, cell), (cell, cell - 1)]);
+        let (low, high) = neighbours.into_iter().find(is_open)?;
+        let evidence = Evidence::OpenLead {
+            below: -offset(low),
+            neighbour_above: offset(high),
+        };
+        Some((low, high, evidence))
+    }
+
+    /// Whether a reading is or may be false.
+    pub fn are_in_doubt(&self) -> bool {
+        let is_in_doubt = |sensor: &Sensor| sensor.fault.is_some() || sensor.disagreed_seconds > 0.0;
+        self.learnt.iter().any(is_in_doubt)
+    }
 }

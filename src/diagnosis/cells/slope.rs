@@ -18,6 +18,8 @@ const LEAST_STEP: f64 = 0.1;
 const LEAST_EXPLAINED: f64 = 0.25;
 /// As a share of the step, a smaller discharge may be the offset of the current's sensor.
 const LEAST_DISCHARGE: f64 = 0.03;
+/// Three cells in four must move by as much as the median, within this share.
+const TOGETHER: f64 = 0.2;
 /// The least excess over the median's resistance that is a fault, in a large pack.
 const LEAST_EXCESS: f64 = 0.12;
 /// A cell this share of the voltage from the median, before and after a move, is at one end of its
@@ -134,15 +136,25 @@ impl Slopes {
             && explained.is_none_or(|share| share >= LEAST_EXPLAINED)
     }
 
+    /// Cells that were read at different moments of a restless current move by different amounts.
+    fn moved_together(&self, row: &Row, moved: f64) -> bool {
+        let changes = self.offsets.iter().zip(row.cells);
+        let apart = changes.map(|(before, voltage)| (voltage - row.median - before).abs());
+        let most = TOGETHER * moved.abs() + 2.0 * self.resolution;
+        let count = |(together, all), apart: f64| (together + usize::from(apart <= most), all + usize::from(!apart.is_nan()));
+        let (together, all) = apart.fold((0, 0), count);
+        together * 4 >= all * 3
+    }
+
     /// `currents` are those before and after the move.
     fn add_move(&mut self, row: &Row, moved: f64, currents: Option<(f64, f64)>) {
         if moved.abs() < LEAST_MOVE * self.resolution {
             return;
         }
+        if currents.is_some_and(|currents| !self.is_resistive(moved, currents)) || !self.moved_together(row, moved) {
+            return;
+        }
         if let Some((before, after)) = currents {
-            if !self.is_resistive(moved, (before, after)) {
-                return;
-            }
             self.learnt.median.add(after - before, moved, DECAY);
             self.window.median.add(after - before, moved, 1.0);
         }
@@ -168,10 +180,6 @@ impl Slopes {
         let Some(spread) = Spread::of(self.sums.iter().map(slope), scratch) else {
             return;
         };
-        // Cells that are read at different moments do not follow their median, and prove nothing.
-        if spread.centre.abs() > 0.25 {
-            return;
-        }
         let least = LEAST_EXCESS * allowance(self.sums.len());
         let limit = spread.limit().max(least);
         let is_telling = limit <= least * 2.0;

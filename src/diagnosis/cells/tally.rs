@@ -62,10 +62,6 @@ impl Tally {
         });
     }
 
-    pub fn kind(&self) -> Option<Kind> {
-        self.0.map(|suspicion| suspicion.kind)
-    }
-
     pub fn finding(&self, cell: usize) -> Option<Finding> {
         let suspicion = self.0?;
         let since = suspicion.since?;

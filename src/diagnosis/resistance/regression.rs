@@ -13,6 +13,7 @@ use crate::diagnosis::statistics::median_of;
 /// Resistance grows with the time that it is measured over, so quick sampling is thinned to about 2 s.
 const SHORTEST_INTERVAL: f64 = 1.8;
 const LEAST_CORRELATION: f64 = 0.9;
+const LATE_CORRELATION: f64 = 0.5;
 /// With fewer changes, a high correlation may be chance.
 const LEAST_CHANGES: u32 = 8;
 /// The weight that earlier changes keep at each new one.
@@ -32,9 +33,12 @@ impl Sums {
         self.voltage_square = self.voltage_square * DECAY + voltage * voltage;
     }
 
+    fn correlation(&self) -> f64 {
+        self.product / (self.current_square * self.voltage_square).sqrt()
+    }
+
     fn ohms(&self) -> Option<f64> {
-        let most = (self.current_square * self.voltage_square).sqrt();
-        (self.product > LEAST_CORRELATION * most).then(|| self.product / self.current_square)
+        (self.correlation() > LEAST_CORRELATION).then(|| self.product / self.current_square)
     }
 }
 
@@ -102,6 +106,11 @@ impl Regression {
         self.current_changes >= LEAST_CHANGES
             && self.typical.voltage_square.sqrt() >= LEAST_EVIDENCE * self.resolution.volts
             && self.typical.ohms().is_some()
+    }
+
+    /// Whether the voltages move at other times than the current does.
+    pub fn are_voltages_late(&self) -> bool {
+        self.current_changes >= LEAST_CHANGES && self.typical.correlation() < LATE_CORRELATION
     }
 
     pub fn ohms(&self) -> impl Iterator<Item = Option<f64>> {

@@ -20,6 +20,8 @@ const MOST_DRIFT: f64 = 0.04;
 /// than the second share in any one interval.
 const CREEP_PER_SECOND: f64 = 0.04;
 const MOST_CREEP: f64 = 0.2;
+/// In seconds, the wait for voltages that are known to be late.
+const LATEST_REFRESH: f64 = 22.0;
 /// In counts.
 const NOISE: f64 = 3.0;
 /// The weight that earlier steps keep at each new one.
@@ -54,6 +56,7 @@ pub(super) struct Steps {
     /// One for each voltage.
     sums: Vec<Sums>,
     evidence: f64,
+    pub expects_late_voltages: bool,
 }
 
 impl Steps {
@@ -69,6 +72,7 @@ impl Steps {
             settled: sample(),
             sums: vec![Sums::default(); voltages],
             evidence: 0.0,
+expects_late_voltages: false,
         }
     }
 
@@ -121,11 +125,12 @@ impl Steps {
         let is_clean = before.drift.max(after.drift) <= step.abs() * MOST_DRIFT;
         // Voltages that take this long to follow must have had as long before the step.
         let had_time = before.steady_seconds + interval * 1.5 >= after.steady_seconds;
+        let has_waited = !self.expects_late_voltages || after.steady_seconds >= LATEST_REFRESH;
         if !(is_prompt && is_clean && had_time)
             || step.abs() < LEAST_CURRENT_STEP * self.resolution.amperes
         {
             Outcome::NoStep
-        } else if self.have_followed(step.signum(), next, interval, scratch) {
+        } else if has_waited && self.have_followed(step.signum(), next, interval, scratch) {
             Outcome::Step
         } else {
             Outcome::VoltagesAreLate
