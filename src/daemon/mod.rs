@@ -44,6 +44,8 @@ pub struct Options {
     pub observer: Option<Arc<dyn Observer>>,
     /// Called with each device before any bus starts.
     pub before_polling: Option<DeviceHook>,
+    /// Called for each device before its bus starts.
+    pub give_past: Option<fn(&Assignment, &Events)>,
     /// Called with the address served on, once it is. It may block.
     pub on_ready: Option<Box<dyn FnOnce(SocketAddr) + Send>>,
 }
@@ -254,6 +256,12 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     prepared.restore_state(&keeper);
     if let Some(before_polling) = options.before_polling {
         prepared.assignments().for_each(before_polling);
+    }
+    if let Some(give_past) = options.give_past {
+        let buses = prepared.assigned_buses.iter();
+        for assignment in buses.flat_map(|bus| &bus.devices) {
+            give_past(assignment, &fleet.events);
+        }
     }
     let publication = launch(&mut fleet, prepared).await;
     let address = publication.listener.local_addr()?;

@@ -275,12 +275,16 @@ fn resistance_is_within_a_tenth_and_singles_out_the_bad_cell() {
 }
 
 #[test]
-fn a_steady_restless_or_barely_stepping_current_gives_no_resistance() {
-    let currents: [fn(u32) -> f64; 3] = [
-        |_| -50.0,
-        |second| f64::from(second * 37 % 90),
-        |second| f64::from(second / 20 % 2) * 3.0,
-    ];
+fn a_restless_current_gives_a_resistance_only_for_voltages_that_keep_up_with_it() {
+    let fixture = run_pack(1, |second| f64::from(second * 37 % 90));
+    let pack = fixture.get("internal_resistance_estimate").unwrap();
+    assert!((pack / 0.0084 - 1.0).abs() < 0.02, "{pack}");
+    assert_eq!(fixture.all("cell_internal_resistance_estimate"), [None; 4]);
+}
+
+#[test]
+fn a_steady_or_barely_stepping_current_gives_no_resistance() {
+    let currents: [fn(u32) -> f64; 2] = [|_| -50.0, |second| f64::from(second / 20 % 2) * 3.0];
     for current_at in currents {
         let fixture = run_pack(1, current_at);
         assert_eq!(

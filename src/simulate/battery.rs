@@ -12,7 +12,6 @@ const RATES: [f64; 16] = [
 const HEAD_START_SECONDS: f64 = 30.0;
 /// The share of its nominal voltage that a sound cell loses at one capacity per hour.
 const DROP_AT_FULL_RATE: f64 = 0.05;
-const WEAK_RESISTANCE: f64 = 2.0;
 const WEAK_SAG: f64 = 0.003;
 const AIR_CELSIUS: f64 = 22.0;
 
@@ -27,6 +26,8 @@ pub struct Battery {
     /// The current never goes negative.
     pub charger: bool,
     pub seed: u64,
+    /// How far gone its weak cell is: 0 is as sound as the others, and 1 has twice their resistance.
+    pub weakness: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -81,7 +82,7 @@ impl Battery {
     pub fn resistance(&self, cell: u32) -> f64 {
         let sound = DROP_AT_FULL_RATE * self.nominal_cell_voltage / self.capacity;
         if cell == self.weak_cell() {
-            sound * WEAK_RESISTANCE
+            sound * (1.0 + self.weakness)
         } else {
             sound * (1.0 + 0.05 * self.scatter(Variation::Resistance, cell))
         }
@@ -128,7 +129,7 @@ pub struct Moment {
     pub state_of_charge: f64,
     /// Cells whose voltage is dictated.
     pub fixed_cells: Vec<(u32, f64)>,
-    warming: f64,
+    pub(super) warming: f64,
     voltages: OnceCell<Extremes>,
     temperatures: OnceCell<Extremes>,
 }
@@ -140,7 +141,7 @@ impl Moment {
         }
         let battery = &self.battery;
         let sag = if cell == battery.weak_cell() {
-            WEAK_SAG
+            WEAK_SAG * battery.weakness
         } else {
             0.0
         };
@@ -190,6 +191,7 @@ mod tests {
         capacity: 304.0,
         charger: false,
         seed: 1,
+        weakness: 1.0,
     };
 
     fn at(battery: Battery, seconds: u64) -> Moment {

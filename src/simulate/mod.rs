@@ -11,6 +11,7 @@ mod damage;
 mod device;
 mod fault;
 mod memory;
+mod past;
 mod replay;
 mod reply;
 mod request;

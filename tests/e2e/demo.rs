@@ -35,6 +35,16 @@ fn the_demo_shows_a_small_site_alive_and_stops_cleanly() {
             .is_some_and(|now| Some(now) != first.get(voltage))
     });
 
+    let findings = demo.json("/api/v1/findings");
+    let named =
+        |finding: &serde_json::Value| format!("{} {}", finding["device"], finding["finding"]);
+    let findings: Vec<_> = findings.as_array().unwrap().iter().map(named).collect();
+    assert_eq!(findings, [r#""seplos-2" "high_resistance""#]);
+    let trends = demo.json("/api/v1/devices/seplos-2/trends");
+    let charges = trends["values"]["state_of_charge"].as_array().unwrap();
+    let known = charges.iter().filter_map(|charge| charge.as_f64());
+    assert!(known.clone().count() > 280 && known.clone().any(|charge| charge < 0.4));
+
     let invitation = demo.process.stdout();
     let paths = invitation
         .lines()
@@ -42,7 +52,7 @@ fn the_demo_shows_a_small_site_alive_and_stops_cleanly() {
     let statuses: Vec<_> = paths
         .map(|(_, path)| demo.request("GET", path, &[]).status)
         .collect();
-    assert_eq!(statuses, [200; 4]);
+    assert_eq!(statuses, [200; 5]);
 
     let second = run(&mut cellbus(&[
         "demo",

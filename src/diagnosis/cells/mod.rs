@@ -126,7 +126,8 @@ impl Cells {
     }
 
     pub fn has_false_readings(&self) -> bool {
- self.sensors.are_in_doubt() }
+        self.sensors.are_in_doubt()
+    }
 
     /// What is still needed before silence means that the cells are sound.
     pub fn lack(&self) -> Option<Lack> {

@@ -181,7 +181,7 @@ impl Offsets {
         let learnt = &mut self.learnt;
         learnt.top *= 1.0 - TOP_FADING * pack.seconds / DAY;
         let is_refilled = learnt.curve.is_known() && learnt.curve.depth == 0.0 && !pack.is_charging;
-let is_top = is_refilled || pack.level >= learnt.top * (1.0 - SENSOR_ERROR);
+        let is_top = is_refilled || pack.level >= learnt.top * (1.0 - SENSOR_ERROR);
         learnt.top = learnt.top.max(pack.level);
         learnt.windows = learnt.windows.saturating_add(1);
         let is_telling = pack.is_on_curve() && pack.depth >= pack.least_deficit * 4.0;
@@ -208,14 +208,15 @@ impl Cell {
     fn judge(&mut self, below: f64, pack: &Pack, curve: &Curve) {
         let own_level = pack.level - below + SENSOR_ERROR * pack.level;
         let deficit = curve.charge_between(own_level, pack.level);
-        let lacks_charge = below > pack.limit && pack.is_on_curve() && deficit >= pack.least_deficit;
+        let lacks_charge =
+            below > pack.limit && pack.is_on_curve() && deficit >= pack.least_deficit;
         if lacks_charge || self.lag.has_lasted() {
             let evidence = Evidence::Low {
                 below,
                 spread: pack.spread.deviation,
             };
             let kind = self.decide_kind(below, pack);
-self.tally.faulty(pack.time, kind, evidence);
+            self.tally.faulty(pack.time, kind, evidence);
             self.found_at = pack.level;
         } else if (pack.level - self.found_at).abs() <= LEAST_OFFSET * pack.level
             && below < pack.limit / 2.0
@@ -227,7 +228,9 @@ self.tally.faulty(pack.time, kind, evidence);
     fn decide_kind(&mut self, below: f64, pack: &Pack) -> Kind {
         let was_level = self.below_at_top < (below / 3.0).min(LEVEL_WITHIN * pack.level);
         let is_capacity = was_level && pack.is_drawn_down && !self.lag.has_lasted();
-        let leaning = self.leaning.saturating_add(if is_capacity { 1 } else { -1 });
+        let leaning = self
+            .leaning
+            .saturating_add(if is_capacity { 1 } else { -1 });
         self.leaning = leaning.clamp(-MOST_LEANING, MOST_LEANING);
         if self.leaning > 0 {
             Kind::LowCapacity

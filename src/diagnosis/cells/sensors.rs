@@ -185,7 +185,9 @@ impl Sensors {
             if matches!(self.learnt[low].fault, Some((_, Evidence::OpenLead { .. }))) {
                 return offset(high) - offset(low) > OPEN_LEAD * row.median && offset(high) > 0.0;
             }
-            let is_far = |cell: usize| is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 3.0;
+            let is_far = |cell: usize| {
+                is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 3.0
+            };
             offset(low) < -OPEN_LEAD * row.median
                 && (offset(low) + offset(high)).abs() < offset(high) * 0.2
                 && !(0..row.cells.len()).any(|cell| cell != low && cell != high && is_far(cell))
@@ -201,7 +203,8 @@ impl Sensors {
 
     /// Whether a reading is or may be false.
     pub fn are_in_doubt(&self) -> bool {
-        let is_in_doubt = |sensor: &Sensor| sensor.fault.is_some() || sensor.disagreed_seconds > 0.0;
+        let is_in_doubt =
+            |sensor: &Sensor| sensor.fault.is_some() || sensor.disagreed_seconds > 0.0;
         self.learnt.iter().any(is_in_doubt)
     }
 }

@@ -141,7 +141,12 @@ impl Slopes {
         let changes = self.offsets.iter().zip(row.cells);
         let apart = changes.map(|(before, voltage)| (voltage - row.median - before).abs());
         let most = TOGETHER * moved.abs() + 2.0 * self.resolution;
-        let count = |(together, all), apart: f64| (together + usize::from(apart <= most), all + usize::from(!apart.is_nan()));
+        let count = |(together, all), apart: f64| {
+            (
+                together + usize::from(apart <= most),
+                all + usize::from(!apart.is_nan()),
+            )
+        };
         let (together, all) = apart.fold((0, 0), count);
         together * 4 >= all * 3
     }
@@ -151,7 +156,9 @@ impl Slopes {
         if moved.abs() < LEAST_MOVE * self.resolution {
             return;
         }
-        if currents.is_some_and(|currents| !self.is_resistive(moved, currents)) || !self.moved_together(row, moved) {
+        if currents.is_some_and(|currents| !self.is_resistive(moved, currents))
+            || !self.moved_together(row, moved)
+        {
             return;
         }
         if let Some((before, after)) = currents {

@@ -116,7 +116,7 @@ impl Resistance {
             voltages,
         };
         self.steps.expects_late_voltages = self.regression.are_voltages_late();
-let step = self.steps.update(observation, scratch);
+        let step = self.steps.update(observation, scratch);
         let has_moved = self.regression.update(observation, scratch);
         if self.regression.fits() {
             if has_moved {

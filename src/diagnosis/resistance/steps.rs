@@ -72,7 +72,7 @@ impl Steps {
             settled: sample(),
             sums: vec![Sums::default(); voltages],
             evidence: 0.0,
-expects_late_voltages: false,
+            expects_late_voltages: false,
         }
     }
 

@@ -130,8 +130,11 @@ impl Exposition {
         }
         let everyone: Arc<[usize]> = (0..site.devices.len()).collect();
         for (common, name, about) in COMMON {
-            let parts = vec![(everyone.clone(), Content::Common(common))];
-            by_name.insert(name, (about.into(), parts));
+            // A user's map may have a metric of the same name.
+            let (_, parts) = by_name
+                .entry(name)
+                .or_insert_with(|| (about.into(), Vec::new()));
+            parts.push((everyone.clone(), Content::Common(common)));
         }
         let mut metrics = Vec::new();
         let mut sections = Vec::new();

@@ -63,7 +63,7 @@ impl Snapshot {
                 for finding in
                     (self.findings.iter()).filter(|found| found.cell.is_some() == of_cells)
                 {
-                    line(&[&finding_labels(finding)], 1.0);
+                    sample(out, name, &finding_labels(device, finding)[1..], &[], 1.0);
                 }
             }
             Common::Up => line(&[], self.up.into()),
@@ -108,11 +108,23 @@ impl Snapshot {
     }
 }
 
-fn finding_labels(finding: &Finding) -> String {
-    render_labels(finding.cell_labels().chain([
+fn finding_labels(device: &Device, finding: &Finding) -> String {
+    let own = [
         ("finding", finding.diagnosed.kind.name()),
         ("severity", finding.diagnosed.severity.name()),
-    ]))
+    ];
+    let configured = device.settings().labels.iter();
+    let others = configured
+        .map(|(name, value)| (name.as_str(), value.as_str()))
+        .chain(finding.cell_labels())
+        // A config or a map may use these names too, and a name given twice spoils the whole scrape.
+        .filter(|(name, _)| own.iter().all(|(taken, _)| name != taken));
+    render_labels(
+        [("device", device.name())]
+            .into_iter()
+            .chain(others)
+            .chain(own),
+    )
 }
 
 /// The text of one scrape, in chunks. It holds no lock, however slowly it is read.

@@ -51,6 +51,8 @@ pub enum Absent {
 pub struct DeviceOptions {
     pub unit: u8,
     pub seed: u64,
+    /// It has no weak cell.
+    pub is_sound: bool,
     /// What the device's clock reads at time 0, since 1970.
     pub started: Duration,
     /// The orders where the map leaves them to be detected; low first by default.

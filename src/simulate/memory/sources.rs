@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::filler;
 use super::role::Role;
 use crate::map::{Assumed, Map, Point, Simulated};
-use crate::simulate::Battery;
+use crate::simulate::{Battery, DeviceOptions, Moment};
 
 const DEFAULT_CELLS: u32 = 16;
 const DEFAULT_CELL_VOLTAGE: f64 = 3.2;
@@ -80,6 +80,27 @@ impl ValueSources {
         Arc::new(Self { by_span, ..sources })
     }
 
+    pub fn battery_of(&self, options: &DeviceOptions) -> Battery {
+        Battery {
+            seed: options.seed,
+            weakness: if options.is_sound { 0.0 } else { 1.0 },
+            ..self.battery
+        }
+    }
+
+    /// Each published point that shows the battery, with its value; `None` for a cell that is not fitted.
+    pub fn modelled(&self, moment: &Moment) -> impl Iterator<Item = (usize, Option<f64>)> {
+        let points = self.by_point.iter().zip(&self.map.points).enumerate();
+        points.filter_map(|(index, (source, point))| match (*source, &point.series) {
+            (ValueSource::Model(Role::Clock | Role::UnitId), _) => None,
+            (ValueSource::Model(role), Some(_)) => Some((
+                index,
+                (!self.is_unfitted(role)).then(|| role.value(moment, 0.0, 0)),
+            )),
+            _ => None,
+        })
+    }
+
     fn fills(&self) -> bool {
         self.map.simulator.fill.unwrap_or(true)
     }
@@ -133,5 +154,6 @@ fn battery(map: &Map, roles: &[Option<Role>]) -> Battery {
         capacity: positive(simulator.capacity).unwrap_or(DEFAULT_CAPACITY),
         charger: simulator.charger,
         seed: 0,
+        weakness: 1.0,
     }
 }

@@ -10,7 +10,7 @@ use super::{Absent, DeviceOptions};
 use crate::codec::Raw;
 use crate::map::expr::{Expr, Values};
 use crate::map::{Point, Simulated};
-use crate::simulate::{Battery, Moment};
+use crate::simulate::Moment;
 
 /// Expressions may name each other in a circle, so one value gets only so many steps.
 const MAX_STEPS: u32 = 64;
@@ -50,11 +50,7 @@ impl<'a> Snapshot<'a> {
         fixed: &'a BTreeMap<usize, Fixed>,
         now: Duration,
     ) -> Self {
-        let mut moment = Battery {
-            seed: options.seed,
-            ..sources.battery
-        }
-        .at(now);
+        let mut moment = sources.battery_of(options).at(now);
         // What follows from a fixed value stays in step with it.
         for (&point, held) in fixed {
             match (sources.by_point[point], held) {

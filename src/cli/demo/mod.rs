@@ -1,5 +1,7 @@
 //! `cellbus demo`: simulated devices of the built-in maps, and the real daemon polling them.
 
+mod past;
+
 use std::fmt::Write;
 use std::net::SocketAddr;
 use std::path::Path;
@@ -9,9 +11,14 @@ use tokio::task::JoinSet;
 use super::{Failure, block_on, print};
 use crate::config::{self, Config};
 use crate::daemon;
+use crate::link::now;
 use crate::map::builtin;
-use crate::simulate::{Bus, Device, Endpoint, Server, Settings, ValueSources};
+use crate::poll::Assignment;
+use crate::simulate::{
+    BatteryMemory, Bus, Device, DeviceOptions, Endpoint, Server, Settings, ValueSources,
+};
 use crate::source::Source;
+use crate::store::Events;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,6 +32,9 @@ pub struct Args {
 
 /// Few enough for a newcomer to take in.
 const SMALL_SITE: [&str; 5] = ["ea-bci-800r", "hbcu300", "jk-bms", "repey", "seplos-v3"];
+
+/// The one with a weak cell.
+const FAILING_DEVICE: &str = "seplos-2";
 
 /// The scheme of a map's port, and the keys that name its devices.
 fn scheme_and_keys(map: &str) -> (&'static str, String) {
@@ -53,6 +63,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
             simulators.spawn(server.run(simulated(bus)?));
         }
         let options = daemon::Options {
+            give_past: Some(give_past),
             on_ready: Some(Box::new(print_addresses)),
             ..daemon::Options::default()
         };
@@ -95,12 +106,23 @@ async fn open_ports(args: Args) -> Result<(String, Vec<Server>), Failure> {
 fn simulated(bus: &config::Bus) -> Result<Bus, Failure> {
     let mut sources = None;
     let devices = bus.devices.iter().map(|device| {
-        Device::healthy(
-            sources.get_or_insert_with(|| ValueSources::new(device.map.clone())),
-            device.settings.unit,
-        )
+        let sources = sources.get_or_insert_with(|| ValueSources::new(device.map.clone()));
+        let memory = BatteryMemory::new(sources.clone(), device_options(device));
+        Device::new(device.map.clone(), device.settings.unit, memory)
     });
     Bus::new(devices.collect(), Settings::new(bus.settings.framing)).map_err(Failure::device)
+}
+
+fn device_options(device: &config::Device) -> DeviceOptions {
+    DeviceOptions {
+        is_sound: device.settings.name != FAILING_DEVICE,
+        ..DeviceOptions::of_unit(device.settings.unit)
+    }
+}
+
+fn give_past(assignment: &Assignment, events: &Events) {
+    let options = device_options(&assignment.device.config);
+    past::feed(assignment, &options, events, now());
 }
 
 fn print_addresses(mut address: SocketAddr) {
@@ -112,12 +134,14 @@ fn print_addresses(mut address: SocketAddr) {
     }
     // The demo is of use even if this cannot be shown.
     let _ = print(format!(
-        "The demo is running. Every device is simulated, and the HBCU300's addresses are made up. Try:
+        "The demo is running. Every device is simulated, and the HBCU300's addresses are made up.
+{FAILING_DEVICE} has three weeks behind it, in which a cell began to fail. Try:
 
   http://{address}/
   curl http://{address}/metrics
   curl http://{address}/api/v1/devices
   curl http://{address}/api/v1/devices/seplos-1
+  curl http://{address}/api/v1/findings
   curl http://{address}/api/v1/banks
 
 Ctrl-C stops it.

@@ -1,0 +1,172 @@
+use super::*;
+
+fn lack(diagnosis: &Diagnosis) -> Option<Lack> {
+    match diagnosis.findings() {
+        [Finding { evidence: Evidence::Lacking(lack), .. }] => Some(*lack),
+        _ => None,
+    }
+}
+
+#[test]
+fn sound_cells_that_fan_out_at_both_ends_raise_nothing() {
+    for seed in 0..6 {
+        let mut pack = Pack::new(seed);
+        pack.cycle(3, 200.0);
+        let spread = pack.voltages(0.0).fold(0.0, f64::max) - pack.voltages(0.0).fold(9.0, f64::min);
+        assert!(spread > 0.1, "{spread}");
+        assert_eq!((&pack.found[..], pack.diagnosis.findings()), (&[][..], &[][..]), "{seed}");
+    }
+}
+
+#[test]
+fn it_says_what_it_lacks_until_it_can_tell() {
+    let mut pack = Pack::new(1);
+    assert_eq!(lack(&pack.diagnosis), Some(Lack::Time));
+    pack.hold(0.0, DAY);
+    assert_eq!(lack(&pack.diagnosis), Some(Lack::Load));
+    for _ in 0..70 {
+        pack.hold(-30.0, MINUTE);
+        pack.hold(30.0, MINUTE);
+    }
+    assert_eq!(lack(&pack.diagnosis), Some(Lack::Discharge));
+    pack.discharge(70.0);
+    assert_eq!(pack.diagnosis.findings(), []);
+
+    assert_eq!(lack(&Diagnosis::new(sensors(3))), Some(Lack::Cells));
+    let coarse = Sensors { cell_resolution: 0.1, ..sensors(4) };
+    assert_eq!(lack(&Diagnosis::new(coarse)), Some(Lack::Resolution));
+}
+
+#[test]
+fn each_fault_of_a_cell_is_named_as_what_it_is_at_any_interval() {
+    let faults: [(Kind, fn(&mut Cell)); 3] = [
+        (Kind::SelfDischarge, |cell| cell.leak = 0.4),
+        (Kind::HighResistance, |cell| cell.ohms *= 2.0),
+        (Kind::LowCapacity, |cell| {
+            cell.capacity *= 0.75;
+            cell.amperehours = cell.capacity * 0.995;
+        }),
+    ];
+    for (kind, spoil) in faults {
+        for interval in [2.0, 30.0, 300.0] {
+            let mut pack = Pack { interval, ..Pack::new(2) };
+            spoil(&mut pack.cells[6]);
+            pack.cycle(3, 70.0);
+            assert_eq!(pack.faults(), [(kind, Some(6))], "{interval}");
+            assert!(pack.found.iter().all(|(_, cell)| *cell == Some(6)));
+        }
+    }
+}
+
+#[test]
+fn two_bad_cells_do_not_hide_each_other_and_gaps_of_days_do_no_harm() {
+    let mut pack = Pack::new(3);
+    pack.cells[2].ohms *= 2.0;
+    pack.cells[3].ohms *= 2.0;
+    for _ in 0..12 {
+        pack.discharge(3.0);
+        pack.time += 3.0 * DAY;
+    }
+    assert_eq!(pack.found, [2, 3].map(|cell| (Kind::HighResistance, Some(cell))));
+}
+
+#[test]
+fn a_leak_shows_at_rest_with_no_discharge_at_all() {
+    let mut pack = Pack { interval: 120.0, ..Pack::new(4) };
+    for cell in &mut pack.cells {
+        cell.amperehours = cell.capacity * 0.995;
+    }
+    pack.hold(0.0, 3.0 * DAY);
+    assert_eq!(pack.found, []);
+    pack.cells[9].leak = 0.05;
+    pack.hold(0.0, 3.0 * DAY);
+    assert_eq!(pack.found, [(Kind::SelfDischarge, Some(9))]);
+}
+
+fn with_a_loose_link() -> Pack {
+    let mut pack = Pack::new(5);
+    pack.cells[0].ohms = OHMS * 2.0;
+    pack.discharge(30.0);
+    assert_eq!(pack.faults(), [(Kind::HighResistance, Some(0))]);
+    pack
+}
+
+#[test]
+fn a_finding_gives_its_numbers_and_clears_once_the_link_is_tightened() {
+    let mut pack = with_a_loose_link();
+    let finding = pack.diagnosis.findings()[0];
+    assert!(matches!(finding.evidence, Evidence::Resistance { ratio, .. } if (ratio - 2.0).abs() < 0.15));
+    assert!((45.0 * MINUTE..HOUR).contains(&finding.since));
+    assert!(finding.detail("1").starts_with("Cell 1 has a high resistance"));
+    pack.cells[0].ohms = OHMS;
+    pack.discharge(50.0);
+    assert_eq!(pack.faults(), []);
+}
+
+#[test]
+fn what_was_learnt_carries_on_in_a_pack_of_as_many_cells_only() {
+    let pack = with_a_loose_link();
+    let stored = serde_json::to_string(&pack.diagnosis.learnt()).unwrap();
+    let restored = |cells| {
+        let mut diagnosis = Diagnosis::new(sensors(cells));
+        diagnosis.restore(serde_json::from_str(&stored).unwrap());
+        diagnosis
+    };
+    let (before, after) = (pack.diagnosis.findings()[0], restored(16).findings()[0]);
+    assert!(after.is_same_as(&before) && after.since == before.since);
+    assert_eq!(lack(&restored(15)), Some(Lack::Time));
+}
+
+#[test]
+fn after_a_possible_swap_a_finding_returns_only_if_the_cell_is_still_bad() {
+    for (ohms, is_found) in [(OHMS * 2.0, true), (OHMS, false)] {
+        let mut pack = with_a_loose_link();
+        let since = pack.diagnosis.findings()[0].since;
+        pack.diagnosis.doubt();
+        assert_eq!((lack(&pack.diagnosis), pack.diagnosis.resistance()), (Some(Lack::Time), None));
+        pack.cells[0].ohms = ohms;
+        pack.discharge(7.0);
+        let finding = pack.diagnosis.findings()[0];
+        assert_eq!(finding.kind == Kind::HighResistance && finding.since == since, is_found);
+    }
+}
+
+#[test]
+fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
+    let faults: [(Kind, fn(&mut [f64])); 5] = [
+        (Kind::SensorStuck, |cells| cells[4] = 3.3),
+        (Kind::SensorDisconnected, |cells| cells[4] = f64::NAN),
+        (Kind::SensorDisconnected, |cells| cells[4] = 0.0),
+        (Kind::SensorDisconnected, |cells| cells[4] = 65.535),
+        (Kind::SensorDisconnected, |cells| {
+            cells[4] -= 0.3;
+            cells[5] += 0.3;
+        }),
+    ];
+    for (kind, fault) in faults {
+        let mut pack = Pack::new(6);
+        pack.discharge(20.0);
+        pack.sensor_fault = fault;
+        pack.cycle(1, 200.0);
+        assert_eq!((&pack.found[..], pack.diagnosis.capacity()), (&[(kind, Some(4))][..], None));
+        pack.sensor_fault = |_| {};
+        pack.discharge(5.0);
+        assert_eq!(pack.faults(), []);
+    }
+}
+
+#[test]
+fn inputs_with_no_cell_are_no_fault() {
+    let found = |all_fitted, sensor_fault| {
+        let diagnosis = Diagnosis::new(Sensors { all_fitted, ..sensors(16) });
+        let mut pack = Pack { diagnosis, sensor_fault, ..Pack::new(7) };
+        pack.discharge(20.0);
+        pack.found
+    };
+    let disconnected = [(Kind::SensorDisconnected, Some(2))];
+    assert_eq!(found(true, |cells| cells[4..].fill(0.0)), []);
+    assert_eq!(found(true, |cells| cells[15] = f64::NAN), []);
+    assert_eq!(found(false, |cells| cells[2] = f64::NAN), []);
+    assert_eq!(found(true, |cells| cells[2] = f64::NAN), disconnected);
+    assert_eq!(found(false, |cells| cells[2] = 0.0), disconnected);
+}
