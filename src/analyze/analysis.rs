@@ -25,6 +25,7 @@ pub struct Analysis {
 impl Analysis {
     pub fn new(layout: &Layout, options: &Options) -> Self {
         let sensors = Sensors {
+            all_fitted: true,
             cells: layout.cells.len(),
             cell_resolution: layout.cell_resolution,
             voltage_resolution: layout.voltage_resolution,

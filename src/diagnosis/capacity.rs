@@ -18,8 +18,9 @@ const EMPTY_LEVEL: f64 = 0.885;
 /// It has also fallen by this share within the last `DIVE_CHARGE` of the discharge.
 const DIVE: f64 = 0.015;
 const DIVE_CHARGE: f64 = 0.02;
-/// A load that has grown by more pulls the voltage down without the pack being empty.
+/// A load that has grown by more, against the last `LOAD_CHARGE` of the discharge, pulls the voltage down without the pack being empty.
 const GROWN_LOAD: f64 = 1.3;
+const LOAD_CHARGE: f64 = 0.2;
 /// The discharge has stopped when the load has been below this share for this long.
 const STOPPED_LOAD: f64 = 0.05;
 const STOPPED_HOURS: f64 = 1.0 / 60.0;
@@ -73,7 +74,7 @@ struct Descent {
     amperehours: f64,
     hours: f64,
     mean_voltage: f64,
-    /// The lowest voltage and the load, trailing by `DIVE_CHARGE`.
+    /// The lowest voltage and the load, trailing by their shares of the discharge.
     trailing_voltage: f64,
     trailing_load: f64,
     stopped_hours: f64,
@@ -87,7 +88,7 @@ impl Descent {
         let recent = self.amperehours * DIVE_CHARGE;
         self.mean_voltage = trail(self.mean_voltage, voltage, self.amperehours);
         self.trailing_voltage = trail(self.trailing_voltage, voltage, recent);
-        self.trailing_load = trail(self.trailing_load, load, recent);
+        self.trailing_load = trail(self.trailing_load, load, self.amperehours * LOAD_CHARGE);
         self.stopped_hours = 0.0;
         self.amperehours += drawn;
         self.hours += hours;

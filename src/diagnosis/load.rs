@@ -4,10 +4,11 @@
 use super::statistics::retention;
 
 const MEMORY_SECONDS: f64 = 1800.0;
-/// A pause this long ends a discharge. One that has hardly begun is ended by a shorter one.
+/// In a longer pause there is no forecast. A charge that returns what the peak load draws in half of it
+/// ends the discharge.
 const LONGEST_PAUSE_SECONDS: f64 = 120.0;
-/// A current that holds this long is the new load.
-const STEADY_SECONDS: f64 = 600.0;
+/// A current that holds for twice as long as all before it, within these bounds, is the new load.
+const STEADY_SECONDS: (f64, f64) = (30.0, 600.0);
 const STEADY_WITHIN: f64 = 0.1;
 /// A load this many times the peak so far is a new one, such as a mains failure after standby.
 const JUMP: f64 = 5.0;
@@ -15,7 +16,10 @@ const JUMP: f64 = 5.0;
 /// Loads are positive here.
 struct Discharge {
     began: f64,
+    latest: f64,
     last_drawn: f64,
+    /// What has gone back in since then, in ampere-seconds.
+    returned: f64,
     /// The fading sums whose quotient is the mean.
     ampere_seconds: f64,
     seconds: f64,
@@ -28,7 +32,9 @@ impl Discharge {
     fn new(time: f64, load: f64) -> Self {
         Self {
             began: time,
+            latest: time,
             last_drawn: time,
+            returned: 0.0,
             ampere_seconds: 0.0,
             seconds: 0.0,
             peak: load,
@@ -50,22 +56,31 @@ impl Discharge {
         self.ampere_seconds = self.ampere_seconds * kept + load * interval;
         self.seconds = self.seconds * kept + interval;
         self.peak = load.max(self.peak * kept);
+        self.latest = time;
+        self.returned -= load * interval;
         if load > 0.0 {
-            self.last_drawn = time;
+            (self.last_drawn, self.returned) = (time, 0.0);
         }
         if (load - self.steady_load).abs() > self.steady_load.abs() * STEADY_WITHIN {
             (self.steady_load, self.steady_since) = (load, time);
         }
     }
 
-    fn has_ended(&self, time: f64) -> bool {
-        let longest = LONGEST_PAUSE_SECONDS.min((self.last_drawn - self.began) / 4.0);
-        time - self.last_drawn > longest || self.mean() <= 0.0
+    /// One that has hardly begun is paused sooner.
+    fn is_paused(&self) -> bool {
+        self.latest - self.last_drawn
+            > LONGEST_PAUSE_SECONDS.min((self.last_drawn - self.began) / 4.0)
     }
 
-    fn has_new_steady_load(&self, time: f64) -> bool {
+    fn has_ended(&self) -> bool {
+        let is_charging = self.returned > self.peak * LONGEST_PAUSE_SECONDS / 2.0;
+        is_charging || self.mean() <= 0.0
+    }
+
+    fn has_new_steady_load(&self) -> bool {
         let before = self.steady_since - self.began;
-        before > 0.0 && time - self.steady_since > STEADY_SECONDS.min(before)
+        let (least, most) = STEADY_SECONDS;
+        before > 0.0 && self.latest - self.steady_since > (before * 2.0).clamp(least, most)
     }
 }
 
@@ -80,7 +95,14 @@ impl Load {
             && load <= discharge.peak * JUMP
         {
             discharge.add(time, interval, load);
-            if !discharge.has_ended(time) && !discharge.has_new_steady_load(time) {
+            if discharge.has_new_steady_load() {
+                *discharge = Discharge {
+                    began: discharge.steady_since,
+                    steady_since: discharge.steady_since,
+                    ..Discharge::new(time, load)
+                };
+            }
+            if !discharge.has_ended() {
                 return;
             }
         }
@@ -89,6 +111,7 @@ impl Load {
 
     /// In amperes, while it discharges.
     pub fn get(&self) -> Option<f64> {
-        self.0.as_ref().map(Discharge::mean)
+        let discharge = self.0.as_ref()?;
+        (!discharge.is_paused()).then(|| discharge.mean())
     }
 }

@@ -32,6 +32,9 @@ pub const LONGEST_FORECAST_HOURS: f64 = 1000.0;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sensors {
     pub cells: usize,
+    /// Whether an input that never gives a reading, between others that do, is broken. A device says
+    /// "no such reading" of the inputs that it does not use, wherever they are.
+    pub all_fitted: bool,
     pub cell_resolution: f64,
     pub voltage_resolution: f64,
     pub current_resolution: f64,
@@ -103,7 +106,7 @@ impl Diagnosis {
             load: Load::default(),
             capacity: Capacity::default(),
             thermal: Thermal::default(),
-            cells: Cells::new(sensors.cells, sensors.cell_resolution),
+            cells: Cells::new(sensors),
             findings: Findings::default(),
             numbers: Vec::with_capacity(sensors.cells.max(1)),
             gathered: Vec::with_capacity(1),
@@ -280,3 +283,6 @@ impl Diagnosis {
         self.gather_findings();
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -35,6 +35,7 @@ impl Wiring {
         let mut wiring = Self {
             sensors: Sensors {
                 cells: cells.len(),
+                all_fitted: false,
                 cell_resolution: resolution(cells.first().copied(), 0.001),
                 voltage_resolution: resolution(voltage, 0.01),
                 current_resolution: resolution(current, 0.01),

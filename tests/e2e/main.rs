@@ -26,6 +26,7 @@ mod monitoring;
 mod mqtt;
 mod page;
 mod ports;
+mod real_logs;
 mod released;
 mod reload;
 mod repey;

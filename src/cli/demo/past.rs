@@ -16,7 +16,11 @@ pub fn feed(assignment: &Assignment, options: &DeviceOptions, events: &Events, s
     let device = &assignment.device;
     let sources = ValueSources::new(device.config.map.clone());
     let battery = sources.battery_of(options);
-    let days = if options.is_sound { DAYS_IF_SOUND } else { DAYS_IF_FAILING };
+    let days = if options.is_sound {
+        DAYS_IF_SOUND
+    } else {
+        DAYS_IF_FAILING
+    };
     assignment.with_health(|health, state| {
         state.up = true;
         for earlier in (1..=days * POLLS_A_DAY).rev().map(|polls| INTERVAL * polls) {

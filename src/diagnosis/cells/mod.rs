@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::finding::{Finding, Lack};
 use super::statistics::median_of;
-use super::{LONGEST_INTERVAL, Sample};
+use super::{LONGEST_INTERVAL, Sample, Sensors};
 use offset::Offsets;
-use sensors::Sensors;
+use sensors::SensorChecks;
 use slope::Slopes;
 use tally::{Tally, WINDOWS_TO_RAISE};
 
@@ -47,9 +47,9 @@ pub struct Learnt {
 }
 
 pub struct Cells {
-    resolution: f64,
+    inputs: Sensors,
     last_time: f64,
-    sensors: Sensors,
+    sensors: SensorChecks,
     slopes: Slopes,
     offsets: Offsets,
     trusted: Vec<f64>,
@@ -66,11 +66,12 @@ fn median_cell(cells: &[f64], scratch: &mut Vec<f64>) -> Option<f64> {
 }
 
 impl Cells {
-    pub fn new(cells: usize, resolution: f64) -> Self {
+    pub fn new(inputs: Sensors) -> Self {
+        let (cells, resolution) = (inputs.cells, inputs.cell_resolution);
         Self {
-            resolution,
+            inputs,
             last_time: f64::NEG_INFINITY,
-            sensors: Sensors::new(cells, resolution),
+            sensors: SensorChecks::new(inputs),
             slopes: Slopes::new(cells, resolution),
             offsets: Offsets::new(cells, resolution),
             trusted: vec![f64::NAN; cells],
@@ -99,6 +100,9 @@ impl Cells {
             cells: sample.cells,
         };
         let of_sensors = self.sensors.update(&row, &mut self.trusted);
+        if of_sensors {
+            self.forget_stuck_cells();
+        }
         row.cells = &self.trusted;
         let of_slopes = self.slopes.update(&row, scratch);
         let of_offsets = self.offsets.update(&row, &self.slopes.learnt, scratch);
@@ -106,6 +110,20 @@ impl Cells {
             self.tallies().for_each(|tally| tally.expire(sample.time));
         }
         of_sensors || of_slopes || of_offsets
+    }
+
+    /// Until it was found out, a stuck reading may have passed for a low cell.
+    fn forget_stuck_cells(&mut self) {
+        for (sensor, cell) in self
+            .sensors
+            .learnt
+            .iter()
+            .zip(&mut self.offsets.learnt.cells)
+        {
+            if sensor.is_stuck() {
+                *cell = offset::Cell::default();
+            }
+        }
     }
 
     fn tallies(&mut self) -> impl Iterator<Item = &mut Tally> {
@@ -134,7 +152,7 @@ impl Cells {
         let offsets = &self.offsets.learnt;
         if self.trusted.len() < FEWEST_CELLS {
             Some(Lack::Cells)
-        } else if self.resolution > COARSEST_RESOLUTION {
+        } else if self.inputs.cell_resolution > COARSEST_RESOLUTION {
             Some(Lack::Resolution)
         } else if offsets.windows < WINDOWS_TO_RAISE {
             Some(Lack::Time)
@@ -152,7 +170,7 @@ impl Cells {
         learnt.slopes.telling_windows = 0;
         learnt.offsets.telling_windows = 0;
         learnt.offsets.windows = 0;
-        *self = Self::new(self.trusted.len(), self.resolution);
+        *self = Self::new(self.inputs);
         self.restore(learnt);
         self.tallies().for_each(Tally::doubt);
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Row, WINDOW_SECONDS};
+use crate::diagnosis::Sensors;
 use crate::diagnosis::finding::{Evidence, Finding, Kind, Severity};
 
 /// As multiples of the median: no working cell in series with the others is outside them.
@@ -90,6 +91,10 @@ impl Sensor {
         has_lasted
     }
 
+    pub fn is_stuck(&self) -> bool {
+        matches!(self.fault, Some((_, Evidence::Unchanged { .. })))
+    }
+
     pub fn finding(&self, cell: usize) -> Option<Finding> {
         self.fault.map(|(since, evidence)| Finding {
             kind: kind(evidence),
@@ -108,22 +113,22 @@ fn kind(evidence: Evidence) -> Kind {
     }
 }
 
-pub struct Sensors {
+pub struct SensorChecks {
     pub learnt: Vec<Sensor>,
-    resolution: f64,
+    inputs: Sensors,
     standstills: Vec<Standstill>,
 }
 
-pub fn is_possible(reading: f64, median: f64) -> bool {
+fn is_possible(reading: f64, median: f64) -> bool {
     POSSIBLE.contains(&(reading / median))
 }
 
-impl Sensors {
-    pub fn new(cells: usize, resolution: f64) -> Self {
+impl SensorChecks {
+    pub fn new(inputs: Sensors) -> Self {
         Self {
-            learnt: vec![Sensor::default(); cells],
-            resolution,
-            standstills: vec![Standstill::default(); cells],
+            learnt: vec![Sensor::default(); inputs.cells],
+            inputs,
+            standstills: vec![Standstill::default(); inputs.cells],
         }
     }
 
@@ -137,8 +142,7 @@ impl Sensors {
             let sensor = &mut self.learnt[cell];
             sensor.has_worked |= is_possible(reading, row.median);
             is_fitted |= sensor.has_worked;
-            // A device says "no such reading" of an input that it does not use, wherever that is.
-            let is_used = if reading.is_nan() {
+            let is_used = if reading.is_nan() && !self.inputs.all_fitted {
                 sensor.has_worked
             } else {
                 is_fitted
@@ -172,7 +176,7 @@ impl Sensors {
         {
             return (Some(evidence), false);
         }
-        let least_move = (MOVED * median).max(MOVED_COUNTS * self.resolution);
+        let least_move = (MOVED * median).max(MOVED_COUNTS * self.inputs.cell_resolution);
         let is_trusted = !standstill.is_suspect(least_move);
         (standstill.evidence(least_move), is_trusted)
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::diagnosis::finding::{Evidence, Finding, Kind, Severity};
 
 pub const WINDOWS_TO_RAISE: u8 = 3;
-const WINDOWS_TO_CLEAR: u8 = 8;
+const WINDOWS_TO_CLEAR: u8 = 6;
 const DAY: f64 = 24.0 * 3600.0;
 /// A finding that nothing has borne out for this long is dropped. Some show only in a rare deep discharge.
 const LONGEST_UNCONFIRMED: f64 = 120.0 * DAY;

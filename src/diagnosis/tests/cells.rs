@@ -2,7 +2,12 @@ use super::*;
 
 fn lack(diagnosis: &Diagnosis) -> Option<Lack> {
     match diagnosis.findings() {
-        [Finding { evidence: Evidence::Lacking(lack), .. }] => Some(*lack),
+        [
+            Finding {
+                evidence: Evidence::Lacking(lack),
+                ..
+            },
+        ] => Some(*lack),
         _ => None,
     }
 }
@@ -12,9 +17,14 @@ fn sound_cells_that_fan_out_at_both_ends_raise_nothing() {
     for seed in 0..6 {
         let mut pack = Pack::new(seed);
         pack.cycle(3, 200.0);
-        let spread = pack.voltages(0.0).fold(0.0, f64::max) - pack.voltages(0.0).fold(9.0, f64::min);
+        let spread =
+            pack.voltages(0.0).fold(0.0, f64::max) - pack.voltages(0.0).fold(9.0, f64::min);
         assert!(spread > 0.1, "{spread}");
-        assert_eq!((&pack.found[..], pack.diagnosis.findings()), (&[][..], &[][..]), "{seed}");
+        assert_eq!(
+            (&pack.found[..], pack.diagnosis.findings()),
+            (&[][..], &[][..]),
+            "{seed}"
+        );
     }
 }
 
@@ -33,7 +43,10 @@ fn it_says_what_it_lacks_until_it_can_tell() {
     assert_eq!(pack.diagnosis.findings(), []);
 
     assert_eq!(lack(&Diagnosis::new(sensors(3))), Some(Lack::Cells));
-    let coarse = Sensors { cell_resolution: 0.1, ..sensors(4) };
+    let coarse = Sensors {
+        cell_resolution: 0.1,
+        ..sensors(4)
+    };
     assert_eq!(lack(&Diagnosis::new(coarse)), Some(Lack::Resolution));
 }
 
@@ -49,7 +62,10 @@ fn each_fault_of_a_cell_is_named_as_what_it_is_at_any_interval() {
     ];
     for (kind, spoil) in faults {
         for interval in [2.0, 30.0, 300.0] {
-            let mut pack = Pack { interval, ..Pack::new(2) };
+            let mut pack = Pack {
+                interval,
+                ..Pack::new(2)
+            };
             spoil(&mut pack.cells[6]);
             pack.cycle(3, 70.0);
             assert_eq!(pack.faults(), [(kind, Some(6))], "{interval}");
@@ -67,12 +83,18 @@ fn two_bad_cells_do_not_hide_each_other_and_gaps_of_days_do_no_harm() {
         pack.discharge(3.0);
         pack.time += 3.0 * DAY;
     }
-    assert_eq!(pack.found, [2, 3].map(|cell| (Kind::HighResistance, Some(cell))));
+    assert_eq!(
+        pack.found,
+        [2, 3].map(|cell| (Kind::HighResistance, Some(cell)))
+    );
 }
 
 #[test]
 fn a_leak_shows_at_rest_with_no_discharge_at_all() {
-    let mut pack = Pack { interval: 120.0, ..Pack::new(4) };
+    let mut pack = Pack {
+        interval: 120.0,
+        ..Pack::new(4)
+    };
     for cell in &mut pack.cells {
         cell.amperehours = cell.capacity * 0.995;
     }
@@ -95,9 +117,15 @@ fn with_a_loose_link() -> Pack {
 fn a_finding_gives_its_numbers_and_clears_once_the_link_is_tightened() {
     let mut pack = with_a_loose_link();
     let finding = pack.diagnosis.findings()[0];
-    assert!(matches!(finding.evidence, Evidence::Resistance { ratio, .. } if (ratio - 2.0).abs() < 0.15));
+    assert!(
+        matches!(finding.evidence, Evidence::Resistance { ratio, .. } if (ratio - 2.0).abs() < 0.15)
+    );
     assert!((45.0 * MINUTE..HOUR).contains(&finding.since));
-    assert!(finding.detail("1").starts_with("Cell 1 has a high resistance"));
+    assert!(
+        finding
+            .detail("1")
+            .starts_with("Cell 1 has a high resistance")
+    );
     pack.cells[0].ohms = OHMS;
     pack.discharge(50.0);
     assert_eq!(pack.faults(), []);
@@ -123,18 +151,24 @@ fn after_a_possible_swap_a_finding_returns_only_if_the_cell_is_still_bad() {
         let mut pack = with_a_loose_link();
         let since = pack.diagnosis.findings()[0].since;
         pack.diagnosis.doubt();
-        assert_eq!((lack(&pack.diagnosis), pack.diagnosis.resistance()), (Some(Lack::Time), None));
+        assert_eq!(
+            (lack(&pack.diagnosis), pack.diagnosis.resistance()),
+            (Some(Lack::Time), None)
+        );
         pack.cells[0].ohms = ohms;
         pack.discharge(7.0);
         let finding = pack.diagnosis.findings()[0];
-        assert_eq!(finding.kind == Kind::HighResistance && finding.since == since, is_found);
+        assert_eq!(
+            finding.kind == Kind::HighResistance && finding.since == since,
+            is_found
+        );
     }
 }
 
 #[test]
 fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
     let faults: [(Kind, fn(&mut [f64])); 5] = [
-        (Kind::SensorStuck, |cells| cells[4] = 3.3),
+        (Kind::SensorStuck, |cells| cells[4] = 3.329),
         (Kind::SensorDisconnected, |cells| cells[4] = f64::NAN),
         (Kind::SensorDisconnected, |cells| cells[4] = 0.0),
         (Kind::SensorDisconnected, |cells| cells[4] = 65.535),
@@ -148,7 +182,10 @@ fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
         pack.discharge(20.0);
         pack.sensor_fault = fault;
         pack.cycle(1, 200.0);
-        assert_eq!((&pack.found[..], pack.diagnosis.capacity()), (&[(kind, Some(4))][..], None));
+        assert_eq!(
+            (&pack.found[..], pack.diagnosis.capacity()),
+            (&[(kind, Some(4))][..], None)
+        );
         pack.sensor_fault = |_| {};
         pack.discharge(5.0);
         assert_eq!(pack.faults(), []);
@@ -158,8 +195,15 @@ fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
 #[test]
 fn inputs_with_no_cell_are_no_fault() {
     let found = |all_fitted, sensor_fault| {
-        let diagnosis = Diagnosis::new(Sensors { all_fitted, ..sensors(16) });
-        let mut pack = Pack { diagnosis, sensor_fault, ..Pack::new(7) };
+        let diagnosis = Diagnosis::new(Sensors {
+            all_fitted,
+            ..sensors(16)
+        });
+        let mut pack = Pack {
+            diagnosis,
+            sensor_fault,
+            ..Pack::new(7)
+        };
         pack.discharge(20.0);
         pack.found
     };

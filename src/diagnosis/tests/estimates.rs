@@ -6,7 +6,12 @@ fn run(interval: f64, seconds: f64, reading: impl Fn(f64) -> (f64, f64)) -> Diag
     for row in 0..=(seconds / interval) as u32 {
         let time = f64::from(row) * interval;
         let (current, voltage) = reading(time);
-        diagnosis.update(&Sample { time, current: Some(current), voltage: Some(voltage), ..Sample::default() });
+        diagnosis.update(&Sample {
+            time,
+            current: Some(current),
+            voltage: Some(voltage),
+            ..Sample::default()
+        });
     }
     diagnosis
 }
@@ -22,7 +27,9 @@ fn step_at_200(time: f64) -> f64 {
 #[test]
 fn one_clean_step_gives_the_resistance_at_any_interval() {
     for interval in [0.2, 1.0, 10.0, 30.0] {
-        let diagnosis = run(interval, 200.0 + 4.0 * interval, |time| (step_at_200(time), 53.0 + 0.02 * step_at_200(time)));
+        let diagnosis = run(interval, 200.0 + 4.0 * interval, |time| {
+            (step_at_200(time), 53.0 + 0.02 * step_at_200(time))
+        });
         assert_eq!(ohms(&diagnosis), Some(0.02), "{interval}");
     }
 }
@@ -33,34 +40,50 @@ fn a_step_waits_for_a_voltage_that_follows_late() {
     // As the sum of cells that are refreshed in turn does.
     let gradual: fn(f64) -> f64 = |time| -10.0 - 50.0 * ((time - 200.0) / 20.0).clamp(0.0, 1.0);
     for seen in [late, gradual] {
-        let after = |seconds| ohms(&run(1.0, seconds, |time| (step_at_200(time), 53.0 + 0.04 * seen(time))));
+        let after = |seconds| {
+            ohms(&run(1.0, seconds, |time| {
+                (step_at_200(time), 53.0 + 0.04 * seen(time))
+            }))
+        };
         assert_eq!([after(210.0), after(230.0)], [None, Some(0.04)]);
     }
 }
 
 #[test]
 fn a_resistance_expires_after_a_day_with_no_step() {
-    let after = |seconds| ohms(&run(30.0, seconds, |time| (step_at_200(time), 53.0 + 0.02 * step_at_200(time))));
+    let after = |seconds| {
+        ohms(&run(30.0, seconds, |time| {
+            (step_at_200(time), 53.0 + 0.02 * step_at_200(time))
+        }))
+    };
     assert_eq!([after(DAY), after(DAY + HOUR)], [Some(0.02), None]);
 }
 
 /// The load that the forecast rests on.
 fn load(seconds: f64, current: impl Fn(f64) -> f64) -> Option<f64> {
     let diagnosis = run(1.0, seconds, |time| (current(time), 50.0));
-    diagnosis.time_to_empty(10.0).map(|seconds| (10.0 * HOUR / seconds).round())
+    diagnosis
+        .time_to_empty(10.0)
+        .map(|seconds| (10.0 * HOUR / seconds).round())
 }
 
 #[test]
 fn time_to_empty_goes_by_the_mean_of_a_load_that_comes_and_goes() {
     let current = |time: f64| [-50.0, -20.0, 10.0][(time / 10.0) as usize % 3];
-    assert_eq!([3605.0, 3615.0, 3625.0].map(|end| load(end, current)), [Some(20.0); 3]);
+    assert_eq!(
+        [3605.0, 3615.0, 3625.0].map(|end| load(end, current)),
+        [Some(20.0); 3]
+    );
 }
 
 #[test]
 fn time_to_empty_follows_a_mains_failure_at_once_and_a_new_steady_load_soon() {
     let changing = |before: f64, after: f64| move |time| if time < HOUR { before } else { after };
     assert_eq!(load(HOUR, changing(-0.2, -80.0)), Some(80.0));
-    assert_eq!(load(HOUR + 11.0 * MINUTE, changing(-20.0, -40.0)), Some(40.0));
+    assert_eq!(
+        load(HOUR + 11.0 * MINUTE, changing(-20.0, -40.0)),
+        Some(40.0)
+    );
     assert_eq!(load(HOUR + 3.0 * MINUTE, changing(-20.0, 0.0)), None);
     assert_eq!(load(HOUR + 3.0 * MINUTE, changing(-20.0, 20.0)), None);
 }
@@ -104,7 +127,11 @@ fn capacity_is_the_charge_between_full_and_empty_in_either_direction() {
     let mut charged = full_pack();
     charged.time += DAY;
     empty(&mut charged);
-    assert_eq!(capacity(&charged), None, "anything may have flowed in the gap");
+    assert_eq!(
+        capacity(&charged),
+        None,
+        "anything may have flowed in the gap"
+    );
     charge_with_taper(&mut charged);
     for pack in [discharged, charged] {
         assert!((capacity(&pack).unwrap() - CAPACITY).abs() < 1.0);
@@ -119,7 +146,10 @@ fn a_part_of_a_discharge_gives_no_capacity() {
     stopped_early.hold(-450.0, MINUTE);
     stopped_early.hold(0.0, HOUR);
     let mut began_late = Pack::new(1);
-    began_late.cells.iter_mut().for_each(|cell| cell.amperehours = 60.0);
+    began_late
+        .cells
+        .iter_mut()
+        .for_each(|cell| cell.amperehours = 60.0);
     empty(&mut began_late);
     assert_eq!([capacity(&stopped_early), capacity(&began_late)], [None; 2]);
 }

@@ -164,7 +164,16 @@ impl Pack {
 
 #[test]
 fn no_sample_makes_it_panic_or_learn_what_cannot_be_stored() {
-    let odd = [f64::NAN, f64::INFINITY, f64::MAX, f64::MIN, 1e-300, 0.0, -3.3, 9e5];
+    let odd = [
+        f64::NAN,
+        f64::INFINITY,
+        f64::MAX,
+        f64::MIN,
+        1e-300,
+        0.0,
+        -3.3,
+        9e5,
+    ];
     for seed in 0..40 {
         let mut random = fastrand::Rng::with_seed(seed);
         let count = random.usize(0..8);
@@ -184,6 +193,9 @@ fn no_sample_makes_it_panic_or_learn_what_cannot_be_stored() {
             });
         }
         let stored = serde_json::to_string(&diagnosis.learnt()).unwrap();
-        assert!(serde_json::from_str::<Learnt>(&stored).is_ok(), "{seed}: {stored}");
+        assert!(
+            serde_json::from_str::<Learnt>(&stored).is_ok(),
+            "{seed}: {stored}"
+        );
     }
 }
