@@ -9,7 +9,7 @@ impl Finding {
             Kind::ThermalEvent => "The battery is overheating".into(),
             Kind::SelfDischarge => format!("Cell {cell} seems to be losing charge"),
             Kind::HighResistance => format!("Cell {cell} has a high resistance or a loose link"),
-            Kind::LowCapacity => format!("Cell {cell} holds less charge than the others"),
+            Kind::LowCapacity => format!("Cell {cell} seems to have a low capacity"),
             Kind::SensorStuck => format!("The reading of cell {cell} is stuck"),
             Kind::SensorDisconnected => format!("The sensor of cell {cell} seems disconnected"),
             Kind::TooLittleData => "Cannot tell yet whether the cells are sound".into(),
@@ -23,13 +23,13 @@ impl Finding {
                 " This may be thermal runaway. Stop charge and discharge from a safe distance, and follow the site's emergency plan."
             }
             Kind::SelfDischarge => {
-                " Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind again it has an internal short: replace it."
+                " Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind again it has an internal short or is worn out: replace it."
             }
             Kind::HighResistance => {
                 " With the pack isolated, check and tighten its links. If they are sound, have the cell tested and plan to replace it."
             }
             Kind::LowCapacity => {
-                " It limits the whole pack. Check its links, test its capacity, and plan to replace it."
+                " It limits the whole pack. Check its links and let the pack balance. If it still stands out, test its capacity and plan to replace it."
             }
             Kind::SensorStuck => {
                 " The cell is not being watched. Measure it with a meter, and check its sense lead and the BMS."

@@ -181,7 +181,7 @@ fn resistance_on_drive_cycles_is_nearly_always_there_and_within_a_fifth() {
             f64::min(charge, 1.0)
         });
         let charges: Vec<_> = charges.collect();
-        for (every, least_present) in [(1, 0.95), (10, 0.9), (30, 0.8)] {
+        for (every, least_present) in [(1, 0.95), (10, 0.95), (30, 0.9)] {
             let series = log.keeping(|row| row % every == 0).analyze(&["--series"]);
             let ohms = column(&series, "internal_resistance_estimate_ohms");
             let rows = ohms.into_iter().zip(charges.iter().step_by(every));
@@ -204,7 +204,7 @@ fn resistance_from_pulses_is_within_a_fifth() {
         .as_array()
         .unwrap();
     let pairs = pulses.iter().map(|pulse| {
-        let after = times.partition_point(|&time| time < pulse["time"].as_f64().unwrap() + 10.0);
+        let after = times.partition_point(|&time| time < pulse["time"].as_f64().unwrap() + 45.0);
         (ohms[after], pulse["ohms"].as_f64().unwrap())
     });
     let (present, error) = score("resistance, pulses", pairs);

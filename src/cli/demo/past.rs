@@ -38,7 +38,7 @@ pub fn feed(assignment: &Assignment, options: &DeviceOptions, events: &Events, s
                 };
             }
             health.update(state, at, &mut |change| {
-                events.push(device.name(), at, change);
+                events.push(device.name(), at, change, None);
             });
         }
         state.up = false;

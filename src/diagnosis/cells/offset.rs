@@ -12,6 +12,7 @@ use super::outlier::{Spread, allowance};
 use super::tally::Tally;
 use super::{Row, WINDOW_SECONDS, slope};
 use crate::diagnosis::finding::{Evidence, Kind};
+use crate::diagnosis::statistics::retention;
 
 const DAY: f64 = 24.0 * 3600.0;
 /// As shares of the voltage: what sensors differ by, and the least offset that is a fault.
@@ -21,6 +22,8 @@ const LEAST_OFFSET: f64 = 0.004;
 const LEAST_COUNTS: f64 = 3.0;
 /// The least share of the capacity that a faulty cell lacks, in a large pack.
 const LEAST_DEFICIT: f64 = 0.015;
+/// Where the curve turns steep, the lowest of any sound pack stands out in voltage.
+const LEAST_DEFICIT_AT_A_KNEE: f64 = 0.06;
 /// In rough capacities an hour. A charge lifts the voltage off the curve.
 const CHARGING: f64 = 0.01;
 /// As a share of the voltage, how far behind a sound cell often is at the top of a charge.
@@ -31,6 +34,7 @@ const LEAST_DEPTH: f64 = 0.03;
 const PATIENCE: f64 = 3.0 * DAY;
 /// How many windows it takes at most to change the kind of a finding.
 const MOST_LEANING: i8 = 32;
+const SURPLUS_MEMORY: f64 = 3.0 * DAY;
 /// By this share a day, the highest voltage gives way to newer and lower ones.
 const TOP_FADING: f64 = 0.002;
 
@@ -41,6 +45,8 @@ pub struct Cell {
     found_at: f64,
     /// How far it was below the median when the pack was last at its fullest.
     below_at_top: f64,
+    /// The most charge by which it has lately been ahead of the median.
+    surplus: f64,
     /// Recent faulty windows that look like low capacity, less those that look like self-discharge.
     leaning: i8,
     lag: Lag,
@@ -80,8 +86,9 @@ pub struct Pack {
     is_charging: bool,
     is_drawn_down: bool,
     spread: Spread,
-    /// How far below the median a cell must be to stand out.
+    /// How far below the median a cell must be to stand out, and how far above.
     pub limit: f64,
+    upper_limit: f64,
     pub least_offset: f64,
     least_deficit: f64,
     /// The share of the capacity drawn since the top.
@@ -89,6 +96,23 @@ pub struct Pack {
 }
 
 impl Pack {
+    /// Whether a cell that is so far `below` lacks a real amount of charge, counting its earlier `surplus`.
+    fn lacks_charge(&self, below: f64, surplus: f64, curve: &Curve) -> bool {
+        let certain = below - SENSOR_ERROR * self.level;
+        let above = |volts| curve.charge_between(self.level, self.level + volts);
+        let seen = curve.charge_between(self.level - certain, self.level);
+        // The median may never have been as low as the cell is. The curve just above it then shows how flat
+        // the stretch is that the cell has fallen from.
+        let deficit = seen.max(above((certain / 4.0).min(self.least_offset)));
+        let is_at_a_knee = seen < above(certain) / 2.0;
+        deficit + surplus
+            >= if is_at_a_knee {
+                LEAST_DEFICIT_AT_A_KNEE
+            } else {
+                self.least_deficit
+            }
+    }
+
     /// On charge and on float it is above the curve.
     fn is_on_curve(&self) -> bool {
         !self.is_charging && self.depth >= LEAST_DEPTH
@@ -162,6 +186,7 @@ impl Offsets {
             };
         }
         let spread = Spread::of(self.below.iter().copied(), scratch)?;
+        let upwards = Spread::of(self.below.iter().map(|below| -below), scratch)?;
         let least = (LEAST_OFFSET * level).max(LEAST_COUNTS * self.resolution);
         Some(Pack {
             time,
@@ -171,6 +196,7 @@ impl Offsets {
             is_drawn_down: self.learnt.curve.depth >= LEAST_DEPTH,
             spread,
             limit: spread.limit().max(least),
+            upper_limit: upwards.limit().max(least),
             least_offset: least,
             least_deficit: LEAST_DEFICIT * allowance(self.sums.len()),
             depth: self.learnt.curve.charge_between(level, self.learnt.top),
@@ -206,17 +232,22 @@ impl Offsets {
 
 impl Cell {
     fn judge(&mut self, below: f64, pack: &Pack, curve: &Curve) {
-        let own_level = pack.level - below + SENSOR_ERROR * pack.level;
-        let deficit = curve.charge_between(own_level, pack.level);
-        let lacks_charge =
-            below > pack.limit && pack.is_on_curve() && deficit >= pack.least_deficit;
+        let error = SENSOR_ERROR * pack.level;
+        let own_level = pack.level - below;
+        let spread = pack.spread.deviation;
+        let mut surplus = 0.0;
+        if -below > pack.upper_limit && pack.is_on_curve() {
+            surplus = curve.charge_between(pack.level, own_level - error);
+        }
+        self.surplus = surplus.max(self.surplus * retention(pack.seconds, SURPLUS_MEMORY));
+        // A small cell that was balanced at empty is far ahead near full, and only just behind at the end.
+        let lacks_charge = below > pack.limit
+            && pack.is_on_curve()
+            && pack.lacks_charge(below, self.surplus, curve);
         if lacks_charge || self.lag.has_lasted() {
-            let evidence = Evidence::Low {
-                below,
-                spread: pack.spread.deviation,
-            };
             let kind = self.decide_kind(below, pack);
-            self.tally.faulty(pack.time, kind, evidence);
+            self.tally
+                .faulty(pack.time, kind, Evidence::Low { below, spread });
             self.found_at = pack.level;
         } else if (pack.level - self.found_at).abs() <= LEAST_OFFSET * pack.level
             && below < pack.limit / 2.0

@@ -57,7 +57,7 @@ pub struct Cell {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Learnt {
     pub cells: Vec<Cell>,
-    /// How many windows could have shown a fault.
+    /// How many windows would have shown a doubled resistance.
     pub telling_windows: u8,
     /// Of the median's moves against the current's.
     median: Sums,
@@ -189,9 +189,9 @@ impl Slopes {
         };
         let least = LEAST_EXCESS * allowance(self.sums.len());
         let limit = spread.limit().max(least);
-        let is_telling = limit <= least * 2.0;
+        let is_precise = limit <= least * 2.0;
         let learnt = &mut self.learnt;
-        learnt.telling_windows = learnt.telling_windows.saturating_add(is_telling.into());
+        learnt.telling_windows = learnt.telling_windows.saturating_add((limit < 1.0).into());
         for (cell, sums) in learnt.cells.iter_mut().zip(&self.sums) {
             let excess = slope(sums) - spread.centre;
             if excess > limit {
@@ -200,11 +200,11 @@ impl Slopes {
                     spread: spread.deviation,
                 };
                 cell.tally.faulty(time, Kind::HighResistance, evidence);
-            } else if is_telling && excess < least * 0.7 {
+            } else if is_precise && excess < least * 0.7 {
                 cell.tally.sound(time, 0.0);
             }
             let ohms = excess * self.window.median.slope();
-            if (excess > limit || is_telling) && ohms.is_finite() {
+            if (excess > limit || is_precise) && ohms.is_finite() {
                 cell.excess_ohms = ohms;
             }
         }

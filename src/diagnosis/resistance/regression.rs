@@ -10,8 +10,9 @@ use super::{
 };
 use crate::diagnosis::statistics::median_of;
 
-/// Resistance grows with the time that it is measured over, so quick sampling is thinned to about 2 s.
-const SHORTEST_INTERVAL: f64 = 1.8;
+/// Resistance grows with the time that it is measured over, so quick sampling is thinned to about 4 s.
+/// A change within that is then 2 s old on average.
+const SHORTEST_INTERVAL: f64 = 3.8;
 const LEAST_CORRELATION: f64 = 0.9;
 const LATE_CORRELATION: f64 = 0.5;
 /// With fewer changes, a high correlation may be chance.

@@ -14,17 +14,19 @@ fn lack(diagnosis: &Diagnosis) -> Option<Lack> {
 
 #[test]
 fn sound_cells_that_fan_out_at_both_ends_raise_nothing() {
-    for seed in 0..6 {
-        let mut pack = Pack::new(seed);
-        pack.cycle(3, 200.0);
+    for (seed, cells) in (0..).zip([4, 8, 16, 16, 96, 208]) {
+        let mut pack = Pack {
+            interval: 60.0,
+            ..Pack::of(cells, seed)
+        };
+        for amperehours in [200.0, 70.0, 88.0, 92.0] {
+            pack.cycle(1, amperehours);
+        }
         let spread =
             pack.voltages(0.0).fold(0.0, f64::max) - pack.voltages(0.0).fold(9.0, f64::min);
         assert!(spread > 0.1, "{spread}");
-        assert_eq!(
-            (&pack.found[..], pack.diagnosis.findings()),
-            (&[][..], &[][..]),
-            "{seed}"
-        );
+        assert_eq!(pack.found, [], "{seed}");
+        assert_eq!(pack.diagnosis.findings(), [], "{seed}");
     }
 }
 
@@ -72,6 +74,19 @@ fn each_fault_of_a_cell_is_named_as_what_it_is_at_any_interval() {
             assert!(pack.found.iter().all(|(_, cell)| *cell == Some(6)));
         }
     }
+}
+
+#[test]
+fn a_small_cell_is_found_in_a_pack_that_was_balanced_at_empty() {
+    let mut pack = Pack::new(2);
+    pack.cells[6].capacity *= 0.75;
+    for cell in &mut pack.cells {
+        cell.amperehours = 30.0;
+    }
+    pack.cells[6].amperehours = 28.0;
+    pack.charge();
+    pack.cycle(2, 200.0);
+    assert_eq!(pack.found, [(Kind::LowCapacity, Some(6))]);
 }
 
 #[test]

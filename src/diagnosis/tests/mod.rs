@@ -71,20 +71,28 @@ struct Pack {
 impl Pack {
     /// Sixteen nearly full cells with an ordinary spread.
     fn new(seed: u64) -> Self {
+        Self::of(16, seed)
+    }
+
+    fn of(cells: usize, seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        let mut near = |value: f64, share: f64| value * (1.0 + share * (random.f64() * 2.0 - 1.0));
+        // Nearly a normal distribution, with a standard deviation of 0.6 times `share`.
+        let mut near = |value: f64, share: f64| {
+            let sum: f64 = (0..4).map(|_| random.f64() - 0.5).sum();
+            value * (1.0 + share * sum)
+        };
         let cell = |_| {
-            let capacity = near(CAPACITY, 0.015);
+            let capacity = near(CAPACITY, 0.02);
             Cell {
-                amperehours: near(capacity * 0.985, 0.01),
+                amperehours: near(capacity * 0.98, 0.01),
                 capacity,
                 ohms: near(OHMS, 0.1),
                 leak: 0.0,
             }
         };
         Self {
-            cells: (0..16).map(cell).collect(),
-            diagnosis: Diagnosis::new(sensors(16)),
+            cells: (0..cells).map(cell).collect(),
+            diagnosis: Diagnosis::new(sensors(cells)),
             time: 0.0,
             interval: 30.0,
             sensor_fault: |_| {},
