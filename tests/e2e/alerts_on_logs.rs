@@ -100,6 +100,7 @@ impl Scraped {
     fn every(interval: f64, log: &str) -> Self {
         let rows = read_log(log);
         let mut diagnosis = Diagnosis::new(Sensors {
+            all_fitted: true,
             cells: rows[0].cells.len(),
             cell_resolution: 0.001,
             voltage_resolution: 0.1,
@@ -212,12 +213,14 @@ fn a_healthy_pack_raises_nothing() {
 #[ignore = "needs promtool and ../shared"]
 fn the_thermal_event_fires_within_a_minute_with_or_without_findings() {
     let scraped = || Scraped::every(30.0, "ev4_thermal_event");
-    for scraped in [scraped(), scraped().without_findings()] {
+    let bad_cell = "alertname='BatteryWeakCellResistance', cell='63'";
+    for (scraped, before) in [
+        (scraped(), &[bad_cell][..]),
+        (scraped().without_findings(), &[]),
+    ] {
         let event = scraped.prometheus_time(300_597.0);
-        scraped.expect(&[
-            (event - 1.0, &[]),
-            (event + 60.0, &["alertname='BatteryTemperatureRisingFast'"]),
-        ]);
+        let after = [before, &["alertname='BatteryTemperatureRisingFast'"]].concat();
+        scraped.expect(&[(event - 1.0, before), (event + 60.0, &after)]);
     }
 }
 
