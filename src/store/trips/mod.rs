@@ -18,6 +18,8 @@ const MOST_TRIPS: usize = 1000;
 const MOST_MEMORY_BYTES: usize = 2 << 20;
 const MOST_FILE_BYTES: usize = 64 << 20;
 
+/// How much of a bound one trip takes.
+type Size<'a> = &'a dyn Fn(&Trip) -> usize;
 type OnTrip = Box<dyn Fn() + Send>;
 
 #[derive(Default)]
@@ -72,7 +74,7 @@ impl Trips {
     pub fn keep_to_bounds(&self, device: &str) {
         let mut list = lock(&self.list);
         let of_device = |trip: &Trip| usize::from(trip.device == device);
-        let bounds: [(&dyn Fn(&Trip) -> usize, usize); 3] = [
+        let bounds: [(Size, usize); 3] = [
             (&of_device, MOST_PER_DEVICE),
             (&|_| 1, MOST_TRIPS),
             (&Trip::file_bytes, MOST_FILE_BYTES),
@@ -93,12 +95,7 @@ impl Trips {
 
 /// While the sizes add up to more than `limit`: the oldest of `device` if it has several, and otherwise
 /// the oldest of the device that has the most.
-fn next_to_go(
-    list: &[Arc<Trip>],
-    device: &str,
-    size: &dyn Fn(&Trip) -> usize,
-    limit: usize,
-) -> Option<usize> {
+fn next_to_go(list: &[Arc<Trip>], device: &str, size: Size, limit: usize) -> Option<usize> {
     if list.iter().map(|trip| size(trip)).sum::<usize>() <= limit {
         return None;
     }
