@@ -10,6 +10,7 @@ import tempfile
 import time
 import urllib.request
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 BUSES, UNITS = 100, 10
@@ -17,7 +18,7 @@ WARM_UP_SECONDS = 20
 
 
 @contextlib.contextmanager
-def started(*command, **options):
+def started(*command: str | Path, **options: object) -> Iterator[subprocess.Popen]:
     with subprocess.Popen(command, text=True, **options) as process:
         try:
             yield process
@@ -26,7 +27,7 @@ def started(*command, **options):
 
 
 class Daemon:
-    def __init__(self, stack: contextlib.ExitStack, binary: Path, config: Path):
+    def __init__(self, stack: contextlib.ExitStack, binary: Path, config: Path) -> None:
         log = config.with_suffix(".log")
         command = (binary, "run", "--config", config)
         self.process = stack.enter_context(started(*command, stderr=stack.enter_context(log.open("w"))))
@@ -50,7 +51,16 @@ class Daemon:
 
 
 def write_config(stack: contextlib.ExitStack, path: Path, simulator: Path, interval: str, more: str) -> Path:
-    command = (simulator, "simulate", "--map", "seplos-v3", "--port", "tcp://127.0.0.1:0", "--unit", f"1-{UNITS}")
+    command = (
+        simulator,
+        "simulate",
+        "--map",
+        "seplos-v3",
+        "--port",
+        "tcp://127.0.0.1:0",
+        "--unit",
+        f"1-{UNITS}",
+    )
     process = stack.enter_context(started(*command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
     port = process.stdout.readline().strip()
     text = f"[http]\nlisten = '127.0.0.1:0'\n{more}\n"
@@ -79,7 +89,8 @@ def measure(daemons: dict[str, Daemon], seconds: int) -> None:
     time.sleep(seconds)
     for name, daemon in daemons.items():
         cpu, polls = daemon.cpu_seconds() - before[name][1], daemon.polls() - before[name][0]
-        print(f"{name}: {polls} polls, {cpu / polls * 1e6:.1f} µs of CPU each, {daemon.peak_mebibytes():.1f} MiB")
+        memory = daemon.peak_mebibytes()
+        print(f"{name}: {polls} polls, {cpu / polls * 1e6:.1f} µs of CPU each, {memory:.1f} MiB")
 
 
 def main() -> None:
@@ -87,7 +98,9 @@ def main() -> None:
     parser.add_argument("old", type=Path, help="a build that runs without [state]")
     parser.add_argument("new", type=Path, help="a build that runs with it")
     parser.add_argument("--interval", default="1s")
-    parser.add_argument("--seconds", type=int, default=600, help="600 by default, so that one save is included")
+    parser.add_argument(
+        "--seconds", type=int, default=600, help="600 by default, so that one save is included"
+    )
     arguments = parser.parse_args()
     old, new = arguments.old.resolve(), arguments.new.resolve()
     with contextlib.ExitStack() as stack:
@@ -100,7 +113,9 @@ def main() -> None:
             time.sleep(WARM_UP_SECONDS / 2)
         for file in folder.glob("state/devices/*.state"):
             fill_trends(file)
-        measure({"old": Daemon(stack, old, old_config), "new": Daemon(stack, new, new_config)}, arguments.seconds)
+        measure(
+            {"old": Daemon(stack, old, old_config), "new": Daemon(stack, new, new_config)}, arguments.seconds
+        )
 
 
 main()

@@ -123,3 +123,31 @@ impl History {
         self.device = device.clone();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::tests::parse;
+    use crate::poll::Assigner;
+    use crate::store::lock;
+
+    #[test]
+    fn only_a_listener_stops_waiting_for_an_identity() {
+        let config = "[[bus]]\nname = 'b'\nport = 'tcp://127.0.0.1:1'\n\
+                      [[device]]\nname = 'pack'\nbus = 'b'\nmap = 'seplos-v3'";
+        let bus = &parse(config).unwrap().buses[0];
+        let pack = Assigner::default().assign(&bus.devices[0], &bus.settings);
+        let (mut history, start) = (lock(&pack.history), now());
+        for (source, awaited) in [
+            (Source::Polled, [true, true, true]),
+            (Source::Overheard, [true, true, false]),
+        ] {
+            history.confirmation = Confirmation::Awaited { up_since: None };
+            let is_awaited_after = |seconds| {
+                history.note_up(source, start + Duration::from_secs(seconds));
+                history.confirmation != Confirmation::NotAwaited
+            };
+            assert_eq!([0, 119, 120].map(is_awaited_after), awaited);
+        }
+    }
+}

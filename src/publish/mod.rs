@@ -16,7 +16,7 @@ use tokio::sync::{mpsc, watch};
 use crate::config::Http;
 use crate::health::bank::{self, Member, Summary};
 use crate::poll::Control;
-use crate::store::{Device, Site, clock};
+use crate::store::{Device, Site};
 
 /// What is published under one config. A reload replaces it whole.
 pub struct Publication {

@@ -30,13 +30,11 @@ struct DeviceFile {
     history: SavedHistory,
 }
 
-impl DeviceFile {
-    /// None at all, if the clock cannot be believed.
-    fn downtime(&self, unix_seconds: f64) -> Duration {
-        let by_the_clock = Duration::try_from_secs_f64(unix_seconds - self.saved_at_unix_seconds);
-        let believed = by_the_clock.ok().filter(|time| *time <= LONGEST_DOWNTIME);
-        believed.unwrap_or_default()
-    }
+/// None at all, if the clock cannot be believed.
+fn downtime(seconds_by_the_clock: f64) -> Duration {
+    let time = Duration::try_from_secs_f64(seconds_by_the_clock).ok();
+    let believed = time.filter(|time| *time <= LONGEST_DOWNTIME);
+    believed.unwrap_or_default()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -117,7 +115,8 @@ impl KeptDevice {
         self.file = match directory::read(&self.path(folder), parse)? {
             Found::Newer => FileState::Newer,
             Found::Whole(file) if self.may_own(&file) => {
-                let downtime = file.downtime(Clock::now().unix_seconds(now()));
+                let downtime =
+                    downtime(Clock::now().unix_seconds(now()) - file.saved_at_unix_seconds);
                 match self.assignment.restore(file.history, downtime) {
                     Recognition::Undecided => FileState::Unread,
                     Recognition::Same | Recognition::Another => FileState::Writable,
@@ -180,4 +179,13 @@ pub fn delete_stale(devices: &[KeptDevice], folder: &Folder) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_clock_that_went_backwards_or_decades_forwards_is_not_believed() {
+        let believed = [90.0, -90.0, 1.7e9].map(|seconds| super::downtime(seconds).as_secs());
+        assert_eq!(believed, [90, 0, 0]);
+    }
 }

@@ -4,7 +4,7 @@
 
 mod bus;
 mod catalog;
-pub mod clock;
+mod clock;
 mod device;
 mod events;
 mod finding;

@@ -7,8 +7,7 @@ use utoipa::ToSchema;
 
 use crate::config::Mode;
 use crate::protocol::RESULTS;
-use crate::publish::clock::Clock;
-use crate::store::{self, Site};
+use crate::store::{self, Clock, Site};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Bus {

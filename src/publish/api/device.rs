@@ -9,8 +9,7 @@ use utoipa::ToSchema;
 use super::Finding;
 use crate::codec::BaseUnit;
 use crate::map::Series;
-use crate::publish::clock::Clock;
-use crate::store::{self, DeviceState, SUMMARY, Site};
+use crate::store::{self, Clock, DeviceState, SUMMARY, Site};
 
 pub type Labels = BTreeMap<String, String>;
 

@@ -7,8 +7,7 @@ use utoipa::ToSchema;
 use super::device::{Labels, labels_of, unit_name};
 use super::finding::cell_labels;
 use super::trip::trip_path;
-use crate::publish::clock::Clock;
-use crate::store::{self, Change};
+use crate::store::{self, Change, Clock};
 
 #[derive(Debug, Default, Serialize, ToSchema)]
 pub struct Event {

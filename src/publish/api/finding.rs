@@ -6,8 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::device::Labels;
-use crate::publish::clock::Clock;
-use crate::store::{self, Site};
+use crate::store::{self, Clock, Site};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Finding {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use prometheus::{Encoder, Gauge, IntGauge, Opts, Registry, TextEncoder};
 
-use crate::publish::clock::Clock;
+use crate::store::Clock;
 
 pub struct OwnMetrics {
     /// For other parts of the daemon to add theirs.

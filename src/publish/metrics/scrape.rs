@@ -7,8 +7,7 @@ use super::exposition::{Common, Content, Exposition, Section};
 use super::own::OwnMetrics;
 use super::site;
 use super::text::{Metric, sample};
-use crate::publish::clock::Clock;
-use crate::store::{Counts, Device, Family, Finding, Texts, render_labels};
+use crate::store::{Clock, Counts, Device, Family, Finding, Texts, render_labels};
 
 const CHUNK_BYTES: usize = 32 * 1024;
 

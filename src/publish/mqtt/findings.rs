@@ -6,8 +6,7 @@ use serde_json::json;
 use super::entity::Value;
 use crate::diagnosis::{Kind, Severity};
 use crate::publish::api;
-use crate::publish::clock::Clock;
-use crate::store::Finding;
+use crate::store::{Clock, Finding};
 
 /// Home Assistant records no attributes beyond 16 kB.
 const MOST_LISTED: usize = 16;

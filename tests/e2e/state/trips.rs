@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::pack::{ALARMS, MAP, Pack, VOLTAGE, record, wait_for_polls, wait_for_trips};
-use crate::support::Daemon;
+use crate::support::{Daemon, cellbus, run};
 
 #[test]
 fn a_protection_is_recorded_and_its_event_links_to_the_record() {
@@ -60,4 +60,8 @@ fn a_protection_is_recorded_and_its_event_links_to_the_record() {
     assert_eq!(daemon.request("GET", &(path + "0"), &[]).status, 404);
     let written = std::fs::read_dir(daemon.folder.path()).unwrap().count();
     assert_eq!(written, 2, "only the config and the map");
+
+    daemon.write("trip.csv", lines.join("\n"));
+    let analyzed = run(cellbus(&["analyze", "trip.csv", "--series"]).current_dir(&daemon.folder));
+    assert_eq!(analyzed.stdout.lines().count(), lines.len(), "{analyzed:?}");
 }
