@@ -174,7 +174,11 @@ impl Capacity {
             self.finish(now.time);
         }
         if self.taper.is_complete(now) {
-            self.note_full(now.time);
+            let count = self.from_empty.take();
+            self.estimate = count
+                .and_then(|count| count.estimate(1.0, now.time))
+                .or(self.estimate);
+            self.note_full();
         }
     }
 
@@ -190,10 +194,8 @@ impl Capacity {
         self.from_empty = Some(Count::default());
     }
 
-    pub fn note_full(&mut self, time: f64) {
-        if let Some(count) = self.from_empty.take() {
-            self.estimate = count.estimate(1.0, time).or(self.estimate);
-        }
+    /// A device may say so before the charge is over, so this begins a count and ends none.
+    pub fn note_full(&mut self) {
         self.descent = Descent::default();
         self.from_full = Some(Count::default());
     }

@@ -212,7 +212,7 @@ impl Diagnosis {
 
     /// The pack is known to be full at the last sample.
     pub fn note_full(&mut self) {
-        self.capacity.note_full(self.last_time);
+        self.capacity.note_full();
     }
 
     /// No more samples will come.

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::timeline::Timeline;
-use super::{Builder, Output, good, put, put_absent};
+use super::{Builder, Output, good, put, put_absent, take_new};
 use crate::codec::BaseUnit;
 use crate::diagnosis::{Diagnosis, Estimate, Sample, Sensors};
 use crate::store::{Age, Quality, Reading};
@@ -85,15 +85,6 @@ struct Fed {
     cells: Option<Instant>,
 }
 
-/// The value of a reading that is newer than `fed`.
-fn take_new(readings: &[Reading], input: Option<usize>, fed: &mut Option<Instant>) -> Option<f64> {
-    let ([value], age) = good(readings, [input])?;
-    (age.at > *fed).then(|| {
-        *fed = age.at;
-        value
-    })
-}
-
 /// One device's diagnosis.
 pub struct Diagnosed {
     pub diagnosis: Diagnosis,
@@ -112,15 +103,25 @@ impl Diagnosed {
 
     /// Gives the diagnosis whatever has been read anew, at `time` on the timeline.
     pub fn feed(&mut self, wiring: &Wiring, readings: &[Reading], time: f64) {
-        let cells_read_from = self.take_new_cells(wiring, readings);
-        let has_new_current = take_new(readings, wiring.current, &mut self.fed.current).is_some();
-        let voltage = take_new(readings, wiring.voltage, &mut self.fed.voltage);
-        let temperature = take_new(readings, wiring.temperature, &mut self.fed.temperature);
+        let take = |input: Option<usize>, fed: &mut _| take_new(&readings[input?], fed);
+        let current = good(readings, [wiring.current]);
+        // A current that is polled less often would seem to have held while the voltages moved.
+        let has_current_since = |fed| current.is_none_or(|(_, age)| age.at > fed);
+        self.cells.clear();
+        let cells_read_from = has_current_since(self.fed.cells)
+            .then(|| self.take_new_cells(wiring, readings))
+            .flatten();
+        let due_voltage = wiring
+            .voltage
+            .filter(|_| has_current_since(self.fed.voltage));
+        let voltage = take(due_voltage, &mut self.fed.voltage);
+        let temperature = take(wiring.temperature, &mut self.fed.temperature);
+        let has_new_current = take(wiring.current, &mut self.fed.current).is_some();
         let voltages_read_from = cells_read_from.or(voltage.and(self.fed.voltage));
         if !has_new_current && voltages_read_from.is_none() && temperature.is_none() {
             return;
         }
-        let current = good(readings, [wiring.current]).filter(|(_, age)| {
+        let current = current.filter(|(_, age)| {
             let both = age.at.zip(voltages_read_from);
             both.is_none_or(|(one, other)| one.max(other) - one.min(other) <= LONGEST_SKEW)
         });
@@ -138,7 +139,6 @@ impl Diagnosed {
 
     /// Fills `self.cells` if every cell has been read anew, and says when the first of them was.
     fn take_new_cells(&mut self, wiring: &Wiring, readings: &[Reading]) -> Option<Instant> {
-        self.cells.clear();
         let cells = || wiring.cells.iter().map(|&cell| &readings[cell]);
         // A failed request is no news of a cell, but the device's "no such reading" is.
         if cells().any(|cell| cell.quality == Quality::Stale) {

@@ -82,7 +82,7 @@ impl Curve {
 
     /// The share of the capacity that lies between two voltages, as far as the pack was seen there.
     pub fn charge_between(&self, low: f64, high: f64) -> f64 {
-        if !self.is_known() || !(0.0 < low && low < high) {
+        if !(self.is_known() && 0.0 < low && low < high) {
             return 0.0;
         }
         let high = place(high);

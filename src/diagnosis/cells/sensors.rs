@@ -82,7 +82,8 @@ impl Sensor {
             self.disagreed_seconds = 0.0;
             return false;
         }
-        self.disagreed_seconds += row.interval;
+        // However slow the sampling, it takes three readings.
+        self.disagreed_seconds += row.interval.min(HELD_SECONDS / 3.0);
         let has_lasted = self.disagreed_seconds >= HELD_SECONDS;
         if has_lasted {
             self.fault = evidence.map(|evidence| (row.time, evidence));

@@ -1,5 +1,8 @@
 use super::*;
 
+/// What should be found, and how to bring it about.
+type Fault<T> = (Kind, fn(&mut T));
+
 fn lack(diagnosis: &Diagnosis) -> Option<Lack> {
     match diagnosis.findings() {
         [
@@ -54,7 +57,7 @@ fn it_says_what_it_lacks_until_it_can_tell() {
 
 #[test]
 fn each_fault_of_a_cell_is_named_as_what_it_is_at_any_interval() {
-    let faults: [(Kind, fn(&mut Cell)); 3] = [
+    let faults: [Fault<Cell>; 3] = [
         (Kind::SelfDischarge, |cell| cell.leak = 0.4),
         (Kind::HighResistance, |cell| cell.ohms *= 2.0),
         (Kind::LowCapacity, |cell| {
@@ -182,7 +185,7 @@ fn after_a_possible_swap_a_finding_returns_only_if_the_cell_is_still_bad() {
 
 #[test]
 fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
-    let faults: [(Kind, fn(&mut [f64])); 5] = [
+    let faults: [Fault<[f64]>; 5] = [
         (Kind::SensorStuck, |cells| cells[4] = 3.329),
         (Kind::SensorDisconnected, |cells| cells[4] = f64::NAN),
         (Kind::SensorDisconnected, |cells| cells[4] = 0.0),
@@ -228,4 +231,16 @@ fn inputs_with_no_cell_are_no_fault() {
     assert_eq!(found(false, |cells| cells[2] = f64::NAN), []);
     assert_eq!(found(true, |cells| cells[2] = f64::NAN), disconnected);
     assert_eq!(found(false, |cells| cells[2] = 0.0), disconnected);
+}
+
+#[test]
+fn one_bad_reading_is_no_fault_however_slow_the_sampling() {
+    let mut pack = Pack {
+        interval: 320.0,
+        ..Pack::new(8)
+    };
+    pack.discharge(5.0);
+    pack.sensor_fault = |cells| cells[4] = 0.0;
+    pack.step(-10.0);
+    assert_eq!(pack.found, []);
 }
