@@ -283,6 +283,17 @@ fn a_restless_current_gives_a_resistance_only_for_voltages_that_keep_up_with_it(
 }
 
 #[test]
+fn a_current_that_is_polled_less_often_than_the_voltage_still_gives_the_resistance() {
+    let mut fixture = Fixture::new("a", PACK);
+    for second in 0..60 {
+        let current = if second < 22 { -10.0 } else { -60.0 };
+        let values = [(VOLTAGE, 53.0 + 0.02 * current), (CURRENT, current)];
+        fixture.poll(&values[..if second % 5 == 0 { 2 } else { 1 }]);
+    }
+    assert_eq!(fixture.get("internal_resistance_estimate"), Some(0.02));
+}
+
+#[test]
 fn a_steady_or_barely_stepping_current_gives_no_resistance() {
     let currents: [fn(u32) -> f64; 2] = [|_| -50.0, |second| f64::from(second / 20 % 2) * 3.0];
     for current_at in currents {

@@ -11,6 +11,7 @@ mod daly;
 mod demo;
 mod ea;
 mod faults;
+mod findings;
 mod fleet;
 mod frames;
 mod hbcu300;

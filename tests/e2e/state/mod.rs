@@ -1,7 +1,7 @@
 //! Trends, trip records, and what lasts across a restart.
 
 mod disk;
-mod pack;
+pub mod pack;
 mod restart;
 mod trends;
 mod trips;
