@@ -116,3 +116,27 @@ pub fn recording(input: &[u8]) {
         let _ = cellbus::simulate::Bus::replaying(traffic, settings);
     }
 }
+
+/// A log that reads gives every kind of report.
+pub fn log(input: &[u8]) {
+    use cellbus::analyze::log::BackwardTime;
+    use cellbus::analyze::{Options, analyze, json, page, text};
+
+    let Some((choice, log)) = input.split_first() else {
+        return;
+    };
+    let mut options = Options {
+        trust_sign: true,
+        plots: true,
+        ..Options::default()
+    };
+    options.charge.capacity = Some(100.0);
+    options.log.newest_first = choice & 1 == 1;
+    options.log.backward_time = [None, Some(BackwardTime::Skip), Some(BackwardTime::Continue)]
+        [usize::from(choice >> 1) % 3];
+    if let Ok(outcome) = analyze(log, &options, Some(&mut std::io::sink())) {
+        assert!(!text::report(&outcome).contains('\x1b'));
+        assert!(!page::report("log.csv", &outcome).contains("<script"));
+        json::report(&outcome).unwrap();
+    }
+}

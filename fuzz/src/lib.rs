@@ -4,6 +4,6 @@ mod files;
 mod layout;
 mod traffic;
 
-pub use files::{config, import, map, recording};
+pub use files::{config, import, log, map, recording};
 pub use layout::layout;
 pub use traffic::{built_in, exchange, frames, listen};

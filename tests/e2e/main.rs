@@ -2,6 +2,7 @@
 
 mod access;
 mod alerts_on_logs;
+mod analyze;
 mod api;
 mod budget;
 mod cli;
