@@ -8,8 +8,9 @@ use crate::diagnosis::{LONGEST_INTERVAL, Sensors};
 
 /// The seconds over which each judge of steps takes its means.
 const WINDOWS: [f64; 3] = [0.0, 60.0, 300.0];
-/// A step changes the current by this share; a charger tapers more slowly.
+/// A step changes the current by this share, and one towards zero leaves less than `TAPER` of it.
 const STEP_SHARE: f64 = 0.3;
+const TAPER: f64 = 0.25;
 /// Less than this many counts of either reading is noise.
 const COUNTS: f64 = 3.0;
 /// A current of less may be all a sensor's offset.
@@ -17,14 +18,17 @@ const LEAST_AMPERES: f64 = 0.5;
 /// A drift is judged after the step that began it has died away, and if it moves the voltage by this share.
 const SETTLING_SECONDS: f64 = 120.0;
 const DRIFT_SHARE: f64 = 0.03;
-/// The share of the evidence that must be on one side.
-const CLEAR_MAJORITY: f64 = 0.8;
+/// Many votes decide if they lean this far to one side, and this many standard deviations from chance.
+const LEAST_BALANCE: f64 = 0.4;
+const SIGMAS: f64 = 2.5;
+/// A few decide only if they are all but unanimous.
+const UNANIMOUS: f64 = 0.8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     /// Or the log cannot show it.
     Agrees,
-    /// As many judges say one thing as the other.
+    /// Some judges oppose the sign, and some do not.
     Divided,
     /// The line is that of the plainest evidence.
     Reversed { line: u64 },
@@ -86,6 +90,7 @@ struct Point {
 struct Votes {
     agreeing: f64,
     opposing: f64,
+    squares: f64,
     /// The weight and the line of the heaviest that opposes.
     plainest: (f64, u64),
 }
@@ -94,17 +99,24 @@ impl Votes {
     fn add(&mut self, weight: f64, line: u64) {
         self.agreeing += weight.max(0.0);
         self.opposing -= weight.min(0.0);
+        self.squares += weight * weight;
         if -weight > self.plainest.0 {
             self.plainest = (-weight, line);
         }
     }
 
-    fn agrees(&self) -> bool {
-        self.agreeing > CLEAR_MAJORITY * (self.agreeing + self.opposing)
+    /// From 1 if all agree to -1 if all oppose; `None` without a vote.
+    fn balance(&self) -> Option<f64> {
+        let total = self.agreeing + self.opposing;
+        (total > 0.0).then(|| (self.agreeing - self.opposing) / total)
     }
 
-    fn opposes(&self) -> bool {
-        self.opposing > CLEAR_MAJORITY * (self.agreeing + self.opposing)
+    /// Whether votes cast by chance would hardly lean this far to one side.
+    fn is_beyond_chance(&self) -> bool {
+        (self.agreeing - self.opposing).abs() > SIGMAS * self.squares.sqrt()
+            && self
+                .balance()
+                .is_some_and(|balance| balance.abs() > LEAST_BALANCE)
     }
 }
 
@@ -147,8 +159,13 @@ impl Steps {
         let least = noise
             .current
             .max(STEP_SHARE * mean.current.abs().max(before.current.abs()));
-        if amperes.abs() > least && volts.abs() > noise.voltage {
-            self.votes.add(amperes * volts, mean.line);
+        // At the end of a charge the current does fall while the voltage rises.
+        let may_be_taper = (TAPER..1.0).contains(&(mean.current / before.current));
+        if amperes.abs() > least && volts.abs() > noise.voltage && !may_be_taper {
+            // The root keeps one great step from outvoting many.
+            let weight = amperes * volts;
+            self.votes
+                .add(weight.abs().sqrt().copysign(weight), mean.line);
         }
     }
 
@@ -260,27 +277,47 @@ impl Polarity {
     pub fn verdict(mut self) -> Verdict {
         self.interrupt();
         let drifts = self.drifts.votes;
-        let is_split = drifts.opposing > 0.0 && !drifts.agrees() && !drifts.opposes();
+        let line = drifts.plainest.1;
+        let is_split = drifts
+            .balance()
+            .is_some_and(|balance| balance.abs() < LEAST_BALANCE);
         if is_split && self.has_positive != self.has_negative {
-            return Verdict::Unsigned {
-                line: drifts.plainest.1,
-            };
+            return Verdict::Unsigned { line };
         }
-        let judges = || self.steps.iter().map(|steps| steps.votes).chain([drifts]);
-        let Some(first) = judges().find(Votes::opposes) else {
-            return Verdict::Agrees;
-        };
-        match judges()
-            .filter(Votes::opposes)
-            .count()
-            .cmp(&judges().filter(Votes::agrees).count())
-        {
-            std::cmp::Ordering::Less => Verdict::Agrees,
-            std::cmp::Ordering::Equal => Verdict::Divided,
-            std::cmp::Ordering::Greater => Verdict::Reversed {
-                line: first.plainest.1,
-            },
+        let judges: Vec<_> = self
+            .steps
+            .iter()
+            .map(|steps| steps.votes)
+            .chain([drifts])
+            .collect();
+        decide(&judges)
+    }
+}
+
+/// Judges that are sure decide alone. Failing those, all are heard, and it takes more than a bare lean.
+fn decide(judges: &[Votes]) -> Verdict {
+    let has_sure = judges.iter().any(Votes::is_beyond_chance);
+    let heard = || {
+        judges
+            .iter()
+            .filter(|votes| votes.is_beyond_chance() || !has_sure)
+    };
+    let balances = || heard().filter_map(Votes::balance);
+    let against = if has_sure { 0.0 } else { -UNANIMOUS };
+    let Some(first) =
+        heard().find(|votes| votes.balance().is_some_and(|balance| balance < against))
+    else {
+        return Verdict::Agrees;
+    };
+    let sum: f64 = balances().sum();
+    if balances().all(|balance| balance < against) || sum < -1.5 * UNANIMOUS {
+        Verdict::Reversed {
+            line: first.plainest.1,
         }
+    } else if has_sure || sum < -0.5 * UNANIMOUS {
+        Verdict::Divided
+    } else {
+        Verdict::Agrees
     }
 }
 
