@@ -77,6 +77,11 @@ impl Analysis {
         self.estimates.update(&self.diagnosis);
     }
 
+    /// False for a row that is dated before the latest.
+    pub fn is_at(&self, time: f64) -> bool {
+        time == self.coverage.span
+    }
+
     /// The estimates at the latest row.
     pub fn present(&self) -> Present {
         Present {

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::words::duration;
+use super::words::elapsed;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Calendar {
@@ -21,7 +21,7 @@ impl Calendar {
         match self.format(time, "%Y-%m-%d %H:%M:%S") {
             Some(date) => date + &self.zone(),
             None if time == 0.0 => "the first row".into(),
-            None => format!("{} into the log", duration(time)),
+            None => format!("{} into the log", elapsed(time)),
         }
     }
 
@@ -34,7 +34,7 @@ impl Calendar {
     /// Short enough for an axis.
     pub fn tick(self, time: f64) -> String {
         self.format(time, "%-d %b %H:%M")
-            .unwrap_or_else(|| duration(time))
+            .unwrap_or_else(|| elapsed(time))
     }
 
     /// The log's own clock at the first row, from which round times are counted.

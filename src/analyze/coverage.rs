@@ -4,7 +4,7 @@ use super::log::Row;
 use super::words::{count, duration};
 use crate::diagnosis::LONGEST_INTERVAL;
 
-/// The diagnosis is made for intervals up to 30 s, and does without much complaint up to this.
+/// The diagnosis is made for intervals up to 30 s, and a log with intervals over this gets a note.
 const LONG_INTERVAL: f64 = 90.0;
 
 #[derive(Debug, Default)]

@@ -48,7 +48,10 @@ pub fn analyze(
     while let Some(row) = log.next_row()? {
         analysis.update(row);
         if let Some(series) = &mut series {
-            series.push(row.time, row.is_sample.then(|| analysis.present()))?;
+            series.push(
+                row.time,
+                analysis.is_at(row.time).then(|| analysis.present()),
+            )?;
         }
     }
     analysis.finish();

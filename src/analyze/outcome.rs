@@ -66,7 +66,7 @@ impl Outcome {
                 format!("Warning: check {}.", self.suspects(Severity::Warning))
             }
             Verdict::Fault(Severity::Critical) => format!(
-                "Critical: see to {} now.",
+                "Critical: {} showed a dangerous fault.",
                 self.suspects(Severity::Critical)
             ),
         };
@@ -104,9 +104,14 @@ impl Outcome {
         raised.finding.detail(&cell.unwrap_or_default())
     }
 
-    /// `Cell 7: self discharge`
+    /// `Cell 7: self-discharge`
     pub(super) fn title(&self, raised: &Raised) -> String {
-        let kind = raised.finding.kind.name().replace('_', " ");
+        let kind = raised
+            .finding
+            .kind
+            .name()
+            .replace("self_", "self-")
+            .replace('_', " ");
         match self.cell_number(raised) {
             Some(number) => format!("Cell {number}: {kind}"),
             None => kind[..1].to_uppercase() + &kind[1..],

@@ -30,6 +30,19 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+/// A place in a log, which needs its minutes even after days.
+pub fn elapsed(seconds: f64) -> String {
+    let (days, rest) = (
+        (seconds / 86_400.0).floor(),
+        (seconds % 86_400.0 / 60.0).floor() * 60.0,
+    );
+    if days >= 1.0 && rest > 0.0 {
+        format!("{days} d {}", duration(rest))
+    } else {
+        duration(seconds)
+    }
+}
+
 pub fn milliohms(ohms: f64) -> String {
     format!("{} mΩ", three_digits(ohms * 1e3) as f32)
 }
@@ -56,5 +69,6 @@ mod tests {
             [0.05, 1.07, 59.7, 90.0, 7200.0, 273_600.0].map(duration),
             ["0.05 s", "1.1 s", "1 min", "1 min 30 s", "2 h", "3 d 4 h"]
         );
+        assert_eq!(elapsed(300_597.0), "3 d 11 h 29 min");
     }
 }

@@ -112,7 +112,7 @@ fn findings_have_their_cell_severity_and_time() {
 
     let text = folder.stdout(&[]);
     for words in [
-        "Critical: see to the battery now.",
+        "Critical: the battery showed a dangerous fault.",
         "Since 2024-03-01 10:28:",
         "Cell 13: sensor disconnected",
         "360 rows over 29 min 55 s",

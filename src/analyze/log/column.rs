@@ -55,20 +55,13 @@ impl Column {
             "" => field,
             suffix => field.strip_suffix(suffix).map_or(field, str::trim_end),
         };
-        if text.is_empty() {
+        if is_no_reading(text) {
             return Ok(None);
         }
-        let (number, unit) = match number::parse(text, self.decimal) {
-            Ok((number, "")) => (number, self.unit),
+        let (number, unit) = match number::parse(text, self.decimal)? {
+            (number, "") => (number, self.unit),
             // Some exports choose a unit for each value, such as 500 mA between 2 A and 3 A.
-            Ok(_) => self.with_own_unit(field)?,
-            Err(_) if is_no_reading(text) => return Ok(None),
-            Err(fault) => {
-                return self
-                    .with_own_unit(field)
-                    .map(|(n, unit)| Some(scaled(n, unit)))
-                    .or(Err(fault));
-            }
+            _ => self.with_own_unit(field)?,
         };
         let value = scaled(number, unit);
         if value.abs() > LARGEST_READING {

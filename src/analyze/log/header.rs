@@ -121,10 +121,11 @@ fn strength(record: &Record, options: &Options) -> usize {
         return 0;
     }
     let has_role = |&(index, text): &(usize, &str)| {
+        let heading = Heading::parse(text);
         !text.is_empty()
             && (options.columns.iter().any(|c| c.matches(text, index))
-                || Heading::parse(text).role().is_some()
-                || Heading::parse(text).mentions(Role::Cell))
+                || heading.role().is_some()
+                || heading.mentions(Role::Cell))
     };
     let fields = record.iter().take(SEARCHED_COLUMNS).enumerate();
     fields.filter(has_role).count()

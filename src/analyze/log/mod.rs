@@ -45,6 +45,8 @@ use timeline::{Order, Timeline};
 use width::Width;
 
 const LONGEST_FOOTER: u64 = 10;
+/// So that a large file that is no log is not read to its end.
+const MOST_UNREAD_AT_START: u64 = 1000;
 
 /// What was assumed or left out, in sentences for the user.
 pub type Notes = Vec<String>;
@@ -171,11 +173,8 @@ impl<R: Read> Log<R> {
 
     /// What was read, once the rows have run out.
     pub fn finish(mut self) -> Result<Summary, Unreadable> {
+        self.check_readable(if self.rows == 0 { 0 } else { LONGEST_FOOTER })?;
         let flaws = self.flaws.notes();
-        let unread = self.flaws.times(Flaw::NoTime) + self.flaws.times(Flaw::WrongWidth);
-        if self.rows == 0 || unread > self.rows.max(LONGEST_FOOTER) {
-            return Err(format!("most rows cannot be read: {}", flaws.join("; ")).into());
-        }
         self.summary
             .notes
             .extend(self.clock.note().into_iter().chain(flaws));
@@ -249,6 +248,19 @@ impl<R: Read> Log<R> {
             )
         };
         self.flaws.add(flaw, record.line, example);
+        self.check_readable(MOST_UNREAD_AT_START)
+    }
+
+    /// Fails if the records that were passed over outnumber both the rows and `allowed`.
+    fn check_readable(&self, allowed: u64) -> Result<(), Unreadable> {
+        let unread = self.flaws.times(Flaw::NoTime) + self.flaws.times(Flaw::WrongWidth);
+        if unread > self.rows.max(allowed) {
+            return Err(format!(
+                "most rows cannot be read: {}",
+                self.flaws.notes().join("; ")
+            )
+            .into());
+        }
         Ok(())
     }
 }

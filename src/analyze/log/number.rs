@@ -21,9 +21,11 @@ const NO_READING: [&str; 14] = [
 ];
 
 pub fn is_no_reading(text: &str) -> bool {
-    NO_READING
-        .iter()
-        .any(|word| text.eq_ignore_ascii_case(word))
+    let ends_in_digit = text.as_bytes().last().is_some_and(u8::is_ascii_digit);
+    !ends_in_digit
+        && NO_READING
+            .iter()
+            .any(|word| text.eq_ignore_ascii_case(word))
 }
 
 /// Whether a field starts as a number or a date does.

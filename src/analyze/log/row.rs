@@ -48,9 +48,7 @@ impl Fields<'_> {
         }
         row.voltage = match &layout.voltage {
             Some(column) => self.value(Some(column))?,
-            // Zero is a broken wire or a spare input, and the sum would be short of a cell.
-            None if row.cells.iter().all(|&cell| cell > 0.0) => Some(row.cells.iter().sum()),
-            None => None,
+            None => sum_of(&row.cells),
         };
         row.current = self.value(layout.current.as_ref())?;
         row.soc = self.value(layout.soc.as_ref())?;
@@ -78,4 +76,14 @@ impl Fields<'_> {
             }
         })
     }
+}
+
+/// A broken wire reads as nothing, as zero or as a code such as 65.535, and then the sum is not the pack's voltage.
+fn sum_of(cells: &[f64]) -> Option<f64> {
+    let sum: f64 = cells.iter().sum();
+    let mean = sum / cells.len() as f64;
+    cells
+        .iter()
+        .all(|&cell| cell > mean / 4.0 && cell < mean * 4.0)
+        .then_some(sum)
 }

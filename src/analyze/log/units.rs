@@ -92,19 +92,25 @@ impl Units<'_> {
 
     /// A column that is hot only later is not doubted: that is what a thermal event looks like.
     pub fn settle_temperatures(&mut self, probes: &mut [Column]) -> Result<(), Unreadable> {
-        let coolest = (probes.iter().filter(|probe| probe.unit.is_none()))
-            .filter_map(|probe| Some((probe.values(self.head).reduce(f64::min)?, probe)))
-            .min_by(|a, b| a.0.total_cmp(&b.0));
-        match coolest {
-            Some((least, probe)) if least > MOST_CELSIUS => {
-                return Err(self.implausible(probe, least, "C, 0.1C, F or K"));
+        for probe in probes.iter() {
+            match probe.values(self.head).reduce(f64::min) {
+                Some(least) if least > MOST_CELSIUS => {
+                    return Err(self.implausible(
+                        probe,
+                        least,
+                        "0.1C or K; if no probe is there, use --column ignore",
+                    ));
+                }
+                Some(least) if least > DOUBTFUL_CELSIUS && probe.unit.is_none() => {
+                    self.notes.push(format!(
+                        "`{}` states no unit and is {least} or more from the start; it is read as °C \
+                         (--unit temperature=F changes that)",
+                        probe.heading
+                    ));
+                    break;
+                }
+                _ => {}
             }
-            Some((least, probe)) if least > DOUBTFUL_CELSIUS => self.notes.push(format!(
-                "`{}` states no unit and is {least} or more from the start; it is read as °C \
-                 (--unit temperature=F changes that)",
-                probe.heading
-            )),
-            _ => {}
         }
         let unstated = probes.iter_mut().filter(|probe| probe.unit.is_none());
         unstated.for_each(|probe| assume(probe, 1.0));
@@ -145,8 +151,8 @@ impl Units<'_> {
 
     fn implausible(&self, column: &Column, usual: f64, choices: &str) -> Unreadable {
         let why = format!(
-            "`{}` would be about {} {}, which is not plausible; give its unit with --unit {}=UNIT, such as \
-             {choices}, or the log's decimal mark with --decimal",
+            "`{}` would be about {} {}, which is not plausible; check the log's decimal mark (--decimal), or give \
+             the unit with --unit {}=UNIT, such as {choices}",
             column.heading,
             usual as f32,
             column.role.base_unit().symbol(),

@@ -48,28 +48,23 @@ impl TimeAxis<'_> {
         self.x_of_logged((bucket.logged[0] + time - bucket.times[0]).min(end))
     }
 
-    /// At round times, as many as there is room for.
+    /// At round times where there is room, and at the ends of gaps where no round time was logged.
     pub fn ticks(&self) -> Vec<Tick> {
-        let Some(last) = self.buckets.last() else {
-            return Vec::new();
-        };
-        let step = round_duration(last.logged[1] / 7.0, self.calendar);
+        let logged = self.buckets.last().map_or(0.0, |last| last.logged[1]);
+        let step = round_duration(logged / 7.0, self.calendar);
         let start = self.calendar.start();
         let mut ticks: Vec<Tick> = Vec::new();
         for (at, bucket) in self.buckets.iter().enumerate() {
-            let round = ((start + bucket.times[0]) / step).ceil() * step - start;
-            let end = self
-                .buckets
-                .get(at + 1)
-                .filter(|next| next.gap == 0.0)
-                .map_or(bucket.times[1], |next| next.times[0]);
-            let room = ticks
+            let next = self.buckets.get(at + 1).filter(|next| next.gap == 0.0);
+            let end = next.map_or(bucket.times[1], |next| next.times[0]);
+            let (time, room) = match ((start + bucket.times[0]) / step).ceil() * step - start {
+                round if round <= end => (round, TICK_ROOM),
+                _ if bucket.gap > 0.0 => (bucket.times[0], 1.5 * TICK_ROOM),
+                _ => continue,
+            };
+            if ticks
                 .last()
-                .map_or(TICK_ROOM, |(before, _)| self.x(round.min(end)) - before);
-            // Between many gaps, a round time may never have been logged.
-            let time = if round <= end { round } else { bucket.times[0] };
-            if room >= TICK_ROOM * if round <= end { 1.0 } else { 1.6 }
-                && (round <= end || bucket.gap > 0.0)
+                .is_none_or(|(before, _)| self.x(time) - before >= room)
             {
                 ticks.push((self.x(time), self.calendar.tick(time)));
             }

@@ -7,8 +7,8 @@ use crate::diagnosis::LONGEST_INTERVAL;
 use crate::diagnosis::statistics::median_of;
 
 const MOST_BUCKETS: usize = 640;
-/// In a log with long intervals, a gap is a step this many times the one before.
-const GAP_STEPS: f64 = 3.0;
+/// After this many long steps of about one length, that is the pace of the log, and no gap.
+const STEPS_OF_A_PACE: u32 = 4;
 
 /// What a bucket holds a range of. The cells' ranges follow these.
 #[derive(Debug, Clone, Copy)]
@@ -114,6 +114,7 @@ pub struct Buckets {
     /// The latest step between rows, and the latest that was no gap.
     step: f64,
     interval: f64,
+    like_steps: u32,
     scratch: Vec<f64>,
 }
 
@@ -125,6 +126,7 @@ impl Buckets {
             width: 1e-3,
             step: 0.0,
             interval: 1.0,
+            like_steps: 0,
             scratch: Vec::new(),
         }
     }
@@ -175,9 +177,13 @@ impl Buckets {
         };
         let step = time - last.times[1];
         let before = std::mem::replace(&mut self.step, step);
-        // Two gaps with one row between them are still gaps; only a steady long step is the log's pace.
-        let is_pace = step <= 3600.0 && (1.0 / GAP_STEPS..GAP_STEPS).contains(&(step / before));
-        if step > LONGEST_INTERVAL && !is_pace {
+        let is_alike = (0.8..1.25).contains(&(step / before));
+        self.like_steps = if is_alike {
+            self.like_steps.saturating_add(1)
+        } else {
+            1
+        };
+        if step > LONGEST_INTERVAL && self.like_steps < STEPS_OF_A_PACE {
             return (last.logged[1] + self.interval, step);
         }
         self.interval = step;

@@ -33,7 +33,7 @@ pub fn report(log_name: &str, outcome: &Outcome) -> String {
     let figures = (outcome.buckets.as_ref())
         .map_or(String::new(), |buckets| figures::figures(outcome, buckets));
     let gaps = if outcome.coverage.gaps > 0 {
-        " Gaps are cut out, and marked by faint upright lines."
+        " Gaps are cut out, and marked by grey upright lines."
     } else {
         ""
     };

@@ -5,9 +5,13 @@ use super::buckets::{Bucket, Range};
 use super::escape;
 use crate::analyze::words::duration;
 
+/// More gaps would cut the lines to dots, so they are then only marked below them.
+const FEW_GAPS: usize = 30;
+
 pub struct Plot<'a> {
     time: &'a TimeAxis<'a>,
     values: ValueAxis,
+    has_few_gaps: bool,
     shapes: String,
 }
 
@@ -19,6 +23,12 @@ impl<'a> Plot<'a> {
         Self {
             time,
             values,
+            has_few_gaps: time
+                .buckets
+                .iter()
+                .filter(|bucket| bucket.gap > 0.0)
+                .count()
+                <= FEW_GAPS,
             shapes: String::new(),
         }
     }
@@ -53,7 +63,7 @@ impl<'a> Plot<'a> {
 
     /// An upright line at a time.
     pub fn mark(&mut self, class: &str, name: &str, time: f64) {
-        self.shapes += &upright(&format!("mark {class}"), self.time.x(time), name);
+        self.shapes += &upright(&format!("mark {class}"), self.time.x(time), 0.0, name);
     }
 
     /// The stretches that no gap and no missing reading breaks.
@@ -62,8 +72,7 @@ impl<'a> Plot<'a> {
         let mut run = Vec::new();
         for bucket in self.time.buckets {
             let slice = values(bucket).map(|(least, most)| (self.time.middle(bucket), least, most));
-            // With gaps in most buckets, breaking at each would leave only dots.
-            if slice.is_none() || (bucket.gap > 0.0 && run.len() > 2) {
+            if slice.is_none() || (bucket.gap > 0.0 && self.has_few_gaps) {
                 runs.push(std::mem::take(&mut run));
             }
             run.extend(slice);
@@ -88,11 +97,17 @@ impl<'a> Plot<'a> {
     }
 
     pub fn html(self, title: &str) -> String {
+        let top = if self.has_few_gaps {
+            0.0
+        } else {
+            HEIGHT * 0.96
+        };
         let gaps: String = (self.time.buckets.iter().filter(|bucket| bucket.gap > 0.0))
             .map(|bucket| {
                 upright(
                     "gap",
                     self.time.start(bucket),
+                    top,
                     &format!("A gap of {}", duration(bucket.gap)),
                 )
             })
@@ -106,9 +121,9 @@ impl<'a> Plot<'a> {
     }
 }
 
-fn upright(class: &str, x: f64, name: &str) -> String {
+fn upright(class: &str, x: f64, top: f64, name: &str) -> String {
     format!(
-        r#"<path class="{class}" d="M{x:.0} 0V{HEIGHT}"><title>{}</title></path>"#,
+        r#"<path class="{class}" d="M{x:.0} {top}V{HEIGHT}"><title>{}</title></path>"#,
         escape(name)
     )
 }
