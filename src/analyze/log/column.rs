@@ -50,7 +50,19 @@ impl Column {
 
     /// The value in a record, or `None` for no reading.
     pub fn read(&self, record: &Record) -> Result<Option<f64>, NumberFault> {
-        let field = record.field(self.index);
+        // Nearly every field is a plain number, and this is most of the time that a long log takes.
+        let bytes = record
+            .fields
+            .as_byte_record()
+            .get(self.index)
+            .unwrap_or_default();
+        match number::plain(bytes, self.decimal).map(|number| scaled(number, self.unit)) {
+            Some(value) if value.abs() <= LARGEST_READING => Ok(Some(value)),
+            _ => self.read_any(record.field(self.index)),
+        }
+    }
+
+    fn read_any(&self, field: &str) -> Result<Option<f64>, NumberFault> {
         let text = match self.suffix.as_str() {
             "" => field,
             suffix => field.strip_suffix(suffix).map_or(field, str::trim_end),

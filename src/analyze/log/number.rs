@@ -1,4 +1,4 @@
-//! A field to a number. Nearly all the time of reading a log is spent here, so the usual form comes first.
+//! A field to a number.
 
 use crate::source::{DecimalMark, NumberFault, leading_number};
 
@@ -78,7 +78,7 @@ fn mark(decimal: DecimalMark) -> u8 {
 }
 
 /// Up to 15 digits with a minus and a decimal mark. Both parts of the division are exact, so its result is too.
-fn plain(text: &[u8], decimal: DecimalMark) -> Option<f64> {
+pub fn plain(text: &[u8], decimal: DecimalMark) -> Option<f64> {
     let (sign, digits) = match text {
         [b'-', digits @ ..] => (-1.0, digits),
         digits => (1.0, digits),
@@ -86,12 +86,13 @@ fn plain(text: &[u8], decimal: DecimalMark) -> Option<f64> {
     if digits.len() > 15 || !digits.last()?.is_ascii_digit() {
         return None;
     }
+    let mark = mark(decimal);
     let (mut whole, mut divisor) = (0_i64, 0_i64);
     for &byte in digits {
         if byte.is_ascii_digit() {
             whole = whole * 10 + i64::from(byte - b'0');
             divisor *= 10;
-        } else if byte == mark(decimal) && divisor == 0 {
+        } else if byte == mark && divisor == 0 {
             divisor = 1;
         } else {
             return None;
