@@ -164,14 +164,8 @@ fn faults_become_firing_alerts_on_the_right_gateway() {
     prometheus.rules();
 }
 
-/// Metrics that a sound or newly started battery does not give.
-const CONDITIONAL: [&str; 5] = [
-    "ALERTS",
-    "battery_bank_setting_differs",
-    "battery_capacity_estimate_amperehours",
-    "battery_cell_finding",
-    "battery_finding",
-];
+/// It takes a deep cycle, which the demo's batteries never have.
+const CAPACITY_ESTIMATE: &str = "battery_capacity_estimate_amperehours";
 
 /// The metrics that some queries name.
 fn metrics_in(queries: &str) -> BTreeSet<&str> {
@@ -220,7 +214,7 @@ fn resolve_variables(dashboard: &Value, prometheus: &Prometheus) -> Vec<(String,
 
 #[test]
 #[ignore = "needs prometheus and curl"]
-fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
+fn the_demo_fills_the_dashboard_and_raises_only_its_failing_cell() {
     let demo = Daemon::demo();
     let prometheus = watch(demo.folder.path(), &[&demo], &shipped("alerts.yml", &[]));
 
@@ -246,7 +240,7 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
         );
         for target in panel["targets"].as_array().unwrap() {
             let query = substitute(target["expr"].as_str().unwrap(), &variables);
-            if CONDITIONAL.iter().any(|name| query.contains(name)) {
+            if query.contains(CAPACITY_ESTIMATE) {
                 prometheus.query(&query);
             } else {
                 prometheus.answer(&query);
@@ -266,19 +260,24 @@ fn the_demo_fills_the_dashboard_and_raises_only_its_weak_cells() {
     let scrape = demo.metrics();
     let absent: Vec<_> = metrics_in(&queries)
         .into_iter()
-        .filter(|name| scrape.all(name).is_empty() && !CONDITIONAL.contains(name))
+        .filter(|name| scrape.all(name).is_empty())
         .collect();
-    assert!(absent.is_empty(), "{absent:?}");
+    assert_eq!(
+        absent,
+        [
+            "battery_bank_setting_differs",
+            CAPACITY_ESTIMATE,
+            "battery_finding"
+        ],
+        "the demo has no cause for these"
+    );
 
-    let (alerts, findings) = ("ALERTS{alertname=~'Battery.*'}", "battery_cell_finding");
-    prometheus.answer(&format!(
-        "absent({findings} unless on (device, cell) {alerts})"
-    ));
     // A pending alert counts too, so no `for` hides a false one.
-    let false_alerts = prometheus.query(&format!(
-        "count_over_time({alerts}[10m]) unless on (device, cell) {findings}"
-    ));
-    assert!(false_alerts.is_empty(), "{false_alerts:?}");
+    let alerts = prometheus.answer("ALERTS{alertname=~'Battery.*'}[10m]");
+    let named: Vec<_> = (alerts.iter())
+        .map(|alert| ["alertname", "device", "alertstate"].map(|label| &alert.labels[label]))
+        .collect();
+    assert_eq!(named, [["BatteryWeakCellResistance", "seplos-2", "firing"]]);
 }
 
 #[test]

@@ -155,7 +155,7 @@ async function findings() {
   await see(".findings .critical", /to 90\s°C.*emergency plan/);
   await see(".events li", /The battery is overheating.*Trip\srecord/);
 
-  step("a day of trends and a finding about a cell, which take longer than a test has");
+  step("a day of trends, a capacity and a finding about a cell, which take longer than a test has");
   const start = new Date(Date.now() - 86_400_000).toISOString();
   const current = Array.from({ length: 288 }, (_, index) => (index === 100 ? null : index - 40));
   await page.route("**/deaf/trends", (route) =>
@@ -165,6 +165,10 @@ async function findings() {
   const headers = { Authorization: `Bearer ${Buffer.from(token).toString("latin1")}` };
   await page.route("**/devices/deaf", async (route) => {
     const device = await (await fetch(route.request().url(), { headers })).json();
+    Object.assign(
+      device.points.find(({ name }) => name === "capacity_estimate"),
+      { value: 97.3, quality: "good" },
+    );
     const about = { finding: "self_discharge", severity: "warning", cell: 3, labels: { cell: "3" } };
     await route.fulfill({
       json: { ...device, findings: [{ ...about, time: start, detail: `Cell 3: ${markup}` }] },
@@ -175,6 +179,7 @@ async function findings() {
   await see(".main-values", "Trends cover the last day");
   await see(".findings .warning", markup);
   await see(".readout", /Cell 3 .*Loss of charge/);
+  await see(".facts div", /Capacity estimate97\.3\sAh/);
   await see(".cell.flagged", "3!");
   await page.getByRole("button", { name: "Live" }).click();
   await see(".tile", /Current.*steady at −12\.5\sA/);
