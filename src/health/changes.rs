@@ -40,7 +40,8 @@ impl Settings {
 
 /// What one device last said. It outlasts an outage, so a change made meanwhile is still noticed.
 pub struct LastKnown {
-    settings: Vec<Option<f64>>,
+    /// NaN until it is known, which takes half the memory of an `Option`.
+    settings: Vec<f64>,
     pub setting_changes: u64,
     firmware: String,
 }
@@ -48,7 +49,7 @@ pub struct LastKnown {
 impl LastKnown {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            settings: vec![None; settings.points.len()],
+            settings: vec![f64::NAN; settings.points.len()],
             setting_changes: 0,
             firmware: String::new(),
         }
@@ -66,7 +67,8 @@ impl LastKnown {
             let Some(new) = state.readings[point].value() else {
                 continue;
             };
-            if let Some(old) = known.replace(new)
+            let old = std::mem::replace(known, new);
+            if !old.is_nan()
                 && old != new
                 && let Some(series) = map.points[point].series.clone()
             {
