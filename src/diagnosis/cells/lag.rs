@@ -20,6 +20,7 @@ const FAR_BEHIND: f64 = 0.12;
 const PLACE_MEMORY: f64 = 7.0 * DAY;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Lag {
     /// How far below the median it usually is, and over how long that is a mean.
     place: f64,

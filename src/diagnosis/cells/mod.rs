@@ -40,6 +40,7 @@ struct Row<'a> {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Learnt {
     sensors: Vec<sensors::Sensor>,
     slopes: slope::Learnt,

@@ -39,6 +39,7 @@ const SURPLUS_MEMORY: f64 = 3.0 * DAY;
 const TOP_FADING: f64 = 0.002;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Cell {
     pub tally: Tally,
     /// The median's voltage when the cell was last found faulty.
@@ -53,6 +54,7 @@ pub struct Cell {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Learnt {
     pub cells: Vec<Cell>,
     pub curve: Curve,

@@ -64,6 +64,7 @@ impl Standstill {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Sensor {
     /// Whether it has ever given a possible reading.
     has_worked: bool,

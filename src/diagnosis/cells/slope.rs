@@ -30,6 +30,7 @@ const DECAY: f64 = 0.99;
 
 /// Least-squares sums.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 struct Sums {
     product: f64,
     square: f64,
@@ -48,6 +49,7 @@ impl Sums {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Cell {
     pub tally: Tally,
     /// Its resistance less the median's, roughly.
@@ -55,6 +57,7 @@ pub struct Cell {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Learnt {
     pub cells: Vec<Cell>,
     /// How many windows would have shown a doubled resistance.

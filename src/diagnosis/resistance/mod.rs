@@ -67,6 +67,7 @@ impl Kept {
 
 /// The latest estimate for each voltage.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Estimates {
     time: Option<f64>,
     ohms: Vec<Option<f64>>,
