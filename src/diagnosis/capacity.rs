@@ -13,6 +13,10 @@ const LIFETIME_SECONDS: f64 = 180.0 * 24.0 * 3600.0;
 /// A charger holds its voltage this closely, while the current falls to this share.
 const HELD_WITHIN: f64 = 0.002;
 const TAPERED_TO: f64 = 0.2;
+/// A sunset on the flat of an LFP curve looks the same. A full pack's voltage has also climbed by this share
+/// within the last `CLIMB_CHARGE` of the charge.
+const CLIMB: f64 = 0.022;
+const CLIMB_CHARGE: f64 = 0.4;
 /// An empty pack's voltage is below this share of its mean during the discharge.
 const EMPTY_LEVEL: f64 = 0.885;
 /// It has also fallen by this share within the last `DIVE_CHARGE` of the discharge.
@@ -106,10 +110,13 @@ struct Taper {
     highest_current: f64,
     /// The highest voltage of any charge. A cloud can hold a lower one by chance.
     highest_voltage: f64,
+    /// What this charge has put in, and its voltage, trailing by `CLIMB_CHARGE` of that.
+    amperehours: f64,
+    trailing_voltage: f64,
 }
 
 impl Taper {
-    fn is_complete(&mut self, terminals: Terminals) -> bool {
+    fn is_complete(&mut self, terminals: Terminals, hours: f64) -> bool {
         let Terminals {
             current, typical, ..
         } = terminals;
@@ -118,8 +125,14 @@ impl Taper {
         }
         self.highest_current = self.highest_current.max(current);
         self.highest_voltage = self.highest_voltage.max(typical);
+        if current > 0.0 && hours > 0.0 {
+            let kept = retention(current * hours, self.amperehours * CLIMB_CHARGE);
+            self.trailing_voltage = typical + (self.trailing_voltage - typical) * kept;
+        }
+        self.amperehours = (self.amperehours + current * hours).max(0.0);
         let is_highest = typical >= self.highest_voltage * (1.0 - 5.0 * HELD_WITHIN);
-        current > 0.0 && current <= self.highest_current * TAPERED_TO && is_highest
+        let has_climbed = typical >= self.trailing_voltage * (1.0 + CLIMB);
+        current > 0.0 && current <= self.highest_current * TAPERED_TO && is_highest && has_climbed
     }
 }
 
@@ -173,7 +186,7 @@ impl Capacity {
         if descent.stopped_hours >= STOPPED_HOURS {
             self.finish(now.time);
         }
-        if self.taper.is_complete(now) {
+        if self.taper.is_complete(now, hours) {
             let count = self.from_empty.take();
             self.estimate = count
                 .and_then(|count| count.estimate(1.0, now.time))

@@ -69,6 +69,15 @@ pub enum Evidence {
         reading: f64,
         others_moved: f64,
     },
+    /// The median cell stands still, whatever the current does.
+    Frozen {
+        reading: f64,
+        should_have_moved: f64,
+    },
+    Collapsed {
+        reading: f64,
+        median: f64,
+    },
     NoReading,
     Impossible {
         reading: f64,
@@ -88,6 +97,8 @@ pub enum Evidence {
 pub enum Lack {
     Cells,
     Resolution,
+    Readings,
+    Identity,
     Time,
     Load,
     Discharge,
@@ -105,6 +116,16 @@ pub struct Finding {
 }
 
 impl Finding {
+    pub fn lacking(lack: Lack, since: f64) -> Self {
+        Self {
+            kind: Kind::TooLittleData,
+            cell: None,
+            severity: Severity::Info,
+            since,
+            evidence: Evidence::Lacking(lack),
+        }
+    }
+
     /// Whether it is the same finding, though perhaps with newer evidence.
     pub fn is_same_as(&self, other: &Self) -> bool {
         (self.kind, self.cell, self.severity) == (other.kind, other.cell, other.severity)

@@ -1,14 +1,18 @@
-//! The load that a discharge is likely to go on with: the mean of the last half hour, unless the load has
+//! The load that a discharge is likely to go on with: the mean of the last hour, unless the load has
 //! plainly become another.
 
 use super::statistics::retention;
 
-const MEMORY_SECONDS: f64 = 1800.0;
+const MEMORY_SECONDS: f64 = 3600.0;
 /// In a longer pause there is no forecast. A charge that returns what the peak load draws in half of it
 /// ends the discharge.
 const LONGEST_PAUSE_SECONDS: f64 = 120.0;
-/// A current that holds for twice as long as all before it, within these bounds, is the new load.
-const STEADY_SECONDS: (f64, f64) = (30.0, 600.0);
+/// A load far above any so far is the new load once it has held for twice as long as all before it, within
+/// these bounds. Any other may be a phase of a fridge or a heater, unless it holds much longer.
+const NEW_PEAK: f64 = 1.5;
+const NEW_PEAK_SECONDS: (f64, f64) = (30.0, 600.0);
+const STEADY_SECONDS: f64 = 2700.0;
+const PEAK_MEMORY_SECONDS: f64 = 6.0 * 3600.0;
 const STEADY_WITHIN: f64 = 0.1;
 /// A load this many times the peak so far is a new one, such as a mains failure after standby.
 const JUMP: f64 = 5.0;
@@ -26,6 +30,7 @@ struct Discharge {
     peak: f64,
     steady_load: f64,
     steady_since: f64,
+    is_new_peak: bool,
 }
 
 impl Discharge {
@@ -40,6 +45,7 @@ impl Discharge {
             peak: load,
             steady_load: load,
             steady_since: time,
+            is_new_peak: false,
         }
     }
 
@@ -55,7 +61,6 @@ impl Discharge {
         let kept = retention(interval, MEMORY_SECONDS);
         self.ampere_seconds = self.ampere_seconds * kept + load * interval;
         self.seconds = self.seconds * kept + interval;
-        self.peak = load.max(self.peak * kept);
         self.latest = time;
         self.returned -= load * interval;
         if load > 0.0 {
@@ -63,7 +68,9 @@ impl Discharge {
         }
         if (load - self.steady_load).abs() > self.steady_load.abs() * STEADY_WITHIN {
             (self.steady_load, self.steady_since) = (load, time);
+            self.is_new_peak = load > self.peak * NEW_PEAK;
         }
+        self.peak = load.max(self.peak * retention(interval, PEAK_MEMORY_SECONDS));
     }
 
     /// One that has hardly begun is paused sooner.
@@ -79,8 +86,13 @@ impl Discharge {
 
     fn has_new_steady_load(&self) -> bool {
         let before = self.steady_since - self.began;
-        let (least, most) = STEADY_SECONDS;
-        before > 0.0 && self.latest - self.steady_since > (before * 2.0).clamp(least, most)
+        let (least, most) = NEW_PEAK_SECONDS;
+        let needed = if self.is_new_peak {
+            (before * 2.0).clamp(least, most)
+        } else {
+            STEADY_SECONDS
+        };
+        before > 0.0 && self.latest - self.steady_since > needed
     }
 }
 

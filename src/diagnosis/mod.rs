@@ -199,13 +199,8 @@ impl Diagnosis {
         self.gathered.extend(self.thermal.finding());
         self.gathered.extend(self.cells.findings());
         if let (Some(lack), []) = (self.cells.lack(), &self.gathered[..]) {
-            self.gathered.push(Finding {
-                kind: Kind::TooLittleData,
-                cell: None,
-                severity: Severity::Info,
-                since: self.first_time.unwrap_or_default(),
-                evidence: Evidence::Lacking(lack),
-            });
+            self.gathered
+                .push(Finding::lacking(lack, self.first_time.unwrap_or_default()));
         }
         self.findings.replace(&mut self.gathered);
     }

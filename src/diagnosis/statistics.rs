@@ -1,5 +1,32 @@
 //! The few statistics that the rules share.
 
+use serde::{Deserialize, Serialize};
+
+/// The least-squares sums of a line through the origin.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Line {
+    pub product: f64,
+    /// Of the causes.
+    pub square: f64,
+}
+
+impl Line {
+    /// `decay` is the weight that the earlier points keep.
+    pub fn add(&mut self, cause: f64, effect: f64, decay: f64) {
+        self.product = self.product * decay + cause * effect;
+        self.square = self.square * decay + cause * cause;
+    }
+
+    /// NaN if there are no points.
+    pub fn slope(&self) -> f64 {
+        self.product / self.square
+    }
+
+    pub fn positive_slope(&self) -> Option<f64> {
+        Some(self.slope()).filter(|slope| slope.is_normal() && *slope > 0.0)
+    }
+}
+
 /// Reorders `values`, which must not be empty.
 pub fn median(values: &mut [f64]) -> f64 {
     let is_even = values.len().is_multiple_of(2);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::timeline::Timeline;
-use crate::diagnosis::{self, Diagnosis, Kind};
+use crate::diagnosis::{self, Diagnosis, Kind, Lack};
 use crate::map::Map;
 use crate::store::{Change, Finding};
 
@@ -47,6 +47,17 @@ impl Published {
             report(Change::FindingRaised(raised.clone()));
         }
     }
+}
+
+/// No findings at all would pass for "all is well".
+pub fn while_unidentified(timeline: &Timeline) -> Arc<[Finding]> {
+    let diagnosed = diagnosis::Finding::lacking(Lack::Identity, 0.0);
+    let since = timeline.instant(diagnosed.since);
+    Arc::new([Finding {
+        diagnosed,
+        cell: None,
+        since,
+    }])
 }
 
 fn faults_only_in<'a>(

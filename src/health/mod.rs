@@ -205,7 +205,10 @@ impl Health {
     pub fn withhold_learnt(&self, state: &mut DeviceState) {
         self.formulas.flow.withhold_totals(&mut state.readings);
         self.formulas.wiring.withhold(&mut state.readings);
-        state.findings = Arc::default();
+        let is_diagnosed = !self.formulas.wiring.cells.is_empty() || !state.findings.is_empty();
+        if state.up && is_diagnosed {
+            state.findings = findings::while_unidentified(&self.timeline);
+        }
     }
 
     /// Brings the derived readings up to date with the map's, and reports what has changed.

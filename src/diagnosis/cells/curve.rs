@@ -1,9 +1,12 @@
-//! The pack's own discharge curve: how much charge it has given at each voltage of its median cell.
+//! The pack's own discharge curve: how much charge it has given at each resting voltage of its median cell.
 //!
 //! It says what a voltage offset is worth in charge, whatever the chemistry. At the ends of an LFP cell's
 //! charge 100 mV is next to nothing, and in the middle 15 mV is a lot.
 
 use serde::{Deserialize, Serialize};
+
+use super::Row;
+use super::moves::MedianResistance;
 
 /// Each bin is this share of the voltage higher than the last. They wrap around, after a span that is
 /// wider than any cell's.
@@ -13,7 +16,7 @@ const BINS: usize = 288;
 /// resistance gives a rough capacity, which is enough to tell a real discharge from a trickle.
 const DROP_AT_FULL_RATE: f64 = 0.03;
 /// In rough capacities an hour. Less may be the offset of the current's sensor.
-const LEAST_LOAD: f64 = 0.005;
+pub const LEAST_LOAD: f64 = 0.005;
 /// In rough capacities: the discharges that begin to show the curve, and that show most of it.
 const LEAST_DEPTH: f64 = 0.05;
 const FULL_DEPTH: f64 = 0.3;
@@ -24,6 +27,8 @@ const MEMORY: f64 = 20.0;
 pub struct Curve {
     bins: Vec<f32>,
     total: f64,
+    /// Until the resistance is known, its voltages are those under load.
+    is_at_rest: bool,
     /// The present discharge and the deepest.
     pub depth: f64,
     deepest: f64,
@@ -34,15 +39,16 @@ impl Default for Curve {
         Self {
             bins: vec![0.0; BINS],
             total: 0.0,
+            is_at_rest: false,
             depth: 0.0,
             deepest: 0.0,
         }
     }
 }
 
-/// In rough capacities an hour, for a current that moves the voltage by `drop`.
-pub fn rate(drop: f64, voltage: f64) -> f64 {
-    drop / voltage / DROP_AT_FULL_RATE
+/// The current in rough capacities an hour; 0 while there is nothing to go by.
+pub fn rate(current: f64, resistance: &MedianResistance, voltage: f64) -> f64 {
+    current * resistance.order_of_magnitude().unwrap_or(0.0) / voltage / DROP_AT_FULL_RATE
 }
 
 fn place(voltage: f64) -> f64 {
@@ -58,12 +64,20 @@ impl Curve {
         self.bins.len() == BINS
     }
 
-    /// `voltage` is as it would be at rest, and `rate` is positive for a charge.
-    pub fn add(&mut self, voltage: f64, rate: f64, seconds: f64) {
+    pub fn add(&mut self, row: &Row, resistance: &MedianResistance) {
+        let current = row.current.unwrap_or(0.0);
+        if resistance.ohms().is_some() && !self.is_at_rest {
+            *self = Self {
+                is_at_rest: true,
+                ..Self::default()
+            };
+        }
+        let voltage = row.median - resistance.ohms().unwrap_or(0.0) * current;
+        let rate = rate(current, resistance, row.median);
         if rate.abs() < LEAST_LOAD || voltage <= 0.0 {
             return;
         }
-        let drawn = -rate * seconds / 3600.0;
+        let drawn = -rate * row.interval / 3600.0;
         self.depth = (self.depth + drawn).max(0.0);
         self.deepest = self.deepest.max(self.depth);
         if drawn > 0.0 {
@@ -78,6 +92,12 @@ impl Curve {
 
     pub fn is_known(&self) -> bool {
         self.deepest >= LEAST_DEPTH
+    }
+
+    /// Whether the pack has given hardly any charge below this voltage.
+    pub fn is_lowest(&self, voltage: f64) -> bool {
+        self.charge_between(voltage / 2.0, voltage)
+            < self.charge_between(voltage, voltage * 1.3) / 4.0
     }
 
     /// The share of the capacity that lies between two voltages, as far as the pack was seen there.

@@ -17,6 +17,8 @@ const BEHIND: f64 = 0.05;
 const HELD_SECONDS: f64 = 1.5 * DAY;
 /// No sound cell is this far behind, even for an hour.
 const FAR_BEHIND: f64 = 0.12;
+/// How far a place may move in a day, as a share of the voltage. It must not keep up with a slow leak.
+const CREEP: f64 = 0.0005;
 const PLACE_MEMORY: f64 = 7.0 * DAY;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -45,16 +47,20 @@ impl Lag {
         let is_behind = |share: f64| below > pack.limit.max(share * pack.level);
         let has_fallen = self.growth(below) > growth_limit.max(pack.least_offset).max(below / 2.0)
             && self.growth(below).min(below) > FALLEN * pack.level;
-        // Near empty, sound cells are far apart too.
-        let is_charged = pack.depth < 0.5;
-        self.is_far_behind = is_charged && is_behind(FAR_BEHIND);
-        if is_charged && (has_fallen || is_behind(BEHIND)) && below >= self.furthest * 0.8 {
+        self.is_far_behind = pack.is_charged && is_behind(FAR_BEHIND);
+        if pack.is_charged && (has_fallen || is_behind(BEHIND)) && below >= self.furthest * 0.8 {
             self.seconds += pack.seconds;
             self.furthest = self.furthest.max(below);
             return;
         }
         (self.seconds, self.furthest) = (0.0, 0.0);
-        self.place = below + (self.place - below) * retention(pack.seconds, self.watched_seconds);
+        let shift = (below - self.place) * (1.0 - retention(pack.seconds, self.watched_seconds));
+        let most = if self.watched_seconds < DAY {
+            f64::INFINITY
+        } else {
+            CREEP * pack.level * pack.seconds / DAY
+        };
+        self.place += shift.min(most).max(-most);
         self.watched_seconds = PLACE_MEMORY.min(self.watched_seconds + pack.seconds);
     }
 

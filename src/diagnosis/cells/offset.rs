@@ -18,6 +18,10 @@ const DAY: f64 = 24.0 * 3600.0;
 /// As shares of the voltage: what sensors differ by, and the least offset that is a fault.
 const SENSOR_ERROR: f64 = 0.001;
 const LEAST_OFFSET: f64 = 0.004;
+/// Sensors differ by as many millivolts at 2 V as at 3.
+const LEAST_VOLTS: f64 = 0.012;
+/// While the cells' resistances are not known, each may have this share more than the median.
+const UNKNOWN_EXCESS: f64 = 0.15;
 /// In counts of the cells' resolution.
 const LEAST_COUNTS: f64 = 3.0;
 /// The least share of the capacity that a faulty cell lacks, in a large pack.
@@ -35,6 +39,8 @@ const PATIENCE: f64 = 3.0 * DAY;
 /// How many windows it takes at most to change the kind of a finding.
 const MOST_LEANING: i8 = 32;
 const SURPLUS_MEMORY: f64 = 3.0 * DAY;
+/// As a share of the highest voltage, what counts as charged while there is no curve.
+const NEAR_THE_TOP: f64 = 0.97;
 /// By this share a day, the highest voltage gives way to newer and lower ones.
 const TOP_FADING: f64 = 0.002;
 
@@ -94,7 +100,9 @@ pub struct Pack {
     pub least_offset: f64,
     least_deficit: f64,
     /// The share of the capacity drawn since the top.
-    pub depth: f64,
+    depth: f64,
+    /// Whether it is known to be far from empty, where sound cells are far apart.
+    pub is_charged: bool,
 }
 
 impl Pack {
@@ -123,6 +131,8 @@ impl Pack {
 
 pub struct Offsets {
     pub learnt: Learnt,
+    /// In the last window.
+    pub is_near_empty: bool,
     resolution: f64,
     window: Window,
     sums: Vec<Sums>,
@@ -136,6 +146,7 @@ impl Offsets {
                 cells: vec![Cell::default(); cells],
                 ..Learnt::default()
             },
+            is_near_empty: false,
             resolution,
             window: Window::default(),
             sums: vec![Sums::default(); cells],
@@ -145,12 +156,12 @@ impl Offsets {
 
     /// Says whether a window has been judged.
     pub fn update(&mut self, row: &Row, slopes: &slope::Learnt, scratch: &mut Vec<f64>) -> bool {
-        let drop = slopes.median_resistance().unwrap_or(0.0) * row.current.unwrap_or(0.0);
-        let level = row.median - drop;
-        (self.learnt.curve).add(level, curve::rate(drop, row.median), row.interval);
+        let current = row.current.unwrap_or(0.0);
+        let level = row.median - slopes.median.ohms().unwrap_or(0.0) * current;
+        (self.learnt.curve).add(row, &slopes.median);
         self.window.seconds += row.interval;
         self.window.level += level * row.interval;
-        self.window.current += row.current.unwrap_or(0.0) * row.interval;
+        self.window.current += current * row.interval;
         for (sums, voltage) in self.sums.iter_mut().zip(row.cells) {
             if !voltage.is_nan() {
                 sums.seconds += row.interval;
@@ -177,7 +188,6 @@ impl Offsets {
     ) -> Option<Pack> {
         let seconds = self.window.seconds;
         let (level, current) = (self.window.level / seconds, self.window.current / seconds);
-        let drop = slopes.median_resistance().unwrap_or(0.0) * current;
         for ((below, sums), slope) in self.below.iter_mut().zip(&self.sums).zip(&slopes.cells) {
             *below = if sums.seconds > seconds * 0.75 {
                 // An excess is only roughly known, so it is given the benefit of the doubt.
@@ -189,19 +199,34 @@ impl Offsets {
         }
         let spread = Spread::of(self.below.iter().copied(), scratch)?;
         let upwards = Spread::of(self.below.iter().map(|below| -below), scratch)?;
-        let least = (LEAST_OFFSET * level).max(LEAST_COUNTS * self.resolution);
+        let unknown_sag = match slopes.median.ohms() {
+            Some(_) => 0.0,
+            None => {
+                UNKNOWN_EXCESS * slopes.median.order_of_magnitude().unwrap_or(0.0) * current.abs()
+            }
+        };
+        let least = (LEAST_OFFSET * level)
+            .max(LEAST_VOLTS)
+            .max(LEAST_COUNTS * self.resolution)
+            + unknown_sag;
+        let (curve, top) = (&self.learnt.curve, self.learnt.top);
+        let depth = curve.charge_between(level, top);
+        self.is_near_empty = curve.is_lowest(level);
+        let is_charged =
+            level >= top * NEAR_THE_TOP || (curve.is_known() && depth < 0.5 && !self.is_near_empty);
         Some(Pack {
             time,
             seconds,
             level,
-            is_charging: curve::rate(drop, level) > CHARGING,
+            is_charging: curve::rate(current, &slopes.median, level) > CHARGING,
             is_drawn_down: self.learnt.curve.depth >= LEAST_DEPTH,
             spread,
             limit: spread.limit().max(least),
             upper_limit: upwards.limit().max(least),
             least_offset: least,
             least_deficit: LEAST_DEFICIT * allowance(self.sums.len()),
-            depth: self.learnt.curve.charge_between(level, self.learnt.top),
+            depth,
+            is_charged,
         })
     }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::standstill::Standstill;
 use super::{Row, WINDOW_SECONDS};
 use crate::diagnosis::Sensors;
 use crate::diagnosis::finding::{Evidence, Finding, Kind, Severity};
@@ -9,59 +10,11 @@ use crate::diagnosis::finding::{Evidence, Finding, Kind, Severity};
 /// As multiples of the median: no working cell in series with the others is outside them.
 const POSSIBLE: std::ops::Range<f64> = 0.3..1.25;
 /// As a share of the voltage, the least that an open lead moves from one cell to the next.
-const OPEN_LEAD: f64 = 0.03;
-/// How far the median must move while a cell does not, as a share of it and in counts.
-const MOVED: f64 = 0.005;
-const MOVED_COUNTS: f64 = 10.0;
-/// On a flat stretch of its curve a sound cell may stand still for a while, as the others move one way.
-const LONGEST_STANDSTILL: f64 = 2.0 * 3600.0;
+const OPEN_LEAD: f64 = 0.04;
+/// In a discharge, no single cell is this many times the median.
+const POSSIBLE_IN_DISCHARGE: f64 = 1.1;
 /// A fault must last this long, and so must a recovery.
 const HELD_SECONDS: f64 = WINDOW_SECONDS / 3.0;
-
-/// A reading that has not changed, and what the median has done meanwhile.
-#[derive(Clone, Copy, Default)]
-struct Standstill {
-    reading: f64,
-    seconds: f64,
-    lowest: f64,
-    highest: f64,
-    /// The furthest that the median has risen from its lowest, and fallen from its highest.
-    rise: f64,
-    fall: f64,
-}
-
-impl Standstill {
-    fn update(&mut self, reading: f64, row: &Row) {
-        if reading != self.reading {
-            *self = Self {
-                reading,
-                lowest: row.median,
-                highest: row.median,
-                ..Self::default()
-            };
-            return;
-        }
-        self.seconds += row.interval;
-        self.lowest = self.lowest.min(row.median);
-        self.highest = self.highest.max(row.median);
-        self.rise = self.rise.max(row.median - self.lowest);
-        self.fall = self.fall.max(self.highest - row.median);
-    }
-
-    fn evidence(&self, least_move: f64) -> Option<Evidence> {
-        let others_moved = self.highest - self.lowest;
-        let is_stuck = (self.seconds >= WINDOW_SECONDS && self.rise.min(self.fall) >= least_move)
-            || (self.seconds >= LONGEST_STANDSTILL && others_moved >= least_move);
-        is_stuck.then_some(Evidence::Unchanged {
-            reading: self.reading,
-            others_moved,
-        })
-    }
-
-    fn is_suspect(&self, least_move: f64) -> bool {
-        self.seconds >= HELD_SECONDS && self.highest - self.lowest >= least_move / 2.0
-    }
-}
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -73,28 +26,34 @@ pub struct Sensor {
     /// For how long the readings have disagreed with `fault`.
     #[serde(skip)]
     disagreed_seconds: f64,
+    #[serde(skip)]
+    lacked_a_reading: bool,
 }
 
 impl Sensor {
     /// Says whether the finding has changed.
     fn update(&mut self, evidence: Option<Evidence>, row: &Row) -> bool {
         let raised = self.fault.map(|(_, evidence)| kind(evidence));
+        // However slow the sampling, it takes three readings.
+        let seconds = row.interval.min(HELD_SECONDS / 3.0);
         if evidence.map(kind) == raised {
-            self.disagreed_seconds = 0.0;
+            // A loose lead comes and goes. But some logs have each cell in only some of their rows.
+            let kept = if self.lacked_a_reading {
+                0.0
+            } else {
+                self.disagreed_seconds - seconds
+            };
+            self.disagreed_seconds = kept.max(0.0);
             return false;
         }
-        // However slow the sampling, it takes three readings.
-        self.disagreed_seconds += row.interval.min(HELD_SECONDS / 3.0);
+        self.disagreed_seconds += seconds;
+        self.lacked_a_reading = evidence == Some(Evidence::NoReading);
         let has_lasted = self.disagreed_seconds >= HELD_SECONDS;
         if has_lasted {
             self.fault = evidence.map(|evidence| (row.time, evidence));
             self.disagreed_seconds = 0.0;
         }
         has_lasted
-    }
-
-    pub fn is_stuck(&self) -> bool {
-        matches!(self.fault, Some((_, Evidence::Unchanged { .. })))
     }
 
     pub fn finding(&self, cell: usize) -> Option<Finding> {
@@ -166,11 +125,11 @@ impl SensorChecks {
         if !reading.is_finite() {
             return (Some(Evidence::NoReading), false);
         }
-        if !is_possible(reading, median) {
+        if !is_possible(reading, median) || self.is_alone_and_high(cell, row) {
             return (Some(Evidence::Impossible { reading, median }), false);
         }
         let standstill = &mut self.standstills[cell];
-        standstill.update(reading, row);
+        standstill.update(reading, median, row.interval);
         // What was found before a restart holds until the reading moves.
         if let Some((_, evidence @ Evidence::Unchanged { reading: stuck, .. })) =
             self.learnt[cell].fault
@@ -178,9 +137,35 @@ impl SensorChecks {
         {
             return (Some(evidence), false);
         }
-        let least_move = (MOVED * median).max(MOVED_COUNTS * self.inputs.cell_resolution);
-        let is_trusted = !standstill.is_suspect(least_move);
-        (standstill.evidence(least_move), is_trusted)
+        let (least_move, others_moved) = (row.least_move, standstill.witness_moved());
+        let is_stuck = standstill.missed_moves_both_ways(least_move)
+            || (row.is_discharging && standstill.missed_a_long_fall(least_move));
+        let is_suspect = standstill.seconds >= HELD_SECONDS && others_moved >= least_move / 2.0;
+        (
+            is_stuck.then_some(Evidence::Unchanged {
+                reading,
+                others_moved,
+            }),
+            !is_suspect,
+        )
+    }
+
+    /// A sound cell can run far ahead of the others in a charge, but falls back as a discharge begins.
+    fn is_alone_and_high(&self, cell: usize, row: &Row) -> bool {
+        let above = row.cells[cell] - row.median;
+        let least = row.median * (POSSIBLE_IN_DISCHARGE - 1.0);
+        if matches!(
+            self.learnt[cell].fault,
+            Some((_, Evidence::Impossible { .. }))
+        ) {
+            return above > least / 2.0;
+        }
+        let far = || {
+            row.cells
+                .iter()
+                .filter(|other| (*other - row.median).abs() > above / 3.0)
+        };
+        row.is_discharging && above > least && far().count() == 1
     }
 
     /// Two neighbours that share their sum unevenly: the low one and the high one.
@@ -194,8 +179,10 @@ impl SensorChecks {
             let is_far = |cell: usize| {
                 is_possible(row.cells[cell], row.median) && offset(cell).abs() > offset(high) / 3.0
             };
-            offset(low) < -OPEN_LEAD * row.median
-                && (offset(low) + offset(high)).abs() < offset(high) * 0.2
+            // Near empty, two sound cells may fan out to opposite sides.
+            !row.is_near_empty
+                && offset(low) < -OPEN_LEAD * row.median
+                && (offset(low) + offset(high)).abs() < offset(high) * 0.15
                 && !(0..row.cells.len()).any(|cell| cell != low && cell != high && is_far(cell))
         };
         let neighbours = (1..row.cells.len()).flat_map(|cell| [(cell - 1, cell), (cell, cell - 1)]);

@@ -4,49 +4,24 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::moves::{MedianResistance, RecentCurrents, Step};
 use super::outlier::{Spread, allowance};
 use super::tally::Tally;
 use super::{Row, WINDOW_SECONDS};
 use crate::diagnosis::finding::{Evidence, Kind};
+use crate::diagnosis::statistics::Line;
 
 /// In counts of the cells' resolution: the least move of the median that counts, and the root of the
 /// summed squares that makes a window.
 const LEAST_MOVE: f64 = 4.0;
 const LEAST_EVIDENCE: f64 = 30.0;
-/// A step in the current is at least this share of it, and explains at least this share of the move.
-const LEAST_STEP: f64 = 0.1;
-const LEAST_EXPLAINED: f64 = 0.25;
-/// As a share of the step, a smaller discharge may be the offset of the current's sensor.
-const LEAST_DISCHARGE: f64 = 0.03;
 /// Three cells in four must move by as much as the median, within this share.
 const TOGETHER: f64 = 0.2;
 /// The least excess over the median's resistance that is a fault, in a large pack.
 const LEAST_EXCESS: f64 = 0.12;
-/// A cell this share of the voltage from the median, before and after a move, is at one end of its
+/// A cell this share of the voltage from the median, whatever the current, is at one end of its
 /// charge, where every cell's resistance is high.
 const AT_ITS_END: f64 = 0.015;
-/// The weight that earlier moves keep in the median's resistance at each new one.
-const DECAY: f64 = 0.99;
-
-/// Least-squares sums.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-struct Sums {
-    product: f64,
-    square: f64,
-}
-
-impl Sums {
-    fn add(&mut self, cause: f64, effect: f64, decay: f64) {
-        self.product = self.product * decay + cause * effect;
-        self.square = self.square * decay + cause * cause;
-    }
-
-    /// NaN if there are none.
-    fn slope(&self) -> f64 {
-        self.product / self.square
-    }
-}
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -62,32 +37,25 @@ pub struct Learnt {
     pub cells: Vec<Cell>,
     /// How many windows would have shown a doubled resistance.
     pub telling_windows: u8,
-    /// Of the median's moves against the current's.
-    median: Sums,
-}
-
-impl Learnt {
-    /// Roughly, in ohms.
-    pub fn median_resistance(&self) -> Option<f64> {
-        (self.median.product > 0.0).then(|| self.median.slope())
-    }
+    pub median: MedianResistance,
 }
 
 #[derive(Default)]
 struct Window {
     seconds: f64,
     evidence: f64,
-    median: Sums,
+    median: Line,
 }
 
 pub struct Slopes {
     pub learnt: Learnt,
     resolution: f64,
-    /// The last row's current and median, and its cells' offsets from that.
-    before: Option<(Option<f64>, f64)>,
+    currents: RecentCurrents,
+    /// The last row's median, and its cells' offsets from that.
+    median: f64,
     offsets: Vec<f64>,
     window: Window,
-    sums: Vec<Sums>,
+    sums: Vec<Line>,
 }
 
 impl Slopes {
@@ -98,19 +66,21 @@ impl Slopes {
                 ..Learnt::default()
             },
             resolution,
-            before: None,
+            currents: RecentCurrents::default(),
+            median: f64::NAN,
             offsets: vec![f64::NAN; cells],
             window: Window::default(),
-            sums: vec![Sums::default(); cells],
+            sums: vec![Line::default(); cells],
         }
     }
 
     /// Says whether a window has been judged.
     pub fn update(&mut self, row: &Row, scratch: &mut Vec<f64>) -> bool {
-        let before = self.before.replace((row.current, row.median));
-        if let Some((current, median)) = before.filter(|_| row.interval > 0.0) {
-            self.add_move(row, row.median - median, current.zip(row.current));
+        let moved = row.median - std::mem::replace(&mut self.median, row.median);
+        if row.interval > 0.0 && moved.abs() >= LEAST_MOVE * self.resolution {
+            self.consider_move(row, moved);
         }
+        self.currents.add(row);
         for (offset, voltage) in self.offsets.iter_mut().zip(row.cells) {
             *offset = voltage - row.median;
         }
@@ -120,23 +90,9 @@ impl Slopes {
         if is_whole {
             self.judge(row.time, scratch);
             self.window = Window::default();
-            self.sums.fill(Sums::default());
+            self.sums.fill(Line::default());
         }
         is_whole
-    }
-
-    /// Whether a move of the median comes from the resistance, and not from the charge changing or the cells
-    /// coming to rest. A full pack's voltage has more behind it, so the step must begin in a discharge.
-    fn is_resistive(&self, moved: f64, (before, after): (f64, f64)) -> bool {
-        let step = after - before;
-        let explained = self
-            .learnt
-            .median_resistance()
-            .map(|ohms| ohms * step / moved);
-        step * moved > 0.0
-            && step.abs() >= LEAST_STEP * before.abs()
-            && before < -LEAST_DISCHARGE * step.abs()
-            && explained.is_none_or(|share| share >= LEAST_EXPLAINED)
     }
 
     /// Cells that were read at different moments of a restless current move by different amounts.
@@ -154,24 +110,38 @@ impl Slopes {
         together * 4 >= all * 3
     }
 
-    /// `currents` are those before and after the move.
-    fn add_move(&mut self, row: &Row, moved: f64, currents: Option<(f64, f64)>) {
-        if moved.abs() < LEAST_MOVE * self.resolution {
+    fn consider_move(&mut self, row: &Row, moved: f64) {
+        let are_together = self.moved_together(row, moved);
+        let Some(current) = row.current else {
+            if are_together {
+                self.add_move(row, moved, None);
+            }
             return;
-        }
-        if currents.is_some_and(|currents| !self.is_resistive(moved, currents))
-            || !self.moved_together(row, moved)
+        };
+        match self
+            .currents
+            .step_behind(moved, current, &self.learnt.median)
         {
-            return;
+            Some(step) if !step.begins_in_discharge() => self.learnt.median.add(step, moved),
+            Some(step) if are_together => {
+                self.learnt.median.add(step, moved);
+                self.window.median.add(step.size(), moved, 1.0);
+                self.add_move(row, moved, Some(step));
+            }
+            _ => {}
         }
-        if let Some((before, after)) = currents {
-            self.learnt.median.add(after - before, moved, DECAY);
-            self.window.median.add(after - before, moved, 1.0);
-        }
+    }
+
+    fn add_move(&mut self, row: &Row, moved: f64, step: Option<Step>) {
         self.window.evidence += moved * moved;
-        for ((sums, before), voltage) in self.sums.iter_mut().zip(&self.offsets).zip(row.cells) {
+        for ((sums, &before), voltage) in self.sums.iter_mut().zip(&self.offsets).zip(row.cells) {
             let after = voltage - row.median;
-            let is_at_its_end = before.abs().min(after.abs()) > AT_ITS_END * row.median;
+            let at_rest = step.map_or(before, |step| {
+                before - (after - before) * step.before / step.size()
+            });
+            let is_at_its_end = [before, after, at_rest]
+                .iter()
+                .all(|offset| offset.abs() > AT_ITS_END * row.median);
             if !is_at_its_end && (after - before).is_finite() {
                 sums.add(moved, after - before, 1.0);
             }
@@ -180,7 +150,7 @@ impl Slopes {
 
     fn judge(&mut self, time: f64, scratch: &mut Vec<f64>) {
         let enough = self.window.evidence / 2.0;
-        let slope = |sums: &Sums| {
+        let slope = |sums: &Line| {
             if sums.square >= enough {
                 sums.slope()
             } else {

@@ -8,7 +8,7 @@ use super::{
     Kept, LEAST_CURRENT_STEP, LEAST_EVIDENCE, LEAST_VOLTAGE_STEP, LONGEST_INTERVAL, Observation,
     Resolution,
 };
-use crate::diagnosis::statistics::median_of;
+use crate::diagnosis::statistics::{Line, median_of};
 
 /// Over a longer time diffusion moves the voltage too. Slow sampling may take longer, since it must.
 const LONGEST_STEP_SECONDS: f64 = 30.0;
@@ -42,19 +42,12 @@ enum Outcome {
     Step,
 }
 
-/// The least-squares sums of dV·dI and of dI².
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    product: f64,
-    square: f64,
-}
-
 pub(super) struct Steps {
     resolution: Resolution,
     latest: Sample,
     settled: Sample,
     /// One for each voltage.
-    sums: Vec<Sums>,
+    sums: Vec<Line>,
     evidence: f64,
     pub expects_late_voltages: bool,
 }
@@ -70,7 +63,7 @@ impl Steps {
             resolution,
             latest: sample(),
             settled: sample(),
-            sums: vec![Sums::default(); voltages],
+            sums: vec![Line::default(); voltages],
             evidence: 0.0,
             expects_late_voltages: false,
         }
@@ -170,10 +163,9 @@ impl Steps {
         for (sums, change) in self.sums.iter_mut().zip(before.changes_to(&after.voltages)) {
             if change.is_nan() {
                 // A cell that missed a step starts again rather than rest on less than the others.
-                *sums = Sums::default();
+                *sums = Line::default();
             } else {
-                sums.product = sums.product * DECAY + change * step;
-                sums.square = sums.square * DECAY + step * step;
+                sums.add(step, change, DECAY);
             }
         }
         self.evidence = self.evidence * DECAY + typical * typical;
@@ -183,9 +175,8 @@ impl Steps {
     pub fn ohms(&self) -> impl Iterator<Item = Option<f64>> {
         // A voltage that has hardly moved is stuck, or was not refreshed.
         let least = (self.evidence.sqrt() / 4.0).min(LEAST_VOLTAGE_STEP * self.resolution.volts);
-        let ohms = move |sums: &Sums| {
-            (sums.product > least * sums.square.sqrt()).then(|| sums.product / sums.square)
-        };
+        let ohms =
+            move |sums: &Line| (sums.product > least * sums.square.sqrt()).then(|| sums.slope());
         self.sums.iter().map(ohms)
     }
 }

@@ -185,7 +185,14 @@ fn after_a_possible_swap_a_finding_returns_only_if_the_cell_is_still_bad() {
 
 #[test]
 fn a_broken_sensor_is_not_taken_for_a_bad_cell() {
-    let faults: [Fault<[f64]>; 5] = [
+    let faults: [Fault<[f64]>; 7] = [
+        (Kind::SensorDisconnected, |cells| cells[4] += 0.45),
+        // It comes and goes.
+        (Kind::SensorDisconnected, |cells| {
+            if !((cells.iter().sum::<f64>() * 1000.0) as u32).is_multiple_of(5) {
+                cells[4] = 0.0
+            }
+        }),
         (Kind::SensorStuck, |cells| cells[4] = 3.329),
         (Kind::SensorDisconnected, |cells| cells[4] = f64::NAN),
         (Kind::SensorDisconnected, |cells| cells[4] = 0.0),
@@ -243,4 +250,91 @@ fn one_bad_reading_is_no_fault_however_slow_the_sampling() {
     pack.sensor_fault = |cells| cells[4] = 0.0;
     pack.step(-10.0);
     assert_eq!(pack.found, []);
+}
+
+#[test]
+fn readings_that_all_stop_or_freeze_never_pass_for_sound_cells() {
+    let after = |sensor_fault| {
+        let mut pack = Pack::new(9);
+        pack.discharge(50.0);
+        assert_eq!(pack.diagnosis.findings(), []);
+        pack.sensor_fault = sensor_fault;
+        pack.discharge(25.0);
+        (lack(&pack.diagnosis), pack.found)
+    };
+    assert_eq!(
+        after(|cells| cells.fill(f64::NAN)),
+        (Some(Lack::Readings), vec![])
+    );
+    assert_eq!(
+        after(|cells| cells.fill(0.0)),
+        (Some(Lack::Readings), vec![])
+    );
+    assert_eq!(
+        after(|cells| cells.fill(3.3)),
+        (None, vec![(Kind::SensorStuck, None)])
+    );
+}
+
+#[test]
+fn a_hard_short_is_critical_and_nothing_else_under_any_current() {
+    for current in [0.0, -5.0, 5.0] {
+        let mut pack = Pack::new(10);
+        pack.discharge(40.0);
+        pack.cells[15].leak = 100.0;
+        pack.hold(current, 45.0 * MINUTE);
+        let findings = pack.diagnosis.findings();
+        assert_eq!(
+            (findings.len(), findings[0].severity, findings[0].cell),
+            (1, Severity::Critical, Some(15))
+        );
+        assert!(findings[0].detail("16").contains("Do not charge"));
+    }
+}
+
+#[test]
+fn a_sound_pack_that_rests_after_one_test_to_its_cut_off_raises_nothing() {
+    for seed in 0..20 {
+        let mut pack = Pack {
+            interval: 60.0,
+            ..Pack::new(seed)
+        };
+        while pack.voltages(-20.0).all(|voltage| voltage > 2.5) {
+            pack.step(-20.0);
+        }
+        pack.hold(0.0, 4.0 * HOUR);
+        assert_eq!(pack.found, [], "{seed}");
+    }
+}
+
+#[test]
+fn a_very_loose_link_is_a_resistance_even_if_the_pack_never_rests() {
+    let mut pack = Pack::new(11);
+    pack.cells[3].ohms *= 5.0;
+    for _ in 0..5 {
+        pack.hold(-40.0, HOUR);
+        pack.hold(40.0, HOUR);
+    }
+    assert_eq!(pack.faults(), [(Kind::HighResistance, Some(3))]);
+}
+
+#[test]
+fn a_high_resistance_is_found_when_the_voltages_are_20_s_late() {
+    let mut diagnosis = Diagnosis::new(sensors(8));
+    let current = |second: i32| if second / 300 % 2 == 0 { -10.0 } else { -50.0 };
+    for second in 0..4000 {
+        let mut cells = [3.3 + OHMS * current(second - 20); 8];
+        cells[2] += OHMS * current(second - 20);
+        diagnosis.update(&Sample {
+            time: second.into(),
+            current: Some(current(second)),
+            cells: &cells,
+            ..Sample::default()
+        });
+    }
+    let finding = diagnosis.findings()[0];
+    assert_eq!(
+        (finding.kind, finding.cell),
+        (Kind::HighResistance, Some(2))
+    );
 }

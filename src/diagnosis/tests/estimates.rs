@@ -153,3 +153,22 @@ fn a_part_of_a_discharge_gives_no_capacity() {
     empty(&mut began_late);
     assert_eq!([capacity(&stopped_early), capacity(&began_late)], [None; 2]);
 }
+
+#[test]
+fn time_to_empty_is_not_misled_by_the_long_phases_of_a_heater() {
+    let current = |time: f64| if time % 1200.0 < 300.0 { -60.0 } else { -4.0 };
+    for minutes in [181.0, 185.0, 192.0, 199.0] {
+        assert!((15.0..=21.0).contains(&load(minutes * MINUTE, current).unwrap()));
+    }
+}
+
+#[test]
+fn a_sunset_on_the_flat_of_the_curve_is_not_a_full_pack() {
+    let mut pack = full_pack();
+    pack.diagnosis = Diagnosis::new(sensors(16));
+    empty(&mut pack);
+    for step in 0..1000 {
+        pack.step(9.0 * (f64::from(step) / 1000.0 * std::f64::consts::PI).sin());
+    }
+    assert_eq!(capacity(&pack), None);
+}
