@@ -584,19 +584,19 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, device: pack, bmu: 1, cell: 1, severity: critical}
             exp_annotations:
-              summary: Cell 1 of pack on a seems to be losing charge
+              summary: Cell 1 of pack on a is collapsing
               description: &BatteryCellLosingCharge >-
-                Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind
-                again it has an internal short: replace it.
+                Stop charge and discharge now, and keep away: it may overheat.
       - {alertname: BatteryCellLosingCharge, eval_time: 4m, exp_alerts: []}
       - alertname: BatteryCellLowCapacity
         eval_time: 1m
         exp_alerts:
           - exp_labels: {instance: a, device: pack, bmu: 1, cell: 2, severity: warning}
             exp_annotations:
-              summary: Cell 2 of pack on a holds less charge than the others
+              summary: Cell 2 of pack on a seems to have a low capacity
               description: &BatteryCellLowCapacity >-
-                It limits the whole pack. Test its capacity, and plan to replace it.
+                It limits the whole pack. Check its links and let the pack balance. If it still stands out, test
+                its capacity and plan to replace it.
       - {alertname: BatteryCellLowCapacity, eval_time: 4m, exp_alerts: []}
       - alertname: BatteryCellSensorStuck
         eval_time: 1m

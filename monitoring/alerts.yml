@@ -322,24 +322,27 @@ groups:
         expr: max without (finding) (cellbus:finding:held{finding="self_discharge"})
         labels: {severity: '{{ $labels.severity }}'}
         annotations:
-          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} seems to be losing charge'
+          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} {{ if eq $labels.severity "critical" }}is collapsing{{ else }}seems to be losing charge{{ end }}'
           description: >-
-            Check it with a meter, then charge the pack fully and let it balance. If the cell falls behind
-            again it has an internal short: replace it.
+            {{ if eq $labels.severity "critical" }}Stop charge and discharge now, and keep away: it may
+            overheat.{{ else }}Measure it with a meter, and do not charge the pack if it is under its maker's
+            lowest voltage. Otherwise charge it and let it balance. If the cell falls behind again, replace
+            it.{{ end }}
 
       - alert: BatteryCellLowCapacity
         expr: max without (finding) (cellbus:finding:held{finding="low_capacity"})
         labels: {severity: '{{ $labels.severity }}'}
         annotations:
-          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} holds less charge than the others'
+          summary: 'Cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} seems to have a low capacity'
           description: >-
-            It limits the whole pack. Test its capacity, and plan to replace it.
+            It limits the whole pack. Check its links and let the pack balance. If it still stands out, test
+            its capacity and plan to replace it.
 
       - alert: BatteryCellSensorStuck
         expr: max without (finding) (cellbus:finding:held{finding="sensor_stuck"})
         labels: {severity: '{{ $labels.severity }}'}
         annotations:
-          summary: 'The reading of cell {{ $labels.cell }} of {{ $labels.device }} on {{ $labels.instance }} is stuck'
+          summary: 'The reading of {{ with $labels.cell }}cell {{ . }}{{ else }}every cell{{ end }} of {{ $labels.device }} on {{ $labels.instance }} is stuck'
           description: >-
             The cell is not being watched. Measure it with a meter, and check its sense lead and the BMS.
 

@@ -102,7 +102,8 @@ impl Steps {
             .current
             .max(STEP_SHARE * mean.current.abs().max(before.current.abs()));
         // At the end of a charge the current does fall while the voltage rises.
-        let may_be_taper = (TAPER..1.0).contains(&(mean.current / before.current));
+        let may_be_taper = (TAPER..1.0).contains(&(mean.current / before.current))
+            || (volts > 0.0 && mean.current > 0.0 && amperes < 0.0);
         if amperes.abs() > least && volts.abs() > noise.voltage && !may_be_taper {
             // The root keeps one great step from outvoting many.
             let weight = amperes * volts;

@@ -175,12 +175,17 @@ fn decide(judges: &[Votes]) -> Verdict {
     }
 }
 
-/// By the cells where it has them, with their mean for any that give no reading, so that one dead sensor does not
-/// end the check.
+/// By the cells where it has them, as their mean without the lowest, so that neither a dead sensor nor a
+/// shorted cell sways the check.
 fn voltage(row: &Row) -> Option<f64> {
-    let working = || row.cells.iter().filter(|cell| (0.1..60.0).contains(*cell));
-    match working().count() {
-        0 => row.voltage.filter(|&volts| volts > 0.0),
-        count => Some(working().sum::<f64>() / count as f64 * row.cells.len() as f64),
-    }
+    let working = row.cells.iter().filter(|cell| (0.1..60.0).contains(*cell));
+    let add =
+        |(count, sum, lowest): (f64, f64, f64), &cell| (count + 1.0, sum + cell, lowest.min(cell));
+    let (count, sum, lowest) = working.fold((0.0, 0.0, f64::MAX), add);
+    let mean = match count {
+        0.0 => return row.voltage.filter(|&volts| volts > 0.0),
+        1.0 => sum,
+        _ => (sum - lowest) / (count - 1.0),
+    };
+    Some(mean * row.cells.len() as f64)
 }

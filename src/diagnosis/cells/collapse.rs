@@ -17,11 +17,11 @@ const FALLEN_TO: f64 = 0.88;
 const LEAST_FALLS: u8 = 3;
 const LEAST_FALL: f64 = 0.003;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Collapse {
     /// With the time at which it was raised.
-    found: Option<(f64, Evidence)>,
+    found: Option<Box<(f64, Evidence)>>,
     #[serde(skip)]
     slide: Slide,
 }
@@ -78,13 +78,16 @@ impl Collapse {
         if self.slide.has_collapsed(reading, median)
             && !surpluses.any(|volts| volts > (median - reading) / 2.0)
         {
-            self.found = Some((row.time, Evidence::Collapsed { reading, median }));
+            self.found = Some(Box::new((
+                row.time,
+                Evidence::Collapsed { reading, median },
+            )));
         }
         self.found.is_some()
     }
 
     pub fn finding(&self, cell: usize) -> Option<Finding> {
-        self.found.map(|(since, evidence)| Finding {
+        self.found.as_deref().map(|&(since, evidence)| Finding {
             kind: Kind::SelfDischarge,
             cell: Some(cell),
             severity: Severity::Critical,

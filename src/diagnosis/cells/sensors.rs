@@ -16,13 +16,13 @@ const POSSIBLE_IN_DISCHARGE: f64 = 1.1;
 /// A fault must last this long, and so must a recovery.
 const HELD_SECONDS: f64 = WINDOW_SECONDS / 3.0;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Sensor {
     /// Whether it has ever given a possible reading.
     has_worked: bool,
     /// With the time at which it was raised.
-    fault: Option<(f64, Evidence)>,
+    fault: Option<Box<(f64, Evidence)>>,
     /// For how long the readings have disagreed with `fault`.
     #[serde(skip)]
     disagreed_seconds: f64,
@@ -33,7 +33,7 @@ pub struct Sensor {
 impl Sensor {
     /// Says whether the finding has changed.
     fn update(&mut self, evidence: Option<Evidence>, row: &Row) -> bool {
-        let raised = self.fault.map(|(_, evidence)| kind(evidence));
+        let raised = self.evidence().map(kind);
         // However slow the sampling, it takes three readings.
         let seconds = row.interval.min(HELD_SECONDS / 3.0);
         if evidence.map(kind) == raised {
@@ -50,14 +50,18 @@ impl Sensor {
         self.lacked_a_reading = evidence == Some(Evidence::NoReading);
         let has_lasted = self.disagreed_seconds >= HELD_SECONDS;
         if has_lasted {
-            self.fault = evidence.map(|evidence| (row.time, evidence));
+            self.fault = evidence.map(|evidence| Box::new((row.time, evidence)));
             self.disagreed_seconds = 0.0;
         }
         has_lasted
     }
 
+    fn evidence(&self) -> Option<Evidence> {
+        self.fault.as_ref().map(|fault| fault.1)
+    }
+
     pub fn finding(&self, cell: usize) -> Option<Finding> {
-        self.fault.map(|(since, evidence)| Finding {
+        self.fault.as_deref().map(|&(since, evidence)| Finding {
             kind: kind(evidence),
             cell: Some(cell),
             severity: Severity::Warning,
@@ -131,8 +135,8 @@ impl SensorChecks {
         let standstill = &mut self.standstills[cell];
         standstill.update(reading, median, row.interval);
         // What was found before a restart holds until the reading moves.
-        if let Some((_, evidence @ Evidence::Unchanged { reading: stuck, .. })) =
-            self.learnt[cell].fault
+        if let Some(evidence @ Evidence::Unchanged { reading: stuck, .. }) =
+            self.learnt[cell].evidence()
             && stuck == reading
         {
             return (Some(evidence), false);
@@ -155,8 +159,8 @@ impl SensorChecks {
         let above = row.cells[cell] - row.median;
         let least = row.median * (POSSIBLE_IN_DISCHARGE - 1.0);
         if matches!(
-            self.learnt[cell].fault,
-            Some((_, Evidence::Impossible { .. }))
+            self.learnt[cell].evidence(),
+            Some(Evidence::Impossible { .. })
         ) {
             return above > least / 2.0;
         }
@@ -173,7 +177,7 @@ impl SensorChecks {
         let offset = |cell: usize| row.cells[cell] - row.median;
         let is_open = |&(low, high): &(usize, usize)| {
             // It takes less to keep the finding, since the cells' own offsets come and go on top.
-            if matches!(self.learnt[low].fault, Some((_, Evidence::OpenLead { .. }))) {
+            if matches!(self.learnt[low].evidence(), Some(Evidence::OpenLead { .. })) {
                 return offset(high) - offset(low) > OPEN_LEAD * row.median && offset(high) > 0.0;
             }
             let is_far = |cell: usize| {

@@ -21,23 +21,26 @@ struct Suspicion {
     since: Option<f64>,
 }
 
-/// Windows that cannot tell are not counted.
+/// Windows that cannot tell are not counted. Nearly every cell is sound, and takes next to no memory.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Tally(Option<Suspicion>);
+pub struct Tally(Option<Box<Suspicion>>);
 
 impl Tally {
     pub fn faulty(&mut self, time: f64, kind: Kind, evidence: Evidence) {
-        let before = self.0.map_or(0, |suspicion| suspicion.faulty_windows);
+        let before = self
+            .0
+            .as_ref()
+            .map_or(0, |suspicion| suspicion.faulty_windows);
         let faulty_windows = before.saturating_add(1).min(WINDOWS_TO_RAISE);
-        let since = self.0.and_then(|suspicion| suspicion.since);
-        self.0 = Some(Suspicion {
+        let since = self.0.as_ref().and_then(|suspicion| suspicion.since);
+        self.0 = Some(Box::new(Suspicion {
             kind,
             evidence,
             faulty_windows,
             sound_windows: 0,
             last_faulty: time,
             since: since.or((faulty_windows == WINDOWS_TO_RAISE).then_some(time)),
-        });
+        }));
     }
 
     /// A finding outlasts sound windows for `patience` seconds.
@@ -63,7 +66,7 @@ impl Tally {
     }
 
     pub fn finding(&self, cell: usize) -> Option<Finding> {
-        let suspicion = self.0?;
+        let suspicion = self.0.as_ref()?;
         let since = suspicion.since?;
         (suspicion.faulty_windows >= WINDOWS_TO_RAISE).then_some(Finding {
             kind: suspicion.kind,
