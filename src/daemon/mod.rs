@@ -35,15 +35,11 @@ use systemd::Systemd;
 /// How long publishers get to finish.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
-pub type DeviceHook = Box<dyn FnMut(&Assignment)>;
-
 #[derive(Default)]
 pub struct Options {
     /// What SIGHUP rereads.
     pub config_path: Option<PathBuf>,
     pub observer: Option<Arc<dyn Observer>>,
-    /// Called with each device before any bus starts.
-    pub before_polling: Option<DeviceHook>,
     /// Called for each device before its bus starts.
     pub give_past: Option<fn(&Assignment, &Events)>,
     /// Called with the address served on, once it is. It may block.
@@ -254,12 +250,8 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     let registry = prepared.publication.own_metrics.registry.clone();
     let keeper = Arc::new(Keeper::new(fleet.events.trips.clone(), registry)?);
     prepared.restore_state(&keeper);
-    if let Some(before_polling) = options.before_polling {
-        prepared.assignments().for_each(before_polling);
-    }
     if let Some(give_past) = options.give_past {
-        let buses = prepared.assigned_buses.iter();
-        for assignment in buses.flat_map(|bus| &bus.devices) {
+        for assignment in prepared.assignments() {
             give_past(assignment, &fleet.events);
         }
     }

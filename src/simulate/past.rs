@@ -9,7 +9,7 @@ const DAY_SECONDS: f64 = 24.0 * 3600.0;
 /// How far the state of charge goes each way in a day.
 const SWING: f64 = 0.28;
 /// The most that clouds and appliances add to the current, in capacities per hour.
-const GUSTS: f64 = 0.05;
+const GUSTS: f64 = 0.15;
 /// Each lasts this long, and the next one makes up for it.
 const GUST_SECONDS: f64 = 1200.0;
 /// A weak cell's link began to loosen this long ago.

@@ -171,8 +171,9 @@ impl Layout {
         self.cell_resolution = resolution(&self.cells, head).unwrap_or(USUAL_CELL_STEP);
         self.voltage_resolution =
             resolution(self.voltage.as_slice(), head).unwrap_or(self.cell_resolution);
-        self.current_resolution =
-            resolution(self.current.as_slice(), head).unwrap_or(USUAL_CURRENT_STEP);
+        // A tester's round amperes are set points, not a coarse sensor.
+        let current_step = resolution(self.current.as_slice(), head);
+        self.current_resolution = current_step.unwrap_or(f64::MAX).min(USUAL_CURRENT_STEP);
     }
 
     /// A BMS with more inputs than cells logs the spare ones too, and they look like broken wires.

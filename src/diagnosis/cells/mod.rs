@@ -33,7 +33,8 @@ const FEWEST_CELLS: usize = 4;
 const WINDOW_SECONDS: f64 = 900.0;
 /// Quicker samples add little but work, and are more often of different moments.
 const SHORTEST_INTERVAL: f64 = 9.5;
-/// In volts. Coarser readings hide all but the grossest faults.
+/// In volts. Finer digits are noise, and coarser readings hide all but the grossest faults.
+const FINEST_RESOLUTION: f64 = 0.001;
 const COARSEST_RESOLUTION: f64 = 0.02;
 /// Less may be the offset of the current's sensor.
 const LEAST_AMPERES: f64 = 0.5;
@@ -87,7 +88,8 @@ fn median_cell(cells: &[f64], scratch: &mut Vec<f64>) -> Option<f64> {
 }
 
 impl Cells {
-    pub fn new(inputs: Sensors) -> Self {
+    pub fn new(mut inputs: Sensors) -> Self {
+        inputs.cell_resolution = inputs.cell_resolution.max(FINEST_RESOLUTION);
         let (cells, resolution) = (inputs.cells, inputs.cell_resolution);
         Self {
             inputs,

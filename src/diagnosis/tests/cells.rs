@@ -338,3 +338,26 @@ fn a_high_resistance_is_found_when_the_voltages_are_20_s_late() {
         (Kind::HighResistance, Some(2))
     );
 }
+
+/// Never change the file: every later release must understand it.
+#[test]
+fn what_was_learnt_in_state_format_1_is_understood() {
+    let stored = include_str!("../../../tests/released/learnt-1.json");
+    let mut diagnosis = Diagnosis::new(sensors(16));
+    diagnosis.restore(serde_json::from_str(stored).unwrap());
+    let findings = diagnosis.findings().iter();
+    let findings: Vec<_> = findings
+        .map(|finding| (finding.kind, finding.cell))
+        .collect();
+    assert_eq!(
+        findings,
+        [
+            (Kind::SelfDischarge, Some(15)),
+            (Kind::HighResistance, Some(0)),
+            (Kind::LowCapacity, Some(6)),
+            (Kind::SensorStuck, Some(9)),
+            (Kind::SensorDisconnected, Some(4)),
+        ]
+    );
+    assert!(diagnosis.resistance().is_some() && diagnosis.cell_resistance(0).is_some());
+}

@@ -73,7 +73,7 @@ impl Record {
         for number in self.cell_numbers.iter().take(fitted) {
             let _ = write!(csv, "cell_{number},");
         }
-        csv.push_str("temperature,alarms,state_of_charge\n");
+        csv.push_str("temperature,alarms,state_of_charge_ratio\n");
         self.polls.for_each(|poll| {
             csv.extend([&clock.rfc3339(poll.at), ","]);
             let cells = poll.cells.iter().take(fitted).map(|cell| cell.get());

@@ -39,7 +39,7 @@ fn a_protection_is_recorded_and_its_event_links_to_the_record() {
     let lines = record(&daemon, &trip);
     assert_eq!(
         lines[0],
-        "time,current,voltage,cell_1,cell_2,temperature,alarms,state_of_charge"
+        "time,current,voltage,cell_1,cell_2,temperature,alarms,state_of_charge_ratio"
     );
     let mut rows: Vec<_> = (lines[1..]
         .iter()

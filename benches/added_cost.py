@@ -12,13 +12,14 @@ import urllib.request
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 BUSES, UNITS = 100, 10
 WARM_UP_SECONDS = 20
 
 
 @contextlib.contextmanager
-def started(*command: str | Path, **options: object) -> Iterator[subprocess.Popen]:
+def started(*command: str | Path, **options: Any) -> Iterator[subprocess.Popen[str]]:
     with subprocess.Popen(command, text=True, **options) as process:
         try:
             yield process
@@ -47,7 +48,7 @@ class Daemon:
 
     def peak_mebibytes(self) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def write_config(stack: contextlib.ExitStack, path: Path, simulator: Path, interval: str, more: str) -> Path:
@@ -62,6 +63,7 @@ def write_config(stack: contextlib.ExitStack, path: Path, simulator: Path, inter
         f"1-{UNITS}",
     )
     process = stack.enter_context(started(*command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
+    assert process.stdout
     port = process.stdout.readline().strip()
     text = f"[http]\nlisten = '127.0.0.1:0'\n{more}\n"
     for bus in range(BUSES):
