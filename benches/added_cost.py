@@ -12,15 +12,15 @@ import urllib.request
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 BUSES, UNITS = 100, 10
 WARM_UP_SECONDS = 20
 
 
 @contextlib.contextmanager
-def started(*command: str | Path, **options: Any) -> Iterator[subprocess.Popen[str]]:
-    with subprocess.Popen(command, text=True, **options) as process:
+def started(*command: str | Path, log: IO[str] | int) -> Iterator[subprocess.Popen[str]]:
+    with subprocess.Popen(command, text=True, stdout=subprocess.PIPE, stderr=log) as process:
         try:
             yield process
         finally:
@@ -31,7 +31,7 @@ class Daemon:
     def __init__(self, stack: contextlib.ExitStack, binary: Path, config: Path) -> None:
         log = config.with_suffix(".log")
         command = (binary, "run", "--config", config)
-        self.process = stack.enter_context(started(*command, stderr=stack.enter_context(log.open("w"))))
+        self.process = stack.enter_context(started(*command, log=stack.enter_context(log.open("w"))))
         while not (found := re.search(r"listening on (http://\S+) ", log.read_text())):
             if self.process.poll() is not None:
                 raise SystemExit(log.read_text())
@@ -62,7 +62,7 @@ def write_config(stack: contextlib.ExitStack, path: Path, simulator: Path, inter
         "--unit",
         f"1-{UNITS}",
     )
-    process = stack.enter_context(started(*command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
+    process = stack.enter_context(started(*command, log=subprocess.DEVNULL))
     assert process.stdout
     port = process.stdout.readline().strip()
     text = f"[http]\nlisten = '127.0.0.1:0'\n{more}\n"

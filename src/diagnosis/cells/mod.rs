@@ -6,7 +6,6 @@
 
 mod collapse;
 mod curve;
-mod lag;
 mod moves;
 mod offset;
 mod outlier;

@@ -50,5 +50,5 @@ impl Spread {
 /// By how many times a small pack's limits are wider. Its few cells say little of what is normal: one
 /// long link or one odd cell has no like in it, as it would in a large pack.
 pub fn allowance(cells: usize) -> f64 {
-    (72.0 / cells as f64).clamp(1.0, 4.0)
+    (1.0 + (80.0 - cells as f64) / 16.0).clamp(1.0, 4.0)
 }

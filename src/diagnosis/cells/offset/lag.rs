@@ -5,10 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::offset::Pack;
+use super::DAY;
+use super::pack::Pack;
 use crate::diagnosis::statistics::retention;
 
-const DAY: f64 = 24.0 * 3600.0;
 /// As shares of the voltage: how far a cell must have fallen from its place, and how far behind it must be
 /// if it has always been there.
 const FALLEN: f64 = 0.012;
