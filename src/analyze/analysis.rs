@@ -17,6 +17,7 @@ pub struct Analysis {
     coverage: Coverage,
     polarity: Polarity,
     charge: Charge,
+    has_temperature: bool,
     history: History,
     estimates: Estimates,
     buckets: Option<Buckets>,
@@ -37,6 +38,7 @@ impl Analysis {
             coverage: Coverage::default(),
             polarity: Polarity::new(sensors),
             charge: Charge::new(options.charge, layout),
+            has_temperature: false,
             history: History::default(),
             estimates: Estimates::new(sensors.cells),
             buckets: options.plots.then(|| Buckets::new(sensors.cells)),
@@ -55,6 +57,7 @@ impl Analysis {
             cells: &row.cells,
             temperature: row.temperature,
         });
+        self.has_temperature |= row.temperature.is_some();
         self.polarity.update(row);
         self.charge.update(row);
         if self.charge.is_known_full(row) {
@@ -105,6 +108,7 @@ impl Analysis {
         Ok(Outcome {
             summary,
             is_sign_in_doubt: doubt.is_some(),
+            has_temperature: self.has_temperature,
             cell_numbers: self.cell_numbers,
             coverage: self.coverage,
             findings: self.history.into_list(),

@@ -7,6 +7,8 @@ use crate::diagnosis::LONGEST_INTERVAL;
 /// The diagnosis is made for intervals up to 30 s, and a log with intervals over this gets a note.
 const LONG_INTERVAL: f64 = 90.0;
 
+const SHORTEST_LIKELY_STEP: f64 = 0.005;
+
 #[derive(Debug, Default)]
 pub struct Coverage {
     pub rows: u64,
@@ -54,6 +56,9 @@ impl Coverage {
     }
 
     pub fn note(&self) -> Option<String> {
+        if self.span > 0.0 && self.span / (self.rows as f64) < SHORTEST_LIKELY_STEP {
+            return Some("the rows are under 5 ms apart; if the time is not in seconds, give its unit, as in --unit time=h".into());
+        }
         (self.long_intervals * 2 > self.intervals).then(|| {
             format!(
                 "most rows are over {LONG_INTERVAL} s apart, and the diagnosis is made for 1 to 30 s; if the time \

@@ -15,6 +15,7 @@ const MOST_NAMED: usize = 8;
 pub struct Outcome {
     pub summary: Summary,
     pub(super) is_sign_in_doubt: bool,
+    pub(super) has_temperature: bool,
     pub(super) cell_numbers: Vec<usize>,
     pub(super) coverage: Coverage,
     /// The gravest first.
@@ -57,6 +58,9 @@ impl Outcome {
 
     pub(super) fn headline(&self) -> String {
         let verdict = match self.verdict() {
+            Verdict::NoFault if !self.has_temperature => {
+                "No fault was found in the cells' voltages. No temperature was read.".into()
+            }
             Verdict::NoFault => "No fault was found in this log.".into(),
             Verdict::CannotTell => "This log cannot tell whether the battery is sound.".into(),
             Verdict::Fault(Severity::Info) => {
@@ -139,7 +143,8 @@ impl Outcome {
     pub(super) fn estimate_facts(&self) -> Vec<Fact> {
         let moment = |time| self.summary.calendar.moment(time);
         let resistance = self.estimates.resistance.map_or(
-            "unknown; it takes a clear step in the current".into(),
+            "unknown; it takes steps in the current that move the voltage by 40 of its last digit"
+                .into(),
             |last| format!("{}, as of {}", milliohms(last.value), moment(last.time)),
         );
         let capacity = self.estimates.capacity.map_or(

@@ -40,6 +40,17 @@ pub struct Sensors {
     pub current_resolution: f64,
 }
 
+impl Sensors {
+    fn resolutions(&self) -> [f32; 3] {
+        [
+            self.cell_resolution,
+            self.voltage_resolution,
+            self.current_resolution,
+        ]
+        .map(|step| step as f32)
+    }
+}
+
 /// What was read at one time.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sample<'a> {
@@ -66,6 +77,8 @@ pub struct Estimate {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Learnt {
+    /// What one count of each reading was worth. Another value means that a scale has been corrected.
+    resolutions: Option<[f32; 3]>,
     resistance: resistance::Estimates,
     cell_resistance: resistance::Estimates,
     capacity: Option<Estimate>,
@@ -260,6 +273,7 @@ impl Diagnosis {
 
     pub fn learnt(&self) -> Learnt {
         Learnt {
+            resolutions: Some(self.sensors.resolutions()),
             resistance: self.resistance.estimates().clone(),
             cell_resistance: self.cell_resistance.estimates().clone(),
             capacity: self.capacity.estimate,
@@ -270,6 +284,12 @@ impl Diagnosis {
 
     /// Takes over what was learnt before a restart. A part that is of other cells is left out.
     pub fn restore(&mut self, learnt: Learnt) {
+        if learnt
+            .resolutions
+            .is_some_and(|then| then != self.sensors.resolutions())
+        {
+            return;
+        }
         self.resistance.restore(learnt.resistance);
         self.cell_resistance.restore(learnt.cell_resistance);
         self.capacity.estimate = learnt.capacity;

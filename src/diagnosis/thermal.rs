@@ -16,9 +16,11 @@ const BASELINE_SECONDS: f64 = 300.0;
 const WARM: f64 = 40.0;
 /// What many probes read when they are open.
 const OPEN_PROBE: f64 = -39.0;
+/// Far beyond any probe: a code such as 0x7FFF tenths of a degree.
+const NO_READING: f64 = 1000.0;
 /// It must be seen for this long, and so more than once, lest it be one bad reading.
 const CONFIRMED_SECONDS: f64 = 5.0;
-/// Probes fail in a fire, so a normal reading is believed only when it has lasted.
+/// Probes fail in a fire, so a normal reading is believed only this long after the heat.
 const CLEARED_SECONDS: f64 = 900.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -27,8 +29,8 @@ pub struct Event {
     severity: Severity,
     highest: f64,
     before: f64,
-    /// For how long the readings have been normal again.
-    normal_seconds: f64,
+    #[serde(default)]
+    last_hot: f64,
 }
 
 #[derive(Default)]
@@ -53,21 +55,22 @@ fn severity(celsius: f64, baseline: f64) -> Option<Severity> {
 impl Thermal {
     /// Says whether the finding has changed.
     pub fn update(&mut self, time: f64, celsius: f64) -> bool {
-        if celsius <= OPEN_PROBE {
+        if celsius <= OPEN_PROBE || celsius >= NO_READING {
             return false;
         }
-        let (then, baseline) = self.baseline.unwrap_or((time, celsius));
+        let (then, before) = self.baseline.unwrap_or((time, celsius));
         let interval = time - then;
-        let baseline = celsius + (baseline - celsius) * retention(interval, BASELINE_SECONDS);
+        let baseline = celsius + (before - celsius) * retention(interval, BASELINE_SECONDS);
         self.baseline = Some((time, baseline));
         let found = self.finding();
         let latest = severity(celsius, baseline);
         let seen_twice = std::mem::replace(&mut self.last, latest).min(latest);
         if latest.is_none() {
             self.onset = None;
-            self.cool(interval.min(BASELINE_SECONDS));
+            self.event
+                .take_if(|event| time - event.last_hot >= CLEARED_SECONDS);
         } else {
-            let (onset, before) = *self.onset.get_or_insert((time, baseline));
+            let (onset, before) = *self.onset.get_or_insert((time, before));
             if let Some(severity) = seen_twice.filter(|_| time - onset >= CONFIRMED_SECONDS) {
                 self.raise(time, severity, celsius, before);
             }
@@ -81,18 +84,11 @@ impl Thermal {
             severity,
             highest: celsius,
             before,
-            normal_seconds: 0.0,
+            last_hot: time,
         });
         event.severity = event.severity.max(severity);
         event.highest = event.highest.max(celsius);
-        event.normal_seconds = 0.0;
-    }
-
-    fn cool(&mut self, seconds: f64) {
-        self.event.take_if(|event| {
-            event.normal_seconds += seconds;
-            event.normal_seconds >= CLEARED_SECONDS
-        });
+        event.last_hot = time;
     }
 
     /// Whether the pack is so hot that its other readings cannot be trusted.

@@ -12,8 +12,9 @@ use crate::store::{Change, DeviceState, Reading, Source};
 const BEFORE: Duration = Duration::from_secs(300);
 /// With more polls than fit, a record begins later.
 const MOST_BYTES: usize = 256 << 10;
-/// Overheard replies come one by one. Those within this time that do not repeat a reading make one row.
-const OVERHEARD_ROUND: Duration = Duration::from_secs(2);
+/// Overheard replies come one by one, and so do some blocks. Those within this time that do not repeat a
+/// reading make one row.
+const LONGEST_ROUND: Duration = Duration::from_secs(2);
 
 /// A trip that polls are still added to.
 struct Recording {
@@ -51,7 +52,7 @@ impl Recording {
 pub struct Recorder {
     recent: Polls,
     cell_numbers: Arc<[u32]>,
-    source: Source,
+    round: Duration,
     /// When each reading was last taken, so that a row has only what its poll read.
     pack_taken: [Option<Instant>; 4],
     cells_taken: Vec<Option<Instant>>,
@@ -68,7 +69,7 @@ impl Recorder {
         Self {
             recent: Polls::new(columns.cells.len(), now),
             cell_numbers: columns.cell_numbers.clone(),
-            source: Source::Polled,
+            round: Duration::ZERO,
             pack_taken: [None; 4],
             cells_taken: vec![None; columns.cells.len()],
             cells: vec![Millivolts::new(None); columns.cells.len()],
@@ -80,7 +81,10 @@ impl Recorder {
 
     /// Makes room now, so that no poll has to.
     pub fn expect_polls(&mut self, interval: Duration, source: Source) {
-        self.source = source;
+        self.round = match source {
+            Source::Polled => LONGEST_ROUND.min(interval.mul_f64(0.9)),
+            Source::Overheard => LONGEST_ROUND,
+        };
         let polls = (BEFORE.as_millis() / interval.as_millis().max(1)) as usize;
         // The margin is for reads in the background.
         let rows = polls + polls / 32 + 4;
@@ -115,7 +119,7 @@ impl Recorder {
             pack,
             cells: &self.cells,
             alarms: self.alarms.get_or_insert_with(|| alarm_text(map, state)),
-            completes_within: (self.source == Source::Overheard).then_some(OVERHEARD_ROUND),
+            completes_within: Some(self.round),
         };
         self.recent.add(poll);
         self.recordings.retain(|recording| recording.add(poll));

@@ -49,6 +49,7 @@ fn parse(path: &Path, body: &str) -> Result<(u64, Trip), Flaw> {
         path: path.into(),
         bytes: body.len(),
         is_complete: heading.complete,
+        written: None,
     });
     let trip = Trip {
         id: heading.id,
@@ -137,6 +138,7 @@ impl TripFiles {
             path,
             bytes,
             is_complete,
+            written: Some(now),
         });
         drop(copies);
         self.trips.keep_to_bounds(&trip.device);

@@ -18,6 +18,8 @@ use crate::store::trips::{Trip, Trips};
 const BETWEEN_SAVES: Duration = Duration::from_secs(600);
 /// After a trip's file could not be written.
 const BETWEEN_TRIES: Duration = Duration::from_secs(60);
+/// A trip may go on to cut the power.
+const WHILE_RECORDING: Duration = Duration::from_secs(20);
 /// While a device that has tripped is yet to say who it is.
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 /// How many devices are written between two syncs.
@@ -158,13 +160,15 @@ impl Worker {
         }
     }
 
-    /// Each trip that is in memory, and when it is next to be written: at once, and when it is complete.
+    /// Each trip that is in memory, and when it is next to be written: at once, as it grows, and
+    /// when it is complete.
     fn unwritten_trips(&self, now: Instant) -> impl Iterator<Item = (Arc<Trip>, Instant)> {
         let earliest = self.trips_wait_until.unwrap_or(now);
         self.shared.trips.all().into_iter().filter_map(move |trip| {
             let copies = trip.copies();
             let ends = copies.memory.as_ref()?.ends;
-            let due = if copies.file.is_some() { ends } else { now };
+            let written = copies.file.as_ref().and_then(|file| file.written);
+            let due = written.map_or(now, |written| ends.min(written + WHILE_RECORDING));
             drop(copies);
             Some((trip, due.max(earliest)))
         })

@@ -17,8 +17,10 @@ enum Part {
 
 impl Part {
     fn is_serial(&self, series: &Series) -> bool {
+        // Some makers never fill it in.
+        let is_filled = |byte: &u8| !matches!(byte, 0 | 0xFF | b'0' | b' ');
         &*series.name == "serial"
-            && matches!(self, Self::Bytes(bytes) if bytes.iter().any(|&byte| byte != 0))
+            && matches!(self, Self::Bytes(bytes) if bytes.iter().any(is_filled))
     }
 }
 
@@ -59,16 +61,14 @@ impl Identity {
     }
 
     pub fn named(&self, map: &Map) -> NamedIdentity {
-        let named = |(index, series): (usize, &Series)| {
-            Some((series.name.to_string(), self.parts.get(&index)?.clone()))
-        };
-        NamedIdentity(map.series().filter_map(named).collect())
+        let named = |(index, name, _)| Some((name, self.parts.get(&index)?.clone()));
+        NamedIdentity(part_names(map).filter_map(named).collect())
     }
 
     pub fn from_named(named: &NamedIdentity, map: &Map) -> Self {
         let mut identity = Self::default();
-        for (index, series) in map.series().filter(|(_, series)| series.identifies()) {
-            if let Some(part) = named.0.get(&*series.name) {
+        for (index, name, series) in part_names(map) {
+            if let Some(part) = named.0.get(&name) {
                 identity.has_serial |= part.is_serial(series);
                 identity.parts.insert(index, part.clone());
             }
@@ -126,6 +126,21 @@ impl Identity {
     }
 }
 
+/// Each identifying point with a name of its own. A serial number in two parts is `serial` and `serial 2`.
+fn part_names(map: &Map) -> impl Iterator<Item = (usize, String, &Series)> {
+    let mut counts = BTreeMap::new();
+    let identifying = map.series().filter(|(_, series)| series.identifies());
+    identifying.map(move |(index, series)| {
+        let count = counts.entry(&*series.name).or_insert(0);
+        *count += 1;
+        let name = match *count {
+            1 => series.name.to_string(),
+            later => format!("{} {later}", series.name),
+        };
+        (index, name, series)
+    })
+}
+
 fn part(image: &Image, point: usize) -> Option<Part> {
     match image.status(image.map().points[point].span) {
         Status::Fresh => Some(Part::Bytes(image.own_bytes(point))),
@@ -134,5 +149,28 @@ fn part(image: &Image, point: usize) -> Option<Part> {
             (image.may_be_another() || !image.is_in_doubt()).then_some(Part::Refused)
         }
         Status::Pending | Status::Failed | Status::Unreachable => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::map::tests::holding;
+
+    #[test]
+    fn each_part_of_a_serial_number_comes_back_as_itself() {
+        let part = |address| format!("{{ name = 'serial', address = {address}, type = 'u16' }},");
+        let map = holding(&(part(0) + &part(1))).unwrap();
+        let stored = |first: &[u8]| {
+            let parts = [(0, Part::Bytes(first.into())), (1, Part::Refused)].into();
+            let identity = Identity {
+                parts,
+                has_serial: false,
+            };
+            let restored = Identity::from_named(&identity.named(&map), &map);
+            assert_eq!(restored.parts, identity.parts);
+            restored.has_serial()
+        };
+        assert_eq!([stored(b"17"), stored(b"00")], [true, false]);
     }
 }

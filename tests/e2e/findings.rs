@@ -2,10 +2,8 @@
 
 use serde_json::json;
 
-use crate::state::pack::{MAP, Pack};
+use crate::state::pack::{MAP, PROBE, Pack};
 use crate::support::Daemon;
-
-const PROBE: u16 = 4;
 
 #[test]
 fn a_finding_replaces_cannot_tell_in_every_output_whatever_the_device_is_labelled() {

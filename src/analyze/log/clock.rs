@@ -26,6 +26,7 @@ pub enum Form {
     TimeOfDay {
         days: f64,
         latest: f64,
+        lacks_seconds: bool,
     },
 }
 
@@ -82,7 +83,12 @@ impl Clock {
                 Err(NumberFault::Ambiguous(why)) => return Err(why),
                 _ => None,
             },
-            Form::TimeOfDay { days, latest } => stamp::time_of_day(text).map(|time| {
+            Form::TimeOfDay {
+                days,
+                latest,
+                lacks_seconds,
+            } => stamp::time_of_day(text).map(|time| {
+                *lacks_seconds |= text.matches(':').count() == 1;
                 if *latest < DAY && time.seconds < *latest - DAY / 2.0 {
                     *days += 1.0;
                 }
@@ -138,6 +144,7 @@ impl Clock {
     pub fn note(&self) -> Option<String> {
         match &self.form {
             Form::Dated { dates, .. } => dates.note(),
+            Form::TimeOfDay { lacks_seconds: true, .. } => Some("times such as 12:34 are read as hours and minutes; if they are minutes and seconds, export them with the hours".into()),
             Form::TimeOfDay { days, .. } if *days > 0.0 => Some(
                 "the log has no dates, so each time after midnight is taken to be on the next day"
                     .into(),

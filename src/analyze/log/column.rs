@@ -131,9 +131,19 @@ pub fn resolution(columns: &[Column], head: &[Record]) -> Option<f64> {
         (columns.iter().map(|column| written_step(column, head))).fold(f64::MAX, f64::min);
     if values.len() >= VALUES_THAT_SHOW_A_STEP || written_step < 1e-4 {
         Some(common_step)
+    } else if is_a_made_step(columns, &values, common_step.min(written_step)) {
+        Some(common_step.min(written_step) / 10.0)
     } else {
         Some(common_step.min(written_step))
     }
+}
+
+/// A real sensor flickers between neighbouring counts. Two or three voltages that are far apart are round
+/// figures, whose next digit is 0 rather than unknown.
+fn is_a_made_step(columns: &[Column], sorted: &[f64], step: f64) -> bool {
+    matches!(columns, [column] if column.role != Role::Current)
+        && (2..=3).contains(&sorted.len())
+        && sorted.windows(2).all(|pair| pair[1] - pair[0] > 3.5 * step)
 }
 
 fn written_step(column: &Column, head: &[Record]) -> f64 {

@@ -19,10 +19,11 @@ const CURRENT: &str =
 const VOLTAGE: &str = "voltage voltages volt volts vol v u vbat vbatt vpack ubat spannung tension voltaje напряжение 电压 总电压";
 const CELL: &str = "cell cells c vcell ucell cellv vc cv cellvoltage cellvolt block bloc monoblock jar zelle \
     zellspannung cellule celda ячейка ячейки элемент 单体 电芯 单体电压 电芯电压";
-const TEMPERATURE: &str = "temperature temperatures temp tmp t ntc tbat tcell tmax celltemp temperatur température \
+const TEMPERATURE: &str = "temperature temperatures thermocouple thermistor temp tmp t ntc tbat tcell tmax celltemp temperatur température \
     temperatura температура 温度 电池温度";
-const ABOUT_TEMPERATURE: &str =
-    "probe sensor module max maximum highest hottest min minimum lowest avg average mean";
+const ABOUT_TEMPERATURE: &str = "probe sensor module max maximum highest hottest min minimum lowest avg average mean aux surface can a b";
+const NOT_OF_CELLS: &str =
+    "mos mosfet fet ambient air env environment chamber board pcb limit alarm";
 const SOC: &str = "soc stateofcharge ladezustand";
 const REMAINING: &str = "remaining remain residual left rem restkapazität 剩余容量";
 const ABOUT_REMAINING: &str = "capacity cap charge";
@@ -73,6 +74,11 @@ impl Heading {
         match role {
             Role::Current => has_unit || self.has(CURRENT),
             Role::Cell => self.has(CELL) && self.number().is_some(),
+            Role::Temperature => {
+                let is_named =
+                    |word: &String| word.starts_with("temp") || word.starts_with("therm");
+                (has_unit || self.words.iter().any(is_named)) && !self.has(NOT_OF_CELLS)
+            }
             _ => false,
         }
     }

@@ -148,6 +148,8 @@ impl Layout {
         }
         roles.suggest(Role::Current, notes);
         roles.suggest(Role::Cell, notes);
+        roles.suggest_cell(&layout.cell_numbers, notes);
+        roles.suggest(Role::Temperature, notes);
         Ok(layout)
     }
 

@@ -100,6 +100,20 @@ impl<'a> Roles<'a> {
         Ok(cells)
     }
 
+    /// Says so if a column that is left out has the number that the cells lack, or that would come next.
+    pub fn suggest_cell(&self, numbers: &[usize], notes: &mut Notes) {
+        let next = numbers.iter().max().map_or(0, |last| last + 1);
+        let is_lacking = |number: usize| (1..=next).contains(&number) && !numbers.contains(&number);
+        let is_likely = |&index: &usize| {
+            let heading = &self.headings[index];
+            heading.mentions(Role::Cell) && heading.number().is_some_and(is_lacking)
+        };
+        if let Some(index) = self.without_role().find(is_likely) {
+            let heading = &self.headings[index].text;
+            notes.push(format!("`{heading}` was not taken for a cell; if it is one, name all the cells with --column cell=FIRST-LAST"));
+        }
+    }
+
     /// Says so if no column has a role, though one might.
     pub fn suggest(&self, role: Role, notes: &mut Notes) {
         let likely = self

@@ -146,7 +146,15 @@ fn a_count_is_worth_the_last_decimal() {
     };
     assert_eq!(steps(PLAIN), (0.001, 0.01));
     assert_eq!(steps("time,current,cell_1\n0,0,3.30\n"), (0.01, 0.1));
-    assert_eq!(steps("time,current,cell_1\n0,5,3300\n"), (0.001, 1.0));
+    assert_eq!(steps("time,current,cell_1\n0,5,3300\n"), (0.001, 0.1));
+    assert_eq!(
+        steps("time,current,cell_1\n0,0,3.7\n1,-9,3.2\n"),
+        (0.01, 0.1)
+    );
+    assert_eq!(
+        steps("time,current,cell_1\n0,0,3.7\n1,-9,3.6\n"),
+        (0.1, 0.1)
+    );
     assert_eq!(
         steps("time,current,cell_1\n0,1.2000000477,3.3010001183\n"),
         (0.001, 0.1)
@@ -377,4 +385,23 @@ fn what_cannot_be_read_is_refused_with_its_line() {
         1,
         "the limit is 2000",
     );
+}
+
+#[test]
+fn a_column_or_a_time_that_may_have_been_misread_gets_a_note() {
+    for (log, note) in [
+        (
+            "time,V1,Pack temp north\n0,3.3,25\n",
+            "--column temperature=3",
+        ),
+        (
+            "time,cell_1,cell_2 (bad)\n0,3.3,3.1\n",
+            "`cell_2 (bad)` was not taken for a cell",
+        ),
+        ("time,voltage\n0,1321\n", "--unit voltage=10mV"),
+        ("time,V1\n00:01,3.3\n00:02,3.3\n", "hours and minutes"),
+    ] {
+        assert!(notes(log).contains(note), "{log}: {}", notes(log));
+    }
+    assert_eq!(notes("time,V1,MOS temp,Cell 1 SOC\n0,3.3,25,90\n"), "");
 }

@@ -54,6 +54,7 @@ pub fn find_clock(evidence: &Evidence, decimal: DecimalMark) -> Result<Clock, Un
         Content::Number => numeric(evidence, column, decimal)?,
         Content::TimeOfDay => Form::TimeOfDay {
             days: 0.0,
+            lacks_seconds: false,
             latest: 0.0,
         },
         _ => Form::Dated {

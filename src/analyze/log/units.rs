@@ -41,9 +41,9 @@ impl Units<'_> {
         column: &mut Column,
         cells: &[Column],
     ) -> Result<(), Unreadable> {
-        let sum = self
-            .median(cells.iter())
-            .map(|usual| usual * cells.len() as f64);
+        let is_in_use = |cell: &&Column| cell.values(self.head).any(|value| value != 0.0);
+        let in_use = cells.iter().filter(is_in_use).count();
+        let sum = self.median(cells.iter()).map(|usual| usual * in_use as f64);
         if column.unit.is_none() {
             let ratio = self
                 .median([&*column])
@@ -51,6 +51,9 @@ impl Units<'_> {
                 .map(|(usual, sum)| usual / sum);
             let is_milli = ratio.is_some_and(|ratio| (500.0..2000.0).contains(&ratio));
             assume(column, if is_milli { 1e-3 } else { 1.0 });
+            if cells.is_empty() {
+                self.note_if_counts(column, "volts", "voltage=10mV");
+            }
         }
         let Some(usual) = self.median([&*column]) else {
             return Ok(());
@@ -73,21 +76,26 @@ impl Units<'_> {
             return Ok(());
         }
         assume(column, 1.0);
-        let values = || column.values(self.head);
         if let Some(usual) = self
             .median([&*column])
             .filter(|usual| *usual > MOST_AMPERES)
         {
             return Err(self.implausible(column, usual, "A, mA or 0.1A"));
         }
+        self.note_if_counts(column, "amperes", "current=mA");
+        Ok(())
+    }
+
+    /// Large whole numbers with no unit may be a register's counts.
+    fn note_if_counts(&mut self, column: &Column, assumed: &str, example: &str) {
+        let values = || column.values(self.head);
         if values().all(|value| value.fract() == 0.0) && values().any(|value| value.abs() >= 100.0)
         {
             self.notes.push(format!(
-                "`{}` states no unit and has no decimals; it is read as amperes (--unit current=mA changes that)",
+                "`{}` states no unit and has no decimals; it is read as {assumed} (--unit {example} changes that)",
                 column.heading
             ));
         }
-        Ok(())
     }
 
     /// A column that is hot only later is not doubted: that is what a thermal event looks like.

@@ -47,6 +47,7 @@ struct Row<'a> {
     /// Since the row before; 0 after a gap.
     interval: f64,
     current: Option<f64>,
+    voltage: Option<f64>,
     is_discharging: bool,
     /// Also when that is not known.
     may_be_discharging: bool,
@@ -140,6 +141,7 @@ impl Cells {
                 0.0
             },
             current: sample.current,
+            voltage: sample.voltage,
             is_discharging,
             is_near_empty: self.offsets.is_near_empty,
             may_be_discharging: is_discharging || sample.current.is_none_or(is_unknown),

@@ -101,16 +101,13 @@ impl SensorChecks {
     pub fn update(&mut self, row: &Row, trusted: &mut [f64]) -> bool {
         let open_lead = self.open_lead(row);
         let mut has_news = false;
-        // Inputs past the last one that has ever worked have no cell fitted.
-        let mut is_fitted = false;
-        for (cell, &reading) in row.cells.iter().enumerate().rev() {
-            let sensor = &mut self.learnt[cell];
-            sensor.has_worked |= is_possible(reading, row.median);
-            is_fitted |= sensor.has_worked;
+        let fitted = self.count_fitted(row);
+        for (cell, &reading) in row.cells.iter().enumerate() {
+            let sensor = &self.learnt[cell];
             let is_used = if reading.is_nan() && !self.inputs.all_fitted {
                 sensor.has_worked
             } else {
-                is_fitted
+                cell < fitted
             };
             let (evidence, is_trusted) = match open_lead {
                 Some((low, _, evidence)) if cell == low => (Some(evidence), false),
@@ -121,6 +118,18 @@ impl SensorChecks {
             has_news |= self.learnt[cell].update(evidence.filter(|_| is_used), row);
         }
         has_news
+    }
+
+    /// Inputs past the last one that has ever worked have no cell, unless the pack's voltage shows one more.
+    fn count_fitted(&mut self, row: &Row) -> usize {
+        for (sensor, &reading) in self.learnt.iter_mut().zip(row.cells) {
+            sensor.has_worked |= is_possible(reading, row.median);
+        }
+        let last = self.learnt.iter().rposition(|sensor| sensor.has_worked);
+        let worked = last.map_or(0, |last| last + 1);
+        let shows_one_more =
+            |voltage: f64| (voltage / row.median - (worked + 1) as f64).abs() < 0.25;
+        worked + usize::from(row.voltage.is_some_and(shows_one_more))
     }
 
     /// What is wrong with one reading by itself, and whether to trust it.

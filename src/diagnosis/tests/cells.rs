@@ -161,6 +161,16 @@ fn what_was_learnt_carries_on_in_a_pack_of_as_many_cells_only() {
     let (before, after) = (pack.diagnosis.findings()[0], restored(16).findings()[0]);
     assert!(after.is_same_as(&before) && after.since == before.since);
     assert_eq!(lack(&restored(15)), Some(Lack::Time));
+
+    let mut rescaled = Diagnosis::new(Sensors {
+        current_resolution: 0.001,
+        ..sensors(16)
+    });
+    rescaled.restore(pack.diagnosis.learnt());
+    assert_eq!(
+        (lack(&rescaled), rescaled.resistance()),
+        (Some(Lack::Time), None)
+    );
 }
 
 #[test]
@@ -234,7 +244,12 @@ fn inputs_with_no_cell_are_no_fault() {
     };
     let disconnected = [(Kind::SensorDisconnected, Some(2))];
     assert_eq!(found(true, |cells| cells[4..].fill(0.0)), []);
-    assert_eq!(found(true, |cells| cells[15] = f64::NAN), []);
+    assert_eq!(found(true, |cells| cells[14..].fill(f64::NAN)), []);
+    // The pack's voltage shows that there is one more.
+    assert_eq!(
+        found(false, |cells| cells[15] = 0.0),
+        [(Kind::SensorDisconnected, Some(15))]
+    );
     assert_eq!(found(false, |cells| cells[2] = f64::NAN), []);
     assert_eq!(found(true, |cells| cells[2] = f64::NAN), disconnected);
     assert_eq!(found(false, |cells| cells[2] = 0.0), disconnected);

@@ -44,7 +44,8 @@ fn a_slow_rise_warns_and_then_is_critical() {
 
 #[test]
 fn a_fast_charge_a_heater_a_bad_reading_and_a_returning_probe_are_none() {
-    let courses: [fn(f64) -> f64; 4] = [
+    let courses: [fn(f64) -> f64; 5] = [
+        |time| if time < 300.0 { 25.0 } else { 3276.7 },
         |time| 30.0 + time / MINUTE * 2.0,
         |time| -15.0 + time / MINUTE * 4.0,
         |time| if time == 300.0 { 125.0 } else { 25.0 },
@@ -72,4 +73,21 @@ fn it_outlasts_a_probe_that_the_heat_has_ruined() {
         Some((Severity::Critical, 105.0))
     );
     assert_eq!(event(1.0, 1200.0, course), None);
+}
+
+#[test]
+fn it_is_over_when_the_pack_is_cold_after_a_long_stop() {
+    let mut diagnosis = Diagnosis::new(sensors(0));
+    for (time, celsius, kind) in [
+        (0.0, 90.0, Kind::TooLittleData),
+        (10.0, 90.0, Kind::ThermalEvent),
+        (DAY, 20.0, Kind::TooLittleData),
+    ] {
+        diagnosis.update(&Sample {
+            time,
+            temperature: Some(celsius),
+            ..Sample::default()
+        });
+        assert_eq!(diagnosis.findings()[0].kind, kind);
+    }
 }

@@ -1,5 +1,6 @@
 //! A device's main values over the last day, as the mean of every five minutes.
 
+mod packed;
 mod saved;
 
 use std::collections::VecDeque;
@@ -9,6 +10,7 @@ use std::time::{Duration, Instant};
 pub use saved::SavedTrends;
 
 use super::Clock;
+use packed::PackedStep;
 
 pub const STEP: Duration = Duration::from_secs(300);
 pub const STEPS: usize = 288;
@@ -59,7 +61,7 @@ pub struct Trends {
     /// When the step `origin_number` began. The steps go by the monotonic clock from there.
     origin: Instant,
     origin_number: i32,
-    finished: VecDeque<Step>,
+    finished: VecDeque<PackedStep>,
     /// How many of the first `finished` are of earlier runs. Those go by the wall clock.
     restored: usize,
     open: Option<OpenStep>,
@@ -119,7 +121,7 @@ impl Trends {
                 self.finished.pop_front();
                 self.restored = self.restored.saturating_sub(1);
             }
-            self.finished.push_back(ended.so_far());
+            self.finished.push_back(ended.so_far().into());
         }
         let open = self.open.unwrap_or_else(|| {
             let number = self.number_at(now);
@@ -139,11 +141,11 @@ impl Trends {
     }
 
     fn restored_steps(&self) -> impl Iterator<Item = Step> {
-        self.finished.iter().copied().take(self.restored)
+        self.finished.iter().map(Step::from).take(self.restored)
     }
 
     fn own_steps(&self) -> impl Iterator<Item = Step> {
-        let finished = self.finished.iter().copied().skip(self.restored);
+        let finished = self.finished.iter().map(Step::from).skip(self.restored);
         finished.chain(self.open.map(|open| open.so_far()))
     }
 

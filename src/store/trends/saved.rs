@@ -76,7 +76,7 @@ impl Trends {
             }
         }
         for step in newest_first.take(STEPS - self.finished.len()) {
-            self.finished.push_front(step);
+            self.finished.push_front(step.into());
             self.restored += 1;
         }
     }

@@ -20,6 +20,8 @@ pub struct TripFile {
     pub path: PathBuf,
     pub bytes: usize,
     pub is_complete: bool,
+    /// `None` if that was in an earlier run.
+    pub written: Option<Instant>,
 }
 
 /// While it is in both, the one in memory is the newer.

@@ -37,6 +37,7 @@ pub const RAISED: &str = "battery_alarms_raised_total alarm=overvoltage";
 
 pub const VOLTAGE: u16 = 0;
 pub const CURRENT: u16 = 1;
+pub const PROBE: u16 = 4;
 pub const ALARMS: u16 = 5;
 pub const SERIAL: u16 = 100;
 

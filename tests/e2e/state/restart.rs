@@ -131,6 +131,7 @@ fn a_state_directory_of_format_1_opens() {
     let pack = Pack::start();
     pack.set(CURRENT, 0);
     pack.set(ALARMS, 1);
+    pack.set(PROBE, 900);
     let daemon = start_in(folder, &(pack.config("pack") + STATE));
     let metrics = daemon.wait_for_value(CHARGE, 0.19428);
     assert_eq!(metrics.get(RAISED), Some(1.0));
