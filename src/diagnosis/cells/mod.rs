@@ -105,6 +105,9 @@ impl Cells {
 
     /// Says whether the findings may have changed.
     pub fn update(&mut self, sample: &Sample, scratch: &mut Vec<f64>) -> bool {
+        if self.trusted.len() < FEWEST_CELLS {
+            return false;
+        }
         let has_gone_blind = self.sight.note_sample(sample.time);
         let Some(row) = self.take_row(sample, scratch) else {
             return has_gone_blind;

@@ -172,3 +172,32 @@ fn a_sunset_on_the_flat_of_the_curve_is_not_a_full_pack() {
     }
     assert_eq!(capacity(&pack), None);
 }
+
+#[test]
+fn capacity_needs_no_cells_to_compare() {
+    for count in [0, 1, 3] {
+        let mut cell = Pack::new(1).cells[0].clone();
+        (cell.capacity, cell.amperehours) = (CAPACITY, CAPACITY);
+        let mut diagnosis = Diagnosis::new(sensors(count));
+        for row in 0..600 {
+            let voltage = cell.voltage(-20.0);
+            diagnosis.update(&Sample {
+                time: f64::from(row) * 30.0,
+                current: Some(-20.0),
+                voltage: Some(voltage),
+                cells: &vec![voltage; count],
+                temperature: None,
+            });
+            if row == 0 {
+                diagnosis.note_full();
+            }
+            cell.amperehours -= 20.0 * 30.0 / HOUR;
+        }
+        diagnosis.finish();
+        assert_eq!(
+            diagnosis.capacity().map(|made| made.value),
+            Some(99.8),
+            "{count}"
+        );
+    }
+}
