@@ -24,7 +24,7 @@ pub fn map(input: &[u8]) {
         ..DeviceState::default()
     };
     let mut image = Image::new(map.clone(), store::Source::Polled);
-    let mut health = Health::new(formulas);
+    let mut health = Health::new(formulas, Instant::now());
     for round in 0..3 {
         let now = Instant::now();
         for request in &plan.requests {
