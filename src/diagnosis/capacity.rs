@@ -3,8 +3,8 @@
 //! Both ends are known by their shape. At full, the current dies away under a voltage that holds. At
 //! empty, the lowest voltage dives under a load that has not grown.
 
-use super::Estimate;
 use super::statistics::{retention, three_digits};
+use super::{Estimate, LONGEST_INTERVAL};
 
 /// Over a longer time, the offset of the current's sensor adds up to too much.
 const LONGEST_HOURS: f64 = 48.0;
@@ -148,7 +148,7 @@ pub struct Capacity {
 }
 
 impl Capacity {
-    pub fn update(&mut self, terminals: Terminals, longest_interval: f64) {
+    pub fn update(&mut self, terminals: Terminals) {
         let time = terminals.time;
         self.estimate
             .take_if(|made| time > made.time + LIFETIME_SECONDS);
@@ -159,7 +159,7 @@ impl Capacity {
                     ..Count::default()
                 });
             }
-            Some(before) if time - before.time > longest_interval => {
+            Some(before) if time - before.time > LONGEST_INTERVAL => {
                 self.finish(before.time);
                 (self.from_full, self.from_empty) = (None, None);
                 self.descent = Descent::default();

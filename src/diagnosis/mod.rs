@@ -25,6 +25,10 @@ use thermal::Thermal;
 
 /// Samples further apart have a gap between them, in which anything may have happened.
 pub const LONGEST_INTERVAL: f64 = 330.0;
+/// In seconds, how long after the current a device may refresh its voltages.
+const LATEST_REFRESH: f64 = 22.0;
+/// Less may be the offset of the current's sensor.
+pub const LEAST_AMPERES: f64 = 0.5;
 /// A longer forecast only says that the current is about zero.
 pub const LONGEST_FORECAST_HOURS: f64 = 1000.0;
 
@@ -186,7 +190,7 @@ impl Diagnosis {
                 typical,
                 lowest,
             };
-            self.capacity.update(terminals, LONGEST_INTERVAL);
+            self.capacity.update(terminals);
         }
     }
 

@@ -128,7 +128,7 @@ impl Formulas {
         let wiring = diagnosed::Wiring::new(&mut builder, &voltages.inputs);
         let alarms = alarms::Alarms::new(&mut builder);
         let settings = changes::Settings::new(&mut builder);
-        let recorded = recorded::Columns::new(&builder, &voltages.inputs);
+        let recorded = recorded::Columns::new(&map, &wiring);
         let derived = builder.derived;
         Self {
             catalog: Arc::new(Catalog::new(map, derived)),

@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::Builder;
-use crate::codec::BaseUnit;
+use super::diagnosed::Wiring;
 use crate::diagnosis;
 use crate::map::{Map, Series, Severity};
 use crate::store::{Change, DeviceState};
@@ -20,17 +19,17 @@ pub struct Columns {
 }
 
 impl Columns {
-    pub fn new(builder: &Builder, cells: &[usize]) -> Self {
-        let celsius = |name| builder.find(name, BaseUnit::Celsius);
+    /// The diagnosis's own inputs, so that `cellbus analyze` sees in a record what the daemon saw.
+    pub fn new(map: &Map, wiring: &Wiring) -> Self {
         Self {
             pack: [
-                builder.find("current", BaseUnit::Amperes),
-                builder.find("voltage", BaseUnit::Volts),
-                celsius("cell_temperature_max").or(celsius("reported_cell_temperature_max")),
-                builder.find("state_of_charge", BaseUnit::Ratio),
+                wiring.current,
+                wiring.voltage,
+                wiring.temperature,
+                wiring.state_of_charge,
             ],
-            cells: cells.to_vec(),
-            cell_numbers: cell_numbers(builder.map, cells),
+            cells: wiring.cells.clone(),
+            cell_numbers: cell_numbers(map, &wiring.cells),
         }
     }
 }
@@ -111,6 +110,7 @@ fn word(name: &str, labelled: Option<&Series>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::codec::BaseUnit;
 
     #[test]
     fn a_name_stays_one_field_of_text() {

@@ -1,10 +1,10 @@
 //! The two ways of seeing how the voltage moves with the current, and the votes that they cast.
 
+use crate::diagnosis::LEAST_AMPERES;
+
 /// A step changes the current by this share, and one towards zero leaves less than `TAPER` of it.
 const STEP_SHARE: f64 = 0.3;
 const TAPER: f64 = 0.25;
-/// A current of less may be all a sensor's offset.
-pub const LEAST_AMPERES: f64 = 0.5;
 /// A drift is judged after the step that began it has died away, and if it moves the voltage by this share.
 const SETTLING_SECONDS: f64 = 120.0;
 const DRIFT_SHARE: f64 = 0.03;

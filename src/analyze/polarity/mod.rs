@@ -5,10 +5,10 @@
 
 mod judges;
 
-use judges::{Drifts, LEAST_AMPERES, LEAST_BALANCE, Point, Steps, Votes};
+use judges::{Drifts, LEAST_BALANCE, Point, Steps, Votes};
 
 use super::log::{Row, Unreadable};
-use crate::diagnosis::{LONGEST_INTERVAL, Sensors};
+use crate::diagnosis::{LEAST_AMPERES, LONGEST_INTERVAL, Sensors};
 
 /// The seconds over which each judge of steps takes its means.
 const WINDOWS: [f64; 3] = [0.0, 60.0, 300.0];

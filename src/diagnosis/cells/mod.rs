@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 
 use super::finding::{Finding, Kind, Lack};
 use super::statistics::median_of;
-use super::{LONGEST_INTERVAL, Sample, Sensors};
+use super::{LEAST_AMPERES, LONGEST_INTERVAL, Sample, Sensors};
 use collapse::Collapse;
 use offset::Offsets;
 use sensors::SensorChecks;
@@ -35,8 +35,6 @@ const SHORTEST_INTERVAL: f64 = 9.5;
 /// In volts. Finer digits are noise, and coarser readings hide all but the grossest faults.
 const FINEST_RESOLUTION: f64 = 0.001;
 const COARSEST_RESOLUTION: f64 = 0.02;
-/// Less may be the offset of the current's sensor.
-const LEAST_AMPERES: f64 = 0.5;
 /// A move that every working sensor must show, as a share of the voltage and in counts.
 const MOVED: f64 = 0.005;
 const MOVED_COUNTS: f64 = 10.0;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Row;
+use crate::diagnosis::LATEST_REFRESH;
 use crate::diagnosis::statistics::Line;
 
 /// A step in the current is at least this share of it, and explains at least this share of the move.
@@ -10,8 +11,6 @@ const LEAST_STEP: f64 = 0.1;
 const LEAST_EXPLAINED: f64 = 0.25;
 /// As a share of the step, a smaller discharge may be the offset of the current's sensor.
 const LEAST_DISCHARGE: f64 = 0.03;
-/// In seconds, how much earlier than the last row a step may have been, for voltages that are read late.
-const LATEST_REFRESH: f64 = 22.0;
 /// The weight that earlier moves keep at each new one.
 const DECAY: f64 = 0.99;
 

@@ -8,6 +8,7 @@ use super::{
     Kept, LEAST_CURRENT_STEP, LEAST_EVIDENCE, LEAST_VOLTAGE_STEP, LONGEST_INTERVAL, Observation,
     Resolution,
 };
+use crate::diagnosis::LATEST_REFRESH;
 use crate::diagnosis::statistics::{Line, median_of};
 
 /// Over a longer time diffusion moves the voltage too. Slow sampling may take longer, since it must.
@@ -20,8 +21,6 @@ const MOST_DRIFT: f64 = 0.04;
 /// than the second share in any one interval.
 const CREEP_PER_SECOND: f64 = 0.04;
 const MOST_CREEP: f64 = 0.2;
-/// In seconds, the wait for voltages that are known to be late.
-const LATEST_REFRESH: f64 = 22.0;
 /// In counts.
 const NOISE: f64 = 3.0;
 /// The weight that earlier steps keep at each new one.
