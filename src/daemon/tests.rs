@@ -7,7 +7,7 @@ use tokio::sync::mpsc;
 
 use super::*;
 use crate::config::tests::parse;
-use crate::link::{LinkError, Receiver};
+use crate::link::{LOOKUP_TIMEOUT, LinkError, Receiver, now};
 use crate::poll::BusTask;
 use crate::protocol::Seen;
 
@@ -83,6 +83,29 @@ async fn a_stuck_bus_starves_the_watchdog_and_fails_healthz_but_a_dead_port_does
             (&buffer[..length], &*healthz(address).await),
             (message.as_bytes(), status)
         );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_slowest_name_lookups_do_not_pass_for_a_stuck_bus() {
+    for keys in ["mode = 'listen'", "timeout = '50ms'"] {
+        let text = format!(
+            "bus = [{{ name = 'b', port = 'rtu+tcp://battery.test:4196', {keys} }}]\n\
+             device = [{{ name = 'd', bus = 'b', map = 'seplos-v3' }}]"
+        );
+        let mut fleet = Fleet::new(Goal::KeepPolling, None).with_ports(|settings| {
+            Receiver::with_dial(settings, || {
+                Box::pin(async {
+                    tokio::time::sleep(LOOKUP_TIMEOUT).await;
+                    Err(LinkError::new("timed out"))
+                })
+            })
+        });
+        let site = fleet.start(&parse(&text).unwrap().buses).await;
+        for second in 0..200 {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            assert!(!site.buses[0].is_stalled(now()), "{keys}, after {second} s");
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod aside;
 mod ioctl;
+mod lookup;
 mod route;
 mod serial;
 mod socket;
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
+pub use lookup::{LOOKUP_TIMEOUT, longest_lookup};
 pub use serial::{open_serial, wait_for_closes};
 pub use timer::{Timer, now};
 

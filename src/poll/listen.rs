@@ -11,7 +11,7 @@ use super::overheard_device::OverheardDevice;
 use super::utilization::UtilizationMeter;
 use super::{Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, carry_over};
 use crate::config::ModbusFraming;
-use crate::link::{Receiver, now};
+use crate::link::{Receiver, longest_lookup, now};
 use crate::protocol::framing::Framing;
 use crate::protocol::{Heard, Listener, OverheardMatcher, ReplyForms, TrafficMonitor, UnaskedRule};
 use crate::store::{Bus, Events, UnknownUnit};
@@ -201,7 +201,8 @@ impl OverheardBus {
         state.error = self.listener.receiver.error().cloned();
         state.traffic = traffic;
         state.other_master = self.has_recent_reply(now);
-        state.next_report = Some(self.next_tick + settings.timeout + REPORT_SLACK);
+        let longest_wait = settings.timeout + longest_lookup(&settings.port);
+        state.next_report = Some(self.next_tick + longest_wait + REPORT_SLACK);
     }
 
     fn is_single_read_over(&self) -> bool {

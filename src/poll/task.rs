@@ -13,7 +13,7 @@ use super::polled_device::PolledDevice;
 use super::utilization::UtilizationMeter;
 use super::{Assignment, BusTask, Control, REPORT_SLACK, carry_over, command};
 use crate::config::BusSettings;
-use crate::link::now;
+use crate::link::{longest_lookup, now};
 use crate::protocol::{Master, ReplyForms};
 use crate::store::{Bus, Events};
 
@@ -205,5 +205,6 @@ impl PolledBus {
 fn longest_job(settings: &BusSettings) -> Duration {
     let one_try =
         settings.timeout * 2 + settings.pause() + settings.connect_pause + settings.wire_time(320);
-    one_try * 8 * (u32::from(settings.retries) + 5) + REPORT_SLACK
+    (one_try + longest_lookup(&settings.port)) * 8 * (u32::from(settings.retries) + 5)
+        + REPORT_SLACK
 }

@@ -26,6 +26,7 @@ mod manual;
 mod modbus_maps;
 mod monitoring;
 mod mqtt;
+mod names;
 mod page;
 mod ports;
 mod real_logs;

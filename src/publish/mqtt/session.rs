@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::convert::Infallible;
+use std::net::IpAddr;
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
@@ -15,6 +16,7 @@ use super::broker::Broker;
 use super::feed::{Message, TICK};
 use super::outbox::Outbox;
 use super::{Metrics, superseded};
+use crate::link::LOOKUP_TIMEOUT;
 use crate::publish::Publications;
 
 /// For connecting, and for the broker to take a batch.
@@ -73,7 +75,13 @@ impl<'a> Session<'a> {
             .map_err(Failure::other)?;
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
-        network.set_connection_timeout(TIMEOUT.as_secs());
+        let is_named = broker.settings.host.parse::<IpAddr>().is_err();
+        let lookup = if is_named {
+            LOOKUP_TIMEOUT
+        } else {
+            Duration::ZERO
+        };
+        network.set_connection_timeout((lookup + TIMEOUT).as_secs());
         events.set_network_options(network);
         events.poll().await?;
         let session = Self {
