@@ -69,12 +69,13 @@ impl fmt::Display for Line {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// `None` leaves a setting as the port has it, which a board states in its device tree.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Rs485 {
-    pub rts_on_send: bool,
-    pub delay_before_send: Duration,
-    pub delay_after_send: Duration,
-    pub receive_while_sending: bool,
+    pub rts_on_send: Option<bool>,
+    pub delay_before_send: Option<Duration>,
+    pub delay_after_send: Option<Duration>,
+    pub receive_while_sending: Option<bool>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -195,8 +195,8 @@ impl LineKeys<'_> {
 
 fn kernel_rs485(file: &Rs485File, place: &Place) -> Result<Rs485, Problem> {
     let delay = |key: &str, period: Option<Period>| {
-        let delay = period.map_or(Duration::ZERO, |period| period.0);
-        if delay > LONGEST_RTS_DELAY {
+        let delay = period.map(|period| period.0);
+        if delay.is_some_and(|delay| delay > LONGEST_RTS_DELAY) {
             return Err(place
                 .key(key)
                 .problem(format_args!("`{key}` is past the kernel's limit of 100ms")));
@@ -204,7 +204,7 @@ fn kernel_rs485(file: &Rs485File, place: &Place) -> Result<Rs485, Problem> {
         Ok(delay)
     };
     Ok(Rs485 {
-        rts_on_send: file.rts_on_send.unwrap_or(true),
+        rts_on_send: file.rts_on_send,
         delay_before_send: delay("delay_before_send", file.delay_before_send)?,
         delay_after_send: delay("delay_after_send", file.delay_after_send)?,
         receive_while_sending: file.receive_while_sending,

@@ -106,18 +106,18 @@ pub struct BusFile {
     /// Measure Modbus TCP replies by their content, whatever length their header states.
     #[serde(default)]
     pub relaxed_length: bool,
-    /// Let the kernel drive the transmitter with RTS.
+    /// Let the kernel drive the transmitter with RTS. What is not stated stays as the port has it.
     pub rs485: Option<Rs485File>,
 }
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Rs485File {
-    /// Whether RTS is high while sending; true by default.
+    /// Whether RTS is high while sending.
     pub rts_on_send: Option<bool>,
     pub delay_before_send: Option<Period>,
     pub delay_after_send: Option<Period>,
-    pub receive_while_sending: bool,
+    pub receive_while_sending: Option<bool>,
 }
 
 /// One device, or one for each of a range of units.

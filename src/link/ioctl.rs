@@ -2,15 +2,11 @@
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
 
-use crate::config::Rs485;
+use serialport::TTYPort;
 
-// From <linux/serial.h> and <linux/tty_flags.h>.
-const SER_RS485_ENABLED: u32 = 1 << 0;
-const SER_RS485_RTS_ON_SEND: u32 = 1 << 1;
-const SER_RS485_RTS_AFTER_SEND: u32 = 1 << 2;
-const SER_RS485_RX_DURING_TX: u32 = 1 << 4;
+// From <linux/tty_flags.h>.
 const ASYNC_LOW_LATENCY: u32 = 1 << 13;
 /// `flags` is the fifth `int` of `struct serial_struct`.
 const SERIAL_FLAGS: usize = 4;
@@ -31,33 +27,48 @@ fn call(port: &impl AsRawFd, request: libc::Ioctl, argument: &mut Argument) -> i
     }
 }
 
-fn serial_rs485(rs485: Rs485) -> Argument {
-    let mut flags = SER_RS485_ENABLED;
-    if rs485.rts_on_send {
-        flags |= SER_RS485_RTS_ON_SEND;
-    } else {
-        flags |= SER_RS485_RTS_AFTER_SEND;
-    }
-    if rs485.receive_while_sending {
-        flags |= SER_RS485_RX_DURING_TX;
-    }
+/// The kernel's `struct serial_rs485`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct SerialRs485 {
+    pub flags: u32,
+    pub milliseconds_before_send: u32,
+    pub milliseconds_after_send: u32,
+    /// Addresses for 9-bit mode, and padding.
+    pub rest: [u32; 5],
+}
+
+fn call_rs485(
+    port: &impl AsRawFd,
+    request: libc::Ioctl,
+    given: SerialRs485,
+) -> io::Result<SerialRs485> {
     let mut argument = Argument::default();
-    argument.0[..3].copy_from_slice(&[
-        flags,
-        rs485.delay_before_send.as_micros().div_ceil(1000) as u32,
-        rs485.delay_after_send.as_micros().div_ceil(1000) as u32,
-    ]);
-    argument
+    argument.0[0] = given.flags;
+    argument.0[1] = given.milliseconds_before_send;
+    argument.0[2] = given.milliseconds_after_send;
+    argument.0[3..8].copy_from_slice(&given.rest);
+    call(port, request, &mut argument)?;
+    Ok(SerialRs485 {
+        flags: argument.0[0],
+        milliseconds_before_send: argument.0[1],
+        milliseconds_after_send: argument.0[2],
+        rest: std::array::from_fn(|index| argument.0[3 + index]),
+    })
 }
 
-pub fn enable_rs485(port: &impl AsRawFd, rs485: Rs485) -> io::Result<()> {
-    call(port, libc::TIOCSRS485, &mut serial_rs485(rs485))
+pub fn get_rs485(port: &impl AsRawFd) -> io::Result<SerialRs485> {
+    call_rs485(port, libc::TIOCGRS485, SerialRs485::default())
 }
 
-/// Whether the kernel switches the direction, be it by our wish or the board's.
-pub fn is_rs485(port: &impl AsRawFd) -> bool {
-    let mut rs485 = Argument::default();
-    call(port, libc::TIOCGRS485, &mut rs485).is_ok() && rs485.0[0] & SER_RS485_ENABLED != 0
+/// Gives what the driver made of the settings.
+pub fn set_rs485(port: &impl AsRawFd, settings: SerialRs485) -> io::Result<SerialRs485> {
+    call_rs485(port, libc::TIOCSRS485, settings)
+}
+
+/// Sets `TIOCEXCL`, which the result clears when it is dropped.
+pub fn into_exclusive(port: OwnedFd) -> TTYPort {
+    // SAFETY: the descriptor is open, and `into_raw_fd` leaves it no other owner.
+    unsafe { TTYPort::from_raw_fd(port.into_raw_fd()) }
 }
 
 /// Cuts an FTDI adapter's latency timer from 16 ms to 1 ms.
@@ -66,22 +77,4 @@ pub fn prefer_low_latency(port: &impl AsRawFd) -> io::Result<()> {
     call(port, libc::TIOCGSERIAL, &mut serial)?;
     serial.0[SERIAL_FLAGS] |= ASYNC_LOW_LATENCY;
     call(port, libc::TIOCSSERIAL, &mut serial)
-}
-
-#[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-
-    #[test]
-    fn rs485_settings_become_the_kernels_flags_and_whole_milliseconds() {
-        let rs485 = Rs485 {
-            rts_on_send: false,
-            delay_before_send: Duration::from_micros(1500),
-            delay_after_send: Duration::from_millis(7),
-            receive_while_sending: true,
-        };
-        assert_eq!(serial_rs485(rs485).0[..8], [0b10101, 2, 7, 0, 0, 0, 0, 0]);
-    }
 }

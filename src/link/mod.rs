@@ -1,11 +1,14 @@
 //! Serial ports and sockets: opening, reopening, and reading against a deadline.
 
 mod aside;
+mod claim;
 mod ioctl;
 mod lookup;
 mod route;
+mod rs485;
 mod serial;
 mod socket;
+mod termios;
 mod timer;
 
 use std::future::poll_fn;

@@ -9,12 +9,11 @@ use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::runtime::Handle;
-use tokio_serial::{ClearBuffer, DataBits, SerialPort, SerialStream, StopBits};
+use tokio_serial::{ClearBuffer, SerialPort, SerialStream};
 
 use super::aside::{self, Turn, Turns};
-use super::{LinkError, ioctl};
+use super::{LinkError, claim, ioctl, rs485, termios};
 use crate::config::{BusSettings, Line, Mode};
-use crate::map::Parity;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
 const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
@@ -135,13 +134,8 @@ fn open_for_bus(path: &Path, settings: &BusSettings) -> Result<SerialStream, Lin
     let mut stream = open_raw(path, settings.line.unwrap_or(Line::DEFAULT))?;
     // Until it was set up, the port echoed what it received.
     let _ = stream.clear(ClearBuffer::Output);
-    if let Some(rs485) = settings.rs485 {
-        ioctl::enable_rs485(&stream, rs485).map_err(|error| {
-            LinkError::new(format_args!(
-                "cannot set kernel RS-485 mode on {} ({error}): remove `rs485` if the adapter switches direction by itself",
-                path.display()
-            ))
-        })?;
+    if let Some(stated) = settings.rs485 {
+        rs485::enable(&stream, path, stated)?;
     }
     if settings.mode == Mode::Listen {
         lower_control_lines(&mut stream);
@@ -154,7 +148,7 @@ fn open_for_bus(path: &Path, settings: &BusSettings) -> Result<SerialStream, Lin
 /// Opening raises RTS and DTR, and either switches some adapters to sending. A port may have neither.
 fn lower_control_lines(stream: &mut SerialStream) {
     // In RS-485 mode the kernel holds RTS at the level for receiving, which may be high.
-    if !ioctl::is_rs485(stream) {
+    if !rs485::is_enabled(stream) {
         let _ = stream.write_request_to_send(false);
     }
     let _ = stream.write_data_terminal_ready(false);
@@ -162,23 +156,17 @@ fn lower_control_lines(stream: &mut SerialStream) {
 
 /// Opens it raw and with no flow control. This blocks, and so does dropping the stream.
 fn open_raw(path: &Path, line: Line) -> Result<SerialStream, LinkError> {
-    let builder = tokio_serial::new(path.to_string_lossy(), line.baud)
-        .data_bits(if line.data_bits == 7 {
-            DataBits::Seven
-        } else {
-            DataBits::Eight
-        })
-        .stop_bits(if line.stop_bits == 2 {
-            StopBits::Two
-        } else {
-            StopBits::One
-        })
-        .parity(match line.parity {
-            Parity::None => tokio_serial::Parity::None,
-            Parity::Even => tokio_serial::Parity::Even,
-            Parity::Odd => tokio_serial::Parity::Odd,
-        });
-    SerialStream::open(&builder).map_err(|error| LinkError::new(explain(path, &error)))
+    let port = claim::claim(path)?;
+    let set_up = || {
+        termios::set_raw(&port, line)?;
+        Ok(SerialStream::try_from(ioctl::into_exclusive(port))?)
+    };
+    set_up().map_err(|error: io::Error| {
+        LinkError::new(format_args!(
+            "cannot open {} as a serial port ({error}): check the path and the line settings",
+            path.display()
+        ))
+    })
 }
 
 /// For a program with only this port, which may block.
@@ -186,25 +174,4 @@ pub fn open_serial(path: &Path, line: Line) -> Result<SerialStream, LinkError> {
     let stream = open_raw(path, line)?;
     let _ = ioctl::prefer_low_latency(&stream);
     Ok(stream)
-}
-
-fn explain(path: &Path, error: &tokio_serial::Error) -> String {
-    let path = path.display();
-    match error.kind {
-        tokio_serial::ErrorKind::Io(ErrorKind::NotFound) => format!(
-            "the serial port {path} does not exist: check that the adapter is plugged in; `cellbus scan` lists the ports"
-        ),
-        tokio_serial::ErrorKind::Io(ErrorKind::PermissionDenied) => format!(
-            "permission denied for the serial port {path}: add this user to the port's group \
-             (`sudo usermod -aG dialout $USER`) and log in again"
-        ),
-        tokio_serial::ErrorKind::NoDevice
-        | tokio_serial::ErrorKind::Io(ErrorKind::ResourceBusy) => format!(
-            "the serial port {path} is in use ({error}): stop the other program, which may be the cellbus service; \
-             `fuser -v {path}` names it"
-        ),
-        _ => format!(
-            "cannot open {path} as a serial port ({error}): check the path and the line settings"
-        ),
-    }
 }

@@ -11,7 +11,7 @@ use rustix::termios::{self, ControlModes, InputModes, LocalModes, OptionalAction
 
 use crate::service::wrap;
 use crate::support::acme::{self, MAP, VOLTS, bus, device};
-use crate::support::{Daemon, Fake, Process, Transport, cellbus, rtu, wait_for, wait_until};
+use crate::support::{Daemon, Fake, Process, Transport, cellbus, rtu, run, wait_for, wait_until};
 
 fn silent_pty() -> Fake {
     Fake::start(Transport::Pty, |_, _| {})
@@ -243,4 +243,50 @@ fn only_a_listener_lowers_rts_and_dtr() {
         );
         fs::remove_file(folder.path().join("trace")).unwrap();
     }
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_second_cellbus_is_refused_before_it_changes_anything_on_the_port() {
+    let fake = acme::fake(Transport::Pty);
+    let daemon = Daemon::start(
+        &(bus("line", &fake.port) + &device("pack", "line", 1)),
+        &[MAP],
+    );
+    expect_polls(&fake);
+    let folder = daemon.folder.path();
+    for arguments in [
+        &["read", "--map", MAP.0][..],
+        &["scan"],
+        &["simulate", "--map", MAP.0],
+    ] {
+        let mut command = cellbus(arguments);
+        command.args(["--port", &fake.port]).current_dir(folder);
+        wrap(
+            &mut command,
+            &["strace", "-f", "-o", "trace", "-P", &fake.port],
+        );
+        let output = run(&mut command);
+        let trace = trace_with(folder, "O_NOCTTY");
+        assert!(output.code == Some(1) && (output.stdout + &output.stderr).contains("is in use"));
+        assert!(!trace.contains("ioctl("), "{trace}");
+    }
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_port_that_a_device_policy_forbids_is_told_as_that() {
+    let fake = silent_pty();
+    let folder = tempfile::tempdir().unwrap();
+    let mut command = cellbus(&["read", "--map", "seplos-v3", "--port", &fake.port]);
+    trace_port(
+        command.current_dir(&folder),
+        &fake.port,
+        &["-e", "inject=?open,openat:error=EPERM"],
+    );
+    let output = run(&mut command);
+    assert!(
+        format!("{output:?}").contains("DeviceAllow=char-136 rw"),
+        "{output:?}"
+    );
 }
