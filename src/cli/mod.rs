@@ -7,6 +7,7 @@ mod generate;
 mod import;
 mod maps;
 mod read;
+mod reload;
 mod run;
 mod scan;
 mod simulate;
@@ -51,6 +52,8 @@ enum Command {
     Demo(demo::Args),
     /// Run the daemon
     Run(run::Args),
+    /// Have a running daemon reread its config, and wait for the result
+    Reload(reload::Args),
     /// Validate a config and its maps, and print each device's requests and each bus's load
     Check(check::Args),
     /// Poll once and print the readings
@@ -142,6 +145,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Demo(args) => demo::run(args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Run(args) => run::run(args),
+        Command::Reload(args) => reload::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Read(args) => read::run(args),
         Command::Scan(args) => scan::run(args),

@@ -30,3 +30,16 @@ pub fn open(address: SocketAddr, old: Option<&TcpListener>) -> io::Result<TcpLis
     listening.and(share_port(false))?;
     Ok(socket.into())
 }
+
+/// What to do when an address cannot be listened on.
+pub fn advice(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::PermissionDenied => {
+            "a port below 1024 needs the capability CAP_NET_BIND_SERVICE; grant it, or choose a higher port"
+        }
+        io::ErrorKind::AddrNotAvailable => {
+            "this machine has no such address; choose one that it has"
+        }
+        _ => "stop what uses that port, or choose another `listen` address",
+    }
+}

@@ -5,6 +5,7 @@ mod fleet;
 mod listener;
 mod load;
 pub mod logging;
+pub mod reload_socket;
 mod systemd;
 
 use std::io;
@@ -30,6 +31,7 @@ use crate::publish::{Publication, Publications, http, mqtt};
 use crate::source::Problem;
 use crate::state::{Keeper, KeptDevice};
 use crate::store::Events;
+use reload_socket::{ReloadRequests, Verdict};
 use systemd::Systemd;
 
 /// How long publishers get to finish.
@@ -50,9 +52,7 @@ pub struct Options {
 pub enum Error {
     #[error(transparent)]
     Config(#[from] Problem),
-    #[error(
-        "cannot listen on {0} ({1}): stop what uses that port, or choose another `listen` address"
-    )]
+    #[error("cannot listen on {0} ({1}): {advice}", advice = listener::advice(.1))]
     Listen(SocketAddr, io::Error),
     #[error("{0}; stopping, so that nothing looks healthier than it is")]
     Broken(&'static str),
@@ -211,7 +211,7 @@ async fn reload(
     fleet: &mut Fleet,
     publications: &watch::Sender<Arc<Publication>>,
     systemd: &Systemd,
-) {
+) -> Verdict {
     let own_metrics = publications.borrow().own_metrics.clone();
     match prepared {
         Ok(prepared) => {
@@ -223,12 +223,17 @@ async fn reload(
             let url = url(&publication);
             tracing::info!(buses, devices, url, "reloaded the config");
             systemd.ready(&format!("listening on {url}"));
+            Verdict::Applied
         }
         Err(error) => {
             const FAILED: &str = "reload failed; the old config keeps running";
             own_metrics.record_reload(false);
             tracing::error!(error = error.to_string(), "{FAILED}");
             systemd.ready(FAILED);
+            match error {
+                Error::Config(problem) => Verdict::BadConfig(problem),
+                other => Verdict::Failed(other.to_string()),
+            }
         }
     }
 }
@@ -244,7 +249,7 @@ fn raise_open_file_limit() {
 pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     raise_open_file_limit();
     let mut stop = StopSignals::new()?;
-    let mut hangup = signal(SignalKind::hangup())?;
+    let mut reloads = ReloadRequests::new()?;
     let mut fleet = Fleet::new(Goal::KeepPolling, options.observer);
     let prepared = prepare(config, &[], None, fleet.events.clone())?;
     let registry = prepared.publication.own_metrics.registry.clone();
@@ -265,6 +270,9 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
     );
     let publications = watch::Sender::new(publication);
     let mut publishers = start_publishers(publications.subscribe())?;
+    if options.config_path.is_some() {
+        reloads.listen();
+    }
     let systemd = Systemd::from_environment();
     systemd.ready(&status);
     if let Some(on_ready) = options.on_ready {
@@ -282,7 +290,7 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
                 keeper.finish();
                 return Err(Error::Broken("the HTTP server or the MQTT client died"));
             }
-            _ = hangup.recv(), if rereading.is_empty() => {
+            () = reloads.next(), if rereading.is_empty() => {
                 let Some(path) = options.config_path.clone() else { break Ok(()) };
                 systemd.reloading();
                 let before = publications.borrow().clone();
@@ -290,7 +298,7 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
             }
             Some(prepared) = rereading.join_next() => {
                 let prepared = prepared.unwrap_or(Err(Error::Broken("reading the config failed")));
-                reload(prepared, &mut fleet, &publications, &systemd).await;
+                reloads.answer(&reload(prepared, &mut fleet, &publications, &systemd).await);
             }
             () = systemd.catch_up(), if systemd.is_behind() => {}
             _ = checks.tick() => systemd.check(&publications.borrow().site),

@@ -29,7 +29,7 @@ pub const MAX_FILE_BYTES: u64 = 8 << 20;
 const MAX_STRUCTURE_MARKS: usize = 400_000;
 
 /// What is wrong with a file, ready to print.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[error("{0}")]
 pub struct Problem(String);
 

@@ -1,13 +1,19 @@
-//! SIGHUP: what changed is replaced, what did not is left alone, and a bad file changes nothing.
+//! SIGHUP and `cellbus reload`: what changed is replaced, what did not is left alone, and a bad file changes nothing.
 
-use std::fs::File;
+use std::fs::{self, File};
+use std::io::Write;
 use std::net::TcpListener;
+use std::process::Command;
 use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
+use rustix::process::Signal;
 
 use crate::support::acme::{self, MAP, VOLTS, bus, device};
-use crate::support::{Daemon, Fake, Metrics, Transport, cellbus, free_port, http, run, wait_until};
+use crate::support::{
+    Daemon, Fake, Metrics, Output, Process, Transport, cellbus, free_port, http, run, wait_for,
+    wait_until,
+};
 
 const SUCCESS: &str = "cellbus_config_last_reload_successful";
 const LOADED_AT: &str = "cellbus_config_last_reload_success_timestamp_seconds";
@@ -240,4 +246,81 @@ fn a_reload_warns_of_an_overloaded_bus_as_a_start_does() {
         device("pack", "rack", 1)
     )));
     assert!(daemon.process.stderr().contains("bus `rack` is overloaded"));
+}
+
+fn ask_for_reload(pid: u32) -> Process {
+    Process::start(&mut cellbus(&["reload", "--pid", &pid.to_string()]))
+}
+
+#[track_caller]
+fn assert_ends(output: Output, code: i32, cause: &str) {
+    assert!(
+        output.code == Some(code) && output.stderr.contains(cause),
+        "{output:?}"
+    );
+}
+
+#[test]
+fn the_reload_command_exits_with_the_daemons_verdict() {
+    let daemon = Daemon::start("", &[]);
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let listen = |address: &str| format!("http.listen = '{address}'");
+    for (text, code, cause) in [
+        (
+            listen(&taken.local_addr().unwrap().to_string()),
+            1,
+            "stop what uses that port",
+        ),
+        ("nonsense".into(), 2, "cellbus.toml:1"),
+        (listen("127.0.0.1:0"), 0, ""),
+    ] {
+        daemon.write("cellbus.toml", text);
+        assert_ends(ask_for_reload(daemon.process.id()).wait(), code, cause);
+        assert_eq!(daemon.metrics().get(SUCCESS), Some((code == 0).into()));
+    }
+    assert_eq!(fs::read_dir(&daemon.folder).unwrap().count(), 1);
+    assert_ends(
+        ask_for_reload(std::process::id()).wait(),
+        1,
+        "no running `cellbus run`",
+    );
+}
+
+/// Starts a reload with `start`, and gives the pipe in which it then waits for its config.
+fn hold_a_reload<T>(daemon: &Daemon, start: impl FnOnce() -> T) -> (File, T) {
+    let config = daemon.folder.path().join("cellbus.toml");
+    fs::remove_file(&config).unwrap();
+    assert_eq!(run(Command::new("mkfifo").arg(&config)).code, Some(0));
+    let started = start();
+    let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let pipe = wait_for(|| {
+        rustix::fs::open(&config, flags, Mode::empty()).map_err(|error| error.to_string())
+    });
+    fs::remove_file(&config).unwrap();
+    (pipe.into(), started)
+}
+
+#[test]
+fn a_request_during_a_reload_gets_the_verdict_of_a_later_one() {
+    let daemon = Daemon::start("", &[]);
+    let pid = daemon.process.id();
+    let (mut pipe, mut first) = hold_a_reload(&daemon, || ask_for_reload(pid));
+    daemon.write("cellbus.toml", "nonsense");
+    let mut second = ask_for_reload(pid);
+    wait_until("the listener and two connections", || {
+        let sockets = fs::read_to_string("/proc/net/unix").unwrap();
+        sockets.matches(&format!("@cellbus/{pid}/")).count() >= 3
+    });
+    pipe.write_all(b"http.listen = '127.0.0.1:0'").unwrap();
+    drop(pipe);
+    assert_ends(first.wait(), 0, "");
+    assert_ends(second.wait(), 2, "cellbus.toml:1");
+}
+
+#[test]
+fn a_daemon_that_stops_during_a_reload_fails_the_request() {
+    let daemon = Daemon::start("", &[]);
+    let (_pipe, mut request) = hold_a_reload(&daemon, || ask_for_reload(daemon.process.id()));
+    daemon.process.signal(Signal::TERM);
+    assert_ends(request.wait(), 1, "stopped before it answered");
 }
