@@ -4,20 +4,22 @@ set -euo pipefail
 shopt -s inherit_errexit nullglob
 umask 022
 
-usage="usage: $0 [--target RUST_TARGET] [--binary FILE] [--out FOLDER]
-  --target  build for another machine, such as aarch64-unknown-linux-gnu
-  --binary  package this binary instead of building one
-  --out     where the package goes; target/debian by default"
+usage="usage: $0 [--target RUST_TARGET [--emulator PROGRAM]] [--binary FILE] [--out FOLDER]
+  --target    build for another machine, such as aarch64-unknown-linux-gnu
+  --emulator  what runs that machine's binary here, such as qemu-aarch64; it saves a second build
+  --binary    package this binary instead of building one
+  --out       where the package goes; target/debian by default"
 
 fail() {
     echo "error: $*" >&2
     exit 2
 }
 
-target='' binary='' out=''
+target='' emulator='' binary='' out=''
 while (($#)); do
     case $1 in
     --target) target=${2:?$usage} ;;
+    --emulator) emulator=${2:?$usage} ;;
     --binary) binary=$(realpath -e "${2:?$usage}") ;;
     --out) out=$(realpath -m "${2:?$usage}") ;;
     -h | --help) echo "$usage" && exit ;;
@@ -48,7 +50,11 @@ fi
 
 # Man pages and completions come from the program, so they need one that runs on this machine.
 cellbus() {
-    if [[ -z $target ]]; then "$binary" "$@"; else cargo run --quiet --locked --bin cellbus -- "$@"; fi
+    if [[ -z $target || -n $emulator ]]; then
+        ${emulator:+"$emulator"} "$binary" "$@"
+    else
+        cargo run --quiet --locked --bin cellbus -- "$@"
+    fi
 }
 
 # Read from the binary itself, because dpkg-shlibdeps needs the other machine's libraries installed.
@@ -138,6 +144,7 @@ size=$(du -sk --apparent-size "$root" | cut -f1)
 (cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum) | put DEBIAN/md5sums
 put DEBIAN/conffiles <<</etc/cellbus/cellbus.toml
 install -m 755 packaging/debian/{postinst,prerm,postrm} "$root/DEBIAN"
+# procps has the /bin/kill that a copy of an earlier unit reloads with.
 put DEBIAN/control <<END
 Package: cellbus
 Version: $version
