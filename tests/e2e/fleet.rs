@@ -5,16 +5,24 @@ use std::path::Path;
 use std::process::Command;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::support::prometheus::{Prometheus, shipped};
+use crate::support::prometheus::{Prometheus, major_version, shipped};
 use crate::support::{Daemon, Simulator, run, tls};
 
 const SCRAPES_IN_OUTAGE: usize = 5;
 
+fn shipped_flags(name: &str) -> String {
+    let default = shipped(&format!("fleet/{name}.default"), &[]).replace("/etc/prometheus/", "");
+    default.split('"').nth(1).unwrap().into()
+}
+
 /// Starts a shipped config with the flags of its `.default` file, but on loopback.
 fn start(role: &str, folder: &Path, replacements: &[(&str, &str)], port: u16) -> Prometheus {
-    let default = shipped(&format!("fleet/{role}.default"), &[]).replace("/etc/prometheus/", "");
-    let flags = default.split('"').nth(1).unwrap().split(' ');
+    let flags = match role {
+        "agent" if major_version() >= 3 => shipped_flags("agent-3"),
+        role => shipped_flags(role),
+    };
     let flags: Vec<_> = flags
+        .split(' ')
         .filter(|flag| !flag.starts_with("--web.listen-address"))
         .collect();
     Prometheus::start(
@@ -91,6 +99,15 @@ fn now() -> f64 {
         .duration_since(UNIX_EPOCH)
         .unwrap()
         .as_secs_f64()
+}
+
+#[test]
+fn the_agents_of_prometheus_2_and_3_differ_only_in_the_flag_for_the_mode() {
+    let [second, third] = ["agent", "agent-3"].map(shipped_flags);
+    assert_eq!(
+        second.strip_prefix("--enable-feature=agent ").unwrap(),
+        third.strip_prefix("--agent ").unwrap()
+    );
 }
 
 #[test]
@@ -182,9 +199,12 @@ fn samples_from_an_outage_of_the_central_store_arrive_afterwards() {
                 .ok_or(format!("{}: {scrapes:?} gave {arrived:?}", site.name))
         });
         for lost in ["failed", "dropped"] {
-            assert_eq!(
-                site.agent_count(&format!("prometheus_remote_storage_samples_{lost}_total")),
-                0.0
+            // Prometheus 3 has a series of dropped samples for each reason.
+            let metric = format!("prometheus_remote_storage_samples_{lost}_total");
+            let counts = site.agent.own_metrics().all(&metric);
+            assert!(
+                counts.iter().all(|&count| count == 0.0),
+                "{lost}: {counts:?}"
             );
         }
     }

@@ -22,6 +22,15 @@ pub fn shipped(name: &str, replacements: &[(&str, &str)]) -> String {
     })
 }
 
+/// That of the `prometheus` on the path.
+pub fn major_version() -> u32 {
+    let output = run(Command::new("prometheus").arg("--version"));
+    // Older releases print it to standard error.
+    let text = output.stdout + &output.stderr;
+    let (_, version) = text.split_once("version ").unwrap();
+    version.split('.').next().unwrap().parse().unwrap()
+}
+
 #[derive(Debug)]
 pub struct Series {
     pub labels: BTreeMap<String, String>,
@@ -42,7 +51,7 @@ impl Prometheus {
     pub fn start(folder: &Path, config: &str, flags: &[&str], port: u16) -> Self {
         fs::write(folder.join("prometheus.yml"), config).unwrap();
         let has_flag = |start: &str| flags.iter().any(|flag| flag.starts_with(start));
-        let storage = if has_flag("--enable-feature=agent") {
+        let storage = if has_flag("--enable-feature=agent") || has_flag("--agent") {
             "agent"
         } else {
             "tsdb"
