@@ -318,3 +318,42 @@ fn a_jump_of_the_wall_clock_changes_dates_and_nothing_else() {
         );
     }
 }
+
+#[test]
+fn parameters_and_refusals_are_as_the_description_says() {
+    let daemon = Daemon::start("token_file = 'token'", &[("token", "5ecret")]);
+    let token = ["Authorization: Bearer 5ecret"];
+    let description = daemon.request("GET", "/api/v1/openapi.json", &token).json();
+    let mut limits_tried = 0;
+    for (path, operations) in description["paths"].as_object().unwrap() {
+        for (method, operation) in operations.as_object().unwrap() {
+            let described_status = |path: &str, headers: &[&str]| {
+                let status = daemon.request(&method.to_uppercase(), path, headers).status;
+                let responses = &operation["responses"];
+                assert!(
+                    responses.get(status.to_string()).is_some(),
+                    "{path}: {status}"
+                );
+                status
+            };
+            let plain = path.replace(['{', '}'], "");
+            described_status(&plain, &[]);
+            described_status(&path.replace('{', "%ff").replace('}', ""), &token);
+            for parameter in operation["parameters"].as_array().into_iter().flatten() {
+                let (name, schema) = (parameter["name"].as_str().unwrap(), &parameter["schema"]);
+                if schema["type"] != "integer" {
+                    continue;
+                }
+                // A format would set limits of its own.
+                assert_eq!(schema.get("format"), None, "{path} {name}");
+                let [least, most] = ["minimum", "maximum"]
+                    .map(|limit| schema[limit].as_number().unwrap().as_i128().unwrap());
+                let statuses = [least - 1, least, most, most + 1]
+                    .map(|value| described_status(&format!("{plain}?{name}={value}"), &token));
+                assert_eq!(statuses, [400, 200, 200, 400], "{path} {name}");
+                limits_tried += 1;
+            }
+        }
+    }
+    assert!(limits_tried > 0);
+}

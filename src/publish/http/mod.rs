@@ -5,6 +5,7 @@ mod caller;
 mod command;
 mod error;
 mod routes;
+mod schema;
 mod scrape;
 mod server;
 mod tls;

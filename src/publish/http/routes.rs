@@ -7,11 +7,10 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use serde::Deserialize;
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, OpenApi};
 
 use super::error::{self, Error};
-use super::{access, command, scrape, trips};
+use super::{access, command, schema, scrape, trips};
 use crate::link::now;
 use crate::publish::{Publications, api, page};
 use crate::store::{Device, Site};
@@ -144,7 +143,7 @@ async fn findings(State(publications): State<Publications>) -> Json<Vec<api::Fin
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct EventFilter {
-    /// Only events with a higher `id`.
+    #[param(schema_with = schema::event_id)]
     after: Option<u64>,
     /// Only this device's.
     device: Option<String>,
@@ -190,12 +189,6 @@ async fn banks(State(publications): State<Publications>) -> Json<Vec<api::Bank>>
 #[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
 async fn openapi() -> Json<utoipa::openapi::OpenApi> {
     let mut description = Description::openapi();
-    description
-        .components
-        .get_or_insert_default()
-        .add_security_scheme(
-            "token",
-            SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)),
-        );
+    schema::complete(&mut description);
     Json(description)
 }
