@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use subtle::ConstantTimeEq;
 
 use super::file::HttpFile;
-use crate::source::{Place, Problem, Source};
+use crate::source::{Place, Problem, Source, check_permission};
 
 #[derive(Debug, Clone)]
 pub struct Http {
@@ -41,7 +41,8 @@ impl Token {
 /// The one line of a file, without the blanks around it.
 pub(super) fn read_secret(path: &Path, key: &str, place: &Place) -> Result<String, Problem> {
     let place = place.key(key);
-    let source = Source::read(path).map_err(|problem| {
+    let source = check_permission(path).and_then(|()| Source::read(path));
+    let source = source.map_err(|problem| {
         problem.followed_by(&place.problem(format_args!("`{key}` is unusable")))
     })?;
     match source.text.trim() {

@@ -3,6 +3,7 @@
 mod code_page;
 mod number;
 mod period;
+mod permission;
 mod place;
 mod spelling;
 mod unicode;
@@ -19,6 +20,7 @@ use serde::de::DeserializeOwned;
 pub use code_page::{parse_encoding, reads_as_russian};
 pub use number::{DecimalMark, NumberFault, could_be_grouped, leading_integer, leading_number};
 pub use period::Period;
+pub use permission::{check_permission, is_forbidden, shell_word};
 pub use place::Place;
 pub use spelling::{escape_controls, parse_address, parse_unit, parse_units, suggest};
 pub use unicode::{NotUnicode, decode_unicode, unicode_form};

@@ -500,7 +500,9 @@ fn tls_checks_the_broker_and_shows_a_client_certificate() {
          tls_cert_file = '{certificate}'\ntls_key_file = '{key}'"
     );
     let daemon = pack.daemon(&mqtt, &["a"], 4);
-    daemon.process.line_after("UnknownIssuer");
+    daemon
+        .process
+        .line_after("not signed by a trusted authority");
     fs::copy(ca, trusted).unwrap();
     daemon.process.signal(Signal::HUP);
     broker.watch().expect(&[("a/Voltage", "53.21V")]);

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,6 +21,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::caller::Caller;
 use super::routes::router;
+use super::tls::HandshakeLog;
 use crate::link::Stream;
 use crate::publish::Publications;
 use crate::store::Site;
@@ -43,6 +45,7 @@ fn connection_limit(site: &Site) -> usize {
 /// Serves until the daemon stops publishing.
 pub async fn serve(mut publications: Publications) -> io::Result<()> {
     let router = router(publications.clone());
+    let log = HandshakeLog::default();
     let mut connections = VecDeque::<AbortHandle>::new();
     loop {
         let publication = Arc::clone(&publications.borrow_and_update());
@@ -67,8 +70,9 @@ pub async fn serve(mut publications: Publications) -> io::Result<()> {
                 oldest.abort();
             }
             match accepted {
-                Ok((stream, _)) => {
-                    let served = connection(stream, publication.tls.clone(), router.clone());
+                Ok((stream, client)) => {
+                    let tls = publication.tls.clone();
+                    let served = connection(stream, client.ip(), tls, log.clone(), router.clone());
                     connections.push_back(tokio::spawn(served).abort_handle());
                 }
                 // Out of descriptors, most likely: trying again at once would spin.
@@ -80,13 +84,19 @@ pub async fn serve(mut publications: Publications) -> io::Result<()> {
     }
 }
 
-async fn connection(stream: TcpStream, tls: Option<TlsAcceptor>, router: Router) {
+async fn connection(
+    stream: TcpStream,
+    client: IpAddr,
+    tls: Option<TlsAcceptor>,
+    log: HandshakeLog,
+    router: Router,
+) {
     let _ = stream.set_nodelay(true);
     let stream: Box<dyn Stream> = match tls {
         None => Box::new(stream),
         Some(tls) => match timeout(TIMEOUT, tls.accept(stream)).await {
             Ok(Ok(stream)) => Box::new(stream),
-            Ok(Err(error)) => return tracing::debug!(%error, "a TLS handshake failed"),
+            Ok(Err(error)) => return log.failed(client, &error),
             Err(_) => return,
         },
     };

@@ -1,36 +1,46 @@
 //! HTTPS, with client certificates if the config asks for them.
 
-use std::sync::Arc;
+use std::io;
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use rustls::ServerConfig;
-use rustls::server::WebPkiClientVerifier;
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::TlsFiles;
-use crate::publish::tls::{
-    authorities, certificates, crypto_provider, mismatched, private_key, unusable,
-};
+use crate::publish::tls::{Identity, Peer, PemFile, Trust, explain, server_config, tls_error};
 use crate::source::Problem;
 
 pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
-    let provider = crypto_provider();
-    let builder = ServerConfig::builder_with_provider(provider.clone())
-        .with_safe_default_protocol_versions()
-        .map_err(Problem::new)?;
-    let builder = match &files.client_authorities {
-        None => builder.with_no_client_auth(),
-        Some(path) => {
-            let key = "tls_client_ca_file";
-            let roots = authorities(key, path)?;
-            let verifier =
-                WebPkiClientVerifier::builder_with_provider(roots.into(), provider).build();
-            builder.with_client_cert_verifier(verifier.map_err(|error| unusable(key, path, error))?)
+    let clients = (files.client_authorities.as_ref())
+        .map(|path| Trust::file(PemFile::new("tls_client_ca_file", path)))
+        .transpose()?;
+    let identity = Identity::read(
+        PemFile::new("tls_cert_file", &files.certificate),
+        PemFile::new("tls_key_file", &files.key),
+    )?;
+    Ok(Arc::new(server_config(identity, clients)?).into())
+}
+
+/// Logs failed handshakes. A client cannot be told why its certificate was refused, so that is a warning.
+#[derive(Clone, Default)]
+pub struct HandshakeLog {
+    /// A scraper tries again every few seconds.
+    last_warning: Arc<Mutex<String>>,
+}
+
+impl HandshakeLog {
+    pub fn failed(&self, client: IpAddr, error: &io::Error) {
+        let tls = tls_error(error);
+        let cause = tls.map_or_else(|| error.to_string(), |tls| explain(tls, Peer::Client));
+        if matches!(tls, Some(rustls::Error::InvalidCertificate(_))) && self.is_new(&cause) {
+            tracing::warn!(%client, cause, "refused an HTTPS client");
+        } else {
+            tracing::debug!(%client, error = cause, "a TLS handshake failed");
         }
-    };
-    let key = private_key(&files.key)?;
-    let chain = certificates("tls_cert_file", &files.certificate)?;
-    let config = builder
-        .with_single_cert(chain, key)
-        .map_err(|error| mismatched(&files.certificate, error))?;
-    Ok(Arc::new(config).into())
+    }
+
+    fn is_new(&self, cause: &str) -> bool {
+        let mut last = (self.last_warning.lock()).unwrap_or_else(PoisonError::into_inner);
+        std::mem::replace(&mut *last, cause.into()) != cause
+    }
 }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use rumqttc::{LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
+use rustls::ClientConfig;
 use rustls::pki_types::CertificateDer;
-use rustls::{ClientConfig, RootCertStore};
 
 use super::feed::Message;
 use super::topics::{Gateway, safe};
 use crate::config::{Mqtt, MqttTls};
-use crate::publish::tls::{authorities, certificates, crypto_provider, mismatched, private_key};
+use crate::publish::tls::{Identity, PemFile, Trust, client_config};
 use crate::source::Problem;
 
 /// A broker sends the last will after one and a half times this much silence.
@@ -26,40 +26,26 @@ pub struct Broker {
     certificates: Vec<CertificateDer<'static>>,
 }
 
-fn system_authorities() -> Result<RootCertStore, Problem> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    if roots.is_empty() {
-        return Err(Problem::new(
-            "[mqtt]: this system has no certificate authorities; set `tls_ca_file`",
-        ));
-    }
-    Ok(roots)
-}
-
 fn tls_config(
     files: &MqttTls,
     seen: &mut Vec<CertificateDer<'static>>,
 ) -> Result<ClientConfig, Problem> {
-    let roots = match &files.authorities {
-        Some(path) => {
-            seen.extend(certificates("tls_ca_file", path)?);
-            authorities("tls_ca_file", path)?
-        }
-        None => system_authorities()?,
+    let trust = match &files.authorities {
+        Some(path) => Trust::file(PemFile::new("tls_ca_file", path))?,
+        None => Trust::system().ok_or_else(|| {
+            Problem::new("[mqtt]: this system has no certificate authorities; set `tls_ca_file`")
+        })?,
     };
-    let builder = ClientConfig::builder_with_provider(crypto_provider())
-        .with_safe_default_protocol_versions()
-        .map_err(Problem::new)?
-        .with_root_certificates(roots);
-    let Some((certificate, key)) = &files.identity else {
-        return Ok(builder.with_no_client_auth());
+    let identity = match &files.identity {
+        Some((certificate, key)) => Some(Identity::read(
+            PemFile::new("tls_cert_file", certificate),
+            PemFile::new("tls_key_file", key),
+        )?),
+        None => None,
     };
-    let chain = certificates("tls_cert_file", certificate)?;
-    seen.extend(chain.iter().cloned());
-    builder
-        .with_client_auth_cert(chain, private_key(key)?)
-        .map_err(|error| mismatched(certificate, error))
+    seen.extend(trust.pinned().cloned());
+    seen.extend(identity.iter().flat_map(Identity::chain).cloned());
+    client_config(trust, identity)
 }
 
 fn default_prefix(settings: &Mqtt) -> String {

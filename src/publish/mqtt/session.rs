@@ -18,6 +18,7 @@ use super::outbox::Outbox;
 use super::{Metrics, superseded};
 use crate::link::LOOKUP_TIMEOUT;
 use crate::publish::Publications;
+use crate::publish::tls::{Peer, explain, tls_error};
 
 /// For connecting, and for the broker to take a batch.
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -33,6 +34,8 @@ pub enum Failure {
         "the broker hung up; if that goes on, check that no other gateway has the same client id"
     )]
     HungUp,
+    #[error("the TLS handshake broke off; check the host in `url`, and that its port speaks TLS")]
+    Handshake,
     #[error("the broker has taken nothing for {TIMEOUT:?}")]
     Stalled,
     #[error("{0}")]
@@ -48,7 +51,11 @@ impl Failure {
 impl From<ConnectionError> for Failure {
     fn from(error: ConnectionError) -> Self {
         use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
+        if let Some(error) = tls_error(&error) {
+            return Self::Other(explain(error, Peer::Broker));
+        }
         match error {
+            ConnectionError::Tls(_) => Self::Handshake,
             ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => Self::Login,
             ConnectionError::MqttState(StateError::ConnectionAborted) => Self::HungUp,
             ConnectionError::Io(error) => Self::other(error),

@@ -1,0 +1,268 @@
+//! Which peers are accepted: those with a pinned certificate, and those that an authority has signed.
+//!
+//! A pinned certificate is one that the operator has listed, byte for byte. That says who the peer is, so its
+//! version, issuer and names do not matter. The peer must still sign the handshake with its key.
+
+use std::sync::Arc;
+
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
+    SignatureScheme,
+};
+use webpki::RawPublicKeyEntity;
+
+use super::certificate::Certificate;
+use super::crypto_provider;
+use super::files::PemFile;
+use crate::source::Problem;
+
+pub struct Trust {
+    pins: Pins,
+    /// Empty if only the pins are accepted.
+    authorities: RootCertStore,
+}
+
+impl Trust {
+    /// Each certificate in the file is both an authority and pinned.
+    pub fn file(file: PemFile) -> Result<Self, Problem> {
+        let listed = file.certificates()?;
+        let pins = listed.iter().filter_map(Certificate::parse).collect();
+        let mut authorities = RootCertStore::empty();
+        for certificate in listed {
+            authorities.add(certificate).map_err(|_| file.damaged())?;
+        }
+        Ok(Self {
+            pins: Pins::new(pins, Dates::Checked),
+            authorities,
+        })
+    }
+
+    /// `None` if the system has no authorities.
+    pub fn system() -> Option<Self> {
+        let mut authorities = RootCertStore::empty();
+        authorities.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        (!authorities.is_empty()).then(|| Self {
+            pins: Pins::new(Vec::new(), Dates::Checked),
+            authorities,
+        })
+    }
+
+    /// Only the server that serves this very file, even once it has expired.
+    pub fn own_server(file: PemFile) -> Result<Self, Problem> {
+        let own = file.first_of(&file.certificates()?)?;
+        Ok(Self {
+            pins: Pins::new(vec![own], Dates::Ignored),
+            authorities: RootCertStore::empty(),
+        })
+    }
+
+    pub fn pinned(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
+        self.pins.certificates.iter().map(|pin| &pin.der)
+    }
+
+    pub(super) fn server_verifier(self) -> Result<Arc<dyn ServerCertVerifier>, Problem> {
+        let Self { pins, authorities } = self;
+        let authorities = (!authorities.is_empty())
+            .then(|| {
+                WebPkiServerVerifier::builder_with_provider(authorities.into(), crypto_provider())
+                    .build()
+            })
+            .transpose()
+            .map_err(Problem::new)?;
+        Ok(Arc::new(ServerVerifier { pins, authorities }))
+    }
+
+    pub(super) fn client_verifier(self) -> Result<Arc<dyn ClientCertVerifier>, Problem> {
+        let Self { pins, authorities } = self;
+        // A browser offers a certificate only if the server names its issuer.
+        let mut issuers = authorities.subjects();
+        for pin in &pins.certificates {
+            if !issuers.iter().any(|known| known.as_ref() == pin.issuer) {
+                issuers.push(pin.issuer.clone().into());
+            }
+        }
+        let authorities =
+            WebPkiClientVerifier::builder_with_provider(authorities.into(), crypto_provider())
+                .build()
+                .map_err(Problem::new)?;
+        Ok(Arc::new(ClientVerifier {
+            pins,
+            authorities,
+            issuers,
+        }))
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Dates {
+    Checked,
+    Ignored,
+}
+
+#[derive(Debug)]
+struct Pins {
+    certificates: Vec<Certificate>,
+    dates: Dates,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl Pins {
+    fn new(certificates: Vec<Certificate>, dates: Dates) -> Self {
+        Self {
+            certificates,
+            dates,
+            algorithms: crypto_provider().signature_verification_algorithms,
+        }
+    }
+
+    fn find(&self, shown: &CertificateDer) -> Option<&Certificate> {
+        self.certificates.iter().find(|pin| pin.der == *shown)
+    }
+
+    /// False if it is not pinned, and an error if it is pinned but out of date.
+    fn accept(&self, shown: &CertificateDer, now: UnixTime) -> Result<bool, CertificateError> {
+        match (self.find(shown), self.dates) {
+            (None, _) => Ok(false),
+            (Some(_), Dates::Ignored) => Ok(true),
+            (Some(pin), Dates::Checked) => pin.check_dates(now).map(|()| true),
+        }
+    }
+
+    /// rustls's own check would parse the certificate, and so refuse version 1.
+    fn verify_tls12(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let Some(pin) = self.find(shown) else {
+            return crypto::verify_tls12_signature(message, shown, signed, &self.algorithms);
+        };
+        let key = RawPublicKeyEntity::try_from(&pin.public_key)
+            .map_err(|_| CertificateError::BadEncoding)?;
+        // In TLS 1.2 a scheme does not name its curve, so it stands for several algorithms.
+        (self.algorithms.mapping.iter())
+            .filter(|(scheme, _)| *scheme == signed.scheme)
+            .flat_map(|(_, algorithms)| *algorithms)
+            .find_map(|&algorithm| {
+                (key.verify_signature(algorithm, message, signed.signature())).ok()
+            })
+            .map(|()| HandshakeSignatureValid::assertion())
+            .ok_or(CertificateError::BadSignature.into())
+    }
+
+    fn verify_tls13(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let algorithms = &self.algorithms;
+        match self.find(shown) {
+            Some(Certificate { public_key, .. }) => {
+                crypto::verify_tls13_signature_with_raw_key(message, public_key, signed, algorithms)
+            }
+            None => crypto::verify_tls13_signature(message, shown, signed, algorithms),
+        }
+    }
+}
+
+#[derive(Debug)]
+struct ServerVerifier {
+    pins: Pins,
+    authorities: Option<Arc<WebPkiServerVerifier>>,
+}
+
+impl ServerCertVerifier for ServerVerifier {
+    fn verify_server_cert(
+        &self,
+        shown: &CertificateDer,
+        intermediates: &[CertificateDer],
+        name: &ServerName,
+        ocsp_response: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        if self.pins.accept(shown, now)? {
+            return Ok(ServerCertVerified::assertion());
+        }
+        (self.authorities.as_ref())
+            .ok_or(CertificateError::ApplicationVerificationFailure)?
+            .verify_server_cert(shown, intermediates, name, ocsp_response, now)
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.pins.verify_tls12(message, shown, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.pins.verify_tls13(message, shown, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.pins.algorithms.supported_schemes()
+    }
+}
+
+#[derive(Debug)]
+struct ClientVerifier {
+    pins: Pins,
+    authorities: Arc<dyn ClientCertVerifier>,
+    issuers: Vec<DistinguishedName>,
+}
+
+impl ClientCertVerifier for ClientVerifier {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &self.issuers
+    }
+
+    fn verify_client_cert(
+        &self,
+        shown: &CertificateDer,
+        intermediates: &[CertificateDer],
+        now: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        if self.pins.accept(shown, now)? {
+            return Ok(ClientCertVerified::assertion());
+        }
+        self.authorities
+            .verify_client_cert(shown, intermediates, now)
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.pins.verify_tls12(message, shown, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.pins.verify_tls13(message, shown, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.pins.algorithms.supported_schemes()
+    }
+}
