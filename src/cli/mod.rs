@@ -11,6 +11,7 @@ mod reload;
 mod run;
 mod scan;
 mod simulate;
+mod status;
 mod table;
 mod wire;
 
@@ -27,7 +28,7 @@ use crate::source::{Problem, escape_controls};
 #[command(
     name = "cellbus",
     version,
-    after_help = "Exit status: 0 fine, 1 a device or port failed, 2 bad usage, config, map or log."
+    after_help = "Exit status: 0 fine, 1 a device, a port or the daemon failed, 2 bad usage, config, map or log."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -54,6 +55,8 @@ enum Command {
     Run(run::Args),
     /// Have a running daemon reread its config, and wait for the result
     Reload(reload::Args),
+    /// Show the running daemon's devices, alarms and findings
+    Status(status::Args),
     /// Validate a config and its maps, and print each device's requests and each bus's load
     Check(check::Args),
     /// Poll once and print the readings
@@ -146,6 +149,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Simulate(args) => simulate::run(&args),
         Command::Run(args) => run::run(args),
         Command::Reload(args) => reload::run(&args),
+        Command::Status(args) => status::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Read(args) => read::run(args),
         Command::Scan(args) => scan::run(args),

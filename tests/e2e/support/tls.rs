@@ -49,3 +49,14 @@ pub fn curl(daemon: &Daemon, authority: &str, path: &str, more: &[&str]) -> Outp
         .args(more)
         .current_dir(&daemon.folder))
 }
+
+/// Runs a bash script, every command of which must succeed.
+#[track_caller]
+pub fn shell(folder: &Path, script: &str) -> Output {
+    let mut bash = Command::new("bash");
+    let output = run(bash
+        .args(["-e", "-o", "pipefail", "-c", script])
+        .current_dir(folder));
+    assert_eq!(output.code, Some(0), "{script}\n{output:?}");
+    output
+}

@@ -1,0 +1,161 @@
+//! Which daemon to ask, and with what: the flags first, and then the config.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+
+use hyper::header::HeaderValue;
+use rustls::ClientConfig;
+
+use super::Args;
+use super::installed::{DEFAULT_CONFIG, Installed};
+use super::url::{Scheme, Url};
+use crate::cli::Failure;
+use crate::publish::tls::{Identity, PemFile, Trust, client_config};
+use crate::source::{Problem, Source, is_forbidden};
+
+pub struct Target {
+    pub url: Url,
+    /// Empty unless it is the config's daemon; the URL's host is then looked up.
+    pub addresses: Vec<SocketAddr>,
+    /// `None` for plain HTTP.
+    pub tls: Option<Arc<ClientConfig>>,
+    pub token: Token,
+}
+
+pub struct Token {
+    pub header: Option<HeaderValue>,
+    /// What to say if the daemon answers 401.
+    pub if_refused: String,
+}
+
+impl Target {
+    pub fn find(url: Option<Url>, args: &Args) -> Result<Self, Failure> {
+        let installed = installed(args)?;
+        let url = match url {
+            Some(url) => url,
+            None if installed.listen.port() == 0 => {
+                return Err(Failure::usage(
+                    "the config's `listen` leaves the port to the system; give the daemon's with --url",
+                ));
+            }
+            None => Url::local(installed.scheme(), installed.listen),
+        };
+        let addresses = url.addresses_of(installed.listen);
+        // The config's token and key are for its own daemon alone.
+        let is_own = !addresses.is_empty() && url.scheme == installed.scheme();
+        let own = if is_own {
+            installed
+        } else {
+            Installed::default()
+        };
+        Ok(Self {
+            tls: tls(url.scheme, args, &own)?,
+            token: token(args, &own)?,
+            url,
+            addresses,
+        })
+    }
+}
+
+fn installed(args: &Args) -> Result<Installed, Failure> {
+    let path = args.config.as_deref().unwrap_or(Path::new(DEFAULT_CONFIG));
+    let read = check_readable(path, "--url").and_then(|()| Installed::read(path));
+    let is_optional = args.config.is_none()
+        && (args.url.is_some() || path.try_exists().is_ok_and(|exists| !exists));
+    match read {
+        Err(_) if is_optional => Ok(Installed::default()),
+        read => Ok(read?),
+    }
+}
+
+/// The service's files are closed to ordinary users on purpose, so the advice is not to open them.
+fn check_readable(path: &Path, flag: &str) -> Result<(), Problem> {
+    if is_forbidden(path) {
+        return Err(Problem::new(forbidden(path, flag)));
+    }
+    Ok(())
+}
+
+fn forbidden(path: &Path, flag: &str) -> String {
+    let path = path.display();
+    format!("you may not read {path}; run this command with sudo, or give {flag}")
+}
+
+fn token(args: &Args, own: &Installed) -> Result<Token, Failure> {
+    let without = |why: String| Token {
+        header: None,
+        if_refused: format!("it needs a token, and {why}"),
+    };
+    let with = |header, path: &Path, advice: &str| Token {
+        header: Some(header),
+        if_refused: format!("it refused the token in {}{advice}", path.display()),
+    };
+    Ok(match (&args.token_file, &own.token) {
+        (Some(path), _) => with(read_token(path).map_err(Failure::usage)?, path, ""),
+        // The running daemon may need none, so a fault here counts only after a 401.
+        (None, Some(path)) => read_token(path).map_or_else(without, |header| {
+            with(
+                header,
+                path,
+                "; if that has changed, run `sudo systemctl reload cellbus`",
+            )
+        }),
+        (None, None) => without("none is known for this URL; give one with --token-file".into()),
+    })
+}
+
+fn read_token(path: &Path) -> Result<HeaderValue, String> {
+    if is_forbidden(path) {
+        return Err(forbidden(path, "--token-file with a copy of your own"));
+    }
+    let source =
+        Source::read(path).map_err(|problem| problem.to_string().replacen("error: ", "", 1))?;
+    let token = source.text.trim();
+    (HeaderValue::from_str(&format!("Bearer {token}")).ok())
+        .filter(|_| !token.is_empty())
+        .ok_or_else(|| format!("{} must hold one line of text", source.name))
+}
+
+fn tls(scheme: Scheme, args: &Args, own: &Installed) -> Result<Option<Arc<ClientConfig>>, Problem> {
+    match scheme {
+        Scheme::Https => Ok(Some(
+            client_config(trust(args, own)?, identity(args, own)?)?.into(),
+        )),
+        Scheme::Http if args.ca_file.is_none() && args.cert_file.is_none() => Ok(None),
+        Scheme::Http => Err(Problem::new(
+            "--ca-file and --cert-file need a --url that starts with https://",
+        )),
+    }
+}
+
+fn trust(args: &Args, own: &Installed) -> Result<Trust, Problem> {
+    match (&args.ca_file, &own.certificate) {
+        (Some(path), _) => Trust::file(pem_file("--ca-file", path)?),
+        (None, Some(path)) => {
+            check_readable(path, "--ca-file with a copy of your own")?;
+            Trust::own_server(PemFile::new("tls_cert_file", path))
+        }
+        (None, None) => Trust::system().ok_or_else(|| {
+            Problem::new("this system has no certificate authorities; give --ca-file")
+        }),
+    }
+}
+
+fn identity(args: &Args, own: &Installed) -> Result<Option<Identity>, Problem> {
+    if let (Some(certificate), Some(key)) = (&args.cert_file, &args.key_file) {
+        let certificate = pem_file("--cert-file", certificate)?;
+        return Identity::read(certificate, pem_file("--key-file", key)?).map(Some);
+    }
+    // Where one authority signs for both sides, the daemon's own certificate serves as a client's.
+    let (Some(certificate), Some(key)) = (&own.certificate, &own.key_for_clients) else {
+        return Ok(None);
+    };
+    let certificate = PemFile::new("tls_cert_file", certificate);
+    Ok(Identity::read(certificate, PemFile::new("tls_key_file", key)).ok())
+}
+
+fn pem_file<'a>(flag: &'a str, path: &'a Path) -> Result<PemFile<'a>, Problem> {
+    check_readable(path, &format!("{flag} with a copy of your own"))?;
+    Ok(PemFile::new(flag, path))
+}
