@@ -31,6 +31,7 @@ mod names;
 mod page;
 mod ports;
 mod real_logs;
+mod recipes;
 mod released;
 mod reload;
 mod repey;
