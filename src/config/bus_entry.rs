@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::file::{BusFile, Rs485File};
-use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, replies, sharing};
+use super::{BusSettings, Device, Line, ModbusFraming, Mode, Port, Rs485, neighbours, replies};
 use crate::map::{LineHints, Map};
 use crate::source::{LONGEST_WAIT, Period, Place, Problem, checked_wait};
 
@@ -27,11 +27,11 @@ pub fn settings(
     check_keys(file, &defaults, place)?;
     let mode = mode(file, devices);
     for device in devices {
-        sharing::check(device, devices, mode, framing)
+        neighbours::check(device, devices, mode, framing)
             .and_then(|()| replies::check(device, devices, framing))
             .map_err(|(key, why)| place.key(key).problem(why))?;
         if mode == Mode::Poll {
-            warnings.extend(sharing::broadcast_warnings(&file.name, device, devices));
+            warnings.extend(neighbours::broadcast_warnings(&file.name, device, devices));
         }
     }
     let wait = |key, period| checked_wait(key, period, place);

@@ -108,6 +108,8 @@ pub struct BusFile {
     pub relaxed_length: bool,
     /// Let the kernel drive the transmitter with RTS. What is not stated stays as the port has it.
     pub rs485: Option<Rs485File>,
+    /// Serve its Modbus devices to other programs as read-only Modbus TCP, on an address such as 127.0.0.1:5020.
+    pub share: Option<String>,
 }
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]

@@ -7,12 +7,14 @@ pub mod file;
 mod http;
 mod maps;
 mod mqtt;
+mod neighbours;
 mod port;
 mod replies;
-mod sharing;
+mod share;
 mod state;
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -45,6 +47,8 @@ pub struct Config {
 pub struct Bus {
     pub settings: Arc<BusSettings>,
     pub devices: Vec<Device>,
+    /// Not among the settings, so that a change leaves the port open.
+    pub share: Option<SocketAddr>,
 }
 
 #[derive(Debug, Clone)]
@@ -101,6 +105,7 @@ impl Config {
         let devices = device::by_bus(file, &bus_numbers, root, folder, &mut warnings)?;
         let buses = buses(file, devices, root, folder, &mut warnings)?;
         let http = http::settings(&file.http, &root.key("http"), folder, &mut warnings)?;
+        share::check_ports(&buses, http.listen, root)?;
         let mqtt = file
             .mqtt
             .as_ref()
@@ -179,7 +184,11 @@ fn buses(
                     bus.name, bus.port
                 )));
         }
+        let share = (bus.share.as_ref())
+            .map(|text| share::address(text, &settings, &devices, &place.key("share"), warnings))
+            .transpose()?;
         buses.push(Bus {
+            share,
             settings: Arc::new(settings),
             devices,
         });

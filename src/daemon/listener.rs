@@ -40,6 +40,6 @@ pub fn advice(error: &io::Error) -> &'static str {
         io::ErrorKind::AddrNotAvailable => {
             "this machine has no such address; choose one that it has"
         }
-        _ => "stop what uses that port, or choose another `listen` address",
+        _ => "stop what uses that port, or choose another address",
     }
 }

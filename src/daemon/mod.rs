@@ -6,6 +6,7 @@ mod listener;
 mod load;
 pub mod logging;
 pub mod reload_socket;
+mod share;
 mod systemd;
 
 use std::io;
@@ -27,7 +28,7 @@ use crate::config::Config;
 use crate::poll::{Assignment, Goal};
 use crate::protocol::Observer;
 use crate::publish::metrics::{Exposition, OwnMetrics};
-use crate::publish::{Publication, Publications, http, mqtt};
+use crate::publish::{self, Publication, Publications, http, mqtt};
 use crate::source::Problem;
 use crate::state::{Keeper, KeptDevice};
 use crate::store::Events;
@@ -54,6 +55,8 @@ pub enum Error {
     Config(#[from] Problem),
     #[error("cannot listen on {0} ({1}): {advice}", advice = listener::advice(.1))]
     Listen(SocketAddr, io::Error),
+    #[error("cannot share bus `{0}` on {1} ({2}): {advice}", advice = listener::advice(.2))]
+    Share(String, SocketAddr, io::Error),
     #[error("{0}; stopping, so that nothing looks healthier than it is")]
     Broken(&'static str),
     #[error(transparent)]
@@ -127,6 +130,9 @@ fn prepare(
             .map_err(|error| Error::Listen(address, error))?
             .into(),
     };
+    let running_ports = before.map_or(&[][..], |before| &before.share_ports);
+    let share_ports = share::ports(&config.buses, running_ports)?;
+    share::announce(&share_ports, running_ports);
     let own_metrics = match before {
         Some(before) => before.own_metrics.clone(),
         None => Arc::new(OwnMetrics::new().map_err(io::Error::other)?),
@@ -136,7 +142,9 @@ fn prepare(
     for warning in config.warnings.iter().cloned().chain(load_warnings) {
         tracing::warn!("{warning}");
     }
-    let site = Arc::new(assign::site(&config.buses, &assigned_buses, events));
+    let mut site = assign::site(&config.buses, &assigned_buses, events);
+    site.shares = share_ports.iter().map(|port| port.share.clone()).collect();
+    let site = Arc::new(site);
     let exposition = Arc::new(Exposition::new(site.clone()));
     let publication = Publication {
         site,
@@ -146,6 +154,7 @@ fn prepare(
         listener,
         tls,
         mqtt,
+        share_ports,
         controls: Default::default(),
     };
     Ok(Prepared {
@@ -172,10 +181,14 @@ fn start_publishers(publications: Publications) -> io::Result<oneshot::Receiver<
     std::thread::Builder::new()
         .name("publish".into())
         .spawn(move || {
-            let both = async {
-                tokio::try_join!(http::serve(publications.clone()), mqtt::serve(publications))
+            let all = async {
+                tokio::try_join!(
+                    http::serve(publications.clone()),
+                    mqtt::serve(publications.clone()),
+                    publish::share::serve(publications),
+                )
             };
-            ended.send(runtime.block_on(both).map(drop))
+            ended.send(runtime.block_on(all).map(drop))
         })?;
     Ok(receiver)
 }
@@ -288,7 +301,7 @@ pub async fn run(config: Config, options: Options) -> Result<(), Error> {
             true = fleet.task_ended() => break Err(Error::Broken("a bus task died")),
             _ = &mut publishers => {
                 keeper.finish();
-                return Err(Error::Broken("the HTTP server or the MQTT client died"));
+                return Err(Error::Broken("the HTTP server, the Modbus server or the MQTT client died"));
             }
             () = reloads.next(), if rereading.is_empty() => {
                 let Some(path) = options.config_path.clone() else { break Ok(()) };

@@ -9,7 +9,10 @@ use tokio::sync::mpsc;
 use super::error_text::ErrorCause;
 use super::overheard_device::OverheardDevice;
 use super::utilization::UtilizationMeter;
-use super::{Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, carry_over};
+use super::{
+    Assignment, BusTask, CommandResult, Control, Goal, REPORT_SLACK, ReadFailure, RecordingRequest,
+    carry_over,
+};
 use crate::config::ModbusFraming;
 use crate::link::{Receiver, longest_lookup, now};
 use crate::protocol::framing::Framing;
@@ -20,6 +23,8 @@ const TICK: Duration = Duration::from_millis(250);
 const REOPEN_PAUSE: Duration = Duration::from_secs(1);
 /// A socket can die without a word, and a listener sends nothing that would show it.
 const LONGEST_SILENCE: Duration = Duration::from_secs(20);
+const SHORTEST_RECORDING: Duration = Duration::from_secs(3);
+const LONGEST_RECORDING: Duration = Duration::from_secs(45);
 /// Noise can pass for a short frame once; a unit that is really there is heard again.
 const REPLIES_TO_REPORT: u64 = 2;
 
@@ -35,6 +40,8 @@ struct OverheardBus {
     next_tick: Instant,
     next_open: Instant,
     last_reply: Option<Instant>,
+    /// Each with its end.
+    recordings: Vec<(RecordingRequest, Instant)>,
 }
 
 /// What ended a wait.
@@ -64,6 +71,7 @@ impl OverheardBus {
             next_tick: now(),
             next_open: now(),
             last_reply: None,
+            recordings: Vec::new(),
         };
         bus.assign(&task.devices);
         bus
@@ -140,7 +148,12 @@ impl OverheardBus {
             Control::Command { result, .. } => {
                 let _ = result.send(CommandResult::Refused("the bus only listens".into()));
             }
+            Control::Read(read) => drop(read.result.send(Err(ReadFailure::NoSuchUnit))),
+            Control::Record(request) => self.begin_recording(request),
             Control::Devices(assignments) => {
+                // They do not know the new devices' secrets.
+                self.recordings.clear();
+                self.renew_recorders();
                 self.assign(&assignments);
                 let mut state = self.bus.state();
                 for assignment in &assignments {
@@ -151,8 +164,37 @@ impl OverheardBus {
         }
     }
 
+    /// Nothing can be asked for, so it takes all that passes in a round of the other master and a half.
+    fn begin_recording(&mut self, request: RecordingRequest) {
+        let mut devices = self.devices.iter();
+        let Some(device) =
+            devices.find(|device| Arc::ptr_eq(&device.writer.device, &request.device))
+        else {
+            return;
+        };
+        let length = (device.live_round() * 3 / 2).clamp(SHORTEST_RECORDING, LONGEST_RECORDING);
+        self.recordings.push((request, now() + length));
+        self.renew_recorders();
+    }
+
+    fn end_recordings(&mut self, now: Instant) {
+        for (request, _) in self.recordings.extract_if(.., |(_, end)| *end <= now) {
+            let _ = request.result.send(Vec::new());
+        }
+        self.renew_recorders();
+    }
+
+    fn renew_recorders(&mut self) {
+        let observers = self
+            .recordings
+            .iter()
+            .map(|(request, _)| request.observer.clone());
+        self.listener.matcher.monitor.recorders = observers.collect();
+    }
+
     fn tick(&mut self, now: Instant) {
         self.next_tick = now + TICK;
+        self.end_recordings(now);
         if now > self.listener.receiver.quiet_since() + LONGEST_SILENCE
             && self.listener.receiver.may_be_dead()
         {

@@ -17,6 +17,7 @@ mod listen;
 mod load;
 mod map_fit;
 mod measured_period;
+mod on_demand;
 mod overheard_device;
 mod polled_device;
 mod saved;
@@ -35,6 +36,7 @@ use tokio::sync::{mpsc, oneshot};
 
 pub use command::CommandResult;
 pub use device_schedule::Goal;
+pub use on_demand::{ClientRead, ReadFailure, RecordingRequest, Unrecorded, find_device};
 pub use saved::SavedHistory;
 
 use crate::config::{self, BusSettings, Mode};
@@ -140,6 +142,8 @@ pub enum Control {
         command: String,
         result: oneshot::Sender<CommandResult>,
     },
+    Read(ClientRead),
+    Record(RecordingRequest),
 }
 
 /// What the task of one bus is given.

@@ -101,6 +101,11 @@ impl OverheardDevice {
         self.is_whole() || was_whole || self.first_wait == FirstWait::Over
     }
 
+    /// The time in which all its live values are heard.
+    pub fn live_round(&self) -> Duration {
+        self.longest_round(self.live_spans()).max(self.period.get())
+    }
+
     fn is_whole(&self) -> bool {
         self.state == State::FullyHeard && !self.writer.image.holds_back()
     }
@@ -257,7 +262,7 @@ impl OverheardDevice {
             });
         let slow_round = slow_intervals.fold(round, Duration::max);
         // The device is up for as long as any of its live values may last.
-        let device_round = self.longest_round(self.live_spans()).max(self.period.get());
+        let device_round = self.live_round();
         Lifetimes {
             device: lifetimes(device_round, slow_round, self.timeout, settings.max_age).device,
             ..lifetimes(round, slow_round, self.timeout, settings.max_age)

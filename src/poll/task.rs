@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::{self, error::TryRecvError};
 
-use super::bus_schedule::{BusSchedule, Job, Next};
+use super::bus_schedule::{BusSchedule, Job, Next, OnDemandJob};
 use super::device_schedule::{Goal, Purpose};
 use super::load::Load;
+use super::on_demand::Demands;
 use super::polled_device::PolledDevice;
 use super::utilization::UtilizationMeter;
 use super::{Assignment, BusTask, Control, REPORT_SLACK, carry_over, command};
@@ -27,6 +28,7 @@ struct PolledBus {
     control: mpsc::Receiver<Control>,
     master: Master,
     schedule: BusSchedule,
+    demands: Demands,
     meter: UtilizationMeter,
     /// The time on the wire that the meter has yet to be told.
     unmetered: Duration,
@@ -50,6 +52,7 @@ impl PolledBus {
             devices: Vec::new(),
             control: task.control,
             master,
+            demands: Demands::default(),
             meter: UtilizationMeter::new(Duration::ZERO, now()),
             unmetered: Duration::ZERO,
             utilization: 0.0,
@@ -86,7 +89,13 @@ impl PolledBus {
             Err(TryRecvError::Disconnected) => return ControlFlow::Break(()),
             Err(TryRecvError::Empty) => {}
         }
-        match self.schedule.next(&mut self.devices, started) {
+        let wanted = self.demands.first(&self.devices, started);
+        match self.schedule.next(&mut self.devices, wanted, started) {
+            Next::AskOnDemand(job) => {
+                // Boxed, so that a bus does not carry this rare future all its life.
+                Box::pin(self.perform_on_demand(job, started)).await;
+                ControlFlow::Continue(())
+            }
             Next::Ask(job) => {
                 self.perform(job, started).await;
                 ControlFlow::Continue(())
@@ -121,9 +130,31 @@ impl PolledBus {
         }
         self.discard_shifted();
         self.devices[job.device].finish(job, outcome, ended);
+        self.pass_on_reconnection(ended);
+    }
+
+    async fn perform_on_demand(&mut self, job: OnDemandJob, started: Instant) {
+        self.report(started + self.longest_job);
+        let device = &mut self.devices[job.device];
+        self.demands
+            .serve_first(&mut self.master, device, job)
+            .await;
+        let ended = now();
+        let live_share = self
+            .devices
+            .iter()
+            .map(|device| device.load.live_share)
+            .sum();
+        self.schedule
+            .charge_on_demand(job, live_share, started, ended);
+        self.unmetered = ended - started;
+        self.pass_on_reconnection(ended);
+    }
+
+    fn pass_on_reconnection(&mut self, now: Instant) {
         if self.master.take_reconnected() {
             for device in &mut self.devices {
-                device.schedule.reconnected(ended);
+                device.schedule.reconnected(now);
             }
         }
     }
@@ -163,6 +194,8 @@ impl PolledBus {
     async fn obey(&mut self, message: Control) {
         match message {
             Control::Devices(assignments) => self.assign(&assignments),
+            Control::Read(read) => self.demands.add_client_read(read),
+            Control::Record(request) => self.demands.add_recording(request, &mut self.devices),
             Control::Command {
                 device: name,
                 command,

@@ -65,6 +65,8 @@ pub struct TrafficMonitor {
     pub traffic: TrafficCounts,
     bus: Box<str>,
     observer: Option<Arc<dyn Observer>>,
+    /// Further observers, each for a while.
+    pub recorders: Vec<Arc<dyn Observer>>,
 }
 
 impl TrafficMonitor {
@@ -73,6 +75,7 @@ impl TrafficMonitor {
             traffic: TrafficCounts::default(),
             bus: bus.into(),
             observer,
+            recorders: Vec::new(),
         }
     }
 
@@ -103,7 +106,7 @@ impl TrafficMonitor {
             Verdict::Request => traffic.other_requests += 1,
             Verdict::Ambiguous => traffic.ambiguous += 1,
         }
-        if let Some(observer) = &self.observer {
+        for observer in self.observer.iter().chain(&self.recorders) {
             observer.saw(&Seen {
                 bus: &self.bus,
                 framing,

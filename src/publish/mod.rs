@@ -1,10 +1,11 @@
-//! Readers of the store: Prometheus metrics, the REST API, the web page and MQTT.
+//! Readers of the store: Prometheus metrics, the REST API, the web page and MQTT; and shared buses.
 
 pub mod api;
 pub mod http;
 pub mod metrics;
 pub mod mqtt;
 mod page;
+pub mod share;
 pub mod tls;
 
 use std::collections::HashMap;
@@ -27,6 +28,7 @@ pub struct Publication {
     pub listener: Arc<TcpListener>,
     pub tls: Option<tokio_rustls::TlsAcceptor>,
     pub mqtt: Option<Arc<mqtt::Broker>>,
+    pub share_ports: Vec<Arc<share::SharePort>>,
     /// By bus name.
     pub controls: HashMap<String, mpsc::Sender<Control>>,
 }

@@ -12,6 +12,7 @@ mod identity;
 mod image;
 mod orders;
 mod reading;
+mod share;
 mod summary;
 pub mod trends;
 pub mod trips;
@@ -28,6 +29,7 @@ pub use finding::Finding;
 pub use identity::{Identity, NamedIdentity, Recognition};
 pub use image::{Image, Impossible, Lifetimes, Reply, Source, Status, UnknownCode};
 pub use reading::{Age, Expiry, Quality, Reading};
+pub use share::{Share, ShareResult};
 pub use summary::SUMMARY;
 
 /// Everything that one config describes. A reload makes a new one around the parts that did not change.
@@ -37,6 +39,7 @@ pub struct Site {
     pub devices: Vec<Arc<Device>>,
     pub buses: Vec<Arc<Bus>>,
     pub banks: BTreeMap<String, Vec<Arc<Device>>>,
+    pub shares: Vec<Arc<Share>>,
     pub events: Arc<Events>,
     by_name: HashMap<String, usize>,
 }
@@ -58,9 +61,14 @@ impl Site {
             devices,
             buses,
             banks,
+            shares: Vec::new(),
             events,
             by_name,
         }
+    }
+
+    pub fn devices_on(&self, bus: &str) -> impl Iterator<Item = &Arc<Device>> + Clone {
+        self.devices.iter().filter(move |device| device.bus == bus)
     }
 
     pub fn device(&self, name: &str) -> Option<&Arc<Device>> {

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::config::ModbusFraming;
-use crate::map::builtin;
 use crate::map::frame::FrameTable;
 use crate::map::frame::file::FrameFile;
+use crate::map::{Map, builtin};
 use crate::protocol::framing::Framing;
 use crate::source::Source;
 
@@ -37,8 +37,13 @@ fn is_built_in(table: &Arc<FrameTable>) -> bool {
     builtin::frame_tables().contains(table)
 }
 
-/// The line that lets a replay do without the map; `None` if it needs none.
-pub fn description_line(table: &Arc<FrameTable>) -> Option<String> {
+/// The lines that let a replay do without the map.
+pub fn description_lines(map: &Map) -> impl Iterator<Item = String> {
+    let tables = map.protocols().filter_map(|protocol| protocol.frames());
+    tables.filter_map(description_line)
+}
+
+fn description_line(table: &Arc<FrameTable>) -> Option<String> {
     if is_built_in(table) {
         return None;
     }

@@ -1,6 +1,7 @@
 //! Shows what passes on the buses: as a trace for people, and as a recording that can be replayed.
 
 mod blank;
+mod excerpt;
 mod framings;
 mod line_writer;
 mod meaning;
@@ -15,6 +16,8 @@ use std::time::Instant;
 
 use jiff::Timestamp;
 
+pub use excerpt::Excerpt;
+
 use crate::codec::hex;
 use crate::link::now;
 use crate::map::{Map, builtin};
@@ -22,7 +25,7 @@ use crate::protocol::{Observer, Seen, Verdict};
 use crate::source::{MAX_FILE_BYTES, Problem, Source, escape_controls};
 use blank::Secrets;
 use line_writer::LineWriter;
-use recording::{Content, Entry};
+use recording::Entry;
 
 /// Where a [`Tracer`] writes.
 pub struct Outputs<'a> {
@@ -93,8 +96,7 @@ impl Tracer {
             .descriptions
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        let tables = map.protocols().filter_map(|protocol| protocol.frames());
-        for line in tables.filter_map(framings::description_line) {
+        for line in framings::description_lines(map) {
             if recorded.insert(line.clone()) {
                 recording.send(line);
             }
@@ -176,13 +178,7 @@ impl Observer for Tracer {
             trace.send(trace_line(seen, shown.as_deref()));
         }
         if let Some(recording) = &self.recording {
-            let entry = Entry {
-                time: now() - self.started,
-                framing: seen.framing.clone(),
-                verdict: seen.verdict,
-                read: seen.read,
-                content: shown.map_or(Content::Hidden(seen.bytes.len()), Content::Bytes),
-            };
+            let entry = Entry::new(seen, shown, now() - self.started);
             recording.send(entry.line(seen.bus));
         }
     }

@@ -9,7 +9,7 @@ use super::framings;
 use crate::codec::{hex, unhex};
 use crate::map::{Read, Table};
 use crate::protocol::framing::{Expecting, Frame, Framing, Kind};
-use crate::protocol::{Request, Verdict};
+use crate::protocol::{Request, Seen, Verdict};
 use crate::source::{Problem, Source, escape_controls, parse_address};
 
 pub const FORMAT: &str = "cellbus-recording";
@@ -118,6 +118,17 @@ pub fn device_line(bus: &str, unit: u8, byte_addressed: bool, remark: &str) -> S
 }
 
 impl Entry {
+    /// `shown` is what is left of the bytes without their secrets.
+    pub fn new(seen: &Seen, shown: Option<Vec<u8>>, time: Duration) -> Self {
+        Self {
+            time,
+            framing: seen.framing.clone(),
+            verdict: seen.verdict,
+            read: seen.read,
+            content: shown.map_or(Content::Hidden(seen.bytes.len()), Content::Bytes),
+        }
+    }
+
     pub fn line(&self, bus: &str) -> String {
         let read = match self.read {
             Some(read) => format!(

@@ -11,7 +11,7 @@ use crate::support::{Daemon, Simulator, cellbus, run, wait_for};
 type Exchanges = Arc<Mutex<Vec<(Vec<u8>, usize)>>>;
 
 /// The map, more keys for its device, and the requests and bytes of a poll.
-const BUDGETS: [(&str, &str, usize, usize); 22] = [
+pub const BUDGETS: [(&str, &str, usize, usize); 22] = [
     ("seplos-v3", "", 3, 143),
     ("repey", "", 13, 867),
     ("jk-bms", "", 3, 307),

@@ -80,6 +80,11 @@ impl AdaptivePlan {
         &self.original.requests[request.origin].spans[request.part.clone()]
     }
 
+    /// The request of the map's plan that this one is, or is a part of.
+    pub fn original_read(&self, index: usize) -> Read {
+        self.original.requests[self.requests[index].origin].read
+    }
+
     pub fn is_divisible(&self, index: usize) -> bool {
         let request = &self.requests[index];
         request.span_count() > 1 && self.original.requests[request.origin].divisible

@@ -1,11 +1,16 @@
-//! Shares one bus between its devices: polls on time, and background reads in the time left over.
+//! Shares one bus between its devices: polls on time, and other reads in the time left over.
+
+mod on_demand;
 
 use std::time::{Duration, Instant};
+
+pub use on_demand::{OnDemandJob, WantedRead};
 
 use super::adaptive_plan::Urgency;
 use super::device_schedule::{BackgroundRead, DeviceSchedule, Purpose};
 use super::polled_device::PolledDevice;
 use crate::map::Read;
+use on_demand::OnDemandBudget;
 
 /// What a device is allowed beyond the planner's estimate, when asking whether a read fits a gap.
 const MARGIN: Duration = Duration::from_millis(10);
@@ -49,6 +54,7 @@ impl Job {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Next {
     Ask(Job),
+    AskOnDemand(OnDemandJob),
     WaitUntil(Instant),
     /// There is nothing left to do.
     Done,
@@ -75,6 +81,7 @@ pub struct BusSchedule {
     share_free_at: [Instant; 3],
     /// The time so far that has gone on anything but the live reads of polls.
     overhead: Duration,
+    on_demand: OnDemandBudget,
 }
 
 impl BusSchedule {
@@ -83,10 +90,16 @@ impl BusSchedule {
             timeout,
             share_free_at: [now; 3],
             overhead: Duration::ZERO,
+            on_demand: OnDemandBudget::new(now),
         }
     }
 
-    pub fn next(&self, devices: &mut [PolledDevice], now: Instant) -> Next {
+    pub fn next(
+        &self,
+        devices: &mut [PolledDevice],
+        wanted: Option<WantedRead>,
+        now: Instant,
+    ) -> Next {
         if let Some(job) = continue_poll(devices, now) {
             return Next::Ask(job);
         }
@@ -96,14 +109,28 @@ impl BusSchedule {
         {
             return self.begin_poll(devices, poll.device, now);
         }
-        let background = self.first_background_read(devices, poll.map(|poll| poll.due), now);
-        match (background, poll) {
-            (Some(background), _) if background.start <= now => Next::Ask(background.job),
-            (_, Some(poll)) if poll.due <= now => self.begin_poll(devices, poll.device, now),
-            (Some(background), Some(poll)) => Next::WaitUntil(background.start.min(poll.due)),
-            (Some(background), None) => Next::WaitUntil(background.start),
-            (None, Some(poll)) => Next::WaitUntil(poll.due),
-            (None, None) => Next::Done,
+        let poll_due = poll.map(|poll| poll.due);
+        let background = self.first_background_read(devices, poll_due, now);
+        let on_demand = wanted.map(|WantedRead { device, read }| {
+            let longest = devices[device].schedule.plan.estimate(read) + self.timeout;
+            self.on_demand.place(device, longest, poll_due, now)
+        });
+        match (background, on_demand, poll) {
+            (Some(background), ..) if background.start <= now => Next::Ask(background.job),
+            (_, Some((start, job)), _) if start <= now => Next::AskOnDemand(job),
+            (.., Some(poll)) if poll.due <= now => self.begin_poll(devices, poll.device, now),
+            _ => {
+                let starts = [
+                    background.map(|read| read.start),
+                    on_demand.map(|(start, _)| start),
+                    poll_due,
+                ];
+                starts
+                    .into_iter()
+                    .flatten()
+                    .min()
+                    .map_or(Next::Done, Next::WaitUntil)
+            }
         }
     }
 
@@ -206,6 +233,18 @@ impl BusSchedule {
         let free_at = &mut self.share_free_at[urgency as usize];
         let from = started.checked_sub(credit).unwrap_or(started).max(*free_at);
         *free_at = (from + took * share).min(ended + LONGEST_SHARE_WAIT);
+    }
+
+    /// `live_share` is the part of the bus that its polls ask for.
+    pub fn charge_on_demand(
+        &mut self,
+        job: OnDemandJob,
+        live_share: f64,
+        started: Instant,
+        ended: Instant,
+    ) {
+        self.overhead += ended - started;
+        self.on_demand.charge(job, live_share, started, ended);
     }
 }
 

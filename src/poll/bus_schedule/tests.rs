@@ -62,10 +62,10 @@ impl Rig {
         let end = self.now + time;
         let mut sent = Vec::new();
         while self.now < end {
-            match self.schedule.next(&mut self.devices, self.now) {
+            match self.schedule.next(&mut self.devices, None, self.now) {
                 Next::Ask(job) => sent.push(self.perform(job)),
                 Next::WaitUntil(until) => self.now = until,
-                Next::Done => break,
+                Next::AskOnDemand(_) | Next::Done => break,
             }
         }
         sent
@@ -135,7 +135,7 @@ fn background_share(sent: &[Sent]) -> f64 {
 fn the_bus_rests_until_the_next_poll_is_due() {
     let mut rig = Rig::new(1, &[block("live", 0, 2)], settings());
     rig.run(ANSWER_TIME);
-    let next = rig.schedule.next(&mut rig.devices, rig.now);
+    let next = rig.schedule.next(&mut rig.devices, None, rig.now);
     assert_eq!(next, Next::WaitUntil(rig.start + INTERVAL));
 }
 
@@ -226,5 +226,8 @@ fn a_poll_that_has_waited_a_period_for_background_reads_goes_before_the_next() {
 fn a_single_read_leaves_nothing_to_do_once_every_device_has_been_read() {
     let mut rig = Rig::with_goal(2, &with_blocks("slow", 1), settings(), Goal::ReadOnce);
     assert_eq!(rig.run(seconds(100)).len(), 4);
-    assert_eq!(rig.schedule.next(&mut rig.devices, rig.now), Next::Done);
+    assert_eq!(
+        rig.schedule.next(&mut rig.devices, None, rig.now),
+        Next::Done
+    );
 }

@@ -124,6 +124,12 @@ impl DeviceSchedule {
         self.failures >= FAILED_POLL_LIMIT
     }
 
+    /// Whether it is down because nothing comes from it.
+    pub fn is_silent(&self) -> bool {
+        let last_failure = self.last_failure.as_ref();
+        !self.is_up() && last_failure.is_some_and(|(_, failure)| failure.is_silence())
+    }
+
     /// When its next poll should begin, if it is waiting for one.
     pub fn poll_due(&self) -> Option<Instant> {
         match self.state.activity {

@@ -39,6 +39,11 @@ impl PolledDevice {
         Ok(())
     }
 
+    /// It does so before its next read.
+    pub fn walk_chain_again(&mut self) {
+        self.chain.due.raise(Need::Now);
+    }
+
     pub(super) async fn walk_if_due(
         &mut self,
         master: &mut Master,

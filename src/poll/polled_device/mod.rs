@@ -1,8 +1,10 @@
 //! One device on a polled bus: joins its schedule to its state in the store.
 
 mod chain;
+mod for_client;
 mod read;
 mod resynchronisation;
+mod tries;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -29,6 +31,7 @@ pub struct PolledDevice {
     /// The spans that the request under way is for.
     wanted_spans: Vec<usize>,
     chain: chain::ChainState,
+    silent_to_client_at: Option<Instant>,
 }
 
 impl PolledDevice {
@@ -46,6 +49,7 @@ impl PolledDevice {
             overhead_at_last_poll: None,
             wanted_spans: Vec::new(),
             chain: chain::ChainState::default(),
+            silent_to_client_at: None,
         }
     }
 

@@ -1,7 +1,6 @@
 //! Makes a device's reads through the master, with their retries, and stores what they bring.
 
-use std::time::Duration;
-
+use super::tries::{LinkBefore, Tries};
 use super::{PolledDevice, resynchronisation};
 use crate::link::now;
 use crate::map::{Misfit, Read};
@@ -9,14 +8,8 @@ use crate::poll::bus_schedule::Job;
 use crate::poll::chain_walk::Need;
 use crate::poll::device_schedule::{Answer, Goal, Purpose};
 use crate::poll::load::Load;
-use crate::protocol::{Failure, Master, Refusal, Target};
+use crate::protocol::{Failure, Master, Target};
 use crate::store::{Lifetimes, Reply};
-
-const BUSY_PAUSES: [Duration; 3] = [
-    Duration::from_millis(30),
-    Duration::from_millis(100),
-    Duration::from_millis(200),
-];
 
 /// The planned request that a read's data is stored for.
 #[derive(Clone, Copy)]
@@ -141,40 +134,31 @@ impl PolledDevice {
         master: &mut Master,
         target: &Target,
         read: Read,
-        mut retries: u8,
+        retries: u8,
         destination: Option<Destination<'_>>,
     ) -> Result<(), Failure> {
-        let mut busy_pauses = BUSY_PAUSES.iter();
-        let mut may_repeat = true;
+        let mut tries = Tries::new(retries);
         loop {
             self.walk_if_due(master, target).await?;
             if self.chain.has_moved {
                 return Ok(());
             }
-            let was_open = master.receiver().is_open();
-            let received_before = master.traffic().received_bytes;
+            let before = LinkBefore::of(master);
             let Err(failure) = self.try_read(master, target, read, destination).await else {
                 return Ok(());
             };
-            match failure {
-                Failure::Refused(Refusal::Busy, _) => match busy_pauses.next() {
-                    Some(pause) => master.idle_until(now() + *pause).await,
-                    None => return Err(failure),
-                },
-                // The peer dropped an idle connection just as it was used.
-                Failure::Link(_) if was_open && may_repeat => may_repeat = false,
-                // A late reply got in the way.
-                Failure::Ambiguous if may_repeat => may_repeat = false,
-                // A device that hangs up in the middle of its reply is not ignoring the request.
-                Failure::Link(_) if master.traffic().received_bytes > received_before => {
-                    return Err(Failure::Truncated);
-                }
-                Failure::Link(_)
-                | Failure::Impossible
-                | Failure::Refused(Refusal::Address | Refusal::Function, _) => return Err(failure),
-                _ if retries > 0 => retries -= 1,
-                _ => return Err(failure),
+            if let Some(pause) = tries.after(failure, before, master)? {
+                master.idle_until(now() + pause).await;
             }
+        }
+    }
+
+    /// Works them out only if the master needs them.
+    pub(super) fn sync_reads(&self, read: Read) -> impl Fn() -> Vec<Read> + Sync {
+        move || {
+            let planned = resynchronisation::sync_reads(&self.schedule.plan, read);
+            let located = planned.into_iter().filter_map(|read| self.locate(read));
+            located.collect()
         }
     }
 
@@ -188,14 +172,7 @@ impl PolledDevice {
         let Some(on_wire) = self.locate(read) else {
             return Ok(());
         };
-        let sync_reads = || {
-            let planned = resynchronisation::sync_reads(&self.schedule.plan, read);
-            planned
-                .into_iter()
-                .filter_map(|read| self.locate(read))
-                .collect()
-        };
-        let outcome = master.read(target, on_wire, &sync_reads).await;
+        let outcome = master.read(target, on_wire, &self.sync_reads(read)).await;
         let read = Read {
             count: on_wire.count,
             ..read

@@ -5,6 +5,7 @@ mod resynchronise;
 mod transport;
 mod write;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub use write::Written;
@@ -12,8 +13,8 @@ pub use write::Written;
 use super::framing::{Framing, Kind, Message, MoreBytes, ReplyKey, Subject};
 use super::matcher::{Exchange, ReplyMatcher, ReplyUse, UnitState};
 use super::{
-    Failure, ReplyForms, Request, SavedOutstanding, Shift, Standing, TrafficCounts, TrafficMonitor,
-    layout,
+    Failure, Observer, ReplyForms, Request, SavedOutstanding, Shift, Standing, TrafficCounts,
+    TrafficMonitor, layout,
 };
 use crate::config::BusSettings;
 use crate::link::{Link, LinkError, Receiver, now};
@@ -104,6 +105,11 @@ impl Master {
 
     pub fn expect_replies(&mut self, forms: ReplyForms) {
         self.transport.matcher.forms = forms;
+    }
+
+    /// It sees what passes on the line, until it is replaced.
+    pub fn set_recorder(&mut self, recorder: Option<Arc<dyn Observer>>) {
+        self.transport.matcher.monitor.recorders = Vec::from_iter(recorder);
     }
 
     pub fn receiver(&self) -> &Receiver {

@@ -33,6 +33,29 @@ pub struct Bus {
     pub traffic: BTreeMap<&'static str, u64>,
     /// In listen mode, the units that are heard and not in the config.
     pub unconfigured_units: Vec<UnconfiguredUnit>,
+    /// If other programs may read its devices.
+    pub share: Option<Share>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Share {
+    /// Where it is served as Modbus TCP.
+    pub address: String,
+    /// Those that are connected.
+    pub clients: usize,
+    /// Their requests by result.
+    pub requests: BTreeMap<&'static str, u64>,
+}
+
+impl Share {
+    fn new(share: &store::Share) -> Self {
+        let state = *share.state();
+        Self {
+            address: share.address.to_string(),
+            clients: state.clients,
+            requests: state.by_result().collect(),
+        }
+    }
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -59,6 +82,11 @@ impl Bus {
         for device in &site.devices {
             if let Some(&index) = numbers.get(&device.bus) {
                 buses[index].add_device(device);
+            }
+        }
+        for share in &site.shares {
+            if let Some(&index) = numbers.get(&share.bus) {
+                buses[index].share = Some(Share::new(share));
             }
         }
         buses
@@ -118,6 +146,7 @@ impl Bus {
                 ("connections", traffic.connections),
             ]),
             unconfigured_units: state.unknown_units.iter().map(unconfigured).collect(),
+            share: None,
         }
     }
 }

@@ -4,6 +4,7 @@ mod access;
 mod caller;
 mod command;
 mod error;
+mod recording;
 mod routes;
 mod schema;
 mod scrape;

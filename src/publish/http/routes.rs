@@ -10,7 +10,7 @@ use serde::Deserialize;
 use utoipa::{IntoParams, OpenApi};
 
 use super::error::{self, Error};
-use super::{access, command, schema, scrape, trips};
+use super::{access, command, recording, schema, scrape, trips};
 use crate::link::now;
 use crate::publish::{Publications, api, page};
 use crate::store::{Device, Site};
@@ -18,7 +18,7 @@ use crate::store::{Device, Site};
 #[derive(OpenApi)]
 #[openapi(
     info(title = "cellbus"),
-    paths(scrape::metrics, healthz, devices, device, trends, trips::trips, trips::trip, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
+    paths(scrape::metrics, healthz, devices, device, trends, recording::recording, trips::trips, trips::trip, alarms, findings, events, buses, banks, command::run_command, openapi, page::page),
     security((), ("token" = [])),
 )]
 struct Description;
@@ -30,6 +30,10 @@ pub fn router(publications: Publications) -> Router {
         .route("/api/v1/devices/{name}", get(device))
         .route("/api/v1/devices/{name}/trends", get(trends))
         .route("/api/v1/devices/{name}/trips/{id}", get(trips::trip))
+        .route(
+            "/api/v1/devices/{name}/recording",
+            get(recording::recording),
+        )
         .route("/api/v1/trips", get(trips::trips))
         .route("/api/v1/alarms", get(alarms))
         .route("/api/v1/findings", get(findings))

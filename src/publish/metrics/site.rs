@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::text::{Metric, sample};
 use crate::map::Series;
 use crate::publish::summarise_bank;
-use crate::store::{Bus, Device, Site, render_labels};
+use crate::store::{Bus, Device, Share, Site, render_labels};
 
 #[derive(Default)]
 struct Lines(BTreeMap<String, (Metric, Vec<u8>)>);
@@ -28,6 +28,9 @@ pub fn lines(site: &Site) -> BTreeMap<String, (Metric, Vec<u8>)> {
     let mut lines = Lines::default();
     for bus in &site.buses {
         add_bus(&mut lines, bus);
+    }
+    for share in &site.shares {
+        add_share(&mut lines, share);
     }
     for (name, members) in &site.banks {
         add_bank(&mut lines, name, members);
@@ -96,6 +99,30 @@ fn add_bus(lines: &mut Lines, bus: &Bus) {
             &owner,
             &labels,
             heard.replies as f64,
+        );
+    }
+}
+
+fn add_share(lines: &mut Lines, share: &Share) {
+    let owner = render_labels([("bus", share.bus.as_str())]);
+    let state = *share.state();
+    let help = "The programs that are connected to the bus's `share`.";
+    lines.add(
+        "cellbus_share_clients",
+        help,
+        &owner,
+        "",
+        state.clients as f64,
+    );
+    for (result, count) in state.by_result() {
+        let help = "Their requests, by what came of them.";
+        let labels = format!(",result=\"{result}\"");
+        lines.add(
+            "cellbus_share_requests_total",
+            help,
+            &owner,
+            &labels,
+            count as f64,
         );
     }
 }

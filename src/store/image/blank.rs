@@ -22,6 +22,18 @@ pub(super) struct Screening {
 }
 
 impl Image {
+    /// Whether one of the map's tests has held, and no real measurement has come since.
+    pub fn sends_zeros(&self) -> bool {
+        self.screening.sends_zeros
+    }
+
+    /// Whether the device's last bytes for a span were anything but zeros.
+    pub fn has_data(&self, span: usize) -> bool {
+        let place = &self.map.spans[span];
+        let bytes = &self.bytes[place.offset..][..place.read.bytes()];
+        self.spans[span].age.at.is_some() && bytes.iter().any(|&byte| byte != 0)
+    }
+
     pub(super) fn screen_before_storing(
         &mut self,
         spans: &[usize],
@@ -32,14 +44,9 @@ impl Image {
         }
         // Settings or an identity that turn to zeros are believed only the second time.
         let mut is_sudden = false;
-        for &span in spans.iter().filter(|&&span| !self.map.is_live(span)) {
-            let state = &mut self.spans[span];
-            let offset = self.map.spans[span].offset;
-            let length = self.map.spans[span].read.bytes();
-            let had_data = state.age.at.is_some()
-                && self.bytes[offset..][..length].iter().any(|&byte| byte != 0);
-            if had_data && !state.blank_before {
-                state.blank_before = true;
+        for &span in spans {
+            if !self.map.is_live(span) && self.has_data(span) && !self.spans[span].blank_before {
+                self.spans[span].blank_before = true;
                 is_sudden = true;
             }
         }

@@ -99,6 +99,14 @@ async function device() {
   assert.ok(csv.includes("string,current,,-12.5,amperes,good,"), csv);
   assert.ok(csv.includes("string,cell_voltage,cell=3,,volts,missing,"), csv);
 
+  step("a recording is saved");
+  const saving = page.waitForEvent("download");
+  await page.getByText("Save recording").click();
+  const recording = await saving;
+  assert.match(recording.suggestedFilename(), /^string-recording-.*Z\.txt$/);
+  assert.match(readFileSync(await recording.path(), "utf8"), /^cellbus-recording 1\n.* accepted /s);
+  await see("[role=status]", "Saved");
+
   step("updates leave a search alone");
   await page.getByRole("searchbox").fill("undervoltage prot");
   const [scrolled, [time]] = [await page.evaluate(() => scrollY), await texts(".live time")];

@@ -1,5 +1,6 @@
 //! Holds what the binary publishes to values from elsewhere.
 
+use std::collections::BTreeSet;
 use std::fs;
 
 use serde_json::Value;
@@ -97,6 +98,24 @@ impl Object {
         self.points()
             .find(|point| point["name"] == name || point["labels"]["setting"] == name)
             .unwrap()
+    }
+
+    /// Each point that the device itself gave, with the values that a simulated one holds still.
+    pub fn given(&self) -> BTreeSet<String> {
+        let describe = |point: &Value| {
+            let is_still = point["metric"] == "battery_setting_volts" || point["name"] == "current";
+            let value = if is_still {
+                &point["value"]
+            } else {
+                &Value::Null
+            };
+            format!("{} {} {value}", point["metric"], point["labels"])
+        };
+        let points = self.0["points"].as_array().unwrap().iter();
+        points
+            .filter(|point| point["derived"] != true && point["quality"] == "good")
+            .map(describe)
+            .collect()
     }
 
     pub fn error(&self) -> &str {

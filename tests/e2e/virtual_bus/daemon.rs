@@ -6,9 +6,10 @@ use std::time::Instant;
 use cellbus::config::Config;
 use cellbus::daemon::Fleet;
 use cellbus::link::now;
-use cellbus::poll::Goal;
+use cellbus::poll::{Control, Goal};
 use cellbus::store::Site;
 use tempfile::TempDir;
+use tokio::sync::mpsc;
 
 use super::line::Line;
 use super::port::Port;
@@ -53,6 +54,10 @@ impl Daemon {
             fleet,
             folder,
         }
+    }
+
+    pub fn control(&self, bus: &str) -> mpsc::Sender<Control> {
+        self.fleet.controls().remove(bus).unwrap()
     }
 
     pub async fn reload(&mut self, config: &str) {

@@ -1,5 +1,6 @@
 //! The real fleet, planner and framing on a virtual clock, against lines that misbehave.
 
+mod client;
 mod daemon;
 mod fault;
 mod frame;
@@ -9,6 +10,7 @@ mod pack;
 mod port;
 mod rig;
 mod schedule;
+mod shared;
 mod storm;
 mod traffic;
 mod unit;

@@ -12,6 +12,8 @@ use cellbus::map::{Map, Point};
 /// How long a register holds still.
 pub const TICK: Duration = Duration::from_millis(40);
 
+/// For the clients of a shared bus.
+pub const UNMAPPED: Range<u16> = 32..64;
 pub const VOLTAGE: u16 = 64;
 const CURRENT: u16 = 65;
 const CELLS: Range<u16> = 66..68;
@@ -47,7 +49,7 @@ pub fn address_of(map: &Map, point: &Point) -> u16 {
 }
 
 pub fn is_live(address: u16) -> bool {
-    !(SHUNT..SERIAL.end).contains(&address)
+    !(SHUNT..SERIAL.end).contains(&address) && !UNMAPPED.contains(&address)
 }
 
 /// What a value needs besides its own register.

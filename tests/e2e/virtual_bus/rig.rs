@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, MutexGuard};
 
+use cellbus::poll::Control;
 use cellbus::store::{Device, Quality};
+use tokio::sync::mpsc;
 
 use super::TIMEOUT;
 use super::daemon::Daemon;
@@ -30,6 +32,10 @@ impl Rig {
             devices: daemon.site.devices.clone(),
             daemon,
         }
+    }
+
+    pub fn control(&self) -> mpsc::Sender<Control> {
+        self.daemon.control("b")
     }
 
     pub fn world(&self) -> MutexGuard<'_, Line> {

@@ -9,10 +9,10 @@ use super::line::Asked;
 use super::rig::Rig;
 use super::{on_virtual_clock, pass};
 
-const FOREVER: Duration = Duration::from_secs(100_000);
+pub const FOREVER: Duration = Duration::from_secs(100_000);
 
 /// Blocks of `(rate, address, count)`.
-fn map(blocks: &[(&str, u16, u16)]) -> String {
+pub fn map(blocks: &[(&str, u16, u16)]) -> String {
     let block = |(rate, address, count): &(&str, u16, u16)| {
         format!(
             "[[block]]\nname = 'b{address}'\ntable = 'holding'\nrate = '{rate}'\npoints = [{{ name = 'p{address}', address = {address}, type = 'u16', count = {count}, index = 'n' }}]\n"
@@ -22,14 +22,14 @@ fn map(blocks: &[(&str, u16, u16)]) -> String {
 }
 
 /// The requests of the next `seconds`.
-async fn asked_in(rig: &Rig, seconds: f64) -> Vec<Asked> {
+pub async fn asked_in(rig: &Rig, seconds: f64) -> Vec<Asked> {
     rig.world().asked.clear();
     pass(seconds).await;
     rig.assert_values_are_right();
     rig.world().asked.clone()
 }
 
-fn count(asked: &[Asked], unit: u8, address: u16) -> usize {
+pub fn count(asked: &[Asked], unit: u8, address: u16) -> usize {
     asked
         .iter()
         .filter(|asked| (asked.unit, asked.address) == (unit, address))

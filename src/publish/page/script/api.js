@@ -29,16 +29,21 @@
  * @typedef {{ name: string, port: string, mode: string, line: string | null, connected: boolean,
  *   error: string | null, utilization: number, other_master: boolean, devices: string[], devices_up: number,
  *   requests: Counts, failures: Counts, missed_polls: number, traffic: Counts,
- *   unconfigured_units: { unit: number }[] }} Bus
+ *   unconfigured_units: { unit: number }[],
+ *   share: { address: string, clients: number, requests: Counts } | null }} Bus
  */
 
 const TOKEN_KEY = `cellbus token ${location.pathname}`;
 
 export class Refusal extends Error {
-  /** @param {number} status */
-  constructor(status) {
+  /**
+   * @param {number} status
+   * @param {string} reason In the daemon's words, if the answer was its own.
+   */
+  constructor(status, reason) {
     super(`The server answers with HTTP status ${status}.`);
     this.status = status;
+    this.reason = reason;
   }
 }
 
@@ -81,7 +86,10 @@ export async function request(path, patienceMs = 8000) {
     headers: token ? { Authorization: `Bearer ${bytes}` } : {},
     signal: AbortSignal.timeout(patienceMs),
   });
-  if (!response.ok) throw new Refusal(response.status);
+  if (!response.ok) {
+    const body = await response.json().catch(() => null);
+    throw new Refusal(response.status, String(body?.error ?? ""));
+  }
   const offset = Date.parse(response.headers.get("Date") ?? "") - Date.now();
   // The header counts whole seconds; following it closely would make ages jump back and forth.
   if (Math.abs(offset - clockOffsetMs) > 3000) clockOffsetMs = offset;

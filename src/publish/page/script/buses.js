@@ -26,6 +26,16 @@ const countFacts = (counts, prefix = "") =>
     .filter(([, count]) => count > 0)
     .map(([name, count]) => [words(prefix + name).replace(/\bcrc\b/, "CRC"), count.toLocaleString("en")]);
 
+/** @type {(bus: Bus) => [string, string][]} */
+function shareFacts({ share }) {
+  if (!share) return [];
+  return [
+    ["Shared on", share.address],
+    ["Clients", String(share.clients)],
+    ...countFacts(share.requests, "client requests: "),
+  ];
+}
+
 /** @type {(bus: Bus & Verdict, site: Site) => View} */
 function busPanel(bus, site) {
   const total = requestCount(bus);
@@ -52,6 +62,7 @@ function busPanel(bus, site) {
       ["Missed polls", bus.missed_polls.toLocaleString("en")],
       ...countFacts(bus.failures, "failed: "),
       ...countFacts(bus.traffic),
+      ...shareFacts(bus),
     ]),
     h("ul", { class: "members", "aria-label": "Devices" }, members),
   );

@@ -1,6 +1,7 @@
 // Points as a CSV file, in the API's base units.
 
 /** @import { Point } from "./api.js" */
+import { saveFile } from "./files.js";
 
 /** Where a spreadsheet could begin a formula: many split fields at a semicolon or a tab too. */
 const FORMULA_START = /(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g;
@@ -23,14 +24,5 @@ function csvOf(device, points) {
   return `\ufeff${[heading, ...rows].map((row) => `${row.map(csvField).join(",")}\r\n`).join("")}`;
 }
 
-/** @type {(name: string, time: Date, csv: string) => void} */
-export function saveFile(name, time, csv) {
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([csv], { type: "text/csv;charset=utf-8" }));
-  link.download = `${name}-${time.toISOString().slice(0, 19).replaceAll(":", "")}Z.csv`;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-}
-
 /** @type {(device: string, points: Point[]) => void} */
-export const saveCsv = (device, points) => saveFile(device, new Date(), csvOf(device, points));
+export const saveCsv = (device, points) => saveFile(device, new Date(), "csv", csvOf(device, points));

@@ -9,6 +9,7 @@ import { dotted, labelText, rounded, words } from "./format.js";
 import { eventList } from "./events.js";
 import { badge, emptyNote, factList, findingList, noValue, note, panel } from "./parts.js";
 import { pointPanel } from "./point-table.js";
+import { recordingPanel } from "./recording.js";
 import { isLive, state } from "./state.js";
 import { tileRow } from "./tiles.js";
 import { tripPanel } from "./trip.js";
@@ -82,5 +83,6 @@ export function deviceView(site, name) {
       panel("Events", [], eventList(events, 8, false)),
     ),
     pointPanel(opened),
+    recordingPanel(name),
   ];
 }

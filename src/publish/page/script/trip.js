@@ -4,8 +4,8 @@
 /** @import { Child, View } from "./dom.js" */
 /** @import { OpenedTrip } from "./past.js" */
 /** @import { TripRecord } from "./trip-record.js" */
-import { saveFile } from "./csv.js";
 import { h } from "./dom.js";
+import { saveFile } from "./files.js";
 import { clockTime, counted, dotted, rounded, words } from "./format.js";
 import { shareOfTime } from "./line.js";
 import { button, deviceLink, emptyNote, icon, note, paged, panel, tripLink } from "./parts.js";
@@ -93,7 +93,7 @@ export function tripView(device, id) {
     !trip.complete && "the record is not complete",
     "positive current is charging",
   );
-  const save = () => saveFile(`${device}-trip`, new Date(trip.time), record.csv);
+  const save = () => saveFile(`${device}-trip`, new Date(trip.time), "csv", record.csv);
   return [
     back,
     h(

@@ -27,12 +27,13 @@ pub enum Rule {
     HealthyBusStaysPublished,
     RecoveredDeviceStaysUp,
     Recovers,
+    ClientGetsItsRegisters,
 }
 
 use Rule::*;
 
 impl Rule {
-    pub const ALL: [Self; 19] = [
+    pub const ALL: [Self; 20] = [
         ReadingExpires,
         DerivedValueExpires,
         UpExpires,
@@ -52,6 +53,7 @@ impl Rule {
         HealthyBusStaysPublished,
         RecoveredDeviceStaysUp,
         Recovers,
+        ClientGetsItsRegisters,
     ];
 }
 

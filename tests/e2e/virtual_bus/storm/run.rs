@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use cellbus::link::now;
 
+use super::clients::Client;
 use super::fault_mix;
 use super::oracle::{LOOK_INTERVAL, Oracle};
 use super::report::Report;
@@ -18,6 +19,12 @@ const CALMS: [u64; 5] = [2, 2, 2, 5, 45];
 /// Per look.
 const RELOAD_CHANCE: f64 = 0.004;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sharing {
+    Off,
+    On,
+}
+
 #[derive(Clone, Copy)]
 enum Phase {
     Storm { until: Instant },
@@ -29,13 +36,20 @@ struct Run<'a> {
     site: &'a [Layout],
     daemon: Daemon,
     oracle: Oracle,
+    clients: Vec<Client>,
     timings: Vec<Timing>,
     phases: Vec<Phase>,
     random: fastrand::Rng,
     report: &'a mut Report,
 }
 
-pub async fn storms(site: &[Layout], seed: u64, transactions: usize, report: &mut Report) {
+pub async fn storms(
+    site: &[Layout],
+    sharing: Sharing,
+    seed: u64,
+    transactions: usize,
+    report: &mut Report,
+) {
     let (mut random, timings) = (fastrand::Rng::with_seed(seed), site::first_timings(site));
     let (goal, phases) = (
         report.transactions + transactions,
@@ -44,6 +58,10 @@ pub async fn storms(site: &[Layout], seed: u64, transactions: usize, report: &mu
     let daemon = Daemon::start(&site::config(site, &timings), &MAPS, &mut random).await;
     let mut run = Run {
         oracle: Oracle::new(seed, &daemon, &timings),
+        clients: match sharing {
+            Sharing::Off => Vec::new(),
+            Sharing::On => Client::on_polled_buses(&daemon),
+        },
         site,
         daemon,
         timings,
@@ -51,6 +69,7 @@ pub async fn storms(site: &[Layout], seed: u64, transactions: usize, report: &mu
         random,
         report,
     };
+    run.oracle.has_clients = sharing == Sharing::On;
     while run.report.transactions < goal {
         run.step().await;
     }
@@ -64,6 +83,14 @@ impl Run<'_> {
     async fn step(&mut self) {
         tokio::time::sleep(LOOK_INTERVAL).await;
         self.oracle.look(&self.daemon, self.report);
+        for client in &mut self.clients {
+            client.step(
+                &self.daemon,
+                &self.oracle.origin,
+                &mut self.random,
+                self.report,
+            );
+        }
         for bus in 0..self.phases.len() {
             self.phases[bus] = self.next_phase(bus);
         }

@@ -20,13 +20,14 @@ use std::time::{Duration, Instant};
 use cellbus::store::{Bus, Reading};
 use device::Watcher;
 use events::Reader;
-use judge::{Judge, Origin};
+pub use judge::{Judge, Origin};
 use lifetime::Lifetimes;
 use presence::Health;
 
 use super::report::Report;
 use super::site::Timing;
 use crate::virtual_bus::daemon::Daemon;
+use crate::virtual_bus::pack::UNMAPPED;
 
 /// The time from one look to the next; shorter than any poll, and in step with none.
 pub const LOOK_INTERVAL: Duration = Duration::from_millis(19);
@@ -49,7 +50,9 @@ struct BusWatcher {
 }
 
 pub struct Oracle {
-    origin: Origin,
+    pub origin: Origin,
+    /// Then the map does not bound what is asked.
+    pub has_clients: bool,
     buses: Vec<BusWatcher>,
     events: Reader,
     looks: u64,
@@ -85,6 +88,7 @@ impl Oracle {
             .collect();
         Self {
             origin: Origin::new(seed, daemon.started),
+            has_clients: false,
             buses,
             events: Reader::default(),
             looks: 0,
@@ -121,7 +125,8 @@ impl Oracle {
         };
         for (bus, port) in self.buses.iter_mut().zip(&daemon.ports) {
             let (mut line, devices) = (port.line(), &daemon.site.banks[&bus.name]);
-            let asked = std::mem::take(&mut line.asked);
+            let mut asked = std::mem::take(&mut line.asked);
+            asked.retain(|asked| !(self.has_clients && UNMAPPED.contains(&asked.address)));
             report.transactions += asked.len();
             report.transactions_in_storms += if line.faults.is_empty() {
                 0

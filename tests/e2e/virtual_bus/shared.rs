@@ -1,0 +1,166 @@
+//! What the clients of a shared bus get of it, and what they leave to the polls, measured in virtual time.
+
+use std::time::Duration;
+
+use cellbus::link::now;
+use cellbus::poll::ReadFailure;
+use cellbus::protocol::Failure;
+
+use super::client::{Outcome, Question};
+use super::rig::Rig;
+use super::schedule::{FOREVER, asked_in, count, map};
+use super::{on_virtual_clock, pass};
+
+const LIVE: (&str, u16, u16) = ("live", 0, 20);
+const WIDE: Question = Question {
+    unit: 1,
+    address: 30,
+    count: 30,
+};
+
+/// Asks again as soon as it is answered, and gives every outcome of the next `seconds`.
+async fn hammer(rig: &Rig, question: Question, seconds: u64) -> Vec<Outcome> {
+    let (end, mut outcomes) = (now() + Duration::from_secs(seconds), Vec::new());
+    while now() < end {
+        let asked = now();
+        let outcome = question.ask(&rig.control()).await.unwrap();
+        if let Ok(data) = &outcome {
+            let pack = rig.world().units[&question.unit].pack();
+            assert!(
+                question.is_answered_by(data, |_| pack, asked),
+                "{data:02X?}"
+            );
+        }
+        assert!(rig.devices[0].state().up);
+        outcomes.push(outcome);
+        // The way to a real client and back.
+        pass(0.001).await;
+    }
+    outcomes
+}
+
+/// The polls of unit 1 in a minute without clients, and in one with two of them; then those clients' outcomes.
+async fn polls_beside(rig: &Rig, questions: [Question; 2]) -> (usize, usize, [Vec<Outcome>; 2]) {
+    pass(5.0).await;
+    let alone = count(&asked_in(rig, 60.0).await, 1, 0);
+    let (asked, first, second) = tokio::join!(
+        asked_in(rig, 60.0),
+        hammer(rig, questions[0], 60),
+        hammer(rig, questions[1], 60)
+    );
+    let whole_polls = asked
+        .iter()
+        .filter(|asked| (asked.unit, asked.address, asked.count) == (1, 0, LIVE.2));
+    (alone, whole_polls.count(), [first, second])
+}
+
+#[test]
+fn polls_keep_their_rate_on_a_bus_with_room_and_clients_get_the_rest() {
+    // The polls take about a sixth, two thirds and five sixths of the bus.
+    for (units, least_reads) in [("1", 900), ("'1-4'", 250), ("'1-5'", 130)] {
+        on_virtual_clock(async {
+            let rig = Rig::start(
+                &map(&[LIVE]),
+                &format!("unit = {units}\ninterval = '210ms'"),
+            )
+            .await;
+            let (alone, shared, outcomes) = polls_beside(&rig, [WIDE; 2]).await;
+            let reads = outcomes
+                .iter()
+                .flatten()
+                .filter(|outcome| outcome.is_ok())
+                .count();
+            assert!(
+                alone >= 285 && shared + 1 >= alone && reads >= least_reads,
+                "{units}: {alone}, {shared}, {reads}"
+            );
+        });
+    }
+}
+
+#[test]
+fn on_a_full_bus_clients_take_turns_in_a_quarter_of_the_time() {
+    on_virtual_clock(async {
+        let rig = Rig::start(&map(&[LIVE]), "unit = '1-3'\ninterval = '1ms'").await;
+        let (alone, shared, [wide, narrow]) =
+            polls_beside(&rig, [WIDE, Question { count: 1, ..WIDE }]).await;
+        let left = shared as f64 / alone as f64;
+        assert!((0.745..0.85).contains(&left), "{left}");
+        assert!(wide.len() > 100 && wide.len().abs_diff(narrow.len()) <= 1);
+    });
+}
+
+#[test]
+fn reads_that_a_device_ignores_leave_the_polls_three_quarters_and_others_their_turn() {
+    for interval in ["1ms", "100ms"] {
+        on_virtual_clock(async {
+            let rig =
+                Rig::start(&map(&[LIVE]), &format!("unit = 1\ninterval = '{interval}'")).await;
+            rig.world().ignores = |address, _| address == 500;
+            let (alone, shared, [ignored, served]) = polls_beside(
+                &rig,
+                [
+                    Question {
+                        address: 500,
+                        count: 3,
+                        ..WIDE
+                    },
+                    WIDE,
+                ],
+            )
+            .await;
+            assert!(
+                shared as f64 >= alone as f64 * 0.745,
+                "{interval}: {shared} of {alone}"
+            );
+            assert!(
+                ignored
+                    .iter()
+                    .all(|outcome| *outcome == Err(ReadFailure::Device(Failure::Silence)))
+            );
+            assert!(
+                served.len() > 30 && served.iter().all(Result::is_ok),
+                "{served:?}"
+            );
+            assert!(rig.devices[0].state().error.is_none());
+        });
+    }
+}
+
+#[test]
+fn a_dead_device_costs_no_polls_however_often_it_is_asked_and_is_served_when_it_returns() {
+    on_virtual_clock(async {
+        let rig = Rig::start(&map(&[LIVE]), "unit = '1-2'\ninterval = '150ms'").await;
+        rig.world().dead_until.insert(2, now() + FOREVER);
+        let dead = Question { unit: 2, ..WIDE };
+        let (alone, shared, [failed, _]) = polls_beside(&rig, [dead; 2]).await;
+        assert!(shared + 2 >= alone, "{shared} of {alone}");
+        assert!(failed.len() > 1000 && failed.iter().all(Result::is_err));
+        rig.world().dead_until.clear();
+        assert!(hammer(&rig, dead, 3).await.last().unwrap().is_ok());
+    });
+}
+
+#[test]
+fn slow_blocks_go_before_clients() {
+    on_virtual_clock(async {
+        let rig = Rig::start(
+            &map(&[LIVE, ("slow", 24, 4)]),
+            "unit = 1\ninterval = '500ms'\nslow_interval = '2s'",
+        )
+        .await;
+        pass(1.0).await;
+        let (asked, _) = tokio::join!(asked_in(&rig, 60.0), hammer(&rig, WIDE, 60));
+        assert!(count(&asked, 1, 24) >= 27, "{}", count(&asked, 1, 24));
+    });
+}
+
+#[test]
+fn a_read_whose_client_has_gone_is_not_sent() {
+    on_virtual_clock(async {
+        let rig = Rig::start(&map(&[LIVE]), "unit = 1").await;
+        pass(1.0).await;
+        drop(WIDE.ask(&rig.control()));
+        assert_eq!(count(&asked_in(&rig, 5.0).await, 1, WIDE.address), 0);
+    });
+}
