@@ -271,3 +271,12 @@ fn each_is_simulated_and_read() {
         ]));
     }
 }
+
+#[test]
+fn a_daly_switch_that_is_neither_on_nor_off_is_withheld() {
+    let memory = daly(30_000, 0).with(3, 0x35, [0xFFFF, 1]);
+    read_from(memory, "daly-modbus-d2", "").expect(&values(&[
+        ("battery_switch switch=charge", ABSENT),
+        ("battery_switch switch=discharge", 1.0),
+    ]));
+}
