@@ -390,6 +390,8 @@ pub struct PointFile {
     /// The step in which it is measured, in `unit`. Cells no further apart than this give no spread.
     pub resolution: Option<f64>,
     pub counter: Option<bool>,
+    /// 1 means on, 0 means off, and any other value neither. Implied for a `bit`.
+    pub on_off: bool,
     /// How many copies of the point there are.
     pub count: Option<Formula>,
     /// The label that numbers the copies from 1.

@@ -62,6 +62,7 @@ pub fn placed_form(
             Some(_) => point.alarm.is_some(),
             None => kind == Type::Bool && point.bits.is_none(),
         },
+        on_off: point.on_off || is_plain_bit(point, bits),
         unit,
         scale,
         valid: point.valid,
@@ -76,6 +77,11 @@ pub fn placed_form(
         volatile: point.volatile,
     };
     Ok(PlacedForm { form, byte, bits })
+}
+
+fn is_plain_bit(point: &PointFile, bits: Option<Bits>) -> bool {
+    let is_scaled = point.scale.is_some() || point.offset.is_some() || point.factor.is_some();
+    bits.is_some_and(|bits| bits.count == 1) && !is_scaled && point.unit.is_none()
 }
 
 fn type_of(point: &PointFile, inherited: Inherited, place: &Place) -> Result<Type, Problem> {
@@ -162,6 +168,9 @@ fn check_keys_agree(
     }
     if is_text && (is_enum || point.factor.is_some()) {
         return fail("type", "a text takes no `states`, `equals` or `factor`");
+    }
+    if point.on_off && (is_text || unit != Unit::NONE) {
+        return fail("on_off", "`on_off` is for a number without a unit");
     }
     Ok(())
 }

@@ -27,6 +27,8 @@ pub struct Form {
     pub byte_order: First,
     /// Any value but 0 is 1.
     pub flag: bool,
+    /// It is a number of which 1 means on and 0 off. Any other is published as it is, and means neither.
+    pub on_off: bool,
     pub unit: Unit,
     pub scale: Scale,
     /// Bit patterns that mean "no reading".

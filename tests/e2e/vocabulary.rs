@@ -191,6 +191,29 @@ fn every_documented_name_is_in_use() {
 }
 
 #[test]
+fn what_the_vocabulary_calls_0_or_1_is_known_to_be_on_or_off() {
+    let names = [
+        "switch",
+        "status",
+        "state",
+        "cell_balancing",
+        "digital_input",
+        "digital_output",
+    ];
+    for (name, map) in whole_maps() {
+        for (index, series) in map.series() {
+            let is_on_off = names.contains(&&*series.name)
+                || series
+                    .setting()
+                    .is_some_and(|setting| setting.ends_with("_enabled"));
+            let point = &map.points[index];
+            let is_known = point.form.flag || point.form.on_off || point.equals.is_some();
+            assert!(is_known || !is_on_off, "{name}: {}", series.key());
+        }
+    }
+}
+
+#[test]
 fn every_published_point_has_a_description() {
     for (name, map) in whole_maps() {
         let bare: Vec<_> = map

@@ -152,6 +152,10 @@ fn a_reference_counts_from_one() {
 fn a_wrong_point_is_refused_at_its_line() {
     for (point, expected) in [
         (
+            "name = 'a', address = 1, type = 'u16', unit = 'V', on_off = true",
+            "a number without a unit",
+        ),
+        (
             "name = 'a', address = 65535, type = 'u32'",
             "past address 65535",
         ),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::findings;
 use super::topics::{AVAILABILITY, safe, with_checksum};
 use crate::codec::{BaseUnit, shortest, tidy};
-use crate::map::{Series, Severity};
+use crate::map::{Point, Series, Severity};
 use crate::store::Catalog;
 
 /// With more series than this in one metric, its cells would swamp Home Assistant.
@@ -97,11 +97,28 @@ impl Visibility {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Format {
     Number,
+    /// `ON` or `OFF`.
     Flag,
+    /// A number of which 1 means on and 0 off.
+    OnOff,
     Time,
     Text,
     /// The only form that is retained.
     Json,
+}
+
+impl Format {
+    /// A derived series has no `point`.
+    fn of(series: &Series, point: Option<&Point>) -> Self {
+        let is_flag = point.is_some_and(|point| point.form.flag || point.equals.is_some());
+        match series.unit {
+            _ if series.text => Self::Text,
+            BaseUnit::None if is_flag || series.is_alarm() => Self::Flag,
+            BaseUnit::None if point.is_some_and(|point| point.form.on_off) => Self::OnOff,
+            BaseUnit::Seconds if series.name.ends_with("timestamp") => Self::Time,
+            _ => Self::Number,
+        }
+    }
 }
 
 /// Where its value comes from.
@@ -175,13 +192,8 @@ fn is_diagnosed(catalog: &Catalog) -> bool {
 }
 
 impl Entity {
-    pub fn new(series: Series, index: usize, is_flag: bool, siblings: usize) -> Self {
-        let format = match series.unit {
-            _ if series.text => Format::Text,
-            BaseUnit::None if is_flag || series.is_alarm() => Format::Flag,
-            BaseUnit::Seconds if series.name.ends_with("timestamp") => Format::Time,
-            _ => Format::Number,
-        };
+    pub fn new(series: Series, index: usize, point: Option<&Point>, siblings: usize) -> Self {
+        let format = Format::of(&series, point);
         let key = safe(&words(&series).join("_"));
         let visibility = Visibility::of(&series, siblings);
         Self {
@@ -202,11 +214,10 @@ impl Entity {
                     continue;
                 };
                 let point = catalog.map.points.get(index);
-                let is_flag = point.is_some_and(|point| point.form.flag || point.equals.is_some());
                 entities.push(Self::new(
                     series.clone(),
                     index,
-                    is_flag,
+                    point,
                     family.members.len(),
                 ));
             }
@@ -253,14 +264,6 @@ impl Entity {
             origin: Origin::Findings(view),
             format,
             visibility,
-        }
-    }
-
-    pub fn component(&self) -> &'static str {
-        if self.format == Format::Flag {
-            "binary_sensor"
-        } else {
-            "sensor"
         }
     }
 

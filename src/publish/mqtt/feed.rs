@@ -150,9 +150,9 @@ impl Feed {
             .iter()
             .filter(|entity| entity.visibility != Visibility::Unlisted);
         let of_entities = listed.flat_map(|entity| {
-            let discovery = self.topics.discovery(entity.component(), &entity.key);
+            let discovery = discovery::announcements(entity, &self.topics).map(|(_, topic)| topic);
             let availability = availability_of(&self.topics.state(&entity.key));
-            discovery.into_iter().chain([availability])
+            discovery.chain([availability])
         });
         of_entities
             .chain(discovery::connectivity_topic(&self.topics))
@@ -248,7 +248,7 @@ impl Feed {
             (LastSent::Value(old, at), Some(new)) => {
                 let wait = match entity.format {
                     _ if old == new => entity.visibility.repeat(self.interval),
-                    Format::Flag | Format::Text | Format::Json => Duration::ZERO,
+                    Format::Flag | Format::OnOff | Format::Text | Format::Json => Duration::ZERO,
                     Format::Number | Format::Time => self.interval,
                 };
                 now.saturating_duration_since(*at) >= wait
@@ -303,15 +303,20 @@ impl Feed {
         }
         self.records[index].discovery = Discovery::Done;
         let entity = &self.entities[index];
-        if entity.visibility != Visibility::Unlisted
-            && let Some(topic) = self.topics.discovery(entity.component(), &entity.key)
-        {
+        for (component, topic) in discovery::announcements(entity, &self.topics) {
             let attributes = match entity.origin {
                 Origin::Findings(View::Sentences) => self.report_topic(),
                 _ => None,
             };
             let name = self.subject.name();
-            let config = discovery::entity(entity, &self.topics, name, self.interval, attributes);
+            let config = discovery::entity(
+                entity,
+                component,
+                &self.topics,
+                name,
+                self.interval,
+                attributes,
+            );
             out.push(Message::retained(topic, config));
         }
     }

@@ -108,7 +108,7 @@ impl Subject {
 
     pub fn entities(&self) -> Vec<Entity> {
         let entity = |(index, (name, unit, _)): (usize, (&str, BaseUnit, Option<f64>))| {
-            Entity::new(Series::new(name, unit), index, false, 1)
+            Entity::new(Series::new(name, unit), index, None, 1)
         };
         match self {
             Self::Device(device) => Entity::all_of(&device.catalog),

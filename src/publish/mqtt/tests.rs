@@ -31,6 +31,22 @@ points = [
 ]
 "#;
 
+const ON_OFF_MAP: &str = r#"
+title = "Acme"
+[[block]]
+name = "live"
+table = "input"
+type = "u16"
+points = [
+  { name = "stated", address = 0, on_off = true },
+  { name = "bit", address = 1, bit = 0 },
+  { name = "flag", address = 1, type = "bool", bit = 1 },
+  { name = "scaled_bit", address = 1, bit = 2, scale = 5 },
+  { name = "two_bits", address = 1, bits = [3, 4] },
+  { name = "number", address = 2 },
+]
+"#;
+
 const CELLS: &str = r#""cell_voltage", address = 10, unit = "mV", count = 4, index = "cell","#;
 
 /// An outbox, its site and a clock that moves only when told.
@@ -59,6 +75,7 @@ impl Fixture {
         let write =
             |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
         write("acme.toml", MAP);
+        write("on-off.toml", ON_OFF_MAP);
         let with_cells = MAP.replace(r#""a_b", address = 4,"#, CELLS);
         write("cells.toml", &with_cells);
         write(
@@ -284,6 +301,40 @@ fn the_latest_number_wins_and_an_alarm_does_not_wait() {
         [fixture.lines(), fixture.lines()].concat(),
         ["a/voltage 52"]
     );
+}
+
+#[test]
+fn an_on_off_number_is_also_a_binary_sensor_and_does_not_wait() {
+    let mut fixture = Fixture::new(&[("a", "map = 'on-off.toml'")]);
+    fixture.fill();
+    let messages = fixture.drain();
+    let configs = configs(&messages);
+    let topic = |component, key| format!("homeassistant/{component}/gw/device__a__{key}/config");
+    for (key, expected) in [
+        ("stated", [true, true]),
+        ("bit", [true, true]),
+        ("flag", [true, false]),
+        ("scaled_bit", [false, true]),
+        ("two_bits", [false, true]),
+        ("number", [false, true]),
+    ] {
+        let announced = ["binary_sensor", "sensor"]
+            .map(|component| configs.contains_key(&*topic(component, key)));
+        assert_eq!(announced, expected, "{key}");
+    }
+
+    fixture.set(0, Some(2.0));
+    fixture.set(5, Some(2.0));
+    assert_eq!(fixture.lines(), ["a/stated 2"]);
+
+    fixture.load(&[ACME]);
+    let cleared = fixture.drain();
+    for component in ["binary_sensor", "sensor"] {
+        assert!(cleared.contains(&Message::retained(
+            topic(component, "stated"),
+            String::new()
+        )));
+    }
 }
 
 #[test]
