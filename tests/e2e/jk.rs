@@ -24,7 +24,7 @@ fn blank() -> Memory {
 }
 
 /// All that one pack has been recorded saying.
-fn whole_pack() -> Memory {
+pub fn whole_pack() -> Memory {
     Capture::load(FULL).over(Capture::load(HALF).over(blank()))
 }
 

@@ -18,6 +18,7 @@ mod fleet;
 mod frames;
 mod hbcu300;
 mod hex_frames;
+mod home_assistant;
 mod import;
 mod interop;
 mod jk;

@@ -76,8 +76,8 @@ impl Pack {
 }
 
 /// Its `port` is open to anyone, so that a test can watch whatever another listener demands.
-struct Mosquitto {
-    port: u16,
+pub struct Mosquitto {
+    pub port: u16,
     folder: TempDir,
     process: Option<Process>,
 }
@@ -94,7 +94,7 @@ impl Mosquitto {
         }
     }
 
-    fn running() -> Self {
+    pub fn running() -> Self {
         let mut broker = Self::absent();
         broker.start("");
         broker
@@ -130,15 +130,31 @@ impl Mosquitto {
         assert_eq!(output.code, Some(0), "{line}: {}", output.stderr);
     }
 
-    fn url(&self) -> String {
+    pub fn url(&self) -> String {
         format!("url = 'mqtt://127.0.0.1:{}'", self.port)
     }
 
-    fn publish(&self, topic: &str, payload: &str) {
+    pub fn publish(&self, topic: &str, payload: &str) {
         self.prepare(&format!(
             "mosquitto_pub -h 127.0.0.1 -p {} -t {topic} -m {payload}",
             self.port
         ));
+    }
+
+    pub fn retain(&self, topic: &str, payload: &str) {
+        let port = self.port.to_string();
+        let output = run(Command::new("mosquitto_pub")
+            .args(["-h", "127.0.0.1", "-p", &port, "-r"])
+            .args(["-t", topic, "-m", payload]));
+        assert_eq!(output.code, Some(0), "{}", output.stderr);
+    }
+
+    /// Each retained topic, with its payload.
+    pub fn retained(&self) -> BTreeMap<String, String> {
+        let messages = self.watch().messages().into_iter();
+        messages
+            .filter_map(|(is_retained, topic, payload)| is_retained.then_some((topic, payload)))
+            .collect()
     }
 
     /// Returns once the subscriber has had all that is retained.
