@@ -20,7 +20,8 @@ keep() {
     recipe=$(declare -f "$2" && echo "${@:3}")
     [[ -f $folder/recipe && $(<"$folder/recipe") == "$recipe" ]] && return
     echo "making $folder"
-    rm -rf "$folder"
+    # A run that was stopped may have left root's files, or a mount.
+    "${as_root[@]}" rm -rf --one-file-system "$folder"
     mkdir -p "$folder"
     "$2" "$folder" "${@:3}"
     echo "$recipe" >"$folder/recipe"

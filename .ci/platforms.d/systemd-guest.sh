@@ -47,7 +47,7 @@ expect_failed_reload() {
     wait_until prints "$1" journalctl --unit cellbus --priority err
     wait_until has_metrics 'cellbus_config_last_reload_successful 0'
     wait_until has_readings usb
-    expect 0 "$before" daemon_id
+    [[ $(daemon_id) == "$before" ]] || fail "the daemon was restarted"
 }
 
 a_first_install_starts_the_service() {
@@ -122,6 +122,9 @@ a_second_cellbus_as_root_leaves_a_listeners_rts_low() {
     has_control_lines_low || fail "the listener left RTS or DTR high"
     expect 1 'is in use' cellbus read --port /dev/ttyS2 --map seplos-v3
     has_control_lines_low || fail "the second cellbus raised RTS or DTR"
+    # Any other opening does raise them, or the above would show nothing.
+    stty -F /dev/ttyS2 >/dev/null
+    expect 1 '' has_control_lines_low
 }
 
 the_advice_on_a_device_policy_cures_it() {
@@ -146,6 +149,11 @@ a_shared_bus_is_read_beside_the_service() {
     systemctl reload cellbus
     wait_until has_readings usb
     expect 0 '53.21 V' cellbus read --port tcp://127.0.0.1:5020 --map seplos-v3 --timeout 10s
+    sed -i s/:5020/:5021/ "$CONFIG"
+    systemctl reload cellbus
+    expect 0 '53.21 V' cellbus read --port tcp://127.0.0.1:5021 --map seplos-v3 --timeout 10s
+    expect 1 'cannot connect' cellbus read --port tcp://127.0.0.1:5020 --map seplos-v3
+    has_metrics 'cellbus_bus_connections_total{bus="usb"} 1' || fail "moving the share reopened the port"
 }
 
 status_needs_no_flags() {
@@ -190,6 +198,7 @@ a_purge_leaves_only_the_operators_files() {
 
 an_upgrade_from_the_release_keeps_the_config_and_the_readings() {
     install_package released.deb
+    expect 2 'unrecognized subcommand' cellbus reload
     cp /lib/systemd/system/cellbus.service /run/released.service
     battery_config usb "$ADAPTER" >>"$CONFIG"
     cp "$CONFIG" /run/edited.toml
