@@ -90,7 +90,7 @@ fn a_device_has_the_documented_fields_and_errors_are_json() {
     }
     let description = daemon.json("/api/v1/openapi.json");
     let paths = description["paths"].as_object().unwrap();
-    assert_eq!(paths.len(), 15);
+    assert_eq!(paths.len(), 16);
     for path in paths
         .keys()
         .filter(|path| paths[*path].get("get").is_some() && !path.contains("{id}"))

@@ -175,7 +175,7 @@ fn a_bad_file_changes_nothing_and_shows_in_the_log_and_a_metric() {
         ),
         (
             format!("[http]\ntls_cert_file = 'acme.toml'\ntls_key_file = 'acme.toml'\n{other}"),
-            "tls_key_file",
+            "tls_cert_file",
         ),
         (
             format!(
