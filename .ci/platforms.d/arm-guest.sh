@@ -63,8 +63,10 @@ an_rs485_table_changes_what_it_states() {
     expect_rs485 "{ rts_on_send = true, delay_after_send = '7ms' }" 'enabled=1 on_send=1 after_send=0 receive=1 delays=3,7'
 }
 
-it_polls_and_keeps_its_state_after_2038() {
+it_polls_and_saves_its_state_after_2038() {
     rm -r /var/lib/cellbus
+    # On armhf, bash cannot find a program whose access time is after 2038.
+    mount -o remount,noatime /
     set-clock
     start_daemon <<<"$(battery_config usb /dev/ttyUSB0)"
     wait_until has_readings usb
@@ -80,5 +82,5 @@ run_checks \
     an_ftdi_adapter_is_polled \
     an_empty_rs485_table_keeps_the_boards_settings \
     an_rs485_table_changes_what_it_states \
-    it_polls_and_keeps_its_state_after_2038
+    it_polls_and_saves_its_state_after_2038
 finish_guest

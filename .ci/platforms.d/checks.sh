@@ -21,11 +21,18 @@ finish_guest() {
     echo "$ALL_PASSED"
 }
 
+# Bash's own SECONDS stands still on armhf after 2038.
+seconds_since_boot() {
+    local uptime
+    uptime=$(</proc/uptime)
+    echo "${uptime%%.*}"
+}
+
 # The bound is generous, because an emulated machine may share a busy processor.
 wait_until() {
-    local deadline=$((SECONDS + 180))
+    local deadline=$(($(seconds_since_boot) + 180))
     until "$@"; do
-        ((SECONDS < deadline)) || fail "waited in vain for: $*"
+        (($(seconds_since_boot) < deadline)) || fail "waited in vain for: $*"
         sleep 0.3
     done
 }
