@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use cellbus::map::builtin;
 use rustix::process::Signal;
+use serde_json::Value;
 
-use crate::support::{Daemon, cellbus, run};
+use crate::support::{Daemon, cellbus, run, wait_until};
 
 #[test]
 fn the_demo_shows_a_small_site_alive_and_stops_cleanly() {
@@ -65,6 +66,31 @@ fn the_demo_shows_a_small_site_alive_and_stops_cleanly() {
     );
     demo.process.signal(Signal::INT);
     assert_eq!(demo.process.wait().code, Some(0));
+}
+
+#[test]
+fn every_built_in_map_with_cell_voltages_gives_their_extremes() {
+    let demo = Daemon::demo_with(&["--all"]);
+    let devices = demo.json("/api/v1/devices");
+    let mut checked = Vec::new();
+    for map in builtin::names() {
+        let mut devices = devices.as_array().unwrap().iter();
+        let device = devices.find(|device| device["map"] == map).unwrap();
+        let read = || demo.object(device["name"].as_str().unwrap()).0;
+        let is_cell = |point: &Value| point["name"] == "cell_voltage";
+        if !read()["points"].as_array().unwrap().iter().any(is_cell) {
+            continue;
+        }
+        // Renogy's cells are read in steps of 0.1 V, and a spread within one step is withheld.
+        let spread = (map != "renogy").then_some("spread");
+        for name in ["min", "max"].into_iter().chain(spread) {
+            wait_until(&format!("the cells' {name} of {map}"), || {
+                read()["summary"][format!("cell_voltage_{name}")].is_number()
+            });
+        }
+        checked.push(map);
+    }
+    assert!(checked.contains(&"jk-uart"), "{checked:?}");
 }
 
 #[test]

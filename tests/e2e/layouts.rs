@@ -13,6 +13,8 @@ use crate::support::{Daemon, Output, Simulator, cellbus, run, unhex};
 const VOLTAGE: &str = "battery_voltage_volts";
 const CURRENT: &str = "battery_current_amperes";
 const CELL: &str = "battery_cell_voltage_volts";
+const LOWEST_CELL: &str = "battery_cell_voltage_min_volts";
+const HIGHEST_CELL: &str = "battery_cell_voltage_max_volts";
 /// From the maker's document.
 const JK_REQUEST: &str = "4E57 0013 00000000 06 03 00 00 00000000 68 00000129";
 
@@ -40,7 +42,13 @@ fn stated(key: &str, value: &Value, sensors: &[&str]) -> Values {
         "cell_count" => "battery_setting setting=cell_count",
         "charge_switch" => "battery_switch switch=charge",
         "discharge_switch" => "battery_switch switch=discharge",
-        "cell_voltages" => return cells(CELL, numbers(value)),
+        "cell_voltages" => {
+            let extremes = values(&[
+                (LOWEST_CELL, numbers(value).fold(f64::MAX, f64::min)),
+                (HIGHEST_CELL, numbers(value).fold(f64::MIN, f64::max)),
+            ]);
+            return [cells(CELL, numbers(value)), extremes].concat();
+        }
         "temperatures" => {
             let named = sensors.iter().zip(numbers(value).chain([ABSENT]));
             let series = |(sensor, value)| {
@@ -248,6 +256,22 @@ fn a_jks_frost_is_negative_and_its_cells_go_by_their_numbers() {
         (&format!("{CELL} cell=1"), 3.3),
         (&format!("{CELL} cell=2"), ABSENT),
     ]));
+}
+
+#[test]
+fn a_jk_gives_its_highest_cell_only_if_it_sends_every_cell() {
+    for (data, highest) in [
+        ("79 06 010CE4 020F3C 8A 0002", 3.9),
+        ("79 06 010CE4 020F3C 8A 0001", 3.9),
+        ("79 06 010CE4 030F3C 8A 0002", ABSENT),
+        ("79 06 010CE4 020F3C 8A 0003", ABSENT),
+        ("79 05 010CE4 020F 8A 0002", ABSENT),
+    ] {
+        jk_read(&format!("{data} 83 02D0")).expect(&values(&[
+            (&format!("{CELL} cell=1"), 3.3),
+            (HIGHEST_CELL, highest),
+        ]));
+    }
 }
 
 #[test]
