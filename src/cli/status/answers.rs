@@ -48,6 +48,19 @@ impl Device {
             .filter(|_| self.up)
     }
 
+    /// Whether its map has this value, and it is not given now.
+    fn withholds(&self, name: &str) -> bool {
+        self.summary.get(name).is_some_and(Option::is_none)
+    }
+
+    pub fn withholds_cell_voltages(&self) -> bool {
+        self.withholds("cell_voltage_min") || self.withholds("cell_voltage_max")
+    }
+
+    pub fn withholds_cell_temperature(&self) -> bool {
+        self.withholds("cell_temperature_max")
+    }
+
     fn has_all_alarms(&self) -> bool {
         self.up && self.alarms_read == Some(true)
     }

@@ -90,8 +90,26 @@ fn about(device: &Device, alarms: &[&Alarm]) -> Vec<(Level, String)> {
         notes.push((Level::Warning, format!("past its {limit} limit")));
     }
     notes.extend(device.error.clone().map(|error| (Level::Error, error)));
+    notes.extend(about_unknowns(device));
+    notes
+}
+
+/// What could hide a problem.
+fn about_unknowns(device: &Device) -> Vec<(Level, String)> {
+    let mut notes = Vec::new();
     if device.alarms_read == Some(false) {
         notes.push((Level::Error, "some of its alarms cannot be read".into()));
+    }
+    if device.withholds_cell_voltages() {
+        let text = "its lowest or highest cell is unknown, so a cell may be past a limit";
+        notes.push((Level::Error, text.into()));
+    }
+    // No error, since a pack may have no probe.
+    if device.withholds_cell_temperature() {
+        notes.push((
+            Level::Info,
+            "its highest cell temperature is unknown".into(),
+        ));
     }
     notes
 }

@@ -79,6 +79,7 @@ fn problem(device: &Device, worst: Level) -> &'static str {
         Level::Down => NO_VALUE,
         // A device that has no alarms to give cannot be called all right.
         Level::Info if device.alarms_read.is_none() => NO_VALUE,
+        Level::Info if device.withholds_cell_temperature() => NO_VALUE,
         Level::Info => "none",
         level => level.name(),
     }

@@ -85,6 +85,25 @@ fn a_device_that_came_up_after_the_alarms_were_read_is_not_called_all_right() {
 }
 
 #[test]
+fn a_device_whose_cell_extremes_are_withheld_is_not_called_all_right() {
+    for (name, problem, note) in [
+        ("cell_voltage_min", "  error", "highest cell is unknown"),
+        ("cell_voltage_max", "  error", "highest cell is unknown"),
+        ("cell_temperature_max", "  -", "temperature is unknown"),
+    ] {
+        let mut packs = rack(2);
+        packs[0]["summary"][name] = Value::Null;
+        // Its map has no such value.
+        packs[1]["summary"].as_object_mut().unwrap().remove(name);
+        let screen = show(&packs, &[], None);
+        let lines: Vec<_> = screen.lines().collect();
+        assert!(lines[1].ends_with(problem), "{screen}");
+        assert!(lines[2].ends_with("  none"), "{screen}");
+        assert!(lines[4].contains(note), "{screen}");
+    }
+}
+
+#[test]
 fn packs_on_a_lost_port_share_one_error_which_is_shown_to_its_end() {
     let error = "the serial port /dev/serial/by-id/usb-FTDI_FT232R_USB_UART_A50285BI-if00-port0 \
                  does not exist: check that the adapter is plugged in";
