@@ -89,7 +89,13 @@ fn number(value: Option<f64>, decimals: usize) -> String {
     match value {
         None => NO_VALUE.into(),
         Some(value) if value.abs() >= 1e6 => format!("{value:.2e}"),
-        // Adding zero turns -0 into 0.
-        Some(value) => format!("{:.decimals$}", value + 0.0),
+        Some(value) => without_minus_zero(format!("{value:.decimals$}")),
+    }
+}
+
+fn without_minus_zero(number: String) -> String {
+    match number.strip_prefix('-') {
+        Some(size) if size.chars().all(|c| matches!(c, '0' | '.')) => size.into(),
+        _ => number,
     }
 }

@@ -104,6 +104,21 @@ fn a_device_whose_cell_extremes_are_withheld_is_not_called_all_right() {
 }
 
 #[test]
+fn a_value_that_rounds_to_zero_has_no_sign() {
+    for (name, value, expected) in [
+        ("current", -0.001, " 0.00 "),
+        ("current", -0.0, " 0.00 "),
+        ("current", -0.006, " -0.01 "),
+        ("cell_temperature_max", -0.04, " 0.0 "),
+    ] {
+        let mut packs = rack(1);
+        packs[0]["summary"][name] = value.into();
+        let screen = show(&packs, &[], None);
+        assert!(screen.contains(expected), "{screen}");
+    }
+}
+
+#[test]
 fn packs_on_a_lost_port_share_one_error_which_is_shown_to_its_end() {
     let error = "the serial port /dev/serial/by-id/usb-FTDI_FT232R_USB_UART_A50285BI-if00-port0 \
                  does not exist: check that the adapter is plugged in";
