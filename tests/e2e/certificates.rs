@@ -10,7 +10,8 @@ use tempfile::TempDir;
 use crate::support::tls::{curl, shell};
 use crate::support::{Daemon, Output, Process, cellbus, free_port, run, wait_for};
 
-/// Each `NAME.pem` has a `NAME.key`. `v1` is made as in mosquitto's manual.
+/// Each `NAME.pem` has a `NAME.key`. `v1` is made as in mosquitto's manual. `odd` is of version 1, runs from 1960 to
+/// 9999, and has a serial number of 24 bytes.
 const RECIPES: &str = r#"
 key() { openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:${2:-P-256} -out $1.key; }
 self() { openssl req -x509 -key $1.key -subj /CN=$2 -days 2 -out $1.pem; }
@@ -30,6 +31,11 @@ signed elsewhere subjectAltName=DNS:gateway.example,IP:192.0.2.1
 signed nameless basicConstraints=CA:FALSE
 signed client extendedKeyUsage=clientAuth
 signed expired subjectAltName=IP:127.0.0.1 -days -1
+key odd; touch index; echo 0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF > serial
+printf '[odd]\ndatabase=index\nserial=serial\nnew_certs_dir=.\npolicy=any\n[any]\nCN=supplied' > odd.cnf
+openssl req -new -key odd.key -subj /CN=odd -out odd.csr
+openssl ca -batch -config odd.cnf -name odd -md sha256 -selfsign -keyfile odd.key -in odd.csr -notext -out odd.pem \
+    -startdate 600101000000Z -enddate 99991231235959Z
 chmod a+rX -R .
 "#;
 
@@ -88,6 +94,7 @@ fn a_broker_is_accepted_if_pinned_and_otherwise_the_log_says_why_not() {
         ("right", "ca", CONNECTED),
         ("self", "self", CONNECTED),
         ("v1", "v1", CONNECTED),
+        ("odd", "odd", CONNECTED),
         ("nameless", "nameless", CONNECTED),
         ("self", "ca", "(CA:TRUE), as a self-signed one"),
         ("twin", "self", "put a copy of it in `tls_ca_file`"),

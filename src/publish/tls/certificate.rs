@@ -1,50 +1,55 @@
 //! The few fields that every version of an X.509 certificate has (RFC 5280, 4.1). webpki gives them only
-//! for version 3. Only the operator's own files are read here, never what a peer sends.
+//! for version 3.
+//!
+//! `der` reads the encoding. x509-cert, which is built on it, refuses a whole certificate for a date before 1970,
+//! though `openssl ca` makes such dates and webpki takes them in an authority.
 
 use std::time::Duration;
 
+use der::asn1::{AnyRef, SequenceRef};
+use der::{Decode, Reader, SliceReader, Tag, TagNumber, Tagged};
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use rustls::CertificateError;
 use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
 
-const INTEGER: u8 = 0x02;
-const UTC_TIME: u8 = 0x17;
-const GENERALIZED_TIME: u8 = 0x18;
-const SEQUENCE: u8 = 0x30;
-const VERSION: u8 = 0xa0;
+const VERSION: TagNumber = TagNumber(0);
 
 #[derive(Debug, Clone)]
 pub struct Certificate {
     pub der: CertificateDer<'static>,
     pub issuer: Vec<u8>,
     pub public_key: SubjectPublicKeyInfoDer<'static>,
-    not_before: UnixTime,
-    not_after: UnixTime,
+    /// `None` if they are in a form that RFC 5280 forbids.
+    dates: Option<(UnixTime, UnixTime)>,
 }
 
 impl Certificate {
-    pub fn parse(der: &CertificateDer<'static>) -> Option<Self> {
-        let mut signed = take(&mut &der[..], SEQUENCE)?.content;
-        let mut fields = take(&mut signed, SEQUENCE)?.content;
-        let _version_unless_1 = take(&mut fields, VERSION);
-        let _serial_number = take(&mut fields, INTEGER)?;
-        let _signature_algorithm = take(&mut fields, SEQUENCE)?;
-        let issuer = take(&mut fields, SEQUENCE)?;
-        let mut validity = take(&mut fields, SEQUENCE)?.content;
-        let _subject = take(&mut fields, SEQUENCE)?;
-        let public_key = take(&mut fields, SEQUENCE)?;
-        Some(Self {
-            der: der.clone(),
-            issuer: issuer.whole.to_vec(),
-            public_key: public_key.whole.to_vec().into(),
-            not_before: take_time(&mut validity)?,
-            not_after: take_time(&mut validity)?,
+    pub fn parse(der: &CertificateDer) -> Option<Self> {
+        Self::decode(der).ok()
+    }
+
+    fn decode(der: &CertificateDer) -> der::Result<Self> {
+        let mut fields = enter(&mut enter(&mut SliceReader::new(der)?)?)?;
+        if Tag::peek(&fields)? == VERSION.context_specific(true) {
+            fields.tlv_bytes()?;
+        }
+        let _serial_number = fields.tlv_bytes()?;
+        let _signature_algorithm = fields.tlv_bytes()?;
+        let issuer = fields.tlv_bytes()?;
+        let mut validity = enter(&mut fields)?;
+        let _subject = fields.tlv_bytes()?;
+        let public_key = fields.tlv_bytes()?;
+        Ok(Self {
+            der: der.clone().into_owned(),
+            issuer: issuer.to_vec(),
+            public_key: public_key.to_vec().into(),
+            dates: time(validity.decode()?).zip(time(validity.decode()?)),
         })
     }
 
     pub fn check_dates(&self, time: UnixTime) -> Result<(), CertificateError> {
-        let (not_before, not_after) = (self.not_before, self.not_after);
+        let (not_before, not_after) = self.dates.ok_or(CertificateError::BadEncoding)?;
         if time < not_before {
             Err(CertificateError::NotValidYetContext { time, not_before })
         } else if time > not_after {
@@ -55,33 +60,20 @@ impl Certificate {
     }
 }
 
-struct Element<'a> {
-    /// With its tag and length.
-    whole: &'a [u8],
-    content: &'a [u8],
+/// A reader for the inside of the next element, which is a sequence.
+pub(super) fn enter<'a>(reader: &mut SliceReader<'a>) -> der::Result<SliceReader<'a>> {
+    SliceReader::new(<&SequenceRef>::decode(reader)?.as_bytes())
 }
 
-/// Takes the next DER element off `input`, if it has this tag.
-fn take<'a>(input: &mut &'a [u8], tag: u8) -> Option<Element<'a>> {
-    let (header, length) = match *input.strip_prefix(&[tag])? {
-        [length @ 0..=0x7f, ..] => (2, u16::from(length)),
-        [0x81, length, ..] => (3, u16::from(length)),
-        [0x82, high, low, ..] => (4, u16::from_be_bytes([high, low])),
+/// `der`'s own times begin in 1970.
+fn time(element: AnyRef) -> Option<UnixTime> {
+    let century = match element.tag() {
+        Tag::UtcTime if element.value() < b"50".as_slice() => "20",
+        Tag::UtcTime => "19",
+        Tag::GeneralizedTime => "",
         _ => return None,
     };
-    let (whole, rest) = input.split_at_checked(header + usize::from(length))?;
-    *input = rest;
-    let content = whole.get(header..)?;
-    Some(Element { whole, content })
-}
-
-fn take_time(input: &mut &[u8]) -> Option<UnixTime> {
-    let (century, time) = match take(input, UTC_TIME) {
-        Some(time) if time.content < b"50".as_slice() => ("20", time),
-        Some(time) => ("19", time),
-        None => ("", take(input, GENERALIZED_TIME)?),
-    };
-    let text = format!("{century}{}", str::from_utf8(time.content).ok()?);
+    let text = format!("{century}{}", str::from_utf8(element.value()).ok()?);
     let date = DateTime::strptime("%Y%m%d%H%M%SZ", text).ok()?;
     // "No expiry" is written as the last second of 9999, which is past the end of jiff's timestamps.
     let timestamp = TimeZone::UTC.to_timestamp(date);
@@ -93,6 +85,16 @@ fn take_time(input: &mut &[u8]) -> Option<UnixTime> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const INTEGER: u8 = 0x02;
+    const UTC_TIME: u8 = 0x17;
+    const GENERALIZED_TIME: u8 = 0x18;
+    const SEQUENCE: u8 = 0x30;
+
+    fn seconds(tag: u8, text: &str) -> Option<u64> {
+        let element = element(tag, text.as_bytes());
+        time(AnyRef::from_der(&element).unwrap()).map(|time| time.as_secs())
+    }
 
     fn element(tag: u8, content: &[u8]) -> Vec<u8> {
         [&[tag, content.len() as u8], content].concat()
@@ -108,11 +110,9 @@ mod tests {
             (UTC_TIME, "491331235959Z", None),
             (UTC_TIME, "", None),
         ] {
-            let time = take_time(&mut &element(tag, text.as_bytes())[..]);
-            assert_eq!(time.map(|time| time.as_secs()), expected, "{text}");
+            assert_eq!(seconds(tag, text), expected, "{text}");
         }
-        let never = element(GENERALIZED_TIME, b"99991231235959Z");
-        assert!(take_time(&mut &never[..]).unwrap().as_secs() > 250_000_000_000);
+        assert!(seconds(GENERALIZED_TIME, "99991231235959Z").unwrap() > 250_000_000_000);
     }
 
     #[test]
