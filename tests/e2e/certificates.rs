@@ -40,8 +40,12 @@ chmod a+rX -R .
 "#;
 
 fn certificates() -> TempDir {
+    certificates_and("")
+}
+
+fn certificates_and(more: &str) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
-    shell(folder.path(), RECIPES);
+    shell(folder.path(), &format!("{RECIPES}{more}"));
     folder
 }
 
@@ -296,4 +300,61 @@ fn a_key_that_cannot_be_used_is_explained() {
     }
     shell(folder, "openssl pkey -in der.key > pem.key");
     assert_eq!(check("pem.key").code, Some(0));
+}
+
+/// Each `NAME.pem` has signed `of-NAME.pem`, which suits a client and a broker.
+const SIGNERS: &str = r#"
+signer() {
+    name=$1 line=$2; shift 2; key $name; key of-$name
+    openssl req -new -key $name.key -subj /CN=$name |
+        openssl x509 -req -signkey $name.key -days 2 ${line:+-extfile <(echo $line)} "$@" -out $name.pem
+    openssl req -new -key of-$name.key -subj /CN=of-$name |
+        openssl x509 -req -CA $name.pem -CAkey $name.key -days 9 -extfile <(echo subjectAltName=IP:127.0.0.1) -out of-$name.pem
+}
+signer root basicConstraints=critical,CA:TRUE,pathlen:0
+signer first ''
+signer silent subjectAltName=DNS:silent
+signer leaf basicConstraints=critical,CA:FALSE
+signer spelt basicConstraints=DER:30:03:01:01:00
+signer lapsed basicConstraints=CA:TRUE -days -1
+cat leaf.pem lapsed.pem root.pem > mixed.pem
+chmod a+rX -R .
+"#;
+
+#[test]
+#[ignore = "needs mosquitto, openssl and curl"]
+fn a_listed_certificate_signs_for_others_unless_it_says_ca_false_or_has_expired() {
+    let daemon = https_daemon(certificates_and(SIGNERS));
+    let folder = daemon.folder.path();
+    let refused = "must not have expired or say CA:FALSE";
+    let cases = [
+        ("of-root", "root", CONNECTED),
+        ("of-first", "first", CONNECTED),
+        ("of-silent", "silent", CONNECTED),
+        ("leaf", "leaf", CONNECTED),
+        ("leaf", "mixed", CONNECTED),
+        ("of-root", "mixed", CONNECTED),
+        ("of-leaf", "leaf", refused),
+        ("of-leaf", "mixed", refused),
+        ("of-spelt", "spelt", refused),
+        ("of-lapsed", "lapsed", refused),
+        ("of-lapsed", "mixed", refused),
+    ];
+    let (_broker, ports) = mosquitto(folder, cases.map(|(shown, ..)| serving(shown)));
+    for (port, (shown, listed, expected)) in ports.into_iter().zip(cases) {
+        assert_broker_gives(folder, port, listed, "", expected);
+        serve(&daemon, "right", Some(listed));
+        let (certificate, key) = (format!("{shown}.pem"), format!("{shown}.key"));
+        let output = curl(
+            &daemon,
+            "ca",
+            "/healthz",
+            &["--cert", &certificate, "--key", &key],
+        );
+        assert_eq!(
+            output.code == Some(0),
+            expected == CONNECTED,
+            "{shown} {listed}: {output:?}"
+        );
+    }
 }

@@ -14,12 +14,24 @@ use rustls::CertificateError;
 use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
 
 const VERSION: TagNumber = TagNumber(0);
+const EXTENSIONS: TagNumber = TagNumber(3);
+/// The identifier 2.5.29.19.
+const BASIC_CONSTRAINTS: &[u8] = &[0x55, 0x1d, 0x13];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// It says `CA:TRUE`, or like an old root says nothing.
+    Authority,
+    /// It says `CA:FALSE`.
+    Leaf,
+}
 
 #[derive(Debug, Clone)]
 pub struct Certificate {
     pub der: CertificateDer<'static>,
     pub issuer: Vec<u8>,
     pub public_key: SubjectPublicKeyInfoDer<'static>,
+    pub role: Role,
     /// `None` if they are in a form that RFC 5280 forbids.
     dates: Option<(UnixTime, UnixTime)>,
 }
@@ -44,8 +56,13 @@ impl Certificate {
             der: der.clone().into_owned(),
             issuer: issuer.to_vec(),
             public_key: public_key.to_vec().into(),
+            role: role(fields)?,
             dates: time(validity.decode()?).zip(time(validity.decode()?)),
         })
+    }
+
+    pub fn not_after(&self) -> Option<UnixTime> {
+        self.dates.map(|(_, not_after)| not_after)
     }
 
     pub fn check_dates(&self, time: UnixTime) -> Result<(), CertificateError> {
@@ -63,6 +80,34 @@ impl Certificate {
 /// A reader for the inside of the next element, which is a sequence.
 pub(super) fn enter<'a>(reader: &mut SliceReader<'a>) -> der::Result<SliceReader<'a>> {
     SliceReader::new(<&SequenceRef>::decode(reader)?.as_bytes())
+}
+
+/// From the fields after the public key.
+fn role(mut fields: SliceReader) -> der::Result<Role> {
+    while !fields.is_finished() {
+        let field: AnyRef = fields.decode()?;
+        if field.tag() == EXTENSIONS.context_specific(true) {
+            return role_among(enter(&mut SliceReader::new(field.value())?)?);
+        }
+    }
+    Ok(Role::Authority)
+}
+
+fn role_among(mut extensions: SliceReader) -> der::Result<Role> {
+    while !extensions.is_finished() {
+        let mut extension = enter(&mut extensions)?;
+        if AnyRef::decode(&mut extension)?.value() != BASIC_CONSTRAINTS {
+            continue;
+        }
+        let _is_critical: Option<bool> = extension.decode()?;
+        let value: AnyRef = extension.decode()?;
+        // `CA:FALSE` is the default, and so is usually left out.
+        let is_authority: Option<bool> = enter(&mut SliceReader::new(value.value())?)?.decode()?;
+        if is_authority != Some(true) {
+            return Ok(Role::Leaf);
+        }
+    }
+    Ok(Role::Authority)
 }
 
 /// `der`'s own times begin in 1970.

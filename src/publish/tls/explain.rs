@@ -101,8 +101,8 @@ fn certificate_fault(fault: &CertificateError, peer: Peer) -> String {
             _ => format!("breaks a rule for certificates ({other}); make a new one, or, {pin}"),
         },
         UnknownIssuer => format!(
-            "is not signed by a trusted authority; put its authority's certificate in {ca_file} and have \
-             {} send any intermediates; or, {pin}",
+            "is not signed by a trusted authority; put its authority's certificate, which must not have \
+             expired or say CA:FALSE, in {ca_file} and have {} send any intermediates; or, {pin}",
             peer.name()
         ),
         NotValidForNameContext { expected, presented } => {

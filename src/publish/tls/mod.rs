@@ -1,5 +1,6 @@
 //! TLS for the HTTP server, the MQTT client and `cellbus status`.
 
+mod authorities;
 mod certificate;
 mod explain;
 mod files;
@@ -28,7 +29,7 @@ pub fn client_config(server: Trust, identity: Option<Identity>) -> Result<Client
         .map_err(Problem::new)?
         // rustls calls any verifier but its own dangerous.
         .dangerous()
-        .with_custom_certificate_verifier(server.server_verifier()?);
+        .with_custom_certificate_verifier(server.server_verifier());
     Ok(match identity {
         Some(identity) => builder.with_client_cert_resolver(identity.resolver()),
         None => builder.with_no_client_auth(),
@@ -41,7 +42,7 @@ pub fn server_config(identity: Identity, clients: Option<Trust>) -> Result<Serve
         .with_safe_default_protocol_versions()
         .map_err(Problem::new)?;
     let builder = match clients {
-        Some(clients) => builder.with_client_cert_verifier(clients.client_verifier()?),
+        Some(clients) => builder.with_client_cert_verifier(clients.client_verifier()),
         None => builder.with_no_client_auth(),
     };
     Ok(builder.with_cert_resolver(identity.resolver()))

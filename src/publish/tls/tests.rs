@@ -80,7 +80,7 @@ async fn refusal(
     let server = ServerConfig::builder_with_provider(crypto_provider())
         .with_protocol_versions(&[version])
         .unwrap()
-        .with_client_cert_verifier(of_client.client_verifier().unwrap())
+        .with_client_cert_verifier(of_client.client_verifier())
         .with_cert_resolver(server.resolver());
     let mut config: ClientConfig = client_config(of_server, None).unwrap();
     config.client_auth_cert_resolver = client.resolver();

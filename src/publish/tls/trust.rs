@@ -5,18 +5,14 @@
 
 use std::sync::Arc;
 
-use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{
-    CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
-    SignatureScheme,
-};
+use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
 use webpki::RawPublicKeyEntity;
 
+use super::authorities::Authorities;
 use super::certificate::Certificate;
 use super::crypto_provider;
 use super::files::PemFile;
@@ -24,31 +20,29 @@ use crate::source::Problem;
 
 pub struct Trust {
     pins: Pins,
-    /// Empty if only the pins are accepted.
-    authorities: RootCertStore,
+    authorities: Authorities,
 }
 
 impl Trust {
-    /// Each certificate in the file is both an authority and pinned.
+    /// Each certificate in the file is pinned. Unless it says `CA:FALSE`, it is also an authority until it expires.
     pub fn file(file: PemFile) -> Result<Self, Problem> {
-        let listed = file.certificates()?;
-        let pins = listed.iter().filter_map(Certificate::parse).collect();
-        let mut authorities = RootCertStore::empty();
-        for certificate in listed {
-            authorities.add(certificate).map_err(|_| file.damaged())?;
-        }
+        let listed: Option<Vec<_>> = file
+            .certificates()?
+            .iter()
+            .map(Certificate::parse)
+            .collect();
+        let listed = listed.ok_or_else(|| file.damaged())?;
         Ok(Self {
-            pins: Pins::new(pins, Dates::Checked),
-            authorities,
+            authorities: Authorities::among(&listed).map_err(|_| file.damaged())?,
+            pins: Pins::new(listed, Origin::Listed),
         })
     }
 
     /// `None` if the system has no authorities.
     pub fn system() -> Option<Self> {
-        let mut authorities = RootCertStore::empty();
-        authorities.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        let authorities = Authorities::of_system();
         (!authorities.is_empty()).then(|| Self {
-            pins: Pins::new(Vec::new(), Dates::Checked),
+            pins: Pins::new(Vec::new(), Origin::Listed),
             authorities,
         })
     }
@@ -57,8 +51,8 @@ impl Trust {
     pub fn own_server(file: PemFile) -> Result<Self, Problem> {
         let own = file.first_of(&file.certificates()?)?;
         Ok(Self {
-            pins: Pins::new(vec![own], Dates::Ignored),
-            authorities: RootCertStore::empty(),
+            pins: Pins::new(vec![own], Origin::OwnServer),
+            authorities: Authorities::default(),
         })
     }
 
@@ -66,19 +60,12 @@ impl Trust {
         self.pins.certificates.iter().map(|pin| &pin.der)
     }
 
-    pub(super) fn server_verifier(self) -> Result<Arc<dyn ServerCertVerifier>, Problem> {
+    pub(super) fn server_verifier(self) -> Arc<dyn ServerCertVerifier> {
         let Self { pins, authorities } = self;
-        let authorities = (!authorities.is_empty())
-            .then(|| {
-                WebPkiServerVerifier::builder_with_provider(authorities.into(), crypto_provider())
-                    .build()
-            })
-            .transpose()
-            .map_err(Problem::new)?;
-        Ok(Arc::new(ServerVerifier { pins, authorities }))
+        Arc::new(ServerVerifier { pins, authorities })
     }
 
-    pub(super) fn client_verifier(self) -> Result<Arc<dyn ClientCertVerifier>, Problem> {
+    pub(super) fn client_verifier(self) -> Arc<dyn ClientCertVerifier> {
         let Self { pins, authorities } = self;
         // A browser offers a certificate only if the server names its issuer.
         let mut issuers = authorities.subjects();
@@ -87,36 +74,32 @@ impl Trust {
                 issuers.push(pin.issuer.clone().into());
             }
         }
-        let authorities =
-            WebPkiClientVerifier::builder_with_provider(authorities.into(), crypto_provider())
-                .build()
-                .map_err(Problem::new)?;
-        Ok(Arc::new(ClientVerifier {
+        Arc::new(ClientVerifier {
             pins,
             authorities,
             issuers,
-        }))
+        })
     }
 }
 
 #[derive(Debug, Clone, Copy)]
-enum Dates {
-    Checked,
-    Ignored,
+enum Origin {
+    Listed,
+    OwnServer,
 }
 
 #[derive(Debug)]
 struct Pins {
     certificates: Vec<Certificate>,
-    dates: Dates,
+    origin: Origin,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl Pins {
-    fn new(certificates: Vec<Certificate>, dates: Dates) -> Self {
+    fn new(certificates: Vec<Certificate>, origin: Origin) -> Self {
         Self {
             certificates,
-            dates,
+            origin,
             algorithms: crypto_provider().signature_verification_algorithms,
         }
     }
@@ -125,12 +108,13 @@ impl Pins {
         self.certificates.iter().find(|pin| pin.der == *shown)
     }
 
-    /// False if it is not pinned, and an error if it is pinned but out of date.
+    /// False if it is for the authorities to say.
     fn accept(&self, shown: &CertificateDer, now: UnixTime) -> Result<bool, CertificateError> {
-        match (self.find(shown), self.dates) {
-            (None, _) => Ok(false),
-            (Some(_), Dates::Ignored) => Ok(true),
-            (Some(pin), Dates::Checked) => pin.check_dates(now).map(|()| true),
+        match (self.find(shown), self.origin) {
+            (None, Origin::Listed) => Ok(false),
+            (None, Origin::OwnServer) => Err(CertificateError::ApplicationVerificationFailure),
+            (Some(_), Origin::OwnServer) => Ok(true),
+            (Some(pin), Origin::Listed) => pin.check_dates(now).map(|()| true),
         }
     }
 
@@ -176,7 +160,7 @@ impl Pins {
 #[derive(Debug)]
 struct ServerVerifier {
     pins: Pins,
-    authorities: Option<Arc<WebPkiServerVerifier>>,
+    authorities: Authorities,
 }
 
 impl ServerCertVerifier for ServerVerifier {
@@ -191,9 +175,8 @@ impl ServerCertVerifier for ServerVerifier {
         if self.pins.accept(shown, now)? {
             return Ok(ServerCertVerified::assertion());
         }
-        (self.authorities.as_ref())
-            .ok_or(CertificateError::ApplicationVerificationFailure)?
-            .verify_server_cert(shown, intermediates, name, ocsp_response, now)
+        let authorities = self.authorities.for_servers(now)?;
+        authorities.verify_server_cert(shown, intermediates, name, ocsp_response, now)
     }
 
     fn verify_tls12_signature(
@@ -222,7 +205,7 @@ impl ServerCertVerifier for ServerVerifier {
 #[derive(Debug)]
 struct ClientVerifier {
     pins: Pins,
-    authorities: Arc<dyn ClientCertVerifier>,
+    authorities: Authorities,
     issuers: Vec<DistinguishedName>,
 }
 
@@ -240,8 +223,8 @@ impl ClientCertVerifier for ClientVerifier {
         if self.pins.accept(shown, now)? {
             return Ok(ClientCertVerified::assertion());
         }
-        self.authorities
-            .verify_client_cert(shown, intermediates, now)
+        let authorities = self.authorities.for_clients(now)?;
+        authorities.verify_client_cert(shown, intermediates, now)
     }
 
     fn verify_tls12_signature(
