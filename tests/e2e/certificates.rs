@@ -358,3 +358,62 @@ fn a_listed_certificate_signs_for_others_unless_it_says_ca_false_or_has_expired(
         );
     }
 }
+
+/// Each `NAME.pem` is self-signed and has signed `of-NAME.pem`. `ca` has signed its key as `signed-NAME.pem`.
+const KEYS: &str = r#"
+key p521 P-521
+openssl genpkey -algorithm RSA-PSS -out pss.key
+openssl genrsa -out short.key 1024
+openssl genpkey -algorithm ed25519 -out ed.key
+for kind in p521 pss short ed; do
+    self $kind $kind
+    cp $kind.key signed-$kind.key; signed signed-$kind subjectAltName=IP:127.0.0.1
+    key of-$kind; openssl req -new -key of-$kind.key -subj /CN=localhost |
+        openssl x509 -req -CA $kind.pem -CAkey $kind.key -extfile <(echo subjectAltName=IP:127.0.0.1) -out of-$kind.pem
+done
+cat ca.pem self.pem v1.pem ed.pem p521.pem pss.pem short.pem > all.pem
+chmod a+rX -R .
+"#;
+
+#[test]
+#[ignore = "needs mosquitto, openssl and curl"]
+fn a_key_that_cannot_be_checked_is_named_at_loading_and_in_the_handshake() {
+    let daemon = https_daemon(certificates_and(KEYS));
+    let folder = daemon.folder.path();
+    serve(&daemon, "right", Some("all"));
+    let log = daemon.process.log_with("admits nobody", 3);
+    let warned: Vec<_> = (1..=7)
+        .filter(|number| log.contains(&format!("certificate {number} in")))
+        .collect();
+    assert_eq!(warned, [5, 6, 7]);
+
+    // Only in TLS 1.2 does curl show such a certificate.
+    let flags = [
+        "--cert",
+        "signed-p521.pem",
+        "--key",
+        "p521.key",
+        "--tls-max",
+        "1.2",
+    ];
+    assert_ne!(curl(&daemon, "ca", "/healthz", &flags).code, Some(0));
+    (daemon.process).log_with(
+        "the client's certificate has a key that cellbus cannot check",
+        1,
+    );
+
+    let other_key = "the broker has a key that cellbus cannot check, such as P-521, RSA-PSS";
+    let other_signer = "such as with SHA-1, P-521 or RSA-PSS";
+    let cases = [
+        ("ed", "ed", CONNECTED),
+        ("p521", "p521", other_key),
+        ("pss", "pss", other_key),
+        ("signed-p521", "ca", other_key),
+        ("of-p521", "p521", other_signer),
+        ("of-pss", "pss", other_signer),
+    ];
+    let (_broker, ports) = mosquitto(folder, cases.map(|(shown, ..)| serving(shown)));
+    for (port, (_, trusted, expected)) in ports.into_iter().zip(cases) {
+        assert_broker_gives(folder, port, trusted, "", expected);
+    }
+}

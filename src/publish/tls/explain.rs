@@ -7,6 +7,8 @@ use jiff::Timestamp;
 use rustls::pki_types::UnixTime;
 use rustls::{AlertDescription, CertificateError, Error};
 
+use super::key::{NEW_KEY, OTHER_KEY, UnsupportedKey};
+
 /// Who is at the other end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Peer {
@@ -68,7 +70,9 @@ pub fn explain(error: &Error, peer: Peer) -> String {
             format!("{name}'s certificate {}", certificate_fault(fault, peer))
         }
         Error::AlertReceived(alert) => format!("{name} {}", refusal(*alert, peer)),
-        Error::NoCertificatesPresented => format!("{name} showed no certificate"),
+        Error::NoCertificatesPresented => {
+            format!("{name} showed no certificate: it has none, or one with {OTHER_KEY}")
+        }
         Error::InvalidMessage(_) => {
             format!("{name} does not speak TLS on this port; check the URL's scheme and port")
         }
@@ -90,6 +94,7 @@ fn certificate_fault(fault: &CertificateError, peer: Peer) -> String {
         )
     };
     match fault {
+        Other(other) if other.0.is::<UnsupportedKey>() => UnsupportedKey.to_string(),
         Other(other) => match other.0.downcast_ref() {
             Some(webpki::Error::UnsupportedCertVersion) => format!(
                 "is X.509 version 1, which cannot say what it is for; {}",
@@ -117,15 +122,15 @@ fn certificate_fault(fault: &CertificateError, peer: Peer) -> String {
             sign_again("extendedKeyUsage=serverAuth,clientAuth")
         ),
         BadSignature => format!(
-            "has a signature that does not verify: {} lacks its key, a key is RSA of under 2048 bits, or \
-             {ca_file} holds another certificate with its issuer's name; make a new one, or copy the \
-             current one there",
+            "has a signature that does not verify: {} lacks its key, its authority's is RSA of under \
+             2048 bits, or {ca_file} holds another certificate with its issuer's name; make a new one, or \
+             copy the current one there",
             peer.name()
         ),
         UnsupportedSignatureAlgorithmContext { .. }
         | UnsupportedSignatureAlgorithmForPublicKeyContext { .. } => format!(
-            "is signed in an old or unusual way, such as with SHA-1; sign it again with `-sha256` and an \
-             RSA or P-256 key; or, {pin}"
+            "is signed in an old or unusual way, such as with SHA-1, P-521 or RSA-PSS; sign it again with \
+             `-sha256` and a P-256 or plain RSA key; or, {pin}"
         ),
         BadEncoding => "is damaged; make a new one".into(),
         // Only `Trust::own_server` gives this.
@@ -191,10 +196,11 @@ fn refusal(alert: AlertDescription, peer: Peer) -> String {
         | AccessDenied => format!(
             "refused our certificate, and its log may say why; give one that it trusts with {files}"
         ),
-        // TLS 1.2 has no alert of its own for a missing certificate.
-        HandshakeFailure => {
-            format!("asks for a client certificate ({files}), or {NOTHING_IN_COMMON}")
-        }
+        // TLS 1.2 has no alert of its own for a missing certificate, and no version has one for a key.
+        HandshakeFailure if peer == Peer::Client => NOTHING_IN_COMMON.into(),
+        HandshakeFailure => format!(
+            "has {OTHER_KEY} (then {NEW_KEY}); or asks for a client certificate ({files}); or {NOTHING_IN_COMMON}"
+        ),
         ProtocolVersion | InsufficientSecurity => NOTHING_IN_COMMON.into(),
         other => format!("ended the TLS handshake with the alert {other:?}; its log may say why"),
     }

@@ -11,6 +11,7 @@ use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
 use super::certificate::Certificate;
 use super::crypto_provider;
 use super::explain::date_fault;
+use super::key::check_key;
 use crate::source::{Problem, check_permission, decode_unicode, read_bounded, shell_word};
 
 /// A file, and the config key or the flag that names it.
@@ -58,6 +59,18 @@ impl<'a> PemFile<'a> {
     ) -> Result<Certificate, Problem> {
         let first = chain.first().and_then(Certificate::parse);
         first.ok_or_else(|| self.damaged())
+    }
+
+    /// Not an error, since the file's other certificates still serve.
+    pub(super) fn warn_of_keys(self, listed: &[Certificate]) {
+        let (setting, path) = (self.setting, self.path.display());
+        for (certificate, number) in listed.iter().zip(1..) {
+            if let Err(fault) = check_key(&certificate.public_key) {
+                tracing::warn!(
+                    "`{setting}`: certificate {number} in {path} admits nobody, since it {fault}"
+                );
+            }
+        }
     }
 
     fn private_key(self) -> Result<Arc<dyn SigningKey>, Problem> {

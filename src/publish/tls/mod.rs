@@ -4,6 +4,7 @@ mod authorities;
 mod certificate;
 mod explain;
 mod files;
+mod key;
 mod trust;
 
 use std::sync::Arc;

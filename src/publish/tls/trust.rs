@@ -9,13 +9,16 @@ use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, Server
 use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, SignatureScheme};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, OtherError, SignatureScheme,
+};
 use webpki::RawPublicKeyEntity;
 
 use super::authorities::Authorities;
 use super::certificate::Certificate;
 use super::crypto_provider;
 use super::files::PemFile;
+use super::key::check_key;
 use crate::source::Problem;
 
 pub struct Trust {
@@ -32,6 +35,7 @@ impl Trust {
             .map(Certificate::parse)
             .collect();
         let listed = listed.ok_or_else(|| file.damaged())?;
+        file.warn_of_keys(&listed);
         Ok(Self {
             authorities: Authorities::among(&listed).map_err(|_| file.damaged())?,
             pins: Pins::new(listed, Origin::Listed),
@@ -110,6 +114,11 @@ impl Pins {
 
     /// False if it is for the authorities to say.
     fn accept(&self, shown: &CertificateDer, now: UnixTime) -> Result<bool, CertificateError> {
+        // Or else it would be refused later, for a bad signature.
+        if let Some(certificate) = Certificate::parse(shown) {
+            check_key(&certificate.public_key)
+                .map_err(|fault| CertificateError::Other(OtherError(Arc::new(fault))))?;
+        }
         match (self.find(shown), self.origin) {
             (None, Origin::Listed) => Ok(false),
             (None, Origin::OwnServer) => Err(CertificateError::ApplicationVerificationFailure),
