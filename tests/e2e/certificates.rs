@@ -260,12 +260,19 @@ fn status_knows_the_daemons_own_certificate_and_checks_any_other() {
     serve(&daemon, "right", Some("ca"));
     expect("-cstatus.toml", None);
     serve(&daemon, "right", Some("v1"));
-    expect("-cstatus.toml", Some("--cert-file and --key-file"));
+    expect("-cstatus.toml", Some("right.pem to v1.pem and run"));
+    expect(
+        "-cstatus.toml --cert-file=self.pem --key-file=self.key",
+        Some("refused our certificate"),
+    );
     expect(
         "--url=https://ADDRESS --ca-file=ca.pem",
         Some("--cert-file and --key-file"),
     );
     expect("-cstatus.toml --cert-file=v1.pem --key-file=v1.key", None);
+    shell(daemon.folder.path(), "cat v1.pem right.pem > both.pem");
+    serve(&daemon, "right", Some("both"));
+    expect("-cstatus.toml", None);
 }
 
 #[test]

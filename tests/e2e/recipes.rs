@@ -124,6 +124,14 @@ fn the_service_can_read_what_the_recipes_make_and_nobody_else_can() {
             .unwrap()
             .replace("127.0.0.1:9742", &daemon.address.to_string());
         assert_eq!(gateway.type_in(&request).stdout, "[]");
+
+        let listen = daemon.address;
+        gateway.configure(&format!("[http]\nlisten = '{listen}'\n{TOKENS}{https}"));
+        let status = run(&mut gateway.cellbus_as(0, "status"));
+        assert_eq!(status.code, Some(0), "{status:?}");
+        let refused = run(&mut gateway.cellbus_as(VISITOR, "status"));
+        let advice = "server.key; run this command with sudo, or give --cert-file";
+        assert!(refused.stderr.contains(advice), "{refused:?}");
     }
 }
 

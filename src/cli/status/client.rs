@@ -19,7 +19,7 @@ use super::target::Target;
 use super::url::Scheme;
 use crate::cli::Failure;
 use crate::link::Stream;
-use crate::publish::tls::{Peer, explain, tls_error};
+use crate::publish::tls::{Peer, explain, is_refusal_of_us, tls_error};
 
 /// Enough for the most devices that a config can have.
 const MAX_ANSWER_BYTES: usize = 64 << 20;
@@ -90,7 +90,10 @@ impl Target {
         };
         let name =
             ServerName::try_from(self.url.host.clone()).map_err(|error| self.failure(error))?;
-        match TlsConnector::from(tls.clone()).connect(name, stream).await {
+        match TlsConnector::from(tls.config.clone())
+            .connect(name, stream)
+            .await
+        {
             Ok(stream) => Ok(Box::new(stream)),
             Err(error) => Err(self.broken(&error)),
         }
@@ -125,7 +128,10 @@ impl Target {
 
     fn broken(&self, error: &(dyn Error + 'static)) -> Failure {
         if let Some(error) = tls_error(error) {
-            return self.failure(explain(error, Peer::Daemon));
+            return match self.tls.as_ref().and_then(|tls| tls.if_refused.as_ref()) {
+                Some(advice) if is_refusal_of_us(error) => self.failure(advice),
+                _ => self.failure(explain(error, Peer::Daemon)),
+            };
         }
         let advice = match self.url.scheme {
             Scheme::Http => "if it speaks TLS, use https://",

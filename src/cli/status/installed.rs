@@ -17,8 +17,9 @@ pub struct Installed {
     pub listen: SocketAddr,
     pub token: Option<PathBuf>,
     pub certificate: Option<PathBuf>,
-    /// The certificate's key, if the daemon asks its clients for a certificate.
-    pub key_for_clients: Option<PathBuf>,
+    pub key: Option<PathBuf>,
+    /// Set if the daemon asks its clients for a certificate.
+    pub clients: Option<PathBuf>,
 }
 
 #[derive(Default, Deserialize)]
@@ -33,7 +34,8 @@ impl Default for Installed {
             listen: Http::DEFAULT_LISTEN,
             token: None,
             certificate: None,
-            key_for_clients: None,
+            key: None,
+            clients: None,
         }
     }
 }
@@ -56,7 +58,8 @@ impl Installed {
             listen,
             token: locate(http.token_file),
             certificate: locate(http.tls_cert_file),
-            key_for_clients: locate(http.tls_client_ca_file.and(http.tls_key_file)),
+            key: locate(http.tls_key_file),
+            clients: locate(http.tls_client_ca_file),
         })
     }
 

@@ -19,9 +19,18 @@ pub struct Target {
     /// Empty unless it is the config's daemon; the URL's host is then looked up.
     pub addresses: Vec<SocketAddr>,
     /// `None` for plain HTTP.
-    pub tls: Option<Arc<ClientConfig>>,
+    pub tls: Option<Tls>,
     pub token: Token,
 }
+
+pub struct Tls {
+    pub config: Arc<ClientConfig>,
+    /// What to say if the daemon refuses us, where the user has given no certificate.
+    pub if_refused: Option<String>,
+}
+
+/// The certificate to show, and the text for [`Tls::if_refused`].
+type Offer = (Option<Identity>, Option<String>);
 
 pub struct Token {
     pub header: Option<HeaderValue>,
@@ -117,11 +126,14 @@ fn read_token(path: &Path) -> Result<HeaderValue, String> {
         .ok_or_else(|| format!("{} must hold one line of text", source.name))
 }
 
-fn tls(scheme: Scheme, args: &Args, own: &Installed) -> Result<Option<Arc<ClientConfig>>, Problem> {
+fn tls(scheme: Scheme, args: &Args, own: &Installed) -> Result<Option<Tls>, Problem> {
     match scheme {
-        Scheme::Https => Ok(Some(
-            client_config(trust(args, own)?, identity(args, own)?)?.into(),
-        )),
+        Scheme::Https => {
+            let trust = trust(args, own)?;
+            let (identity, if_refused) = offer(args, own)?;
+            let config = client_config(trust, identity)?.into();
+            Ok(Some(Tls { config, if_refused }))
+        }
         Scheme::Http if args.ca_file.is_none() && args.cert_file.is_none() => Ok(None),
         Scheme::Http => Err(Problem::new(
             "--ca-file and --cert-file need a --url that starts with https://",
@@ -142,17 +154,36 @@ fn trust(args: &Args, own: &Installed) -> Result<Trust, Problem> {
     }
 }
 
-fn identity(args: &Args, own: &Installed) -> Result<Option<Identity>, Problem> {
+fn offer(args: &Args, own: &Installed) -> Result<Offer, Problem> {
     if let (Some(certificate), Some(key)) = (&args.cert_file, &args.key_file) {
         let certificate = pem_file("--cert-file", certificate)?;
-        return Identity::read(certificate, pem_file("--key-file", key)?).map(Some);
+        let identity = Identity::read(certificate, pem_file("--key-file", key)?)?;
+        return Ok((Some(identity), None));
     }
-    // Where one authority signs for both sides, the daemon's own certificate serves as a client's.
-    let (Some(certificate), Some(key)) = (&own.certificate, &own.key_for_clients) else {
-        return Ok(None);
+    Ok(match (&own.certificate, &own.key, &own.clients) {
+        (Some(certificate), Some(key), Some(clients)) => offer_own(certificate, key, clients),
+        _ => (None, None),
+    })
+}
+
+/// The daemon's own certificate serves as a client's if `clients` lists it or its authority. The daemon does not
+/// admit it unasked, since other machines may have its key.
+fn offer_own(certificate: &Path, key: &Path, clients: &Path) -> Offer {
+    const ASKS: &str = "the daemon asks for a client certificate";
+    const FLAGS: &str = "--cert-file and --key-file";
+    if is_forbidden(key) {
+        return (None, Some(format!("{ASKS}, and {}", forbidden(key, FLAGS))));
+    }
+    let file = PemFile::new("tls_cert_file", certificate);
+    let Ok(identity) = Identity::read(file, PemFile::new("tls_key_file", key)) else {
+        return (None, None);
     };
-    let certificate = PemFile::new("tls_cert_file", certificate);
-    Ok(Identity::read(certificate, PemFile::new("tls_key_file", key)).ok())
+    let (certificate, clients) = (certificate.display(), clients.display());
+    let advice = format!(
+        "{ASKS}, and did not accept its own; give a client's with {FLAGS}, or, unless it has expired, \
+         add the first certificate in {certificate} to {clients} and run `sudo systemctl reload cellbus`"
+    );
+    (Some(identity), Some(advice))
 }
 
 fn pem_file<'a>(flag: &'a str, path: &'a Path) -> Result<PemFile<'a>, Problem> {

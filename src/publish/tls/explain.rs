@@ -178,6 +178,23 @@ pub(super) fn date_fault(fault: &CertificateError) -> Option<String> {
     ))
 }
 
+/// Whether the peer turned down our certificate, or our having none.
+pub fn is_refusal_of_us(error: &Error) -> bool {
+    use AlertDescription::{CertificateExpired, CertificateRequired};
+    matches!(error, Error::AlertReceived(alert)
+        if matches!(alert, CertificateRequired | CertificateExpired) || DISTRUST.contains(alert))
+}
+
+const DISTRUST: [AlertDescription; 7] = [
+    AlertDescription::UnknownCA,
+    AlertDescription::BadCertificate,
+    AlertDescription::CertificateUnknown,
+    AlertDescription::UnsupportedCertificate,
+    AlertDescription::CertificateRevoked,
+    AlertDescription::DecryptError,
+    AlertDescription::AccessDenied,
+];
+
 /// What the peer's alert says of our own certificate.
 fn refusal(alert: AlertDescription, peer: Peer) -> String {
     use AlertDescription::*;
@@ -187,13 +204,7 @@ fn refusal(alert: AlertDescription, peer: Peer) -> String {
         CertificateExpired => format!(
             "takes our certificate for expired; check its clock, or give a new one with {files}"
         ),
-        UnknownCA
-        | BadCertificate
-        | CertificateUnknown
-        | UnsupportedCertificate
-        | CertificateRevoked
-        | DecryptError
-        | AccessDenied => format!(
+        _ if DISTRUST.contains(&alert) => format!(
             "refused our certificate, and its log may say why; give one that it trusts with {files}"
         ),
         // TLS 1.2 has no alert of its own for a missing certificate, and no version has one for a key.

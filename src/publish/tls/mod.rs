@@ -12,7 +12,7 @@ use std::sync::Arc;
 use rustls::crypto::CryptoProvider;
 use rustls::{ClientConfig, ServerConfig};
 
-pub use explain::{Peer, explain, tls_error};
+pub use explain::{Peer, explain, is_refusal_of_us, tls_error};
 pub use files::{Identity, PemFile};
 pub use trust::Trust;
 
