@@ -13,6 +13,7 @@ pub mod import;
 pub mod link;
 pub mod map;
 pub mod plan;
+pub mod plausibility;
 pub mod poll;
 pub mod protocol;
 pub mod publish;

@@ -59,6 +59,11 @@ impl Scale {
         Raw::Float((value * self.divisor - self.start) / self.step)
     }
 
+    /// What each count adds, and the value at 0.
+    pub fn step_and_start(self) -> (f64, f64) {
+        (self.step / self.divisor, self.start / self.divisor)
+    }
+
     /// What one count is worth.
     pub fn resolution(self) -> f64 {
         (self.step / self.divisor).abs()

@@ -225,6 +225,7 @@ fn settings(
         bank: entry.bank.clone(),
         whole_bank: entry.whole_bank.unwrap_or(map.whole_bank),
         allow_commands: entry.allow_commands.clone(),
+        keeps_snapshot: false,
     })
 }
 

@@ -11,9 +11,14 @@ use crate::source::{Place, Problem, Source, suggest};
 /// Bounds what compiling costs when every device has options of its own.
 const MAX_COMPILED_POINTS: usize = 1_000_000;
 
+/// Whether a map's name is a path, rather than that of a built-in map.
+pub fn is_map_file(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with(".toml")
+}
+
 /// A built-in map by name, or a file by its path.
 pub fn map_source(name: &str, folder: &Path) -> Result<Source, Problem> {
-    if name.to_ascii_lowercase().ends_with(".toml") {
+    if is_map_file(name) {
         return Source::read(&folder.join(name));
     }
     builtin::source(name).ok_or_else(|| {

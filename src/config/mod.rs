@@ -21,7 +21,7 @@ use std::time::Duration;
 
 pub use bus::{BusSettings, Line, ModbusFraming, Mode, Rs485};
 pub use http::{Http, TlsFiles, Token};
-pub use maps::map_source;
+pub use maps::{is_map_file, map_source};
 pub use mqtt::{Mqtt, MqttTls};
 pub use port::Port;
 
@@ -75,6 +75,8 @@ pub struct DeviceSettings {
     pub bank: Option<String>,
     pub whole_bank: bool,
     pub allow_commands: Vec<String>,
+    /// Its state holds a snapshot of its bytes. No config sets this, since it allocates at each poll.
+    pub keeps_snapshot: bool,
 }
 
 impl Device {

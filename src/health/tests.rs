@@ -49,6 +49,7 @@ impl Fixture {
             bank: None,
             whole_bank: false,
             allow_commands: Vec::new(),
+            keeps_snapshot: false,
         };
         let device = Device::new(
             config::Device {

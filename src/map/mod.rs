@@ -332,6 +332,13 @@ impl Map {
                 .any(|range| range.overlaps(read.table, read.address.into()..end))
     }
 
+    /// The address that a point's bytes start in.
+    pub fn address_of(&self, point: &Point) -> usize {
+        let span = &self.spans[point.span];
+        let into_span = (point.offset - span.offset) / self.bytes_per_address(span.read.table);
+        usize::from(span.read.address) + into_span
+    }
+
     pub fn block_of(&self, span: usize) -> &Block {
         &self.blocks[self.spans[span].block]
     }

@@ -83,6 +83,19 @@ impl Series {
         format!("{}{{{}}}", self.metric(), labels.join(","))
     }
 
+    /// For people, such as `temperature sensor=mosfet`.
+    pub fn short_name(&self) -> String {
+        let mut name = self.name.to_string();
+        for (label, value) in &self.labels {
+            if self.name.ends_with(&**label) {
+                name += &format!(" {value}");
+            } else {
+                name += &format!(" {label}={value}");
+            }
+        }
+        name
+    }
+
     /// Whether it is a label of `battery_info` rather than a series of its own.
     pub fn is_identity(&self) -> bool {
         matches!(&*self.name, "model" | "serial" | "firmware") && self.labels.is_empty()

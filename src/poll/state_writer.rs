@@ -11,8 +11,8 @@ use super::signature::{SignatureGate, Verdict};
 use crate::health::{Formulas, Health};
 use crate::protocol::Failure;
 use crate::store::{
-    Change, Counts, Device, DeviceState, Events, Expiry, Image, Reading, Recognition, Reply,
-    Source, Status, Texts, lock,
+    Change, Counts, Device, DeviceState, Events, Expiry, Image, Reading, Recognition, Registers,
+    Reply, Source, Status, Texts, lock,
 };
 
 /// Whether a device is there, as its bus sees it.
@@ -46,6 +46,8 @@ pub struct StateWriter {
     history: Arc<Mutex<History>>,
     events: Arc<Events>,
     error_inputs: Option<ErrorInputs>,
+    /// Empty unless the device keeps a snapshot.
+    registers: Registers,
 }
 
 impl Drop for StateWriter {
@@ -80,6 +82,7 @@ impl StateWriter {
             history: assignment.history.clone(),
             events,
             error_inputs: None,
+            registers: Registers::default(),
         };
         if source == Source::Polled {
             for &span in &assignment.plan.unreachable {
@@ -138,6 +141,9 @@ impl StateWriter {
         self.image
             .store(spans, reply)
             .map_err(|_| Failure::Impossible)?;
+        if self.device.settings().keeps_snapshot {
+            self.registers.note(self.image.map(), reply);
+        }
         self.last_success = Some(reply.at);
         self.up_until = reply.lifetimes.up_until(reply.at);
         self.device.extend(self.up_until);
@@ -289,6 +295,9 @@ impl StateWriter {
         state.texts = self.texts.clone();
         if !state.up {
             state.withdraw_all();
+        } else if self.device.settings().keeps_snapshot {
+            let snapshot = self.image.snapshot(&state.readings, self.registers.clone());
+            state.snapshot = Some(Arc::new(snapshot));
         }
         let mut changes = Vec::new();
         health.update(state, now, &mut |change| changes.push(change));

@@ -62,6 +62,7 @@ pub fn settings() -> DeviceSettings {
         bank: None,
         whole_bank: false,
         allow_commands: Vec::new(),
+        keeps_snapshot: false,
     }
 }
 

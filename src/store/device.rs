@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::trends::SharedTrends;
-use super::{Catalog, Expiry, Finding, Reading, lock, render_labels};
+use super::{Catalog, Expiry, Finding, Reading, Snapshot, lock, render_labels};
 use crate::config::{self, DeviceSettings};
 use crate::link::now;
 use crate::protocol::{CAUSES, RESULTS};
@@ -66,6 +66,8 @@ pub struct DeviceState {
     pub findings: Arc<[Finding]>,
     /// They are of the past, so they stay while it is down.
     pub trends: Option<SharedTrends>,
+    /// The bytes behind the readings, if its settings ask for them. Nothing is published from it.
+    pub snapshot: Option<Arc<Snapshot>>,
     /// Grows whenever the readings are brought up to date, or expire.
     pub revision: u64,
     /// No reading expires before this. `None` if they have changed since it was worked out.
@@ -81,6 +83,7 @@ impl DeviceState {
 
     pub fn withdraw_all(&mut self) {
         self.findings = Arc::default();
+        self.snapshot = None;
         for reading in &mut self.readings {
             *reading = reading.withdrawn();
         }

@@ -13,6 +13,7 @@ mod image;
 mod orders;
 mod reading;
 mod share;
+mod snapshot;
 mod summary;
 pub mod trends;
 pub mod trips;
@@ -30,6 +31,7 @@ pub use identity::{Identity, NamedIdentity, Recognition};
 pub use image::{Image, Impossible, Lifetimes, Reply, Source, Status, UnknownCode};
 pub use reading::{Age, Expiry, Quality, Reading};
 pub use share::{Share, ShareResult};
+pub use snapshot::{Published, Registers, Snapshot};
 pub use summary::SUMMARY;
 
 /// Everything that one config describes. A reload makes a new one around the parts that did not change.

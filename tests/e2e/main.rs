@@ -31,6 +31,7 @@ mod monitoring;
 mod mqtt;
 mod names;
 mod page;
+mod plausibility;
 mod ports;
 mod real_logs;
 mod recipes;

@@ -3,6 +3,7 @@
 mod raw;
 mod readings;
 mod screen;
+mod warnings;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -23,6 +24,7 @@ use crate::store::{Device, Site};
 use raw::{Raw, RawRange};
 use readings::readings;
 use screen::{OutputMode, REDRAW_INTERVAL, Screen};
+use warnings::Watcher;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -194,7 +196,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     for warning in &config.warnings {
         tell(format_args!("warning: {warning}"));
     }
-    let buses = chosen(&config, args.device.as_deref())?;
+    let mut buses = chosen(&config, args.device.as_deref())?;
+    warnings::choose_devices(&mut buses);
     let tracing = args.wire.start()?;
     if let Some(tracer) = tracing.tracer() {
         // The devices that are not read can still be heard.
@@ -205,11 +208,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
         }
     }
     if args.watch {
-        let outcome = until_stopped(watch(
-            &args,
-            &buses,
-            Fleet::new(Goal::KeepPolling, tracing.observer()),
-        ));
+        let fleet = Fleet::new(Goal::KeepPolling, tracing.observer());
+        let watcher = Watcher::new(output_mode(&args));
+        let outcome = until_stopped(watch(&args, &buses, fleet, &watcher));
+        watcher.finish();
         return tracing.finish(|| outcome);
     }
     let site = block_on(async {
@@ -239,6 +241,7 @@ fn report(args: &Args, site: &Site) -> Result<(), Failure> {
             tell(format_args!("{}: {error}", device.name));
         }
     }
+    warnings::tell_all(site);
     match devices.iter().filter(|device| !device.up).count() {
         0 => Ok(()),
         failed => Err(Failure::device(format_args!(
@@ -265,12 +268,21 @@ fn until_stopped(work: impl Future<Output = Result<(), Failure>>) -> Result<(), 
     })
 }
 
-async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failure> {
-    let mut screen = Screen::new(if args.json {
+fn output_mode(args: &Args) -> OutputMode {
+    if args.json {
         OutputMode::Bare
     } else {
         OutputMode::for_tables(args.wire.trace)
-    });
+    }
+}
+
+async fn watch(
+    args: &Args,
+    buses: &[Bus],
+    mut fleet: Fleet,
+    watcher: &Watcher,
+) -> Result<(), Failure> {
+    let mut screen = Screen::new(output_mode(args));
     let site = fleet.start(buses).await;
     let with_error = |device: &Arc<Device>| {
         let error = api::Device::brief(device)
@@ -288,6 +300,7 @@ async fn watch(args: &Args, buses: &[Bus], mut fleet: Fleet) -> Result<(), Failu
         if !screen.show(text).await? {
             return Ok(());
         }
+        watcher.look_at(&site).await?;
     }
 }
 

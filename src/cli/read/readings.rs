@@ -26,7 +26,7 @@ pub fn readings(stored: &Device, all: bool) -> String {
     let mut hidden = 0;
     for (point, (_, series)) in points.iter().zip(stored.catalog.all()) {
         if all || !is_hidden_by_default(point, series) {
-            rows.push([name(series), value(point, series)]);
+            rows.push([series.short_name(), value(point, series)]);
         } else {
             hidden += 1;
         }
@@ -44,18 +44,6 @@ fn is_hidden_by_default(point: &api::Point, series: &Series) -> bool {
     point.quality == Quality::Missing
         || (is_flag && point.value == Some(0.0))
         || (point.derived && (series.counter || !series.labels.is_empty()))
-}
-
-fn name(series: &Series) -> String {
-    let mut name = series.name.to_string();
-    for (label, value) in &series.labels {
-        if series.name.ends_with(&**label) {
-            name += &format!(" {value}");
-        } else {
-            name += &format!(" {label}={value}");
-        }
-    }
-    name
 }
 
 fn value(point: &api::Point, series: &Series) -> String {

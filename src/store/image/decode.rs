@@ -76,7 +76,7 @@ impl Image {
     }
 
     /// The first of a point and its stand-ins that the device gives, unless one has been overheard since.
-    fn source_of<'p>(&'p self, index: usize, point: &'p Point) -> (usize, &'p Point) {
+    pub(super) fn source_of<'p>(&'p self, index: usize, point: &'p Point) -> (usize, &'p Point) {
         let mut source = (index, point);
         let mut next = point.stand_in;
         while let Some(index) = next.map(|index| index as usize) {

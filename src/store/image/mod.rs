@@ -5,6 +5,7 @@ mod copy;
 mod decode;
 mod doubt;
 mod settle;
+mod snapshot;
 mod span;
 mod view;
 
