@@ -21,7 +21,15 @@ pub enum ReadFailure {
     ForbiddenAddress,
     /// Its turn did not come in time.
     Busy,
+    /// A late reply could pass for its own, and there is no other way to ask.
+    InDoubt,
     Device(Failure),
+}
+
+impl From<Failure> for ReadFailure {
+    fn from(failure: Failure) -> Self {
+        Self::Device(failure)
+    }
 }
 
 pub struct ClientRead {

@@ -66,7 +66,7 @@ impl Demands {
                 let outcome = device
                     .read_for_client(master, client.read, job.fits_gap)
                     .await;
-                client.answer(outcome.map_err(ReadFailure::Device));
+                client.answer(outcome);
             }
             Some(Demand::Recording(recording)) => {
                 let unfinished = recording.record_next(master, device).await;

@@ -6,6 +6,7 @@ use super::PolledDevice;
 use super::tries::{LinkBefore, Tries};
 use crate::link::now;
 use crate::map::Read;
+use crate::poll::ReadFailure;
 use crate::protocol::{Failure, Master, Target};
 
 /// A device that is down and has just been silent is not asked again for this long, however many clients wait.
@@ -29,37 +30,74 @@ impl PolledDevice {
         master: &mut Master,
         read: Read,
         fits_gap: bool,
-    ) -> Result<Vec<u8>, Failure> {
+    ) -> Result<Vec<u8>, ReadFailure> {
         let mut target = self.target(master);
         if self.schedule.is_silent() && !fits_gap {
             target = master.briefly(target);
         }
         let outcome = self.read_on_wire(master, &target, read).await;
-        self.silent_to_client_at = outcome.as_ref().is_err_and(Failure::is_silence).then(now);
-        outcome?;
-        if is_blank(master.data()) && self.doubts_zeros(read) {
+        let is_silence =
+            matches!(&outcome, Err(ReadFailure::Device(failure)) if failure.is_silence());
+        self.silent_to_client_at = is_silence.then(now);
+        let data = outcome?;
+        if is_blank(&data) && self.doubts_zeros(read) {
             return self.confirm_zeros(master, &target, read).await;
         }
-        Ok(master.data().to_vec())
+        Ok(data)
     }
 
+    /// Sends nothing under a key that is in doubt. A poll may, as a last resort, since its request is known to be
+    /// answered promptly. A client's may be as slow as the one before, whose reply is then the only one to come.
+    ///
     /// The bus's `retries` are for polls: a client makes its own.
-    async fn read_on_wire(
+    pub(super) async fn read_on_wire(
         &self,
         master: &mut Master,
         target: &Target,
         read: Read,
-    ) -> Result<(), Failure> {
+    ) -> Result<Vec<u8>, ReadFailure> {
         let mut tries = Tries::new(0);
+        let mut why_not = ReadFailure::InDoubt;
         loop {
+            let (sent, start) = self
+                .ways_to_ask(read)
+                .find(|&(way, _)| !master.is_in_doubt(target, way))
+                .ok_or(why_not)?;
             let before = LinkBefore::of(master);
-            let Err(failure) = master.read(target, read, &self.sync_reads(read)).await else {
-                return Ok(());
+            let Err(failure) = master.read(target, sent, &Vec::new).await else {
+                let part = master.data().get(start..start + read.bytes());
+                return Ok(part.ok_or(Failure::WrongLength)?.to_vec());
             };
+            // It says nothing of what the client asked for.
+            if sent != read && failure.is_refusal() {
+                return Err(ReadFailure::InDoubt);
+            }
+            why_not = failure.clone().into();
             if let Some(pause) = tries.after(failure, before, master)? {
                 master.idle_until(now() + pause).await;
             }
         }
+    }
+
+    /// `read` itself, and then the device's own requests and their beginnings that hold it, each with its place in
+    /// their data. It is never halved, which could tear a value apart.
+    fn ways_to_ask(&self, read: Read) -> impl Iterator<Item = (Read, usize)> {
+        let map = &self.schedule.plan.map;
+        let wider = self.served_reads().flat_map(move |whole| {
+            let beginnings = (1..=whole.count)
+                .rev()
+                .map(move |count| Read { count, ..whole });
+            beginnings.map_while(move |way| Some((way, map.position_in(way, read)?)))
+        });
+        std::iter::once((read, 0)).chain(wider)
+    }
+
+    /// The device's own requests that it has served, as they go on the wire.
+    pub(super) fn served_reads(&self) -> impl Iterator<Item = Read> {
+        let requests = self.schedule.plan.requests.iter();
+        requests
+            .filter(|request| request.support.was_served())
+            .filter_map(|request| self.locate(request.read))
     }
 
     /// Whether zeros for `read` could be a reply that the map calls impossible.
@@ -83,19 +121,15 @@ impl PolledDevice {
         master: &mut Master,
         target: &Target,
         read: Read,
-    ) -> Result<Vec<u8>, Failure> {
-        let plan = &self.schedule.plan;
-        let served = plan
-            .requests
-            .iter()
-            .filter(|request| request.support.was_served());
-        let (wider, start) = served
-            .filter_map(|request| self.locate(request.read))
-            .find_map(|wider| Some((wider, plan.map.position_in(wider, read)?)))
+    ) -> Result<Vec<u8>, ReadFailure> {
+        let map = &self.schedule.plan.map;
+        let (wider, start) = self
+            .served_reads()
+            .find_map(|wider| Some((wider, map.position_in(wider, read)?)))
             .unwrap_or((read, 0));
-        self.read_on_wire(master, target, wider).await?;
-        let part = master.data().get(start..start + read.bytes());
-        let part = part.filter(|_| !is_blank(master.data()));
-        part.map(<[u8]>::to_vec).ok_or(Failure::Impossible)
+        let data = self.read_on_wire(master, target, wider).await?;
+        let part = data.get(start..start + read.bytes());
+        let part = part.filter(|_| !is_blank(&data));
+        Ok(part.ok_or(Failure::Impossible)?.to_vec())
     }
 }

@@ -154,7 +154,7 @@ impl PolledDevice {
     }
 
     /// Works them out only if the master needs them.
-    pub(super) fn sync_reads(&self, read: Read) -> impl Fn() -> Vec<Read> + Sync {
+    fn sync_reads(&self, read: Read) -> impl Fn() -> Vec<Read> + Sync {
         move || {
             let planned = resynchronisation::sync_reads(&self.schedule.plan, read);
             let located = planned.into_iter().filter_map(|read| self.locate(read));

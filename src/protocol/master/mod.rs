@@ -218,6 +218,20 @@ impl Master {
         self.unit(target).outstanding.standing(key)
     }
 
+    /// Whether the reply to an earlier request could pass for that to `read`.
+    pub fn is_in_doubt(&mut self, target: &Target, read: Read) -> bool {
+        let key = self.reply_key(target, read);
+        match self.standing(target, read) {
+            Standing::Clear => false,
+            // The refusal may have been a late one, and then the refused request's reply is still to come.
+            Standing::Stray => {
+                let outstanding = &self.unit(target).outstanding;
+                outstanding.is_waiting_for(Kind::Refusal(0), key)
+            }
+            Standing::Overtaken | Standing::Owed => true,
+        }
+    }
+
     /// `read` tries out what the unit refuses, so a refusal of it is no sign of noise.
     pub fn expect_refusal(&mut self, target: &Target, read: Read) {
         self.unit(target).outstanding.expect_refusal(read);

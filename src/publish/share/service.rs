@@ -139,6 +139,8 @@ fn verdict(failure: ReadFailure) -> (ShareResult, ExceptionCode) {
             (Exception, ExceptionCode::new(code))
         }
         ReadFailure::Device(Failure::Impossible) => (NoAnswer, ExceptionCode::ServerDeviceFailure),
-        ReadFailure::Device(_) => (NoAnswer, ExceptionCode::GatewayTargetDevice),
+        ReadFailure::Device(_) | ReadFailure::InDoubt => {
+            (NoAnswer, ExceptionCode::GatewayTargetDevice)
+        }
     }
 }

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use cellbus::link::now;
 use cellbus::poll::ReadFailure;
-use cellbus::protocol::Failure;
 
 use super::client::{Outcome, Question};
 use super::rig::Rig;
@@ -18,17 +17,34 @@ const WIDE: Question = Question {
     count: 30,
 };
 
+const fn single(address: u16) -> Question {
+    Question {
+        unit: 1,
+        address,
+        count: 1,
+    }
+}
+
 /// Asks again as soon as it is answered, and gives every outcome of the next `seconds`.
 async fn hammer(rig: &Rig, question: Question, seconds: u64) -> Vec<Outcome> {
+    ask_in_turn(rig, std::iter::repeat(question), seconds).await
+}
+
+/// Any data must be right, and unit 1 must stay up.
+async fn ask_in_turn(
+    rig: &Rig,
+    questions: impl Iterator<Item = Question>,
+    seconds: u64,
+) -> Vec<Outcome> {
     let (end, mut outcomes) = (now() + Duration::from_secs(seconds), Vec::new());
-    while now() < end {
+    for question in questions.take_while(|_| now() < end) {
         let asked = now();
         let outcome = question.ask(&rig.control()).await.unwrap();
         if let Ok(data) = &outcome {
             let pack = rig.world().units[&question.unit].pack();
             assert!(
                 question.is_answered_by(data, |_| pack, asked),
-                "{data:02X?}"
+                "{question:?} gave {data:02X?}"
             );
         }
         assert!(rig.devices[0].state().up);
@@ -113,11 +129,7 @@ fn reads_that_a_device_ignores_leave_the_polls_three_quarters_and_others_their_t
                 shared as f64 >= alone as f64 * 0.745,
                 "{interval}: {shared} of {alone}"
             );
-            assert!(
-                ignored
-                    .iter()
-                    .all(|outcome| *outcome == Err(ReadFailure::Device(Failure::Silence)))
-            );
+            assert!(ignored.iter().all(Result::is_err));
             assert!(
                 served.len() > 30 && served.iter().all(Result::is_ok),
                 "{served:?}"
@@ -137,7 +149,8 @@ fn a_dead_device_costs_no_polls_however_often_it_is_asked_and_is_served_when_it_
         assert!(shared + 2 >= alone, "{shared} of {alone}");
         assert!(failed.len() > 1000 && failed.iter().all(Result::is_err));
         rig.world().dead_until.clear();
-        assert!(hammer(&rig, dead, 3).await.last().unwrap().is_ok());
+        // Its lost replies stay in doubt for 30 s.
+        assert!(hammer(&rig, dead, 32).await.last().unwrap().is_ok());
     });
 }
 
@@ -162,5 +175,50 @@ fn a_read_whose_client_has_gone_is_not_sent() {
         pass(1.0).await;
         drop(WIDE.ask(&rig.control()));
         assert_eq!(count(&asked_in(&rig, 5.0).await, 1, WIDE.address), 0);
+    });
+}
+
+#[test]
+fn a_reply_that_comes_late_and_out_of_order_is_not_given_to_the_next_read() {
+    for delay in (220..900).step_by(40).map(Duration::from_millis) {
+        on_virtual_clock(async {
+            let rig = Rig::start(&map(&[LIVE]), "unit = 1\ninterval = '800ms'").await;
+            pass(1.0).await;
+            let questions = || (30..40).cycle().map(single);
+            let prompt = ask_in_turn(&rig, questions(), 2).await;
+            assert!(prompt.iter().all(Result::is_ok));
+            rig.world().holds_back = Box::new(move |address| (address >= 30).then_some(delay));
+            let late = ask_in_turn(&rig, questions(), 10).await;
+            assert!(late.iter().all(Result::is_err), "{delay:?}");
+        });
+    }
+}
+
+#[test]
+fn a_read_whose_length_is_in_doubt_is_fetched_within_a_request_of_the_map_or_not_at_all() {
+    on_virtual_clock(async {
+        let rig = Rig::start(&map(&[LIVE]), "unit = 1\ninterval = '1s'").await;
+        rig.world().ignores = |address, _| address == 500;
+        pass(1.0).await;
+        assert!(single(500).ask(&rig.control()).await.unwrap().is_err());
+        pass(10.0).await;
+        let (asked, mapped, unmapped) = tokio::join!(
+            asked_in(&rig, 5.0),
+            hammer(&rig, single(7), 5),
+            hammer(&rig, single(30), 5)
+        );
+        assert!(mapped.iter().all(Result::is_ok));
+        assert!(
+            unmapped
+                .iter()
+                .all(|outcome| *outcome == Err(ReadFailure::InDoubt))
+        );
+        assert!(
+            asked
+                .iter()
+                .all(|asked| (asked.address, asked.count) == (0, LIVE.2))
+        );
+        pass(15.0).await;
+        assert!(hammer(&rig, single(30), 1).await.iter().all(Result::is_ok));
     });
 }

@@ -61,6 +61,8 @@ pub struct Line {
     /// By address: how long a unit thinks before it answers, and whether the answer is damaged.
     pub thinks: fn(u16) -> Duration,
     pub damages: fn(u16) -> bool,
+    /// By address: how long a reply is held back while later ones pass it, as by a gateway.
+    pub holds_back: Box<dyn Fn(u16) -> Option<Duration> + Send>,
     pub hangs_up_after_replies: bool,
     pub asked: Vec<Asked>,
     pub traffic: Traffic,
@@ -100,6 +102,7 @@ impl Line {
             ignores: |_, _| false,
             thinks: |_| Duration::ZERO,
             damages: |_| false,
+            holds_back: Box::new(|_| None),
             hangs_up_after_replies: false,
             asked: Vec::new(),
             traffic: Traffic::default(),

@@ -143,12 +143,18 @@ impl Line {
             Content::Other
         };
         let is_own = !matches!(answer, Answer::Stray(_));
-        let all_is_quiet = self.queue.is_empty()
-            && self.all_are_present()
-            && self.connection == Connection::Working;
-        if is_own && all_is_quiet && self.injects(Fault::Overtaken) {
-            let delay = self.several_timeouts();
-            self.spared_until = prompt + delay + LONGEST_TIMEOUT;
+        let all_is_there = self.all_are_present() && self.connection == Connection::Working;
+        let all_is_quiet = self.queue.is_empty() && all_is_there;
+        let is_prompt = prompt > self.unit(request.unit).stalled_until;
+        let delay = match (self.holds_back)(request.address) {
+            Some(delay) if is_own && all_is_there && is_prompt => Some(delay),
+            _ if is_own && all_is_quiet && self.injects(Fault::Overtaken) => {
+                Some(self.several_timeouts())
+            }
+            _ => None,
+        };
+        if let Some(delay) = delay {
+            self.spared_until = self.spared_until.max(prompt + delay + LONGEST_TIMEOUT);
             self.note_delay(request, delay);
             return self.send(prompt + delay, content, vec![(Duration::ZERO, frame)]);
         }

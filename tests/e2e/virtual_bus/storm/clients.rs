@@ -8,14 +8,25 @@ use tokio::sync::oneshot::{Receiver, error::TryRecvError};
 
 use super::oracle::{Judge, Origin};
 use super::report::{Report, Rule};
+use crate::virtual_bus::TIMEOUT;
 use crate::virtual_bus::client::{Outcome, Question};
 use crate::virtual_bus::daemon::Daemon;
+use crate::virtual_bus::line::Line;
 use crate::virtual_bus::pack::UNMAPPED;
 
 const LONGEST_READ: u16 = 6;
 const ON_EACH_BUS: usize = 2;
 /// A duplicate that fits a request can shift the replies after it, as it can those of polls.
 const SHIFT_LASTS: Duration = Duration::from_secs(2);
+
+/// In one storm of three, every reply to a client is equally late, and the polls' replies pass it.
+pub fn maybe_answer_late(line: &mut Line, random: &mut fastrand::Rng) {
+    // The oracle takes a line with no faults for a calm one.
+    if !line.faults.is_empty() && random.u8(..3) == 0 {
+        let delay = TIMEOUT.mul_f64(1.1 + random.f64() * 3.0);
+        line.holds_back = Box::new(move |address| UNMAPPED.contains(&address).then_some(delay));
+    }
+}
 
 struct Waiting {
     question: Question,
@@ -87,10 +98,18 @@ impl Client {
                 _ => {}
             }
         }
-        let question = Question {
-            unit: random.u8(1..=line.units.len() as u8),
-            address: random.u16(UNMAPPED.start..UNMAPPED.end - LONGEST_READ),
-            count: random.u16(1..=LONGEST_READ),
+        let address = random.u16(UNMAPPED.start..UNMAPPED.end - LONGEST_READ);
+        let question = match &self.waiting {
+            // A run of one length is where a late reply can pass for the next.
+            Some(last) if random.u8(..8) > 0 => Question {
+                address,
+                ..last.question
+            },
+            _ => Question {
+                unit: random.u8(1..=line.units.len() as u8),
+                address,
+                count: random.u16(1..=LONGEST_READ),
+            },
         };
         let outcome = question.ask(&daemon.control(&line.settings.name));
         self.waiting = Some(Waiting {

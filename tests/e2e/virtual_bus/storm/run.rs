@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use cellbus::link::now;
 
-use super::clients::Client;
+use super::clients::{self, Client};
 use super::fault_mix;
 use super::oracle::{LOOK_INTERVAL, Oracle};
 use super::report::Report;
@@ -102,7 +102,9 @@ impl Run<'_> {
     fn next_phase(&mut self, bus: usize) -> Phase {
         match self.phases[bus] {
             Phase::Storm { until } if now() >= until => {
-                self.daemon.ports[bus].line().faults.clear();
+                let mut line = self.daemon.ports[bus].line();
+                line.faults.clear();
+                line.holds_back = Box::new(|_| None);
                 self.report.storms += 1;
                 Phase::Recovery
             }
@@ -112,6 +114,9 @@ impl Run<'_> {
             Phase::Calm { until } if now() >= until => {
                 let mut line = self.daemon.ports[bus].line();
                 line.faults = fault_mix::choose(&line.settings, &mut self.random);
+                if !self.clients.is_empty() {
+                    clients::maybe_answer_late(&mut line, &mut self.random);
+                }
                 Phase::Storm {
                     until: now() + STORM,
                 }
