@@ -3,8 +3,8 @@
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, Mutex};
 
 use crate::interop::python;
 use crate::support::expect::{QUICK, bus, device, read};
@@ -217,6 +217,45 @@ fn zeros_are_passed_on_only_where_they_can_be_a_measurement() {
     let daemon = Daemon::start(&config(&fake.port, SHARE), &[MAP]);
     daemon.expect_error("pack", "cannot be a measurement", || {});
     Client::new(&daemon).expect("01 03 00C8 0002", "01 83 04");
+}
+
+#[test]
+fn zeros_across_the_edge_of_a_request_are_judged_like_those_within_it() {
+    const TWO_REQUESTS: (&str, &str) = (
+        "m.toml",
+        "title = 'Two'
+        impossible = ['voltage == 0']
+        max_read = 3
+        [[block]]
+        name = 'live'
+        table = 'input'
+        type = 'u16'
+        points = [
+          { name = 'voltage', address = 7, scale = 0.01, unit = 'V' }, { name = 'first', address = 8, type = 'u32' },
+          { name = 'second', address = 10, type = 'u32' }, { name = 'third', address = 12 },
+        ]",
+    );
+    // Of addresses 7 to 13.
+    let registers = Arc::new(Mutex::new([5120, 1, 0, 0, 2, 3, 0]));
+    let fake = Fake::start(Transport::Tcp, {
+        let registers = registers.clone();
+        move |request, wire| {
+            let memory = Memory::default().with(4, 7, *registers.lock().unwrap());
+            wire.send(&memory.reply(request));
+        }
+    });
+    let daemon = Daemon::start(
+        &config(&fake.port, SHARE).replace("unit = 1", "unit = 1\ninterval = '1h'"),
+        &[TWO_REQUESTS],
+    );
+    daemon.wait_for_value("battery_voltage_volts", 51.2);
+    let mut client = Client::new(&daemon);
+    client.expect("01 04 0009 0002", "01 04 04 0000 0000");
+    *registers.lock().unwrap() = [5120, 1, 0, 0, 2, 0, 0];
+    client.expect("01 04 000C 0002", "01 04 04 0000 0000");
+    *registers.lock().unwrap() = [5120, 1, 0, 0, 0, 0, 0];
+    client.expect("01 04 0009 0002", "01 84 04");
+    client.expect("01 04 000C 0002", "01 84 04");
 }
 
 #[test]

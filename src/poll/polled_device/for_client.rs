@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::PolledDevice;
+use super::client_zeros::is_blank;
 use super::tries::{LinkBefore, Tries};
 use crate::link::now;
 use crate::map::Read;
@@ -11,10 +12,6 @@ use crate::protocol::{Failure, Master, Target};
 
 /// A device that is down and has just been silent is not asked again for this long, however many clients wait.
 const SILENCE_HOLDS: Duration = Duration::from_secs(1);
-
-fn is_blank(data: &[u8]) -> bool {
-    data.iter().all(|&byte| byte == 0)
-}
 
 impl PolledDevice {
     pub fn was_just_silent_to_a_client(&self, now: Instant) -> bool {
@@ -98,38 +95,5 @@ impl PolledDevice {
         requests
             .filter(|request| request.support.was_served())
             .filter_map(|request| self.locate(request.read))
-    }
-
-    /// Whether zeros for `read` could be a reply that the map calls impossible.
-    fn doubts_zeros(&self, read: Read) -> bool {
-        let (image, map) = (&self.writer.image, &self.schedule.plan.map);
-        let overlaps = |other: Read| {
-            other.table == read.table
-                && u32::from(other.address) < map.end_of(read)
-                && u32::from(read.address) < map.end_of(other)
-        };
-        let had_data = |span: usize| {
-            image.has_data(span) && self.locate(map.spans[span].read).is_some_and(overlaps)
-        };
-        !map.impossible.is_empty() && (image.sends_zeros() || (0..map.spans.len()).any(had_data))
-    }
-
-    /// One register may well turn to zero, so it is read again within one of the device's own requests. If that
-    /// is all zeros too, it is for the polls to judge.
-    async fn confirm_zeros(
-        &self,
-        master: &mut Master,
-        target: &Target,
-        read: Read,
-    ) -> Result<Vec<u8>, ReadFailure> {
-        let map = &self.schedule.plan.map;
-        let (wider, start) = self
-            .served_reads()
-            .find_map(|wider| Some((wider, map.position_in(wider, read)?)))
-            .unwrap_or((read, 0));
-        let data = self.read_on_wire(master, target, wider).await?;
-        let part = data.get(start..start + read.bytes());
-        let part = part.filter(|_| !is_blank(&data));
-        Ok(part.ok_or(Failure::Impossible)?.to_vec())
     }
 }

@@ -1,6 +1,7 @@
 //! One device on a polled bus: joins its schedule to its state in the store.
 
 mod chain;
+mod client_zeros;
 mod for_client;
 mod read;
 mod resynchronisation;
