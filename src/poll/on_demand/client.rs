@@ -19,7 +19,7 @@ pub enum ReadFailure {
     BadCount,
     /// It touches a `never_read` range, or runs past the last address.
     ForbiddenAddress,
-    /// Its turn did not come in time.
+    /// Its turn did not come in time, or the device is being spared after other reads timed out.
     Busy,
     /// A late reply could pass for its own, and there is no other way to ask.
     InDoubt,
@@ -52,9 +52,7 @@ impl ClientRead {
         }
         let configs = devices.iter().map(|device| &device.writer.device.config);
         let device = find_device(configs, self.unit, self.read)?;
-        if devices[device].was_just_silent_to_a_client(now) {
-            return Err(ReadFailure::Device(Failure::Silence));
-        }
+        devices[device].admit_client(self.read, now)?;
         Ok(WantedRead {
             device,
             read: self.read,

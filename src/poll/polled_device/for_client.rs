@@ -1,8 +1,9 @@
 //! Reads for the clients of a shared bus. They store nothing, and count for nothing in the device's state.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::PolledDevice;
+use super::client_backoff::{Asking, Hold, Polls};
 use super::client_zeros::is_blank;
 use super::tries::{LinkBefore, Tries};
 use crate::link::now;
@@ -10,15 +11,33 @@ use crate::map::Read;
 use crate::poll::ReadFailure;
 use crate::protocol::{Failure, Master, Target};
 
-/// A device that is down and has just been silent is not asked again for this long, however many clients wait.
-const SILENCE_HOLDS: Duration = Duration::from_secs(1);
-
 impl PolledDevice {
-    pub fn was_just_silent_to_a_client(&self, now: Instant) -> bool {
-        self.schedule.is_silent()
-            && self
-                .silent_to_client_at
-                .is_some_and(|at| now < at + SILENCE_HOLDS)
+    /// Fails while the device is spared this read.
+    pub fn admit_client(&self, read: Read, now: Instant) -> Result<(), ReadFailure> {
+        match self
+            .client_backoff
+            .hold(self.asking(read), self.polls(), now)
+        {
+            None => Ok(()),
+            Some(Hold::Silent) => Err(Failure::Silence.into()),
+            Some(Hold::Recovering) => Err(ReadFailure::Busy),
+        }
+    }
+
+    fn asking(&self, read: Read) -> Asking {
+        let map = &self.schedule.plan.map;
+        let holds_it = |whole| map.position_in(whole, read).is_some();
+        Asking {
+            read,
+            is_mapped: self.served_reads().any(holds_it),
+        }
+    }
+
+    fn polls(&self) -> Polls {
+        Polls {
+            answered_at: self.writer.last_success,
+            failed_at: self.load.last_failed_poll,
+        }
     }
 
     /// `read` has the addresses of the wire. Unless it `fits_gap`, a silent device gets only a short wait.
@@ -32,15 +51,26 @@ impl PolledDevice {
         if self.schedule.is_silent() && !fits_gap {
             target = master.briefly(target);
         }
-        let outcome = self.read_on_wire(master, &target, read).await;
-        let is_silence =
-            matches!(&outcome, Err(ReadFailure::Device(failure)) if failure.is_silence());
-        self.silent_to_client_at = is_silence.then(now);
-        let data = outcome?;
-        if is_blank(&data) && self.doubts_zeros(read) {
-            return self.confirm_zeros(master, &target, read).await;
+        let outcome = match self.read_on_wire(master, &target, read).await {
+            Ok(data) if is_blank(&data) && self.doubts_zeros(read) => {
+                self.confirm_zeros(master, &target, read).await
+            }
+            outcome => outcome,
+        };
+        self.note_client_outcome(read, outcome.as_ref().err());
+        outcome
+    }
+
+    /// A damaged reply or a dropped connection costs the polls as much as a timeout, and counts as one.
+    fn note_client_outcome(&mut self, read: Read, failure: Option<&ReadFailure>) {
+        match failure {
+            Some(ReadFailure::Device(failure)) if !failure.is_answer() => {
+                let (asking, polls) = (self.asking(read), self.polls());
+                self.client_backoff.timed_out(asking, polls, now());
+            }
+            None | Some(ReadFailure::Device(_)) => self.client_backoff.answered(read),
+            Some(_) => {}
         }
-        Ok(data)
     }
 
     /// Sends nothing under a key that is in doubt. A poll may, as a last resort, since its request is known to be

@@ -1,6 +1,7 @@
 //! One device on a polled bus: joins its schedule to its state in the store.
 
 mod chain;
+mod client_backoff;
 mod client_zeros;
 mod for_client;
 mod read;
@@ -32,7 +33,7 @@ pub struct PolledDevice {
     /// The spans that the request under way is for.
     wanted_spans: Vec<usize>,
     chain: chain::ChainState,
-    silent_to_client_at: Option<Instant>,
+    client_backoff: client_backoff::ClientBackoff,
 }
 
 impl PolledDevice {
@@ -50,7 +51,7 @@ impl PolledDevice {
             overhead_at_last_poll: None,
             wanted_spans: Vec::new(),
             chain: chain::ChainState::default(),
-            silent_to_client_at: None,
+            client_backoff: Default::default(),
         }
     }
 

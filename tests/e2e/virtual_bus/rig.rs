@@ -11,6 +11,9 @@ use super::daemon::Daemon;
 use super::line::Line;
 use super::pack::moments;
 
+pub const RTU: &str = "port = 'rtu+tcp://virtual:1'\nbaud = 19200";
+pub const TCP: &str = "port = 'tcp://virtual:1'";
+
 pub struct Rig {
     pub devices: Vec<Arc<Device>>,
     daemon: Daemon,
@@ -19,8 +22,12 @@ pub struct Rig {
 impl Rig {
     /// `devices` are their keys besides name, bus and map.
     pub async fn start(map: &str, devices: &str) -> Self {
+        Self::start_on(RTU, map, devices).await
+    }
+
+    pub async fn start_on(port: &str, map: &str, devices: &str) -> Self {
         let config = format!(
-            "[[bus]]\nname = 'b'\ntimeout = '{TIMEOUT:?}'\nport = 'rtu+tcp://virtual:1'\nbaud = 19200\n\
+            "[[bus]]\nname = 'b'\ntimeout = '{TIMEOUT:?}'\n{port}\n\
              [[device]]\nname = '{{unit}}'\nbus = 'b'\nmap = 'm.toml'\n{devices}"
         );
         let (map, mut random) = (

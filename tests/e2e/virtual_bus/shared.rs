@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use cellbus::link::now;
 use cellbus::poll::ReadFailure;
+use cellbus::store::Quality;
 
 use super::client::{Outcome, Question};
-use super::rig::Rig;
+use super::line::Line;
+use super::rig::{RTU, Rig, TCP};
 use super::schedule::{FOREVER, asked_in, count, map};
 use super::{on_virtual_clock, pass};
 
@@ -48,9 +50,9 @@ async fn ask_in_turn(
             );
         }
         assert!(rig.devices[0].state().up);
+        // The way to a real client and back, and its pause before a retry.
+        pass(if outcome.is_ok() { 0.001 } else { 0.02 }).await;
         outcomes.push(outcome);
-        // The way to a real client and back.
-        pass(0.001).await;
     }
     outcomes
 }
@@ -113,6 +115,7 @@ fn reads_that_a_device_ignores_leave_the_polls_three_quarters_and_others_their_t
             let rig =
                 Rig::start(&map(&[LIVE]), &format!("unit = 1\ninterval = '{interval}'")).await;
             rig.world().ignores = |address, _| address == 500;
+            assert!(WIDE.ask(&rig.control()).await.unwrap().is_ok());
             let (alone, shared, [ignored, served]) = polls_beside(
                 &rig,
                 [
@@ -220,5 +223,92 @@ fn a_read_whose_length_is_in_doubt_is_fetched_within_a_request_of_the_map_or_not
         );
         pass(15.0).await;
         assert!(hammer(&rig, single(30), 1).await.iter().all(Result::is_ok));
+    });
+}
+
+/// How a device treats reads from address 500 on.
+const TROUBLES: [fn(&mut Line); 3] = [
+    |line| line.ignores = |address, _| address >= 500,
+    |line| line.thinks = |address| Duration::from_millis(if address >= 500 { 520 } else { 0 }),
+    |line| {
+        line.holds_back = Box::new(|address| (address >= 500).then_some(Duration::from_millis(520)))
+    },
+];
+
+#[test]
+fn a_client_whose_reads_keep_timing_out_is_held_back_and_the_values_stay_fresh() {
+    // With a map of one register, the polls have no other length to turn to.
+    for (port, live) in [(RTU, LIVE), (RTU, ("live", 0, 1)), (TCP, LIVE)] {
+        for trouble in TROUBLES {
+            on_virtual_clock(async {
+                let rig = Rig::start_on(port, &map(&[live]), "unit = 1\ninterval = '800ms'").await;
+                trouble(&mut rig.world());
+                pass(1.0).await;
+                let scan = (500..60_000).cycle().map(single);
+                let watched = scan.inspect(|_| {
+                    assert_eq!(rig.qualities(0)[0], Quality::Good, "{port}, {live:?}")
+                });
+                let (asked, _) =
+                    tokio::join!(asked_in(&rig, 200.0), ask_in_turn(&rig, watched, 200));
+                let sent = asked.iter().filter(|asked| asked.address >= 500).count();
+                assert!((3..=7).contains(&sent), "{port}, {live:?}: {sent}");
+            });
+        }
+    }
+}
+
+#[test]
+fn a_read_that_keeps_timing_out_is_sent_ever_more_seldom_while_others_go_on() {
+    on_virtual_clock(async {
+        let rig = Rig::start_on(TCP, &map(&[LIVE]), "unit = 1\ninterval = '800ms'").await;
+        rig.world().ignores = |address, _| address == 500;
+        pass(1.0).await;
+        assert!(hammer(&rig, single(30), 1).await[0].is_ok());
+        let (asked, _, known, mapped, new) = tokio::join!(
+            asked_in(&rig, 100.0),
+            hammer(&rig, single(500), 100),
+            hammer(&rig, single(30), 100),
+            hammer(&rig, single(7), 100),
+            async {
+                pass(1.0).await;
+                hammer(&rig, single(31), 99).await
+            }
+        );
+        assert_eq!(count(&asked, 1, 500), 3);
+        assert!(known.iter().chain(&mapped).all(Result::is_ok));
+        assert_eq!(new[0], Err(ReadFailure::Busy));
+        assert!(
+            new.iter()
+                .skip_while(|outcome| outcome.is_err())
+                .all(Result::is_ok)
+        );
+        assert!(new.last().unwrap().is_ok());
+
+        rig.world().ignores = |_, _| false;
+        pass(120.0).await;
+        assert!(hammer(&rig, single(500), 1).await.iter().all(Result::is_ok));
+    });
+}
+
+#[test]
+fn reads_that_used_to_be_answered_may_be_retried_but_cannot_crowd_out_the_polls() {
+    on_virtual_clock(async {
+        let rig = Rig::start_on(TCP, &map(&[LIVE]), "unit = 1\ninterval = '800ms'").await;
+        pass(1.0).await;
+        let questions = || (500..540).cycle().map(single);
+        assert!(
+            ask_in_turn(&rig, questions(), 2)
+                .await
+                .iter()
+                .all(Result::is_ok)
+        );
+        TROUBLES[0](&mut rig.world());
+        assert!(single(500).ask(&rig.control()).await.unwrap().is_err());
+        rig.world().ignores = |_, _| false;
+        assert!(single(500).ask(&rig.control()).await.unwrap().is_ok());
+
+        TROUBLES[1](&mut rig.world());
+        let watched = questions().inspect(|_| assert_eq!(rig.qualities(0)[0], Quality::Good));
+        ask_in_turn(&rig, watched, 60).await;
     });
 }
