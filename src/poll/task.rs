@@ -195,7 +195,7 @@ impl PolledBus {
         match message {
             Control::Devices(assignments) => self.assign(&assignments),
             Control::Read(read) => self.demands.add_client_read(read),
-            Control::Record(request) => self.demands.add_recording(request, &mut self.devices),
+            Control::Record(request) => self.demands.add_recording(request, &self.devices),
             Control::Command {
                 device: name,
                 command,

@@ -64,6 +64,25 @@ fn replays_whole(map: &str, keys: &str) {
     assert_eq!(read(&config(&replay.port), &[]).given(), expected, "{map}");
 }
 
+#[test]
+fn it_holds_the_walk_of_a_chain_even_if_a_poll_comes_first() {
+    let simulator = Simulator::start(
+        "--port tcp://127.0.0.1:0 --map sunspec --turnaround 2ms --set current=12.5",
+    );
+    // A poll is always under way.
+    let config = |port: &str| {
+        bus("line", port, "timeout = '10s'\ngap = '1ms'")
+            + &device("it", "line", "sunspec", "interval = '1ms'")
+    };
+    let daemon = Daemon::start(&config(&simulator.port), &[]);
+    daemon.wait_for_value("cellbus_device_up", 1.0);
+    let expected = read(&config(&simulator.port), &[]).given();
+    for _ in 0..3 {
+        let replay = replay(&daemon, &record(&daemon, "it"), "tcp://127.0.0.1:0");
+        assert_eq!(read(&config(&replay.port), &[]).given(), expected);
+    }
+}
+
 const TWO_BLOCKS: (&str, &str) = (
     "m.toml",
     "title = 'Two'

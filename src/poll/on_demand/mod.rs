@@ -29,7 +29,7 @@ impl Demands {
         self.0.push_back(Demand::Client(read));
     }
 
-    pub fn add_recording(&mut self, request: RecordingRequest, devices: &mut [PolledDevice]) {
+    pub fn add_recording(&mut self, request: RecordingRequest, devices: &[PolledDevice]) {
         let recording = Recording::begin(request, devices);
         self.0.extend(recording.map(Demand::Recording));
     }

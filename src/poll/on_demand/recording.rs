@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tokio::sync::oneshot;
 
+use crate::link::now;
 use crate::map::Read;
 use crate::poll::adaptive_plan::AdaptivePlan;
 use crate::poll::bus_schedule::WantedRead;
@@ -38,19 +39,20 @@ pub struct Recording {
     pending: VecDeque<PendingRead>,
     unrecorded: Unrecorded,
     silences: u8,
+    /// A replay has to show where the device's models are.
+    lacks_chain_walk: bool,
 }
 
 impl Recording {
     /// `None` if the bus no longer has the device, or there is nothing to read.
-    pub fn begin(request: RecordingRequest, devices: &mut [PolledDevice]) -> Option<Box<Self>> {
-        let device = &mut devices[position_of(&request.device, devices)?];
-        // A replay has to show where its models are.
-        device.walk_chain_again();
+    pub fn begin(request: RecordingRequest, devices: &[PolledDevice]) -> Option<Box<Self>> {
+        let device = &devices[position_of(&request.device, devices)?];
         let recording = Box::new(Self {
             request,
             pending: reads_of(&device.schedule.plan),
             unrecorded: Vec::new(),
             silences: 0,
+            lacks_chain_walk: true,
         });
         recording.unless_finished()
     }
@@ -75,10 +77,19 @@ impl Recording {
     ) -> Option<Box<Self>> {
         let next = self.pending.pop_front()?;
         let target = device.target(master);
+        // Any sooner, and a poll could make the walk while nothing records it.
+        if self.lacks_chain_walk {
+            device.walk_chain_again();
+        }
         master.set_recorder(Some(self.request.observer.clone()));
         let outcome = device.read(master, &target, next.read).await;
         master.set_recorder(None);
-        self.note(next, outcome, device.schedule.is_up());
+        self.lacks_chain_walk &= device.must_walk_chain(now());
+        if device.follow_moved_models(now()) {
+            self.pending = reads_of(&device.schedule.plan);
+        } else {
+            self.note(next, outcome, device.schedule.is_up());
+        }
         self.unless_finished()
     }
 

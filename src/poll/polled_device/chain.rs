@@ -44,6 +44,21 @@ impl PolledDevice {
         self.chain.due.raise(Need::Now);
     }
 
+    pub fn must_walk_chain(&self, now: Instant) -> bool {
+        self.chain.due.is_due(now)
+    }
+
+    /// Says whether a walk has found them elsewhere. No read is made until this has been called.
+    pub fn follow_moved_models(&mut self, now: Instant) -> bool {
+        let has_moved = std::mem::take(&mut self.chain.has_moved);
+        if has_moved {
+            self.relocate(now);
+            self.publish(now);
+            self.load = self.schedule.load();
+        }
+        has_moved
+    }
+
     pub(super) async fn walk_if_due(
         &mut self,
         master: &mut Master,
@@ -92,7 +107,7 @@ impl PolledDevice {
     }
 
     /// Starts afresh with the models where the last walk found them.
-    pub(super) fn relocate(&mut self, now: Instant) {
+    fn relocate(&mut self, now: Instant) {
         let map = self.schedule.plan.map.clone();
         let (Some(chain), Some(locations)) = (&map.chain, &self.chain.locations) else {
             return;

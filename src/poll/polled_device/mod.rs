@@ -60,11 +60,11 @@ impl PolledDevice {
     }
 
     pub fn finish(&mut self, job: Job, outcome: Result<(), Failure>, now: Instant) {
+        if self.follow_moved_models(now) {
+            return;
+        }
         let image = &mut self.writer.image;
-        if std::mem::take(&mut self.chain.has_moved) {
-            self.relocate(now);
-            self.publish(now);
-        } else if self.schedule.finish(job.purpose, outcome, image, now) == Publish::Now {
+        if self.schedule.finish(job.purpose, outcome, image, now) == Publish::Now {
             self.check_identity(now);
             self.publish(now);
         }
