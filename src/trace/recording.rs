@@ -7,6 +7,7 @@ use jiff::Timestamp;
 
 use super::framings;
 use crate::codec::{hex, unhex};
+use crate::config::ModbusFraming;
 use crate::map::{Read, Table};
 use crate::protocol::framing::{Expecting, Frame, Framing, Kind};
 use crate::protocol::{Request, Seen, Verdict};
@@ -58,6 +59,16 @@ pub struct Traffic {
     /// By unit, where it is known.
     pub byte_addressed: BTreeMap<u8, bool>,
     pub entries: Vec<Entry>,
+}
+
+impl Traffic {
+    /// That of its first line in Modbus.
+    pub fn modbus_framing(&self) -> Option<ModbusFraming> {
+        self.entries.iter().find_map(|entry| match entry.framing {
+            Framing::Modbus(framing) => Some(framing),
+            _ => None,
+        })
+    }
 }
 
 fn word_for<T: PartialEq>(words: &[(&'static str, T)], value: T) -> &'static str {

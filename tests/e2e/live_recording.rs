@@ -83,6 +83,29 @@ fn it_holds_the_walk_of_a_chain_even_if_a_poll_comes_first() {
     }
 }
 
+#[test]
+fn a_replay_speaks_ascii_like_its_recording_unless_the_flag_or_the_port_says_otherwise() {
+    const ASCII: &str = "framing = 'ascii'";
+    let fake = acme::fake(Transport::Ascii);
+    let config = |port: &str, keys: &str| {
+        bus("line", port, &format!("timeout = '10s'\n{keys}"))
+            + &device("it", "line", acme::MAP.0, "")
+    };
+    let daemon = Daemon::start(&config(&fake.port, ASCII), &[acme::MAP]);
+    let recording = record(&daemon, "it");
+    for (port, keys) in [
+        ("pty", ASCII),
+        ("rtu+tcp://127.0.0.1:0", ASCII),
+        ("pty --framing ascii", ASCII),
+        ("pty --framing rtu", ""),
+        ("tcp://127.0.0.1:0", ""),
+    ] {
+        let replay = replay(&daemon, &recording, port);
+        let replayed = read(&config(&replay.port, keys), &[acme::MAP]);
+        assert_eq!(replayed.point("voltage")["value"], acme::VOLTS, "{port}");
+    }
+}
+
 const TWO_BLOCKS: (&str, &str) = (
     "m.toml",
     "title = 'Two'

@@ -74,7 +74,7 @@ struct LineArgs {
     /// 1 or 2 [default: the map's]
     #[arg(long, value_parser = clap::value_parser!(u8).range(1..=2))]
     stop_bits: Option<u8>,
-    /// `ascii` for Modbus ASCII
+    /// `ascii` for Modbus ASCII [default: rtu, or the recording's]
     #[arg(long, value_parser = by_name::<ModbusFraming>)]
     framing: Option<ModbusFraming>,
     /// Let every byte take its time at the baud rate
@@ -188,7 +188,12 @@ impl Args {
                 ..LineHints::default()
             });
             let settings = self.settings(line, &[]).map_err(Problem::new)?;
-            return replay::bus(path, self.replay_bus.as_deref(), settings);
+            return replay::bus(
+                path,
+                self.replay_bus.as_deref(),
+                self.line.framing,
+                settings,
+            );
         }
         let devices = self.devices()?;
         let settings = self.settings(self.line.line(&devices[0].map.line), &devices);

@@ -2,11 +2,18 @@
 
 use std::path::Path;
 
+use crate::config::ModbusFraming;
 use crate::simulate::{Bus, Settings};
 use crate::source::{Problem, Source};
 use crate::trace::recording::{self, bus_word};
 
-pub fn bus(path: &Path, wanted: Option<&str>, settings: Settings) -> Result<Bus, Problem> {
+/// `stated` is the framing that a flag asks for.
+pub fn bus(
+    path: &Path,
+    wanted: Option<&str>,
+    stated: Option<ModbusFraming>,
+    mut settings: Settings,
+) -> Result<Bus, Problem> {
     let buses = recording::parse(&Source::read(path)?)?;
     let fail = |why: &str| Problem::new(format_args!("{}: {why}", path.display()));
     let traffic = match wanted {
@@ -25,5 +32,12 @@ pub fn bus(path: &Path, wanted: Option<&str>, settings: Settings) -> Result<Bus,
             "give --replay-bus one of the recording's buses: {names}"
         ))
     })?;
+    // The port alone decides between Modbus TCP and the others.
+    if stated.is_none()
+        && settings.framing == ModbusFraming::Rtu
+        && traffic.modbus_framing() == Some(ModbusFraming::Ascii)
+    {
+        settings.framing = ModbusFraming::Ascii;
+    }
     Bus::replaying(traffic, settings).map_err(|why| fail(&why))
 }
