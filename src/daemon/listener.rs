@@ -1,28 +1,37 @@
-//! The HTTP port, and how a reload moves it.
+//! The ports that the daemon listens on, and how a reload moves them.
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 
 use socket2::{Domain, SockRef, Socket, Type};
 
 const BACKLOG: i32 = 1024;
 
-/// Listens on `address` while `old` still does, so that a failure changes nothing.
-pub fn open(address: SocketAddr, old: Option<&TcpListener>) -> io::Result<TcpListener> {
+/// Listens on `address` while those that a reload gives up still do, so that a failure changes nothing.
+pub fn open(address: SocketAddr, given_up: &[Arc<TcpListener>]) -> io::Result<Arc<TcpListener>> {
+    let mut on_same_port = Vec::new();
+    for old in given_up {
+        match old.local_addr()? {
+            same if same == address => return Ok(old.clone()),
+            other if other.port() == address.port() => on_same_port.push(SockRef::from(&**old)),
+            _ => {}
+        }
+    }
+    open_beside(address, &on_same_port).map(Arc::new)
+}
+
+fn open_beside(address: SocketAddr, on_same_port: &[SockRef]) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     socket.set_reuse_address(true)?;
     socket.set_nonblocking(true)?;
     // From 127.0.0.1:9742 to 0.0.0.0:9742, our own socket is in the way unless both share the port. They do
     // so only for this moment, or a second daemon could start on it unnoticed.
-    let on_same_port = old.filter(|old| {
-        old.local_addr()
-            .is_ok_and(|old| old.port() == address.port())
-    });
-    let share_port = |is_shared| match on_same_port {
-        Some(old) => SockRef::from(old)
-            .set_reuse_port(is_shared)
-            .and(socket.set_reuse_port(is_shared)),
-        None => Ok(()),
+    let share_port = |is_shared| {
+        on_same_port.iter().try_for_each(|old| {
+            old.set_reuse_port(is_shared)
+                .and(socket.set_reuse_port(is_shared))
+        })
     };
     let listening = share_port(true)
         .and_then(|()| socket.bind(&address.into()))

@@ -124,14 +124,17 @@ fn prepare(
         None => None,
     };
     let address = config.http.listen;
-    let listener = match before.filter(|before| before.http.listen == address) {
-        Some(before) => before.listener.clone(),
-        None => listener::open(address, before.map(|before| &*before.listener))
-            .map_err(|error| Error::Listen(address, error))?
-            .into(),
-    };
     let running_ports = before.map_or(&[][..], |before| &before.share_ports);
-    let share_ports = share::ports(&config.buses, running_ports)?;
+    let mut given_up = share::given_up(&config.buses, running_ports);
+    let listener = match before {
+        Some(before) if before.http.listen == address => before.listener.clone(),
+        _ => {
+            given_up.extend(before.map(|before| before.listener.clone()));
+            listener::open(address, &given_up).map_err(|error| Error::Listen(address, error))?
+        }
+    };
+    given_up.retain(|old| !Arc::ptr_eq(old, &listener));
+    let share_ports = share::ports(&config.buses, running_ports, &given_up)?;
     share::announce(&share_ports, running_ports);
     let own_metrics = match before {
         Some(before) => before.own_metrics.clone(),

@@ -349,6 +349,34 @@ fn a_reload_keeps_clients_unless_it_moves_or_ends_the_share() {
 }
 
 #[test]
+fn no_socket_of_its_own_stands_in_the_way_of_a_reload() {
+    let fakes = [(); 2].map(|()| Fake::serving(Transport::Tcp, 1, memory()));
+    let shared_on = |addresses: [&str; 2]| {
+        let one = |name: &str, index: usize| {
+            let keys = format!("timeout = '10s'\nshare = '{}'", addresses[index]);
+            bus(name, &fakes[index].port, &keys) + &device(name, name, MAP.0, "unit = 1")
+        };
+        one("a", 0) + &one("b", 1)
+    };
+    let port = free_port();
+    let [first, second] = ["127.0.0.1", "127.0.0.2"].map(|host| format!("{host}:{port}"));
+    let mut daemon = Daemon::start(&shared_on([&second, &first]), &[MAP]);
+    assert!(daemon.try_reload(&shared_on([&first, &second])));
+    Client::new(&daemon).expect(READ_VOLTAGE, VOLTAGE);
+
+    let http = daemon.address.to_string();
+    let swapped = format!(
+        "[http]\nlisten = '{first}'\n{}",
+        shared_on([&http, &second])
+    );
+    daemon.write("cellbus.toml", swapped);
+    assert!(daemon.hang_up());
+    daemon.address = first.parse().unwrap();
+    assert_eq!(share_address(&daemon).to_string(), http);
+    Client::new(&daemon).expect(READ_VOLTAGE, VOLTAGE);
+}
+
+#[test]
 fn a_config_says_what_is_wrong_with_its_share() {
     let folder = tempfile::tempdir().unwrap();
     let check = |config: &str| {
