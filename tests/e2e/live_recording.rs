@@ -1,8 +1,10 @@
 //! `/api/v1/devices/{name}/recording`
 
+use std::sync::mpsc;
+
 use crate::budget::BUDGETS;
 use crate::support::expect::{QUICK, bus, device, read};
-use crate::support::{Daemon, Fake, Memory, Response, Simulator, Transport, acme, wait_for};
+use crate::support::{Daemon, Fake, Memory, Response, Simulator, Transport, acme, http, wait_for};
 
 fn record(daemon: &Daemon, name: &str) -> Response {
     daemon.request("GET", &format!("/api/v1/devices/{name}/recording"), &[])
@@ -225,4 +227,32 @@ fn it_needs_the_read_token() {
         &["Authorization: Bearer sesame"],
     );
     assert!(recording.text().starts_with("cellbus-recording 1\n"));
+}
+
+#[test]
+fn a_ninth_at_once_is_turned_away_until_the_others_are_done() {
+    let (open_gate, gate) = mpsc::channel::<()>();
+    let fake = Fake::start(Transport::Tcp, move |request, wire| {
+        let _ = gate.recv();
+        wire.send(&acme::memory().reply(request));
+    });
+    let config = bus("line", &fake.port, "timeout = '1m'") + &device("it", "line", acme::MAP.0, "");
+    let daemon = Daemon::start(&config, &[acme::MAP]);
+    let (done, responses) = mpsc::channel();
+    for _ in 0..9 {
+        let (done, address) = (done.clone(), daemon.address);
+        std::thread::spawn(move || {
+            done.send(http(address, "GET", "/api/v1/devices/it/recording", &[]))
+        });
+    }
+    let next = || responses.recv().unwrap().unwrap();
+    let refused = next();
+    assert!(
+        refused.status == 503 && refused.text().contains("8 recordings"),
+        "{}",
+        refused.text()
+    );
+    drop(open_gate);
+    assert_eq!([(); 8].map(|()| next().status), [200; 8]);
+    assert_eq!(record(&daemon, "it").status, 200);
 }

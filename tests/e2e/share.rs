@@ -5,6 +5,7 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use crate::interop::python;
 use crate::support::expect::{QUICK, bus, device, read};
@@ -289,6 +290,41 @@ fn clients_that_stall_flood_or_send_junk_harm_nobody() {
     assert!(daemon.metrics().get("cellbus_share_clients") <= Some(32.0));
     drop((stalled, deaf));
     daemon.wait_for_value("cellbus_share_clients", 1.0);
+}
+
+#[test]
+fn a_read_whose_turn_does_not_come_gets_06_and_is_never_sent() {
+    let fake = Fake::start(Transport::Tcp, |request, wire| {
+        if request.address != 500 {
+            wire.send(&memory().reply(request));
+        }
+    });
+    let config = bus("line", &fake.port, &format!("timeout = '1m'\n{SHARE}"))
+        + &device("pack", "line", MAP.0, "unit = 1");
+    let daemon = Daemon::start(&config, &[MAP]);
+    daemon.wait_for_value("battery_voltage_volts", 51.2);
+    let was_asked = |address| {
+        fake.requests()
+            .iter()
+            .any(|request| request.address == address)
+    };
+    let mut first = Client::new(&daemon);
+    first
+        .0
+        .write_all(&Client::frame(&unhex("01 03 01F4 0001")))
+        .unwrap();
+    wait_until("the first read holds the bus", || was_asked(500));
+
+    let started = Instant::now();
+    Client::new(&daemon).expect("01 03 00C8 0002", "01 83 06");
+    assert!(started.elapsed() >= Duration::from_secs(10));
+    assert!(!was_asked(200));
+    assert_eq!(
+        daemon
+            .metrics()
+            .get("cellbus_share_requests_total result=busy"),
+        Some(1.0)
+    );
 }
 
 #[test]
