@@ -66,10 +66,15 @@ impl Http {
         SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9742);
 
     pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
-        text.trim().replace("localhost:", "127.0.0.1:").parse().map_err(|_| {
+        socket_address(text).ok_or_else(|| {
             format!("`listen` is `{text}`, but must be an address and a port: 127.0.0.1:9742, or 0.0.0.0:9742 for every interface")
         })
     }
+}
+
+/// One to listen on.
+pub fn socket_address(text: &str) -> Option<SocketAddr> {
+    text.trim().replace("localhost:", "127.0.0.1:").parse().ok()
 }
 
 pub fn settings(

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 
+use super::http::socket_address;
 use super::{Bus, BusSettings, Device, Mode};
 use crate::map::Protocol;
 use crate::source::{Place, Problem};
@@ -14,8 +15,7 @@ pub fn address(
     warnings: &mut Vec<String>,
 ) -> Result<SocketAddr, Problem> {
     let name = &bus.name;
-    let Ok::<SocketAddr, _>(address) = text.trim().replace("localhost:", "127.0.0.1:").parse()
-    else {
+    let Some(address) = socket_address(text) else {
         return Err(place.problem(format_args!(
             "`share` is `{text}`, but must be an address and a port, such as 127.0.0.1:5020"
         )));

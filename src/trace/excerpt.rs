@@ -1,13 +1,12 @@
 //! A short recording that is kept in memory, for a caller that waits for it.
 
-use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use jiff::Timestamp;
 
 use super::blank::Secrets;
-use super::framings;
+use super::framings::Descriptions;
 use super::recording::{self, Entry};
 use crate::link::now;
 use crate::map::Map;
@@ -22,8 +21,7 @@ pub struct Excerpt(Mutex<State>);
 struct State {
     started: Instant,
     secrets: Secrets,
-    /// The lines that describe frames.
-    descriptions: HashSet<String>,
+    descriptions: Descriptions,
     text: String,
     has_received: bool,
     is_full: bool,
@@ -34,7 +32,7 @@ impl Default for Excerpt {
         Self(Mutex::new(State {
             started: now(),
             secrets: Secrets::default(),
-            descriptions: HashSet::new(),
+            descriptions: Descriptions::default(),
             text: recording::head(Timestamp::now()),
             has_received: false,
             is_full: false,
@@ -62,11 +60,8 @@ impl Observer for Excerpt {
     fn expect(&self, bus: &str, unit: u8, map: &Map) {
         let mut state = self.state();
         state.secrets.add(map);
-        for line in framings::description_lines(map) {
-            if state.descriptions.insert(line.clone()) {
-                state.text += &line;
-            }
-        }
+        let lines = state.descriptions.new_lines(map);
+        state.text.extend(lines);
         state.text += &recording::device_line(bus, unit, map.byte_addressed, &map.title);
     }
 

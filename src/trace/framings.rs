@@ -1,6 +1,6 @@
 //! What a recording calls each framing, and how it describes one that is not built in.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::config::ModbusFraming;
@@ -38,9 +38,16 @@ fn is_built_in(table: &Arc<FrameTable>) -> bool {
 }
 
 /// The lines that let a replay do without the map.
-pub fn description_lines(map: &Map) -> impl Iterator<Item = String> {
-    let tables = map.protocols().filter_map(|protocol| protocol.frames());
-    tables.filter_map(description_line)
+#[derive(Default)]
+pub struct Descriptions(HashSet<String>);
+
+impl Descriptions {
+    /// Those that `map` adds.
+    pub fn new_lines(&mut self, map: &Map) -> Vec<String> {
+        let tables = map.protocols().filter_map(|protocol| protocol.frames());
+        let lines = tables.filter_map(description_line);
+        lines.filter(|line| self.0.insert(line.clone())).collect()
+    }
 }
 
 fn description_line(table: &Arc<FrameTable>) -> Option<String> {

@@ -7,7 +7,7 @@ mod line_writer;
 mod meaning;
 pub mod recording;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
@@ -24,6 +24,7 @@ use crate::map::{Map, builtin};
 use crate::protocol::{Observer, Seen, Verdict};
 use crate::source::{MAX_FILE_BYTES, Problem, Source, escape_controls};
 use blank::Secrets;
+use framings::Descriptions;
 use line_writer::LineWriter;
 use recording::Entry;
 
@@ -40,8 +41,7 @@ pub struct Tracer {
     recording: Option<LineWriter>,
     /// By bus. They are only ever added to, so that a reload cannot uncover a reply in flight.
     secrets: Mutex<HashMap<String, Secrets>>,
-    /// The lines of the recording that describe frames.
-    descriptions: Mutex<HashSet<String>>,
+    descriptions: Mutex<Descriptions>,
 }
 
 impl Tracer {
@@ -96,10 +96,8 @@ impl Tracer {
             .descriptions
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        for line in framings::description_lines(map) {
-            if recorded.insert(line.clone()) {
-                recording.send(line);
-            }
+        for line in recorded.new_lines(map) {
+            recording.send(line);
         }
     }
 
