@@ -69,11 +69,21 @@ impl PolledBus {
             assignments,
             |new| PolledDevice::new(new, &self.events, self.goal, start),
         );
-        let settings = assignments.iter().map(|new| new.device.settings());
-        let forms = ReplyForms::of_devices(settings, self.bus.settings.relaxed_length);
-        self.master.expect_replies(forms);
+        self.master.expect_replies(self.reply_forms(assignments));
         let intervals = self.devices.iter().map(|device| device.schedule.interval);
         self.meter = UtilizationMeter::new(intervals.max().unwrap_or_default(), start);
+    }
+
+    fn reply_forms(&self, assignments: &[Assignment]) -> ReplyForms {
+        let devices = assignments.iter().map(|new| &new.device.config);
+        let settings = assignments.iter().map(|new| new.device.settings());
+        let mut forms = ReplyForms::of_devices(settings, self.bus.settings.relaxed_length);
+        // A map knows how the device answers on its own line, and nothing of a gateway before it.
+        if self.master.checks_transactions() {
+            let bent = devices.filter(|device| device.map.reply.unit != device.map.unit);
+            forms.allow_restored_ids(bent.map(|device| device.settings.unit));
+        }
+        forms
     }
 
     /// Obeys one message, makes one read, or waits.

@@ -10,6 +10,8 @@ use crate::map::ReplyForm;
 pub struct ReplyForms {
     /// By the unit that a device is asked as. Any other unit keeps to the standard.
     known: Vec<(u8, ReplyForm)>,
+    /// Units whose replies may carry the id that was asked instead.
+    restored: Vec<u8>,
     pub relaxed_length: bool,
 }
 
@@ -17,6 +19,7 @@ impl ReplyForms {
     pub fn new(known: impl IntoIterator<Item = (u8, ReplyForm)>, relaxed_length: bool) -> Self {
         Self {
             known: known.into_iter().collect(),
+            restored: Vec::new(),
             relaxed_length,
         }
     }
@@ -30,6 +33,11 @@ impl ReplyForms {
             with_modbus_ids.map(|device| (device.unit, device.reply)),
             relaxed_length,
         )
+    }
+
+    /// A gateway may answer for these units under the id that was asked. Only for where transaction ids pair replies.
+    pub fn allow_restored_ids(&mut self, units: impl Iterator<Item = u8>) {
+        self.restored.extend(units);
     }
 
     fn form(&self, unit: u8) -> ReplyForm {
@@ -74,7 +82,7 @@ impl ReplyForms {
         let expected = self.form(unit);
         // A gateway that speaks for a silent device knows nothing of that device's habits.
         let is_gateways = matches!(frame.refusal(), Some((Refusal::Gateway, _)));
-        let real = if is_gateways && frame.unit == unit {
+        let real = if (is_gateways || self.restored.contains(&unit)) && frame.unit == unit {
             expected
         } else {
             ReplyForm {

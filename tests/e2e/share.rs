@@ -472,9 +472,14 @@ fn a_config_says_what_is_wrong_with_its_share() {
     }
 }
 
-fn sharing_a_simulator(simulator: &Simulator, map: &str, keys: &str) -> Daemon {
+fn sharing_a_simulator(simulator: &Simulator, map: &str, unit: u8, keys: &str) -> Daemon {
     let config = bus("line", &simulator.port, &format!("{SHARE}\n{keys}"))
-        + &device("pack", "line", map, "unit = 1\ninterval = '300ms'");
+        + &device(
+            "pack",
+            "line",
+            map,
+            &format!("unit = {unit}\ninterval = '300ms'"),
+        );
     let daemon = Daemon::start(&config, &[]);
     daemon.wait_for_value("cellbus_device_up", 1.0);
     daemon
@@ -482,15 +487,20 @@ fn sharing_a_simulator(simulator: &Simulator, map: &str, keys: &str) -> Daemon {
 
 #[test]
 fn cellbus_read_gets_everything_through_the_share() {
-    // One counts its addresses in bytes, and one is a chain of models.
-    for map in ["seplos-v3", "jk-bms", "sunspec"] {
+    // One counts its addresses in bytes, one is a chain of models, and one answers under another id.
+    for (map, unit) in [
+        ("seplos-v3", 1),
+        ("jk-bms", 1),
+        ("sunspec", 1),
+        ("daly-modbus-81", 0x81),
+    ] {
         let simulator = Simulator::start(&format!(
-            "--port rtu+tcp://127.0.0.1:0 --map {map} --unit 1 --set current=-12.5"
+            "--port rtu+tcp://127.0.0.1:0 --map {map} --unit {unit} --set current=-12.5"
         ));
-        let daemon = sharing_a_simulator(&simulator, map, "timeout = '5s'\nbaud = 115200");
+        let daemon = sharing_a_simulator(&simulator, map, unit, "timeout = '5s'\nbaud = 115200");
         let read_at = |port: &str| {
-            let config =
-                bus("line", port, "timeout = '20s'") + &device("pack", "line", map, "unit = 1");
+            let config = bus("line", port, "timeout = '20s'")
+                + &device("pack", "line", map, &format!("unit = {unit}"));
             read(&config, &[])
         };
         let shared = read_at(&format!("tcp://{}", share_address(&daemon)));
@@ -532,7 +542,7 @@ fn read_under(fault: &str) {
     let simulator = Simulator::start(&format!(
         "--port pty --map seplos-v3 --unit 1 --set cell_voltage=3.25 --fault {fault} --fault-every 7"
     ));
-    let daemon = sharing_a_simulator(&simulator, "seplos-v3", "timeout = '200ms'");
+    let daemon = sharing_a_simulator(&simulator, "seplos-v3", 1, "timeout = '200ms'");
     let port = share_address(&daemon).port().to_string();
     let (pymodbus, mbpoll) = std::thread::scope(|scope| {
         let pymodbus = scope.spawn(|| {

@@ -103,6 +103,10 @@ impl Master {
         self.transport.matcher.relax_transaction_ids();
     }
 
+    pub fn checks_transactions(&self) -> bool {
+        self.transport.matcher.checks_transactions()
+    }
+
     pub fn expect_replies(&mut self, forms: ReplyForms) {
         self.transport.matcher.forms = forms;
     }

@@ -202,6 +202,23 @@ fn a_map_s_reply_unit_moves_with_the_unit() {
 }
 
 #[test]
+fn a_map_s_reply_unit_allows_the_id_that_was_asked_only_where_a_transaction_id_is_checked() {
+    let daemon =
+        |fake: &Fake, keys| daemon_of(fake, keys, &[(0x81, "")], "unit = 0x81\nreply_unit = 0x51");
+    let gateway = answering(Transport::Tcp, honest);
+    publishes(&daemon(&gateway, ""), 0x81);
+    complains(
+        &daemon(&gateway, "relaxed_transaction_id = true"),
+        "129",
+        &["reply_unit = 0x81"],
+    );
+    let rtu = answering(Transport::RtuOverTcp, honest);
+    complains(&daemon(&rtu, ""), "129", &["reply_unit = 0x81"]);
+    let stranger = answering(Transport::Tcp, |request| honest_from(0x52, request));
+    complains(&daemon(&stranger, ""), "129", &["reply_unit = 0x52"]);
+}
+
+#[test]
 fn a_pack_that_answers_unit_255_under_its_own_id_needs_reply_unit() {
     let fake = answering(Transport::RtuOverTcp, |request| honest_from(247, request));
     complains(
