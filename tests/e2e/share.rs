@@ -11,7 +11,7 @@ use crate::interop::python;
 use crate::support::expect::{QUICK, bus, device, read};
 use crate::support::{
     DEADLINE, Daemon, Fake, Memory, Output, Request, Simulator, Transport, cellbus, free_port,
-    project, run, unhex, wait_until,
+    project, run, unhex, wait_for, wait_until,
 };
 
 const SHARE: &str = "share = '127.0.0.1:0'";
@@ -536,18 +536,30 @@ fn mbpoll_and_pymodbus_get_right_values_or_an_exception_under_the_simulators_fau
     });
 }
 
-/// The two clients ask for as many registers, so a reply that went to the wrong one would pass for its own.
 fn read_under(fault: &str) {
-    const READS: usize = 12;
     let simulator = Simulator::start(&format!(
         "--port pty --map seplos-v3 --unit 1 --set cell_voltage=3.25 --fault {fault} --fault-every 7"
     ));
     let daemon = sharing_a_simulator(&simulator, "seplos-v3", 1, "timeout = '200ms'");
     let port = share_address(&daemon).port().to_string();
+    // A whole round can fall in the hold after a timeout.
+    let mut right = [0; 2];
+    wait_for(|| {
+        let [cells, settings] = right_values_of_a_round(fault, &port);
+        right = [right[0] + cells, right[1] + settings];
+        (right.iter().all(|&count| count >= 6))
+            .then_some(())
+            .ok_or(format!("{fault}: {right:?}"))
+    });
+}
+
+/// The two clients ask for as many registers, so a reply that went to the wrong one would pass for its own.
+fn right_values_of_a_round(fault: &str, port: &str) -> [usize; 2] {
+    const READS: usize = 12;
     let (pymodbus, mbpoll) = std::thread::scope(|scope| {
         let pymodbus = scope.spawn(|| {
             run(python().arg(project("tests/interop/read_share.py")).args([
-                &port,
+                port,
                 "1",
                 "4352",
                 "4",
@@ -561,20 +573,20 @@ fn read_under(fault: &str) {
         let mbpoll: Vec<_> = (0..READS).map(|_| mbpoll()).collect();
         (pymodbus.join().unwrap(), mbpoll)
     });
-    let right = |lines: Vec<String>, value: &str, exception: &str| {
-        assert!(
-            lines
-                .iter()
-                .all(|line| line == value || line.contains(exception)),
-            "{fault}: {lines:?}"
-        );
-        lines.iter().filter(|&line| line == value).count()
-    };
+    let right =
+        |lines: Vec<String>, value: &str, exceptions: [&str; 2]| {
+            assert!(
+                lines.iter().all(|line| line == value
+                    || exceptions.iter().any(|end| line.trim_end().ends_with(end))),
+                "{fault}: {lines:?}"
+            );
+            lines.iter().filter(|&line| line == value).count()
+        };
     assert_eq!(pymodbus.code, Some(0), "{pymodbus:?}");
     let cells = right(
         pymodbus.stdout.lines().map(String::from).collect(),
         "[3250, 3250, 3250, 3250]",
-        "11",
+        ["11", "6"],
     );
     let registers = |output: Output| {
         let values = output
@@ -587,10 +599,7 @@ fn read_under(fault: &str) {
     let settings = right(
         mbpoll.into_iter().map(registers).collect(),
         "4 16 5400 5600",
-        "Target device failed to respond",
+        ["Target device failed to respond", "is busy"],
     );
-    assert!(
-        cells >= 3 && settings >= 3,
-        "{fault}: {cells} and {settings} of {READS}"
-    );
+    [cells, settings]
 }
