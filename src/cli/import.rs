@@ -9,18 +9,27 @@ use super::{Failure, print, tell};
 use crate::codec::First;
 use crate::import::{self, ColumnChoice, Kind, Notation, Options};
 use crate::map::Table;
-use crate::source::{DecimalMark, parse_encoding, read_bounded};
+use crate::source::{DecimalMark, parse_address, parse_encoding, parse_unit, read_bounded};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// The table: CSV, TSV, XLSX or Markdown
     file: PathBuf,
+    /// Give the vocabulary's names to the rows that clearly are a battery's voltage, current, cells and so on
+    #[arg(long)]
+    vocabulary: bool,
     /// What an address without 0x or h is [default: decimal, or hex if one has a letter]
     #[arg(long, value_name = "NOTATION")]
     addresses: Option<Notation>,
     /// The number that the table gives to address 0, such as 1 [default: 0]
     #[arg(long, value_name = "N")]
     count_from: Option<u32>,
+    /// Added to each address, for a table of offsets from the start of a block
+    #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
+    base: Option<u16>,
+    /// Whose rows to take, if a column gives unit ids [default: the one with the most]
+    #[arg(long, value_name = "N", value_parser = parse_unit)]
+    unit: Option<u8>,
     /// The Modbus table of rows that name none [default: holding]
     #[arg(long, value_parser = table_parser())]
     table: Option<Table>,
@@ -38,8 +47,9 @@ pub struct Args {
     offset_before_scale: bool,
     /// What a column holds, by its heading or its number from 1, as in divisor=Gain; may be repeated
     ///
-    /// The roles are address, name, description, type, signed, bytes, registers, bit, scale, resolution,
-    /// divisor, exponent, decimals, offset, unit, table, function, access, order, range and ignore.
+    /// The roles are address, end, name, description, type, signed, bytes, registers, width, bit, scale,
+    /// resolution, divisor, exponent, decimals, formula, offset, unit, table, function, access, order, swap,
+    /// range, min, max, device and ignore.
     #[arg(long = "column", value_name = "ROLE=HEADING")]
     columns: Vec<ColumnChoice>,
     /// The one sheet of an XLSX file to read [default: all that are visible]
@@ -73,6 +83,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let options = Options {
         notation: args.addresses,
         count_from: args.count_from,
+        base: args.base,
+        unit: args.unit,
         table: args.table,
         kind: args.kind,
         word_order: args.word_order,
@@ -81,6 +93,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         columns: args.columns,
         sheet: args.sheet,
         encoding: args.encoding,
+        vocabulary: args.vocabulary,
     };
     let imported = import::import(
         &args.file.display().to_string(),

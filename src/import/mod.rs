@@ -1,50 +1,37 @@
-//! A maker's register table to the text of a map, with everything that was assumed or left out.
+//! A maker's register table to the text of a map. A row becomes a point only if all that could change its
+//! number is understood; any other is reported.
+//!
+//! Each stage takes what the one before it gave, and knows nothing of those after it:
+//!
+//! | Stage | Gives |
+//! |---|---|
+//! | `cells` | `Sheet`: rows of clean text, whatever the file's format |
+//! | `tables` | `Document`: the register tables among the prose and the other tables |
+//! | `columns` | `Columns`: what each column of a table holds |
+//! | `rows` | `Entry`: where one row's value is, and how it is read |
+//! | `points` | `Point`: entries joined, checked against each other, and named |
+//! | `text` | The map, and a summary for the user |
+//!
+//! Below them all, `spelling` reads what makers write in a single cell, and `notes` collects what the user must hear.
 
-mod address;
-mod addressing;
+mod cells;
 mod columns;
-mod encoding;
-mod grid;
-mod heading;
-mod kind;
-mod layout;
-mod names;
 mod notes;
-mod number;
-mod overlap;
-mod point;
-mod render;
-mod scaling;
-mod sections;
-mod separated;
+mod options;
+mod points;
+mod rows;
+mod spelling;
 mod tables;
-mod workbook;
+mod text;
 
-pub use address::Notation;
-pub use heading::ColumnChoice;
-pub use kind::Kind;
+pub use options::Options;
+pub use spelling::address::Notation;
+pub use spelling::heading::ColumnChoice;
+pub use spelling::kind::Kind;
 
-use crate::codec::First;
-use crate::map::{self, Map, Table};
-use crate::source::{DecimalMark, Problem, Source, escape_controls};
-use notes::{Fault, Notes};
-use point::Reader;
-
-/// What a table may leave unsaid.
-#[derive(Debug, Clone, Default)]
-pub struct Options {
-    pub notation: Option<Notation>,
-    /// The number that the table gives to address 0.
-    pub count_from: Option<u32>,
-    pub table: Option<Table>,
-    pub kind: Option<Kind>,
-    pub word_order: Option<First>,
-    pub decimal: Option<DecimalMark>,
-    pub offset_before_scale: bool,
-    pub columns: Vec<ColumnChoice>,
-    pub sheet: Option<String>,
-    pub encoding: Option<&'static encoding_rs::Encoding>,
-}
+use crate::map::{self, Map};
+use crate::source::{Problem, Source};
+use notes::Notes;
 
 #[derive(Debug)]
 pub struct Imported {
@@ -65,54 +52,16 @@ pub fn import(file_name: &str, bytes: &[u8], options: &Options) -> Result<Import
 }
 
 fn convert(file_name: &str, bytes: &[u8], options: &Options) -> Result<Imported, String> {
-    let mut notes = Notes::default();
-    let sheets = grid::read(bytes, options, &mut notes)?;
-    let document = sections::split(&sheets, options, &mut notes)?;
-    let records = document.records();
-    let reader = Reader::new(&records, options, &mut notes)?;
-
-    let mut points = Vec::new();
-    for record in &records {
-        match reader.point(record, &mut notes) {
-            Ok(point) => points.push(point),
-            Err(Fault::LeftOut(why)) => notes.leave_out(record.row, why),
-            Err(Fault::Ambiguous(why)) => return Err(format!("{}: {why}", record.row.place)),
-        }
-    }
-    overlap::resolve(&mut points, &mut notes);
-    if points.is_empty() {
-        return Err(match notes.left_out().into_iter().next() {
-            Some(first) => format!("no row can become a point; {first}"),
-            None => "the table has no rows under its header".into(),
-        });
-    }
-    names::make_unique(&mut points, &mut notes);
-
-    let base_name = file_name.rsplit('/').next().unwrap_or(file_name);
-    let title = document.title.unwrap_or_else(|| {
-        base_name
-            .rsplit_once('.')
-            .map_or(base_name, |(stem, _)| stem)
-    });
-    let map = render::map(title, base_name, &points, options, &notes);
-    let notes = report(&notes, points.len());
-    Ok(Imported { map, notes })
-}
-
-fn report(notes: &Notes, imported: usize) -> Vec<String> {
-    let mut lines = Vec::new();
-    for remark in notes.remarks() {
-        lines.push(format!("note: {}", escape_controls(&remark)));
-    }
-    let left_out = notes.left_out();
-    for row in &left_out {
-        lines.push(format!("warning: {}", escape_controls(row)));
-    }
-    lines.push(format!(
-        "rows imported: {imported}, left out: {}",
-        left_out.len()
-    ));
-    lines
+    let notes = &mut Notes::default();
+    let sheets = cells::read(bytes, options, notes)?;
+    let document = tables::find(&sheets, options, notes)?;
+    let tables = columns::choose(&document.tables, options, notes)?;
+    let (entries, device) = rows::read(&tables, &document.prose, options, notes)?;
+    let points = points::make(entries, options, notes)?;
+    Ok(Imported {
+        map: text::map(document.title, file_name, device, &points, notes),
+        notes: text::summary(&points, notes),
+    })
 }
 
 #[cfg(test)]

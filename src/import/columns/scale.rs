@@ -1,0 +1,217 @@
+//! Which columns scale a value, and whether their numbers multiply or divide.
+
+use super::chooser::Chooser;
+use super::column::Column;
+use crate::import::cells::Row;
+use crate::import::notes::Notes;
+use crate::import::spelling::heading::Role;
+use crate::import::spelling::kind::Kind;
+use crate::import::spelling::number::{self, is_power_of_ten};
+use crate::import::spelling::range::Range;
+use crate::import::spelling::unit::{self, UnitCell};
+use crate::source::DecimalMark;
+
+pub const SCALING: [Role; 5] = [
+    Role::Scale,
+    Role::Divisor,
+    Role::Exponent,
+    Role::Resolution,
+    Role::Decimals,
+];
+
+pub fn choose(chooser: &mut Chooser, notes: &mut Notes) -> Result<(), String> {
+    for role in [Role::Divisor, Role::Exponent, Role::Formula, Role::Offset] {
+        chooser.take_first(role);
+    }
+    if let Some(&column) = chooser
+        .candidates(Role::Scale)
+        .first()
+        .filter(|_| !chooser.has_any(&[Role::Scale]))
+    {
+        check_is_no_exponent(chooser, column)?;
+        take_by_direction(chooser, column, Role::Scale, notes)?;
+    }
+    // The weaker kinds of column count only where nothing else scales.
+    if has_steps_in_units(chooser) {
+        return Ok(());
+    }
+    for role in [Role::Resolution, Role::Decimals] {
+        if !chooser.has_any(&SCALING) {
+            chooser.take_first(role);
+        }
+    }
+    match chooser.candidates(Role::Gain).first() {
+        Some(&column)
+            if !chooser.has_any(&SCALING) && !column.mostly(|value| value.contains(['%', '±'])) =>
+        {
+            check_is_no_exponent(chooser, column)?;
+            take_by_direction(chooser, column, Role::Resolution, notes)
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn has_steps_in_units(chooser: &Chooser) -> bool {
+    let has_step = |value: &str| {
+        UnitCell::parse(value, DecimalMark::Either)
+            .is_ok_and(|cell| cell.step.is_some_and(|step| step != 1.0))
+    };
+    chooser
+        .chosen(Role::Unit)
+        .is_some_and(|units| units.count(has_step) * 8 > units.values().count())
+}
+
+/// The cells that are a bare number, which `1/10` is not.
+fn factors<'a>(column: Column<'a>) -> impl Iterator<Item = (&'a Row, f64)> {
+    column.cells().filter_map(
+        |(row, text)| match number::factor(text, DecimalMark::Either) {
+            Ok((factor, "")) if !factor.is_fraction => Some((row, factor.value)),
+            _ => None,
+        },
+    )
+}
+
+/// A column of small whole numbers, some of them negative, may hold powers of ten.
+fn check_is_no_exponent(chooser: &mut Chooser, column: Column) -> Result<(), String> {
+    let has = |test: fn(f64) -> bool| factors(column).any(|(_, factor)| test(factor));
+    let (doubt, roles) = match (has(|n| n == 0.0), has(|n| n < 0.0)) {
+        _ if has(|n| n.fract() != 0.0 || n.abs() >= 10.0) => return Ok(()),
+        (has_zero, true) if has_zero || has(|n| n < -1.0) => (
+            "could be a power of ten or a multiplier",
+            &["exponent", "scale"][..],
+        ),
+        (true, false) if has(|n| n > 1.0) => (
+            "could count decimals, or be a power of ten or a multiplier",
+            &["decimals", "exponent", "scale"][..],
+        ),
+        _ => return Ok(()),
+    };
+    let mut rows: Vec<(&Row, f64)> = factors(column).collect();
+    rows.sort_by_key(|(_, factor)| matches!(factor, 0.0 | 1.0));
+    chooser.doubt(
+        column,
+        &rows.into_iter().map(|(row, _)| row).collect::<Vec<_>>(),
+        doubt,
+        roles,
+    )
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Direction {
+    Multiplies,
+    Divides,
+    Disputed,
+}
+
+/// `multiplying` is the column's role if its numbers multiply.
+fn take_by_direction(
+    chooser: &mut Chooser,
+    column: Column,
+    multiplying: Role,
+    notes: &mut Notes,
+) -> Result<(), String> {
+    let is_gain = multiplying == Role::Resolution;
+    let could_divide = |factor: f64| factor.abs() > 1.0 && (is_gain || is_power_of_ten(factor));
+    if !factors(column).any(|(_, factor)| could_divide(factor)) {
+        chooser.take(multiplying, Some(column));
+        return Ok(());
+    }
+    let verdict = |vote: fn(&Chooser, &Row, f64) -> Option<Direction>| {
+        let scaled = factors(column).filter(|(_, factor)| factor.abs() != 1.0 && *factor != 0.0);
+        majority(
+            &scaled
+                .filter_map(|(row, factor)| vote(chooser, row, factor.abs()))
+                .collect::<Vec<_>>(),
+        )
+    };
+    let evidence = [
+        (verdict(by_range), "ranges"),
+        (verdict(by_unit), "units"),
+        (by_spelling(column), "cells"),
+    ];
+    let (label, number) = (column.label(), column.position + 1);
+    match evidence
+        .into_iter()
+        .find_map(|(verdict, witness)| Some((verdict?, witness)))
+    {
+        Some((Direction::Divides, witness)) => {
+            notes.remark(format!("{label} divides the raw value, as the {witness} show (--column scale={number} multiplies)"));
+            chooser.take(Role::Divisor, Some(column));
+        }
+        Some((Direction::Multiplies, witness)) => {
+            notes.remark(format!("{label} multiplies the raw value, as the {witness} show (--column divisor={number} divides)"));
+            chooser.take(multiplying, Some(column));
+        }
+        _ => {
+            let rows: Vec<&Row> = factors(column)
+                .filter(|(_, factor)| factor.abs() != 1.0)
+                .map(|(row, _)| row)
+                .collect();
+            chooser.doubt(
+                column,
+                &rows,
+                "could divide the raw value or multiply it",
+                &["divisor", "scale", "decimals", "ignore"],
+            )?;
+            chooser.take(multiplying, Some(column));
+        }
+    }
+    Ok(())
+}
+
+/// A multiplier may be large, but a divisor is seldom small.
+fn majority(votes: &[Direction]) -> Option<Direction> {
+    let dividing = votes
+        .iter()
+        .filter(|&&vote| vote == Direction::Divides)
+        .count();
+    match votes.len() - dividing {
+        0 if dividing == 0 => None,
+        multiplying if multiplying > dividing => Some(Direction::Multiplies),
+        multiplying if multiplying * 10 <= dividing => Some(Direction::Divides),
+        _ => Some(Direction::Disputed),
+    }
+}
+
+fn cell<'a>(chooser: &Chooser, row: &'a Row, role: Role) -> Option<&'a str> {
+    row.value(chooser.chosen(role)?.position)
+}
+
+/// A range that is the type's own, scaled one way or the other.
+fn by_range(chooser: &Chooser, row: &Row, factor: f64) -> Option<Direction> {
+    let reach = Range::parse(cell(chooser, row, Role::Range)?, DecimalMark::Either)?.reach();
+    let bits =
+        cell(chooser, row, Role::Type).map_or(Some(16), |kind| kind.parse::<Kind>().ok()?.bits)?;
+    let fills_type = |raw: f64| {
+        [bits - 1, bits]
+            .iter()
+            .any(|&bits| (raw / 2_f64.powi(bits as i32) - 1.0).abs() < 0.01)
+    };
+    [
+        (Direction::Divides, reach * factor),
+        (Direction::Multiplies, reach / factor),
+    ]
+    .into_iter()
+    .find_map(|(direction, raw)| fills_type(raw).then_some(direction))
+}
+
+fn by_unit(chooser: &Chooser, row: &Row, factor: f64) -> Option<Direction> {
+    match cell(chooser, row, Role::Unit)? {
+        unit if unit::is_counted_in_fractions(unit) && factor >= 10.0 => Some(Direction::Divides),
+        unit if unit::is_counted_in_fractions(unit) && factor < 1.0 => Some(Direction::Multiplies),
+        unit => (unit::is_milli(unit) && factor == 10.0).then_some(Direction::Multiplies),
+    }
+}
+
+/// A column that divides by writing `0.1` or `/10` multiplies by writing `10`, and `×10` says so itself.
+fn by_spelling(column: Column) -> Option<Direction> {
+    let multiplies = |text: &str| {
+        text.starts_with(['×', 'x', '*'])
+            || number::factor(text, DecimalMark::Either)
+                .is_ok_and(|(factor, _)| factor.value != 0.0 && factor.value.abs() < 1.0)
+    };
+    column
+        .values()
+        .any(multiplies)
+        .then_some(Direction::Multiplies)
+}
