@@ -1,6 +1,6 @@
 //! Puts one slip at a time into right maps, reads real captures with them, and counts what is found.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value as Json;
 use toml::{Table, Value};
@@ -298,11 +298,20 @@ impl Tally {
     }
 }
 
+/// The first capture of each map, or with `CELLBUS_ALL_CAPTURES` all of them, which takes minutes.
+fn captures() -> impl Iterator<Item = Recorded> {
+    let wants_all = std::env::var_os("CELLBUS_ALL_CAPTURES").is_some();
+    let mut seen = BTreeSet::new();
+    Recorded::all()
+        .into_iter()
+        .filter(move |device| seen.insert(device.map.clone()) || wants_all)
+}
+
 #[test]
-#[ignore = "needs ../shared, and takes minutes"]
+#[ignore = "needs ../shared"]
 fn slips_in_right_maps_are_found_and_named() {
     let mut tallies = BTreeMap::<Slip, Tally>::new();
-    for device in Recorded::all() {
+    for device in captures() {
         let map = plain_map(&device);
         let right = device.read(&text(&map), device.memory.clone());
         assert!(
