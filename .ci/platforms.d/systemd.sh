@@ -17,10 +17,11 @@ make_image() {
     "${as_root[@]}" chown -R "$EUID" "$1"
 }
 
+# In a folder of its own, or cargo would take what it built for parts of the present cellbus.
 build_released_package() {
     mkdir "$1/source"
     git archive "$2" | tar --extract --directory "$1/source"
-    mv "$("$1/source/packaging/build-deb.sh" --out "$1")" "$1/cellbus.deb"
+    mv "$(CARGO_TARGET_DIR=$1/source/target "$1/source/packaging/build-deb.sh" --out "$1")" "$1/cellbus.deb"
     rm -r "$1/source"
 }
 
