@@ -49,7 +49,7 @@ pub struct Args {
     ///
     /// The roles are address, end, name, description, type, signed, bytes, registers, width, bit, scale,
     /// resolution, divisor, exponent, decimals, formula, offset, unit, table, function, access, order, swap,
-    /// range, min, max, device and ignore.
+    /// range, min, max, example, device and ignore.
     #[arg(long = "column", value_name = "ROLE=HEADING")]
     columns: Vec<ColumnChoice>,
     /// The one sheet of an XLSX file to read [default: all that are visible]

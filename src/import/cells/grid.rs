@@ -5,6 +5,20 @@ use crate::import::notes::{Notes, Place, Reason, shortened};
 pub const MAX_ROWS: usize = 20_000;
 pub const MAX_COLUMNS: usize = 256;
 const MAX_CELLS: usize = 1_000_000;
+const DITTOS: [&str; 12] = [
+    "same as above",
+    "as above",
+    "see above",
+    "same",
+    "ditto",
+    "idem",
+    "wie oben",
+    "dito",
+    "то же",
+    "同上",
+    "〃",
+    "\"",
+];
 const NOTHING: [&str; 8] = [
     "n/a",
     "n.a.",
@@ -72,6 +86,30 @@ pub struct Sheet {
     pub rows: Vec<Row>,
     /// A separator inside a cell can shift the cells after it.
     pub is_text: bool,
+}
+
+impl Sheet {
+    /// Writes out each "same as above".
+    pub fn fill_dittos(&mut self) {
+        let mut above: Vec<String> = Vec::new();
+        for row in &mut self.rows {
+            above.resize(above.len().max(row.cells.len()), String::new());
+            for (cell, above) in row
+                .cells
+                .iter_mut()
+                .zip(&mut above)
+                .filter(|(cell, _)| !cell.is_empty())
+            {
+                let is_ditto =
+                    cell.len() < 20 && DITTOS.contains(&cell.to_lowercase().trim_end_matches('.'));
+                if is_ditto {
+                    cell.clone_from(above)
+                } else {
+                    above.clone_from(cell)
+                }
+            }
+        }
+    }
 }
 
 pub fn too_large() -> String {

@@ -14,6 +14,12 @@ use super::notes::Notes;
 use super::options::Options;
 
 pub fn read(bytes: &[u8], options: &Options, notes: &mut Notes) -> Result<Vec<Sheet>, String> {
+    let mut sheets = by_format(bytes, options, notes)?;
+    sheets.iter_mut().for_each(Sheet::fill_dittos);
+    Ok(sheets)
+}
+
+fn by_format(bytes: &[u8], options: &Options, notes: &mut Notes) -> Result<Vec<Sheet>, String> {
     let refusal = match bytes {
         [b'P', b'K', 3, 4, rest @ ..]
             if rest

@@ -194,10 +194,10 @@ impl<'a> Chooser<'a> {
                 .or(texts.next())
         };
         self.take(Role::Name, best(self, Role::Name, Role::Description));
-        let wordy = self
-            .unknown()
-            .into_iter()
-            .filter(|column| column.mostly(is_wordy) && !column.is_repetitive());
+        let wordy = self.unknown().into_iter().filter(|column| {
+            column.mostly(|value| is_wordy(value) && !value.contains([':', '=']))
+                && !column.is_repetitive()
+        });
         self.take(
             Role::Name,
             wordy

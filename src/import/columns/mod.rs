@@ -125,6 +125,7 @@ fn finish(mut chooser: Chooser, options: &Options, notes: &mut Notes) -> Result<
         Role::Range,
         Role::Min,
         Role::Max,
+        Role::Example,
         Role::Device,
     ] {
         chooser.take_first(role);

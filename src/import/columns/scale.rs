@@ -45,6 +45,7 @@ pub fn choose(chooser: &mut Chooser, notes: &mut Notes) -> Result<(), String> {
             if !chooser.has_any(&SCALING) && !column.mostly(|value| value.contains(['%', '±'])) =>
         {
             check_is_no_exponent(chooser, column)?;
+            check_is_no_tolerance(chooser, column)?;
             take_by_direction(chooser, column, Role::Resolution, notes)
         }
         _ => Ok(()),
@@ -74,17 +75,29 @@ fn factors<'a>(column: Column<'a>) -> impl Iterator<Item = (&'a Row, f64)> {
 /// A column of small whole numbers, some of them negative, may hold powers of ten.
 fn check_is_no_exponent(chooser: &mut Chooser, column: Column) -> Result<(), String> {
     let has = |test: fn(f64) -> bool| factors(column).any(|(_, factor)| test(factor));
-    let (doubt, roles) = match (has(|n| n == 0.0), has(|n| n < 0.0)) {
-        _ if has(|n| n.fract() != 0.0 || n.abs() >= 10.0) => return Ok(()),
-        (has_zero, true) if has_zero || has(|n| n < -1.0) => (
+    let on_fine_units = |test: fn(f64) -> bool| {
+        let is_fine =
+            |row| cell(chooser, row, Role::Unit).is_some_and(unit::is_counted_in_fractions);
+        factors(column)
+            .filter(|&(row, factor)| test(factor) && is_fine(row))
+            .count()
+    };
+    let has_zero = has(|n| n == 0.0);
+    let (doubt, roles) = if has(|n| n.fract() != 0.0 || n.abs() >= 10.0) {
+        return Ok(());
+    } else if has(|n| n < -1.0) || (has_zero && has(|n| n < 0.0)) || on_fine_units(|n| n < 0.0) > 1
+    {
+        (
             "could be a power of ten or a multiplier",
             &["exponent", "scale"][..],
-        ),
-        (true, false) if has(|n| n > 1.0) => (
+        )
+    } else if (has_zero && has(|n| n > 1.0)) || on_fine_units(|n| n > 1.0) > 0 {
+        (
             "could count decimals, or be a power of ten or a multiplier",
             &["decimals", "exponent", "scale"][..],
-        ),
-        _ => return Ok(()),
+        )
+    } else {
+        return Ok(());
     };
     let mut rows: Vec<(&Row, f64)> = factors(column).collect();
     rows.sort_by_key(|(_, factor)| matches!(factor, 0.0 | 1.0));
@@ -93,6 +106,25 @@ fn check_is_no_exponent(chooser: &mut Chooser, column: Column) -> Result<(), Str
         &rows.into_iter().map(|(row, _)| row).collect::<Vec<_>>(),
         doubt,
         roles,
+    )
+}
+
+/// An "Accuracy" of 0.5 or 5 is how far a value may be off.
+fn check_is_no_tolerance(chooser: &mut Chooser, column: Column) -> Result<(), String> {
+    let rows: Vec<&Row> = factors(column).map(|(row, _)| row).collect();
+    if factors(column)
+        .filter(|(_, factor)| !is_power_of_ten(*factor))
+        .count()
+        * 8
+        <= rows.len()
+    {
+        return Ok(());
+    }
+    chooser.doubt(
+        column,
+        &rows,
+        "could be a tolerance, or scale the value",
+        &["ignore", "scale", "divisor"],
     )
 }
 

@@ -93,6 +93,7 @@ fn checked(suggested: Role, column: Column) -> Option<Role> {
             return None;
         }
         Role::Access if !holds_access(column) => return None,
+        Role::Range if column.mostly(|value| number::plain(value).is_some()) => Role::Ignore,
         Role::Signed | Role::Swap | Role::Inverted if !holds_yes_or_no(column) => {
             return by_cells(column);
         }
@@ -122,7 +123,7 @@ fn holds_widths(column: Column) -> bool {
 fn by_cells(column: Column) -> Option<Role> {
     let is_unit = |value: &str| {
         UnitCell::parse(value, DecimalMark::Either)
-            .is_ok_and(|cell| cell.is_known() && cell.step != Some(0.0))
+            .is_ok_and(|cell| cell.is_known() && cell.step.is_none_or(number::is_power_of_ten))
     };
     let is_sized_type = |value: &str| value.len() > 1 && value.parse::<Kind>().is_ok();
     let is_order = |value: &str| value.len() > 3 && Order::parse(value).is_some();

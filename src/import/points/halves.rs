@@ -88,8 +88,14 @@ fn are_halves(first: &Entry, second: &Entry) -> bool {
 
 /// Halves that do not say which is which.
 fn are_twins(first: &Entry, second: &Entry) -> bool {
-    let are_alike = (first.label, first.description, first.table)
-        == (second.label, second.description, second.table);
+    // "Word 0" and "word 1" number the halves, but "Energy 1" and "Energy 2" are two meters.
+    let key = |entry: &Entry| match entry.label {
+        Some(label) if mentions(label, "word word0 word1 word2 part") || label.contains("/2") => {
+            Some(label.replace(char::is_numeric, ""))
+        }
+        label => label.map(|label| format!("{label}{}", entry.description.unwrap_or_default())),
+    };
+    let are_alike = first.table == second.table && key(first) == key(second);
     let are_registers = first.layout.is_register()
         && second.layout.is_register()
         && first.end() == u32::from(second.address);

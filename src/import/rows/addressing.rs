@@ -1,10 +1,10 @@
 //! Where each row's value is.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::record::Record;
 use super::{notation, prose};
-use crate::import::notes::{Fault, Notes, Reason};
+use crate::import::notes::{Fault, Notes, Reason, shortened};
 use crate::import::options::Options;
 use crate::import::spelling::address::{Notation, Written};
 use crate::import::spelling::heading::Role;
@@ -28,23 +28,25 @@ pub struct Location {
     pub step: Option<u32>,
 }
 
-pub struct Addressing {
+pub struct Addressing<'a> {
     flag: Option<Notation>,
     inferred: Notation,
     count_from: u32,
     base: u32,
+    /// By the heading that gives it, for sections whose addresses count from a base of their own.
+    section_bases: HashMap<&'a str, u32>,
     /// Some address is like `16.3`, so `16.0` is a bit too.
     has_bit_suffixes: bool,
 }
 
-impl Addressing {
+impl<'a> Addressing<'a> {
     pub fn settle(
-        records: &[Record],
+        records: &[Record<'a>],
         prose: &[Prose],
         options: &Options,
         notes: &mut Notes,
     ) -> Result<Self, String> {
-        let inferred = notation::settle(records, options, notes)?;
+        let inferred = notation::settle(records, prose, options, notes)?;
         match (inferred, options.count_from) {
             (Notation::Reference, Some(_)) => {
                 return Err("--count-from cannot go with --addresses reference".into());
@@ -71,6 +73,11 @@ impl Addressing {
             inferred,
             count_from: options.count_from.unwrap_or(0),
             base: options.base.unwrap_or(0).into(),
+            section_bases: if options.base.is_some() {
+                HashMap::new()
+            } else {
+                section_bases(records, inferred, notes)
+            },
             has_bit_suffixes,
         })
     }
@@ -136,6 +143,10 @@ impl Addressing {
             .first(notation)
             .ok_or_else(|| fault("is not a decimal address"))?;
         check_second_column(record, first)?;
+        let base = *record
+            .section
+            .and_then(|section| self.section_bases.get(section))
+            .unwrap_or(&self.base);
         let (table, address) = match (notation, written.table) {
             (_, Some(table)) => (Some(table), Some(first)),
             (Notation::Reference, None) => {
@@ -145,8 +156,7 @@ impl Addressing {
             }
             (_, None) => (None, first.checked_sub(self.count_from)),
         };
-        let address =
-            address.and_then(|address| u16::try_from(address.checked_add(self.base)?).ok());
+        let address = address.and_then(|address| u16::try_from(address.checked_add(base)?).ok());
         let span = written
             .span(notation)
             .map_err(|()| fault("is not a run from a lower address to a higher"))?;
@@ -163,6 +173,32 @@ impl Addressing {
             step: None,
         })
     }
+}
+
+/// A section that names a base and has an address below it lists offsets.
+fn section_bases<'a>(
+    records: &[Record<'a>],
+    notation: Notation,
+    notes: &mut Notes,
+) -> HashMap<&'a str, u32> {
+    let mut bases = HashMap::new();
+    for section in records.chunk_by(|a, b| a.section == b.section) {
+        let lowest = section
+            .iter()
+            .filter_map(|record| Written::parse(record.address?)?.first(notation))
+            .min();
+        if let Some(heading) = section[0].section
+            && let Some(base) =
+                prose::base_in(heading).filter(|&base| lowest.is_some_and(|lowest| lowest < base))
+        {
+            notes.remark(format!(
+                "0x{base:04X} is added to the addresses under `{}` (--base 0 changes that)",
+                shortened(heading, 80)
+            ));
+            bases.insert(heading, base);
+        }
+    }
+    bases
 }
 
 fn no_reference(text: &str) -> Fault {

@@ -24,6 +24,10 @@ pub struct Entry<'a> {
     pub label: Option<&'a str>,
     pub other_label: Option<&'a str>,
     pub description: Option<&'a str>,
+    /// The heading above it.
+    pub section: Option<&'a str>,
+    /// All its texts but the label.
+    pub remarks: Vec<&'a str>,
     pub table: Table,
     pub address: u16,
     /// The number by which other rows refer to it.

@@ -3,7 +3,7 @@
 use super::entry::{Layout, Scaling};
 use super::layout::Sign;
 use super::record::Record;
-use crate::codec::tidy;
+use crate::codec::{BaseUnit, Unit, tidy};
 use crate::import::notes::{Fault, Notes, Reason};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Class;
@@ -87,6 +87,17 @@ fn is_signed(
     let is_negative_without_sign = scaling.offset < 0.0 || scaling.scale < 0.0;
     let is_remarked = record.claims.contains(&Claim::Signed) && !is_negative_without_sign;
     let goes_below_zero = ranges.iter().any(|range| range.least < 0.0) && !is_negative_without_sign;
+    let is_ranged_so = record.claims.contains(&Claim::GoesBelowZero)
+        && !is_negative_without_sign
+        && !goes_below_zero;
+    if is_ranged_so
+        && sign != Sign::Stated(true)
+        && (sign == Sign::Stated(false) || !ranges.is_empty())
+    {
+        return Err(Reason::Contradiction
+            .because("a remark's range goes below 0, but it has no sign and no offset"));
+    }
+    let goes_below_zero = goes_below_zero || is_ranged_so;
     let (signed, remark) = match sign {
         Sign::Stated(false) if is_remarked => {
             return Err(Reason::Contradiction
@@ -128,13 +139,31 @@ fn range_fault(range: Range, layout: Layout, scaling: &Scaling) -> Option<&'stat
     let is_finer = [counts.least, counts.most]
         .iter()
         .any(|count| (count - count.round()).abs() > 1e-3);
-    let is_in_percent = scaling.unit.as_deref() == Some("%") && scaling.scale == 1.0;
+    let is_unscaled = scaling.scale == 1.0 && scaling.offset == 0.0;
+    let is_far_too_high = match scaling
+        .unit
+        .as_deref()
+        .and_then(unit::parse)
+        .filter(|_| is_unscaled)
+    {
+        Some(Unit {
+            base: BaseUnit::Ratio,
+            factor: 0.01,
+            ..
+        }) => range.most >= 1000.0 && is_power_of_ten(range.most),
+        Some(Unit {
+            base: BaseUnit::Celsius,
+            shift: 0.0,
+            ..
+        }) => (500.0..=20_000.0).contains(&range.most),
+        _ => false,
+    };
     if !fits(counts) && (range.has_fractions() || !fits(range)) {
         Some("its range does not fit its type and scale")
     } else if range.has_fractions() && is_finer && is_power_of_ten(scaling.scale) {
         Some("its range is finer than its scale")
-    } else if is_in_percent && range.most >= 1000.0 && is_power_of_ten(range.most) {
-        Some("its range goes far past 100 %, so a scale is missing")
+    } else if is_far_too_high {
+        Some("its range goes far past 100, so a scale is missing")
     } else {
         None
     }

@@ -11,6 +11,7 @@ mod prose;
 mod record;
 mod remarks;
 mod scaling;
+mod sense;
 mod word_order;
 
 use std::collections::BTreeSet;
@@ -42,6 +43,16 @@ pub fn read<'a>(
     let mut records: Vec<Record> = tables.iter().flat_map(record::of_table).collect();
     let unit = device::keep_one(&mut records, options.unit, notes);
     let locations = Addressing::settle(&records, prose, options, notes)?.locate_all(&records);
+    if let (None, Some(highest)) = (
+        options.base,
+        locations
+            .iter()
+            .flatten()
+            .map(|location| location.address)
+            .max(),
+    ) {
+        prose::check_has_no_base(highest.into(), &records, prose)?;
+    }
     let rules = Rules {
         tables: TableRules::new(&records, options),
         layouts: LayoutRules::new(&records, &locations, prose, options.kind)?,
@@ -58,7 +69,7 @@ pub fn read<'a>(
             Err(Fault::Ambiguous(why)) => return Err(format!("{}: {why}", record.row.place)),
         }
     }
-    prose::drop_unscaled(&mut entries, prose, notes);
+    prose::drop_incomplete(&mut entries, prose, notes);
     let word_order = rules.orders.usual();
     Ok((entries, Device { unit, word_order }))
 }
@@ -91,6 +102,8 @@ impl Rules<'_> {
             label: record.label(),
             other_label: record.get(Role::OtherName),
             description: record.get(Role::Description),
+            section: record.section,
+            remarks: record.texts().skip(1).collect(),
             table,
             address: location.address,
             written_address: location.written,

@@ -1,14 +1,17 @@
 //! Whether a file's bare addresses are decimal, hexadecimal, or references such as 40001.
 
+use super::prose;
 use super::record::Record;
 use crate::import::notes::Notes;
 use crate::import::options::Options;
 use crate::import::spelling::address::{Notation, Written};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Kind;
+use crate::import::tables::Prose;
 
 pub fn settle<'a>(
     records: &'a [Record],
+    prose: &[Prose],
     options: &Options,
     notes: &mut Notes,
 ) -> Result<Notation, String> {
@@ -21,7 +24,17 @@ pub fn settle<'a>(
     };
     let bare: Vec<Bare> = records.iter().filter_map(as_bare).collect();
     match options.notation {
-        None if !bare.is_empty() => infer(&bare, options, notes),
+        None if !bare.is_empty() => {
+            match (infer(&bare, options, notes)?, prose::speaks_of_hex(prose)) {
+                (Notation::Decimal, Some(line)) if could_all_be_hex(&bare, records) => {
+                    Err(format!(
+                        "{}, but no address has 0x or a letter; say which with --addresses hex or --addresses decimal",
+                        prose::cite(line)
+                    ))
+                }
+                (notation, _) => Ok(notation),
+            }
+        }
         stated => Ok(stated.unwrap_or(Notation::Decimal)),
     }
 }
@@ -150,4 +163,14 @@ fn likely_reference<'a>(bare: &'a [Bare<'a>]) -> Option<&'a Bare<'a>> {
         None if bare.iter().all(fits) => bare.first(),
         typical => typical,
     }
+}
+
+fn could_all_be_hex(bare: &[Bare], records: &[Record]) -> bool {
+    let is_unheaded = bare.iter().all(|row| {
+        row.record.columns.notation.is_none() && row.record.columns.second_address.is_none()
+    });
+    is_unheaded
+        && bare.len() * 2 > records.len()
+        && decimal_steps(bare) == 0
+        && bare.iter().any(Bare::differs_in_hex)
 }

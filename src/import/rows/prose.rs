@@ -2,8 +2,9 @@
 
 use super::entry::Entry;
 use super::record::Record;
+use crate::codec::BaseUnit;
 use crate::import::notes::{Notes, Reason, shortened};
-use crate::import::spelling::address::Written;
+use crate::import::spelling::address::{Notation, Written};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Class;
 use crate::import::spelling::remark::{self, Claim};
@@ -38,7 +39,16 @@ pub fn check_counts_from_zero(records: &[Record], prose: &[Prose]) -> Result<(),
     };
     let counts_from_one = |prose: &&Prose| {
         let text = format!(" {} ", words(prose.text).join(" "));
-        COUNTS_FROM_ONE.iter().any(|phrase| text.contains(phrase))
+        let bare = prose
+            .text
+            .to_lowercase()
+            .replace(' ', "")
+            .replace(['−', '–'], "-");
+        let is_equation = bare.contains('=')
+            && ["register-1", "number-1"]
+                .iter()
+                .any(|sum| bare.trim_end_matches('.').ends_with(sum));
+        (is_equation || COUNTS_FROM_ONE.iter().any(|phrase| text.contains(phrase)))
             && mentions(prose.text, "address addresses adresse* register*")
             && !mentions(prose.text, "client slave unit dip")
     };
@@ -51,31 +61,117 @@ pub fn check_counts_from_zero(records: &[Record], prose: &[Prose]) -> Result<(),
     }
 }
 
-/// Where only prose speaks of scales, whole volts and degrees are unlikely.
-pub fn drop_unscaled(entries: &mut Vec<Entry>, prose: &[Prose], notes: &mut Notes) {
-    if entries
-        .iter()
-        .any(|entry| entry.scaling.scale != 1.0 || entry.scaling.register.is_some())
-    {
-        return;
-    }
-    let Some(prose) = prose
-        .iter()
-        .find(|prose| remark::claims(prose.text).iter().any(Claim::changes_scale))
-    else {
-        return;
+/// A line such as "Base address: 0x1000" over a table of small addresses.
+pub fn check_has_no_base(highest: u32, records: &[Record], prose: &[Prose]) -> Result<(), String> {
+    // A section's own heading is applied to it, and other headings speak of other sections.
+    let has_own_bases = records
+        .chunk_by(|a, b| a.section == b.section)
+        .any(|section| section[0].section.and_then(base_in).is_some());
+    let base = |prose: &Prose| {
+        base_in(prose.text)
+            .filter(|&base| base > highest && !has_own_bases && mentions(prose.text, "address"))
     };
-    let why = format!(
-        "it has no scale, but {}; add a column of scales",
-        cite(prose)
-    );
-    entries.retain(|entry| {
-        let unit = entry.scaling.unit.as_deref();
-        let is_doubted =
-            entry.layout.class == Class::Integer && unit.is_some_and(|unit| !unit::is_milli(unit));
-        if is_doubted {
-            entry.leave_out(Reason::Scale, &why, notes);
+    match prose.iter().find_map(|prose| Some((prose, base(prose)?))) {
+        Some((prose, base)) => Err(format!(
+            "{}, so the addresses may count from there; say which with --base {base} or --base 0",
+            cite(prose)
+        )),
+        None => Ok(()),
+    }
+}
+
+pub fn speaks_of_hex<'p>(prose: &'p [Prose]) -> Option<&'p Prose<'p>> {
+    prose.iter().find(|prose| {
+        mentions(prose.text, "hex hexadecimal hexadezimal 十六进制")
+            && mentions(prose.text, "address addresses adressen map 地址")
+    })
+}
+
+/// Leaves out the rows that lack a scale or an offset of which only the prose speaks.
+pub fn drop_incomplete(entries: &mut Vec<Entry>, prose: &[Prose], notes: &mut Notes) {
+    let claims: Vec<_> = prose
+        .iter()
+        .map(|prose| (prose, remark::claims(prose.text)))
+        .collect();
+    let lines = |test: fn(&Claim) -> bool| {
+        claims
+            .iter()
+            .filter(move |(_, claims)| claims.iter().any(test))
+            .map(|(prose, _)| *prose)
+    };
+    let has_scales = entries
+        .iter()
+        .any(|entry| entry.scaling.scale != 1.0 || entry.scaling.register.is_some());
+    if let Some(prose) = lines(|claim| claim.changes_scale())
+        .next()
+        .filter(|_| !has_scales)
+    {
+        let is_whole = |entry: &Entry| {
+            entry
+                .scaling
+                .unit
+                .as_deref()
+                .is_some_and(|unit| !unit::is_milli(unit))
+        };
+        drop_where(
+            entries,
+            is_whole,
+            &format!(
+                "it has no scale, but {}; add a column of scales",
+                cite(prose)
+            ),
+            notes,
+        );
+    }
+    for (base, own, other) in [(BaseUnit::Celsius, "C", "A"), (BaseUnit::Amperes, "A", "C")] {
+        let has_offsets = entries
+            .iter()
+            .any(|entry| entry.scaling.base() == base && entry.scaling.offset != 0.0);
+        let is_of_base =
+            |prose: &&Prose| unit::suits(own, prose.text) || !unit::suits(other, prose.text);
+        if let Some(prose) = lines(|claim| claim.changes_offset())
+            .find(is_of_base)
+            .filter(|_| !has_offsets)
+        {
+            let could_lack_it = |entry: &Entry| {
+                entry.scaling.base() == base
+                    && !entry.layout.signed
+                    && entry.scaling.unit.as_deref() != Some("K")
+            };
+            drop_where(
+                entries,
+                could_lack_it,
+                &format!(
+                    "it has no offset, but {}; add a column of offsets",
+                    cite(prose)
+                ),
+                notes,
+            );
         }
-        !is_doubted
-    });
+    }
+}
+
+fn drop_where(
+    entries: &mut Vec<Entry>,
+    is_doubted: impl Fn(&Entry) -> bool,
+    why: &str,
+    notes: &mut Notes,
+) {
+    for entry in entries.extract_if(.., |entry| {
+        entry.layout.class == Class::Integer && is_doubted(entry)
+    }) {
+        entry.leave_out(Reason::Scale, why, notes);
+    }
+}
+
+/// The 0x1200 of "Status (base 0x1200)".
+pub fn base_in(text: &str) -> Option<u32> {
+    let words = words(text);
+    let after = words.iter().skip_while(|word| *word != "base").skip(1);
+    let number = after
+        .take(2)
+        .find(|word| word.starts_with("0x") || (word.len() > 2 && word.parse::<u16>().is_ok()))?;
+    Written::parse(number)?
+        .first(Notation::Decimal)
+        .filter(|&base| base <= 0xFFFF)
 }

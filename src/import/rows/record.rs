@@ -10,8 +10,11 @@ use crate::import::spelling::number;
 use crate::import::spelling::part::{self, Part};
 use crate::import::spelling::remark::{self, Claim};
 use crate::import::spelling::unit::{self, UnitCell};
+use crate::import::tables::Line;
 use crate::map::Table;
 use crate::source::DecimalMark;
+
+const CARRIED: Claim = Claim::Unclear("a scale or an offset in the row above");
 
 pub struct Record<'a> {
     pub row: &'a Row,
@@ -20,19 +23,22 @@ pub struct Record<'a> {
     pub columns: &'a Columns,
     /// What the nearest heading such as "Input registers" says.
     pub heading_table: Option<Table>,
+    pub section: Option<&'a str>,
     /// Its own address, or for a bit with none, that of the register above.
     pub address: Option<&'a str>,
     /// Its unit's cell, unless that is a remark.
     pub unit: Option<&'a str>,
     pub claims: Vec<Claim<'a>>,
     pub parts: Vec<Part>,
+    /// Its claims are those of a row above.
+    is_carrying: bool,
 }
 
 pub fn of_table<'a>(table: &'a KnownTable) -> Vec<Record<'a>> {
     let mut records: Vec<Record> = Vec::new();
     let mut above: Option<usize> = None;
     for line in table.lines {
-        let mut record = Record::new(line.row, &table.columns, line.heading_table);
+        let mut record = Record::new(line, &table.columns);
         let has_bit = record.get(Role::Bit).is_some();
         match (above.map(|index| &mut records[index]), record.address) {
             (Some(above), None) if has_bit => record.address = above.address,
@@ -42,7 +48,12 @@ pub fn of_table<'a>(table: &'a KnownTable) -> Vec<Record<'a>> {
                     .iter()
                     .all(|&role| record.get(role).is_none()) =>
             {
-                above.claims.append(&mut record.claims)
+                above.claims.extend(
+                    record
+                        .claims
+                        .drain(..)
+                        .filter(|claim| !matches!(claim, Claim::LooseUnit(_))),
+                )
             }
             (Some(above), Some(address))
                 if record.shares_name() && !has_bit && above.address != Some(address) =>
@@ -51,6 +62,12 @@ pub fn of_table<'a>(table: &'a KnownTable) -> Vec<Record<'a>> {
                 continue;
             }
             _ => {}
+        }
+        if let Some(above) = above
+            .map(|index| &records[index])
+            .filter(|_| record.address.is_some())
+        {
+            record.carry_on_from(above);
         }
         above = record.address.map(|_| records.len());
         records.push(record);
@@ -73,16 +90,25 @@ fn is_remark(unit: &str) -> bool {
 }
 
 impl<'a> Record<'a> {
-    fn new(row: &'a Row, columns: &'a Columns, heading_table: Option<Table>) -> Self {
+    fn new(
+        &Line {
+            row,
+            heading_table,
+            section,
+        }: &Line<'a>,
+        columns: &'a Columns,
+    ) -> Self {
         let mut record = Self {
             row,
             further_rows: Vec::new(),
             columns,
             heading_table,
+            section,
             address: None,
             unit: None,
             claims: Vec::new(),
             parts: Vec::new(),
+            is_carrying: false,
         };
         record.address = record.get(Role::Address);
         record.parts = record.texts().flat_map(part::parts).collect();
@@ -102,7 +128,47 @@ impl<'a> Record<'a> {
             .chain(asides.into_iter().flatten())
             .flat_map(remark::claims)
             .collect();
+        // Any other number among examples is a reading.
+        let examples = record
+            .get(Role::Example)
+            .into_iter()
+            .flat_map(remark::claims);
+        record.claims.extend(
+            examples.filter(|claim| matches!(claim, Claim::Example { .. } | Claim::Formula(..))),
+        );
         record
+    }
+
+    /// A remark that was merged over several rows is saved to CSV in the first alone.
+    fn carry_on_from(&mut self, above: &Self) {
+        let remarks = |record: &Self| record.texts().skip(1).count();
+        let is_unsigned = !self.has_signed_type();
+        let is_unscaled = self.unit_cell().step.is_none() && self.get(Role::Scale).is_none();
+        let lacks = |claim: &&Claim| {
+            (claim.changes_offset() && is_unsigned)
+                || (claim.changes_scale() && is_unscaled)
+                || **claim == CARRIED
+        };
+        let has_fewer = remarks(self) < remarks(above)
+            || (remarks(self) == remarks(above) && above.is_carrying);
+        if self.unit != above.unit
+            || !has_fewer
+            || !self.claims.is_empty()
+            || !above.claims.iter().any(|claim| lacks(&claim))
+        {
+            return;
+        }
+        let stem = |record: &Self| {
+            record
+                .label()
+                .map(|label| label.replace(char::is_numeric, ""))
+        };
+        self.is_carrying = true;
+        if stem(self) == stem(above) {
+            self.claims.clone_from(&above.claims);
+        } else if self.unit.is_some() {
+            self.claims.push(CARRIED);
+        }
     }
 
     pub fn get(&self, role: Role) -> Option<&'a str> {
@@ -141,6 +207,10 @@ impl<'a> Record<'a> {
     pub fn kind(&self) -> Result<Option<Kind>, Fault> {
         let kind = self.get(Role::Type).map(str::parse::<Kind>);
         kind.transpose().map_err(|why| Reason::Type.because(why))
+    }
+
+    pub fn has_signed_type(&self) -> bool {
+        matches!(self.kind(), Ok(Some(kind)) if kind.signed.unwrap_or(kind.usually_signed))
     }
 
     pub fn access(&self) -> Option<Access> {

@@ -27,6 +27,9 @@ pub fn apply<'a>(
     let before = (stated.scale.unwrap_or(1.0), stated.offset);
     if stated.unit.is_none() {
         stated.unit = record.remarked_unit();
+        if stated.unit.is_some() {
+            notes.remark_on(&record.row.place, "the unit is taken from a remark");
+        }
         if record
             .claims
             .iter()
@@ -37,6 +40,7 @@ pub fn apply<'a>(
     }
     // The surest first, so that the others are checked against them.
     let mut claims: Vec<&Claim> = record.claims.iter().collect();
+    claims.retain(|claim| !(matches!(claim, Claim::PossibleBias(_)) && record.has_signed_type()));
     claims.sort_by_key(|claim| match claim {
         Claim::Formula(..) | Claim::Step(..) => 0,
         Claim::Factor(_) => 1,
@@ -104,6 +108,19 @@ impl Stated<'_> {
             }
             Claim::Factor(factor) => self.take_factor(factor),
             Claim::Bias(amount, unit) => self.take_bias(amount, unit),
+            Claim::PossibleBias(amount)
+                if self.offset.is_none() && unit::may_have_bias(unit::base(self.unit)) =>
+            {
+                Err(Reason::Scale
+                    .because(format_args!("the {amount} in a remark could be an offset")))
+            }
+            Claim::Unit(unit)
+                if unit::base(Some(unit)) == unit::base(self.unit)
+                    && self.per(Some(unit)).is_none()
+                    && self.offset.is_none() =>
+            {
+                Err(disagrees("unit"))
+            }
             Claim::Example { raw, value, unit } => self
                 .per(unit)
                 .map_or(Ok(()), |per| self.take_example(raw, value * per)),
@@ -140,6 +157,11 @@ impl Stated<'_> {
         let in_units = amount * self.per(remarked).ok_or_else(|| disagrees("unit"))?;
         let could_be_units = in_units < scale.abs() * 65_536.0
             && (unit::base(self.unit) != BaseUnit::Celsius || in_units <= MOST_DEGREES_OF_BIAS);
+        if self.offset.is_none() && !unit::may_have_bias(unit::base(self.unit)) {
+            return Err(Reason::Scale.because(format_args!(
+                "the offset of {amount} in a remark could be added or taken off"
+            )));
+        }
         let bias = match self.offset {
             Some(offset) if are_close(-offset, amount * scale) => return Ok(()),
             Some(_) => in_units,

@@ -3,6 +3,7 @@
 use super::entry::{Layout, Scaling};
 use super::record::Record;
 use super::remarks::{self, Stated};
+use super::sense;
 use crate::codec::{BaseUnit, tidy};
 use crate::import::notes::{Fault, Notes, Reason, shortened};
 use crate::import::options::Options;
@@ -12,7 +13,6 @@ use crate::import::spelling::kind::Class;
 use crate::import::spelling::number::{self, Factor, are_close};
 use crate::import::spelling::scale::{self, ScaleCell};
 use crate::import::spelling::unit::{self, UnitCell};
-use crate::import::spelling::words::mentions;
 use crate::source::DecimalMark;
 
 const SCALE_ROLES: [Role; 5] = [
@@ -90,7 +90,7 @@ impl ScalingRules {
         }
         let known = stated
             .unit
-            .and_then(|text| known_unit(text, record, stated.scale, notes));
+            .and_then(|text| sense::known_unit(text, record, &stated, notes));
         let scaling = Scaling {
             scale: stated.scale.unwrap_or(1.0),
             offset: stated.offset.unwrap_or(0.0),
@@ -101,7 +101,7 @@ impl ScalingRules {
                 .map(|unit| shortened(unit, 40)),
             register: stated.register,
         };
-        check_is_plausible(&scaling, layout)?;
+        sense::check(record, &scaling, layout)?;
         Ok(scaling)
     }
 
@@ -133,7 +133,7 @@ impl ScalingRules {
             let Some(text) = record.get(role) else {
                 continue;
             };
-            let linear = self.scale_cell(text, role, &mut stated)?;
+            let linear = self.scale_cell(record, text, role, &mut stated)?;
             let is_precision = is_float && matches!(role, Role::Resolution | Role::Decimals);
             let Some(linear) = linear.filter(|_| !is_precision) else {
                 continue;
@@ -170,6 +170,7 @@ impl ScalingRules {
     /// What one cell does to the raw value. A unit or a register that it names goes into `stated`.
     fn scale_cell<'a>(
         &self,
+        record: &Record,
         text: &'a str,
         role: Role,
         stated: &mut Stated<'a>,
@@ -195,7 +196,8 @@ impl ScalingRules {
             ScaleCell::Formula(_, Some("%"))
                 if role != Role::Resolution
                     && text.starts_with(char::is_numeric)
-                    && stated.unit != Some("%") =>
+                    && stated.unit != Some("%")
+                    && (record.columns.position(Role::Unit).is_some() || !text.contains(' ')) =>
             {
                 return Err(Reason::Scale.because(format_args!(
                     "`{text}` could be a share or a step in percent"
@@ -241,14 +243,17 @@ impl ScalingRules {
         match offset {
             0.0 => Ok(None),
             _ if stated.offset.is_some() => Err(fault("is beside a formula that has its own")),
-            20.0..
-                if matches!(
-                    unit::base(stated.unit),
-                    BaseUnit::Celsius | BaseUnit::Amperes | BaseUnit::Watts
-                ) =>
+            20.0.. if unit::may_have_bias(unit::base(stated.unit)) => Err(fault(
+                "could be added or taken off; write it with a minus if it is taken off",
+            )),
+            -100.0..0.0
+                if self.offset_before_scale
+                    && scale < 1.0
+                    && own_unit.is_empty()
+                    && unit::base(stated.unit) == BaseUnit::Celsius =>
             {
                 Err(fault(
-                    "could be added or taken off; write it with a minus if it is taken off",
+                    "is too small to count raw steps; write it with its unit if it is in degrees",
                 ))
             }
             _ if self.offset_before_scale && own_unit.is_empty() => {
@@ -297,88 +302,4 @@ fn by_role(factor: Factor, role: Role, text: &str) -> Result<f64, Fault> {
         Role::Decimals => number::raised(10.0, -number as i32),
         _ => number,
     })
-}
-
-/// The unit as maps take it, unless it is unknown or means something else in this row.
-fn known_unit<'a>(
-    text: &'a str,
-    record: &Record,
-    scale: Option<f64>,
-    notes: &mut Notes,
-) -> Option<&'a str> {
-    let place = &record.row.place;
-    let is_russian = record
-        .label()
-        .is_some_and(|name| name.contains(|c| matches!(c, 'а'..='я')));
-    match unit::known(text) {
-        // A Latin B stands for the Cyrillic symbol that looks the same.
-        None if text == "B" && is_russian => Some("V"),
-        None if text.contains(['=', ':']) => None,
-        None => {
-            notes.remark_on(
-                place,
-                format!(
-                    "the unit `{}` is unknown or ambiguous, so the value has none",
-                    shortened(text, 40)
-                ),
-            );
-            None
-        }
-        Some(letter @ ("C" | "c")) if !record.texts().any(|text| unit::suits(letter, text)) => {
-            let is_rate = scale.is_some_and(|scale| scale < 0.01)
-                || record
-                    .texts()
-                    .any(|text| mentions(text, "rate *curr corriente *strom 倍率 电流"));
-            notes.remark_on(
-                place,
-                if is_rate {
-                    "`C` may be a C-rate here, so the value has no unit"
-                } else {
-                    "`C` is taken for degrees Celsius"
-                },
-            );
-            (!is_rate).then_some(letter)
-        }
-        // A difference in kelvins is not 273 degrees lower.
-        Some("K")
-            if record
-                .texts()
-                .any(|text| mentions(text, "diff* *differenz delta hyster* spread rise 差")) =>
-        {
-            Some("°C")
-        }
-        known => known,
-    }
-}
-
-fn check_is_plausible(scaling: &Scaling, layout: Layout) -> Result<(), Fault> {
-    let Scaling { scale, offset, .. } = *scaling;
-    if !scale.is_normal() || !offset.is_finite() {
-        return Err(Reason::Scale.because(format_args!(
-            "a scale of {scale} and an offset of {offset} would give no value"
-        )));
-    }
-    let coarsest = if scaling.base() == BaseUnit::Amperes {
-        100.0
-    } else {
-        10.0
-    };
-    if scaling
-        .unit
-        .as_deref()
-        .is_some_and(unit::is_counted_in_fractions)
-        && scale.abs() >= coarsest
-    {
-        return Err(Reason::Contradiction.because(format_args!(
-            "steps of {scale} are too coarse for its unit (--column divisor=HEADING divides)"
-        )));
-    }
-    let reach = scale.abs() * 2_f64.powi(8 * layout.bytes as i32);
-    let is_too_cold = scaling.base() == BaseUnit::Celsius && offset < -300.0;
-    if layout.class == Class::Integer && (offset < -reach || is_too_cold) {
-        return Err(Reason::Contradiction.because(
-            "its offset is too large for its values (--offset-before-scale counts it in raw steps)",
-        ));
-    }
-    Ok(())
 }

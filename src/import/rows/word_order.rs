@@ -39,19 +39,34 @@ fn in_prose(prose: &[Prose]) -> InProse {
     let lines = prose
         .iter()
         .filter(|line| !mentions(line.text, "crc* checksum 校验"));
-    let said: Vec<(&Prose, Order)> = lines
-        .flat_map(|line| {
-            orders(&remark::claims(line.text))
+    let mut said: Vec<(&Prose, Order)> = Vec::new();
+    for line in lines {
+        let claims = remark::claims(line.text);
+        let stated = orders(&claims);
+        let is_unclear = stated.is_empty() && claims.contains(&Claim::OtherOrder);
+        said.extend(
+            stated
                 .into_iter()
-                .map(move |order| (line, order))
-        })
-        .collect();
-    let is_plain = |(line, _): &&(&Prose, Order)| mentions(line.text, "low least lsw 低");
+                .chain(is_unclear.then_some(Order::Little))
+                .map(|order| (line, order)),
+        );
+    }
+    let is_of_bytes =
+        |line: &Prose| mentions(line.text, "byte bytes") && !mentions(line.text, "word words");
+    let is_plain = |(line, _): &&(&Prose, Order)| mentions(line.text, "low least lsw cdab 低");
     match (
         said.iter().find(|(_, order)| *order != Order::Abcd),
         said.iter().find(is_plain),
     ) {
         (None, _) => InProse::Silent,
+        // The rest is then about bytes or texts.
+        _ if said.iter().any(|(_, order)| *order == Order::Abcd)
+            && said
+                .iter()
+                .all(|(line, order)| *order == Order::Abcd || is_of_bytes(line)) =>
+        {
+            InProse::Silent
+        }
         // The other order is then a setting.
         _ if said
             .iter()
@@ -105,6 +120,9 @@ impl<'o> OrderRules<'o> {
                 Err(Fault::Ambiguous(LITTLE_ENDIAN.into()))
             }
             (Some(Order::Little), _) => Err(Reason::Type.because(LITTLE_ENDIAN)),
+            (None, None) if layout.has_words() && record.claims.contains(&Claim::OtherOrder) => {
+                Err(Reason::Type.because("a remark speaks of the order of its words; say it with --word-order low-first or --word-order high-first"))
+            }
             (None, None) if layout.has_words() => self.unstated(notes).map(|()| None),
             (order, _) => Ok(order),
         }

@@ -82,9 +82,19 @@ impl Written {
         let parts = text
             .split([',', ' ', '/', '+', '&', ';'])
             .filter(|part| !part.is_empty());
-        let items: Vec<Self> = parts
+        let mut items: Vec<Self> = parts
             .map(|part| Self::twice(part).or_else(|| Self::single(part)))
             .collect::<Option<_>>()?;
+        // `0x3102/03` leaves out the digits that stay the same.
+        if let [first, second] = &mut items[..]
+            && first.marked_hex
+            && !second.marked_hex
+        {
+            *second = Self {
+                first: first.clone().up_to(second.clone())?.last?,
+                ..first.clone()
+            };
+        }
         let [first, .., last] = &items[..] else {
             return None;
         };
@@ -255,6 +265,7 @@ mod tests {
         for (text, expected) in [
             ("41,42", Some((41, Some(2), None))),
             ("43 44 45", Some((43, Some(3), None))),
+            ("0x3102/03", Some((0x3102, Some(2), None))),
             ("40,001", Some((40_001, None, None))),
             ("0x3116-25", Some((0x3116, Some(16), None))),
             ("6.b12", Some((6, None, Some(12)))),

@@ -42,6 +42,7 @@ pub enum Role {
     Range,
     Min,
     Max,
+    Example,
     /// The unit id.
     Device,
     Ignore,
@@ -115,13 +116,14 @@ pub const HEADINGS: &[(Role, &str, &str)] = &[
     (Role::Inverted, "", "invert inverted inverse reverse reversed negate swapbytes byteswap 是否反转 取反"),
     (Role::Range, "range",
         "range valuerange rangeofvalues validrange values minmax wertebereich werte bereich rango plage диапазон \
-         диапазонзначений 范围 取值范围 数据范围"),
+         диапазонзначений 范围 取值范围 数据范围 value значение"),
     (Role::Min, "min", "min minimum minvalue lowerlimit мин минимум 最小值 下限 下限值"),
     (Role::Max, "max", "max maximum maxvalue upperlimit макс максимум 最大值 上限 上限值"),
+    (Role::Example, "example", "example examples beispiel ejemplo exemple пример 示例 举例"),
     (Role::Device, "device",
         "slave slaveid slaveaddress unitid deviceid deviceaddress 从机地址 从站地址 站号 设备地址"),
     (Role::Ignore, "ignore",
-        "value code значение код id no index default defaultvalue initialvalue example version step stepsize \
+        "code код id no index default defaultvalue initialvalue version step stepsize \
          interval frequency poll 序号 默认值"),
 ];
 

@@ -94,6 +94,12 @@ pub fn named_by_sheet(name: &str) -> Option<Table> {
 
 /// The one table that a line such as "Input registers (function 04)" speaks of.
 pub fn named_in_heading(text: &str) -> Option<Table> {
+    // A long heading may go on in brackets.
+    let text = if text.len() > 120 {
+        text.split('(').next()?
+    } else {
+        text
+    };
     if text.chars().count() > 120 {
         return None;
     }

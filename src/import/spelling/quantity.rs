@@ -2,7 +2,7 @@
 //! "Starter battery voltage" is none.
 
 use super::unit::UnitCell;
-use super::words::{is_one_of, words};
+use super::words::{is_one_of, mentions, words};
 use crate::source::DecimalMark;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,6 +12,7 @@ pub enum Term {
     Ambient,
     Voltage,
     Current,
+    Power,
     Temperature,
     StateOfCharge,
     StateOfHealth,
@@ -30,7 +31,7 @@ pub enum Term {
 }
 
 /// A word may stand for several terms, as `vbat` does.
-const TERMS: [(Term, &str); 20] = [
+const TERMS: [(Term, &str); 21] = [
     (
         Term::Cell,
         "cell cells monomer single vcell tcell zelle zellen zell celda celdas cellule ячейки ячеек элемента элементов 单体 电芯 单节",
@@ -47,6 +48,10 @@ const TERMS: [(Term, &str); 20] = [
     (
         Term::Current,
         "current curr ibat ibatt ipack strom corriente courant ток 电流",
+    ),
+    (
+        Term::Power,
+        "power leistung potencia puissance мощность 功率",
     ),
     (
         Term::Temperature,
@@ -99,11 +104,11 @@ const TERMS: [(Term, &str); 20] = [
     ),
     (
         Term::Battery,
-        "battery batt bat pack bms vbat vbatt ubat vpack ibat ibatt ipack tbat batterie akku bateria батареи аб акб 电池 电池组 总 总压",
+        "battery batt bat pack stack bms vbat vbatt ubat vpack ibat ibatt ipack tbat batterie akku bateria батареи аб акб 电池 电池组 总 总压",
     ),
     (
         Term::Filler,
-        "of the de del la der actual present measured realtime instantaneous value data percent percentage sensor 当前 实时 值",
+        "of the de del la der actual present measured realtime instantaneous value data percent percentage sensor chargedischarge chargingdischarging 充放电 当前 实时 值",
     ),
 ];
 
@@ -113,13 +118,20 @@ pub struct Quantity {
     pub terms: Vec<Term>,
     /// It says that it is the battery's.
     pub is_of_battery: bool,
-    /// The 3 of "Cell 3".
-    pub number: Option<u32>,
+    /// The 3 of "Cell 3", or the 1 and 16 of "Cells 1-16".
+    pub numbers: Vec<u32>,
 }
 
 impl Quantity {
     pub fn parse(label: &str) -> Option<Self> {
-        let letters = words(without_unit(label)).concat();
+        // Terms may span words, and numbers may not.
+        let letters = words(without_unit(label))
+            .iter()
+            .fold(String::new(), |letters, word| {
+                let parts_numbers =
+                    letters.ends_with(char::is_numeric) && word.starts_with(char::is_numeric);
+                letters + if parts_numbers { " " } else { "" } + word
+            });
         let mut rest = letters.as_str();
         let mut terms = Vec::new();
         let mut numbers = Vec::new();
@@ -129,7 +141,7 @@ impl Quantity {
                 .unwrap_or(rest.len());
             if digits > 0 {
                 numbers.push(rest[..digits].parse().ok()?);
-                rest = &rest[digits..];
+                rest = rest[digits..].trim_start();
                 continue;
             }
             let known = TERMS.iter().flat_map(|(_, list)| list.split(' '));
@@ -148,17 +160,22 @@ impl Quantity {
         terms.retain(|term| !matches!(term, Term::Battery | Term::Filler));
         terms.sort_unstable();
         terms.dedup();
-        let number = numbers.first().copied();
-        (numbers.len() <= 1).then_some(Self {
+
+        Some(Self {
             terms,
             is_of_battery,
-            number,
+            numbers,
         })
     }
 }
 
-/// "Voltage (0.1 V)" and "voltage_v" are "voltage".
+/// "Voltage (0.1 V)" and "voltage_v" are "voltage", and "Current, signed" is "current".
 fn without_unit(label: &str) -> &str {
+    let is_direction = |(_, rest): &(&str, &str)| mentions(rest, "positive negative signed");
+    let label = label
+        .split_once([',', '('])
+        .filter(is_direction)
+        .map_or(label, |(name, _)| name.trim_end());
     let is_unit =
         |text: &str| UnitCell::parse(text, DecimalMark::Either).is_ok_and(UnitCell::is_known);
     let bracketed = label
@@ -190,7 +207,7 @@ mod tests {
         ] {
             let quantity = Quantity::parse(label).unwrap();
             assert_eq!(
-                (&quantity.terms[..], quantity.number),
+                (&quantity.terms[..], quantity.numbers.first().copied()),
                 (terms, number),
                 "{label}"
             );
@@ -199,7 +216,6 @@ mod tests {
             "Starter battery voltage",
             "AC voltage",
             "Charge current",
-            "Pack 2 cell 3",
             "Voltage limit",
         ] {
             assert_eq!(Quantity::parse(label), None, "{label}");

@@ -27,7 +27,12 @@ impl Range {
             .replace(", ", ";")
             .replace("...", "…")
             .replace("..", "…");
-        let text = text.strip_prefix(['[', '(']).unwrap_or(&text);
+        // Between brackets a comma parts the ends.
+        let text = match text.strip_prefix(['[', '(']) {
+            Some(inner) if !inner.contains([';', '~']) => inner.replacen(',', ";", 1),
+            inner => inner.unwrap_or(&text).to_owned(),
+        };
+        let text = text.as_str();
         if let Some(size) = text.strip_prefix('±').or_else(|| text.strip_prefix("+/-")) {
             let (size, _) = number::leading(size.trim_start(), decimal).ok()?;
             return Some(Self::between(-size, size));
@@ -68,6 +73,7 @@ mod tests {
             ("0 to -6553.6", Some((-6553.6, 0.0))),
             ("-40°C ... +85°C", Some((-40.0, 85.0))),
             ("[0, 1000]", Some((0.0, 1000.0))),
+            ("[-400,1250]", Some((-400.0, 1250.0))),
             ("±500 A", Some((-500.0, 500.0))),
             ("0-off 1-on", None),
             ("0-0xFFFF", None),

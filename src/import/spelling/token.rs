@@ -92,6 +92,11 @@ fn word(text: &str) -> Option<(Token<'_>, usize)> {
         return None;
     }
     let length = length_while(text, is_chinese).max(length_while(text, is_latin));
+    // So does that of `Voltage_x100`.
+    let factor = text[..length]
+        .rfind("_x")
+        .filter(|&at| at > 0 && digits(&text[at + 2..]) > 1);
+    let length = factor.map_or(length, |at| at + 1);
     let written = &text[..length];
     let folded = folded(written);
     (length > 0).then_some((Token::Word { folded, written }, length))

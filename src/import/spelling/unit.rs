@@ -35,14 +35,21 @@ pub fn known(text: &str) -> Option<&str> {
         "" => None,
         _ if Unit::parse(text).is_ok() => Some(text),
         "C°" => Some("°C"),
-        // SunSpec says what a share is of, as in `%WHRtg`.
-        _ if text.starts_with('%') && !has_digit(text) && !text.contains('/') => Some("%"),
+
+        _ if is_share_of_something(text) => Some("%"),
         _ if text.contains(['/', '%']) => None,
         _ => RESPELLINGS
             .iter()
             .find(|(_, others)| is_one_of(&key, others))
             .map(|(usual, _)| *usual),
     }
+}
+
+/// `%WHRtg` or `% of rated`, but not the `%d` of a format.
+fn is_share_of_something(text: &str) -> bool {
+    let names_it =
+        |rest: &str| rest.starts_with(|c: char| c.is_uppercase() || c == ' ') && rest.len() > 1;
+    text.strip_prefix('%').is_some_and(names_it) && !has_digit(text) && !text.contains('/')
 }
 
 pub fn parse(text: &str) -> Option<Unit> {
@@ -118,6 +125,10 @@ impl<'a> UnitCell<'a> {
             Ok(_) if core.starts_with("00") || core.starts_with("01") => {
                 Err(unclear("starts with no clear number"))
             }
+            Ok((step, "")) if step.value == 0.0 => Ok(cell(None, core)),
+            Ok((step, _)) if step.value < 0.0 => Err(unclear(
+                "has a minus, which could mean a sign or a negative scale",
+            )),
             Ok((step, "")) if step.value > 1.0 => Err(unclear("could multiply or divide")),
             Ok((step, rest)) if step.value == 1.0 && rest.starts_with('/') => Ok(cell(None, core)),
             Ok((_, rest)) if has_second_number(rest) => Err(unclear("holds more than one number")),
@@ -200,6 +211,14 @@ pub fn per_count(unit: &str) -> &str {
     bare.unwrap_or(unit).trim()
 }
 
+/// Devices send these as unsigned numbers with an offset, so that they can go below zero.
+pub fn may_have_bias(base: BaseUnit) -> bool {
+    matches!(
+        base,
+        BaseUnit::Celsius | BaseUnit::Amperes | BaseUnit::Watts
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -224,6 +243,7 @@ mod tests {
             ("dV", Some(0.1), Some("V")),
             ("0.1 m3/h", Some(0.1), None),
             ("1/min", None, None),
+            ("%d", None, None),
             ("1=On;2=Off", None, None),
         ] {
             assert_eq!(read(text), Some((step, unit)), "{text}");
@@ -232,7 +252,7 @@ mod tests {
 
     #[test]
     fn a_step_in_doubt_is_refused() {
-        for text in ["0.1V/0.01Hz", "01.c", "W*10", "100", "0.1/0.01 A"] {
+        for text in ["0.1V/0.01Hz", "01.c", "-0.1V", "W*10", "100", "0.1/0.01 A"] {
             assert_eq!(read(text), None, "{text}");
         }
     }

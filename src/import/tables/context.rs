@@ -35,11 +35,9 @@ impl Context {
 
     pub fn hear(&mut self, text: &str) {
         let level = text.chars().take_while(|&c| c == '#').count();
-        let is_item = text.starts_with(['-', '*', '>']);
-        let is_heading =
-            level > 0 || (!is_item && text.split(' ').count() <= MOST_WORDS_IN_HEADING);
+
         match named_in_heading(text) {
-            Some(table) if is_heading => {
+            Some(table) if is_heading(text) => {
                 *self = Self {
                     table: Some(table),
                     source: Source::Heading,
@@ -69,6 +67,11 @@ impl Context {
     pub fn end_section(&mut self) {
         self.source = Source::Earlier;
     }
+}
+
+pub fn is_heading(text: &str) -> bool {
+    let is_item = text.starts_with(['-', '*', '>']);
+    text.starts_with('#') || (!is_item && text.split(' ').count() <= MOST_WORDS_IN_HEADING)
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use crate::import::cells::Row;
 use crate::import::spelling::address::Written;
 use crate::import::spelling::heading::{self, ColumnChoice, Role};
+use crate::import::spelling::remark;
 use crate::import::spelling::words::{has_digit, mentions};
 
 /// A diagram of a frame has an address too: the unit's.
@@ -71,4 +72,11 @@ pub fn address_column(headings: &[String]) -> Option<usize> {
     headings
         .iter()
         .position(|text| matches!(heading::role_of(text), Some((Role::Address, _))))
+}
+
+/// The end of a remark, which a converter from PDF has given a row of its own.
+pub fn is_wrapped_remark(row: &Row) -> bool {
+    row.cell(0).is_empty()
+        && row.cell(1).is_empty()
+        && row.filled().any(|text| !remark::claims(text).is_empty())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::context::Context;
+use super::context::{self, Context};
 use super::header;
 use super::table::{Line, Prose, RegisterTable};
 use crate::import::cells::{Row, Sheet};
@@ -22,6 +22,7 @@ pub struct Splitter<'a, 'c> {
     /// The table that the next row belongs to.
     open: Option<usize>,
     context: Context,
+    section: Option<&'a str>,
 }
 
 impl<'a, 'c> Splitter<'a, 'c> {
@@ -34,11 +35,13 @@ impl<'a, 'c> Splitter<'a, 'c> {
             by_headings: HashMap::new(),
             open: None,
             context: Context::default(),
+            section: None,
         }
     }
 
     pub fn add(&mut self, sheet: &'a Sheet, notes: &mut Notes) {
         self.open = None;
+        self.section = sheet.name.as_deref();
         self.context = Context::of_sheet(sheet.name.as_deref().and_then(modbus::named_by_sheet));
         let has_header = sheet
             .rows
@@ -85,13 +88,20 @@ impl<'a, 'c> Splitter<'a, 'c> {
             if header::is_register_header(row, self.choices) {
                 let second = rows.next_if(|next| header::is_second_header_line(next));
                 self.open_table(header::headings(row, second));
+                // It may say how the addresses count.
+                let address = header::address_column(&row.cells).map(|column| row.cell(column));
+                self.prose
+                    .extend(address.filter(|text| text.contains('1')).map(|text| Prose {
+                        place: &row.place,
+                        text,
+                    }));
                 continue;
             }
             if header::is_other_header(row) {
                 self.open = self.table_resumed_by(row);
             }
             match self.open {
-                Some(table) if header::prose(row).is_none() => {
+                Some(table) if header::prose(row).is_none() || header::is_wrapped_remark(row) => {
                     self.add_line(table, row, sheet.is_text, notes)
                 }
                 _ => self.add_other(row, notes),
@@ -138,6 +148,7 @@ impl<'a, 'c> Splitter<'a, 'c> {
             table.lines.push(Line {
                 row,
                 heading_table: self.context.table,
+                section: self.section,
             });
             self.context.end_section();
         }
@@ -146,6 +157,9 @@ impl<'a, 'c> Splitter<'a, 'c> {
     fn add_other(&mut self, row: &'a Row, notes: &mut Notes) {
         if let Some(text) = header::prose(row) {
             self.context.hear(text);
+            self.section = Some(text)
+                .filter(|text| context::is_heading(text))
+                .or(self.section);
             self.consider_title(text);
             self.prose.push(Prose {
                 place: &row.place,

@@ -16,6 +16,8 @@ pub struct Line<'a> {
     pub row: &'a Row,
     /// What the nearest heading such as "Input registers" says.
     pub heading_table: Option<Table>,
+    /// The nearest heading, or the sheet's name.
+    pub section: Option<&'a str>,
 }
 
 pub struct Prose<'a> {

@@ -136,3 +136,15 @@ fn a_name_comes_from_a_second_column_or_an_unknown_one_but_not_from_one_of_group
         "holding level_8 8 u16"
     );
 }
+
+#[test]
+fn small_whole_numbers_beside_volts_are_not_taken_for_multipliers() {
+    for (heading, [first, second], role) in [
+        ("Scale", [-1.0, -1.0], "exponent"),
+        ("Scale", [2.0, 1.0], "decimals"),
+        ("Accuracy", [0.5, 0.1], "ignore"),
+    ] {
+        let text = format!("Address,Name,{heading},Unit\n0,a,{first},V\n1,b,{second},A\n");
+        assert_stops(text, &[&format!("with --column \"{role}={heading}\"")]);
+    }
+}

@@ -72,6 +72,10 @@ fn halves_in_doubt_are_left_out() {
             "0,Energy,u16,kWh,\n1,Energy,u16,kWh,",
             "two rows of one name",
         ),
+        (
+            "0,Charge (1/2),u16,Ah,\n1,Charge (2/2),u16,Ah,",
+            "two rows of one name",
+        ),
     ] {
         assert_left_out(&rows(halves), 3, cause);
         assert_left_out(&rows(halves), 4, cause);

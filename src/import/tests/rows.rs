@@ -337,3 +337,26 @@ fn a_map_is_of_one_unit() {
     };
     assert_eq!(points_of(&run(text, &options)), ["holding a 0 u16"]);
 }
+
+#[test]
+fn a_sections_base_is_added_to_its_offsets_only() {
+    let text = "Status (base 0x1200)\nAddress,Name\n0x8A,a\nSettings (base 0x1000)\n0x1004,b\n";
+    assert_eq!(
+        points(text),
+        ["holding b 0x1004 u16", "holding a 0x128A u16"]
+    );
+}
+
+#[test]
+fn a_type_with_no_width_among_rows_two_apart_needs_the_flag() {
+    let rows: String = (0..6)
+        .map(|row| format!("{},n{row},INT\n", row * 2))
+        .collect();
+    let text = format!("Address,Name,Type\n{rows}");
+    assert_stops(&text, &["--type i32"]);
+    let options = Options {
+        kind: "i32".parse().ok(),
+        ..Options::default()
+    };
+    assert_eq!(points_of(&run(text, &options))[5], "holding n5 10 i32");
+}

@@ -56,6 +56,14 @@ fn doubtful_rows_and_rivals_keep_their_own_names() {
         ("Total current;i16;A", "total_current"),
         ("SOC;u16;%\nVolt;u16;V;of the grid", "state_of_charge volt"),
         ("Cell 1;u16;mV\nCell 3;u16;mV", "cell_1 cell_3"),
+        (
+            "Battery voltage;u16;V;alarm threshold\nCell number;u16",
+            "battery_voltage cell_number",
+        ),
+        (
+            "Battery temperature [1];i16;°C\nPack 2 cell 1;u16;mV",
+            "battery_temperature_1 pack_2_cell_1",
+        ),
         ("Cell 1;u16;mV\nCell 2;u16;10mV", "cell_1 cell_2"),
     ] {
         assert_eq!(names(rows), expected);
@@ -118,4 +126,22 @@ fn without_the_flag_the_summary_offers_it() {
     let text = "Address,Name,Type,Unit\n0,Pack voltage,u16,V\n";
     assert_eq!(points(text), ["holding pack_voltage 0 u16 unit=V"]);
     assert!(notes(text).contains("--vocabulary looks for them, and finds 1"));
+}
+
+#[test]
+fn the_heading_above_a_row_says_whose_it_is() {
+    let options = Options {
+        vocabulary: true,
+        ..Options::default()
+    };
+    let text = "Address,Name,Type,Unit\n0-3,Cell voltage 1~4,u16,mV\n4,Battery power,i16,W\nGrid\n5,Total voltage,u16,V\nSettings\n6,Max cell voltage,u16,mV\n";
+    let points = points_of(&run(text, &options));
+    let names: Vec<&str> = points
+        .iter()
+        .map(|point| point.split(' ').nth(1).unwrap())
+        .collect();
+    assert_eq!(
+        names,
+        ["cell_voltage", "power", "total_voltage", "max_cell_voltage"]
+    );
 }

@@ -11,6 +11,11 @@ use crate::import::spelling::words::mentions;
 const LONGEST_ABBREVIATION: usize = 6;
 const OTHER_PARTS: &str = "grid pv solar panel ac phase load input output inverter mains bus starter aux* netz* 电网 光伏";
 
+const SETTINGS: &str =
+    "setting settings threshold* setpoint* config* limits einstell* уставк* 设置 阈值";
+/// A heading with one of these may be the name of the device, a "protection board".
+const LIMITS: &str = "limit protection alarm cut cutoff 保护 告警";
+
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Meaning {
     Single(Name),
@@ -34,49 +39,77 @@ fn quantity(entry: &Entry) -> Option<Quantity> {
 
 /// Whether it could only be in the table of a battery.
 pub fn speaks_of_battery(entry: &Entry) -> bool {
+    quantity(entry).is_some_and(|quantity| names_battery(&quantity))
+}
+
+fn names_battery(quantity: &Quantity) -> bool {
     let is_telling =
         |term: &Term| matches!(term, Term::Cell | Term::StateOfCharge | Term::StateOfHealth);
-    quantity(entry)
-        .is_some_and(|quantity| quantity.is_of_battery || quantity.terms.iter().any(is_telling))
+    quantity.is_of_battery || quantity.terms.iter().any(is_telling)
+}
+
+/// The number of the one cell or probe that an entry is, or `None` for all of them. The error is for any other numbers.
+fn member(quantity: &Quantity, entry: &Entry) -> Result<Option<u32>, ()> {
+    match (&quantity.numbers[..], entry.layout.copies) {
+        (&[number], 1) => Ok(Some(number)),
+        ([], 2..) => Ok(None),
+        (&[1, last], copies @ 2..) if last == copies => Ok(None),
+        _ => Err(()),
+    }
+}
+
+fn is_setting(entry: &Entry) -> bool {
+    let is_described_so = |text: &&str| mentions(text, SETTINGS) || mentions(text, LIMITS);
+    entry.is_writable
+        || entry.section.is_some_and(|text| mentions(text, SETTINGS))
+        || entry.remarks.iter().any(is_described_so)
 }
 
 pub fn of(entry: &Entry) -> Option<Meaning> {
     let quantity = quantity(entry)?;
     let is_of_other_part = entry
-        .description
-        .is_some_and(|text| mentions(text, OTHER_PARTS));
+        .remarks
+        .iter()
+        .chain(&entry.section)
+        .any(|text| mentions(text, OTHER_PARTS));
     let is_number = matches!(entry.layout.class, Class::Integer | Class::Float);
-    if !is_number || (is_of_other_part && !quantity.is_of_battery) {
+    if !is_number || (is_of_other_part && !names_battery(&quantity)) {
         return None;
     }
-    let (unit, is_array) = (entry.scaling.base(), entry.layout.copies > 1);
-    let is_one_of_many = quantity.number.is_some() != is_array;
-    match (&quantity.terms[..], unit) {
-        (terms, _) if entry.is_writable || terms.contains(&Term::Rated) => setting(terms, unit)
-            .filter(|_| !is_array && quantity.number.is_none())
-            .map(Meaning::Single),
-        ([Term::Cell] | [Term::Cell, Term::Voltage], BaseUnit::Volts) if is_one_of_many => {
-            Some(Meaning::CellVoltage(quantity.number))
+    let is_single = quantity.numbers.is_empty() && entry.layout.copies == 1;
+    match (&quantity.terms[..], entry.scaling.base()) {
+        (terms, _) if is_single && setting(terms, entry).is_some() => {
+            setting(terms, entry).map(Meaning::Single)
         }
-        ([Term::Cell, Term::Temperature], BaseUnit::Celsius) if is_one_of_many => {
-            Some(Meaning::Probe(quantity.number))
+        _ if is_setting(entry) => None,
+        (_, unit) if is_single => measurement(&quantity, unit).map(Meaning::Single),
+        ([Term::Cell] | [Term::Cell, Term::Voltage], BaseUnit::Volts) => {
+            member(&quantity, entry).ok().map(Meaning::CellVoltage)
         }
-        ([Term::Temperature], BaseUnit::Celsius) if is_one_of_many && quantity.is_of_battery => {
-            Some(Meaning::Probe(quantity.number))
+        ([Term::Cell, Term::Temperature] | [Term::Temperature], BaseUnit::Celsius)
+            if names_battery(&quantity) =>
+        {
+            member(&quantity, entry).ok().map(Meaning::Probe)
         }
-        _ if is_array || quantity.number.is_some() => None,
-        (terms, _) => measurement(&quantity, unit)
-            .or_else(|| setting(terms, unit))
-            .map(Meaning::Single),
+        _ => None,
     }
 }
 
-fn setting(terms: &[Term], unit: BaseUnit) -> Option<Name> {
-    match (terms, unit) {
+fn setting(terms: &[Term], entry: &Entry) -> Option<Name> {
+    // "Cell number" may as well say which cell is the highest.
+    let is_count = entry.label.is_some_and(|label| {
+        mentions(
+            label,
+            "*count cnt cells *anzahl celdas количество 数量 个数",
+        )
+    });
+    match (terms, entry.scaling.base()) {
         ([Term::Capacity, Term::Rated], BaseUnit::AmpereHours) => {
             Some(Name::Setting("rated_capacity"))
         }
-        ([Term::Cell, Term::Count], BaseUnit::None) => Some(Name::Setting("cell_count")),
+        ([Term::Cell, Term::Count], BaseUnit::None) if is_count => {
+            Some(Name::Setting("cell_count"))
+        }
         _ => None,
     }
 }
@@ -88,6 +121,7 @@ fn measurement(quantity: &Quantity, unit: BaseUnit) -> Option<Name> {
     Some(Name::Shared(match (&quantity.terms[..], unit) {
         ([Voltage] | [Voltage, Total], B::Volts) => "voltage",
         ([Current] | [Current, Total], B::Amperes) => "current",
+        ([Power], B::Watts) if quantity.is_of_battery => "power",
         ([StateOfCharge] | [Capacity, Remaining], B::Ratio) => "state_of_charge",
         ([StateOfHealth], B::Ratio) => "state_of_health",
         ([Capacity, Remaining], B::AmpereHours) => "capacity_remaining",

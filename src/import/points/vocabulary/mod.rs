@@ -9,13 +9,14 @@ use super::point::{Name, Point};
 use crate::import::notes::Notes;
 use crate::import::spelling::kind::Class;
 use crate::import::spelling::remark::Flow;
+use crate::import::spelling::words::is_one_of;
 use meaning::Meaning;
 
 const CELL_COUNT: Name = Name::Setting("cell_count");
 const RIVALS: &str =
     "more than one row could have the same name of the vocabulary, so each keeps its own";
-const CHECK_DIRECTION: &str = "the table does not say which way the current counts. Run `cellbus read` while the battery \
-                               charges: if `current` is negative, negate its `scale` and any `offset`";
+const CHECK_DIRECTION: &str = "the table does not say which way this counts. Run `cellbus read` while the battery \
+                               charges: if `current` or `power` is negative, negate its `scale` and any `offset`";
 const CHECK_CELLS: &str =
     "lower `count` to the cells that are fitted, or the others will read as dead";
 
@@ -71,6 +72,13 @@ pub fn apply(points: &mut Vec<Point>, notes: &mut Notes) {
             .next()
             .is_some_and(|index| joined.binary_search(&index).is_err())
     });
+    let has_shared_name = |point: &&Point| matches!(&point.name, Name::Own(name) if is_one_of(name, "voltage current power"));
+    for point in points.iter().filter(has_shared_name) {
+        notes.remark_on(
+            point.entry.place(),
+            "its own name is one of the vocabulary's; rename it unless it is the battery's",
+        );
+    }
     let named = points
         .iter()
         .filter(|point| !matches!(point.name, Name::Own(_)))
@@ -87,12 +95,12 @@ fn rename(point: &mut Point, name: Name) {
 
 fn name_single(point: &mut Point, name: Name, notes: &mut Notes) {
     let entry = &mut point.entry;
-    if name == Name::Shared("current") {
+    if matches!(name, Name::Shared("current" | "power")) {
         if !entry.layout.signed && entry.layout.class != Class::Float && entry.scaling.offset >= 0.0
         {
             return notes.remark_on(
                 entry.place(),
-                "a current with no sign cannot both charge and discharge, so it keeps its own name",
+                "a value with no sign cannot both charge and discharge, so it keeps its own name",
             );
         }
         match entry.positive {
@@ -119,7 +127,7 @@ fn name_single(point: &mut Point, name: Name, notes: &mut Notes) {
 fn is_whole_run(members: &[(Option<u32>, usize)]) -> bool {
     match members {
         [(None, _)] => true,
-        [(Some(first @ (0 | 1)), _), ..] => members
+        [(Some(first @ (0 | 1)), _), _, ..] => members
             .iter()
             .zip(*first..)
             .all(|((number, _), next)| *number == Some(next)),

@@ -1,5 +1,6 @@
 //! How many registers a row's value takes and how they are read, from its type, length and bits.
 
+mod bits;
 mod room;
 mod survey;
 
@@ -50,9 +51,10 @@ impl LayoutRules {
         if flag.is_none() && !survey.has_ranges {
             survey::check_default_type(&located)?;
         }
-        let prose_has_floats = prose
-            .iter()
-            .any(|line| mentions(line.text, "float floats floating float32 ieee* 浮点"));
+        let prose_has_floats = prose.iter().any(|line| {
+            mentions(line.text, "floats floating float32 ieee* 浮点")
+                || (mentions(line.text, "float") && line.text.contains("32"))
+        });
         Ok(Self {
             flag,
             survey,
@@ -69,9 +71,9 @@ impl LayoutRules {
         notes: &mut Notes,
     ) -> Result<(Layout, Sign), Fault> {
         let stated = record.kind()?;
-        let bits = self.bits(record, location, stated)?;
+        let bits = bits::of(record, location, stated, self.survey.numbers_bits)?;
         if table.has_bits() {
-            return Ok((coil(record, stated, bits, location)?, Sign::Unstated));
+            return Ok((bits::coil(record, stated, bits, location)?, Sign::Unstated));
         }
         let room = room::of(record, location, stated)?;
         let kind = match stated {
@@ -92,52 +94,23 @@ impl LayoutRules {
             },
             Some(kind) => kind,
             None if bits.is_some() => Kind::default(),
-            None => self.unstated_kind(record, room)?,
+            None => self.unstated_kind(record, location, room)?,
         };
         let layout = match (kind.class, bits) {
             (Class::Text, _) => self.text(record, kind, room, notes)?,
-            (_, Some(field)) => field_of(kind, room, field, notes)?,
+            (_, Some(field)) => bits::field(kind, room, field, notes)?,
             (_, None) => self.number(record, location, kind, room, notes)?,
         };
         check_against_remarks(record, layout)?;
         Ok((layout, sign(record, kind, stated.is_some())?))
     }
 
-    /// From a column, an address such as `5.b8`, or a type such as `bool (bit 4)` or `4bit`.
-    fn bits(
+    fn unstated_kind(
         &self,
         record: &Record,
         location: &Location,
-        kind: Option<Kind>,
-    ) -> Result<Option<(u32, u32)>, Fault> {
-        let unreadable =
-            |text| Reason::Type.because(format_args!("`{text}` is not a bit such as 3 or 4-7"));
-        let in_column = record
-            .get(Role::Bit)
-            .map(|text| number::bit_field(text).ok_or_else(|| unreadable(text)))
-            .transpose()?;
-        let width = (kind.and_then(|kind| if kind.is_bool() { Some(1) } else { kind.bits }))
-            .or(record.get(Role::Width).and_then(number::whole))
-            .filter(|width| (1..=8).contains(width));
-        let is_part_of_byte =
-            width.is_some_and(|width| width < 8 && (width > 1 || self.survey.numbers_bits));
-        let lowest = location.bit.or(kind.and_then(|kind| kind.bit));
-        match (in_column, lowest) {
-            (Some((low, high)), _) if low < high || !is_part_of_byte => Ok(in_column),
-            (Some((low, _)), _) | (None, Some(low)) => {
-                Ok(Some((low, low + width.unwrap_or(1) - 1)))
-            }
-            (None, None) if is_part_of_byte && self.survey.numbers_bits => {
-                Ok(width.map(|width| (0, width - 1)))
-            }
-            (None, None) if is_part_of_byte => {
-                Err(Reason::Type.because("it does not say which bits of its register it has"))
-            }
-            (None, None) => Ok(None),
-        }
-    }
-
-    fn unstated_kind(&self, record: &Record, room: Option<u32>) -> Result<Kind, Fault> {
+        room: Option<u32>,
+    ) -> Result<Kind, Fault> {
         let known_room = room.or(self.survey.has_ranges.then_some(2));
         let fits = |kind: &Kind| {
             let bytes = kind.bytes().or((kind.class == Class::Float).then_some(4));
@@ -162,6 +135,11 @@ impl LayoutRules {
                 if is_remarked_as_long
                     && !self.prose_has_floats
                     && !self.flag.is_some_and(Kind::has_words) =>
+            {
+                sized(Class::Integer, 32)
+            }
+            (_, None)
+                if is_remarked_as_long && !self.prose_has_floats && location.step == Some(2) =>
             {
                 sized(Class::Integer, 32)
             }
@@ -257,6 +235,13 @@ impl LayoutRules {
         location: &Location,
         notes: &mut Notes,
     ) -> Result<u32, Fault> {
+        if self.survey.mostly_skips_one && record.parts.is_empty() {
+            let why = "it gives no width, and most such rows are two addresses apart (--type i32 or --type i16 gives one)";
+            return self
+                .flag
+                .and_then(Kind::bytes)
+                .ok_or_else(|| Reason::Type.because(why));
+        }
         let is_likely_long =
             self.survey.often_skips_one || is_often_long(unit::base(record.known_unit()));
         if location.step == Some(2)
@@ -264,7 +249,7 @@ impl LayoutRules {
             && !self.survey.has_ranges
             && record.parts.is_empty()
         {
-            return Err(Reason::Type.because("it gives no width, and the next address leaves room for 32 bits (--type gives one)"));
+            return Err(Reason::Type.because("it gives no width, and the next address leaves room for 32 bits; give it a type such as u16 or u32"));
         }
         if record.get(Role::Type).is_some() {
             notes.remark_on(
@@ -332,70 +317,6 @@ fn check_against_remarks(record: &Record, layout: Layout) -> Result<(), Fault> {
         ))),
         None => Ok(()),
     }
-}
-
-fn coil(
-    record: &Record,
-    kind: Option<Kind>,
-    bits: Option<(u32, u32)>,
-    location: &Location,
-) -> Result<Layout, Fault> {
-    if kind.is_some_and(|kind| !kind.is_bool())
-        || bits.is_some_and(|bits| bits != (0, 0))
-        || record.unit_cell().is_known()
-    {
-        return Err(Reason::Contradiction.because(
-            "a coil or discrete input is one bit at its own address, and this is something else",
-        ));
-    }
-    let copies = location
-        .span
-        .or(kind.and_then(|kind| kind.count))
-        .unwrap_or(1);
-    Ok(Layout {
-        copies,
-        ..Layout::single(Class::Bool, 2)
-    })
-}
-
-fn field_of(
-    kind: Kind,
-    room: Option<u32>,
-    (low, high): (u32, u32),
-    notes: &mut Notes,
-) -> Result<Layout, Fault> {
-    if !matches!(kind.class, Class::Integer | Class::Bool) {
-        return Err(Reason::Contradiction.because("only an integer has bits"));
-    }
-    // Bits are numbered in the register, whatever the type of the field.
-    let bytes = kind.bytes().unwrap_or(2).max(room.unwrap_or(2)).max(2);
-    if kind.count.is_some() || !matches!(bytes, 2 | 4 | 8) {
-        return Err(
-            Reason::Type.because("it does not say how its values are packed into registers")
-        );
-    }
-    if high >= bytes * 8 {
-        return Err(Reason::Contradiction.because(format_args!(
-            "bit {high} is outside a value whose bits are 0 to {}",
-            bytes * 8 - 1
-        )));
-    }
-    notes.remark("bit 0 is the least significant");
-    let bits = Some((low, high));
-    Ok(match (low, high) {
-        Layout::LOW_BYTE | Layout::HIGH_BYTE if bytes == 2 && kind.bits == Some(8) => Layout {
-            bits,
-            ..Layout::single(Class::Integer, 1)
-        },
-        _ if low == high && bytes == 2 => Layout {
-            bits,
-            ..Layout::single(Class::Bool, 2)
-        },
-        _ => Layout {
-            bits,
-            ..Layout::single(Class::Integer, bytes)
-        },
-    })
 }
 
 fn sign(record: &Record, kind: Kind, is_own_type: bool) -> Result<Sign, Fault> {

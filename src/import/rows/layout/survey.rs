@@ -16,6 +16,8 @@ pub struct Survey {
     pub leaves_type_empty: bool,
     /// Many rows with no width are two addresses apart.
     pub often_skips_one: bool,
+    /// Nearly all are, so the rest are likely as wide.
+    pub mostly_skips_one: bool,
     /// The addresses count bytes.
     pub counts_bytes: bool,
     /// Whether the 6 of `string[6]` counts registers, if the addresses show it.
@@ -69,6 +71,7 @@ impl Survey {
             leaves_type_empty: count(&|record, _| record.get(Role::Type).is_none()) * 2
                 > located.len(),
             often_skips_one: unsized_by(2) > 1 && unsized_by(2) * 2 > unsized_by(1),
+            mostly_skips_one: unsized_by(2) > 3 && unsized_by(2) > unsized_by(1) * 4,
             counts_bytes: stepping(1) > 3 && stepping(1) > stepping(2) * 4,
             text_counts_registers: (texts(1) != texts(2)).then(|| texts(1) > texts(2)),
         }

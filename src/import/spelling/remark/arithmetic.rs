@@ -23,6 +23,11 @@ const VALUE_WORDS: &str = "default max min maximum minimum to bis than above bel
 const EQUALS_WORDS: &str =
     "means is equals represents indicates entspricht significa означает 表示 代表 即";
 
+const USUAL_BIASES: [f64; 14] = [
+    30.0, 40.0, 50.0, 55.0, 100.0, 273.0, 400.0, 500.0, 1000.0, 2730.0, 2731.0, 3000.0, 30_000.0,
+    32_768.0,
+];
+
 /// A claim, and the position after its last token.
 type Found<'t, 'a> = Option<(Claim<'a>, Cursor<'t, 'a>)>;
 
@@ -34,6 +39,8 @@ pub fn claims<'a>(tokens: &[Token<'a>]) -> Vec<Claim<'a>> {
         let found = formula(at)
             .or_else(|| worked_example(at))
             .or_else(|| bias(at))
+            .or_else(|| possible_bias(at))
+            .or_else(|| other_number_format(at))
             .or_else(|| named_factor(at))
             .or_else(|| factor_after_mark(at))
             .or_else(|| counted_decimals(at))
@@ -42,7 +49,8 @@ pub fn claims<'a>(tokens: &[Token<'a>]) -> Vec<Claim<'a>> {
                     .then(|| example(at).or_else(|| step(at)))
                     .flatten()
             })
-            .or_else(|| lone_unit(at));
+            .or_else(|| alternative(at).filter(|_| claims.iter().any(Claim::changes_scale)))
+            .or_else(|| lone_unit(at).filter(|_| !lists_codes));
         at = found.as_ref().map_or(at.after(1), |(_, after)| *after);
         claims.extend(found.map(|(claim, _)| claim));
     }
@@ -52,7 +60,8 @@ pub fn claims<'a>(tokens: &[Token<'a>]) -> Vec<Claim<'a>> {
 /// `0 = 50 Hz, 1 = 60 Hz` gives no scale.
 fn lists_codes(tokens: &[Token]) -> bool {
     let is_code = |pair: &&[Token]| {
-        let is_small = |code: f64| code < 10.0 && code.fract() == 0.0;
+        // Larger numbers before `=` are examples.
+        let is_small = |code: f64| (code < 10.0 || pair[1].is_mark(":")) && code.fract() == 0.0;
         pair[0].number().is_some_and(is_small) && pair[1].is_mark("=:")
     };
     tokens.windows(2).filter(is_code).count() > 1
@@ -73,7 +82,10 @@ fn formula<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
     }
     // "Value -1 means no sensor" is no sum, and "R/W register/2" no fraction.
     let is_sum = linear.scale == 1.0;
-    if (is_sum && (linear.offset == 0.0 || !(is_raw || is_equation))) || at.is_mark("-") {
+    if (is_sum && (linear.offset == 0.0 || !(is_raw || is_equation)))
+        || at.is_mark("-")
+        || (linear.scale < 0.0 && !is_raw)
+    {
         return None;
     }
     if !is_raw && linear.offset == 0.0 && linear.scale > 1.0 {
@@ -118,18 +130,19 @@ fn worked_example<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
 
 /// `490 = 49.0 °C`
 fn example<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
-    let (raw, link) = at
-        .number()
-        .filter(|(raw, _)| raw.fract() == 0.0 && *raw > 0.0)?;
+    let (raw, link) = at.number().filter(|(raw, _)| raw.fract() == 0.0)?;
     let is_linked = link.is_mark("=→≙") || link.is(EQUALS_WORDS);
     let is_bit = at.follows(|token| token.is("bit") || token.is_mark("-~"));
-    let (value, after) = link
+    let is_zero = link.after(1).is("zero");
+    let value = link
         .after(1)
         .signed_number()
-        .filter(|_| is_linked && !is_bit)?;
+        .or(is_zero.then(|| (0.0, link.after(2))));
+    let (value, after) = value.filter(|_| is_linked && !is_bit)?;
     let (unit, after) = after.unit();
-    let is_measured = unit.is_some() || value.fract() != 0.0;
-    let is_telling = raw >= 100.0 || is_power_of_ten(value / raw);
+    let is_measured = unit.is_some() || value.fract() != 0.0 || is_zero;
+    let shows_offset = (raw == 0.0 && value < 0.0) || (value == 0.0 && raw >= 20.0);
+    let is_telling = raw >= 100.0 || is_power_of_ten(value / raw) || shows_offset;
     (is_measured && is_telling).then_some((Claim::Example { raw, value, unit }, after))
 }
 
@@ -168,6 +181,37 @@ fn bias<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
         ..10.0 => Some((Claim::Unclear("an offset"), after)),
         amount => Some((Claim::Bias(amount, unit), after)),
     }
+}
+
+/// `T + 40`, or `starts at -40`
+fn possible_bias<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
+    let (amount, after) = at.signed_number().filter(|_| at.is_mark("+-"))?;
+    let (_, after) = after.unit();
+    let ends_range = at
+        .before()
+        .take(2)
+        .any(|token| token.number().is_some() || token.is_mark("~…") || token.is("to bis"));
+    let is_bias = USUAL_BIASES.contains(&amount.abs()) && after.ends_clause() && !ends_range;
+    is_bias.then_some((Claim::PossibleBias(amount.abs()), after))
+}
+
+/// `Q8.8`, `half degrees`, `in kelvin`
+fn other_number_format<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
+    let next = at.after(1);
+    let is_q_format =
+        at.is("q4 q7 q8 q15 q16") && (next.is_mark(".") || at.is("q15") || next.is("format"));
+    let claim = match at.token()? {
+        _ if is_q_format
+            || (at.is("fixed") && next.after(next.is_mark("-").into()).is("point")) =>
+        {
+            Claim::Unclear("a fixed point")
+        }
+        _ if at.is("half quarter") && next.is("degree degrees percent") => Claim::Unclear("a step"),
+        _ if at.is("kelvin kelvins 开尔文") => Claim::Unit("K"),
+        _ if at.is("fahrenheit") => Claim::Unit("°F"),
+        _ => return None,
+    };
+    Some((claim, next))
 }
 
 /// A number that scales, or a fraction such as `1/10`.
@@ -248,7 +292,9 @@ fn factor_after_mark<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
     let is_path = after.is_mark("/") && after.after(1).token().is_some_and(Token::is_word);
     // "5 A/100 A" lists two sizes.
     let is_between_numbers = at.before().take(2).any(|token| token.number().is_some());
-    let is_scale = number < 1.0 || (number > 1.0 && (is_power_of_ten(number) || number >= 256.0));
+    let is_scale = number < 1.0
+        || (number > 1.0
+            && (is_power_of_ten(number) || (number >= 256.0 && number.log2().fract() == 0.0)));
     if is_path || !is_scale || (is_between_numbers && (number > 1.0 || at.is_mark("/"))) {
         return None;
     }
@@ -256,6 +302,15 @@ fn factor_after_mark<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
         return Some((Claim::Step(1.0 / number, None), after));
     }
     step_or_factor(number, after)
+}
+
+/// The 0.004 of "scale 0.01 or 0.004".
+fn alternative<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
+    let (number, after) = at
+        .number()
+        .filter(|(number, _)| *number > 0.0 && *number < 1.0)?;
+    at.follows(|token| token.is("or vs oder или 或") || token.is_mark("/"))
+        .then_some((Claim::Factor(number), after))
 }
 
 /// `2 decimals`
@@ -311,11 +366,11 @@ fn step<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
 /// `(kWh)`, `in V`, `0-100 %`, or a cell that starts with a unit alone.
 fn lone_unit<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
     let is_opened =
-        at.is_start() || at.follows(|token| token.is_mark("([") || token.is(STEP_WORDS));
+        at.is_start() || at.follows(|token| token.is_mark("([,;") || token.is(STEP_WORDS));
     let is_named = at.follows(|token| token.is_mark(":"))
         && at.before().nth(1).is_some_and(|token| token.is(STEP_WORDS));
-    let before: Vec<&Token> = at.before().take(2).collect();
-    let ends_range = matches!(before[..], [Token::Number(_), dash] if dash.is_mark("-~…") || dash.is("to bis 至"));
+    let before: Vec<&Token> = at.before().take(3).collect();
+    let ends_range = matches!(before[..], [Token::Number(_), dash, Token::Number(_)] if dash.is_mark("-~…") || dash.is("to bis 至"));
     if !(is_opened || is_named || ends_range) {
         return None;
     }
@@ -323,7 +378,7 @@ fn lone_unit<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
     let has_factor = after.is_mark("/*") && after.after(1).number().is_some();
     // These are as often words.
     let is_word = at.is("min minute second hour day days ratio") && !ends_range;
-    let claim = if ends_range || at.is_start() {
+    let claim = if ends_range || at.is_start() || at.follows(|token| token.is_mark(",;")) {
         Claim::LooseUnit(unit?)
     } else {
         Claim::Unit(unit?)

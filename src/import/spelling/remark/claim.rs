@@ -19,6 +19,8 @@ pub enum Claim<'a> {
     Formula(Linear, Option<&'a str>),
     /// The device adds this much, so that a value below zero is sent as one above. It may count raw steps.
     Bias(f64, Option<&'a str>),
+    /// `+40` or `T - 40`, which may be an offset, a limit or a model's name.
+    PossibleBias(f64),
     Example {
         raw: f64,
         value: f64,
@@ -29,6 +31,8 @@ pub enum Claim<'a> {
     /// A name that is a unit, or the end of a range. The value itself may have a prefix that this lacks.
     LooseUnit(&'a str),
     Signed,
+    /// A range such as `-40 to 85`, which takes a sign or an offset.
+    GoesBelowZero,
     Bits(u32),
     Float,
     Text,
@@ -40,6 +44,8 @@ pub enum Claim<'a> {
     /// A raw value such as 0xFFFF with a meaning of its own.
     Marker(u32),
     Order(Order),
+    /// It speaks of an order that may not be the usual one.
+    OtherOrder,
     /// What a positive current does.
     Positive(Flow),
     /// It speaks of something that maps cannot follow, or does so unclearly.
@@ -47,6 +53,11 @@ pub enum Claim<'a> {
 }
 
 impl Claim<'_> {
+    pub fn changes_offset(&self) -> bool {
+        matches!(self, Self::Bias(..))
+            || matches!(self, Self::Formula(linear, _) if linear.offset != 0.0)
+    }
+
     pub fn changes_scale(&self) -> bool {
         match self {
             Self::Step(step, _) => *step != 1.0,

@@ -56,7 +56,8 @@ impl<'t, 'a> Cursor<'t, 'a> {
     }
 
     pub fn ends_clause(self) -> bool {
-        self.token().is_none() || self.is_mark(",;()[].")
+        let is_full_stop = self.is_mark(".") && self.after(1).number().is_none();
+        self.token().is_none() || self.is_mark(",;()[]") || is_full_stop
     }
 
     /// Past up to four words of the list, and marks that only link.

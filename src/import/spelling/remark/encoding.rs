@@ -25,6 +25,7 @@ pub fn claims<'a>(tokens: &[Token<'a>]) -> Vec<Claim<'a>> {
             fields(at),
             marker(at),
             order(at).map(Claim::Order),
+            is_other_order(at).then_some(Claim::OtherOrder),
         ]
     };
     at_each.flat_map(of).flatten().collect()
@@ -45,6 +46,16 @@ fn sign<'a>(at: Cursor) -> Option<Claim<'a>> {
     let is_complement =
         at.is("complement complemento") && !at.before().take(3).any(|token| token.is("one ones"));
     let is_with_sign = at.is("mit con avec со") && next.is("vorzeichen signo signe знаком");
+    let starts_range = at.is_mark("-")
+        && !at.follows(|token| token.number().is_some() || token.is_mark("-"))
+        && next.number().is_some_and(|(_, after)| {
+            let (_, dash) = after.unit();
+            (dash.is_mark("-~") || dash.is("to bis")) && dash.after(1).signed_number().is_some()
+        });
+    if starts_range && !at.follows(|token| token.is_word() && !token.is("from range representing"))
+    {
+        return Some(Claim::GoesBelowZero);
+    }
     let is_denied = at.follows(|token| token.is("not no never"));
     ((at.is(SIGNED_WORDS) || is_negative || is_complement || is_with_sign) && !is_denied)
         .then_some(Claim::Signed)
@@ -119,7 +130,14 @@ fn marker<'a>(at: Cursor) -> Option<Claim<'a>> {
 
 fn order(at: Cursor) -> Option<Order> {
     let next = at.after(1).after(at.after(1).is_mark("-").into());
-    if at.is("cdab wordswap* 低字在前 低位在前")
+    let after_mark = at.after(2);
+    let is_low_then_high = at.is("l lo low lsw")
+        && at.after(1).is_mark("-/")
+        && after_mark.is("h hi high msw")
+        && after_mark.after(1).ends_clause();
+    if is_low_then_high
+        || at.is("cdab wordswap* 低字在前 低位在前")
+        || (at.is("低") && next.token() == Some(&Token::Number(16.0)) && next.after(1).is("在前"))
         || (at.is("word words registers") && next.is("swap*"))
     {
         return Some(Order::Cdab);
@@ -139,10 +157,13 @@ fn order(at: Cursor) -> Option<Order> {
     let clause = || {
         next.rest()
             .iter()
-            .take(5)
+            .take(7)
             .take_while(|token| !token.is_mark(",;.") && !token.is("high low"))
     };
-    let is_word = at.is("lsw msw") || clause().take(2).any(|token| token.is("word register reg"));
+    let is_word = at.is("lsw msw")
+        || clause()
+            .take(2)
+            .any(|token| token.is("word register reg") || token.number() == Some(16.0));
     let is_byte = at.is("lsb") || clause().take(2).any(|token| token.is("byte"));
     let comes_first = clause().any(|token| token.is("first zuerst"))
         || (is_word && clause().any(|token| token.is("lower")));
@@ -152,4 +173,35 @@ fn order(at: Cursor) -> Option<Order> {
         First::Low if is_byte => Some(Order::Little),
         _ => None,
     }
+}
+
+fn is_other_order(at: Cursor) -> bool {
+    let next = at.after(1);
+    let ahead = |count: usize, list: &str| {
+        next.rest()
+            .iter()
+            .take(count)
+            .take_while(|token| !token.is("low"))
+            .any(|token| token.is(list))
+    };
+    let is_turned = at.is("swapped reversed vertauscht")
+        && (at.is_start()
+            || at
+                .before()
+                .take(3)
+                .any(|token| token.is("word words register registers order")));
+    let is_listed_low_first = at.is("low")
+        && at.follows(|token| token.is_mark(":="))
+        && next.is_mark(",;")
+        && ahead(5, "high")
+        && at
+            .before()
+            .take(3)
+            .any(|token| token.is("reg register word"));
+    let is_high_last = at.is("high") && next.is("word") && ahead(7, "second last higher");
+    is_turned
+        || is_listed_low_first
+        || is_high_last
+        || at.is("先低后高 低前高后")
+        || (at.is_start() && at.rest() == [Token::Number(3412.0)])
 }

@@ -76,6 +76,8 @@ fn numbers_that_scale_nothing() {
         "/Pv/10/Voltage",
         "Value -1 means none",
         "Max 500uS",
+        "a 12-reg snapshot",
+        "%.1f%",
         "UTC offset",
         "100%",
         "Voltage of negative pole",
