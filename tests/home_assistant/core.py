@@ -38,6 +38,11 @@ def refuse_other_hosts(event: str, arguments: tuple[Any, ...]) -> None:
         raise PermissionError(host)
 
 
+def is_not_about_speed(record: logging.LogRecord) -> bool:
+    """A busy machine draws these warnings, whatever the daemon sends."""
+    return not any(words in str(record.msg) for words in ("took %.3f seconds", "is taking over %s seconds"))
+
+
 def report(entity_id: str, state: str, attributes: Mapping[str, Any]) -> None:
     print(json.dumps([entity_id, state, attributes]), flush=True)
 
@@ -121,7 +126,9 @@ def main() -> None:
     parser.add_argument("--one-of-each", action="store_true", help="enable all but the later numbered copies")
     arguments = parser.parse_args()
 
-    logging.basicConfig(level=logging.WARNING)
+    handler = logging.StreamHandler()
+    handler.addFilter(is_not_about_speed)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
     sys.addaudithook(refuse_other_hosts)
     for name in LEFT_OUT:
         module = ModuleType(f"homeassistant.components.{name}")
