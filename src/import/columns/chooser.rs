@@ -213,14 +213,11 @@ impl<'a> Chooser<'a> {
         self.take(Role::Description, best(self, Role::Description, Role::Name));
     }
 
-    pub fn finish(self, notes: &mut Notes) -> Columns {
-        let used = self
-            .positions
-            .iter()
-            .map(|(role, &at)| format!("{} = {}", role.name(), self.column(at).label()));
-        notes.remark(format!("columns: {}", used.collect::<Vec<_>>().join(", ")));
-        let mut unused = self.columns();
-        unused.retain(|column| self.is_free(column.position) && !column.is_empty());
+    fn report(&self, unused: &[Column], notes: &mut Notes) {
+        let describe =
+            |(role, &at): (&Role, &usize)| format!("{} = {}", role.name(), self.column(at).label());
+        let used: Vec<String> = self.positions.iter().map(describe).collect();
+        notes.remark(format!("columns: {}", used.join(", ")));
         if !unused.is_empty() {
             let labels: Vec<String> = unused.iter().map(|column| column.label()).collect();
             notes.remark(format!(
@@ -232,15 +229,25 @@ impl<'a> Chooser<'a> {
             .chosen(Role::Address)
             .is_some_and(|column| mentions(column.heading, "offset"))
         {
-            notes.remark("the addresses are offsets; if they count from the start of a block, give its address with --base");
+            notes.remark("the addresses are offsets; if they count from the start of a block, give its address with \
+                --base");
         }
+    }
+
+    pub fn finish(self, notes: &mut Notes) -> Columns {
+        let mut unused = self.columns();
+        unused.retain(|column| self.is_free(column.position) && !column.is_empty());
+        self.report(&unused, notes);
         let is_remark = |column: &&Column| {
-            let is_text = !column.mostly(|value| number::plain(value).is_some());
-            is_text
-                && !matches!(
-                    self.suggested(column.position),
-                    Some(Role::Ignore | Role::Address | Role::Type)
-                )
+            let is_passed_over = matches!(
+                self.suggested(column.position),
+                Some(Role::Ignore | Role::Address | Role::Type)
+            );
+            !is_passed_over && !column.mostly(|value| number::plain(value).is_some())
+        };
+        let marks_only_writing = |column: Column| {
+            let writable = column.count(|value| Access::parse(value) == Some(Access::Write));
+            writable == column.values().count() && writable < self.lines.len()
         };
         Columns {
             remarks: unused
@@ -252,12 +259,7 @@ impl<'a> Chooser<'a> {
             notation: self
                 .chosen(Role::Address)
                 .and_then(|column| heading::notation_of(column.heading)),
-            marks_only_writing: self.chosen(Role::Access).is_some_and(|column| {
-                column.values().count() < self.lines.len()
-                    && column
-                        .values()
-                        .all(|value| Access::parse(value) == Some(Access::Write))
-            }),
+            marks_only_writing: self.chosen(Role::Access).is_some_and(marks_only_writing),
             positions: self.positions,
             doubts: self.doubts,
         }

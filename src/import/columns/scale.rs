@@ -11,14 +11,6 @@ use crate::import::spelling::range::Range;
 use crate::import::spelling::unit::{self, UnitCell};
 use crate::source::DecimalMark;
 
-pub const SCALING: [Role; 5] = [
-    Role::Scale,
-    Role::Divisor,
-    Role::Exponent,
-    Role::Resolution,
-    Role::Decimals,
-];
-
 pub fn choose(chooser: &mut Chooser, notes: &mut Notes) -> Result<(), String> {
     for role in [Role::Divisor, Role::Exponent, Role::Formula, Role::Offset] {
         chooser.take_first(role);
@@ -36,13 +28,14 @@ pub fn choose(chooser: &mut Chooser, notes: &mut Notes) -> Result<(), String> {
         return Ok(());
     }
     for role in [Role::Resolution, Role::Decimals] {
-        if !chooser.has_any(&SCALING) {
+        if !chooser.has_any(&Role::SCALING) {
             chooser.take_first(role);
         }
     }
     match chooser.candidates(Role::Gain).first() {
         Some(&column)
-            if !chooser.has_any(&SCALING) && !column.mostly(|value| value.contains(['%', '±'])) =>
+            if !chooser.has_any(&Role::SCALING)
+                && !column.mostly(|value| value.contains(['%', '±'])) =>
         {
             check_is_no_exponent(chooser, column)?;
             check_is_no_tolerance(chooser, column)?;
@@ -148,47 +141,58 @@ fn take_by_direction(
         chooser.take(multiplying, Some(column));
         return Ok(());
     }
-    let verdict = |vote: fn(&Chooser, &Row, f64) -> Option<Direction>| {
-        let scaled = factors(column).filter(|(_, factor)| factor.abs() != 1.0 && *factor != 0.0);
-        majority(
-            &scaled
-                .filter_map(|(row, factor)| vote(chooser, row, factor.abs()))
-                .collect::<Vec<_>>(),
-        )
-    };
-    let evidence = [
-        (verdict(by_range), "ranges"),
-        (verdict(by_unit), "units"),
-        (by_spelling(column), "cells"),
-    ];
     let (label, number) = (column.label(), column.position + 1);
-    match evidence
-        .into_iter()
-        .find_map(|(verdict, witness)| Some((verdict?, witness)))
-    {
-        Some((Direction::Divides, witness)) => {
-            notes.remark(format!("{label} divides the raw value, as the {witness} show (--column scale={number} multiplies)"));
-            chooser.take(Role::Divisor, Some(column));
-        }
-        Some((Direction::Multiplies, witness)) => {
-            notes.remark(format!("{label} multiplies the raw value, as the {witness} show (--column divisor={number} divides)"));
-            chooser.take(multiplying, Some(column));
-        }
+    let (role, does, flag) = match direction(chooser, column) {
+        Some((Direction::Divides, witness)) => (
+            Role::Divisor,
+            format!(
+                "divides the raw value, as the {witness} \
+            show"
+            ),
+            "scale",
+        ),
+        Some((Direction::Multiplies, witness)) => (
+            multiplying,
+            format!(
+                "multiplies the raw value, as the {witness} \
+            show"
+            ),
+            "divisor",
+        ),
         _ => {
-            let rows: Vec<&Row> = factors(column)
-                .filter(|(_, factor)| factor.abs() != 1.0)
-                .map(|(row, _)| row)
-                .collect();
-            chooser.doubt(
+            let scaled = factors(column).filter(|(_, factor)| factor.abs() != 1.0);
+            let rows: Vec<&Row> = scaled.map(|(row, _)| row).collect();
+            let roles = ["divisor", "scale", "decimals", "ignore"];
+            chooser.take(multiplying, Some(column));
+            return chooser.doubt(
                 column,
                 &rows,
                 "could divide the raw value or multiply it",
-                &["divisor", "scale", "decimals", "ignore"],
-            )?;
-            chooser.take(multiplying, Some(column));
+                &roles,
+            );
         }
-    }
+    };
+    notes.remark(format!(
+        "{label} {does} (--column {flag}={number} changes that)"
+    ));
+    chooser.take(role, Some(column));
     Ok(())
+}
+
+/// By the surest kind of evidence that there is, and the name of that kind.
+fn direction(chooser: &Chooser, column: Column) -> Option<(Direction, &'static str)> {
+    let verdict = |vote: fn(&Chooser, &Row, f64) -> Option<Direction>| {
+        let scaled = factors(column).filter(|(_, factor)| factor.abs() != 1.0 && *factor != 0.0);
+        let votes = scaled.filter_map(|(row, factor)| vote(chooser, row, factor.abs()));
+        majority(&votes.collect::<Vec<_>>())
+    };
+    [
+        (verdict(by_range), "ranges"),
+        (verdict(by_unit), "units"),
+        (by_spelling(column), "cells"),
+    ]
+    .into_iter()
+    .find_map(|(verdict, witness)| Some((verdict?, witness)))
 }
 
 /// A multiplier may be large, but a divisor is seldom small.

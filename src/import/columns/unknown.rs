@@ -2,7 +2,7 @@
 
 use super::chooser::Chooser;
 use super::column::Column;
-use super::scale::{SCALING, has_steps_in_units};
+use super::scale::has_steps_in_units;
 use crate::import::cells::Row;
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::{number, scale};
@@ -17,7 +17,7 @@ struct Suspicion {
 }
 
 pub fn check(chooser: &mut Chooser) -> Result<(), String> {
-    let lacks_scales = !chooser.has_any(&SCALING) && !has_steps_in_units(chooser);
+    let lacks_scales = !chooser.has_any(&Role::SCALING) && !has_steps_in_units(chooser);
     let lacks_offsets =
         !chooser.could_have(Role::Offset) && !chooser.has_any(&[Role::Min, Role::Range]);
     let lacks_tables = !chooser.has_any(&[Role::Table, Role::Function, Role::Reference]);

@@ -121,17 +121,7 @@ fn join_pair<'a>(
     };
     let scaling = common_scaling(&high.scaling, &low.scaling)
         .ok_or("the two halves of its value differ in scale or unit")?;
-    let is_sure = match surest {
-        Some(Size::Word | Size::Byte) => true,
-        _ if scaling.needs_two_registers_often()
-            || high.layout.bytes == 4
-            || high.scaling.has_unit() != low.scaling.has_unit() =>
-        {
-            true
-        }
-        size => size == Some(Size::Letter) && scaling.unit.is_none(),
-    };
-    if !is_sure {
+    if !is_surely_one_value(surest, &scaling, high, low) {
         return Err(
             "its high and its low row could be one value of 32 bits, or a highest and a lowest",
         );
@@ -155,6 +145,15 @@ fn join_pair<'a>(
         "a high and a low row are joined into one value of 32 bits",
     );
     Ok(())
+}
+
+fn is_surely_one_value(surest: Option<Size>, scaling: &Scaling, high: &Entry, low: &Entry) -> bool {
+    let has_one_unit = high.scaling.has_unit() != low.scaling.has_unit();
+    match surest {
+        Some(Size::Word | Size::Byte) => true,
+        _ if scaling.needs_two_registers_often() || high.layout.bytes == 4 || has_one_unit => true,
+        size => size == Some(Size::Letter) && scaling.unit.is_none(),
+    }
 }
 
 /// One half may leave its scale and unit empty, and the high one may have its weight in its scale.

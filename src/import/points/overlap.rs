@@ -70,7 +70,8 @@ fn at_one_place(group: &[Entry]) -> Vec<Verdict> {
                     "it shares a register with {other} and does not say which part is its own"
                 ),
                 false => format!(
-                    "{other} gives its address another meaning; if the two are in different Modbus tables, add a column that says so"
+                    "{other} gives its address another meaning; if the two are in different Modbus tables, add a \
+                     column that says so"
                 ),
             },
         ))

@@ -56,12 +56,20 @@ impl Point<'_> {
                 "positive must mean charging; if the maker has it the other way, negate `scale`",
             ),
             ("current" | "power", Some(Flow::Discharging)) => {
-                notes.remark_on(entry.place(), "positive must mean charging, and the table says discharging; negate `scale` and `offset`");
+                notes.remark_on(
+                    entry.place(),
+                    "positive must mean charging, and the table says discharging; negate \
+                    `scale` and `offset`",
+                );
             }
             _ => {}
         }
         if entry.label.is_some_and(|label| spelled(label).1) {
-            notes.remark_on(entry.place(), "the name cannot be spelled in a metric, so it has the address; `description` keeps the maker's");
+            notes.remark_on(
+                entry.place(),
+                "the name cannot be spelled in a metric, so it has the address; \
+                `description` keeps the maker's",
+            );
         }
         if entry.layout.copies > 1 {
             notes.remark_on(

@@ -115,7 +115,8 @@ fn is_signed(
         _ if sign == Sign::UnsignedByFlag || is_negative_without_sign => return Ok(false),
         _ => (
             false,
-            "no type or sign is stated, so the value is unsigned and a negative one would read too high (--type changes that)",
+            "no type or sign is stated, so the value is unsigned and a negative one would read too high (--type \
+             changes that)",
         ),
     };
     notes.remark_on(&record.row.place, remark);

@@ -1,6 +1,7 @@
 //! Stage 4: where each row's value is and how it is read, or why that is not clear.
 
 mod addressing;
+mod continuation;
 mod device;
 mod entry;
 mod layout;
@@ -10,6 +11,7 @@ mod notation;
 mod prose;
 mod record;
 mod remarks;
+mod scale_columns;
 mod scaling;
 mod sense;
 mod word_order;
@@ -40,7 +42,7 @@ pub fn read<'a>(
     options: &Options,
     notes: &mut Notes,
 ) -> Result<(Vec<Entry<'a>>, Device), String> {
-    let mut records: Vec<Record> = tables.iter().flat_map(record::of_table).collect();
+    let mut records: Vec<Record> = tables.iter().flat_map(continuation::records).collect();
     let unit = device::keep_one(&mut records, options.unit, notes);
     let locations = Addressing::settle(&records, prose, options, notes)?.locate_all(&records);
     if let (None, Some(highest)) = (

@@ -150,7 +150,8 @@ impl TableRules {
         }
         match self.seen[..] {
             [] => {
-                notes.remark("rows that name no table are holding registers, read with function 3 (--table input reads with 4)");
+                notes.remark("rows that name no table are holding registers, read with function 3 (--table input \
+                    reads with 4)");
                 Ok(Table::Holding)
             }
             [table] => {
@@ -164,7 +165,8 @@ impl TableRules {
                 Ok(table)
             }
             _ => Err(Fault::Ambiguous(format!(
-                "`{}` names no table, and the other rows differ; fill in its cell, or give --table holding or --table input",
+                "`{}` names no table, and the other rows differ; fill in its cell, or give --table holding or \
+                 --table input",
                 record.address.unwrap_or_default()
             ))),
         }

@@ -89,65 +89,55 @@ pub fn speaks_of_hex<'p>(prose: &'p [Prose]) -> Option<&'p Prose<'p>> {
 
 /// Leaves out the rows that lack a scale or an offset of which only the prose speaks.
 pub fn drop_incomplete(entries: &mut Vec<Entry>, prose: &[Prose], notes: &mut Notes) {
-    let claims: Vec<_> = prose
-        .iter()
-        .map(|prose| (prose, remark::claims(prose.text)))
-        .collect();
-    let lines = |test: fn(&Claim) -> bool| {
-        claims
-            .iter()
-            .filter(move |(_, claims)| claims.iter().any(test))
-            .map(|(prose, _)| *prose)
-    };
-    let has_scales = entries
-        .iter()
-        .any(|entry| entry.scaling.scale != 1.0 || entry.scaling.register.is_some());
-    if let Some(prose) = lines(|claim| claim.changes_scale())
-        .next()
-        .filter(|_| !has_scales)
-    {
-        let is_whole = |entry: &Entry| {
-            entry
-                .scaling
-                .unit
-                .as_deref()
-                .is_some_and(|unit| !unit::is_milli(unit))
-        };
-        drop_where(
-            entries,
-            is_whole,
-            &format!(
-                "it has no scale, but {}; add a column of scales",
-                cite(prose)
-            ),
-            notes,
-        );
+    let (mut of_scales, mut of_offsets) = (Vec::new(), Vec::new());
+    for line in prose {
+        let claims = remark::claims(line.text);
+        of_scales.extend(claims.iter().any(Claim::changes_scale).then_some(line));
+        of_offsets.extend(claims.iter().any(Claim::changes_offset).then_some(line));
+    }
+    if let Some(line) = of_scales.first() {
+        drop_unscaled(entries, line, notes);
     }
     for (base, own, other) in [(BaseUnit::Celsius, "C", "A"), (BaseUnit::Amperes, "A", "C")] {
-        let has_offsets = entries
-            .iter()
-            .any(|entry| entry.scaling.base() == base && entry.scaling.offset != 0.0);
         let is_of_base =
-            |prose: &&Prose| unit::suits(own, prose.text) || !unit::suits(other, prose.text);
-        if let Some(prose) = lines(|claim| claim.changes_offset())
-            .find(is_of_base)
-            .filter(|_| !has_offsets)
-        {
-            let could_lack_it = |entry: &Entry| {
-                entry.scaling.base() == base
-                    && !entry.layout.signed
-                    && entry.scaling.unit.as_deref() != Some("K")
-            };
-            drop_where(
-                entries,
-                could_lack_it,
-                &format!(
-                    "it has no offset, but {}; add a column of offsets",
-                    cite(prose)
-                ),
-                notes,
-            );
+            |line: &&&Prose| unit::suits(own, line.text) || !unit::suits(other, line.text);
+        if let Some(line) = of_offsets.iter().find(is_of_base) {
+            drop_without_offset(entries, base, line, notes);
         }
+    }
+}
+
+/// If any row has a scale, the prose only explains those.
+fn drop_unscaled(entries: &mut Vec<Entry>, line: &Prose, notes: &mut Notes) {
+    let is_scaled = |entry: &Entry| entry.scaling.scale != 1.0 || entry.scaling.register.is_some();
+    let is_whole = |entry: &Entry| {
+        entry
+            .scaling
+            .unit
+            .as_deref()
+            .is_some_and(|unit| !unit::is_milli(unit))
+    };
+    if !entries.iter().any(is_scaled) {
+        let why = format!(
+            "it has no scale, but {}; add a column of scales",
+            cite(line)
+        );
+        drop_where(entries, is_whole, &why, notes);
+    }
+}
+
+fn drop_without_offset(entries: &mut Vec<Entry>, base: BaseUnit, line: &Prose, notes: &mut Notes) {
+    let has_offset = |entry: &Entry| entry.scaling.base() == base && entry.scaling.offset != 0.0;
+    let could_lack_it = |entry: &Entry| {
+        let is_in_kelvins = entry.scaling.unit.as_deref() == Some("K");
+        entry.scaling.base() == base && !entry.layout.signed && !is_in_kelvins
+    };
+    if !entries.iter().any(has_offset) {
+        let why = format!(
+            "it has no offset, but {}; add a column of offsets",
+            cite(line)
+        );
+        drop_where(entries, could_lack_it, &why, notes);
     }
 }
 

@@ -1,7 +1,7 @@
 //! A row with its cells by role, and what its prose says.
 
 use crate::import::cells::Row;
-use crate::import::columns::{Columns, KnownTable};
+use crate::import::columns::Columns;
 use crate::import::notes::{Fault, Reason};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Kind;
@@ -13,8 +13,6 @@ use crate::import::spelling::unit::{self, UnitCell};
 use crate::import::tables::Line;
 use crate::map::Table;
 use crate::source::DecimalMark;
-
-const CARRIED: Claim = Claim::Unclear("a scale or an offset in the row above");
 
 pub struct Record<'a> {
     pub row: &'a Row,
@@ -30,49 +28,6 @@ pub struct Record<'a> {
     pub unit: Option<&'a str>,
     pub claims: Vec<Claim<'a>>,
     pub parts: Vec<Part>,
-    /// Its claims are those of a row above.
-    is_carrying: bool,
-}
-
-pub fn of_table<'a>(table: &'a KnownTable) -> Vec<Record<'a>> {
-    let mut records: Vec<Record> = Vec::new();
-    let mut above: Option<usize> = None;
-    for line in table.lines {
-        let mut record = Record::new(line, &table.columns);
-        let has_bit = record.get(Role::Bit).is_some();
-        match (above.map(|index| &mut records[index]), record.address) {
-            (Some(above), None) if has_bit => record.address = above.address,
-            // A converter from PDF breaks a long remark over several rows.
-            (Some(above), None)
-                if [Role::Name, Role::Type, Role::Unit]
-                    .iter()
-                    .all(|&role| record.get(role).is_none()) =>
-            {
-                above.claims.extend(
-                    record
-                        .claims
-                        .drain(..)
-                        .filter(|claim| !matches!(claim, Claim::LooseUnit(_))),
-                )
-            }
-            (Some(above), Some(address))
-                if record.shares_name() && !has_bit && above.address != Some(address) =>
-            {
-                above.further_rows.push(line.row);
-                continue;
-            }
-            _ => {}
-        }
-        if let Some(above) = above
-            .map(|index| &records[index])
-            .filter(|_| record.address.is_some())
-        {
-            record.carry_on_from(above);
-        }
-        above = record.address.map(|_| records.len());
-        records.push(record);
-    }
-    records
 }
 
 /// Such as `0.1 A, offset 30000`, which says more than a unit and its step.
@@ -90,85 +45,47 @@ fn is_remark(unit: &str) -> bool {
 }
 
 impl<'a> Record<'a> {
-    fn new(
-        &Line {
-            row,
-            heading_table,
-            section,
-        }: &Line<'a>,
-        columns: &'a Columns,
-    ) -> Self {
+    pub fn new(line: &Line<'a>, columns: &'a Columns) -> Self {
+        let cell = |role| line.row.value(columns.position(role)?);
         let mut record = Self {
-            row,
+            row: line.row,
             further_rows: Vec::new(),
             columns,
-            heading_table,
-            section,
-            address: None,
-            unit: None,
+            heading_table: line.heading_table,
+            section: line.section,
+            address: cell(Role::Address),
+            unit: cell(Role::Unit).filter(|text| !is_remark(text)),
             claims: Vec::new(),
             parts: Vec::new(),
-            is_carrying: false,
         };
-        record.address = record.get(Role::Address);
         record.parts = record.texts().flat_map(part::parts).collect();
-        let unit_text = record.get(Role::Unit);
-        record.unit = unit_text.filter(|text| !is_remark(text));
-        let unit = unit_text.filter(|text| {
-            text.contains(['(', '['])
-                || !(record.unit_cell().is_known() || number::plain(text).is_some())
-        });
-        let asides = [
-            unit,
-            record.get(Role::Range),
-            record.get(Role::Signed).filter(|text| text.contains('(')),
-        ];
-        record.claims = record
-            .texts()
-            .chain(asides.into_iter().flatten())
-            .flat_map(remark::claims)
-            .collect();
-        // Any other number among examples is a reading.
-        let examples = record
-            .get(Role::Example)
-            .into_iter()
-            .flat_map(remark::claims);
-        record.claims.extend(
-            examples.filter(|claim| matches!(claim, Claim::Example { .. } | Claim::Formula(..))),
-        );
+        record.claims = record.all_claims();
         record
     }
 
-    /// A remark that was merged over several rows is saved to CSV in the first alone.
-    fn carry_on_from(&mut self, above: &Self) {
-        let remarks = |record: &Self| record.texts().skip(1).count();
-        let is_unsigned = !self.has_signed_type();
-        let is_unscaled = self.unit_cell().step.is_none() && self.get(Role::Scale).is_none();
-        let lacks = |claim: &&Claim| {
-            (claim.changes_offset() && is_unsigned)
-                || (claim.changes_scale() && is_unscaled)
-                || **claim == CARRIED
-        };
-        let has_fewer = remarks(self) < remarks(above)
-            || (remarks(self) == remarks(above) && above.is_carrying);
-        if self.unit != above.unit
-            || !has_fewer
-            || !self.claims.is_empty()
-            || !above.claims.iter().any(|claim| lacks(&claim))
-        {
-            return;
-        }
-        let stem = |record: &Self| {
-            record
-                .label()
-                .map(|label| label.replace(char::is_numeric, ""))
-        };
-        self.is_carrying = true;
-        if stem(self) == stem(above) {
-            self.claims.clone_from(&above.claims);
-        } else if self.unit.is_some() {
-            self.claims.push(CARRIED);
-        }
+    fn all_claims(&self) -> Vec<Claim<'a>> {
+        let has_brackets = |text: &&str| text.contains(['(', '[']);
+        let is_plain_unit =
+            |text: &str| self.unit_cell().is_known() || number::plain(text).is_some();
+        let asides = [
+            self.get(Role::Unit)
+                .filter(|text| has_brackets(text) || !is_plain_unit(text)),
+            self.get(Role::Signed).filter(has_brackets),
+            self.get(Role::Range),
+        ];
+        let texts = self.texts().chain(asides.into_iter().flatten());
+        // Any other number among examples is a reading.
+        let is_worked = |claim: &Claim| matches!(claim, Claim::Example { .. } | Claim::Formula(..));
+        let examples = self.get(Role::Example).into_iter().flat_map(remark::claims);
+        texts
+            .flat_map(remark::claims)
+            .chain(examples.filter(is_worked))
+            .collect()
+    }
+
+    /// The cell of whichever column scales it.
+    pub fn scale_text(&self) -> Option<&'a str> {
+        Role::SCALING.iter().find_map(|&role| self.get(role))
     }
 
     pub fn get(&self, role: Role) -> Option<&'a str> {

@@ -121,7 +121,10 @@ impl<'o> OrderRules<'o> {
             }
             (Some(Order::Little), _) => Err(Reason::Type.because(LITTLE_ENDIAN)),
             (None, None) if layout.has_words() && record.claims.contains(&Claim::OtherOrder) => {
-                Err(Reason::Type.because("a remark speaks of the order of its words; say it with --word-order low-first or --word-order high-first"))
+                Err(Reason::Type.because(
+                    "a remark speaks of the order of its words; say it with --word-order \
+                    low-first or --word-order high-first",
+                ))
             }
             (None, None) if layout.has_words() => self.unstated(notes).map(|()| None),
             (order, _) => Ok(order),
@@ -130,10 +133,19 @@ impl<'o> OrderRules<'o> {
 
     fn unstated(&self, notes: &mut Notes) -> Result<(), Fault> {
         match &self.in_prose {
-            InProse::Silent => notes.remark("a value of several registers has its high word first (--word-order low-first changes that)"),
-            InProse::LowFirst(line) => notes.remark(format!("a value of several registers has its low word first, as {line} (--word-order changes that)")),
+            InProse::Silent => notes.remark(
+                "a value of several registers has its high word first (--word-order \
+                low-first changes that)",
+            ),
+            InProse::LowFirst(line) => notes.remark(format!(
+                "a value of several registers has its low word first, \
+                as {line} (--word-order changes that)"
+            )),
             InProse::Unclear(line) => {
-                let why = format_args!("the order of its words is in doubt, as {line}; say it with --word-order low-first or --word-order high-first");
+                let why = format_args!(
+                    "the order of its words is in doubt, as {line}; say it with --word-order \
+                    low-first or --word-order high-first"
+                );
                 return Err(Reason::Type.because(why));
             }
         }

@@ -30,6 +30,14 @@ const TELLING_WORDS: [(Role, &str); 9] = [
 const BY_ONE_WORD: usize = 100;
 
 impl Role {
+    pub const SCALING: [Self; 5] = [
+        Self::Scale,
+        Self::Resolution,
+        Self::Divisor,
+        Self::Exponent,
+        Self::Decimals,
+    ];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Reference => "table",

@@ -54,7 +54,8 @@ pub enum Role {
 pub const HEADINGS: &[(Role, &str, &str)] = &[
     (Role::Address, "address",
         "address addr adr адрес registeraddress regaddress regaddr адресрегистра register reg регистр registernumber \
-         registerno registernr registernummer regnr regno regnumber regnum номеррегистра nрегистра reference адреса addresses addressoffset \
+         registerno registernr registernummer regnr regno regnumber regnum номеррегистра nрегистра reference адреса \
+         addresses addressoffset \
          registeroffset registerid regid holdingregister inputregister dataaddress adresse registeradresse adres \
          direccion direccionderegistro registro registre indirizzo endereco 地址 寄存器地址 起始地址 寄存器 start"),
     (Role::End, "end", "end addrend endaddr endaddress addressend endregister lastaddress 结束地址"),

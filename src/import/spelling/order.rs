@@ -20,11 +20,13 @@ impl Order {
         [
             (
                 Self::Abcd,
-                "abcd ab be big bige bigendian highfirst highwordfirst msw mswfirst msbfirst hilo highlow hl hwlw msblsb mswlsw",
+                "abcd ab be big bige bigendian highfirst highwordfirst msw mswfirst msbfirst hilo highlow hl hwlw \
+                 msblsb mswlsw",
             ),
             (
                 Self::Cdab,
-                "cdab lowfirst lowwordfirst lsw lswfirst sw swap swapped wordswap wordswapped lohi lowhigh lh lwhw lswmsw",
+                "cdab lowfirst lowwordfirst lsw lswfirst sw swap swapped wordswap wordswapped lohi lowhigh lh lwhw \
+                 lswmsw",
             ),
             (Self::Badc, "badc ba sb byteswap byteswapped"),
             (Self::Dcba, "dcba"),

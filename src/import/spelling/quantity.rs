@@ -34,7 +34,8 @@ pub enum Term {
 const TERMS: [(Term, &str); 21] = [
     (
         Term::Cell,
-        "cell cells monomer single vcell tcell zelle zellen zell celda celdas cellule ячейки ячеек элемента элементов 单体 电芯 单节",
+        "cell cells monomer single vcell tcell zelle zellen zell celda celdas cellule ячейки ячеек элемента \
+         элементов 单体 电芯 单节",
     ),
     (Term::Mosfet, "mosfet mos fet mos管"),
     (
@@ -43,7 +44,8 @@ const TERMS: [(Term, &str); 21] = [
     ),
     (
         Term::Voltage,
-        "voltage voltages volt volts vol vbat vbatt ubat vpack vcell spannung spannungen tension voltaje voltajes напряжение 电压 总压",
+        "voltage voltages volt volts vol vbat vbatt ubat vpack vcell spannung spannungen tension voltaje voltajes \
+         напряжение 电压 总压",
     ),
     (
         Term::Current,
@@ -104,11 +106,13 @@ const TERMS: [(Term, &str); 21] = [
     ),
     (
         Term::Battery,
-        "battery batt bat pack stack bms vbat vbatt ubat vpack ibat ibatt ipack tbat batterie akku bateria батареи аб акб 电池 电池组 总 总压",
+        "battery batt bat pack stack bms vbat vbatt ubat vpack ibat ibatt ipack tbat batterie akku bateria батареи \
+         аб акб 电池 电池组 总 总压",
     ),
     (
         Term::Filler,
-        "of the de del la der actual present measured realtime instantaneous value data percent percentage sensor chargedischarge chargingdischarging 充放电 当前 实时 值",
+        "of the de del la der actual present measured realtime instantaneous value data percent percentage sensor \
+         chargedischarge chargingdischarging 充放电 当前 实时 值",
     ),
 ];
 

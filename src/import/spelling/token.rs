@@ -59,7 +59,8 @@ fn digits(text: &str) -> usize {
     length_while(text, |c| c.is_ascii_digit())
 }
 
-/// In prose a comma mostly separates. It is part of a number in `30,000`, and in `0,1` before a word or after a factor's mark.
+/// In prose a comma mostly separates. It is part of a number in `30,000`, and in `0,1` before a word or after
+/// a factor's mark.
 fn number(text: &str, is_factor: bool) -> Option<(Token<'_>, usize)> {
     let (whole, rest) = text.split_at(digits(text));
     if whole.is_empty() || (whole == "0" && rest.starts_with(['x', 'X'])) {

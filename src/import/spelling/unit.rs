@@ -10,7 +10,8 @@ use crate::source::DecimalMark;
 const RESPELLINGS: [(&str, &str); 13] = [
     (
         "°C",
-        "oc ос co degc cdeg degreec degreesc degreecelsius degreescelsius degcelsius gradc gradcelsius градc градс градц 摄氏度",
+        "oc ос co degc cdeg degreec degreesc degreecelsius degreescelsius degcelsius gradc gradcelsius градc градс \
+         градц 摄氏度",
     ),
     ("V", "vac vrms voltios 伏"),
     ("A", "adc aac arms amperios 安"),

@@ -117,8 +117,10 @@ fn any_cells_give_a_map_that_compiles_or_a_message_about_the_table() {
     let headings = "Address Name Type Scale Offset Unit Bit Bytes Length Signed Function Table Endianness Exponent Range \
                     Remark Formula End Width Slave";
     let cells = "|||0|1|2|3|4|15|16|65535|0xFFFE|1-4|0x0-0xFFFF|40001|-1|1e308|1e-320|1/0|0,5|10^99|u16|u8|i32|u64|float|bool|\
-                 bit|string|char[300]|bcd|int[3]|u16[65535]|float CDAB|V|0.1V|K|mw|coil|input|yes|é|电|\"|model|cycles|alarm|x total|\
-                 a H|a L|a_SF|sunssf|x*10^a_SF|Cell 1|Cell 2|Cell temperature|Cell count|SOC|%|mV|°C|offset 40|high byte|4bit|0xFFFF = none";
+                 bit|string|char[300]|bcd|int[3]|u16[65535]|float \
+                 CDAB|V|0.1V|K|mw|coil|input|yes|é|电|\"|model|cycles|alarm|x total|\
+                 a H|a L|a_SF|sunssf|x*10^a_SF|Cell 1|Cell 2|Cell temperature|Cell count|SOC|%|mV|°C|offset 40|high \
+                 byte|4bit|0xFFFF = none";
     let (headings, cells): (Vec<_>, Vec<_>) =
         (headings.split(' ').collect(), cells.split('|').collect());
     let mut random = fastrand::Rng::with_seed(5);

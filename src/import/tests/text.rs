@@ -70,7 +70,8 @@ fn a_row_that_cannot_be_a_point_is_reported_and_kept() {
     assert_eq!(
         imported.notes[imported.notes.len() - 2..],
         [
-            "why rows are left out: 4 with no clear address; 2 with no clear type; 2 with no clear scale, offset or unit; \
+            "why rows are left out: 4 with no clear address; 2 with no clear type; 2 with no clear scale, offset or \
+             unit; \
           5 that the table contradicts; 2 with no value to read; 1 listed twice",
             "rows imported: 1, left out: 16"
         ]

@@ -134,7 +134,8 @@ fn the_heading_above_a_row_says_whose_it_is() {
         vocabulary: true,
         ..Options::default()
     };
-    let text = "Address,Name,Type,Unit\n0-3,Cell voltage 1~4,u16,mV\n4,Battery power,i16,W\nGrid\n5,Total voltage,u16,V\nSettings\n6,Max cell voltage,u16,mV\n";
+    let text = "Address,Name,Type,Unit\n0-3,Cell voltage 1~4,u16,mV\n4,Battery power,i16,W\nGrid\n5,Total \
+        voltage,u16,V\nSettings\n6,Max cell voltage,u16,mV\n";
     let points = points_of(&run(text, &options));
     let names: Vec<&str> = points
         .iter()

@@ -9,7 +9,8 @@ use crate::import::spelling::kind::Class;
 
 /// A longer run of addresses that the table does not list starts a new block.
 const LONGEST_GAP_IN_BLOCK: u32 = 8;
-const SUNSPEC_MISSING: &str = "missing = { u16 = [0xFFFF], i16 = [0x8000], u32 = [0xFFFFFFFF], i32 = [0x80000000] } # SunSpec's \"not implemented\"";
+const SUNSPEC_MISSING: &str = "missing = { u16 = [0xFFFF], i16 = [0x8000], u32 = [0xFFFFFFFF], i32 = [0x80000000] } \
+    # SunSpec's \"not implemented\"";
 
 /// `points` are sorted by table and address.
 pub fn map(

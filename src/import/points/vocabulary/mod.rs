@@ -41,7 +41,10 @@ pub fn offer(points: &[Point], notes: &mut Notes) {
         0 => "finds no row here that clearly has one".into(),
         rows => format!("looks for them, and finds {rows} such here"),
     };
-    notes.remark(format!("the names are the maker's, but alerts, derived values and the dashboard need the vocabulary's; --vocabulary {gain}"));
+    notes.remark(format!(
+        "the names are the maker's, but alerts, derived values and the dashboard need the \
+        vocabulary's; --vocabulary {gain}"
+    ));
 }
 
 pub fn apply(points: &mut Vec<Point>, notes: &mut Notes) {
@@ -72,7 +75,10 @@ pub fn apply(points: &mut Vec<Point>, notes: &mut Notes) {
             .next()
             .is_some_and(|index| joined.binary_search(&index).is_err())
     });
-    let has_shared_name = |point: &&Point| matches!(&point.name, Name::Own(name) if is_one_of(name, "voltage current power"));
+    let has_shared_name = |point: &&Point| {
+        matches!(&point.name, Name::Own(name) if is_one_of(name, "voltage \
+        current power"))
+    };
     for point in points.iter().filter(has_shared_name) {
         notes.remark_on(
             point.entry.place(),

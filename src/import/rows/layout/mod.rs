@@ -236,7 +236,8 @@ impl LayoutRules {
         notes: &mut Notes,
     ) -> Result<u32, Fault> {
         if self.survey.mostly_skips_one && record.parts.is_empty() {
-            let why = "it gives no width, and most such rows are two addresses apart (--type i32 or --type i16 gives one)";
+            let why = "it gives no width, and most such rows are two addresses apart (--type i32 or --type i16 \
+                gives one)";
             return self
                 .flag
                 .and_then(Kind::bytes)
@@ -249,7 +250,10 @@ impl LayoutRules {
             && !self.survey.has_ranges
             && record.parts.is_empty()
         {
-            return Err(Reason::Type.because("it gives no width, and the next address leaves room for 32 bits; give it a type such as u16 or u32"));
+            return Err(Reason::Type.because(
+                "it gives no width, and the next address leaves room for 32 bits; give \
+                it a type such as u16 or u32",
+            ));
         }
         if record.get(Role::Type).is_some() {
             notes.remark_on(

@@ -16,7 +16,8 @@ const FACTOR_WORDS: &str = "scale scaled scaling factor faktor facteur gain mult
                             умнож* множитель коэффициент 系数 倍率 乘 放大 扩大";
 const STEP_WORDS: &str =
     "unit units in resolution precision lsb einheit auflosung unidad 单位 精度 分辨率";
-const FILLERS: &str = "a of by is the it with factor value raw register result plus von um mit durch de por entre par на 为 量";
+const FILLERS: &str = "a of by is the it with factor value raw register result plus von um mit durch de por entre \
+    par на 为 量";
 /// A number after one of these is a value that the register can have.
 const VALUE_WORDS: &str = "default max min maximum minimum to bis than above below within every about approx \
                            version firmware since accuracy 默认 至 到";
@@ -370,7 +371,9 @@ fn lone_unit<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
     let is_named = at.follows(|token| token.is_mark(":"))
         && at.before().nth(1).is_some_and(|token| token.is(STEP_WORDS));
     let before: Vec<&Token> = at.before().take(3).collect();
-    let ends_range = matches!(before[..], [Token::Number(_), dash, Token::Number(_)] if dash.is_mark("-~…") || dash.is("to bis 至"));
+    let is_dash = |token: &Token| token.is_mark("-~…") || token.is("to bis 至");
+    let ends_range =
+        matches!(before[..], [Token::Number(_), dash, Token::Number(_)] if is_dash(dash));
     if !(is_opened || is_named || ends_range) {
         return None;
     }
