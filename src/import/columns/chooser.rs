@@ -21,7 +21,7 @@ pub struct Columns {
     pub second_address: Option<(usize, Notation)>,
     /// What the heading of the address column says.
     pub notation: Option<Notation>,
-    /// The column of access has no `R` at all, so its `W` means "also written".
+    /// The column of access only says what can be written, so its `W` means "also written".
     pub marks_only_writing: bool,
     /// The few rows that a doubt about a column concerns, and that doubt.
     pub doubts: BTreeMap<Place, String>,
@@ -247,7 +247,9 @@ impl<'a> Chooser<'a> {
         };
         let marks_only_writing = |column: Column| {
             let writable = column.count(|value| Access::parse(value) == Some(Access::Write));
-            writable == column.values().count() && writable < self.lines.len()
+            let asks_if_written =
+                mentions(column.heading, "write writable") && !mentions(column.heading, "read r");
+            asks_if_written || (writable == column.values().count() && writable < self.lines.len())
         };
         Columns {
             remarks: unused

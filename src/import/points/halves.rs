@@ -66,7 +66,7 @@ fn are_halves(first: &Entry, second: &Entry) -> bool {
     };
     let have_one_stem = |a: Option<&str>, b: Option<&str>| {
         a.zip(b)
-            .is_some_and(|(a, b)| part::stem(a) == part::stem(b))
+            .is_some_and(|(a, b)| part::stem(a).replace(' ', "") == part::stem(b).replace(' ', ""))
     };
     let are_described_alike = first.description != second.description
         && have_one_stem(first.description, second.description)

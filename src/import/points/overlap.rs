@@ -51,7 +51,7 @@ fn at_one_place(group: &[Entry]) -> Vec<Verdict> {
         if other.label == first.label {
             is_alike || is_bare_mention
         } else {
-            is_alike && !is_part && first.scaling.has_unit()
+            is_alike && !is_part && first.scaling.has_unit() && other.section != first.section
         }
     };
     let Some(rival) = others.iter().find(|other| !repeats(other)) else {

@@ -27,7 +27,7 @@ use super::spelling::heading::Role;
 use super::spelling::kind::Class;
 use super::spelling::modbus::Access;
 use super::spelling::remark::Claim;
-use super::spelling::words::means_reserved;
+use super::spelling::words::{means_block, means_reserved};
 use super::tables::Prose;
 use addressing::{Addressing, Location};
 use layout::LayoutRules;
@@ -153,6 +153,8 @@ fn check_has_value(record: &Record) -> Result<(), Fault> {
         || record.get(Role::Type).is_some_and(means_reserved)
     {
         Err(Reason::NoValue.because("it is reserved"))
+    } else if record.label().is_some_and(means_block) {
+        Err(Reason::OtherTable.because("it sums up a block of registers"))
     } else if record.access() == Some(Access::Write) {
         Err(Reason::NoValue.because("it can only be written"))
     } else if record.shares_name() {

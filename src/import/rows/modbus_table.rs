@@ -67,6 +67,8 @@ pub struct TableRules {
     flag: Option<Table>,
     /// The tables that rows name.
     seen: Vec<Table>,
+    /// Headings name both tables of registers, so no flag can be meant for all rows.
+    has_both_headings: bool,
 }
 
 impl TableRules {
@@ -77,9 +79,15 @@ impl TableRules {
             .collect();
         seen.sort_unstable();
         seen.dedup();
+        let is_headed = |table| {
+            records
+                .iter()
+                .any(|record| record.heading_table == Some(table))
+        };
         Self {
             flag: options.table,
             seen,
+            has_both_headings: is_headed(Table::Holding) && is_headed(Table::Input),
         }
     }
 
@@ -132,7 +140,8 @@ impl TableRules {
         location: &Location,
         notes: &mut Notes,
     ) -> Result<Table, Fault> {
-        if let Some(table) = self.flag {
+        let heading_decides = self.has_both_headings && record.heading_table.is_some();
+        if let Some(table) = self.flag.filter(|_| !heading_decides) {
             return Ok(table);
         }
         let fits = |table: &Table| match table {
@@ -141,10 +150,7 @@ impl TableRules {
             table => table.has_registers() || fits_a_bit(record, location),
         };
         if let Some(table) = record.heading_table.filter(fits) {
-            let remark = format!(
-                "in the {} table, going by the heading above (--table changes that)",
-                table.name()
-            );
+            let remark = format!("in the {} table, going by the heading above", table.name());
             notes.remark_on(&record.row.place, remark);
             return Ok(table);
         }

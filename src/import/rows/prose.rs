@@ -93,7 +93,13 @@ pub fn drop_incomplete(entries: &mut Vec<Entry>, prose: &[Prose], notes: &mut No
     for line in prose {
         let claims = remark::claims(line.text);
         of_scales.extend(claims.iter().any(Claim::changes_scale).then_some(line));
-        of_offsets.extend(claims.iter().any(Claim::changes_offset).then_some(line));
+        let is_of_power = |claim: &Claim| matches!(claim, Claim::Bias(_, unit) if unit::base(*unit) == BaseUnit::Watts);
+        of_offsets.extend(
+            claims
+                .iter()
+                .any(|claim| claim.changes_offset() && !is_of_power(claim))
+                .then_some(line),
+        );
     }
     if let Some(line) = of_scales.first() {
         drop_unscaled(entries, line, notes);

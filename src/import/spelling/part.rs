@@ -5,7 +5,7 @@ use crate::codec::First;
 
 const HIGH: &str = "high higher upper hi h msb msw hsw most alto alta старш* hoch";
 const LOW: &str = "low lower lo l lsb lsw least bajo baja младш* niedrig";
-const WORD_SIZED: &str = "word words wort 16 16bit 16bits register reg half слово часть";
+const WORD_SIZED: &str = "word words wort 16 16bit 16bits register reg half order слово часть";
 const BYTE_SIZED: &str = "byte bytes 8 8bit 8bits байт";
 /// Bits 0 to 15 may be all that there is, so they count no more than an `L` does.
 const NUMBERED_HALVES: [(&str, &str); 4] = [
@@ -159,6 +159,12 @@ mod tests {
             ("Ppv1L", First::Low, Size::Letter, "ppv1"),
             ("A3: Power (low word)", First::Low, Size::Word, "power"),
             ("High 16 bits of energy", First::High, Size::Word, "energy"),
+            (
+                "Energy (High order digital)",
+                First::High,
+                Size::Word,
+                "energy digital",
+            ),
             ("Energy.LSB", First::Low, Size::Byte, "energy"),
             (
                 "Cell voltage high",

@@ -42,7 +42,8 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
         let is_factor = tokens.last().is_some_and(|last: &Token| {
             last.is_mark("*") || last.is("faktor factor facteur множитель")
         });
-        let (token, length) = number(rest, is_factor)
+        let (token, length) = dotted(rest)
+            .or_else(|| number(rest, is_factor))
             .or_else(|| word(rest))
             .unwrap_or_else(|| mark(rest, first));
         tokens.push(token);
@@ -57,6 +58,23 @@ fn length_while(text: &str, test: impl Fn(char) -> bool) -> usize {
 
 fn digits(text: &str) -> usize {
     length_while(text, |c| c.is_ascii_digit())
+}
+
+/// A version, a date or an IP address, such as `1.0.10`.
+fn dotted(text: &str) -> Option<(Token<'_>, usize)> {
+    let written =
+        text[..length_while(text, |c| c.is_ascii_digit() || c == '.')].trim_end_matches('.');
+    let is_dotted =
+        written.matches('.').count() > 1 && written.split('.').all(|part| !part.is_empty());
+    is_dotted.then(|| {
+        (
+            Token::Word {
+                folded: written.into(),
+                written,
+            },
+            written.len(),
+        )
+    })
 }
 
 /// In prose a comma mostly separates. It is part of a number in `30,000`, and in `0,1` before a word or after

@@ -126,7 +126,11 @@ impl<'a> UnitCell<'a> {
             Ok(_) if core.starts_with("00") || core.starts_with("01") => {
                 Err(unclear("starts with no clear number"))
             }
-            Ok((step, "")) if step.value == 0.0 => Ok(cell(None, core)),
+            Ok((step, rest))
+                if step.value == 0.0 && !core.starts_with("0.") || rest.starts_with('-') =>
+            {
+                Ok(cell(None, core))
+            }
             Ok((step, _)) if step.value < 0.0 => Err(unclear(
                 "has a minus, which could mean a sign or a negative scale",
             )),
@@ -244,6 +248,7 @@ mod tests {
             ("dV", Some(0.1), Some("V")),
             ("0.1 m3/h", Some(0.1), None),
             ("1/min", None, None),
+            ("0-Idle 1-Run", None, None),
             ("%d", None, None),
             ("1=On;2=Off", None, None),
         ] {

@@ -107,6 +107,11 @@ pub fn can_be_spelled(text: &str) -> bool {
     !spelled(text).1 && text.contains(char::is_alphabetic)
 }
 
+/// "Block 2", in an overview.
+pub fn means_block(label: &str) -> bool {
+    matches!(&words(label)[..], [block, number] if is_one_of(block, "block section") && has_digit(number))
+}
+
 pub fn means_reserved(label: &str) -> bool {
     let key = words(label)
         .concat()

@@ -12,8 +12,18 @@ fn is_frame_diagram(row: &Row) -> bool {
     count("crc* checksum 校验") > 0 || count("cmd msb lsb") > 1
 }
 
+/// "Value", then "Hex": the second only spells the first.
+fn lists_values(row: &Row, choices: &[ColumnChoice]) -> bool {
+    let is_bare = |column: usize| !mentions(row.cell(column), "*addr *adr reg* адрес* 地址");
+    choices.is_empty()
+        && mentions(row.cell(0), "value code wert значение")
+        && address_column(&row.cells).is_some_and(|column| column == 1 && is_bare(column))
+}
+
 pub fn is_register_header(row: &Row, choices: &[ColumnChoice]) -> bool {
-    heading::strength(&row.cells, choices) > 0 && !is_frame_diagram(row)
+    heading::strength(&row.cells, choices) > 0
+        && !is_frame_diagram(row)
+        && !lists_values(row, choices)
 }
 
 /// The header of a table of something else, such as the codes of a state.

@@ -95,6 +95,7 @@ fn bytes_that_say_which_they_are_share_a_register() {
 fn rows_that_claim_one_register_are_left_out_unless_one_only_repeats() {
     for (both, cause) in [
         ("0,a,u16,V,\n0,b,u16,A,", "another meaning"),
+        ("0,a,u16,°C,\n0,b,u16,°C,", "another meaning"),
         ("0,a,u32,,\n1,b,u16,,", "runs into"),
     ] {
         assert_left_out(&rows(both), 3, cause);

@@ -138,7 +138,9 @@ fn prose_outside_the_table_counts() {
         .contains("word_order = \"low-first\"")
     );
     assert_left_out(&with("Long values are little-endian"), 3, "--word-order");
-    assert_eq!(points(with("The CRC is sent low byte first")).len(), 3);
+    for harmless in ["The CRC is sent low byte first", "Connect to 192.168.0.10"] {
+        assert_eq!(points(with(harmless)).len(), 3);
+    }
     assert_left_out(&with("Voltages are multiplied by 10"), 4, "row 1 says");
     assert_left_out(
         &with("The high word is stored in the second register"),

@@ -360,3 +360,24 @@ fn a_type_with_no_width_among_rows_two_apart_needs_the_flag() {
     };
     assert_eq!(points_of(&run(text, &options))[5], "holding n5 10 i32");
 }
+
+#[test]
+fn headings_that_name_both_tables_outweigh_the_flag() {
+    let options = Options {
+        table: Some(Table::Input),
+        ..Options::default()
+    };
+    let text = "Address,Name\nHolding registers\n1,a\nInput registers\n1,b\n";
+    assert_eq!(
+        points_of(&run(text, &options)),
+        ["holding a 1 u16", "input b 1 u16"]
+    );
+}
+
+#[test]
+fn a_w_under_a_heading_about_writing_can_still_be_read() {
+    assert_eq!(
+        points("Address,Name,Customer write\n1,a,W\n2,b,R\n3,c,R\n").len(),
+        3
+    );
+}

@@ -46,6 +46,8 @@ fn tables_of_other_things_give_no_points() {
         "Offset|Name|Type\n-|-|-\n0|Header|u8\n1|Length|u16\n3|Flags|u8\n",
         "Module address|Name|DIP 1\n-|-|-\n0x01|First|on\n",
         "Pin|1|2\n-|-|-\n3|A|B\n",
+        "Write value|Hex|Description\n-|-|-\n21930|0x55AA|Enable\n",
+        "Name|Address|Note\n-|-|-\nBlock 2|0x0F|19 regs\n",
     ] {
         for text in [
             format!("{other}{REGISTERS}"),

@@ -216,8 +216,7 @@ impl LayoutRules {
                 Reason::Type.because("it does not say how its values are packed into registers")
             );
         }
-        let could_be_one =
-            copies == 2 || (copies == 4 && is_often_long(unit::base(record.known_unit())));
+        let could_be_one = copies == 2 || (copies == 4 && !lists_cells(record, room));
         if bytes == 2 && could_be_one && kind.count.is_none() {
             return Err(Reason::Type
                 .because("its registers could be one long value, or several of 16 bits"));

@@ -366,8 +366,8 @@ fn step<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
 
 /// `(kWh)`, `in V`, `0-100 %`, or a cell that starts with a unit alone.
 fn lone_unit<'t, 'a>(at: Cursor<'t, 'a>) -> Found<'t, 'a> {
-    let is_opened =
-        at.is_start() || at.follows(|token| token.is_mark("([,;") || token.is(STEP_WORDS));
+    let is_opened = at.is_start()
+        || at.follows(|token| token.is_mark("([,;") || token.is(STEP_WORDS) || token.is("raw"));
     let is_named = at.follows(|token| token.is_mark(":"))
         && at.before().nth(1).is_some_and(|token| token.is(STEP_WORDS));
     let before: Vec<&Token> = at.before().take(3).collect();

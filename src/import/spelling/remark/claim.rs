@@ -61,7 +61,9 @@ impl Claim<'_> {
     pub fn changes_scale(&self) -> bool {
         match self {
             Self::Step(step, _) => *step != 1.0,
-            claim => matches!(claim, Self::Factor(_) | Self::Formula(..)),
+            // A stray fraction may be part of a version or an IP address.
+            Self::Factor(factor) => *factor > 1.0,
+            claim => matches!(claim, Self::Formula(..)),
         }
     }
 }
