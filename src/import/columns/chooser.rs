@@ -103,6 +103,10 @@ impl<'a> Chooser<'a> {
         Some(self.column(*self.positions.get(&role)?))
     }
 
+    pub fn cell<'r>(&self, row: &'r Row, role: Role) -> Option<&'r str> {
+        row.value(*self.positions.get(&role)?)
+    }
+
     pub fn has_any(&self, roles: &[Role]) -> bool {
         roles.iter().any(|role| self.positions.contains_key(role))
     }

@@ -69,8 +69,11 @@ fn factors<'a>(column: Column<'a>) -> impl Iterator<Item = (&'a Row, f64)> {
 fn check_is_no_exponent(chooser: &mut Chooser, column: Column) -> Result<(), String> {
     let has = |test: fn(f64) -> bool| factors(column).any(|(_, factor)| test(factor));
     let on_fine_units = |test: fn(f64) -> bool| {
-        let is_fine =
-            |row| cell(chooser, row, Role::Unit).is_some_and(unit::is_counted_in_fractions);
+        let is_fine = |row| {
+            chooser
+                .cell(row, Role::Unit)
+                .is_some_and(unit::is_counted_in_fractions)
+        };
         factors(column)
             .filter(|&(row, factor)| test(factor) && is_fine(row))
             .count()
@@ -209,15 +212,12 @@ fn majority(votes: &[Direction]) -> Option<Direction> {
     }
 }
 
-fn cell<'a>(chooser: &Chooser, row: &'a Row, role: Role) -> Option<&'a str> {
-    row.value(chooser.chosen(role)?.position)
-}
-
 /// A range that is the type's own, scaled one way or the other.
 fn by_range(chooser: &Chooser, row: &Row, factor: f64) -> Option<Direction> {
-    let reach = Range::parse(cell(chooser, row, Role::Range)?, DecimalMark::Either)?.reach();
-    let bits =
-        cell(chooser, row, Role::Type).map_or(Some(16), |kind| kind.parse::<Kind>().ok()?.bits)?;
+    let reach = Range::parse(chooser.cell(row, Role::Range)?, DecimalMark::Either)?.reach();
+    let bits = chooser
+        .cell(row, Role::Type)
+        .map_or(Some(16), |kind| kind.parse::<Kind>().ok()?.bits)?;
     let fills_type = |raw: f64| {
         [bits - 1, bits]
             .iter()
@@ -232,7 +232,7 @@ fn by_range(chooser: &Chooser, row: &Row, factor: f64) -> Option<Direction> {
 }
 
 fn by_unit(chooser: &Chooser, row: &Row, factor: f64) -> Option<Direction> {
-    match cell(chooser, row, Role::Unit)? {
+    match chooser.cell(row, Role::Unit)? {
         unit if unit::is_counted_in_fractions(unit) && factor >= 10.0 => Some(Direction::Divides),
         unit if unit::is_counted_in_fractions(unit) && factor < 1.0 => Some(Direction::Multiplies),
         unit => (unit::is_milli(unit) && factor == 10.0).then_some(Direction::Multiplies),

@@ -67,10 +67,10 @@ fn size_role(chooser: &mut Chooser, sizes: Column) -> Result<Option<Role>, Strin
     if is_of_bits {
         return Ok(Some(Role::Width));
     }
-    let cell = |row: &Row, role| row.value(chooser.chosen(role)?.position).map(str::to_owned);
-    let address = |row: &Row| Written::parse(&cell(row, Role::Address)?)?.first(Notation::Hex);
+    let address =
+        |row: &Row| Written::parse(chooser.cell(row, Role::Address)?)?.first(Notation::Hex);
     let by_type = counts.iter().filter_map(|&(row, size)| {
-        let kind: Kind = cell(row, Role::Type)?.parse().ok()?;
+        let kind: Kind = chooser.cell(row, Role::Type)?.parse().ok()?;
         Some((size, kind.bytes().filter(|&bytes| bytes > 1)?))
     });
     let by_step = counts.windows(2).filter_map(|pair| {

@@ -8,7 +8,6 @@ use crate::import::notes::{Fault, Notes, Reason};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Class;
 use crate::import::spelling::number::{self, is_power_of_ten};
-use crate::import::spelling::part::Size;
 use crate::import::spelling::range::Range;
 use crate::import::spelling::remark::Claim;
 use crate::import::spelling::unit;
@@ -30,7 +29,7 @@ pub fn settle(
     }
     let ranges = ranges(record, scaling);
     layout.signed = is_signed(record, sign, scaling, &ranges, notes)?;
-    let is_half = record.parts.iter().any(|part| part.size > Size::Unstated);
+    let is_half = record.is_half();
     let mut faults = ranges
         .iter()
         .map(|&range| range_fault(range, *layout, scaling));

@@ -7,7 +7,7 @@ use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::Kind;
 use crate::import::spelling::modbus::Access;
 use crate::import::spelling::number;
-use crate::import::spelling::part::{self, Part};
+use crate::import::spelling::part::{self, Part, Size};
 use crate::import::spelling::remark::{self, Claim};
 use crate::import::spelling::unit::{self, UnitCell};
 use crate::import::tables::Line;
@@ -113,6 +113,11 @@ impl<'a> Record<'a> {
         self.get(Role::Name)
             .or(self.get(Role::OtherName))
             .or(self.get(Role::Description))
+    }
+
+    /// Whether its texts name a high or a low part, by more than a bare "high" or "low".
+    pub fn is_half(&self) -> bool {
+        self.parts.iter().any(|part| part.size > Size::Unstated)
     }
 
     pub fn shares_name(&self) -> bool {

@@ -57,14 +57,12 @@ fn size(word: &str) -> Option<Size> {
 /// With the Chinese terms in English, and `Ppv1H` taken apart.
 fn plain_words(text: &str) -> Vec<String> {
     let mut text = text.replace("significant", "").replace("-order", "");
-    for (side, english) in [("高", "high"), ("低", "low")] {
-        for (ending, size) in CHINESE_SIZES
-            .iter()
-            .filter(|_| !text.is_ascii())
-            .collect::<Vec<_>>()
-        {
-            let size = if *size == Size::Byte { "byte" } else { "word" };
-            text = text.replace(&format!("{side}{ending}"), &format!(" {english} {size} "));
+    if !text.is_ascii() {
+        for (side, english) in [("高", "high"), ("低", "low")] {
+            for (ending, size) in CHINESE_SIZES {
+                let size = if size == Size::Byte { "byte" } else { "word" };
+                text = text.replace(&format!("{side}{ending}"), &format!(" {english} {size} "));
+            }
         }
     }
     if text

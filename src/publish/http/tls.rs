@@ -2,13 +2,14 @@
 
 use std::io;
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::TlsFiles;
 use crate::publish::tls::{Identity, Peer, PemFile, Trust, explain, server_config, tls_error};
 use crate::source::Problem;
+use crate::store::lock;
 
 pub fn tls_acceptor(files: &TlsFiles) -> Result<TlsAcceptor, Problem> {
     let clients = (files.client_authorities.as_ref())
@@ -40,7 +41,7 @@ impl HandshakeLog {
     }
 
     fn is_new(&self, cause: &str) -> bool {
-        let mut last = (self.last_warning.lock()).unwrap_or_else(PoisonError::into_inner);
+        let mut last = lock(&self.last_warning);
         std::mem::replace(&mut *last, cause.into()) != cause
     }
 }

@@ -30,7 +30,7 @@ pub fn client_config(server: Trust, identity: Option<Identity>) -> Result<Client
         .map_err(Problem::new)?
         // rustls calls any verifier but its own dangerous.
         .dangerous()
-        .with_custom_certificate_verifier(server.server_verifier());
+        .with_custom_certificate_verifier(Arc::new(server));
     Ok(match identity {
         Some(identity) => builder.with_client_cert_resolver(identity.resolver()),
         None => builder.with_no_client_auth(),

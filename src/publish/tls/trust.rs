@@ -21,6 +21,7 @@ use super::files::PemFile;
 use super::key::check_key;
 use crate::source::Problem;
 
+#[derive(Debug)]
 pub struct Trust {
     pins: Pins,
     authorities: Authorities,
@@ -62,11 +63,6 @@ impl Trust {
 
     pub fn pinned(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
         self.pins.certificates.iter().map(|pin| &pin.der)
-    }
-
-    pub(super) fn server_verifier(self) -> Arc<dyn ServerCertVerifier> {
-        let Self { pins, authorities } = self;
-        Arc::new(ServerVerifier { pins, authorities })
     }
 
     pub(super) fn client_verifier(self) -> Arc<dyn ClientCertVerifier> {
@@ -166,13 +162,7 @@ impl Pins {
     }
 }
 
-#[derive(Debug)]
-struct ServerVerifier {
-    pins: Pins,
-    authorities: Authorities,
-}
-
-impl ServerCertVerifier for ServerVerifier {
+impl ServerCertVerifier for Trust {
     fn verify_server_cert(
         &self,
         shown: &CertificateDer,

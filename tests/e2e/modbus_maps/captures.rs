@@ -26,11 +26,7 @@ const WITHOUT_VALUES: [&str; 2] = [
 fn all() -> impl Iterator<Item = (String, &'static str)> {
     FOLDERS.into_iter().flat_map(|folder| {
         Capture::names(folder).into_iter().map(move |name| {
-            let map = match folder {
-                "daly-modbus" if name.contains("x81") => "daly-modbus-81",
-                "daly-modbus" => "daly-modbus-d2",
-                _ => folder,
-            };
+            let map = Capture::map_of(folder, &name);
             (name, map)
         })
     })

@@ -31,14 +31,9 @@ const FRAME_FOLDERS: [&str; 9] = [
     "jk",
 ];
 
-fn map_of(capture: &str) -> &str {
-    match capture.split('/').next().unwrap() {
-        "daly-modbus" if capture.contains("x81") => "daly-modbus-81",
-        "daly-modbus" => "daly-modbus-d2",
-        "seplos" => "seplos-v3",
-        "jk" => "jk-bms",
-        folder => folder,
-    }
+fn map_text(capture: &str) -> String {
+    let folder = capture.split('/').next().unwrap();
+    built_in_text(Capture::map_of(folder, capture))
 }
 
 /// A capture of Modbus registers.
@@ -67,7 +62,7 @@ impl Recorded {
             }),
         };
         Self {
-            map: built_in_text(map_of(&name)),
+            map: map_text(&name),
             name,
             memory,
         }
@@ -109,13 +104,7 @@ fn overhear(name: &str) -> Output {
         .flat_map(|(request, reply)| [request, reply].concat());
     let port = playing(Vec::from_iter(round).repeat(3));
     let keys = keys + "\nmax_age = '1h'";
-    Site::new(
-        &built_in_text(map_of(name)),
-        &port,
-        "mode = 'listen'",
-        &keys,
-    )
-    .read()
+    Site::new(&map_text(name), &port, "mode = 'listen'", &keys).read()
 }
 
 #[test]

@@ -28,6 +28,17 @@ impl Capture {
         names
     }
 
+    /// The built-in map of the capture `name` in `folder`.
+    pub fn map_of<'a>(folder: &'a str, name: &str) -> &'a str {
+        match folder {
+            "daly-modbus" if name.contains("x81") => "daly-modbus-81",
+            "daly-modbus" => "daly-modbus-d2",
+            "seplos" => "seplos-v3",
+            "jk" => "jk-bms",
+            folder => folder,
+        }
+    }
+
     pub fn unit(&self) -> u8 {
         self.0["unit"].as_u64().unwrap_or(1) as u8
     }

@@ -77,10 +77,10 @@ pub fn of(entry: &Entry) -> Option<Meaning> {
         return None;
     }
     let is_single = quantity.numbers.is_empty() && entry.layout.copies == 1;
+    if is_single && let Some(name) = setting(&quantity.terms, entry) {
+        return Some(Meaning::Single(name));
+    }
     match (&quantity.terms[..], entry.scaling.base()) {
-        (terms, _) if is_single && setting(terms, entry).is_some() => {
-            setting(terms, entry).map(Meaning::Single)
-        }
         _ if is_setting(entry) => None,
         (_, unit) if is_single => measurement(&quantity, unit).map(Meaning::Single),
         ([Term::Cell] | [Term::Cell, Term::Voltage], BaseUnit::Volts) => {

@@ -10,7 +10,6 @@ use super::record::Record;
 use crate::import::notes::{Fault, Notes, Reason};
 use crate::import::spelling::heading::Role;
 use crate::import::spelling::kind::{Class, Kind};
-use crate::import::spelling::part::Size;
 use crate::import::spelling::remark::Claim;
 use crate::import::spelling::words::mentions;
 use crate::import::spelling::{number, unit};
@@ -290,7 +289,7 @@ fn is_remarked_as_text(record: &Record, stated: Option<Kind>, room: Option<u32>)
 }
 
 fn check_against_remarks(record: &Record, layout: Layout) -> Result<(), Fault> {
-    let is_half = record.parts.iter().any(|part| part.size > Size::Unstated);
+    let is_half = record.is_half();
     let differs = |claim: &Claim| match claim {
         Claim::Bits(bits)
             if layout.bytes * layout.copies * 8 < *bits && !is_half && layout.bits.is_none() =>
