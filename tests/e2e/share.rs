@@ -537,14 +537,14 @@ fn mbpoll_and_pymodbus_get_right_values_or_an_exception_under_the_simulators_fau
 }
 
 fn read_under(fault: &str) {
-    let simulator = Simulator::start(&format!(
-        "--port pty --map seplos-v3 --unit 1 --set cell_voltage=3.25 --fault {fault} --fault-every 7"
-    ));
-    let daemon = sharing_a_simulator(&simulator, "seplos-v3", 1, "timeout = '200ms'");
-    let port = share_address(&daemon).port().to_string();
-    // A whole round can fall in the hold after a timeout.
+    // Most of a round can fall in the hold after a timeout. That may outlast the wait, so each round has a new daemon.
     let mut right = [0; 2];
     wait_for(|| {
+        let simulator = Simulator::start(&format!(
+            "--port pty --map seplos-v3 --unit 1 --set cell_voltage=3.25 --fault {fault} --fault-every 7"
+        ));
+        let daemon = sharing_a_simulator(&simulator, "seplos-v3", 1, "timeout = '200ms'");
+        let port = share_address(&daemon).port().to_string();
         let [cells, settings] = right_values_of_a_round(fault, &port);
         right = [right[0] + cells, right[1] + settings];
         (right.iter().all(|&count| count >= 6))
